@@ -1,0 +1,1 @@
+"""What both ends agree on: the scenario, the radio model, the messages and their transport."""

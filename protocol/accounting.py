@@ -1,0 +1,57 @@
+"""Counts the bytes that ZMTP 3.1 puts on a connection for the messages that it carries."""
+
+from typing import Literal
+
+from msgspec import Struct, field
+
+Security = Literal["null", "curve"]
+
+CURVE_FRAME_BYTES = 33
+# Up and down, for a DEALER that connects to a ROUTER: the 64-byte greeting, then READY, or with
+# CURVE the commands HELLO and INITIATE up and WELCOME and READY down.
+HANDSHAKE_BYTES: dict[Security, tuple[int, int]] = {
+    "null": (64 + 43, 64 + 43),
+    "curve": (64 + 202 + 301, 64 + 170 + 67),
+}
+
+
+class Tally(Struct):
+    """Messages of one kind in one direction."""
+
+    messages: int = 0
+    msgpack_bytes: int = 0
+    zmtp_bytes: int = 0
+
+    def add(self, size: int, sealing: int) -> None:
+        """Count a message of `size` bytes, to which encryption adds `sealing`."""
+        self.messages += 1
+        self.msgpack_bytes += size
+        size += sealing
+        self.zmtp_bytes += size + (2 if size < 256 else 9)
+
+
+class Direction(Struct):
+    """`join` holds handshakes and all control messages but the UEs' samples and final reports."""
+
+    slot: Tally = field(default_factory=Tally)
+    join: Tally = field(default_factory=Tally)
+    telemetry: Tally = field(default_factory=Tally)
+
+    @property
+    def zmtp_bytes(self) -> int:
+        return self.slot.zmtp_bytes + self.join.zmtp_bytes + self.telemetry.zmtp_bytes
+
+
+class Meter:
+    """Both directions between the base station and its UEs. Watchers are left out."""
+
+    def __init__(self, security: Security) -> None:
+        self.security = security
+        self.sealing = CURVE_FRAME_BYTES if security == "curve" else 0
+        self.up = Direction()
+        self.down = Direction()
+
+    def add_connection(self) -> None:
+        up, down = HANDSHAKE_BYTES[self.security]
+        self.up.join.zmtp_bytes += up
+        self.down.join.zmtp_bytes += down

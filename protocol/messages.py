@@ -1,0 +1,133 @@
+"""Every message of the wire protocol. `docs/protocol.md` is their specification."""
+
+from typing import Annotated, Literal, NamedTuple
+
+from msgspec import Meta, Struct
+
+from protocol.scenario import MAX_SLOTS, MAX_UES, CellSettings, Group, Record, Samples
+
+PROTOCOL_VERSION = 1
+MAX_UPLINK_BYTES = 8 * 2**20
+MAX_DOWNLINK_BYTES = 256 * 2**20
+# Telemetry goes up once in this many slots.
+SAMPLE_SLOTS = 500
+# The shares of packets, in thousandths, at which a UE reports its delay distribution.
+DELAY_QUANTILES = (10, 50, 100, 200, 300, 400, 500, 600, 700, 800, 900, 950, 980, 990, 999, 1000)
+
+# What a policy may ask each UE to send with its bid, and in how many bits.
+Report = Literal["queue", "head_age", "packets", "arrived"]
+REPORT_BITS: dict[Report, int] = {"queue": 16, "head_age": 16, "packets": 16, "arrived": 8}
+
+Count = Annotated[int, Meta(ge=0, le=2**62)]
+SlotNumber = Annotated[int, Meta(ge=0, le=MAX_SLOTS)]
+UeId = Annotated[int, Meta(ge=0, le=MAX_UES - 1)]
+Seconds = Annotated[float, Meta(ge=0, le=86_400)]
+Reason = Annotated[str, Meta(max_length=1_000)]
+
+
+class Slot(NamedTuple):
+    """Down, each slot: the grant for the slot message before this one, and channel states."""
+
+    slot: int
+    grant: int | None
+    states: bytes
+
+
+class Bid(NamedTuple):
+    """Up, each slot: bids, and the reports that the welcome asked for."""
+
+    slot: int
+    bids: bytes
+    reports: tuple[bytes, ...] = ()
+
+
+class Control(Struct, frozen=True, kw_only=True, tag_field="type", tag=str.lower):
+    """Any other message: a map with a `type`. Unknown keys are ignored."""
+
+
+class Hello(Control, frozen=True, kw_only=True):
+    version: int = PROTOCOL_VERSION
+    token: Annotated[bytes, Meta(min_length=8, max_length=32)]
+    count: Annotated[int, Meta(ge=1, le=MAX_UES)] = 1
+    first_id: UeId | None = None
+    run: Annotated[str, Meta(max_length=64)] | None = None
+
+
+class Part(Record, frozen=True, kw_only=True):
+    """The UEs of one group that a process hosts."""
+
+    group: Group
+    group_first_id: UeId
+    first_id: UeId
+    count: Annotated[int, Meta(ge=1, le=MAX_UES)]
+
+
+class Welcome(Control, frozen=True, kw_only=True):
+    version: int = PROTOCOL_VERSION
+    run: Annotated[str, Meta(max_length=64)]
+    seed: Annotated[int, Meta(ge=0)]
+    slots: SlotNumber
+    cell: CellSettings
+    parts: Annotated[tuple[Part, ...], Meta(min_length=1)]
+    traces: dict[str, Samples] = {}
+    reports: tuple[Report, ...] = ()
+    queue_limit: Annotated[int, Meta(ge=1, le=10**7)]
+    lost_after_s: Seconds
+    last_grant: tuple[SlotNumber, Count] | None = None
+
+
+class Refuse(Control, frozen=True, kw_only=True):
+    reason: Reason
+    retry_s: Seconds = 0.0
+
+
+class Wait(Control, frozen=True, kw_only=True):
+    """The base station is alive, and has no slot for this peer yet."""
+
+
+class Rejoin(Control, frozen=True, kw_only=True):
+    """This connection holds no seat: say hello again."""
+
+
+class Counters(Struct, frozen=True, array_like=True):
+    """One UE's totals since its process joined."""
+
+    fragments_arrived: Count
+    fragments_queued: Count
+    packets_arrived: Count
+    delay_slots: Count
+    multiplier: Annotated[float, Meta(ge=-1e30, le=1e30)]
+
+
+class Sample(Control, frozen=True, kw_only=True):
+    ues: tuple[Counters, ...]
+
+
+class Outcome(Struct, frozen=True, array_like=True):
+    """One UE's last word. `bid_steps[state]` is queue, rate, queue, rate... where the bid moves."""
+
+    counters: Counters
+    delay_quantiles: Annotated[tuple[Count, ...], Meta(max_length=len(DELAY_QUANTILES))]
+    bid_steps: Annotated[
+        tuple[Annotated[tuple[Count, ...], Meta(max_length=512)], ...], Meta(max_length=64)
+    ]
+
+
+class Abort(Control, frozen=True, kw_only=True):
+    reason: Reason
+
+
+class Stop(Control, frozen=True, kw_only=True):
+    slots: SlotNumber
+    last_grant: tuple[SlotNumber, Count] | None = None
+
+
+class Final(Control, frozen=True, kw_only=True):
+    """The outcomes of the process's UEs from number `offset` on. Long lists come in pieces."""
+
+    offset: UeId = 0
+    ues: tuple[Outcome, ...]
+
+
+class Watch(Control, frozen=True, kw_only=True):
+    version: int = PROTOCOL_VERSION

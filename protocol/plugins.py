@@ -1,0 +1,96 @@
+"""Finds learners and policies by name: built in, loaded on this host's command line, installed.
+
+A name from a scenario or from the network only ever selects among these. It is never a path.
+"""
+
+import importlib
+import importlib.util
+import inspect
+import sys
+import traceback
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Generic, TypeVar
+
+from protocol.errors import InputError
+from protocol.text import suggest
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoints
+
+T = TypeVar("T")
+
+
+class Catalogue(Generic[T]):
+    def __init__(
+        self, noun: str, group: str, bases: tuple[type[T], ...], built_in: Mapping[str, type[T]]
+    ) -> None:
+        self.built_in = tuple(built_in)
+        self._noun, self._group, self._bases = noun, group, bases
+        self._known = dict(built_in)
+
+    def offer(self, candidate: type) -> bool:
+        """Add a class under its own name, if it is of this catalogue's kind."""
+        if not issubclass(candidate, self._bases):
+            return False
+        self._known[candidate.__name__] = candidate
+        return True
+
+    def has(self, name: str) -> bool:
+        return name in self._known or name.lower() in self._known or name in self._installed().names
+
+    def _installed(self) -> "EntryPoints":
+        from importlib.metadata import entry_points  # slow to import, and seldom needed
+
+        return entry_points(group=self._group)
+
+    def find(self, name: str) -> type[T]:
+        if known := self._known.get(name) or self._known.get(name.lower()):
+            return known
+        installed = self._installed()
+        if name not in installed.names:
+            raise InputError(
+                f"there is no {self._noun} {name!r} (load your own with --plugin FILE.py:CLASS); "
+                + suggest(name, [*self._known, *installed.names])
+            )
+        try:
+            found = installed[name].load()
+        except Exception as error:
+            raise InputError(f"cannot load the {self._noun} {name!r}: {blame(error)}") from None
+        if not (isinstance(found, type) and issubclass(found, self._bases)):
+            raise InputError(f"the entry point {name!r} is no {self._noun}; mend its package")
+        self._known[name] = found
+        return found
+
+
+def load_class(spec: str) -> type:
+    """Import FILE.py:CLASS or MODULE:CLASS. Only a local command line may supply `spec`."""
+    source, _, name = spec.rpartition(":")
+    if not source:
+        raise InputError(f"{spec!r} names no class; write FILE.py:CLASS or MODULE:CLASS")
+    try:
+        if not source.endswith(".py"):
+            module = importlib.import_module(source)
+        else:
+            module_name = f"_slotbid_plugin_{Path(source).stem}"
+            found = importlib.util.spec_from_file_location(module_name, source)
+            assert found
+            assert found.loader
+            module = sys.modules[module_name] = importlib.util.module_from_spec(found)
+            found.loader.exec_module(module)
+    except Exception as error:
+        raise InputError(f"cannot load {source}: {blame(error)}; mend that and retry") from None
+    classes = {key: value for key, value in vars(module).items() if isinstance(value, type)}
+    if name not in classes:
+        raise InputError(f"{source} has no class {name!r}; {suggest(name, classes)}")
+    if inspect.isabstract(classes[name]):
+        lacking = ", ".join(sorted(getattr(classes[name], "__abstractmethods__", ())))
+        raise InputError(f"{spec} is incomplete; give it the method {lacking}")
+    return classes[name]
+
+
+def blame(error: BaseException) -> str:
+    """An exception in a user's code on one line, with the place that raised it."""
+    frames = [f for f in traceback.extract_tb(error.__traceback__)[1:] if f.filename[0] != "<"]
+    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {error}{place}"[:500]

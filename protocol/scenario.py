@@ -1,0 +1,236 @@
+"""The scenario: a cell, and groups of like UEs. Every limit on a value stands in its type."""
+
+from itertools import pairwise
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+SCENARIO_FORMAT = 1
+MAX_UES = 20_000
+MAX_SLOTS = 10**10
+MAX_PACKETS_PER_SLOT = 1_000
+MAX_PACKET_FRAGMENTS = 100_000
+
+Decibels = Annotated[float, Meta(ge=-200, le=200)]
+Milliseconds = Annotated[float, Meta(ge=0.001, le=1e9)]
+Bits = Annotated[int, Meta(ge=1, le=10**9)]
+Hertz = Annotated[float, Meta(gt=0, le=1e6)]
+Name = Annotated[str, Meta(min_length=1, max_length=100)]
+Column = str | Annotated[int, Meta(ge=1, le=100_000)]
+TimeUnit = Literal["s", "ms", "us", "ns"]
+Options = dict[str, float]
+
+
+class Record(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """Checked once, when it is read from a file or the wire, and trusted from then on."""
+
+
+class Model(Record, frozen=True, kw_only=True, tag_field="model"):
+    """One of several kinds of channel or traffic, told apart by the key `model`."""
+
+
+class TraceFile(Model, frozen=True, kw_only=True):
+    """The keys that both kinds of trace share."""
+
+    file: Annotated[str, Meta(min_length=1)]
+    time_column: Column | None = None
+    time_unit: TimeUnit | None = None
+    where: str | tuple[str, ...] = ()
+
+    @property
+    def key(self) -> str:
+        """Names the samples that these settings yield."""
+        return msgspec.json.encode(self).decode()
+
+
+class Rayleigh(Model, frozen=True, kw_only=True, tag="rayleigh"):
+    mean_db: Decibels = -3.28
+    doppler_hz: Hertz | None = None
+
+
+class Rician(Model, frozen=True, kw_only=True, tag="rician"):
+    mean_db: Decibels = -3.28
+    k_db: Annotated[float, Meta(ge=-60, le=60)] = 6.0
+    doppler_hz: Hertz | None = None
+
+
+class ChannelTrace(TraceFile, frozen=True, kw_only=True, tag="trace"):
+    column: Column
+    unit: Literal["db", "dbm", "linear", "cqi"] = "db"
+    missing: str | float | tuple[str | float, ...] = ()
+    sample_ms: Milliseconds | None = None
+    mean_db: Decibels | None = None
+    fading: Literal["none", "rayleigh"] = "none"
+    doppler_hz: Hertz | None = None
+
+    def __post_init__(self) -> None:
+        if self.time_column is not None and self.sample_ms is not None:
+            raise ValueError("has both time_column and sample_ms; keep one")
+        if self.doppler_hz is not None and self.fading == "none":
+            raise ValueError('has doppler_hz but no fading; add fading = "rayleigh"')
+
+
+class RandomPackets(Model, frozen=True, kw_only=True):
+    """Sizes are truncated Pareto, as in the paper, unless `packet_bits` fixes them."""
+
+    packet_bits: Bits | None = None
+    pareto_shape: Annotated[float, Meta(ge=0.01, le=100)] = 1.2
+    pareto_mode_bits: Bits = 2_000
+    pareto_cutoff_bits: Bits = 10_000
+
+    def __post_init__(self) -> None:
+        if self.pareto_cutoff_bits <= self.pareto_mode_bits:
+            raise ValueError("needs pareto_cutoff_bits above pareto_mode_bits; raise the cutoff")
+
+
+class Poisson(RandomPackets, frozen=True, kw_only=True, tag="poisson"):
+    packets_per_ms: Annotated[float, Meta(ge=0, le=1e6)] = 0.1
+
+
+class OnOff(RandomPackets, frozen=True, kw_only=True, tag="on-off"):
+    packets_per_ms: Annotated[float, Meta(ge=0, le=1e6)] = 0.4
+    on_ms: Milliseconds = 50.0
+    off_ms: Milliseconds = 150.0
+
+
+class Periodic(Model, frozen=True, kw_only=True, tag="periodic"):
+    period_ms: Milliseconds = 20.0
+    packet_bits: Bits = 320
+
+
+class TrafficTrace(TraceFile, frozen=True, kw_only=True, tag="trace"):
+    size_column: Column
+    gap_column: Column | None = None
+    size_unit: Literal["bytes", "bits"] = "bytes"
+
+    def __post_init__(self) -> None:
+        if (self.time_column is None) == (self.gap_column is None):
+            raise ValueError("needs exactly one of time_column and gap_column; give one")
+
+
+Channel = Rayleigh | Rician | ChannelTrace
+Traffic = Poisson | OnOff | Periodic | TrafficTrace
+
+
+class Change(Record, frozen=True, kw_only=True):
+    """From `slot` on, a group has another channel, other traffic, or both."""
+
+    slot: Annotated[int, Meta(ge=1, le=MAX_SLOTS)]
+    channel: Channel | None = None
+    traffic: Traffic | None = None
+
+
+class Group(Record, frozen=True, kw_only=True):
+    name: Name | None = None
+    count: Annotated[int, Meta(ge=1, le=MAX_UES)] = 20
+    delay_ms: Milliseconds = 100.0
+    learner: Name = "pds"
+    learner_options: Options = {}
+    channel: Channel = Rayleigh()
+    traffic: Traffic = Poisson()
+    changes: Annotated[tuple[Change, ...], Meta(max_length=100)] = ()
+
+    def __post_init__(self) -> None:
+        if any(a.slot >= b.slot for a, b in pairwise(self.changes)):
+            raise ValueError("has changes out of order; list them by rising slot")
+
+    @property
+    def channels(self) -> list[tuple[int, Channel]]:
+        """Each channel of the run, after the slot at which it starts."""
+        return [(0, self.channel), *((c.slot, c.channel) for c in self.changes if c.channel)]
+
+    @property
+    def traffics(self) -> list[tuple[int, Traffic]]:
+        """Each traffic model of the run, after the slot at which it starts."""
+        return [(0, self.traffic), *((c.slot, c.traffic) for c in self.changes if c.traffic)]
+
+
+class CellSettings(Record, frozen=True, kw_only=True):
+    slot_ms: Annotated[float, Meta(ge=0.001, le=10_000)] = 1.0
+    bandwidth_mhz: Annotated[float, Meta(ge=0.001, le=100_000)] = 10.0
+    peak_power_w: Annotated[float, Meta(gt=0, le=1e12)] = 10.0
+    fragment_bits: Bits = 2_000
+    rates: Annotated[
+        tuple[Annotated[int, Meta(ge=0, le=255)], ...], Meta(min_length=2, max_length=64)
+    ] = (0, 1, 2, 3, 4, 5, 6, 7)
+    edges_db: Annotated[tuple[Decibels, ...], Meta(min_length=1, max_length=63)] = (
+        -8.47, -5.41, -3.28, -1.59, -0.08, 1.42, 3.18,
+    )  # fmt: skip
+    states_db: Annotated[tuple[Decibels, ...], Meta(min_length=2, max_length=64)] = (
+        -13.0, -8.47, -5.41, -3.28, -1.59, -0.08, 1.42, 3.18,
+    )  # fmt: skip
+    policy: Name = "max-rate"
+    policy_options: Options = {}
+
+    def __post_init__(self) -> None:
+        for key in ("rates", "edges_db", "states_db"):
+            if any(a >= b for a, b in pairwise(getattr(self, key))):
+                raise ValueError(f"has {key} out of order; list them rising, each once")
+        if self.rates[0] != 0:
+            raise ValueError("has rates without 0, the bid of an empty queue; put 0 first")
+        if len(self.states_db) != len(self.edges_db) + 1:
+            raise ValueError(
+                f"has {len(self.states_db)} states_db and {len(self.edges_db)} edges_db; "
+                "give one more state than edges"
+            )
+
+    def check_traffic(self, traffic: Traffic) -> None:
+        """Raise ValueError for traffic that slots and fragments of this size cannot express."""
+        if isinstance(traffic, TrafficTrace):
+            return
+        if isinstance(traffic, Periodic):
+            per_ms, bits = 1 / traffic.period_ms, traffic.packet_bits
+        else:
+            per_ms, bits = traffic.packets_per_ms, traffic.packet_bits or traffic.pareto_cutoff_bits
+        if per_ms * self.slot_ms > MAX_PACKETS_PER_SLOT:
+            raise ValueError(f"brings over {MAX_PACKETS_PER_SLOT} packets a slot; send fewer")
+        if bits > MAX_PACKET_FRAGMENTS * self.fragment_bits:
+            raise ValueError(
+                f"has packets of over {MAX_PACKET_FRAGMENTS} fragments; raise cell.fragment_bits"
+            )
+        if isinstance(traffic, OnOff) and min(traffic.on_ms, traffic.off_ms) < 2 * self.slot_ms:
+            raise ValueError("has on_ms or off_ms below two slots; lengthen it")
+
+
+class Scenario(Record, frozen=True, kw_only=True):
+    format: Literal[1] = 1
+    seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 1
+    slots: Annotated[int, Meta(ge=1, le=MAX_SLOTS)] = 20_000
+    cell: CellSettings = CellSettings()
+    group: Annotated[tuple[Group, ...], Meta(min_length=1, max_length=1_000)] = (Group(),)
+
+    def __post_init__(self) -> None:
+        if self.ues > MAX_UES:
+            raise ValueError(f"has {self.ues} UEs; lower the groups' count to {MAX_UES} in all")
+        for number, group in enumerate(self.group):
+            if group.delay_ms < self.cell.slot_ms:
+                raise ValueError(
+                    f"has group[{number}].delay_ms below one slot, the least delay that a packet "
+                    f"can have; use {self.cell.slot_ms:g} or more"
+                )
+            try:
+                for _, traffic in group.traffics:
+                    self.cell.check_traffic(traffic)
+            except ValueError as error:
+                raise ValueError(f"has group[{number}].traffic that {error}") from None
+
+    @property
+    def ues(self) -> int:
+        return sum(group.count for group in self.group)
+
+    def seats(self) -> list[tuple[range, Group]]:
+        """Each group after its UE ids, which count from 0 in the order of the groups."""
+        seats, first = [], 0
+        for group in self.group:
+            seats.append((range(first, first + group.count), group))
+            first += group.count
+        return seats
+
+
+class Samples(Record, frozen=True, kw_only=True):
+    """A trace as read: little-endian float64 times from 0, and gains in dB or sizes in bits."""
+
+    times_s: bytes
+    values: bytes
+    period_s: Annotated[float, Meta(ge=1e-9, le=1e12)]

@@ -1,0 +1,69 @@
+"""The base station's answer to a watcher: the cell at a glance, at a bounded size."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from protocol.messages import Control
+
+Phase = Literal["joining", "running", "paused", "stopping", "done"]
+
+
+class Event(Struct, frozen=True):
+    number: int
+    time_s: float
+    slot: int
+    kind: str
+    text: str
+
+
+class UeRow(Struct, frozen=True, kw_only=True, array_like=True):
+    id: int
+    group: str
+    seated: bool
+    state: int
+    bid: int
+    queue: int
+    delay_ms: float | None
+    target_ms: float
+    power_w: float
+    multiplier: float
+    share: float
+    delay_history: tuple[float, ...]
+    multiplier_history: tuple[float, ...]
+
+
+class GroupRow(Struct, frozen=True, kw_only=True, array_like=True):
+    name: str
+    count: int
+    met: int
+    delay_ms: float | None
+    target_ms: float
+    power_w: float
+
+
+class Snapshot(Control, frozen=True, kw_only=True):
+    run: str
+    phase: Phase
+    policy: str
+    slot: int
+    slots: int
+    slots_per_s: float
+    latency_p50_ms: float | None
+    latency_p99_ms: float | None
+    realtime: bool
+    late_bids: int
+    overrun_slots: int
+    ues: int
+    seated: int
+    met: int
+    carried: float
+    capacity_share: float | None
+    power_w: float
+    floor_w: float | None
+    bytes_per_slot: float
+    states: int
+    winners: tuple[int, ...]
+    groups: tuple[GroupRow, ...]
+    rows: tuple[UeRow, ...]
+    events: tuple[Event, ...]

@@ -1,0 +1,178 @@
+"""The one module that touches ZeroMQ: a ROUTER for the base station, a DEALER for its clients."""
+
+import errno
+import itertools
+import select
+import socket
+import threading
+from typing import Any
+
+import zmq
+from zmq.utils import z85
+from zmq.utils.monitor import recv_monitor_message
+
+from protocol.errors import InputError
+from protocol.keys import Keys, join_address, resolve, split_address
+from protocol.messages import MAX_DOWNLINK_BYTES, MAX_UPLINK_BYTES
+
+LIBZMQ_VERSION = zmq.zmq_version()
+# A blocking receive returns after this long, so that its caller can look at the clock.
+POLL_S = 0.1
+# Plain integers: pyzmq's flags are enums, whose arithmetic is slow.
+_NOW, _MORE_NOW = int(zmq.DONTWAIT), int(zmq.SNDMORE | zmq.DONTWAIT)
+_RCVMORE, _EVENTS, _POLLIN = int(zmq.RCVMORE), int(zmq.EVENTS), int(zmq.POLLIN)
+_HANDSHAKE_FAILED = (
+    zmq.EVENT_HANDSHAKE_FAILED_AUTH
+    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+    | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+)
+# pyzmq's send is a Python wrapper around this one, for options that are not used here.
+_send: Any = zmq.backend.Socket.send
+
+
+def new_key_pair() -> tuple[str, str]:
+    """A public and a secret CURVE key."""
+    public, secret = zmq.curve_keypair()
+    return public.decode(), secret.decode()
+
+
+def _open(context: zmq.Context[Any], kind: int, limit: int, keys: Keys | None) -> zmq.Socket[bytes]:
+    sock: zmq.Socket[bytes] = context.socket(kind)
+    sock.linger, sock.rcvtimeo, sock.maxmsgsize = 0, int(POLL_S * 1e3), limit
+    # A flood then backs up in the sender's TCP window, not in this process.
+    sock.rcvhwm = 16
+    if keys:
+        sock.curve_publickey, sock.curve_secretkey = keys.public.encode(), keys.secret.encode()
+    return sock
+
+
+class Router:
+    """The base station's socket. Sends never block."""
+
+    def __init__(self, address: str, keys: Keys | None) -> None:
+        self._context = zmq.Context()
+        self._socket = sock = _open(self._context, zmq.ROUTER, MAX_UPLINK_BYTES, keys)
+        sock.router_mandatory, sock.backlog, sock.sndhwm = True, 4_096, 256
+        sock.ipv6 = "[" in address or (address.startswith("tcp://*") and socket.has_ipv6)
+        if keys:
+            sock.curve_server = True
+            gate = self._context.socket(zmq.REP)
+            gate.bind("inproc://zeromq.zap.01")
+            admitted = {z85.decode(key.encode()) for key in (keys.public, *keys.peers)}
+            threading.Thread(target=_admit, args=(gate, admitted), daemon=True).start()
+        try:
+            sock.bind(address)
+        except zmq.ZMQError as error:
+            self.close()
+            if error.errno == errno.EADDRINUSE:
+                raise InputError(f"{address} is in use; choose another port with --bind") from None
+            raise InputError(
+                f"cannot bind {address}: {zmq.strerror(error.errno or 0)}; "
+                "give --bind an address of this host and a port above 1023"
+            ) from None
+        self.address = sock.getsockopt_string(zmq.LAST_ENDPOINT)
+        self._readable = [int(sock.getsockopt(zmq.FD))]
+
+    def send(self, route: bytes, frame: bytes) -> bool:
+        """False if that peer has gone, or has stopped reading."""
+        try:
+            _send(self._socket, route, _MORE_NOW)
+            _send(self._socket, frame, _NOW)
+        except zmq.ZMQError:
+            return False
+        return True
+
+    def wait(self, timeout_s: float) -> bool:
+        """Whether a message came in time. ZeroMQ's own poll counts only whole milliseconds."""
+        if self._socket.get(_EVENTS) & _POLLIN:  # type: ignore[operator]
+            return True
+        select.select(self._readable, (), (), timeout_s)
+        return bool(self._socket.get(_EVENTS) & _POLLIN)  # type: ignore[operator]
+
+    def receive(self) -> tuple[bytes, bytes] | None:
+        """A sender and its frame, or None after POLL_S."""
+        try:
+            return self._socket.recv(), _single_frame(self._socket)
+        except zmq.Again:
+            return None
+
+    def close(self) -> None:
+        self._socket.close(linger=300)
+        self._context.term()
+
+
+def _single_frame(sock: zmq.Socket[bytes]) -> bytes:
+    """The next message. One of several frames comes back empty, which no decoder accepts."""
+    frame = sock.recv()
+    while sock.get(_RCVMORE):
+        sock.recv()
+        frame = b""
+    return frame
+
+
+def _admit(gate: zmq.Socket[bytes], admitted: set[bytes]) -> None:
+    """Answer ZAP requests (ZeroMQ RFC 27). Without this, CURVE admits any client."""
+    try:
+        while True:
+            version, request, *_, key = gate.recv_multipart()
+            status = b"200" if key in admitted else b"400"
+            gate.send_multipart([version, request, status, b"", b"", b""])
+    except zmq.ContextTerminated:
+        gate.close(linger=0)
+
+
+class Dealer:
+    """The socket of a UE process or a watcher."""
+
+    def __init__(self, address: str, keys: Keys | None) -> None:
+        host, port = split_address(address)
+        if "*" in (host, port) or int(port) == 0:
+            raise InputError(f"cannot connect to {address}; give the base station's host and port")
+        self._addresses = itertools.cycle([join_address(ip, port) for ip in resolve(host)])
+        self._keys = keys
+        self._context = zmq.Context()
+        self._connect()
+
+    def _connect(self) -> None:
+        address = next(self._addresses)
+        self._socket = sock = _open(self._context, zmq.DEALER, MAX_DOWNLINK_BYTES, self._keys)
+        sock.ipv6 = "[" in address
+        if self._keys:
+            sock.curve_serverkey = self._keys.peers[0].encode()
+        self._monitor = sock.get_monitor_socket(_HANDSHAKE_FAILED)
+        sock.connect(address)
+
+    def _disconnect(self, linger_ms: int) -> None:
+        self._socket.disable_monitor()
+        self._monitor.close(linger=0)
+        self._socket.close(linger=linger_ms)
+
+    def reconnect(self) -> None:
+        """Start afresh, at the host's next address. TCP alone can take minutes to give up."""
+        self._disconnect(0)
+        self._connect()
+
+    def send(self, frame: bytes) -> None:
+        """Send, or drop the frame if the peer reads nothing: its silence then ends the link."""
+        try:  # noqa: SIM105 (a context manager costs more than the send)
+            _send(self._socket, frame, _NOW)
+        except zmq.Again:
+            pass
+
+    def receive(self) -> bytes | None:
+        """A frame, or None after POLL_S."""
+        try:
+            return _single_frame(self._socket)
+        except zmq.Again:
+            return None
+
+    def failed_handshakes(self) -> int:
+        """How many connections were turned away since the last call."""
+        count = 0
+        while self._monitor.poll(0):
+            count += bool(recv_monitor_message(self._monitor)["event"] & _HANDSHAKE_FAILED)
+        return count
+
+    def close(self, linger_s: float = 0.0) -> None:
+        self._disconnect(int(linger_s * 1e3))
+        self._context.term()
