@@ -1,0 +1,81 @@
+"""The loop of a UE process: one socket, one link."""
+
+import math
+import os
+import time
+from collections.abc import Callable
+
+from protocol.errors import RunError
+from protocol.keys import Keys
+from protocol.text import id_ranges
+from protocol.transport import POLL_S, Dealer
+from ue.link import Link
+
+_KEY_ADVICE = (
+    "the base station turned the connection away; check that both ends have --keys from the "
+    "same `slotbid keygen`, or that neither has, and that the address is a slotbid base station"
+)
+
+
+def serve(
+    address: str,
+    keys: Keys | None,
+    *,
+    count: int,
+    first_id: int | None,
+    wait_s: float,
+    patience_s: float,
+    stay: bool,
+    say: Callable[[str], None],
+) -> None:
+    """Take part in one run, or with `stay` in one after another."""
+    if stay:
+        wait_s = patience_s = math.inf
+    while True:
+        link = Link(os.urandom(16), count, first_id, time.monotonic(), wait_s, patience_s)
+        dealer = Dealer(address, keys)
+        try:
+            _follow(link, dealer, say)
+        except RunError as error:
+            # What is wrong with the UE itself, such as its id or key, will be wrong next time too.
+            if not (stay and link.welcome):
+                raise
+            say(f"{error}; waiting for the next run")
+        finally:
+            dealer.close(linger_s=5.0 if link.finished else 0.0)
+            if link.dropped:
+                counts = ", ".join(f"{n} {kind}" for kind, n in link.dropped.items())
+                say(f"dropped messages: {counts}")
+        if not stay:
+            return
+
+
+def _follow(link: Link, dealer: Dealer, say: Callable[[str], None]) -> None:
+    receive, send, clock = dealer.receive, dealer.send, time.monotonic
+    send(link.hello(clock()))
+    check_at, announced, rejections = 0.0, False, 0
+    while not link.finished:
+        frame = receive()
+        now = clock()
+        if frame is not None:
+            for reply in link.receive(frame, now):
+                send(reply)
+            link.learn()
+        if now < check_at:
+            continue
+        check_at = now + 2 * POLL_S
+        if link.welcome is None:
+            # One failure may be a base station that was just closing.
+            rejections += dealer.failed_handshakes()
+            if rejections > 1:
+                raise RunError(_KEY_ADVICE)
+        elif not announced:
+            announced = True
+            first = link.welcome.parts[0].first_id
+            say(f"seated as UE {id_ranges(range(first, first + link.device.count))}")
+        if link.should_reconnect(now):
+            dealer.reconnect()
+            send(link.hello(now))
+    if link.failure:
+        raise RunError(link.failure)
+    say("the run has ended")

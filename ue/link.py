@@ -1,0 +1,241 @@
+"""A UE process's side of the protocol, without I/O: frames and the time in, frames out."""
+
+from collections import Counter
+
+import numpy as np
+
+from protocol import messages as m
+from protocol.bits import Packing
+from protocol.codec import SlotEncoder, VersionError, decode_downlink, encode
+from protocol.errors import InputError, PeerError, RunError
+from protocol.scenario import MAX_PACKETS_PER_SLOT, MAX_UES, TrafficTrace
+from ue.device import Device
+
+_HELLO_AGAIN_S = 2.0
+_RETRY_S = 0.5
+_FINAL_PIECE = 100
+# No UE catches up on more slots than this at once, so no one message can keep it busy for long.
+_LONGEST_GAP_SLOTS = 10**7
+
+
+class Link:
+    """One stay in one run. It ends with `finished`, or by raising RunError."""
+
+    def __init__(
+        self,
+        token: bytes,
+        count: int,
+        first_id: int | None,
+        now: float,
+        wait_s: float = 60.0,
+        patience_s: float = 10.0,
+    ) -> None:
+        self._token, self._count, self._first_id = token, count, first_id
+        self._wait_s, self._patience_s = wait_s, patience_s
+        self._encoder = SlotEncoder()
+        self._heard_at = self._asked_at = self._ticked_at = now
+        self._refused_at: float | None = None
+        self._retry_at: float | None = None
+        self._seated = self._asked_again = self._unlearnt = False
+        self._last_answer = b""
+        self._next_sample = m.SAMPLE_SLOTS
+        self.welcome: m.Welcome | None = None
+        self.dropped: Counter[str] = Counter()
+        self.finished = False
+        # Why this process asked the base station to stop the run, if it did.
+        self.failure: str | None = None
+
+    def hello(self, now: float) -> bytes:
+        self._seated, self._asked_at, self._retry_at = False, now, None
+        run = self.welcome.run if self.welcome else None
+        return encode(
+            m.Hello(token=self._token, count=self._count, first_id=self._first_id, run=run)
+        )
+
+    def receive(self, frame: bytes, now: float) -> list[bytes]:
+        """The frames that answer this one."""
+        try:
+            message = decode_downlink(frame)
+            if type(message) is m.Slot:
+                replies = self._on_slot(message)
+            else:
+                replies = self._on_control(message, now)
+        except VersionError as error:
+            if self.welcome is None:
+                raise RunError(
+                    f"the base station speaks protocol {error.version} and this UE speaks "
+                    f"{m.PROTOCOL_VERSION}; install the same slotbid on both"
+                ) from None
+            self.dropped[error.kind] += 1
+            return []
+        except PeerError as error:
+            self.dropped[error.kind] += 1
+            return []
+        self._heard_at = now
+        return replies
+
+    def learn(self) -> None:
+        """Call once the answer is on its way, so that learning holds up no bid."""
+        if self._unlearnt:
+            self._unlearnt = False
+            self.device.learn()
+
+    def should_reconnect(self, now: float) -> bool:
+        """Call several times a second. If true, open a new connection and say `hello` on it."""
+        # Time in which this process itself stood still is no silence of the base station's.
+        if now - self._ticked_at > 1.0:
+            self._heard_at = min(now, self._heard_at + now - self._ticked_at)
+        self._ticked_at = now
+        silence_s = now - self._heard_at
+        if self.welcome is None and silence_s > self._wait_s:
+            raise RunError(
+                f"no base station answered in {self._wait_s:g} s; check that `slotbid bs` runs "
+                "at that address and that no firewall is in the way, or raise --wait"
+            )
+        if self.welcome and silence_s > self._patience_s:
+            raise RunError(
+                f"the base station has been silent for {self._patience_s:g} s: it has ended, or "
+                "the link is down; with --stay this UE would keep trying"
+            )
+        if self._retry_at is not None:
+            return now >= self._retry_at
+        limit_s = _HELLO_AGAIN_S
+        if self._seated and self.welcome:
+            limit_s = max(limit_s, min(self.welcome.lost_after_s, self._patience_s / 2))
+        return now - max(self._heard_at, self._asked_at) > limit_s
+
+    def _on_slot(self, message: m.Slot) -> list[bytes]:
+        if not self._seated or self.welcome is None or self.finished:
+            raise PeerError("unexpected")
+        if self.failure:
+            return [self._abort(self.failure)]
+        device = self.device
+        slot, grant, packed = message
+        if slot <= device.slot:
+            # After a new connection the base station may ask once more for a bid that it lacks.
+            if slot == device.slot and self._last_answer and self._asked_again:
+                self._asked_again = False
+                return [self._last_answer]
+            raise PeerError("stale")
+        if slot >= self.welcome.slots:
+            raise PeerError("out_of_range")
+        gap = slot - device.slot if device.slot >= 0 else 1
+        if gap > _LONGEST_GAP_SLOTS:
+            raise RunError(f"this UE missed {gap} slots, too many to catch up on; start it again")
+        states = self._states.unpack(packed)
+        replies = []
+        try:
+            device.settle(grant)
+            if slot >= self._next_sample:
+                self._next_sample = slot - slot % m.SAMPLE_SLOTS + m.SAMPLE_SLOTS
+                replies.append(encode(m.Sample(ues=tuple(device.counters()))))
+            device.admit(slot)
+            bids = self._bids.pack(device.bid(states))
+        except RunError as error:
+            if gap > m.SAMPLE_SLOTS:  # an outage that overflows one queue must not end the run
+                raise RunError(f"after an outage of {gap} slots, {error}") from None
+            return [self._abort(str(error))]
+        kinds = self.welcome.reports
+        reports = tuple(map(device.report, kinds)) if kinds else ()
+        self._last_answer = answer = self._encoder.bid(slot, bids, reports)
+        self._unlearnt = True
+        replies.append(answer)
+        return replies
+
+    def _abort(self, reason: str) -> bytes:
+        self.failure = reason
+        return encode(m.Abort(reason=reason[:1_000]))
+
+    def _on_control(self, message: object, now: float) -> list[bytes]:
+        match message:
+            case m.Welcome() if not self._seated:
+                return self._on_welcome(message)
+            case m.Refuse() if not self._seated:
+                # A seat may be held by a process that has died but is not yet known to be lost.
+                self._refused_at = self._refused_at or now
+                if now - self._refused_at >= message.retry_s:
+                    raise RunError(f"the base station refused this UE: {message.reason}")
+                self._retry_at = now + _RETRY_S
+            case m.Rejoin():
+                if self._seated:
+                    return [self.hello(now)]
+            case m.Stop() if self._seated and not self.finished:
+                return self._on_stop(message)
+            case m.Wait() if self._seated:
+                pass
+            case _:
+                raise PeerError("unexpected")
+        return []
+
+    def _on_welcome(self, welcome: m.Welcome) -> list[bytes]:
+        if self.welcome is None:
+            _check(welcome, self._count)
+            try:
+                self.device = Device(welcome)
+            except (InputError, RunError, ValueError) as error:
+                self.finished = True
+                return [self._abort(f"UE {welcome.parts[0].first_id} cannot start: {error}")]
+            self._states = Packing(self._count, len(welcome.cell.states_db))
+            self._bids = Packing(self._count, len(welcome.cell.rates))
+            self.welcome = welcome
+        elif welcome.run != self.welcome.run:
+            raise PeerError("stale")
+        self._seated = self._asked_again = True
+        self._refused_at = None
+        try:
+            self._settle_if_open(welcome.last_grant)
+        except RunError as error:
+            return [self._abort(str(error))]
+        return []
+
+    def _settle_if_open(self, last_grant: tuple[int, int] | None) -> None:
+        """Apply a grant that is named with its slot, unless a slot message already brought it."""
+        if last_grant and last_grant[0] == self.device.slot and self.device.open_bids is not None:
+            self.device.settle(last_grant[1])
+
+    def _on_stop(self, stop: m.Stop) -> list[bytes]:
+        device = self.device
+        assert self.welcome
+        if stop.slots > self.welcome.slots:
+            raise PeerError("out_of_range")
+        replies = []
+        try:
+            self._settle_if_open(stop.last_grant)
+            if 0 <= device.slot < stop.slots - 1 <= device.slot + _LONGEST_GAP_SLOTS:
+                device.admit(stop.slots - 1)
+            outcomes = device.outcomes()
+        except RunError as error:
+            outcomes = []
+            replies.append(self._abort(str(error)))
+        for offset in range(0, len(outcomes), _FINAL_PIECE):
+            piece = tuple(outcomes[offset : offset + _FINAL_PIECE])
+            replies.append(encode(m.Final(offset=offset, ues=piece)))
+        self.finished = True
+        return replies
+
+
+def _check(welcome: m.Welcome, count: int) -> None:
+    """Refuse a welcome whose parts, each valid alone, do not fit together."""
+    if sum(part.count for part in welcome.parts) != count or len(set(welcome.reports)) < len(
+        welcome.reports
+    ):
+        raise PeerError("out_of_range")
+    for part in welcome.parts:
+        if part.first_id + part.count > MAX_UES:
+            raise PeerError("out_of_range")
+        for _, traffic in part.group.traffics:
+            try:
+                welcome.cell.check_traffic(traffic)
+                if isinstance(traffic, TrafficTrace):
+                    trace = welcome.traces[traffic.key]
+                    times, bits = (np.frombuffer(b, "<f8") for b in (trace.times_s, trace.values))
+                    slots = trace.period_s * 1e3 / welcome.cell.slot_ms
+                    if not (
+                        0 < len(times) == len(bits) <= MAX_PACKETS_PER_SLOT * slots
+                        and np.all((times >= 0) & (times <= trace.period_s))
+                        and np.all(times[1:] >= times[:-1])
+                        and np.all((bits > 0) & (bits < 1e15))
+                    ):
+                        raise ValueError
+            except (KeyError, ValueError):
+                raise PeerError("out_of_range") from None

@@ -1,0 +1,111 @@
+"""Bids by table look-up for the UEs of one process, and the lessons that rewrite the tables."""
+
+from array import array
+from bisect import bisect_right
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from protocol.radio import Radio
+from ue.learners.base import Block, BlockLearner
+from ue.queue import Queue
+
+# UEs learn in cohorts of ids 0-31, 32-63... at different slots, so no slot pays for them all.
+COHORT = 32
+# Lessons start 4 slots apart and thin out to one in this many.
+_LONGEST_BLOCK = 64
+_NEVER = 2**62
+
+
+@dataclass
+class _Cohort:
+    learner: BlockLearner
+    ues: slice
+    last_tick: int = 0
+
+
+class BidTables:
+    """A tick is a slot that this process answered. UEs without a block learner bid 0 here."""
+
+    def __init__(self, radio: Radio, queues: list[Queue], lengths: "array[int]") -> None:
+        self._radio, self._queues, self._lengths = radio, queues, lengths
+        self._count = count = len(queues)
+        states, self._rates = len(radio.gains), len(radio.rates)
+        # The last column is never reached, so every search ends inside its row.
+        self._thresholds = np.full((count, states, self._rates), _NEVER, np.int64)
+        self._rows = self._thresholds.reshape(count * states, self._rates)
+        self._flat = self._thresholds.reshape(-1).data
+        self._first_rows = np.arange(0, count * states, states)
+        self._length_column = np.frombuffer(lengths, np.int64)[:, None]
+        self._least = np.where(radio.allowed[:, 1:], radio.rates[1:], _NEVER)
+        self._single_bids = [bytes([bid]) for bid in range(self._rates)]
+        # The latest ticks' samples, in rings that plain Python writes and numpy reads.
+        self._states = bytearray(_LONGEST_BLOCK * count)
+        self._arrivals = array("q", bytes(8 * _LONGEST_BLOCK * count))
+        self._state_ring = np.frombuffer(self._states, np.uint8).reshape(-1, count)
+        self._arrival_ring = np.frombuffer(self._arrivals, np.int64).reshape(-1, count)
+        self._ticks = self._ring_at = 0
+        self._cohorts: list[_Cohort] = []
+        self._due: defaultdict[int, list[_Cohort]] = defaultdict(list)
+
+    def add(self, learner: BlockLearner, ues: slice, first_id: int) -> None:
+        cohort = _Cohort(learner, ues)
+        self._cohorts.append(cohort)
+        self._due[4 + first_id // COHORT % (_LONGEST_BLOCK - 4)].append(cohort)
+        self._publish(cohort)
+
+    def note_arrival(self, ue: int, fragments: int) -> None:
+        self._arrivals[self._ring_at + ue] += fragments
+
+    def bids(self, states: bytes) -> bytes:
+        self._states[self._ring_at : self._ring_at + self._count] = states
+        self._ticks += 1
+        self._ring_at = self._ticks % _LONGEST_BLOCK * self._count
+        if self._count == 1:  # one numpy call would cost more than the whole of this search
+            row = states[0] * self._rates
+            end = bisect_right(self._flat, self._lengths[0], row, row + self._rates)
+            return self._single_bids[end - row]
+        rows = self._rows.take(self._first_rows + np.frombuffer(states, np.uint8), axis=0)
+        bids: bytes = (rows > self._length_column).argmax(axis=1).astype(np.uint8).tobytes()
+        return bids
+
+    def teach(self, slots_done: int, first_slot: int) -> None:
+        """Give the lessons that are due at this tick."""
+        for cohort in self._due.pop(self._ticks, ()):
+            ticks = np.arange(cohort.last_tick, self._ticks) % _LONGEST_BLOCK
+            totals = [
+                (queue.arrived, queue.packets_arrived, queue.delay_slots(slots_done))
+                for queue in self._queues[cohort.ues]
+            ]
+            cohort.learner.learn(
+                Block(
+                    self._state_ring[ticks, cohort.ues],
+                    self._arrival_ring[ticks, cohort.ues],
+                    slots_done - first_slot,
+                    *np.array(totals, float).T,
+                )
+            )
+            self._publish(cohort)
+            self._arrival_ring[:, cohort.ues] = 0
+            cohort.last_tick = self._ticks
+            self._due[self._ticks + min(4 + self._ticks // 16, _LONGEST_BLOCK)].append(cohort)
+
+    def _publish(self, cohort: _Cohort) -> None:
+        wanted = np.ceil(np.minimum(cohort.learner.thresholds(), _NEVER)).astype(np.int64)
+        feasible = np.maximum(wanted, self._least)  # within the queue and the peak power
+        self._thresholds[cohort.ues, :, :-1] = np.maximum.accumulate(feasible, axis=2)
+
+    def multipliers(self) -> list[float]:
+        values = [0.0] * self._count
+        for cohort in self._cohorts:
+            values[cohort.ues] = cohort.learner.multipliers.tolist()
+        return values
+
+    def bid_steps(self, ue: int) -> tuple[tuple[int, ...], ...]:
+        """For each state: queue, rate, queue, rate... at each length where the bid rises."""
+        steps = []
+        for row in self._thresholds[ue].tolist():
+            rises = dict(zip(row, self._radio.rates[1:], strict=False))
+            steps.append(tuple(n for rise in rises.items() if rise[0] < 10**9 for n in rise))
+        return tuple(steps)

@@ -1,0 +1,154 @@
+"""Traffic models. Each gives the packets that reach some UEs of a group in a range of slots."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
+import numpy as np
+
+from protocol import scenario
+from protocol.arrays import Floats, Ints
+from protocol.messages import Part
+from protocol.scenario import CellSettings, Samples
+from protocol.streams import Streams
+
+# Slot, UE (counted within the part) and fragments of each packet. A UE's packets are in order.
+Packets = tuple[Ints, Ints, Ints]
+
+# The sizes of a slot's packets are draws slot · this + 0, 1, 2... of the size stream.
+_DRAWS_PER_SLOT = 4_096
+
+
+class Source(ABC):
+    """`load` is the mean number of fragments that reach one UE in a slot."""
+
+    load: float
+    peak_packets_per_slot: float
+
+    @abstractmethod
+    def packets(self, slots: Ints) -> Packets:
+        """The packets of these consecutive slots. Calls move forward in time."""
+
+
+def fragment_cdf(model: scenario.RandomPackets, fragment_bits: int) -> Floats:
+    """Entry k: the chance that a packet fits in k fragments, the last of them padded."""
+    largest = -(-(model.packet_bits or model.pareto_cutoff_bits) // fragment_bits)
+    if model.packet_bits:
+        return np.array([0.0] * largest + [1.0])
+
+    # The paper's (41)-(42) put the Pareto tail on the cutoff, which misses its stated mean of
+    # 3860 bits. Renormalising, as here, gives 3862.5.
+    def untruncated(bits: int) -> float:
+        return 1 - math.pow(min(1.0, model.pareto_mode_bits / bits), model.pareto_shape)
+
+    total = untruncated(model.pareto_cutoff_bits)
+    inner = [untruncated(k * fragment_bits) / total for k in range(1, largest)]
+    return np.array([0.0, *inner, 1.0])
+
+
+def _poisson_cdf(mean: float) -> Floats:
+    if mean == 0:
+        return np.ones(1)
+    terms = range(int(mean + 12 * math.sqrt(mean) + 20))
+    return np.cumsum([math.exp(k * math.log(mean) - mean - math.lgamma(k + 1)) for k in terms])
+
+
+def _ids(part: Part) -> range:
+    return range(part.first_id, part.first_id + part.count)
+
+
+def _repeat(counts: Ints) -> tuple[Ints, Ints]:
+    """For counts 2, 0, 1: each item's owner (0, 0, 2) and its rank within the owner (0, 1, 0)."""
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
+
+
+class PoissonSource(Source):
+    def __init__(
+        self, model: scenario.Poisson | scenario.OnOff, cell: CellSettings, part: Part, seed: int
+    ) -> None:
+        self.peak_packets_per_slot = model.packets_per_ms * cell.slot_ms
+        self._count_cdf = _poisson_cdf(self.peak_packets_per_slot)
+        self._size_cdf = fragment_cdf(model, cell.fragment_bits)
+        self._counts = Streams(seed, "arrivals", _ids(part))
+        self._sizes = Streams(seed, "sizes", _ids(part))
+        self.load = self.peak_packets_per_slot * float((1 - self._size_cdf).sum())
+
+    def _draws(self, slots: Ints) -> Floats:
+        return self._counts.grid(slots)
+
+    def packets(self, slots: Ints) -> Packets:
+        draws = self._draws(slots)
+        busy = np.flatnonzero(draws >= self._count_cdf[0])
+        owners, ranks = _repeat(self._count_cdf.searchsorted(draws.ravel()[busy], "right"))
+        rows, ues = np.divmod(busy[owners], draws.shape[1])
+        sizes = self._sizes.at(ues, slots[rows] * _DRAWS_PER_SLOT + ranks)
+        return slots[rows], ues, self._size_cdf.searchsorted(sizes, "right")
+
+
+class OnOffSource(PoissonSource):
+    """Poisson arrivals, switched by a two-state Markov chain with the given mean stays."""
+
+    def __init__(self, model: scenario.OnOff, cell: CellSettings, part: Part, seed: int) -> None:
+        super().__init__(model, cell, part, seed)
+        self._turn_on, self._turn_off = cell.slot_ms / model.off_ms, cell.slot_ms / model.on_ms
+        self._switches = Streams(seed, "bursts", _ids(part))
+        duty = model.on_ms / (model.on_ms + model.off_ms)
+        self._on = Streams(seed, "first burst", _ids(part)).grid(np.zeros(1, int))[0] < duty
+        self.load *= duty
+
+    def _draws(self, slots: Ints) -> Floats:
+        # A low draw sets the chain on and a high one off, whatever it was: the latest counts.
+        switches = self._switches.grid(slots)
+        set_on = np.vstack([self._on, switches < self._turn_on])
+        is_set = np.vstack([np.ones_like(self._on), set_on[1:] | (switches >= 1 - self._turn_off)])
+        latest = np.maximum.accumulate(is_set * np.arange(len(is_set))[:, None])
+        on = np.take_along_axis(set_on, latest, axis=0)[1:]
+        self._on = on[-1]
+        return np.where(on, super()._draws(slots), -1.0)
+
+
+class LoopSource(Source):
+    """Packets at set times, in a loop. The UEs of a group start evenly spread around it."""
+
+    def __init__(
+        self, times_s: Floats, bits: Floats, period_s: float, cell: CellSettings, part: Part
+    ) -> None:
+        self._times = times_s * 1e3 / cell.slot_ms
+        self._period = period_s * 1e3 / cell.slot_ms
+        self._fragments = np.ceil(bits / cell.fragment_bits).astype(np.int64)
+        places = np.arange(part.count) + part.first_id - part.group_first_id
+        self._offsets = places * self._period / part.group.count
+        self.load = float(self._fragments.sum()) / self._period
+        self.peak_packets_per_slot = len(bits) / self._period
+
+    def packets(self, slots: Ints) -> Packets:
+        # The nudge keeps a packet that is due exactly on a slot's edge clear of rounding.
+        edges = np.append(slots, slots[-1] + 1)[:, None] + self._offsets - 1e-6
+        loops, within = np.divmod(edges, self._period)
+        before = loops.astype(np.int64) * len(self._times) + self._times.searchsorted(within)
+        owners, ranks = _repeat(np.diff(before, axis=0).ravel())
+        rows, ues = np.divmod(owners, len(self._offsets))
+        numbers = (before.ravel()[owners] + ranks) % len(self._times)
+        return slots[rows], ues, self._fragments[numbers]
+
+
+def make_source(
+    model: scenario.Traffic,
+    cell: CellSettings,
+    part: Part,
+    seed: int,
+    traces: Mapping[str, Samples],
+) -> Source:
+    match model:
+        case scenario.OnOff():
+            return OnOffSource(model, cell, part, seed)
+        case scenario.Poisson():
+            return PoissonSource(model, cell, part, seed)
+        case scenario.Periodic():
+            bits = np.array([float(model.packet_bits)])
+            return LoopSource(np.zeros(1), bits, model.period_ms / 1e3, cell, part)
+        case scenario.TrafficTrace():
+            trace = traces[model.key]
+            times_s, bits = np.frombuffer(trace.times_s, "<f8"), np.frombuffer(trace.values, "<f8")
+            return LoopSource(times_s, bits, trace.period_s, cell, part)
