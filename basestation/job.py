@@ -1,0 +1,25 @@
+"""Everything that a base station needs to run one cell."""
+
+from msgspec import field
+
+from protocol.scenario import Record, Samples, Scenario
+
+# All the queues of a cell together hold at most about this many packets.
+_CELL_PACKETS = 2_000_000
+
+
+class Job(Record, frozen=True, kw_only=True):
+    scenario: Scenario
+    traces: dict[str, Samples] = field(default_factory=dict)
+    floor_w: float | None = None
+    # The offered load over the most that the cell can carry.
+    capacity_share: float | None = None
+    notes: tuple[str, ...] = ()
+    realtime: bool = False
+    lost_after_s: float = 3.0
+    join_timeout_s: float = 60.0
+
+    @property
+    def queue_limit(self) -> int:
+        """The packets that one UE may have waiting."""
+        return max(1_000, _CELL_PACKETS // self.scenario.ues)

@@ -1,0 +1,1 @@
+"""Policies score the UEs of a slot. Each is one file behind the interface in `base`."""

@@ -1,0 +1,46 @@
+"""What a policy is given, and what it must answer."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from protocol.arrays import Floats, Ints
+from protocol.messages import Report
+from protocol.radio import Radio
+from protocol.scenario import Record
+
+
+@dataclass(slots=True)
+class SlotView:
+    """One slot, as arrays over all UEs. They are overwritten each slot: copy what you keep."""
+
+    slot: int
+    states: Ints
+    bids: Ints  # indices into radio.rates
+    reports: dict[Report, Floats]
+
+
+class Policy(ABC):
+    """Among the UEs that bid above 0, the highest score wins. Ties fall uniformly."""
+
+    Options: ClassVar[type[Record]] = Record
+    # What each UE must send with its bid. The bits are counted as overhead.
+    reports: ClassVar[tuple[Report, ...]] = ()
+    # A policy that decides everything itself names the learner that its UEs must run.
+    learner: ClassVar[str | None] = None
+
+    def __init__(self, radio: Radio, delay_slots: Floats, options: Any) -> None:
+        self.radio = radio
+        self.delay_slots = delay_slots
+        self.options = options
+
+    @abstractmethod
+    def scores(self, view: SlotView) -> Floats | Ints:
+        """One number for each UE."""
+
+    def grant(self, view: SlotView, winner: int) -> int:
+        """The winner's rate, as an index no higher than its bid. 0 leaves the slot idle."""
+        return int(view.bids[winner])
+
+    def granted(self, view: SlotView, winner: int | None, sent: int) -> None:  # noqa: B027
+        """Told after every slot who sent how many fragments. None is an idle slot."""

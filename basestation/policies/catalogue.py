@@ -1,0 +1,23 @@
+"""The policies that a scenario can name."""
+
+from basestation.policies.auction import MaxRate, Surplus
+from basestation.policies.base import Policy
+from basestation.policies.drift_plus_penalty import DriftPlusPenalty
+from basestation.policies.peak_rate import ExpRule, MaxWeight, Mlwdf, ProportionalFair, RoundRobin
+from protocol.plugins import Catalogue
+
+POLICIES: Catalogue[Policy] = Catalogue(
+    "policy",
+    "slotbid.policies",
+    (Policy,),
+    {
+        "max-rate": MaxRate,
+        "surplus": Surplus,
+        "m-lwdf": Mlwdf,
+        "exp-rule": ExpRule,
+        "proportional-fair": ProportionalFair,
+        "max-weight": MaxWeight,
+        "round-robin": RoundRobin,
+        "drift-plus-penalty": DriftPlusPenalty,
+    },
+)

@@ -1,0 +1,69 @@
+"""Neely's drift-plus-penalty, with a virtual queue for each UE's mean-delay target."""
+
+from typing import Annotated
+
+import numpy as np
+from msgspec import Meta
+
+from basestation.policies.base import Policy, SlotView
+from protocol.arrays import Floats
+from protocol.radio import Radio
+from protocol.scenario import Record
+
+_MEMORY_SLOTS = 10_000
+
+
+class DriftOptions(Record, frozen=True, kw_only=True):
+    """A larger `v` saves power and converges later. `queue_weight` damps the virtual queue."""
+
+    v: Annotated[float, Meta(ge=1, le=1e9)] = 2_000.0
+    queue_weight: Annotated[float, Meta(ge=0, le=1e6)] = 0.1
+    initial: Annotated[float, Meta(ge=0, le=1e6)] = 1.0
+
+
+class DriftPlusPenalty(Policy):
+    """Picks the UE and the rate r that maximise w·r − P(x, r), with w = p·(Z/v + c·Q/δ).
+
+    With N packets waiting, A arriving and a target of D slots, the virtual queue moves as
+    Z ← max(Z + (N − D·A)/(ā·D), 0). It stays bounded only if the mean delay is within D. Dividing
+    by the targets ā·D and δ, and the radio's typical price p, frees the options from units.
+    """
+
+    Options = DriftOptions
+    options: DriftOptions
+    reports = ("queue", "packets", "arrived")
+    learner = "greedy"
+
+    def __init__(self, radio: Radio, delay_slots: Floats, options: DriftOptions) -> None:
+        super().__init__(radio, delay_slots, options)
+        ues = len(delay_slots)
+        self._worth = radio.typical_price() * np.array(radio.rates)
+        # [state, bid, rate]: the power of each rate up to the bid.
+        within_bid = np.tri(len(radio.rates), dtype=bool)
+        self._power_w = np.where(within_bid, radio.power_w[:, None], np.inf)
+        self.virtual_queues: Floats = np.full(ues, options.initial * options.v)
+        self._slots = 0
+        self._packet_rate, self._fragment_rate, self._left = np.zeros((3, ues))
+        self._gains: Floats = np.zeros((ues, len(radio.rates)))
+
+    def scores(self, view: SlotView) -> Floats:
+        queue, packets, arrived = (view.reports[kind] for kind in self.reports)
+        self._slots += 1
+        weight = 1 / min(self._slots, _MEMORY_SLOTS)
+        self._packet_rate += weight * (arrived - self._packet_rate)
+        self._fragment_rate += weight * (np.maximum(queue - self._left, 0) - self._fragment_rate)
+        self._left[:] = queue
+        excess = (packets / self.delay_slots - arrived) / np.maximum(self._packet_rate, 1e-9)
+        self.virtual_queues = np.maximum(self.virtual_queues + excess, 0.0)
+        fullness = queue / np.maximum(self._fragment_rate * self.delay_slots, 1e-9)
+        weights = self.virtual_queues / self.options.v + self.options.queue_weight * fullness
+        self._gains = weights[:, None] * self._worth - self._power_w[view.states, view.bids]
+        best: Floats = self._gains.max(axis=1)
+        return best
+
+    def grant(self, view: SlotView, winner: int) -> int:
+        return int(self._gains[winner].argmax())
+
+    def granted(self, view: SlotView, winner: int | None, sent: int) -> None:
+        if winner is not None:
+            self._left[winner] -= sent

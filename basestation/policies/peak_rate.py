@@ -1,0 +1,98 @@
+"""Baselines that send as fast as the peak power and the queue allow.
+
+Their UEs bid that rate. R̂ below is the rate that the peak power alone allows, W the age of the
+head-of-line packet, and D the delay target.
+"""
+
+from typing import Annotated
+
+import numpy as np
+from msgspec import Meta
+
+from basestation.policies.base import Policy, SlotView
+from protocol.arrays import Floats, Ints
+from protocol.radio import Radio
+from protocol.scenario import Record
+
+
+class PeakRatePolicy(Policy):
+    learner = "greedy"
+
+    def __init__(self, radio: Radio, delay_slots: Floats, options: object) -> None:
+        super().__init__(radio, delay_slots, options)
+        self._rates = np.array(radio.rates, float)
+        self._peak_rates = self._rates[list(radio.top_bids)]
+
+    def peak_rates(self, view: SlotView) -> Floats:
+        return self._peak_rates.take(view.states)
+
+
+class Mlwdf(PeakRatePolicy):
+    """Modified largest weighted delay first, as in the paper's section VI-C: R̂·W/D."""
+
+    reports = ("head_age",)
+
+    def scores(self, view: SlotView) -> Floats:
+        return self.peak_rates(view) * view.reports["head_age"] / self.delay_slots
+
+
+class ExpRule(PeakRatePolicy):
+    """Shakkottai and Stolyar's exponential rule: R̂·exp(a·W / (1 + √mean(a·W))), a = 5/D."""
+
+    reports = ("head_age",)
+
+    def scores(self, view: SlotView) -> Floats:
+        urgency = 5 * view.reports["head_age"] / self.delay_slots
+        exponent = urgency / (1 + np.sqrt(urgency.sum() / len(urgency)))
+        # The logarithm ranks alike, and cannot overflow.
+        scores: Floats = np.log(np.maximum(self.peak_rates(view), 1e-9)) + exponent
+        return scores
+
+
+class MaxWeight(PeakRatePolicy):
+    """Tassiulas and Ephremides's rule: the queue length times the rate."""
+
+    reports = ("queue",)
+
+    def scores(self, view: SlotView) -> Floats:
+        return self.peak_rates(view) * view.reports["queue"]
+
+
+class ProportionalFairOptions(Record, frozen=True, kw_only=True):
+    window_slots: Annotated[float, Meta(ge=2, le=1e9)] = 100.0
+
+
+class ProportionalFair(PeakRatePolicy):
+    """The rate that a UE can send now, over the fading mean of the rate that it has had."""
+
+    Options = ProportionalFairOptions
+
+    def __init__(self, radio: Radio, delay_slots: Floats, options: ProportionalFairOptions) -> None:
+        super().__init__(radio, delay_slots, options)
+        self._weight = 1 / options.window_slots
+        self._served = np.full(len(delay_slots), 1 / len(delay_slots))
+
+    def scores(self, view: SlotView) -> Floats:
+        scores: Floats = self._rates.take(view.bids) / (self._served + 1e-12)
+        return scores
+
+    def granted(self, view: SlotView, winner: int | None, sent: int) -> None:
+        self._served *= 1 - self._weight
+        if winner is not None:
+            self._served[winner] += self._weight * sent
+
+
+class RoundRobin(PeakRatePolicy):
+    """The next UE in id order that has something to send."""
+
+    def __init__(self, radio: Radio, delay_slots: Floats, options: object) -> None:
+        super().__init__(radio, delay_slots, options)
+        self._ids = np.arange(len(delay_slots))
+        self._last = -1
+
+    def scores(self, view: SlotView) -> Ints:
+        return (self._last - self._ids) % len(self._ids)
+
+    def granted(self, view: SlotView, winner: int | None, sent: int) -> None:
+        if winner is not None:
+            self._last = winner

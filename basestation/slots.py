@@ -1,0 +1,126 @@
+"""Drives the cell through its slots: asks the seated peers, takes their bids, hands out grants."""
+
+import math
+from collections.abc import Callable
+
+from basestation.cell import Cell
+from basestation.ledger import Ledger
+from basestation.pace import Pace
+from basestation.roster import Peer, Roster
+from protocol.accounting import Meter
+from protocol.codec import SlotEncoder
+from protocol.errors import PeerError
+from protocol.messages import SAMPLE_SLOTS, Bid
+
+_BID_LOG_BYTES = 2**18
+
+
+class SlotLoop:
+    """`slot` is the open slot, or the next one while none is open."""
+
+    def __init__(
+        self,
+        cell: Cell,
+        roster: Roster,
+        ledger: Ledger,
+        pace: Pace,
+        meter: Meter,
+        outbox: list[tuple[bytes, bytes]],
+        on_sample: Callable[[float], None],
+    ) -> None:
+        self._cell, self._roster, self._ledger, self._pace = cell, roster, ledger, pace
+        self._meter, self._outbox, self._on_sample = meter, outbox, on_sample
+        self._encoder = SlotEncoder()
+        self._rates = len(cell.radio.rates)
+        self._states = b""
+        self._opened_at = 0.0
+        self._next_sample = SAMPLE_SLOTS
+        self._holders: list[Peer | None] = [None] * len(cell.bids)
+        self.slot = 0
+        self.is_open = False
+        self.awaited: set[Peer] = set()
+
+    @property
+    def due_at(self) -> float:
+        """In real time, when the open slot ends or the next begins."""
+        return self._pace.starts_at(self.slot + self.is_open) if self._pace.realtime else math.inf
+
+    def seat(self, peer: Peer) -> None:
+        self._holders[peer.seats] = [peer] * len(peer.ids)
+
+    def open(self, now: float) -> None:
+        self._states = self._cell.open(self.slot)
+        self.is_open, self._opened_at = True, now
+        peers = self._roster.live.values()
+        self.awaited.update(peers)
+        for peer in peers:
+            self.ask(peer, now)
+
+    def ask(self, peer: Peer, now: float) -> None:
+        frame = self._encoder.slot(
+            self.slot, peer.grant, peer.states.pack(self._states[peer.seats])
+        )
+        assert peer.route is not None
+        self._outbox.append((peer.route, frame))
+        self._meter.down.slot.add(len(frame), self._meter.sealing)
+        if self.slot // SAMPLE_SLOTS > max(peer.asked_slot, 0) // SAMPLE_SLOTS:
+            peer.samples_due += 1
+        peer.grant, peer.asked_slot = None, self.slot
+        if peer.asked_at is None:
+            peer.asked_at = now
+
+    def take(self, peer: Peer, bid: Bid, now: float) -> None:
+        slot = bid.slot
+        if not peer.answered_slot < slot <= peer.asked_slot:
+            raise PeerError("stale" if slot <= peer.answered_slot else "out_of_range")
+        bids = peer.bids.unpack(bid.bids)
+        if slot == self.slot and peer in self.awaited:
+            self._cell.take(peer.seats, bids, bid.reports)
+            self.awaited.remove(peer)
+        elif self._pace.realtime:
+            self._pace.late_bids += len(bids)
+        else:
+            raise PeerError("stale")
+        peer.answered_slot = slot
+        peer.asked_at = None if slot == peer.asked_slot else now
+
+    def drop(self, peer: Peer) -> None:
+        self.awaited.discard(peer)
+        self._cell.withdraw(peer.seats)
+
+    def close(self, now: float) -> None:
+        cell, ledger, slot = self._cell, self._ledger, self.slot
+        self._pace.on_time_slots += not self.awaited
+        self.awaited.clear()
+        self.is_open = False
+        # The UEs sampled their counters just before this slot, so the books match them now.
+        if slot >= self._next_sample:
+            self._next_sample = slot - slot % SAMPLE_SLOTS + SAMPLE_SLOTS
+            self._on_sample(now)
+        elif len(ledger.bid_log) > _BID_LOG_BYTES:
+            ledger.post()
+        winner, bid = cell.schedule()
+        state = 0
+        if bid:
+            peer, state = self._holders[winner], cell.states[winner]
+            assert peer
+            peer.grant = (winner - peer.seats.start) * self._rates + bid
+            peer.last_grant = (slot, peer.grant)
+        ledger.journal += (slot, winner, bid, state, int((now - self._opened_at) * 1e9))
+        ledger.bid_log += cell.bids
+        self.slot = ledger.slots = slot + 1
+
+    def abandon(self) -> None:
+        """Leave the open slot, if there is one, undecided."""
+        self.awaited.clear()
+        self.is_open = False
+
+    def is_quiet(self, now: float, span_s: float) -> bool:
+        """Whether the peers have had no slot message for this long."""
+        return now - self._opened_at >= span_s
+
+    def skip_to(self, slot: int) -> None:
+        """In real time, give up the slots whose time has wholly passed."""
+        if slot > self.slot:
+            self._pace.overrun_slots += slot - self.slot
+            self.slot = self._ledger.slots = slot

@@ -1,0 +1,100 @@
+"""Takes the snapshots that watchers ask for."""
+
+import math
+
+import numpy as np
+
+from basestation.station import Station
+from protocol.arrays import Floats
+from protocol.snapshot import GroupRow, Snapshot, UeRow
+
+_MAX_ROWS = 48
+
+
+def _known(value: float) -> float | None:
+    return None if math.isnan(value) else float(value)
+
+
+def _delay_history(station: Station, ues: list[int]) -> tuple[Floats, Floats]:
+    """[UE, point]: the mean delay between one point and the next, and the multiplier."""
+    if not station.ledger.history:
+        return np.zeros((len(ues), 0)), np.zeros((len(ues), 0))
+    packets, delay_ms, multipliers = np.array(
+        [[column[ues] for column in point] for point in station.ledger.history]
+    ).transpose(1, 2, 0)
+    windows = np.diff(delay_ms, prepend=0) / np.maximum(np.diff(packets, prepend=0), 1)
+    return windows, multipliers
+
+
+def take_snapshot(station: Station, now: float) -> Snapshot:
+    ledger, job, cell = station.ledger, station.job, station.cell
+    setup, slots = job.scenario, max(ledger.slots, 1)
+    ledger.post()
+    delays_ms, powers_w, met = ledger.mean_delays_ms, ledger.powers_w, ledger.met
+    shown = list(range(setup.ues))
+    if setup.ues > _MAX_ROWS:
+        lateness = np.nan_to_num(delays_ms / ledger.targets_ms)
+        lateness[station.roster.empty_seats()] = np.inf
+        shown = np.argsort(-lateness, kind="stable")[:_MAX_ROWS].tolist()
+    seats = setup.seats()
+    starts = np.array([ids.start for ids, _ in seats])
+    windows, multipliers = _delay_history(station, shown)
+    rows = [
+        UeRow(
+            id=ue,
+            group=seats[starts.searchsorted(ue, "right") - 1][1].name or "",
+            seated=station.roster.is_seated(ue) or ue in ledger.outcomes,
+            state=cell.last_states[ue],
+            bid=cell.radio.rates[cell.last_bids[ue]],
+            queue=int(ledger.sampled_queues[ue]),
+            delay_ms=_known(delays_ms[ue]),
+            target_ms=float(ledger.targets_ms[ue]),
+            power_w=float(powers_w[ue]),
+            multiplier=float(ledger.multipliers[ue]),
+            share=int(ledger.wins[ue]) / slots,
+            delay_history=tuple(windows[place].tolist()),
+            multiplier_history=tuple(multipliers[place].tolist()),
+        )
+        for place, ue in enumerate(shown)
+    ]
+    sums = np.add.reduceat([met, ledger.delay_ms, ledger.packets, powers_w], starts, axis=1)
+    groups = [
+        GroupRow(
+            name=group.name or "",
+            count=group.count,
+            met=int(met_count),
+            delay_ms=delay_ms / packets if packets else None,
+            target_ms=group.delay_ms,
+            power_w=power_w / group.count,
+        )
+        for (_, group), (met_count, delay_ms, packets, power_w) in zip(
+            seats[:_MAX_ROWS], sums.T.tolist(), strict=False
+        )
+    ]
+    wire = station.meter.up.slot.zmtp_bytes + station.meter.down.slot.zmtp_bytes
+    return Snapshot(
+        run=station.run,
+        phase=station.phase,
+        policy=setup.cell.policy,
+        slot=ledger.slots,
+        slots=setup.slots,
+        slots_per_s=ledger.slots / max(station.pace.running_s(now), 1e-9),
+        latency_p50_ms=ledger.latency_ms(0.5),
+        latency_p99_ms=ledger.latency_ms(0.99),
+        realtime=job.realtime,
+        late_bids=station.pace.late_bids,
+        overrun_slots=station.pace.overrun_slots,
+        ues=setup.ues,
+        seated=station.roster.seated,
+        met=int(met.sum()),
+        carried=int(ledger.sent.sum()) / slots,
+        capacity_share=job.capacity_share,
+        power_w=float(powers_w.mean()),
+        floor_w=job.floor_w,
+        bytes_per_slot=wire / slots,
+        states=len(cell.radio.gains),
+        winners=tuple(ledger.winners),
+        groups=tuple(groups),
+        rows=tuple(rows),
+        events=tuple(station.events.recent),
+    )

@@ -1,0 +1,279 @@
+"""The base station's side of the protocol, without I/O: frames and the time in, frames out."""
+
+from collections import Counter
+from typing import Protocol
+
+import numpy as np
+
+from basestation.cell import Cell
+from basestation.events import EventLog
+from basestation.job import Job
+from basestation.ledger import Ledger
+from basestation.pace import Pace
+from basestation.roster import Peer, Roster, SeatError
+from basestation.slots import SlotLoop
+from basestation.welcome import welcome_for
+from protocol import messages as m
+from protocol.accounting import Meter, Security
+from protocol.arrays import Ints
+from protocol.codec import VersionError, decode_uplink, encode
+from protocol.errors import PeerError, RunError
+from protocol.snapshot import Event, Phase
+from protocol.text import id_ranges
+
+_HEARTBEAT_S = 0.5
+
+
+class Observer(Protocol):
+    """Whoever keeps the run's record."""
+
+    def event(self, event: Event) -> None: ...
+
+    def slots(self, journal: Ints) -> None: ...
+
+    def sample(self, station: "Station", now: float) -> None: ...
+
+
+class Station:
+    """Its owner sends what is in `outbox`, passes on what arrives, and ticks at `deadline`."""
+
+    def __init__(
+        self, job: Job, run: str, security: Security, observer: Observer, now: float
+    ) -> None:
+        setup = job.scenario
+        self.job, self.run, self._observer = job, run, observer
+        self.outbox: list[tuple[bytes, bytes]] = []
+        # Those who have asked for a snapshot. The owner answers them, when it has time.
+        self.watchers: set[bytes] = set()
+        self.cell = Cell(setup, job.traces)
+        self.roster = Roster(setup.ues, setup.cell)
+        self.ledger = Ledger(setup, self.cell.radio, observer.slots)
+        self.pace = Pace(setup.cell.slot_ms, job.realtime)
+        self.meter = Meter(security)
+        self.events = EventLog(now, observer.event)
+        self.dropped: Counter[str] = Counter()
+        self._loop = SlotLoop(
+            self.cell, self.roster, self.ledger, self.pace, self.meter, self.outbox, self._sample
+        )
+        self.phase: Phase = "joining"
+        self.failure: str | None = None
+        self._last_slot = setup.slots
+        self._waiting_since = now
+        self.deadline = self._heartbeat_at = now + _HEARTBEAT_S
+
+    def receive(self, route: bytes, frame: bytes, now: float) -> None:
+        peer = self.roster.live.get(route)
+        meter = self.meter
+        try:
+            message = decode_uplink(frame)
+            if type(message) is not m.Bid or peer is None:
+                self._on_other(route, peer, message, len(frame), now)
+                return
+            meter.up.slot.add(len(frame), meter.sealing)
+            self._loop.take(peer, message, now)
+        except VersionError as error:
+            self.dropped[error.kind] += 1
+            reason = (
+                f"it speaks protocol {m.PROTOCOL_VERSION}, not {error.version}; "
+                "install the same slotbid on both"
+            )
+            self._refuse(route, reason, 0.0, now)
+        except PeerError as error:
+            self.dropped[error.kind] += 1
+        else:
+            if not self._loop.awaited:
+                self._advance(now)
+
+    def tick(self, now: float) -> None:
+        if now >= self._heartbeat_at:
+            self._check_liveness(now)
+        self._advance(now)
+
+    def unreachable(self, route: bytes, now: float) -> None:
+        """A frame could not be sent to this route."""
+        if peer := self.roster.live.get(route):
+            self._lose(peer, "its connection closed", now)
+            self._advance(now)
+
+    def stop(self, now: float, failure: str | None = None) -> None:
+        """End the run early: after the open slot, or at once if it has failed."""
+        if self.phase in ("stopping", "done"):
+            return
+        self.failure = failure
+        self._last_slot = self._loop.slot + self._loop.is_open
+        if failure:
+            self._note("failed", failure, now)
+        if failure or self.phase != "running":
+            self._begin_stopping(now)
+        self._advance(now)
+
+    def _advance(self, now: float) -> None:
+        """Do whatever has become possible."""
+        loop, pace = self._loop, self.pace
+        if self.phase == "running" and loop.is_open and (not loop.awaited or now >= loop.due_at):
+            try:
+                loop.close(now)
+            except RunError as error:
+                self.stop(now, str(error))
+        if self.phase == "running" and not loop.is_open:
+            due = not pace.realtime or now >= loop.due_at
+            if pace.realtime and due:
+                loop.skip_to(min(pace.slot_at(now), self._last_slot))
+            if due and loop.slot >= self._last_slot:
+                self._begin_stopping(now)
+            elif not self.roster.live:
+                pace.stop(now)
+                self.phase, self._waiting_since = "paused", now
+                self._note("paused", "every UE is lost; waiting for one to return", now)
+            elif due:
+                loop.open(now)
+        if self.phase == "stopping" and not any(p.unreported for p in self.roster.live.values()):
+            self._finish(now)
+        running = self.phase == "running"
+        self.deadline = min(self._heartbeat_at, loop.due_at) if running else self._heartbeat_at
+
+    def _check_liveness(self, now: float) -> None:
+        # Time in which this process itself stood still is no silence of a UE's.
+        stalled_s = max(0.0, now - self._heartbeat_at - _HEARTBEAT_S)
+        self._waiting_since += stalled_s
+        self._heartbeat_at = now + _HEARTBEAT_S
+        limit_s = self.job.lost_after_s
+        idle = self.phase != "running" or self._loop.is_quiet(now, _HEARTBEAT_S)
+        for route, peer in list(self.roster.live.items()):
+            if peer.asked_at is not None:
+                peer.asked_at += stalled_s
+                if now - peer.asked_at > limit_s:
+                    self._send(route, m.Rejoin())
+                    self._lose(peer, f"it gave no answer in {limit_s:g} s", now)
+                    continue
+            if idle and (self.phase != "stopping" or peer.unreported):
+                self._send(route, m.Wait())
+        timeout_s = self.job.join_timeout_s
+        if self.phase in ("joining", "paused") and now - self._waiting_since > timeout_s:
+            self.stop(
+                now,
+                f"no UE took seat {id_ranges(self.roster.empty_seats())} in {timeout_s:g} s; "
+                "start `slotbid ue` for each, or raise --join-timeout",
+            )
+
+    def _on_other(
+        self, route: bytes, peer: Peer | None, message: object, size: int, now: float
+    ) -> None:
+        up, sealing = self.meter.up, self.meter.sealing
+        if isinstance(message, m.Watch):
+            self.watchers.add(route)
+        elif isinstance(message, m.Hello):
+            self._on_hello(route, peer, message, size, now)
+        elif peer is None:
+            self._send(route, m.Rejoin(), counted=False)
+            raise PeerError("unseated")
+        elif isinstance(message, m.Sample):
+            up.telemetry.add(size, sealing)
+            if len(message.ues) != len(peer.ids) or not peer.samples_due:
+                raise PeerError("unexpected")
+            peer.samples_due -= 1
+            self.ledger.sample(peer.seats.start, message.ues)
+        elif isinstance(message, m.Final):
+            up.telemetry.add(size, sealing)
+            first = peer.seats.start + message.offset
+            ids = set(range(first, first + len(message.ues)))
+            if not ids or not ids <= peer.unreported:
+                raise PeerError("unexpected")
+            self.ledger.finish(first, message.ues)
+            peer.unreported -= ids
+            peer.asked_at = now if peer.unreported else None
+        elif isinstance(message, m.Abort):
+            up.join.add(size, sealing)
+            if self.phase == "stopping":
+                self.failure = self.failure or message.reason
+            self.stop(now, message.reason)
+        self._advance(now)
+
+    def _on_hello(
+        self, route: bytes, seated: Peer | None, hello: m.Hello, size: int, now: float
+    ) -> None:
+        peer = self.roster.known(hello.token)
+        if seated or self.phase == "done":
+            raise PeerError("unexpected")
+        if peer is None:
+            try:
+                peer = self._admit(hello)
+            except SeatError as error:
+                retry_s = self.job.lost_after_s + 1.0 if error.for_now else 0.0
+                self._refuse(route, str(error), retry_s, now)
+                return
+            self._note("joined", f"{peer.name} joined", now)
+        elif peer.route is None:
+            self._note("returned", f"{peer.name} returned", now)
+        self.roster.connect(peer, route)
+        self.meter.add_connection()
+        self.meter.up.join.add(size, self.meter.sealing)
+        self._send(route, welcome_for(peer, self.job, self.run, self.cell.reports))
+        peer.grant = None  # the welcome brings it
+        if self.phase == "stopping":
+            self._send_stop(peer, now)
+        elif peer in self._loop.awaited:
+            self._loop.ask(peer, now)
+        elif self.phase == "paused" or (
+            self.phase == "joining" and self.roster.seated == self.job.scenario.ues
+        ):
+            self._note("running", "slots are running", now)
+            self.phase = "running"
+            self.pace.start(self._loop.slot, now)
+
+    def _admit(self, hello: m.Hello) -> Peer:
+        if hello.run is not None:
+            ours = hello.run == self.run
+            raise SeatError("another process has its seat" if ours else "its run has ended")
+        if self.phase == "stopping":
+            raise SeatError("the run is ending; start the UE again for the next")
+        peer, displaced = self.roster.admit(hello)
+        for old in displaced:
+            if old.asked_slot >= 0:
+                self.ledger.write_off(old.seats)
+        self._loop.seat(peer)
+        return peer
+
+    def _lose(self, peer: Peer, cause: str, now: float) -> None:
+        self.roster.disconnect(peer)
+        self._loop.drop(peer)
+        if self.phase != "stopping" or peer.unreported:
+            self._note("lost", f"{peer.name} is lost: {cause}", now)
+
+    def _begin_stopping(self, now: float) -> None:
+        self.pace.stop(now)
+        self.phase = "stopping"
+        self._loop.abandon()
+        for peer in self.roster.live.values():
+            self._send_stop(peer, now)
+
+    def _send_stop(self, peer: Peer, now: float) -> None:
+        assert peer.route is not None
+        peer.unreported, peer.asked_at = set(peer.ids), now
+        self._send(peer.route, m.Stop(slots=self._loop.slot, last_grant=peer.last_grant))
+
+    def _finish(self, now: float) -> None:
+        self.phase = "done"
+        self.ledger.post()
+        silent = [ue for ue in range(self.job.scenario.ues) if ue not in self.ledger.outcomes]
+        self.ledger.write_off(np.array(silent, int))
+        self._note("ended", f"the run ended after {self._loop.slot} slots", now)
+
+    def _sample(self, now: float) -> None:
+        self.ledger.post()
+        self.ledger.remember()
+        self._observer.sample(self, now)
+
+    def _refuse(self, route: bytes, reason: str, retry_s: float, now: float) -> None:
+        self._send(route, m.Refuse(reason=reason, retry_s=retry_s), counted=False)
+        if not self.events.recent or self.events.recent[-1].text != f"refused a UE: {reason}":
+            self._note("refused", f"refused a UE: {reason}", now)
+
+    def _send(self, route: bytes, message: m.Control, counted: bool = True) -> None:
+        frame = encode(message)
+        self.outbox.append((route, frame))
+        if counted:
+            self.meter.down.join.add(len(frame), self.meter.sealing)
+
+    def _note(self, kind: str, text: str, now: float) -> None:
+        self.events.add(kind, text, self._loop.slot, now)

@@ -1,0 +1,152 @@
+"""The summary of a run. `docs/records.md` describes each key."""
+
+import math
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from basestation.ledger import MET_WITHIN
+from basestation.policies.catalogue import POLICIES
+from basestation.station import Station
+from protocol.messages import DELAY_QUANTILES, REPORT_BITS
+from protocol.text import id_ranges
+
+SUMMARY_FORMAT = 1
+Summary = dict[str, Any]
+
+_P95 = DELAY_QUANTILES.index(950)
+# Below this many packets a UE's mean delay says little about its learner.
+_FEW_PACKETS = 500
+_UNSENT_SHARE = 0.02
+
+
+def summarize(station: Station, now: float) -> Summary:
+    ledger, job, pace = station.ledger, station.job, station.pace
+    setup, radio, slots = job.scenario, station.cell.radio, ledger.slots
+    ledger.post()
+    running_s = pace.running_s(now)
+    power_w = float(ledger.powers_w.mean())
+    # The floor is the cost of carrying the whole load, which a cell that lost some has not done.
+    floor_w = None if ledger.partial.any() else job.floor_w
+    shares = ledger.bid_counts[ledger.bid_counts > 0] / max(ledger.bid_counts.sum(), 1)
+    return {
+        "format": SUMMARY_FORMAT,
+        "complete": station.phase == "done" and slots == setup.slots and not station.failure,
+        "failure": station.failure,
+        "run": station.run,
+        "seed": setup.seed,
+        "slots": slots,
+        "slots_planned": setup.slots,
+        "digest": ledger.digest,
+        "policy": setup.cell.policy,
+        "slots_per_s": slots / running_s if running_s else 0.0,
+        "latency_p50_ms": ledger.latency_ms(0.5),
+        "latency_p99_ms": ledger.latency_ms(0.99),
+        "targets_met": int(ledger.met.sum()),
+        "power_mean_w": power_w,
+        "power_floor_w": floor_w,
+        "capacity_share": job.capacity_share,
+        "notes": [*job.notes, *_findings(station)],
+        "realtime": {
+            "on_time_slots": pace.on_time_slots,
+            "overrun_slots": pace.overrun_slots,
+            "late_bids": pace.late_bids,
+        }
+        if job.realtime
+        else None,
+        "losses": station.events.counts["lost"],
+        "dropped": dict(station.dropped),
+        "wire": {
+            "uplink_bytes": station.meter.up.zmtp_bytes,
+            "downlink_bytes": station.meter.down.zmtp_bytes,
+            "security": station.meter.security,
+            "state_bits": radio.state_bits,
+            "bid_bits": radio.bid_bits,
+            "report_bits": sum(REPORT_BITS[kind] for kind in station.cell.reports),
+            "bid_entropy_bits": float((shares * np.log2(1 / shares)).sum()),
+            "user_bytes": int(ledger.sent.sum()) * setup.cell.fragment_bits // 8,
+            "uplink": msgspec.to_builtins(station.meter.up),
+            "downlink": msgspec.to_builtins(station.meter.down),
+        },
+        "ues": _ues(station),
+    }
+
+
+def _ues(station: Station) -> list[dict[str, Any]]:
+    ledger, setup = station.ledger, station.job.scenario
+    groups = [group for ids, group in setup.seats() for _ in ids]
+    quantiles = {ue: outcome.delay_quantiles for ue, outcome in ledger.outcomes.items()}
+    columns = {
+        "id": range(setup.ues),
+        "group": [group.name for group in groups],
+        "learner": [group.learner for group in groups],
+        "delay_target_ms": ledger.targets_ms.tolist(),
+        "delay_mean_ms": [None if math.isnan(d) else d for d in ledger.mean_delays_ms.tolist()],
+        "delay_p95_ms": [
+            quantiles[ue][_P95] * setup.cell.slot_ms if len(quantiles.get(ue, ())) > _P95 else None
+            for ue in range(setup.ues)
+        ],
+        "target_met": ledger.met.astype(bool).tolist(),
+        "power_mean_w": ledger.powers_w.tolist(),
+        "multiplier": ledger.multipliers.tolist(),
+        "slots_won": ledger.wins.tolist(),
+        "packets_arrived": ledger.packets.tolist(),
+        "fragments_arrived": ledger.arrived.tolist(),
+        "fragments_sent": ledger.sent.tolist(),
+        "fragments_queued": ledger.queued.tolist(),
+        "fragments_lost": ledger.lost.tolist(),
+        "partial": ledger.partial.tolist(),
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _findings(station: Station) -> list[str]:
+    """What the reader of this result should know, each with what to try."""
+    ledger, job, pace = station.ledger, station.job, station.pace
+    if station.phase != "done" or not ledger.slots:
+        return []
+    notes = []
+    missed = np.flatnonzero(ledger.met == 0)
+    if len(missed):
+        notes.append(
+            f"UE {id_ranges(missed.tolist())} missed the delay target by more than "
+            f"{MET_WITHIN - 1:.0%}. {_remedy(station, int(np.median(ledger.packets[missed])))}"
+        )
+    unsent = int(ledger.queued.sum()) / max(int(ledger.arrived.sum()), 1)
+    if job.floor_w and unsent > _UNSENT_SHARE:
+        notes.append(
+            f"{unsent:.0%} of the fragments are still queued. The floor is the cost of sending "
+            "them all, so compare power with it only over more --slots."
+        )
+    if ledger.partial.any():
+        notes.append(
+            f"UE {id_ranges(np.flatnonzero(ledger.partial).tolist())} lost a process, and with "
+            f"it at least {ledger.lost.sum()} fragments. Those figures are partial."
+        )
+    if job.realtime and pace.on_time_slots < 0.99 * ledger.slots:
+        notes.append(
+            f"The cell did not keep the pace: {pace.on_time_slots / ledger.slots:.1%} of slots "
+            "were on time. Use fewer processes (--processes), or a longer cell.slot_ms."
+        )
+    return notes
+
+
+def _remedy(station: Station, packets: int) -> str:
+    setup = station.job.scenario
+    if (station.job.capacity_share or 0) >= 1:
+        return "No scheduler can carry this load: lower it."
+    if station.events.counts["lost"]:
+        return "Time spent lost counts as delay."
+    if POLICIES.find(setup.cell.policy).learner or any(g.learner == "literal" for g in setup.group):
+        return "Try --policy max-rate --learner pds."
+    if packets < _FEW_PACKETS:
+        return (
+            f"With some {packets} packets each they have had little to learn from: raise --slots."
+        )
+    if setup.cell.policy == "max-rate":
+        return (
+            "Try --policy surplus, which serves UEs whose bids the peak power caps; "
+            "or more --slots, or a longer target."
+        )
+    return "Try more --slots, a higher peak power or a longer target."
