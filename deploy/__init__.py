@@ -1,0 +1,1 @@
+"""What an operator runs: the command line, launchers, records, the dashboard and studies."""

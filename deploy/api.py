@@ -1,0 +1,51 @@
+"""The Python API: run a scenario, get its summary."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from deploy.launch.cell import RunOptions, run_cell
+from deploy.launch.daemons import Layout
+from deploy.plan.prepare import draft
+from protocol.errors import InputError, RunError
+
+__all__ = ["InputError", "RunError", "run"]
+
+
+def run(
+    scenario: str | Path | Mapping[str, Any] | None = None,
+    *,
+    ues: int | None = None,
+    slots: int | None = None,
+    seed: int | None = None,
+    learner: str | None = None,
+    policy: str | None = None,
+    settings: Mapping[str, object] | None = None,
+    plugins: Iterable[str] = (),
+    processes: int = 0,
+    realtime: bool = False,
+    out: str | Path | None = None,
+) -> dict[str, Any]:
+    """Run a cell and return its summary, as `slotbid run --json` prints it.
+
+    `scenario` is a file, an example's name, a dict with a file's keys, or None for the default
+    cell. The other arguments are `slotbid run`'s options; `settings` is `--set`. By default the
+    cell runs in this process and no record is written.
+
+    Raises InputError for bad input, and RunError if the run fails on its way.
+    """
+    made = draft(
+        scenario,
+        ues=ues,
+        slots=slots,
+        seed=seed,
+        learner=learner,
+        policy=policy,
+        settings=settings,
+        plugins=plugins,
+    )
+    options = RunOptions(out=Path(out) if out else None, realtime=realtime)
+    summary, _ = run_cell(made, Layout(processes), options)
+    if summary["failure"]:
+        raise RunError(summary["failure"])
+    return summary

@@ -1,0 +1,120 @@
+"""`slotbid overhead` and `slotbid bench`."""
+
+import json
+import sys
+from pathlib import Path
+
+import click
+
+from deploy.cli.options import SLOTS, Finite, json_option, out_option
+from deploy.dashboard.tables import figure, print_json, print_note, print_table
+from deploy.record.folder import make_folder
+from deploy.studies import bench as timing
+from deploy.studies import overhead as counting
+from deploy.studies.figures import Row, write_csv
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+@click.command()
+@click.option(
+    "--slots", type=SLOTS, default=5_000, show_default=True, metavar="N", help="Per cell."
+)
+@out_option("overhead")
+@json_option
+def overhead(slots: int, out: Path, as_json: bool) -> None:
+    """Run real cells over TCP, and show what each layer costs for each UE and slot."""
+    make_folder(out)
+    rows = counting.measure(slots, _say)
+    write_csv(out / "overhead.csv", rows)
+    counting.plot_overhead(rows, out / "overhead")
+    if as_json:
+        print_json(rows)
+        return
+    columns = {
+        "info\nbits": ("information_bits", "d"),
+        "entropy\nbits": ("bid_entropy_bits", ".2f"),
+        "msgpack\nbytes": ("msgpack_bytes", ".2f"),
+        "ZMTP\nbytes": ("zmtp_bytes", ".2f"),
+        "TCP/IP\nbytes": ("tcp_ip_bytes", ".2f"),
+        "join\nbytes": ("join_bytes", ".3f"),
+        "telem.\nbytes": ("telemetry_bytes", ".3f"),
+        "ZMTP\n÷ data": ("zmtp_share_of_data", ".1%"),
+    }
+    for direction in ("uplink", "downlink"):
+        print_table(
+            [f"{direction}\nprocesses × UEs", *columns],
+            (
+                [row["cell"], *(figure(row[key], spec) for key, spec in columns.values())]
+                for row in rows
+                if row["direction"] == direction
+            ),
+        )
+        print()
+    standards = "; ".join(f"{name}, {bits}" for name, bits in counting.STANDARD_REPORTS.items())
+    print_note(
+        "Figures are for one UE and slot, and each layer includes those before it. Join and "
+        f"telemetry are apart. All are counted but TCP/IP, which models {counting.TCP_IP_BYTES} "
+        "bytes a segment."
+    )
+    print_note(f"In bits, the standards send: {standards}. They do so on demand, not every slot.")
+    print_note(f"The table and its plot are in {out}")
+
+
+@click.command()
+@click.option(
+    "--case",
+    "cases",
+    multiple=True,
+    type=click.Choice(list(timing.CASES)),
+    help="Run only these. Default: all, which takes about ten minutes.",
+)
+@click.option(
+    "--rounds", type=click.IntRange(1, 100), default=3, show_default=True, help="Runs of each case."
+)
+@click.option(
+    "--scale", type=Finite(0.001, 10), default=1.0, show_default=True, help="Times as many slots."
+)
+@out_option("bench")
+@json_option
+def bench(cases: tuple[str, ...], rounds: int, scale: float, out: Path, as_json: bool) -> None:
+    """Time the slot path against a bare ZeroMQ loop. Keep the machine otherwise idle."""
+    make_folder(out)
+    result = timing.bench(cases or list(timing.CASES), rounds, scale, _say)
+    (out / "bench.json").write_text(json.dumps(result, indent=2) + "\n")
+    timing.plot_bench(result, out / "bench")
+    if as_json:
+        print_json(result)
+        return
+    columns = {
+        "p50\nms": ("latency_p50_ms", ".3g"),
+        "p99\nms": ("latency_p99_ms", ".3g"),
+        "CPU µs a\nUE, slot": ("cpu_us_per_ue_slot", ".3g"),
+        "MB a\nprocess": ("process_mb", ".0f"),
+        "start\ns": ("start_s", ".1f"),
+        "% on\ntime": ("on_time_percent", ".2f"),
+    }
+    print_table(
+        ["case", "slots/s\n(least-most)", *columns],
+        (
+            [name, _range(case["slots_per_s"], ",.0f")]
+            + [figure(case.get(key, {}).get("median"), spec) for key, spec in columns.values()]
+            for name, case in result["cases"].items()
+        ),
+    )
+    print()
+    print_table(
+        ("measure", "median (least-most)", "target", ""),
+        (
+            (row["measure"], _range(row, ".4g"), row["target"], "met" if row["met"] else "MISSED")
+            for row in result["targets"]
+        ),
+    )
+    print_note(f"The figures and their plot are in {out}")
+
+
+def _range(spread: Row, spec: str) -> str:
+    ends = f" ({spread['min']:{spec}}-{spread['max']:{spec}})" * (spread["min"] < spread["max"])
+    return f"{spread['median']:{spec}}{ends}"

@@ -1,0 +1,103 @@
+"""Options that several commands share."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from deploy.plan.prepare import Draft, draft
+from deploy.plan.scenario_file import parse_value
+from protocol.errors import InputError
+from protocol.scenario import MAX_SLOTS, MAX_UES
+
+F = TypeVar("F", bound=Callable[..., Any])
+FOLDER = click.Path(path_type=Path)
+SLOTS = click.IntRange(1, MAX_SLOTS)
+
+
+class Finite(click.FloatRange):
+    """click's own range lets NaN through."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if math.isnan(number):
+            self.fail(f"{value} is not a number.", param, ctx)
+        return number
+
+
+def together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+    def decorate(command: F) -> F:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+scenario_options = together(
+    click.argument("scenario", required=False),
+    click.option("--ues", type=click.IntRange(1, MAX_UES), metavar="N", help="Number of UEs."),
+    click.option("--slots", type=SLOTS, metavar="N", help="Number of slots."),
+    click.option("--seed", type=click.IntRange(0, 2**63 - 1), metavar="S", help="Random seed."),
+    click.option(
+        "--set",
+        "settings",
+        multiple=True,
+        metavar="KEY=VALUE",
+        help="Change a scenario key, as in cell.peak_power_w=3 or group.delay_ms=50.",
+    ),
+    click.option(
+        "--plugin",
+        "plugins",
+        multiple=True,
+        metavar="FILE.py:CLASS",
+        help="Load a learner or policy that the scenario names.",
+    ),
+)
+scheduler_options = together(
+    click.option("--learner", metavar="NAME", help="pds, price, literal, or FILE.py:CLASS."),
+    click.option(
+        "--policy",
+        metavar="NAME",
+        help="max-rate, surplus, m-lwdf, exp-rule, proportional-fair, max-weight, round-robin, "
+        "drift-plus-penalty, or FILE.py:CLASS.",
+    ),
+)
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print the result as JSON, and nothing else."
+)
+
+
+def out_option(study: str) -> Callable[[F], F]:
+    return click.option(
+        "--out",
+        type=FOLDER,
+        default=f"runs/{study}",
+        show_default=True,
+        metavar="DIR",
+        help="The folder for the results.",
+    )
+
+
+def split_setting(text: str, option: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (key.strip() and equals and value.strip()):
+        raise InputError(f"{option} {text!r} lacks a key or a value; write KEY=VALUE")
+    return key.strip(), value.strip()
+
+
+def draft_from(given: dict[str, Any]) -> Draft:
+    """The draft that the scenario and scheduler options describe."""
+    pairs = [split_setting(text, "--set") for text in given["settings"]]
+    return draft(
+        given["scenario"],
+        ues=given["ues"],
+        slots=given["slots"],
+        seed=given["seed"],
+        learner=given.get("learner"),
+        policy=given.get("policy"),
+        settings={key: parse_value(value) for key, value in pairs},
+        plugins=given["plugins"],
+    )

@@ -1,0 +1,111 @@
+"""The small commands: `watch`, `report`, `keygen` and `examples`."""
+
+import os
+import re
+import signal
+import sys
+from pathlib import Path
+
+import click
+import msgspec
+import tomli_w
+
+from deploy.cli.options import FOLDER, Finite
+from deploy.dashboard.feed import follow
+from deploy.dashboard.monitor import Monitor
+from deploy.plan.scenario_file import EXAMPLES, example_names
+from deploy.record.folder import make_folder, open_record
+from protocol.errors import InputError
+from protocol.keys import Keys, read_keys
+from protocol.text import printable, suggest
+from protocol.transport import new_key_pair
+
+
+@click.command()
+@click.option(
+    "--connect",
+    default="tcp://127.0.0.1:5555",
+    show_default=True,
+    metavar="ADDRESS",
+    help="The base station.",
+)
+@click.option("--keys", type=FOLDER, metavar="FILE", help="A client key file.")
+@click.option("--plain", is_flag=True, help="Progress lines in place of the dashboard.")
+@click.option(
+    "--wait",
+    type=Finite(1, 86_400),
+    default=10.0,
+    show_default=True,
+    metavar="S",
+    help="Seconds to wait for a first answer.",
+)
+def watch(connect: str, keys: Path | None, plain: bool, wait: float) -> None:
+    """Show the dashboard of a running base station."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    last = None
+    with Monitor(not plain and sys.stdout.isatty(), stdout=True) as monitor:
+        for last in follow(connect, read_keys(keys) if keys else None, wait):
+            monitor.show(last)
+    if last:
+        print(f"The base station has ended, last seen at slot {last.slot:,} of {last.slots:,}.")
+
+
+@click.command()
+@click.argument("folder", type=FOLDER)
+@click.option("--out", type=FOLDER, metavar="FILE", help="Default: report.html in the folder.")
+def report(folder: Path, out: Path | None) -> None:
+    """Make one self-contained HTML page from a run's record."""
+    from deploy.record.report import render_report
+
+    page, out = render_report(open_record(folder)), out or folder / "report.html"
+    try:
+        out.write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"cannot write {out}: {error.strerror}; give another --out") from None
+    print(printable(str(out)))
+
+
+@click.command()
+@click.argument("folder", type=FOLDER, default="keys")
+@click.option(
+    "--client",
+    "clients",
+    multiple=True,
+    default=["client"],
+    show_default=True,
+    metavar="NAME",
+    help="Write NAME.key. Repeat it to give each host its own.",
+)
+def keygen(folder: Path, clients: tuple[str, ...]) -> None:
+    """Write CURVE keys into FOLDER: server.key for the base station, and one for each client."""
+    if not all(re.fullmatch(r"\w[\w.-]{0,60}", name) and name != "server" for name in clients):
+        raise InputError("a --client name is a plain word other than `server`; choose another")
+    pairs = {name: new_key_pair() for name in ("server", *clients)}
+    for name in pairs:
+        if (folder / f"{name}.key").exists():
+            raise InputError(f"{folder / name}.key exists; name another folder, or remove it")
+    make_folder(folder)
+    for name, (public, secret) in pairs.items():
+        peers = tuple(pairs[peer][0] for peer in (clients if name == "server" else ["server"]))
+        keys = msgspec.to_builtins(Keys(public=public, secret=secret, peers=peers))
+        path = folder / f"{name}.key"
+        with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
+            tomli_w.dump(keys, file)
+        print(printable(str(path)))
+
+
+@click.command()
+@click.argument("name", required=False)
+def examples(name: str | None) -> None:
+    """List the example scenarios, or print the example file NAME."""
+    files = {path.name: path for path in EXAMPLES.iterdir() if path.is_file()}
+    files |= {example: files[f"{example}.toml"] for example in example_names()}
+    if name is None:
+        for example in example_names():
+            title = files[example].read_text(encoding="utf-8").partition("\n")[0]
+            print(f"{example:12}{title.lstrip('# ')}")
+        print("\nAlso:", ", ".join(sorted(n for n, p in files.items() if p.suffix != ".toml")))
+    elif name in files:
+        print(files[name].read_text(encoding="utf-8"), end="")
+    else:
+        raise InputError(f"there is no example {name!r}; {suggest(name, sorted(files))}")

@@ -1,0 +1,112 @@
+"""`slotbid trace`: shows how a file is understood, before a cell runs on it."""
+
+import json
+import sys
+from typing import Any
+
+import click
+import numpy as np
+
+from deploy.cli.options import json_option, together
+from deploy.dashboard.marks import column_chart
+from deploy.dashboard.tables import print_note
+from deploy.plan.checking import build
+from deploy.traces.series import Series, read_channel, read_traffic
+from protocol.arrays import Floats
+from protocol.errors import InputError
+from protocol.scenario import CellSettings, ChannelTrace, TrafficTrace
+from protocol.text import printable
+
+_PLOT_WIDTH, _PLOT_HEIGHT = 64, 6
+_shared = together(
+    click.argument("file"),
+    click.option("--time-column", metavar="C", help="The column of times."),
+    click.option(
+        "--time-unit",
+        type=click.Choice(["s", "ms", "us", "ns"], case_sensitive=False),
+        help="Default: as the header or an epoch shows, else s.",
+    ),
+    click.option("--where", multiple=True, metavar="C=V", help="Keep only rows with this value."),
+    json_option,
+)
+
+
+@click.group()
+def trace() -> None:
+    """Show how a trace is understood. A column C is a name, or a number from 1."""
+
+
+@trace.command()
+@click.option("--column", required=True, metavar="C", help="The column of gains.")
+@click.option(
+    "--unit",
+    type=click.Choice(["db", "dbm", "linear", "cqi"], case_sensitive=False),
+    default="db",
+    show_default=True,
+)
+@click.option("--missing", multiple=True, metavar="V", help="A value that means no value.")
+@_shared
+def channel(as_json: bool, **keys: Any) -> None:
+    """A table of channel gains."""
+    series = read_channel(build(keys, ChannelTrace, "the trace"))
+    gains = series.values
+    edges = CellSettings().edges_db
+    if (share := max((gains < edges[0]).mean(), (gains >= edges[-1]).mean())) > 0.5:
+        series.table.notes.append(
+            f"{share:.0%} of the samples fall in one end state of the default quantizer; "
+            "in a scenario, re-centre the trace with mean_db"
+        )
+    facts = {
+        "samples": len(gains),
+        "missing": series.missing,
+        "mean_db": float(gains.mean()),
+        "min_db": float(gains.min()),
+        "max_db": float(gains.max()),
+        "duration_s": series.duration_s,
+    }
+    if series.times_s is not None:
+        moments = np.linspace(series.times_s[0], series.times_s[-1], 16 * _PLOT_WIDTH)
+        gains = gains[series.times_s.searchsorted(moments, "right") - 1]
+    _show(series, facts, as_json, "dB", gains)
+
+
+@trace.command()
+@click.option("--size-column", required=True, metavar="C", help="The column of packet sizes.")
+@click.option("--gap-column", metavar="C", help="The column of times since the row above.")
+@click.option(
+    "--size-unit",
+    type=click.Choice(["bytes", "bits"], case_sensitive=False),
+    default="bytes",
+    show_default=True,
+)
+@_shared
+def traffic(as_json: bool, **keys: Any) -> None:
+    """A table of packets."""
+    if (keys["time_column"] is None) == (keys["gap_column"] is None):
+        raise InputError("packets need their times; give one of --time-column and --gap-column")
+    series = read_traffic(build(keys, TrafficTrace, "the trace"))
+    assert series.times_s is not None
+    size = float(series.values.sum()) / 8
+    facts = {
+        "packets": len(series.values),
+        "bytes": int(size) if size.is_integer() else size,
+        "duration_s": series.duration_s,
+    }
+    bits, edges = np.histogram(series.times_s, _PLOT_WIDTH, weights=series.values)
+    _show(series, facts, as_json, "kbit/s", bits / np.diff(edges) / 1e3)
+
+
+def _show(series: Series, facts: dict[str, Any], as_json: bool, unit: str, plot: Floats) -> None:
+    if as_json:
+        print(json.dumps(facts, indent=2))
+        for note in series.table.notes:
+            print(f"note: {printable(note)}", file=sys.stderr)
+        return
+    print_note(f"{'read as':12}{series.table.layout}")
+    for key, value in facts.items():
+        shown = "-" if value is None else f"{value:,}" if type(value) is int else f"{value:,.4f}"
+        print_note(f"{key:12}{shown}")
+    print(f"\n{unit:>10} from the first row to the last")
+    print("\n".join(column_chart(plot.tolist(), _PLOT_WIDTH, _PLOT_HEIGHT)))
+    for note in series.table.notes:
+        print_note(f"note: {note}", "yellow")

@@ -1,0 +1,1 @@
+"""What a terminal shows: the live dashboard, progress lines, and the result."""

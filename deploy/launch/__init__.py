@@ -1,0 +1,1 @@
+"""Starts a cell: in this process, as local daemons, or across hosts."""

@@ -1,0 +1,79 @@
+"""The base-station process that `run` and `bs` start.
+
+It reads its order from standard input, and answers in lines of JSON on standard output. Further
+input asks it to stop.
+"""
+
+import signal
+import sys
+import threading
+import time
+from pathlib import Path
+
+import msgspec
+
+from basestation.daemon import serve
+from basestation.job import Job
+from basestation.station import Station
+from deploy.launch import lifeline
+from deploy.plugins import load_plugin
+from deploy.record.recorder import Recorder
+from protocol.accounting import Security
+from protocol.errors import InputError, RunError
+from protocol.keys import Keys
+from protocol.scenario import Record
+from protocol.snapshot import Event
+from protocol.transport import Router
+
+
+class Order(Record, frozen=True, kw_only=True):
+    job: Job
+    run: str
+    folder: str | None = None
+    slot_log: bool = False
+    bind: str = "tcp://127.0.0.1:*"
+    keys: Keys | None = None
+    plugins: tuple[str, ...] = ()
+
+    def recorder(self, kind: type[Recorder] = Recorder) -> Recorder:
+        return kind(Path(self.folder) if self.folder else None, self.job.scenario, self.slot_log)
+
+
+def main() -> None:
+    order = msgspec.msgpack.decode(lifeline.read_order(), type=Order)
+    stop = threading.Event()
+    lifeline.hold(stop.set)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    # What a user's policy prints must not get among the answers.
+    answers, sys.stdout = sys.stdout.buffer, sys.stderr
+
+    def answer(**fields: object) -> None:
+        answers.write(msgspec.json.encode(fields) + b"\n")
+        answers.flush()
+
+    class AnnouncingRecorder(Recorder):
+        def event(self, event: Event) -> None:
+            super().event(event)
+            if event.kind == "running":
+                answer(running=True)
+
+    try:
+        for spec in order.plugins:
+            load_plugin(spec)
+        recorder = order.recorder(AnnouncingRecorder)
+        security: Security = "curve" if order.keys else "null"
+        station = Station(order.job, order.run, security, recorder, time.monotonic())
+        router = Router(order.bind, order.keys)
+    except (InputError, RunError) as error:
+        answer(error=str(error), bad_input=isinstance(error, InputError))
+        return
+    recorder.begin(station, time.monotonic())
+    answer(address=router.address)
+    serve(station, router, lambda: stop.is_set() or recorder.failure is not None)
+    answer(summary=recorder.finish(station, time.monotonic()))
+    router.close()
+
+
+if __name__ == "__main__":
+    main()

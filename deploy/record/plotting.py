@@ -1,0 +1,55 @@
+"""One look for every plot. No display is needed, and no label is read as mathematics."""
+
+import io
+import warnings
+from pathlib import Path
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+matplotlib.rcParams.update(
+    {
+        "text.parse_math": False,
+        "axes.formatter.use_mathtext": False,
+        "axes.grid": True,
+        "axes.axisbelow": True,
+        "grid.alpha": 0.3,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "legend.frameon": False,
+        "legend.fontsize": 9,
+        "errorbar.capsize": 3,
+        "lines.markersize": 4,
+    }
+)
+
+
+def new_figure(
+    columns: int = 1, width: float = 6.4, height: float = 4.0
+) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    return figure, list(figure.subplots(1, columns, squeeze=False)[0])
+
+
+def log_scale(axes: Axes, which: str) -> None:
+    """A logarithmic axis with plain numbers on it."""
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    (axes.set_xscale if which == "x" else axes.set_yscale)("log")
+    axis.set_major_formatter(lambda value, _: f"{value:g}")
+    low, high = axis.get_view_interval()
+    labelled = ("2", "5") if high < 1e3 * low else ()
+    axis.set_minor_formatter(lambda v, _: f"{v:g}" if f"{v:e}"[0] in labelled else "")
+
+
+def render(figure: Figure, kind: str = "png") -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
+        figure.savefig(buffer, format=kind, dpi=110)
+    return buffer.getvalue()
+
+
+def save(figure: Figure, stem: Path, kinds: tuple[str, ...] = ("png",)) -> None:
+    for kind in kinds:
+        stem.with_suffix(f".{kind}").write_bytes(render(figure, kind))

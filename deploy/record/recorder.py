@@ -1,0 +1,130 @@
+"""Writes a run's record as the run goes."""
+
+import time
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from basestation.station import Station
+from basestation.summary import Summary, summarize
+from deploy.record.cells import quoted
+from protocol.arrays import Floats, Ints
+from protocol.messages import DELAY_QUANTILES
+from protocol.radio import Radio
+from protocol.scenario import Scenario
+from protocol.snapshot import Event
+
+_SERIES_HEADER = (
+    "slot,ue,group,delay_target_ms,delay_window_ms,delay_mean_ms,queue,power_mean_w,multiplier,"
+    "share\n"
+)
+_SLOTS_HEADER = "slot,ue,state,rate,power_w,latency_us\n"
+# summary.json is renewed this often, and less often if that would take over 1 % of the time.
+_SUMMARY_S = 2.0
+
+
+class Recorder:
+    """With no folder it keeps nothing. After a failed write it stops writing, and says why."""
+
+    def __init__(self, folder: Path | None, setup: Scenario, slot_log: bool = False) -> None:
+        self._folder, self._slot_log = folder, slot_log
+        self._radio = Radio(setup.cell)
+        self._labels = [
+            f"{ue},{quoted(group.name or '')},{group.delay_ms:g}"
+            for ids, group in setup.seats()
+            for ue in ids
+        ]
+        self._before: Floats = np.zeros((2, setup.ues))
+        self._summary_at = 0.0
+        self._sampled_slot = 0
+        self.failure: str | None = None
+
+    def begin(self, station: Station, now: float) -> None:
+        self._write("events.jsonl", b"")
+        self._write("series.csv", _SERIES_HEADER.encode())
+        if self._slot_log:
+            self._write("slots.csv", _SLOTS_HEADER.encode())
+        self._write_summary(summarize(station, now))
+
+    def event(self, event: Event) -> None:
+        self._write("events.jsonl", msgspec.json.encode(event) + b"\n")
+
+    def slots(self, journal: Ints) -> None:
+        if self._slot_log:
+            rates, power_w = self._radio.rates, self._radio.power_w.tolist()
+            lines = [
+                f"{slot},{ue},{state},{rates[bid]},{power_w[state][bid]!r},{latency_ns / 1e3:.1f}\n"
+                if bid
+                else f"{slot},,,0,0,{latency_ns / 1e3:.1f}\n"
+                for slot, ue, bid, state, latency_ns in journal.tolist()
+            ]
+            self._write("slots.csv", "".join(lines).encode())
+
+    def sample(self, station: Station, now: float) -> None:
+        if self._folder:
+            self._write_series(station)
+            if now >= self._summary_at:
+                started = time.thread_time()
+                self._write_summary(summarize(station, now))
+                self._summary_at = now + max(_SUMMARY_S, 100 * (time.thread_time() - started))
+
+    def finish(self, station: Station, now: float) -> Summary:
+        summary = summarize(station, now)
+        if self._folder:
+            if station.ledger.slots > self._sampled_slot:
+                self._write_series(station)
+            ues = [
+                {"id": ue, "delay_slots": outcome.delay_quantiles, "bid_steps": outcome.bid_steps}
+                for ue, outcome in sorted(station.ledger.outcomes.items())
+            ]
+            learnt = {"quantiles": [share / 1_000 for share in DELAY_QUANTILES], "ues": ues}
+            self._write("learnt.json", msgspec.json.encode(learnt), whole=True)
+            self._write_summary(summary)
+        if self.failure:
+            summary.update(complete=False, failure=summary["failure"] or self.failure)
+        return summary
+
+    def _write_series(self, station: Station) -> None:
+        ledger = station.ledger
+        self._sampled_slot = slot = ledger.slots
+        totals = np.array([ledger.delay_ms, ledger.packets])
+        (delay_ms, packets), self._before = totals - self._before, totals
+        columns = (
+            delay_ms / np.where(packets > 0, packets, np.nan),
+            ledger.mean_delays_ms,
+            ledger.sampled_queues,
+            ledger.powers_w,
+            ledger.multipliers,
+            ledger.wins / max(slot, 1),
+        )
+        lines = [
+            f"{slot},{label},{window:.5g},{mean:.6g},{queue},{power:.6g},{level:.4g},{share:.4g}\n"
+            for label, window, mean, queue, power, level, share in zip(
+                self._labels, *(column.tolist() for column in columns), strict=True
+            )
+        ]
+        self._write("series.csv", "".join(lines).encode())
+
+    def _write_summary(self, summary: Summary) -> None:
+        text = msgspec.json.format(msgspec.json.encode(summary), indent=2) + b"\n"
+        self._write("summary.json", text, whole=True)
+
+    def _write(self, name: str, data: bytes, whole: bool = False) -> None:
+        """Append in one call, or replace by renaming, so that a kill leaves nothing half done."""
+        if self._folder is None or self.failure:
+            return
+        path = self._folder / name
+        try:
+            if whole:
+                part = path.with_suffix(".part")
+                part.write_bytes(data)
+                part.replace(path)
+            else:
+                with path.open("ab") as file:
+                    file.write(data)
+        except OSError as error:
+            self.failure = (
+                f"cannot write {path}: {error.strerror}; free some space or choose another "
+                "--out. The record holds the run up to the last good write"
+            )

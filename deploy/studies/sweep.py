@@ -1,0 +1,41 @@
+"""Varies scenario keys over values and seeds, into one row for each run and group."""
+
+import itertools
+import json
+import math
+from collections.abc import Mapping, Sequence
+
+from deploy.plan.prepare import Draft
+from deploy.studies.batch import Batch
+from deploy.studies.figures import Row, over_ues
+from protocol.errors import InputError
+
+MAX_RUNS = 100_000
+
+
+def sweep(base: Draft, axes: Mapping[str, Sequence[object]], seeds: int, batch: Batch) -> list[Row]:
+    if math.prod(map(len, axes.values())) * seeds > MAX_RUNS:
+        raise InputError(
+            f"that is over {MAX_RUNS:,} runs, the limit; vary less, or use fewer seeds"
+        )
+    points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    # Every value is checked here, before any run starts.
+    variants = [base.set(point) for point in points]
+    runs = [
+        (point, made.set({"seed": made.scenario.seed + number}))
+        for point, made in zip(points, variants, strict=True)
+        for number in range(seeds)
+    ]
+    rows: list[Row] = []
+    for (point, made), summary in zip(runs, batch.run([made for _, made in runs]), strict=True):
+        head = {k: json.dumps(v) if isinstance(v, list | dict) else v for k, v in point.items()}
+        for group in made.scenario.group:
+            row = head | {"seed": made.scenario.seed, "group": group.name}
+            row["delay_target_ms"] = group.delay_ms
+            if not summary["failure"]:
+                row |= over_ues(summary, group.name)
+                row["cell_power_mean_w"] = summary["power_mean_w"]
+                row["cell_power_floor_w"] = summary["power_floor_w"]
+                row["digest"] = summary["digest"]
+            rows.append(row | {"failure": summary["failure"]})
+    return rows

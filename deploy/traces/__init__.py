@@ -1,0 +1,1 @@
+"""Reads users' measured channels and traffic, as people save them."""
