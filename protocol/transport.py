@@ -9,7 +9,6 @@ from typing import Any
 
 import zmq
 from zmq.utils import z85
-from zmq.utils.monitor import recv_monitor_message
 
 from protocol.errors import InputError
 from protocol.keys import Keys, join_address, resolve, split_address
@@ -20,7 +19,7 @@ LIBZMQ_VERSION = zmq.zmq_version()
 POLL_S = 0.1
 # Plain integers: pyzmq's flags are enums, whose arithmetic is slow.
 _NOW, _MORE_NOW = int(zmq.DONTWAIT), int(zmq.SNDMORE | zmq.DONTWAIT)
-_RCVMORE, _EVENTS, _POLLIN = int(zmq.RCVMORE), int(zmq.EVENTS), int(zmq.POLLIN)
+_EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
 _HANDSHAKE_FAILED = (
     zmq.EVENT_HANDSHAKE_FAILED_AUTH
     | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
@@ -91,23 +90,21 @@ class Router:
 
     def receive(self) -> tuple[bytes, bytes] | None:
         """A sender and its frame, or None after POLL_S."""
+        receive: Any = self._socket.recv
         try:
-            return self._socket.recv(), _single_frame(self._socket)
+            route, frame = receive(), receive(0, False)
         except zmq.Again:
             return None
+        if not frame.more:
+            return route, frame.bytes
+        # Further frames could pose as another sender. No decoder accepts what is left of this.
+        while receive(0, False).more:
+            pass
+        return route, b""
 
     def close(self) -> None:
         self._socket.close(linger=300)
         self._context.term()
-
-
-def _single_frame(sock: zmq.Socket[bytes]) -> bytes:
-    """The next message. One of several frames comes back empty, which no decoder accepts."""
-    frame = sock.recv()
-    while sock.get(_RCVMORE):
-        sock.recv()
-        frame = b""
-    return frame
 
 
 def _admit(gate: zmq.Socket[bytes], admitted: set[bytes]) -> None:
@@ -162,7 +159,7 @@ class Dealer:
     def receive(self) -> bytes | None:
         """A frame, or None after POLL_S."""
         try:
-            return _single_frame(self._socket)
+            return self._socket.recv()
         except zmq.Again:
             return None
 
@@ -170,7 +167,8 @@ class Dealer:
         """How many connections were turned away since the last call."""
         count = 0
         while self._monitor.poll(0):
-            count += bool(recv_monitor_message(self._monitor)["event"] & _HANDSHAKE_FAILED)
+            self._monitor.recv_multipart()
+            count += 1
         return count
 
     def close(self, linger_s: float = 0.0) -> None:

@@ -14,7 +14,7 @@ from ue.queue import Queue
 # UEs learn in cohorts of ids 0-31, 32-63... at different slots, so no slot pays for them all.
 COHORT = 32
 # Lessons start 4 slots apart and thin out to one in this many.
-_LONGEST_BLOCK = 64
+_LONGEST_BLOCK = 256
 _NEVER = 2**62
 
 
@@ -89,7 +89,7 @@ class BidTables:
             self._publish(cohort)
             self._arrival_ring[:, cohort.ues] = 0
             cohort.last_tick = self._ticks
-            self._due[self._ticks + min(4 + self._ticks // 16, _LONGEST_BLOCK)].append(cohort)
+            self._due[self._ticks + min(4 + self._ticks // 10, _LONGEST_BLOCK)].append(cohort)
 
     def _publish(self, cohort: _Cohort) -> None:
         wanted = np.ceil(np.minimum(cohort.learner.thresholds(), _NEVER)).astype(np.int64)

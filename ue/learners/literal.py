@@ -16,7 +16,9 @@ class LiteralOptions(Record, frozen=True, kw_only=True):
     value_decay: Annotated[float, Meta(ge=0, le=1)] = 0.55
     multiplier_step: Annotated[float, Meta(ge=0, le=1e6)] = 0.01
     multiplier_decay: Annotated[float, Meta(ge=0, le=1)] = 0.85
-    initial_value: Annotated[float, Meta(ge=-1e9, le=1e9)] = 0.0
+    # The table starts at slope·q + curvature·q². The paper starts it at 0.
+    initial_slope: Annotated[float, Meta(ge=0, le=1e9)] = 0.0
+    initial_curvature: Annotated[float, Meta(ge=0, le=1e9)] = 0.0
     initial_multiplier: Annotated[float, Meta(ge=0, le=1e9)] = 0.0
     max_multiplier: Annotated[float, Meta(gt=0, le=1e9)] = 1_000.0
     # Section V: above this many times δ, bid the top rate. 0 turns the guard off.
@@ -39,7 +41,8 @@ class Literal(Learner):
         self._next = (0, 0, 0.0)
 
     def _value(self, queue: int, state: int) -> float:
-        return self.values.get((queue, state), self.options.initial_value)
+        initial = queue * (self.options.initial_slope + queue * self.options.initial_curvature)
+        return self.values.get((queue, state), initial)
 
     def _best(self, state: int, queue: int) -> tuple[float, int]:
         """The least P(x, v) + Ṽ(q − v, x) over feasible v, and the lowest v that gives it."""

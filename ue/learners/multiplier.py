@@ -16,7 +16,7 @@ _SETTLED_SLOTS = 30_000
 _SETTLED_STEP = _SETTLED_SLOTS**-0.75
 # A mean error of this size is no noise. It adds one settled step, and a larger one up to 8.
 _TREND, _BOOST = 0.09, 8.0
-_TREND_LIMIT = 0.6
+_TREND_LIMIT = 0.4
 # One burst may not throw it far off: at most this many targets, plus as many packets, count.
 _ERROR_CAP = 4.0
 # Delay owed is paid back over about this many slots, by aiming at most this far off the target.

@@ -1,0 +1,138 @@
+"""Builds the state machines for tests, and joins them by a network that a test can break."""
+
+import time
+from collections import deque
+
+from basestation.job import Job
+from basestation.station import Station
+from basestation.summary import summarize
+from deploy.launch.in_process import run_in_process
+from deploy.plan.prepare import draft, prepare
+from protocol.messages import Part, Welcome
+from ue.device import Device
+from ue.link import Link
+
+
+class Notes:
+    """An observer that keeps everything."""
+
+    def __init__(self):
+        self.events, self.journal, self.samples = [], [], []
+
+    def event(self, event):
+        self.events.append(event)
+
+    def slots(self, journal):
+        self.journal += journal.tolist()
+
+    def sample(self, station, now):
+        self.samples.append((station.ledger.packets.copy(), station.ledger.delay_ms.copy()))
+
+
+def job_for(table=None, **options):
+    return prepare(draft(table or {}, **options))[0]
+
+
+def run_noted(table=None, **options):
+    notes = Notes()
+    station = Station(job_for(table, **options), "test", "null", notes, time.monotonic())
+    run_in_process(station)
+    return summarize(station, time.monotonic()), notes
+
+
+def welcome_for(job, **fields):
+    setup = job.scenario
+    parts = tuple(
+        Part(group=group, group_first_id=ids.start, first_id=ids.start, count=len(ids))
+        for ids, group in setup.seats()
+    )
+    usual = {"run": "test", "seed": setup.seed, "slots": setup.slots, "cell": setup.cell}
+    usual |= {"parts": parts, "traces": job.traces, "queue_limit": 10**5, "lost_after_s": 3.0}
+    return Welcome(**usual | fields)
+
+
+def device_for(table=None, **options):
+    return Device(welcome_for(job_for(table, **options)))
+
+
+def ratios(summary):
+    return [ue["delay_mean_ms"] / ue["delay_target_ms"] for ue in summary["ues"]]
+
+
+def balanced(summary):
+    return all(
+        ue["fragments_arrived"] == ue["fragments_sent"] + ue["fragments_queued"] + ue["fragments_lost"]
+        and min(ue["fragments_queued"], ue["fragments_lost"]) >= 0
+        for ue in summary["ues"]
+    )
+
+
+class Net:
+    """A station and links on a virtual clock. Frames to or from a link in `cut` vanish."""
+
+    def __init__(self, table=None, realtime=False, **options):
+        job = job_for(table, **options)
+        self.now, self.notes = 0.0, Notes()
+        job = Job(scenario=job.scenario, realtime=realtime, join_timeout_s=20.0)
+        self.station = Station(job, "test", "null", self.notes, self.now)
+        self.links, self.cut, self.up = {}, set(), deque()
+        self._made = 0
+
+    def join(self, count=1, first_id=None):
+        self._made += 1
+        link = Link(b"token %04d" % self._made, count, first_id, self.now)
+        self.connect(link)
+        return link
+
+    def connect(self, link):
+        self.kill(link)
+        self._made += 1
+        route = b"route %d" % self._made
+        self.links[route] = link
+        self.up.append((route, link.hello(self.now)))
+
+    def kill(self, link):
+        self.links = {route: other for route, other in self.links.items() if other is not link}
+
+    def route(self, link):
+        return next(route for route, other in self.links.items() if other is link)
+
+    def step(self, idle_s=0.1):
+        """Deliver one round of frames. Time passes only when there are none."""
+        station = self.station
+        while self.up:
+            route, frame = self.up.popleft()
+            if self.links.get(route) not in self.cut:
+                station.receive(route, frame, self.now)
+        frames = station.outbox.copy()
+        station.outbox.clear()
+        for route, frame in frames:
+            link = self.links.get(route)
+            if link is None:
+                station.unreachable(route, self.now)
+            elif link not in self.cut:
+                self.up += [(route, reply) for reply in link.receive(frame, self.now)]
+                link.learn()
+        if not frames:
+            self.now = max(self.now, min(self.now + idle_s, station.deadline))
+            station.tick(self.now)
+            for link in list(self.links.values()):
+                if not link.finished and link.should_reconnect(self.now):
+                    self.connect(link)
+
+    def until(self, condition):
+        for _ in range(200_000):
+            if condition():
+                return
+            self.step()
+        raise AssertionError("the cell never got there")
+
+    def until_slot(self, slot):
+        self.until(lambda: self.station.ledger.slots >= slot)
+
+    def finish(self):
+        self.until(lambda: self.station.phase == "done")
+        return summarize(self.station, self.now)
+
+    def kinds(self):
+        return [event.kind for event in self.notes.events]
