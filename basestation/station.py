@@ -202,7 +202,7 @@ class Station:
                 retry_s = self.job.lost_after_s + 1.0 if error.for_now else 0.0
                 self._refuse(route, str(error), retry_s, now)
                 return
-            self._note("joined", f"{peer.name} joined", now)
+            self._note("joined", f"{peer.name} joined" + (hello.label and f": {hello.label}"), now)
         elif peer.route is None:
             self._note("returned", f"{peer.name} returned", now)
         self.roster.connect(peer, route)

@@ -51,6 +51,7 @@ class Hello(Control, frozen=True, kw_only=True):
     count: Annotated[int, Meta(ge=1, le=MAX_UES)] = 1
     first_id: UeId | None = None
     run: Annotated[str, Meta(max_length=64)] | None = None
+    label: Annotated[str, Meta(max_length=100)] = ""
 
 
 class Part(Record, frozen=True, kw_only=True):

@@ -61,7 +61,8 @@ def ratios(summary):
 
 def balanced(summary):
     return all(
-        ue["fragments_arrived"] == ue["fragments_sent"] + ue["fragments_queued"] + ue["fragments_lost"]
+        ue["fragments_arrived"]
+        == ue["fragments_sent"] + ue["fragments_queued"] + ue["fragments_lost"]
         and min(ue["fragments_queued"], ue["fragments_lost"]) >= 0
         for ue in summary["ues"]
     )

@@ -2,6 +2,7 @@
 
 import math
 import os
+import socket
 import time
 from collections.abc import Callable
 
@@ -31,8 +32,9 @@ def serve(
     """Take part in one run, or with `stay` in one after another."""
     if stay:
         wait_s = patience_s = math.inf
+    label = f"process {os.getpid()} on {socket.gethostname()}"
     while True:
-        link = Link(os.urandom(16), count, first_id, time.monotonic(), wait_s, patience_s)
+        link = Link(os.urandom(16), count, first_id, time.monotonic(), wait_s, patience_s, label)
         dealer = Dealer(address, keys)
         try:
             _follow(link, dealer, say)

@@ -3,6 +3,7 @@
 from collections import Counter
 
 import numpy as np
+from msgspec.structs import replace
 
 from protocol import messages as m
 from protocol.bits import Packing
@@ -29,8 +30,10 @@ class Link:
         now: float,
         wait_s: float = 60.0,
         patience_s: float = 10.0,
+        label: str = "",
     ) -> None:
-        self._token, self._count, self._first_id = token, count, first_id
+        self._hello = m.Hello(token=token, count=count, first_id=first_id, label=label[:100])
+        self._count = count
         self._wait_s, self._patience_s = wait_s, patience_s
         self._encoder = SlotEncoder()
         self._heard_at = self._asked_at = self._ticked_at = now
@@ -48,9 +51,7 @@ class Link:
     def hello(self, now: float) -> bytes:
         self._seated, self._asked_at, self._retry_at = False, now, None
         run = self.welcome.run if self.welcome else None
-        return encode(
-            m.Hello(token=self._token, count=self._count, first_id=self._first_id, run=run)
-        )
+        return encode(replace(self._hello, run=run))
 
     def receive(self, frame: bytes, now: float) -> list[bytes]:
         """The frames that answer this one."""

@@ -3,17 +3,20 @@
 import argparse
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
 import msgspec
 
 from deploy.launch import lifeline
-from protocol.errors import InputError
+from deploy.launch.forks import endings, fork_all, share
+from deploy.launch.limits import check_limits
+from protocol.errors import InputError, RunError
 from protocol.keys import Keys, read_keys
 from protocol.plugins import load_class
 from protocol.scenario import MAX_UES
-from protocol.text import printable
+from protocol.text import id_ranges, printable
 from ue.daemon import serve
 from ue.learners.catalogue import LEARNERS
 
@@ -65,42 +68,63 @@ def _parser() -> _Parser:
 def main(arguments: Sequence[str]) -> None:
     options = _parser().parse_args(arguments)
     count = options.count or options.processes
-    keys = read_keys(options.keys) if options.keys else None
-    if options.launched:
-        keys = msgspec.json.decode(lifeline.read_order(), type=Keys | None)
-        lifeline.hold(timeout_s=_SSH_SILENCE_S if options.launched == "ssh" else None)
-    for spec in options.plugin:
-        LEARNERS.offer(load_class(spec))
-    if options.processes > 1:
-        _supervise(options, keys, count)
-        return
-
-    def say(text: str) -> None:
-        if not options.launched:
-            print(printable(text), file=sys.stderr)
-
-    serve(
-        options.connect,
-        keys,
-        count=count,
-        first_id=options.id,
-        wait_s=options.wait,
-        patience_s=options.patience,
-        stay=options.stay,
-        say=say,
-    )
-
-
-def _supervise(options: argparse.Namespace, keys: Keys | None, count: int) -> None:
-    import asyncio
-
-    from deploy.launch.limits import check_limits
-    from deploy.launch.ue_command import supervise
-
     if options.processes > count:
         raise InputError(f"--processes is above --count; give at most {count}")
-    check_limits(options.processes, options.processes, count)
-    extra = ["--wait", str(options.wait), "--patience", str(options.patience)]
-    extra += [word for spec in options.plugin for word in ("--plugin", spec)]
-    extra += ["--stay"] * options.stay
-    asyncio.run(supervise(options.connect, keys, count, options.id, options.processes, extra))
+    keys = read_keys(options.keys) if options.keys else None
+    if options.launched:
+        # Keys come on standard input, where no other user can see them.
+        keys = msgspec.json.decode(lifeline.read_order(), type=Keys | None)
+        sys.stdout = sys.stderr  # the launcher shows what a user's learner prints
+    for spec in options.plugin:
+        LEARNERS.offer(load_class(spec))
+
+    def host(ues: range) -> None:
+        serve(
+            options.connect,
+            keys,
+            count=len(ues),
+            first_id=None if options.id is None else options.id + ues.start,
+            wait_s=options.wait,
+            patience_s=options.patience,
+            stay=options.stay,
+            say=(lambda _: None) if options.launched else _say,
+        )
+
+    def hold_lifeline() -> None:
+        if options.launched:
+            lifeline.hold(timeout_s=_SSH_SILENCE_S if options.launched == "ssh" else None)
+
+    if options.processes == 1:
+        hold_lifeline()
+        host(range(count))
+        return
+    check_limits(options.processes, 0, count)
+    shares = share(count, options.processes)
+    names = [
+        f"process {number}"
+        if options.id is None
+        else f"UE {id_ranges(options.id + n for n in ues)}"
+        for number, ues in enumerate(shares)
+    ]
+
+    def child(ues: range, name: str) -> int:
+        try:
+            host(ues)
+        except (InputError, RunError) as error:
+            _say(f"slotbid: {name}: {error}")
+            return 2 if isinstance(error, InputError) else 1
+        return 0
+
+    pids = fork_all([partial(child, ues, name) for ues, name in zip(shares, names, strict=True)])
+    hold_lifeline()
+    # One process that fails leaves the others running.
+    worst = 0
+    for number, status in endings(pids):
+        if status < 0:
+            _say(f"slotbid: {names[number]}: its process was killed by signal {-status}")
+        worst = max(worst, 1 if status < 0 else status)
+    sys.exit(worst)
+
+
+def _say(text: str) -> None:
+    sys.stderr.write(printable(text) + "\n")  # one write, so that processes' lines do not mingle

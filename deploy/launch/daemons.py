@@ -2,8 +2,10 @@
 
 import asyncio
 import contextlib
+import itertools
 import json
 import threading
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -12,9 +14,8 @@ from msgspec.structs import replace
 
 from basestation.summary import Summary
 from deploy.launch.children import Child, Children, python_module
-from deploy.launch.hosts import Hosts
+from deploy.launch.hosts import Hosts, ue_arguments
 from deploy.launch.station_process import Order
-from deploy.launch.ue_command import start_local_ues
 from protocol.errors import InputError, RunError
 from protocol.keys import Keys, bind_address, join_address, split_address
 from protocol.transport import new_key_pair
@@ -70,69 +71,88 @@ async def run_daemons(
     local = all(address in ("127.0.0.1", "localhost") for address in addresses)
     bind = layout.bind or ("tcp://127.0.0.1:*" if local else "tcp://*:*")
     bind = bind_address(bind, protected=bool(server_keys) or layout.insecure)
-    running = False
-    early: list[str] = []
-
-    def on_failure(child: Child) -> None:
-        if child is station:
-            return
-        if running:
-            audience.say(child.obituary())
-        elif not stop.is_set():
-            early.append(child.obituary())
-
-    async with Children(on_failure) as children:
+    crew = _Crew(audience, stop)
+    async with Children(crew.hear) as children:
         encoded = msgspec.msgpack.encode(replace(order, bind=bind, keys=server_keys))
         command = python_module("deploy.launch.station_process")
         station = await children.start("the base station", command, encoded, answers=True)
         address = (await _unless(stop, _answer(station)))["address"]
         audience.listening(_from_here(address), client_keys)
-
-        extra = [word for spec in order.plugins for word in ("--plugin", spec)]
-        ues = order.job.scenario.ues
-        if layout.hosts and layout.processes:
-            port = split_address(address)[1]
-            await layout.hosts.start(
-                children, addresses, port, client_keys, ues, layout.processes, extra
+        for name, command in _ue_commands(order, layout, address, addresses):
+            crew.members.append(
+                await children.start(name, command, msgspec.json.encode(client_keys))
             )
-        elif layout.processes:
-            extra += ["--wait", str(order.job.join_timeout_s)]
-            await start_local_ues(
-                children, _from_here(address), client_keys, ues, 0, layout.processes, extra,
-                stop.is_set,
-            )  # fmt: skip
 
-        minder = asyncio.create_task(_mind(order, children, station, stop, early))
+        minder = asyncio.create_task(crew.mind(order, station))
         try:
             while "summary" not in (answer := await _answer(station)):
-                running = True
+                crew.running = True
         finally:
             minder.cancel()
+            crew.dismissed = True
         summary: Summary = answer["summary"]
-        running = False
-        failure = early[0] if early else None
-        await children.wait(3.0 if summary["complete"] else 0.5)
-    if failure:
-        raise RunError(failure)
+        await children.wait(2.0 if summary["complete"] else 0.5)
+    if crew.failure:
+        raise RunError(crew.failure)
     return summary
 
 
-async def _mind(
-    order: Order, children: Children, station: Child, stop: threading.Event, early: list[str]
-) -> None:
-    """Keep the lifelines of SSH children alive, and stop the base station when it is time."""
-    ticks = 0
-    while not (stop.is_set() or early):
-        await asyncio.sleep(_POLL_S)
-        if (ticks := ticks + 1) % 10 == 0:
-            for child in children.all:
-                if child.name.startswith("host "):
+def _ue_commands(
+    order: Order, layout: Layout, address: str, host_addresses: list[str]
+) -> Iterator[tuple[str, list[str]]]:
+    extra = [word for spec in order.plugins for word in ("--plugin", spec)]
+    ues = order.job.scenario.ues
+    if layout.hosts and layout.processes:
+        port = split_address(address)[1]
+        yield from layout.hosts.commands(host_addresses, port, ues, layout.processes, extra)
+    elif layout.processes:
+        arguments = ue_arguments(_from_here(address), range(ues), layout.processes)
+        arguments += [*extra, "--wait", str(order.job.join_timeout_s), "--launched", "local"]
+        yield "this host", python_module("deploy", *arguments)
+
+
+class _Crew:
+    """The children that run UEs. Before the first slot a failure of theirs ends the run. After
+    it, the failure is only told: the cell goes on without them."""
+
+    def __init__(self, audience: Audience, stop: threading.Event) -> None:
+        self._audience, self._stop = audience, stop
+        self.members: list[Child] = []
+        self.running = self.dismissed = False
+        self.failure: str | None = None
+
+    def hear(self, name: str, line: str) -> None:
+        text = f"{name}: {line.removeprefix('slotbid: ')}"
+        if not line.startswith("slotbid: "):
+            self._audience.say(text)
+        elif not (self.dismissed or self._stop.is_set()):
+            self._fail(text)
+
+    def _fail(self, text: str) -> None:
+        if self.running:
+            self._audience.say(text)
+        else:
+            self.failure = self.failure or text
+
+    async def mind(self, order: Order, station: Child) -> None:
+        """Keep the lifelines alive, and stop the base station when it is time."""
+        for tick in itertools.count():
+            await asyncio.sleep(_POLL_S)
+            for child in list(self.members):
+                if child.ended.done():
+                    self.members.remove(child)
+                    # With status 1 or 2 it has given its own reason.
+                    if child.ended.result() not in ((0, 1, 2) if self.running else (0,)):
+                        self._fail(child.obituary())
+                elif tick % 10 == 0:
                     child.tell(b".")
-    station.tell(b"stop")
-    await asyncio.sleep(2 * order.job.lost_after_s + order.job.scenario.cell.slot_ms / 1e3)
-    await asyncio.sleep(_STOP_GRACE_S)
-    with contextlib.suppress(ProcessLookupError):
-        station.process.kill()
+            if self._stop.is_set() or self.failure:
+                break
+        station.tell(b"stop")
+        slot_s = order.job.scenario.cell.slot_ms / 1e3
+        await asyncio.sleep(2 * order.job.lost_after_s + slot_s + _STOP_GRACE_S)
+        with contextlib.suppress(ProcessLookupError):
+            station.process.kill()
 
 
 async def _answer(station: Child) -> dict[str, Any]:

@@ -4,16 +4,15 @@ import asyncio
 import re
 import shlex
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from subprocess import DEVNULL, PIPE
 
-from deploy.launch.children import Children, share
+from deploy.launch.forks import share
 from deploy.launch.lifeline import die_with_parent
-from deploy.launch.ue_command import key_order, ue_arguments
 from deploy.version import version_line
 from protocol.errors import InputError
-from protocol.keys import Keys, join_address
+from protocol.keys import join_address
 from protocol.text import printable
 
 _PROBE_S = 30.0
@@ -92,23 +91,20 @@ class Hosts:
             return address
         raise InputError(f"{host} does not tell how it reaches this host; give --advertise ADDRESS")
 
-    async def start(
-        self,
-        children: Children,
-        addresses: Sequence[str],
-        port: str,
-        keys: Keys | None,
-        ues: int,
-        processes: int,
-        extra: Sequence[str],
-    ) -> None:
-        """One SSH connection to each host runs all of that host's processes."""
+    def commands(
+        self, addresses: Sequence[str], port: str, ues: int, processes: int, extra: Sequence[str]
+    ) -> Iterator[tuple[str, list[str]]]:
+        """Each host's name and command. One SSH connection runs all of a host's processes."""
         seats = share(ues, processes)
         for host, address, own in zip(
             self.names, addresses, share(processes, len(self.names)), strict=True
         ):
-            first, stop = seats[own[0]].start, seats[own[-1]].stop
-            options = [*extra, "--processes", str(len(own)), "--wait", _REACH_S]
-            arguments = ue_arguments(join_address(address, port), stop - first, first, options)
-            remote = f"{self.remote_command} {shlex.join(arguments)} --launched ssh"
-            await children.start(f"host {host}", self.ssh(host, remote), key_order(keys))
+            ids = range(seats[own[0]].start, seats[own[-1]].stop)
+            arguments = ue_arguments(join_address(address, port), ids, len(own))
+            arguments += [*extra, "--wait", _REACH_S, "--launched", "ssh"]
+            yield host, self.ssh(host, f"{self.remote_command} {shlex.join(arguments)}")
+
+
+def ue_arguments(address: str, ids: range, processes: int) -> list[str]:
+    seats = ["--id", str(ids.start), "--count", str(len(ids))]
+    return ["ue", "--connect", address, *seats, "--processes", str(processes)]

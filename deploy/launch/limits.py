@@ -3,15 +3,11 @@
 import resource
 from pathlib import Path
 
-import psutil
-
 from protocol.errors import InputError
 
 # What one more UE process takes, shared libraries left out, and what one more UE takes in it.
-_PROCESS_MB, _UE_MB = 25, 0.03
-_SPARE_FILES = 64
-# The launcher holds two pipes and a process handle for a child.
-_FILES_PER_CHILD = 3
+_PROCESS_MB, _UE_MB = 10, 0.03
+_SPARE_FILES = 40
 
 
 def allow_files(wanted: int) -> int:
@@ -25,6 +21,8 @@ def allow_files(wanted: int) -> int:
 
 
 def free_memory_mb() -> float:
+    import psutil  # not before it is needed, since every UE process loads this module
+
     free = psutil.virtual_memory().available
     try:  # in a container, the cgroup's limit may be the nearer one
         group = Path("/sys/fs/cgroup")
@@ -36,10 +34,10 @@ def free_memory_mb() -> float:
 
 
 def check_limits(local_processes: int, connections: int, local_ues: int) -> None:
-    files = max(_FILES_PER_CHILD * local_processes, connections)
-    if (allowed := allow_files(files)) < files + _SPARE_FILES:
+    """The base station needs an open file for each connection."""
+    if (allowed := allow_files(connections)) < (files := connections + _SPARE_FILES):
         raise InputError(
-            f"{connections} UE processes need {files + _SPARE_FILES} open files and only {allowed} "
+            f"{connections} UE processes need {files} open files and only {allowed} "
             "are allowed; raise `ulimit -n`, or lower --processes"
         )
     needed_mb, free_mb = local_processes * _PROCESS_MB + local_ues * _UE_MB, free_memory_mb()

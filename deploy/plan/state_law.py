@@ -27,4 +27,5 @@ def state_law(
         below = chndtr(np.minimum(2 * (k + 1) * edges, 1e3 * (k + 1)), 2, 2 * k)
     else:
         below = -np.expm1(-edges)
-    return np.maximum(np.diff(below, prepend=0.0, append=1.0), 0.0)
+    law: Floats = np.maximum(np.diff(below, prepend=0.0, append=1.0), 0.0)
+    return law

@@ -6,7 +6,7 @@ It leaves the same two marks as the product: a `running` event, and a summary on
 
 import json
 import select
-import subprocess
+import socket
 import sys
 import time
 from pathlib import Path
@@ -15,15 +15,14 @@ from typing import Any
 import msgpack
 import zmq
 
-from deploy.launch import lifeline
+from deploy.launch.forks import fork_all
 
 _send: Any = zmq.backend.Socket.send  # past pyzmq's Python wrapper, as in the product
 _MORE, _EVENTS, _POLLIN = int(zmq.SNDMORE), int(zmq.EVENTS), int(zmq.POLLIN)
 _PATIENCE_MS = 60_000
 
 
-def echo(address: str) -> None:
-    lifeline.hold()
+def _echo(address: str) -> int:
     sock = zmq.Context().socket(zmq.DEALER)
     sock.connect(address)
     sock.send(b"hello")
@@ -69,11 +68,13 @@ def _paced(sock: Any, routes: list[bytes], slots: int, slot_s: float) -> list[fl
 
 
 def lead(processes: int, slots: int, slot_s: float, folder: Path) -> None:
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        address = f"tcp://127.0.0.1:{free.getsockname()[1]}"
+    # Forked, as the product's UE processes are. They end with this process.
+    children = fork_all([lambda: _echo(address)] * processes)
     sock = zmq.Context().socket(zmq.ROUTER)
     sock.rcvtimeo, sock.linger = _PATIENCE_MS, 0
-    address = f"tcp://127.0.0.1:{sock.bind_to_random_port('tcp://127.0.0.1')}"
-    command = [sys.executable, "-P", "-m", "deploy.studies.bare", address]
-    children = [subprocess.Popen(command, stdin=subprocess.PIPE) for _ in range(processes)]
+    sock.bind(address)
     routes = [sock.recv_multipart()[0] for _ in children]
     folder.mkdir()
     (folder / "events.jsonl").write_text('{"kind":"running"}\n')
@@ -88,12 +89,7 @@ def lead(processes: int, slots: int, slot_s: float, folder: Path) -> None:
         "realtime": {"on_time_slots": len(latencies)} if slot_s else None,
     }
     print(json.dumps(summary))
-    for child in children:
-        child.communicate()
 
 
 if __name__ == "__main__":
-    if len(sys.argv) == 2:
-        echo(sys.argv[1])
-    else:
-        lead(int(sys.argv[1]), int(sys.argv[2]), float(sys.argv[3]), Path(sys.argv[4]))
+    lead(int(sys.argv[1]), int(sys.argv[2]), float(sys.argv[3]), Path(sys.argv[4]))

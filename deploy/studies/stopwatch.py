@@ -41,6 +41,12 @@ def _terminal() -> Iterator[int]:
         os.close(slave)
 
 
+def _end(child: psutil.Popen) -> None:
+    if child.poll() is None:
+        child.kill()
+        child.wait()
+
+
 def _look(family: list[psutil.Process]) -> tuple[float, float, list[float]]:
     """The time, the CPU seconds used, and each process's resident MB."""
     cpu_s = sum(sum(process.cpu_times()[:2]) for process in family)
@@ -62,12 +68,12 @@ def measure(command: Callable[[Path], list[str]], ues: int, processes: int, tty:
             env=os.environ | {"TERM": "xterm-256color"},
             preexec_fn=die_with_parent,
         )
-        stack.callback(lambda: child.poll() is None and (child.kill(), child.wait()))
+        stack.callback(_end, child)
         while child.poll() is None and not (events.exists() and '"running"' in events.read_text()):
             time.sleep(0.02)
         start_s, looks = time.monotonic() - began, []
         with contextlib.suppress(psutil.Error):
-            family = [child, *sorted(child.children(), key=lambda p: (p.create_time(), p.pid))]
+            family = [child, *sorted(child.children(True), key=lambda p: (p.create_time(), p.pid))]
             while child.poll() is None and '"ended"' not in events.read_text()[-500:]:
                 look = _look(family)
                 if min(look[2]) == 0 or look[0] - began > _LIMIT_S:

@@ -27,7 +27,7 @@ def run_locally(tasks: Iterator[Task], plugins: Sequence[str], jobs: int, done: 
 
     async def work() -> None:
         for key, job in tasks:
-            async with Children(lambda _: None) as children:
+            async with Children() as children:
                 command = python_module("deploy.studies.point", *plugins)
                 child = await children.start("its process", command, job, answers=True)
                 assert child.process.stdout
@@ -54,7 +54,7 @@ def run_on_dask(tasks: Iterator[Task], address: str, done: OnResult) -> None:
         )
     except (OSError, ValueError):
         raise InputError(
-            f"no Dask scheduler answers at {address}; give the address that `dask scheduler` printed"
+            f"no Dask scheduler answers at {address}; give the address that it printed"
         ) from None
     with client:
         running: dict[Any, str] = {}

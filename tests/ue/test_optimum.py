@@ -33,7 +33,10 @@ def least_power_w(fragment_delay, packets_per_slot, longest=130):
         np.add.at(moves[:, left], np.minimum(left + np.arange(41), longest), law)
     equalities = sparse.bmat(
         [
-            [sparse.coo_array((ones, (queue * 8 + state, range(n)))), -np.kron(moves, np.c_[STATE_LAW])],
+            [
+                sparse.coo_array((ones, (queue * 8 + state, range(n)))),
+                -np.kron(moves, np.c_[STATE_LAW]),
+            ],
             [sparse.coo_array((ones, (queue - rate, range(n)))), -sparse.eye(longest + 1)],
             [None, np.ones((1, longest + 1))],
         ]

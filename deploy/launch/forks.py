@@ -1,0 +1,51 @@
+"""Starts like processes by forking, and waits for them.
+
+Forked processes share the interpreter and its libraries. They start at once, take little memory,
+and find each other's code in the processor's caches, which matters when each wakes for 20 µs.
+"""
+
+import gc
+import os
+import sys
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+
+from deploy.launch import lifeline
+
+
+def share(total: int, parts: int) -> list[range]:
+    """Cut 0..total into runs whose sizes differ by at most one."""
+    return [range(total * n // parts, total * (n + 1) // parts) for n in range(parts)]
+
+
+def fork_all(jobs: Sequence[Callable[[], int]]) -> list[int]:
+    """Run each job in a child that exits with its result. No thread or socket may exist yet."""
+    gc.freeze()  # a collection would write to every shared page
+    # This process holds the writing end for life, so the children read an end of file at its death.
+    reading, writing = os.pipe()
+    pids = []
+    for job in jobs:
+        if pid := os.fork():
+            pids.append(pid)
+            continue
+        status = 1
+        try:
+            os.dup2(reading, 0)
+            os.close(writing)
+            lifeline.hold()
+            status = job()
+        except KeyboardInterrupt:
+            status = 130
+        except Exception:
+            traceback.print_exc()
+        finally:
+            sys.stdout.flush()
+            os._exit(status)
+    return pids
+
+
+def endings(pids: Sequence[int]) -> Iterator[tuple[int, int]]:
+    """As each child ends: its place in `pids`, and its status, or minus the signal."""
+    for _ in pids:
+        pid, status = os.wait()
+        yield pids.index(pid), os.waitstatus_to_exitcode(status)
