@@ -1,6 +1,6 @@
 """Algorithm 2, without I/O: tell the states, gather the bids, schedule the best."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from operator import gt
 
 import msgspec
@@ -59,9 +59,10 @@ class Cell:
             values.fill(0)
         return states
 
-    def take(self, seats: slice, bids: bytes, reports: tuple[bytes, ...]) -> None:
+    def take(self, seats: slice, bids: bytes, reports: Sequence[bytes]) -> None:
         """Lines 6 to 8: note some UEs' bids. A UE that is not heard from bids 0."""
-        if any(map(gt, bids, self._limits[seats])):
+        limits = self._limits[seats]
+        if bids > limits or (len(bids) > 1 and any(map(gt, bids, limits))):
             raise PeerError("out_of_range")
         if reports or self.reports:
             widths = [REPORT_BITS[kind] // 8 for kind in self.reports]

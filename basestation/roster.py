@@ -14,8 +14,8 @@ class Peer:
     seats: slice
     states: Packing
     bids: Packing
-    # Its connection, or None while it is lost.
-    route: bytes | None = None
+    # Its connection, which is empty while it is lost.
+    route: bytes = b""
     # What its next slot message brings, and the latest grant with its slot.
     grant: int | None = None
     last_grant: tuple[int, int] | None = None
@@ -23,8 +23,8 @@ class Peer:
     answered_slot: int = -1
     # Since when it has owed an answer.
     asked_at: float | None = None
-    # Samples that it may still send, and the seats whose final report is missing.
-    samples_due: int = 0
+    # The period of its latest sample, and the seats whose final report is missing.
+    sampled_period: int = 0
     unreported: set[int] = field(default_factory=set)
 
     @property
@@ -105,13 +105,12 @@ class Roster:
         raise SeatError(f"there are no {count} free seats in a row; lower --count", True)
 
     def connect(self, peer: Peer, route: bytes) -> None:
-        if peer.route is not None:
+        if peer.route:
             del self.live[peer.route]
         peer.route, self.live[route] = route, peer
         self._seats[peer.seats] = _HELD * len(peer.ids)
 
     def disconnect(self, peer: Peer) -> None:
-        assert peer.route is not None
         del self.live[peer.route]
-        peer.route = peer.asked_at = None
+        peer.route, peer.asked_at = b"", None
         self._seats[peer.seats] = _LOST * len(peer.ids)

@@ -1,14 +1,14 @@
 """Drives the cell through its slots: asks the seated peers, takes their bids, hands out grants."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from basestation.cell import Cell
 from basestation.ledger import Ledger
 from basestation.pace import Pace
 from basestation.roster import Peer, Roster
 from protocol.accounting import Meter
-from protocol.codec import SlotEncoder
+from protocol.codec import slot_encoder
 from protocol.errors import PeerError
 from protocol.messages import SAMPLE_SLOTS, Bid
 
@@ -30,7 +30,7 @@ class SlotLoop:
     ) -> None:
         self._cell, self._roster, self._ledger, self._pace = cell, roster, ledger, pace
         self._meter, self._outbox, self._on_sample = meter, outbox, on_sample
-        self._encoder = SlotEncoder()
+        self._encode = slot_encoder()
         self._rates = len(cell.radio.rates)
         self._states = b""
         self._opened_at = 0.0
@@ -49,33 +49,31 @@ class SlotLoop:
         self._holders[peer.seats] = [peer] * len(peer.ids)
 
     def open(self, now: float) -> None:
-        self._states = self._cell.open(self.slot)
+        slot = self.slot
+        self._states = self._cell.open(slot)
         self.is_open, self._opened_at = True, now
         peers = self._roster.live.values()
         self.awaited.update(peers)
-        for peer in peers:
-            self.ask(peer, now)
+        self.ask(peers, now)
 
-    def ask(self, peer: Peer, now: float) -> None:
-        frame = self._encoder.slot(
-            self.slot, peer.grant, peer.states.pack(self._states[peer.seats])
-        )
-        assert peer.route is not None
-        self._outbox.append((peer.route, frame))
-        self._meter.down.slot.add(len(frame), self._meter.sealing)
-        if self.slot // SAMPLE_SLOTS > max(peer.asked_slot, 0) // SAMPLE_SLOTS:
-            peer.samples_due += 1
-        peer.grant, peer.asked_slot = None, self.slot
-        if peer.asked_at is None:
-            peer.asked_at = now
+    def ask(self, peers: Iterable[Peer], now: float) -> None:
+        slot, states, encode, outbox = self.slot, self._states, self._encode, self._outbox
+        tally, sealing = self._meter.down.slot, self._meter.sealing
+        for peer in peers:
+            frame = encode((slot, peer.grant, peer.states.pack(states[peer.seats])))
+            outbox.append((peer.route, frame))
+            tally.add(len(frame), sealing)
+            peer.grant, peer.asked_slot = None, slot
+            if peer.asked_at is None:
+                peer.asked_at = now
 
     def take(self, peer: Peer, bid: Bid, now: float) -> None:
-        slot = bid.slot
+        slot, packed, reports = bid
         if not peer.answered_slot < slot <= peer.asked_slot:
             raise PeerError("stale" if slot <= peer.answered_slot else "out_of_range")
-        bids = peer.bids.unpack(bid.bids)
+        bids = peer.bids.unpack(packed)
         if slot == self.slot and peer in self.awaited:
-            self._cell.take(peer.seats, bids, bid.reports)
+            self._cell.take(peer.seats, bids, reports)
             self.awaited.remove(peer)
         elif self._pace.realtime:
             self._pace.late_bids += len(bids)

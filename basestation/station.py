@@ -66,7 +66,7 @@ class Station:
         meter = self.meter
         try:
             message = decode_uplink(frame)
-            if type(message) is not m.Bid or peer is None:
+            if type(message) is not tuple or peer is None:
                 self._on_other(route, peer, message, len(frame), now)
                 return
             meter.up.slot.add(len(frame), meter.sealing)
@@ -169,9 +169,10 @@ class Station:
             raise PeerError("unseated")
         elif isinstance(message, m.Sample):
             up.telemetry.add(size, sealing)
-            if len(message.ues) != len(peer.ids) or not peer.samples_due:
+            period = peer.asked_slot // m.SAMPLE_SLOTS
+            if len(message.ues) != len(peer.ids) or period <= peer.sampled_period:
                 raise PeerError("unexpected")
-            peer.samples_due -= 1
+            peer.sampled_period = period
             self.ledger.sample(peer.seats.start, message.ues)
         elif isinstance(message, m.Final):
             up.telemetry.add(size, sealing)
@@ -203,7 +204,7 @@ class Station:
                 self._refuse(route, str(error), retry_s, now)
                 return
             self._note("joined", f"{peer.name} joined" + (hello.label and f": {hello.label}"), now)
-        elif peer.route is None:
+        elif not peer.route:
             self._note("returned", f"{peer.name} returned", now)
         self.roster.connect(peer, route)
         self.meter.add_connection()
@@ -213,7 +214,7 @@ class Station:
         if self.phase == "stopping":
             self._send_stop(peer, now)
         elif peer in self._loop.awaited:
-            self._loop.ask(peer, now)
+            self._loop.ask([peer], now)
         elif self.phase == "paused" or (
             self.phase == "joining" and self.roster.seated == self.job.scenario.ues
         ):
@@ -248,7 +249,6 @@ class Station:
             self._send_stop(peer, now)
 
     def _send_stop(self, peer: Peer, now: float) -> None:
-        assert peer.route is not None
         peer.unreported, peer.asked_at = set(peer.ids), now
         self._send(peer.route, m.Stop(slots=self._loop.slot, last_grant=peer.last_grant))
 

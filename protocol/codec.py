@@ -1,9 +1,11 @@
 """Messages to bytes and back. Whatever the bytes, decoding gives a message or a PeerError."""
 
+from collections.abc import Callable
 from typing import Any
 
 import msgpack
 import msgspec
+from msgpack import unpackb
 
 from protocol import messages as m
 from protocol.errors import PeerError
@@ -21,19 +23,10 @@ class VersionError(PeerError):
         self.version = version
 
 
-class SlotEncoder:
-    """Encodes the two per-slot messages. It keeps a buffer, so it belongs to one thread."""
-
-    def __init__(self) -> None:
-        self._pack = msgpack.Packer(buf_size=256).pack
-
-    def slot(self, slot: int, grant: int | None, states: bytes) -> bytes:
-        frame: bytes = self._pack((slot, grant, states))
-        return frame
-
-    def bid(self, slot: int, bids: bytes, reports: tuple[bytes, ...] = ()) -> bytes:
-        frame: bytes = self._pack((slot, bids, *reports))
-        return frame
+def slot_encoder() -> Callable[[tuple[object, ...]], bytes]:
+    """Encodes (slot, grant, states) and (slot, bids, *reports). It belongs to one thread."""
+    pack: Callable[[tuple[object, ...]], bytes] = msgpack.Packer(buf_size=256).pack
+    return pack
 
 
 def encode(message: m.Control) -> bytes:
@@ -47,35 +40,36 @@ def encode(message: m.Control) -> bytes:
 
 def decode_uplink(frame: bytes) -> m.Bid | UplinkControl:
     body = _unpack(frame)
-    if type(body) is tuple:
-        if len(body) < 2 or type(body[0]) is not int or type(body[1]) is not bytes:
-            raise PeerError("malformed")
-        reports = body[2:]
-        if reports and any(type(report) is not bytes for report in reports):
-            raise PeerError("malformed")
-        return m.Bid(body[0], body[1], reports)
-    message: UplinkControl = _control(body, UplinkControl)
-    return message
+    if type(body) is not list:
+        message: UplinkControl = _control(body, UplinkControl)
+        return message
+    if len(body) < 2 or type(body[0]) is not int or type(body[1]) is not bytes:
+        raise PeerError("malformed")
+    reports = body[2:]
+    if reports and any(type(report) is not bytes for report in reports):
+        raise PeerError("malformed")
+    return body[0], body[1], reports
 
 
 def decode_downlink(frame: bytes) -> m.Slot | DownlinkControl:
     body = _unpack(frame)
-    if type(body) is tuple:
-        if (
-            len(body) != 3
-            or type(body[0]) is not int
-            or (body[1] is not None and type(body[1]) is not int)
-            or type(body[2]) is not bytes
-        ):
-            raise PeerError("malformed")
-        return m.Slot(*body)
-    message: DownlinkControl = _control(body, DownlinkControl)
-    return message
+    if type(body) is not list:
+        message: DownlinkControl = _control(body, DownlinkControl)
+        return message
+    if len(body) != 3:
+        raise PeerError("malformed")
+    slot, grant, states = body
+    if type(slot) is int and type(states) is bytes and (grant is None or type(grant) is int):
+        return slot, grant, states
+    raise PeerError("malformed")
 
 
 def _unpack(frame: bytes) -> object:
     try:
-        return msgpack.unpackb(frame, use_list=False, max_array_len=32_768, max_map_len=4_096)
+        # msgpack bounds every length by the frame's, which for a short frame is bound enough.
+        if len(frame) < 256:
+            return unpackb(frame)
+        return unpackb(frame, max_array_len=32_768, max_map_len=4_096)
     except Exception:  # msgpack documents that bad input may raise anything
         raise PeerError("malformed") from None
 

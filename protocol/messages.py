@@ -1,6 +1,7 @@
 """Every message of the wire protocol. `docs/protocol.md` is their specification."""
 
-from typing import Annotated, Literal, NamedTuple
+from collections.abc import Sequence
+from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
@@ -25,20 +26,11 @@ Seconds = Annotated[float, Meta(ge=0, le=86_400)]
 Reason = Annotated[str, Meta(max_length=1_000)]
 
 
-class Slot(NamedTuple):
-    """Down, each slot: the grant for the slot message before this one, and channel states."""
-
-    slot: int
-    grant: int | None
-    states: bytes
-
-
-class Bid(NamedTuple):
-    """Up, each slot: bids, and the reports that the welcome asked for."""
-
-    slot: int
-    bids: bytes
-    reports: tuple[bytes, ...] = ()
+# The two messages of a slot are plain tuples, which cost the least to make.
+# Down: the slot, the grant for the slot message before this one, and packed channel states.
+Slot = tuple[int, int | None, bytes]
+# Up: the slot, packed bids, and the reports that the welcome asked for.
+Bid = tuple[int, bytes, Sequence[bytes]]
 
 
 class Control(Struct, frozen=True, kw_only=True, tag_field="type", tag=str.lower):

@@ -18,7 +18,7 @@ from ue.tables import COHORT, BidTables
 
 
 class Device:
-    """Each slot its owner calls `admit` and `bid`, then `learn`, then `settle` with the grant."""
+    """Each slot its owner calls `step`, sends the bids, and calls `learn`."""
 
     def __init__(self, welcome: Welcome) -> None:
         self._welcome = welcome
@@ -34,13 +34,53 @@ class Device:
             first += part.count
         self._arrivals: Arrivals | None = None
         self._reported_packets = np.zeros(self.count, np.int64)
-        self._first_slot = 0
+        self._first_slot = self._next_arrival = 0
         self.slot = -1
         # The bids of `slot`, until its grant is known.
         self.open_bids: bytes | None = None
 
+    def step(self, slot: int, grant: int | None, states: bytes) -> bytes:
+        """One turn of Algorithm 1, from one slot's grant to the next slot's bids."""
+        # Lines 16 to 18 and 21: send, if scheduled in the slot before.
+        if grant is not None or self._stepwise:
+            self.settle(grant)
+        # Lines 8 to 13: this slot's arrivals. Its channel states came with the grant.
+        if slot >= self._next_arrival:
+            self.admit(slot)
+        self.slot = slot
+        # Lines 14 and 15: the rate by (22).
+        bids = self._tables.bids(states)
+        if self._stepwise:
+            merged = bytearray(bids)
+            for ue, learner in self._stepwise.items():
+                merged[ue] = learner.bid(slot, states[ue])
+            bids = bytes(merged)
+        self.open_bids = bids
+        return bids
+
+    def learn(self) -> None:
+        """Lines 19 and 20, (23) and (24). Block learners need no grant, so they learn meanwhile."""
+        if self._tables.ticks in self._tables.lessons:
+            self._tables.teach(self.slot + 1, self._first_slot)
+
+    def settle(self, grant: int | None) -> None:
+        """Apply the latest slot's grant. Slot-by-slot learners do lines 19 to 23 here."""
+        winner, sent = -1, 0
+        if grant is not None:
+            winner, bid = divmod(grant, len(self.radio.rates))
+            bids = self.open_bids
+            if bids is None or not 0 <= winner < self.count or not 0 < bid <= bids[winner]:
+                raise PeerError("out_of_range")
+            sent = self.radio.rates[bid]
+            self.queues[winner].send(self.slot, sent)
+            self._lengths[winner] -= sent
+        if self._stepwise and self.open_bids is not None:
+            for ue, learner in self._stepwise.items():
+                learner.learn(sent if ue == winner else 0)
+        self.open_bids = None
+
     def admit(self, slot: int) -> None:
-        """Lines 8 to 13: queue the packets that have arrived, up to and including this slot's."""
+        """Queue the packets that have arrived, up to and including this slot's."""
         if self._arrivals is None:
             self._arrivals, self._first_slot = Arrivals(self._welcome, slot), slot
         arrivals = self._arrivals
@@ -58,38 +98,7 @@ class Device:
             if arrivals.drawn > slot:
                 break
             arrivals.draw()
-        self.slot = slot
-
-    def bid(self, states: bytes) -> bytes:
-        """Lines 14 and 15: each UE's rate by (22), given its channel state."""
-        bids = self._tables.bids(states)
-        if self._stepwise:
-            merged = bytearray(bids)
-            for ue, learner in self._stepwise.items():
-                merged[ue] = learner.bid(self.slot, states[ue])
-            bids = bytes(merged)
-        self.open_bids = bids
-        return bids
-
-    def learn(self) -> None:
-        """Lines 19 and 20 for block learners, which need no grant and so run while it is chosen."""
-        self._tables.teach(self.slot + 1, self._first_slot)
-
-    def settle(self, grant: int | None) -> None:
-        """Lines 16 to 23: send if scheduled. Slot-by-slot learners update here."""
-        winner, sent = -1, 0
-        if grant is not None:
-            winner, bid = divmod(grant, len(self.radio.rates))
-            bids = self.open_bids
-            if bids is None or not 0 <= winner < self.count or not 0 < bid <= bids[winner]:
-                raise PeerError("out_of_range")
-            sent = self.radio.rates[bid]
-            self.queues[winner].send(self.slot, sent)
-            self._lengths[winner] -= sent
-        if self._stepwise and self.open_bids is not None:
-            for ue, learner in self._stepwise.items():
-                learner.learn(sent if ue == winner else 0)
-        self.open_bids = None
+        self.slot, self._next_arrival = slot, pending[-1][0] if pending else arrivals.drawn
 
     def report(self, kind: Report) -> bytes:
         """What a baseline policy asks to know of each queue, saturating at the field's width."""

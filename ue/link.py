@@ -1,13 +1,14 @@
 """A UE process's side of the protocol, without I/O: frames and the time in, frames out."""
 
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 from msgspec.structs import replace
 
 from protocol import messages as m
 from protocol.bits import Packing
-from protocol.codec import SlotEncoder, VersionError, decode_downlink, encode
+from protocol.codec import VersionError, decode_downlink, encode, slot_encoder
 from protocol.errors import InputError, PeerError, RunError
 from protocol.scenario import MAX_PACKETS_PER_SLOT, MAX_UES, TrafficTrace
 from ue.device import Device
@@ -35,15 +36,17 @@ class Link:
         self._hello = m.Hello(token=token, count=count, first_id=first_id, label=label[:100])
         self._count = count
         self._wait_s, self._patience_s = wait_s, patience_s
-        self._encoder = SlotEncoder()
+        self._encode_bid = slot_encoder()
         self._heard_at = self._asked_at = self._ticked_at = now
         self._refused_at: float | None = None
         self._retry_at: float | None = None
-        self._seated = self._asked_again = self._unlearnt = False
+        self._seated = self._asked_again = False
         self._last_answer = b""
         self._next_sample = m.SAMPLE_SLOTS
         self.welcome: m.Welcome | None = None
         self.dropped: Counter[str] = Counter()
+        # Call this once an answer is on its way, so that learning holds up no bid.
+        self.learn: Callable[[], None] = lambda: None
         self.finished = False
         # Why this process asked the base station to stop the run, if it did.
         self.failure: str | None = None
@@ -57,7 +60,7 @@ class Link:
         """The frames that answer this one."""
         try:
             message = decode_downlink(frame)
-            if type(message) is m.Slot:
+            if type(message) is tuple:
                 replies = self._on_slot(message)
             else:
                 replies = self._on_control(message, now)
@@ -74,12 +77,6 @@ class Link:
             return []
         self._heard_at = now
         return replies
-
-    def learn(self) -> None:
-        """Call once the answer is on its way, so that learning holds up no bid."""
-        if self._unlearnt:
-            self._unlearnt = False
-            self.device.learn()
 
     def should_reconnect(self, now: float) -> bool:
         """Call several times a second. If true, open a new connection and say `hello` on it."""
@@ -126,21 +123,21 @@ class Link:
         states = self._states.unpack(packed)
         replies = []
         try:
-            device.settle(grant)
             if slot >= self._next_sample:
+                device.settle(grant)
+                grant = None
                 self._next_sample = slot - slot % m.SAMPLE_SLOTS + m.SAMPLE_SLOTS
                 replies.append(encode(m.Sample(ues=tuple(device.counters()))))
-            device.admit(slot)
-            bids = self._bids.pack(device.bid(states))
+            bids = self._bids.pack(device.step(slot, grant, states))
         except RunError as error:
             if gap > m.SAMPLE_SLOTS:  # an outage that overflows one queue must not end the run
                 raise RunError(f"after an outage of {gap} slots, {error}") from None
             return [self._abort(str(error))]
-        kinds = self.welcome.reports
-        reports = tuple(map(device.report, kinds)) if kinds else ()
-        self._last_answer = answer = self._encoder.bid(slot, bids, reports)
-        self._unlearnt = True
-        replies.append(answer)
+        answer: tuple[object, ...] = (slot, bids)
+        if self.welcome.reports:
+            answer += tuple(map(device.report, self.welcome.reports))
+        self._last_answer = self._encode_bid(answer)
+        replies.append(self._last_answer)
         return replies
 
     def _abort(self, reason: str) -> bytes:
@@ -178,7 +175,7 @@ class Link:
                 return [self._abort(f"UE {welcome.parts[0].first_id} cannot start: {error}")]
             self._states = Packing(self._count, len(welcome.cell.states_db))
             self._bids = Packing(self._count, len(welcome.cell.rates))
-            self.welcome = welcome
+            self.welcome, self.learn = welcome, self.device.learn
         elif welcome.run != self.welcome.run:
             raise PeerError("stale")
         self._seated = self._asked_again = True

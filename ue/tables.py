@@ -45,14 +45,14 @@ class BidTables:
         self._arrivals = array("q", bytes(8 * _LONGEST_BLOCK * count))
         self._state_ring = np.frombuffer(self._states, np.uint8).reshape(-1, count)
         self._arrival_ring = np.frombuffer(self._arrivals, np.int64).reshape(-1, count)
-        self._ticks = self._ring_at = 0
+        self.ticks = self._ring_at = 0
         self._cohorts: list[_Cohort] = []
-        self._due: defaultdict[int, list[_Cohort]] = defaultdict(list)
+        self.lessons: defaultdict[int, list[_Cohort]] = defaultdict(list)
 
     def add(self, learner: BlockLearner, ues: slice, first_id: int) -> None:
         cohort = _Cohort(learner, ues)
         self._cohorts.append(cohort)
-        self._due[4 + first_id // COHORT % (_LONGEST_BLOCK - 4)].append(cohort)
+        self.lessons[4 + first_id // COHORT % (_LONGEST_BLOCK - 4)].append(cohort)
         self._publish(cohort)
 
     def note_arrival(self, ue: int, fragments: int) -> None:
@@ -60,8 +60,8 @@ class BidTables:
 
     def bids(self, states: bytes) -> bytes:
         self._states[self._ring_at : self._ring_at + self._count] = states
-        self._ticks += 1
-        self._ring_at = self._ticks % _LONGEST_BLOCK * self._count
+        self.ticks += 1
+        self._ring_at = self.ticks % _LONGEST_BLOCK * self._count
         if self._count == 1:  # one numpy call would cost more than the whole of this search
             row = states[0] * self._rates
             end = bisect_right(self._flat, self._lengths[0], row, row + self._rates)
@@ -72,8 +72,8 @@ class BidTables:
 
     def teach(self, slots_done: int, first_slot: int) -> None:
         """Give the lessons that are due at this tick."""
-        for cohort in self._due.pop(self._ticks, ()):
-            ticks = np.arange(cohort.last_tick, self._ticks) % _LONGEST_BLOCK
+        for cohort in self.lessons.pop(self.ticks):
+            ticks = np.arange(cohort.last_tick, self.ticks) % _LONGEST_BLOCK
             totals = [
                 (queue.arrived, queue.packets_arrived, queue.delay_slots(slots_done))
                 for queue in self._queues[cohort.ues]
@@ -88,8 +88,8 @@ class BidTables:
             )
             self._publish(cohort)
             self._arrival_ring[:, cohort.ues] = 0
-            cohort.last_tick = self._ticks
-            self._due[self._ticks + min(4 + self._ticks // 10, _LONGEST_BLOCK)].append(cohort)
+            cohort.last_tick = self.ticks
+            self.lessons[self.ticks + min(4 + self.ticks // 10, _LONGEST_BLOCK)].append(cohort)
 
     def _publish(self, cohort: _Cohort) -> None:
         wanted = np.ceil(np.minimum(cohort.learner.thresholds(), _NEVER)).astype(np.int64)

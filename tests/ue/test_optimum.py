@@ -66,12 +66,10 @@ def test_one_ue_comes_within_three_percent_of_the_optimum(delay_ms):
     (queue,) = device.queues
     waited = energy = 0
     for slot, state in enumerate(np.random.default_rng(3).choice(8, slots, p=STATE_LAW).tolist()):
-        device.admit(slot)
+        (bid,) = device.step(slot, None, bytes([state]))
         waited += queue.arrived - queue.sent
-        (bid,) = device.bid(bytes([state]))
         energy += POWER_W[state, bid]
         device.learn()
         device.settle(bid or None)
     best_w = least_power_w(waited / queue.arrived, queue.packets_arrived / slots)
-    print(energy / slots / best_w)
     assert 0.99 < energy / slots / best_w < 1.03

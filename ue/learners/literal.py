@@ -10,19 +10,22 @@ from ue.learners.base import Learner, Observation
 
 
 class LiteralOptions(Record, frozen=True, kw_only=True):
-    """Steps are f(n) = value_step / n^value_decay and e(n) likewise, within (19)-(21)."""
+    """Steps are f(n) = value_step / n^value_decay and e(n) likewise, within (19)-(21).
 
-    value_step: Annotated[float, Meta(gt=0, le=1)] = 1.0
+    The defaults are the best of a search on two cells; `docs/learning.md` gives it.
+    """
+
+    value_step: Annotated[float, Meta(gt=0, le=1)] = 0.1
     value_decay: Annotated[float, Meta(ge=0, le=1)] = 0.55
-    multiplier_step: Annotated[float, Meta(ge=0, le=1e6)] = 0.01
+    multiplier_step: Annotated[float, Meta(ge=0, le=1e6)] = 1e-5
     multiplier_decay: Annotated[float, Meta(ge=0, le=1)] = 0.85
     # The table starts at slope·q + curvature·q². The paper starts it at 0.
-    initial_slope: Annotated[float, Meta(ge=0, le=1e9)] = 0.0
-    initial_curvature: Annotated[float, Meta(ge=0, le=1e9)] = 0.0
+    initial_slope: Annotated[float, Meta(ge=0, le=1e9)] = 0.15
+    initial_curvature: Annotated[float, Meta(ge=0, le=1e9)] = 0.005
     initial_multiplier: Annotated[float, Meta(ge=0, le=1e9)] = 0.0
     max_multiplier: Annotated[float, Meta(gt=0, le=1e9)] = 1_000.0
     # Section V: above this many times δ, bid the top rate. 0 turns the guard off.
-    guard: Annotated[float, Meta(ge=0, le=1e6)] = 2.0
+    guard: Annotated[float, Meta(ge=0, le=1e6)] = 1.2
 
 
 class Literal(Learner):
