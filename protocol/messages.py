@@ -58,7 +58,7 @@ class Part(Record, frozen=True, kw_only=True):
 class Welcome(Control, frozen=True, kw_only=True):
     version: int = PROTOCOL_VERSION
     run: Annotated[str, Meta(max_length=64)]
-    seed: Annotated[int, Meta(ge=0)]
+    seed: Annotated[int, Meta(ge=0, le=2**63 - 1)]
     slots: SlotNumber
     cell: CellSettings
     parts: Annotated[tuple[Part, ...], Meta(min_length=1)]

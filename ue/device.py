@@ -1,7 +1,7 @@
 """Algorithm 1 for the UEs of one process, without I/O. UEs are counted from 0 within it."""
 
 from array import array
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 import msgspec
 import numpy as np
@@ -10,6 +10,7 @@ from protocol.errors import PeerError, RunError
 from protocol.messages import REPORT_BITS, Counters, Outcome, Part, Report, Welcome
 from protocol.radio import Radio
 from ue.arrivals import Arrivals
+from ue.cruise import Cruise, Stretch
 from ue.learners.base import Learner
 from ue.learners.catalogue import LEARNERS
 from ue.queue import Queue
@@ -71,16 +72,49 @@ class Device:
             bids = self.open_bids
             if bids is None or not 0 <= winner < self.count or not 0 < bid <= bids[winner]:
                 raise PeerError("out_of_range")
-            sent = self.radio.rates[bid]
-            self.queues[winner].send(self.slot, sent)
-            self._lengths[winner] -= sent
+            sent = self._send(winner, self.slot, bid)
         if self._stepwise and self.open_bids is not None:
             for ue, learner in self._stepwise.items():
                 learner.learn(sent if ue == winner else 0)
         self.open_bids = None
 
-    def admit(self, slot: int) -> None:
-        """Queue the packets that have arrived, up to and including this slot's."""
+    def stretch(self, last_slot: int) -> Stretch | None:
+        """The coming slots, up to `last_slot`, that a cruise can answer. None if it cannot."""
+        arrivals, tables = self._arrivals, self._tables
+        if self.count > 1 or self._stepwise or arrivals is None or self.open_bids is None:
+            return None
+        if len(self.queues[0].packets) + len(arrivals.pending) >= self._welcome.queue_limit:
+            return None
+        last_slot = min(
+            last_slot, arrivals.drawn - 1, self.slot + min(tables.lessons) - tables.ticks
+        )
+        fragments = [0] * (last_slot - self.slot)
+        for when, _, size in takewhile(lambda p: p[0] <= last_slot, reversed(arrivals.pending)):
+            fragments[when - self.slot - 1] += size
+        if not fragments:
+            return None
+        bid, queue = self.open_bids[0], self._lengths[0]
+        return Stretch(self.slot, bid, queue, fragments, tables.thresholds(0), self.radio.rates)
+
+    def book(self, cruise: Cruise) -> None:
+        """Reach the state that stepping through a cruise's slots would have led to."""
+        self.admit(cruise.slot, answered=len(cruise.states))
+        for slot, bid in cruise.grants:
+            self._send(0, slot, bid)
+        self._tables.note_states(bytes(cruise.states))
+        self.open_bids = bytes([cruise.bid])
+
+    def _send(self, ue: int, slot: int, bid: int) -> int:
+        sent = self.radio.rates[bid]
+        self.queues[ue].send(slot, sent)
+        self._lengths[ue] -= sent
+        return sent
+
+    def admit(self, slot: int, answered: int = 1) -> None:
+        """Queue the packets that have arrived, up to and including this slot's.
+
+        Only those of the last `answered` slots are samples: the rest piled up in an outage.
+        """
         if self._arrivals is None:
             self._arrivals, self._first_slot = Arrivals(self._welcome, slot), slot
         arrivals = self._arrivals
@@ -93,8 +127,8 @@ class Device:
                     raise self._overflow(ue)
                 queue.add(when, fragments)
                 self._lengths[ue] += fragments
-                if when == slot:  # what piled up during an outage is no sample of one slot
-                    self._tables.note_arrival(ue, fragments)
+                if (ahead := when - slot + answered - 1) >= 0:
+                    self._tables.note_arrival(ahead, ue, fragments)
             if arrivals.drawn > slot:
                 break
             arrivals.draw()

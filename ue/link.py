@@ -1,17 +1,16 @@
 """A UE process's side of the protocol, without I/O: frames and the time in, frames out."""
 
 from collections import Counter
-from collections.abc import Callable
 
-import numpy as np
 from msgspec.structs import replace
 
 from protocol import messages as m
 from protocol.bits import Packing
 from protocol.codec import VersionError, decode_downlink, encode, slot_encoder
 from protocol.errors import InputError, PeerError, RunError
-from protocol.scenario import MAX_PACKETS_PER_SLOT, MAX_UES, TrafficTrace
+from ue.cruise import Cruise
 from ue.device import Device
+from ue.vetting import vet
 
 _HELLO_AGAIN_S = 2.0
 _RETRY_S = 0.5
@@ -42,22 +41,27 @@ class Link:
         self._retry_at: float | None = None
         self._seated = self._asked_again = False
         self._last_answer = b""
+        self._cruise: Cruise | None = None
         self._next_sample = m.SAMPLE_SLOTS
         self.welcome: m.Welcome | None = None
         self.dropped: Counter[str] = Counter()
-        # Call this once an answer is on its way, so that learning holds up no bid.
-        self.learn: Callable[[], None] = lambda: None
         self.finished = False
         # Why this process asked the base station to stop the run, if it did.
         self.failure: str | None = None
 
     def hello(self, now: float) -> bytes:
+        self._end_cruise()
         self._seated, self._asked_at, self._retry_at = False, now, None
         run = self.welcome.run if self.welcome else None
         return encode(replace(self._hello, run=run))
 
     def receive(self, frame: bytes, now: float) -> list[bytes]:
         """The frames that answer this one."""
+        if self._cruise:
+            if answer := self._cruise.answer(frame):
+                self._heard_at = now
+                return [answer]
+            self._end_cruise()
         try:
             message = decode_downlink(frame)
             if type(message) is tuple:
@@ -77,6 +81,25 @@ class Link:
             return []
         self._heard_at = now
         return replies
+
+    def learn(self) -> None:
+        """Call once the answer is on its way, so that learning holds up no bid."""
+        if self._cruise:
+            if self._cruise.slot < self._cruise.last_slot:
+                return
+            self._end_cruise()
+        if self.welcome is None or self.finished or self.failure:
+            return
+        self.device.learn()
+        if self._count == 1 and self._seated and not self.welcome.reports:
+            stretch = self.device.stretch(min(self._next_sample, self.welcome.slots) - 1)
+            self._cruise = stretch and Cruise(stretch, self._states, self._bids, self._encode_bid)
+
+    def _end_cruise(self) -> None:
+        cruise, self._cruise = self._cruise, None
+        if cruise and cruise.states:
+            self.device.book(cruise)
+            self._last_answer = cruise.last_answer
 
     def should_reconnect(self, now: float) -> bool:
         """Call several times a second. If true, open a new connection and say `hello` on it."""
@@ -167,7 +190,7 @@ class Link:
 
     def _on_welcome(self, welcome: m.Welcome) -> list[bytes]:
         if self.welcome is None:
-            _check(welcome, self._count)
+            vet(welcome, self._count)
             try:
                 self.device = Device(welcome)
             except (InputError, RunError, ValueError) as error:
@@ -175,7 +198,7 @@ class Link:
                 return [self._abort(f"UE {welcome.parts[0].first_id} cannot start: {error}")]
             self._states = Packing(self._count, len(welcome.cell.states_db))
             self._bids = Packing(self._count, len(welcome.cell.rates))
-            self.welcome, self.learn = welcome, self.device.learn
+            self.welcome = welcome
         elif welcome.run != self.welcome.run:
             raise PeerError("stale")
         self._seated = self._asked_again = True
@@ -210,30 +233,3 @@ class Link:
             replies.append(encode(m.Final(offset=offset, ues=piece)))
         self.finished = True
         return replies
-
-
-def _check(welcome: m.Welcome, count: int) -> None:
-    """Refuse a welcome whose parts, each valid alone, do not fit together."""
-    if sum(part.count for part in welcome.parts) != count or len(set(welcome.reports)) < len(
-        welcome.reports
-    ):
-        raise PeerError("out_of_range")
-    for part in welcome.parts:
-        if part.first_id + part.count > MAX_UES:
-            raise PeerError("out_of_range")
-        for _, traffic in part.group.traffics:
-            try:
-                welcome.cell.check_traffic(traffic)
-                if isinstance(traffic, TrafficTrace):
-                    trace = welcome.traces[traffic.key]
-                    times, bits = (np.frombuffer(b, "<f8") for b in (trace.times_s, trace.values))
-                    slots = trace.period_s * 1e3 / welcome.cell.slot_ms
-                    if not (
-                        0 < len(times) == len(bits) <= MAX_PACKETS_PER_SLOT * slots
-                        and np.all((times >= 0) & (times <= trace.period_s))
-                        and np.all(times[1:] >= times[:-1])
-                        and np.all((bits > 0) & (bits < 1e15))
-                    ):
-                        raise ValueError
-            except (KeyError, ValueError):
-                raise PeerError("out_of_range") from None

@@ -1,7 +1,6 @@
 """Bids by table look-up for the UEs of one process, and the lessons that rewrite the tables."""
 
 from array import array
-from bisect import bisect_right
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -29,23 +28,21 @@ class BidTables:
     """A tick is a slot that this process answered. UEs without a block learner bid 0 here."""
 
     def __init__(self, radio: Radio, queues: list[Queue], lengths: "array[int]") -> None:
-        self._radio, self._queues, self._lengths = radio, queues, lengths
+        self._radio, self._queues = radio, queues
         self._count = count = len(queues)
-        states, self._rates = len(radio.gains), len(radio.rates)
+        states, rates = len(radio.gains), len(radio.rates)
         # The last column is never reached, so every search ends inside its row.
-        self._thresholds = np.full((count, states, self._rates), _NEVER, np.int64)
-        self._rows = self._thresholds.reshape(count * states, self._rates)
-        self._flat = self._thresholds.reshape(-1).data
+        self._thresholds = np.full((count, states, rates), _NEVER, np.int64)
+        self._rows = self._thresholds.reshape(count * states, rates)
         self._first_rows = np.arange(0, count * states, states)
         self._length_column = np.frombuffer(lengths, np.int64)[:, None]
         self._least = np.where(radio.allowed[:, 1:], radio.rates[1:], _NEVER)
-        self._single_bids = [bytes([bid]) for bid in range(self._rates)]
         # The latest ticks' samples, in rings that plain Python writes and numpy reads.
         self._states = bytearray(_LONGEST_BLOCK * count)
         self._arrivals = array("q", bytes(8 * _LONGEST_BLOCK * count))
         self._state_ring = np.frombuffer(self._states, np.uint8).reshape(-1, count)
         self._arrival_ring = np.frombuffer(self._arrivals, np.int64).reshape(-1, count)
-        self.ticks = self._ring_at = 0
+        self.ticks = 0
         self._cohorts: list[_Cohort] = []
         self.lessons: defaultdict[int, list[_Cohort]] = defaultdict(list)
 
@@ -55,17 +52,24 @@ class BidTables:
         self.lessons[4 + first_id // COHORT % (_LONGEST_BLOCK - 4)].append(cohort)
         self._publish(cohort)
 
-    def note_arrival(self, ue: int, fragments: int) -> None:
-        self._arrivals[self._ring_at + ue] += fragments
+    def note_arrival(self, ticks_ahead: int, ue: int, fragments: int) -> None:
+        self._arrivals[(self.ticks + ticks_ahead) % _LONGEST_BLOCK * self._count + ue] += fragments
+
+    def note_states(self, states: bytes) -> None:
+        """Count ticks of a lone UE whose bids were looked up elsewhere."""
+        self._state_ring[np.arange(self.ticks, self.ticks + len(states)) % _LONGEST_BLOCK, 0] = (
+            np.frombuffer(states, np.uint8)
+        )
+        self.ticks += len(states)
+
+    def thresholds(self, ue: int) -> list[list[int]]:
+        rows: list[list[int]] = self._thresholds[ue].tolist()
+        return rows
 
     def bids(self, states: bytes) -> bytes:
-        self._states[self._ring_at : self._ring_at + self._count] = states
+        at = self.ticks % _LONGEST_BLOCK * self._count
+        self._states[at : at + self._count] = states
         self.ticks += 1
-        self._ring_at = self.ticks % _LONGEST_BLOCK * self._count
-        if self._count == 1:  # one numpy call would cost more than the whole of this search
-            row = states[0] * self._rates
-            end = bisect_right(self._flat, self._lengths[0], row, row + self._rates)
-            return self._single_bids[end - row]
         rows = self._rows.take(self._first_rows + np.frombuffer(states, np.uint8), axis=0)
         bids: bytes = (rows > self._length_column).argmax(axis=1).astype(np.uint8).tobytes()
         return bids
@@ -105,7 +109,7 @@ class BidTables:
     def bid_steps(self, ue: int) -> tuple[tuple[int, ...], ...]:
         """For each state: queue, rate, queue, rate... at each length where the bid rises."""
         steps = []
-        for row in self._thresholds[ue].tolist():
+        for row in self.thresholds(ue):
             rises = dict(zip(row, self._radio.rates[1:], strict=False))
             steps.append(tuple(n for rise in rises.items() if rise[0] < 10**9 for n in rise))
         return tuple(steps)
