@@ -39,7 +39,9 @@ class Link:
         self._heard_at = self._asked_at = self._ticked_at = now
         self._refused_at: float | None = None
         self._retry_at: float | None = None
-        self._seated = self._asked_again = False
+        self._seated = False
+        # After a new connection the base station may ask once more for this slot's bid.
+        self._repeatable: int | None = None
         self._last_answer = b""
         self._cruise: Cruise | None = None
         self._next_sample = m.SAMPLE_SLOTS
@@ -133,9 +135,8 @@ class Link:
         device = self.device
         slot, grant, packed = message
         if slot <= device.slot:
-            # After a new connection the base station may ask once more for a bid that it lacks.
-            if slot == device.slot and self._last_answer and self._asked_again:
-                self._asked_again = False
+            if slot == device.slot == self._repeatable and self._last_answer:
+                self._repeatable = None
                 return [self._last_answer]
             raise PeerError("stale")
         if slot >= self.welcome.slots:
@@ -201,8 +202,7 @@ class Link:
             self.welcome = welcome
         elif welcome.run != self.welcome.run:
             raise PeerError("stale")
-        self._seated = self._asked_again = True
-        self._refused_at = None
+        self._seated, self._refused_at, self._repeatable = True, None, self.device.slot
         try:
             self._settle_if_open(welcome.last_grant)
         except RunError as error:
@@ -222,6 +222,7 @@ class Link:
         replies = []
         try:
             self._settle_if_open(stop.last_grant)
+            device.settle(None)  # if the last slot is still open, no UE here won it
             if 0 <= device.slot < stop.slots - 1 <= device.slot + _LONGEST_GAP_SLOTS:
                 device.admit(stop.slots - 1)
             outcomes = device.outcomes()

@@ -1,0 +1,106 @@
+"""Each policy on a slot worked by hand, and what holds for all of them."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from basestation import SlotView
+from basestation.cell import Cell
+from basestation.policies.catalogue import POLICIES
+from protocol.errors import PeerError
+from protocol.radio import Radio
+from protocol.scenario import CellSettings
+from tests.rig import job_for
+
+# Gains of 0.1 and 1, where z fragments cost (2^z − 1)/x watts: 0, 10, 30, 70 and 0, 1, 3, 7.
+# A peak of 10 W allows rate 1 in the poor state and 3 in the good one.
+RADIO = Radio(CellSettings(bandwidth_mhz=2, rates=(0, 1, 2, 3), states_db=(-10, 0), edges_db=(-5,)))
+
+
+def policy(name, **options):
+    kind = POLICIES.find(name)
+    return kind(RADIO, np.array([10.0, 50.0, 100.0]), kind.Options(**options))
+
+
+def view(**reports):
+    reports = {key: np.array(values, float) for key, values in reports.items()}
+    return SlotView(0, np.array([0, 1, 1]), np.array([1, 3, 2]), reports)
+
+
+def test_max_rate_ranks_by_the_bid():
+    assert policy("max-rate").scores(view()).tolist() == [1, 3, 2]
+
+
+def test_surplus_is_rate_times_marginal_power_less_power():
+    ln2 = math.log(2)
+    expected = [1 * 20 * ln2 - 10, 3 * 8 * ln2 - 7, 2 * 4 * ln2 - 3]
+    assert policy("surplus").scores(view()) == pytest.approx(expected)
+
+
+def test_m_lwdf_is_peak_rate_times_age_over_target():
+    scores = policy("m-lwdf").scores(view(head_age=[8, 10, 30]))
+    assert scores == pytest.approx([1 * 8 / 10, 3 * 10 / 50, 3 * 30 / 100])
+
+
+def test_the_exponential_rule_discounts_by_the_root_of_the_mean_urgency():
+    # a·W is 9, 2 and 1, with mean 4.
+    scores = policy("exp-rule").scores(view(head_age=[18, 20, 20]))
+    assert np.exp(scores) == pytest.approx(np.array([1, 3, 3]) * np.exp([9 / 3, 2 / 3, 1 / 3]))
+
+
+def test_max_weight_is_peak_rate_times_queue():
+    assert policy("max-weight").scores(view(queue=[20, 5, 2])).tolist() == [20, 15, 6]
+
+
+def test_proportional_fair_divides_by_the_rate_served():
+    fair = policy("proportional-fair", window_slots=4)
+    fair.granted(view(), 1, 3)  # from ⅓ each to ¼, ¼ + ¾ and ¼
+    assert fair.scores(view()) == pytest.approx([4, 3, 8])
+
+
+def test_round_robin_prefers_the_next_id():
+    robin = policy("round-robin")
+    robin.granted(view(), 1, 3)
+    assert np.argsort(-robin.scores(view())).tolist() == [2, 0, 1]
+
+
+def test_drift_plus_penalty_weighs_rate_against_power():
+    drift = policy("drift-plus-penalty", v=10, queue_weight=5, initial=0.6)
+    seen = view(queue=[1, 3, 2], packets=[1, 1, 1], arrived=[1, 1, 1])
+    # Z = 6 + 1/D − 1, and Q/δ = 1/D. With the typical price of 4 W, w = 4·(Z/10 + 5/D).
+    w = [4 * (0.51 + 0.5), 4 * (0.502 + 0.1), 4 * (0.501 + 0.05)]
+    assert drift.scores(seen) == pytest.approx([0, 2 * w[1] - 3, 2 * w[2] - 3])
+    assert drift.virtual_queues == pytest.approx([5.1, 5.02, 5.01])
+    assert [drift.grant(seen, ue) for ue in range(3)] == [0, 2, 2]
+
+
+def strong_cell(count):
+    return Cell(job_for({"group": [{"count": count, "channel": {"mean_db": 99}}]}).scenario, {})
+
+
+def test_ties_fall_uniformly_and_independently():
+    cell, winners = strong_cell(6), []
+    for slot in range(20_000):
+        cell.open(slot)
+        cell.take(slice(0, 6), bytes([5, 4, 5, 5, 0, 5]), ())
+        winners.append(cell.schedule()[0])
+    pairs = np.bincount(np.array(winners[::2]) * 6 + winners[1::2], minlength=36)
+    tied = [first * 6 + second for first in (0, 2, 3, 5) for second in (0, 2, 3, 5)]
+    assert pairs[tied].sum() == 10_000
+    assert stats.chisquare(pairs[tied]).pvalue > 0.001
+
+
+def test_a_slot_without_a_bid_is_idle():
+    cell = strong_cell(2)
+    cell.open(0)
+    assert cell.schedule() == (-1, 0)
+
+
+@pytest.mark.parametrize("bids", [[3, 0], [0, 3]])
+def test_a_bid_beyond_the_peak_power_is_refused(bids):
+    cell = Cell(job_for({"group": [{"count": 2, "channel": {"mean_db": -99}}]}).scenario, {})
+    cell.open(0)
+    with pytest.raises(PeerError):
+        cell.take(slice(0, 2), bytes(bids), ())

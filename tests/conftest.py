@@ -1,0 +1,22 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.commands import Commands
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def slotbid(tmp_path):
+    """Runs the real command in an empty folder, and ends whatever is left of it."""
+    commands = Commands(tmp_path)
+    yield commands
+    commands.close()

@@ -1,0 +1,40 @@
+import math
+
+import pytest
+
+from deploy.studies.bench import judge
+from deploy.studies.figures import interval
+from deploy.studies.paper import codebook
+from deploy.studies.paper_claims import claims
+
+
+def test_an_interval_is_students():
+    assert interval([1, 2, 3, 4, 5]) == pytest.approx((3, 2.7764 * math.sqrt(2.5 / 5)), rel=1e-4)
+
+
+def test_codebooks_follow_the_stated_rule():
+    books = [codebook(bits, 5.07) for bits in (1, 2, 3, 4)]
+    assert books == [[0, 6], [0, 4, 5, 7], list(range(8)), list(range(16))]
+
+
+def test_ratios_are_taken_within_a_round():
+    speeds = {"bare": [100, 1_000, 400], "lockstep": [90, 700, 300]}
+    (verdict,) = judge({name: [{"slots_per_s": s} for s in runs] for name, runs in speeds.items()})
+    assert [verdict[key] for key in ("min", "median", "max", "met")] == [0.7, 0.75, 0.9, False]
+
+
+def verdicts(met, powers, ratio):
+    row = {"group": "group 2", "targets_met": met, "targets": 10, "worst_delay_ratio": 1.0}
+    rows = [
+        row | {"group2_target_ms": n, "group2_gain_db": n, "bits": n, "power_mean_w": power}
+        for n, power in enumerate(powers, 2)
+    ]
+    data = {"targets": rows, "gains": rows, "bits": [r | {"group2_target_ms": 1} for r in rows]}
+    data["m-lwdf"] = [row | {"scheme": "pds", "power_ratio": ratio}]
+    return {claim["verdict"] for claim in claims(data)}
+
+
+def test_verdicts_follow_the_data():
+    assert verdicts(10, [9, 4, 3], 0.4) == {"holds"}
+    assert verdicts(0, [3, 4, 9], 1.1) == {"fails"}
+    assert "holds in part" in verdicts(10, [9, 4, 3], 0.8)

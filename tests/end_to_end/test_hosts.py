@@ -1,0 +1,95 @@
+"""`slotbid run --hosts`, over real SSH between network namespaces."""
+
+import os
+import re
+import signal
+
+import pytest
+
+from deploy import api
+from tests.commands import FOREVER, SLOTBID, wait_for
+from tests.lab import HOSTS, Lab, why_not
+from tests.rig import balanced
+
+pytestmark = pytest.mark.xdist_group("lab")
+
+
+@pytest.fixture(scope="module")
+def built_lab(tmp_path_factory):
+    if reason := why_not():
+        (pytest.fail if os.environ.get("SLOTBID_TESTS_MAY_NOT_SKIP") else pytest.skip)(reason)
+    lab = Lab(tmp_path_factory.mktemp("lab"))
+    try:
+        lab.build()
+        yield lab
+    finally:
+        lab.close()
+
+
+@pytest.fixture
+def lab(built_lab):
+    built_lab.heal()
+    return built_lab
+
+
+def launch(slotbid, lab, *words, hosts="a,b,c", command=SLOTBID):
+    remote = ("--hosts", hosts, "--ssh-config", lab.ssh_config, "--remote-command", command)
+    return slotbid.start("run", *remote, "--json", "--out", "r", *words, prefix=lab.inside("desk"))
+
+
+def test_three_hosts_give_the_in_process_digest_under_curve(slotbid, lab):
+    summary = launch(slotbid, lab, "traces", "--slots", 1_200).finish().json
+    assert summary["digest"] == api.run("traces", slots=1_200)["digest"]
+    assert summary["wire"]["security"] == "curve"
+    wait_for(lambda: not lab.guests())
+
+
+def test_five_percent_packet_loss_only_slows_the_cell(slotbid, lab):
+    lab.drop("b", "numgen random mod 100 < 5")
+    summary = launch(slotbid, lab, "--ues", 3, "--slots", 200, "--lost-after", 30).finish().json
+    assert summary["digest"] == api.run(ues=3, slots=200)["digest"]
+    assert sum(map(int, re.findall(r"packets (\d+)", lab.rules("b")))) > 0
+
+
+def test_a_partition_that_heals_loses_nothing_and_one_that_lasts_ends_its_ues(slotbid, lab):
+    run = launch(slotbid, lab, "--ues", 3, "--slots", FOREVER, "--lost-after", 2)
+    run.until("running")
+    assert not any(re.search(r"(?<!\S)[^\s/]{40}(?!\S)", line) for line in lab.guests())  # a key
+    lab.drop("b")
+    assert "UE 1 is lost" in run.until("lost")["text"]
+    lab.heal()
+    run.until("returned")
+    lab.drop("c")
+    wait_for(lambda: not lab.guests("c"))
+    run.until_more_slots()
+    run.process.send_signal(signal.SIGINT)
+    summary = run.finish(130).json
+    assert [ue["partial"] for ue in summary["ues"]] == [False, False, True]
+    assert balanced(summary)
+    assert not any("secret" in path.read_text() for path in run.record.iterdir())
+    wait_for(lambda: not lab.guests())
+
+
+def test_killing_the_launcher_ends_the_ues_on_every_host(slotbid, lab):
+    run = launch(slotbid, lab, "--ues", 6, "--slots", FOREVER)
+    run.until("running")
+    assert all(len(lab.guests(host)) >= 2 for host in HOSTS)
+    run.process.kill()
+    wait_for(lambda: not lab.guests())
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"hosts": "a,down"}, "down: ssh: connect to host .* make `ssh down true` work"),
+        ({"command": "/absent"}, "b: `/absent` did not run .* --remote-command"),
+        ({"command": "echo 'slotbid 0.0 (protocol 1)'"}, "c has slotbid 0.0 .* install the same"),
+    ],
+)
+def test_a_host_that_is_not_ready_is_named_with_the_remedy(slotbid, lab, options, message):
+    assert re.search(message, launch(slotbid, lab, **options).finish(2).err)
+
+
+def test_a_remote_error_comes_with_its_hosts_name(slotbid, lab):
+    run = launch(slotbid, lab, "--advertise", "not a host", hosts="b")
+    assert re.search("^slotbid: b: .*is not an address", run.finish(1).err, re.MULTILINE)

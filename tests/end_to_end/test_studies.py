@@ -1,0 +1,88 @@
+import json
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from deploy import api
+from tests.commands import alive, wait_for
+
+SWEEP = ("sweep", "--ues", 3, "--slots", 3_000, "--vary", "group.delay_ms=10,40", "--seeds", 2)
+
+
+def test_a_sweep_resumes_and_its_rows_are_plain_runs(slotbid):
+    first = slotbid.start(*SWEEP, "--jobs", 1, "--out", "s")
+    wait_for((first.record / "runs.jsonl").exists)
+    family = first.family()
+    first.process.send_signal(signal.SIGINT)
+    first.finish(130)
+    assert not alive(family)
+    assert "4 runs made" not in slotbid(*SWEEP, "--out", "s").err
+    rows = pd.read_csv(first.record / "sweep.csv")
+    assert rows[["group.delay_ms", "seed"]].values.tolist() == [[10, 1], [10, 2], [40, 1], [40, 2]]
+    last = api.run(ues=3, slots=3_000, seed=2, settings={"group.delay_ms": 40})
+    assert (rows.digest[3], rows.power_mean_w[3]) == pytest.approx((last["digest"], last["power_mean_w"]))
+
+
+def test_one_failed_point_does_not_lose_the_rest(slotbid):
+    vary = ("--vary", "group.traffic.packets_per_ms=900,0.1", "--seeds", 1, "--slots", 500)
+    rows = pd.read_csv(slotbid("sweep", *vary, "--out", "s", status=1).record / "sweep.csv")
+    assert rows.failure.isna().tolist() == rows.digest.notna().tolist() == [False, True]
+
+
+@pytest.fixture
+def dask_address(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    dask, address = Path(sys.executable).with_name("dask"), f"tcp://127.0.0.1:{port}"
+    quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    worker = [dask, "worker", address, "--nthreads", "1", "--no-nanny", *quiet]
+    log = tmp_path / "dask.log"
+    with log.open("w") as file:
+        daemons = [
+            subprocess.Popen(command, cwd=tmp_path, stderr=file)
+            for command in ([dask, "scheduler", "--port", str(port), *quiet], worker, worker)
+        ]
+    try:
+        wait_for(lambda: log.read_text().count("Registered to") == 2)
+        yield address
+    finally:
+        for daemon in daemons:
+            daemon.kill()
+            daemon.wait()
+
+
+def test_a_dask_cluster_gives_the_same_rows(slotbid, dask_address):
+    local = slotbid(*SWEEP, "--out", "local").record
+    remote = slotbid(*SWEEP, "--scheduler", dask_address, "--out", "remote").record
+    assert (remote / "sweep.csv").read_text() == (local / "sweep.csv").read_text()
+
+
+def test_compare_gives_a_row_for_each_scheduler_and_a_plot(slotbid):
+    chosen = ("--schedulers", "pds,m-lwdf,price+surplus", "--seeds", 1, "--slots", 4_000)
+    done = slotbid("compare", *chosen, "--json", "--out", "c")
+    assert [row["uplink_bits"] for row in done.json] == [3, 19, 3]
+    same = api.run(slots=4_000, learner="price", policy="surplus")
+    assert done.json[2]["power_mean_w"] == pytest.approx(same["power_mean_w"])
+    assert (done.record / "compare.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_overhead_counts_each_layer(slotbid):
+    rows = slotbid("overhead", "--slots", 100, "--json").json
+    plain, curve = (next(r for r in rows if r["cell"] == cell) for cell in ("20×1", "20×1, CURVE"))
+    # An array's mark, a slot below 128, a byte string's two-byte head, and its one byte.
+    assert [plain[f"{layer}_bytes"] for layer in ("msgpack", "zmtp", "tcp_ip")] == [5, 7, 59]
+    assert curve["zmtp_bytes"] == 7 + 33
+
+
+def test_bench_runs_the_product_beside_the_bare_loop(slotbid):
+    cases = [word for case in ("bare", "lockstep", "in-process") for word in ("--case", case)]
+    done = slotbid("bench", *cases, "--rounds", 1, "--scale", 0.001, "--out", "b")
+    result = json.loads((done.record / "bench.json").read_text())
+    speeds = {name: case["slots_per_s"]["median"] for name, case in result["cases"].items()}
+    assert result["targets"][0]["median"] == speeds["lockstep"] / speeds["bare"]
+    assert result["cases"]["lockstep"]["digests"] == result["cases"]["in-process"]["digests"]

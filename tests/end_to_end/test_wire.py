@@ -1,0 +1,87 @@
+"""The bytes on the wire, seen from outside the product."""
+
+import contextlib
+import socket
+import threading
+
+import msgpack
+import pytest
+import zmq
+
+from deploy import api
+from deploy.studies.overhead import layers
+
+
+class Relay:
+    """Passes one TCP connection on, and counts its bytes."""
+
+    def __init__(self, address):
+        self._port = int(address.rpartition(":")[2])
+        self._server = socket.create_server(("127.0.0.1", 0))
+        self.address = f"tcp://127.0.0.1:{self._server.getsockname()[1]}"
+        self.counts = {"uplink_bytes": 0, "downlink_bytes": 0}
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def _accept(self):
+        with self._server, self._server.accept()[0] as near:
+            far = socket.create_connection(("127.0.0.1", self._port))
+            threading.Thread(target=self._pump, args=(far, near, "downlink_bytes")).start()
+            self._pump(near, far, "uplink_bytes")
+            with far, contextlib.suppress(OSError):
+                far.shutdown(socket.SHUT_RDWR)
+
+    def _pump(self, source, sink, key):
+        with contextlib.suppress(OSError):
+            sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+            while data := source.recv(2**16):
+                self.counts[key] += len(data)
+                sink.sendall(data)
+
+
+@pytest.mark.parametrize(("count", "curve"), [(1, False), (1, True), (700, False)])
+def test_reported_bytes_agree_with_a_relays_count(slotbid, count, curve):
+    slotbid("keygen")
+    server, client = (["--keys", f"keys/{name}.key"] * curve for name in ("server", "client"))
+    station = slotbid.station("--ues", count, "--slots", 1_100, *server)
+    relay = Relay(station.address)
+    slotbid("ue", "--connect", relay.address, "--count", count, *client)
+    wire = station.finish().json["wire"]
+    assert {key: wire[key] for key in relay.counts} == pytest.approx(relay.counts, rel=0.002)
+
+
+def test_slot_messages_and_telemetry_stay_small():
+    alone = api.run(ues=1, slots=70_000)  # past slot 65,535 a slot's number takes 5 bytes
+    crowd = api.run(ues=100, slots=20_000)
+    for direction in ("uplink", "downlink"):
+        assert layers(alone, direction)["zmtp_bytes"] <= 12
+        assert layers(crowd, direction)["zmtp_bytes"] <= 0.6
+    for summary in (alone, crowd):
+        up, down = layers(summary, "uplink"), layers(summary, "downlink")
+        assert up["telemetry_bytes"] <= 0.1 * (up["zmtp_bytes"] + down["zmtp_bytes"])
+
+
+def test_a_ue_written_from_the_protocol_page_takes_part(slotbid):
+    station = slotbid.station("--ues", 2, "--slots", 300)
+    slotbid.ue(station, "--id", 0)
+    with zmq.Context() as context, context.socket(zmq.DEALER) as sock:
+        sock.rcvtimeo, sock.linger = 60_000, 5_000
+        sock.connect(station.address)
+        hello = {"type": "hello", "version": 1, "token": b"12345678", "first_id": 1}
+        sock.send(msgpack.packb(hello))
+        arrived = sent = slot = 0
+        while True:
+            message = msgpack.unpackb(sock.recv())
+            if isinstance(message, list):
+                slot, grant, states = message
+                sent, arrived = sent + (grant or 0), arrived + 1
+                bid = min(arrived - sent, 7) if states[0] >> 5 >= 2 else 0
+                sock.send(msgpack.packb([slot, bytes([bid << 5])]))
+            elif message["type"] == "stop":
+                break
+        if message["last_grant"] and message["last_grant"][0] == slot:
+            sent += message["last_grant"][1]
+        counters = [arrived, arrived - sent, arrived, 0, 0.0]
+        sock.send(msgpack.packb({"type": "final", "ues": [[counters, [], []]]}))
+    summary = station.finish().json
+    assert (summary["complete"], summary["dropped"]) == (True, {})
+    assert summary["ues"][1]["fragments_sent"] == sent > 250

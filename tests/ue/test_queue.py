@@ -1,0 +1,34 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from protocol.messages import DELAY_QUANTILES
+from ue.queue import Queue
+
+
+def test_a_packet_waits_until_its_last_fragment_and_both_end_slots_count():
+    queue = Queue()
+    queue.add(0, 3)
+    queue.add(1, 1)
+    queue.send(2, 2)
+    queue.send(4, 1)
+    # The first left after 5 slots. The second has waited in slots 1 to 9.
+    assert queue.delay_slots(10) == 5 + 9
+
+
+@given(st.lists(st.tuples(st.integers(0, 4), st.integers(0, 3)), min_size=1, max_size=80))
+def test_delays_agree_with_following_each_fragment(slots):
+    queue, fragments, arrivals, delays = Queue(), [], [], {}
+    for slot, (size, rate) in enumerate([(1, 0), *slots]):
+        if size:
+            queue.add(slot, size)
+            fragments += [len(arrivals)] * size
+            arrivals.append(slot)
+        for packet in fragments:
+            delays[packet] = slot - arrivals[packet] + 1
+        queue.send(slot, min(rate, len(fragments)))
+        del fragments[:rate]
+    assert queue.delay_slots(len(slots) + 1) == sum(delays.values())
+    ordered = sorted(delays.values())
+    ranks = -(-np.array(DELAY_QUANTILES) * len(ordered) // 1_000)
+    assert list(queue.delay_quantiles(len(slots) + 1)) == [ordered[rank - 1] for rank in ranks]

@@ -1,0 +1,82 @@
+"""The default learner meets its targets near the floor, with no setting changed."""
+
+import numpy as np
+import pytest
+
+from tests.rig import ratios, run_noted
+
+SLOTS = 100_000
+
+
+def halves(**second):
+    return {"group": [{"count": 10}, {"count": 10, **second}]}
+
+
+def few(count, packets_per_ms, **cell):
+    return {"cell": cell, "group": [{"count": count, "traffic": {"packets_per_ms": packets_per_ms}}]}
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "most_power"),
+    [
+        ({}, {}, 1.04),
+        ({}, {"learner": "price"}, 1.04),
+        (halves(delay_ms=25), {}, 1.12 * 1.02),
+        (halves(channel={"mean_db": -8.47}), {}, 1.05 * 1.02),
+        (halves(channel={"mean_db": -13}), {"policy": "surplus"}, 1.08),
+    ],
+    ids=["default", "price", "25 ms", "-8.47 dB", "-13 dB with surplus"],
+)
+def test_targets_are_met_near_the_floor(table, options, most_power):
+    summary, _ = run_noted(table, slots=SLOTS, **options)
+    assert max(ratios(summary)) <= 1.02
+    assert 1 < summary["power_mean_w"] / summary["power_floor_w"] <= most_power
+
+
+@pytest.mark.parametrize(
+    "table",
+    [few(4, 0.3), few(20, 0.05, bandwidth_mhz=3), few(20, 0.1, bandwidth_mhz=40)],
+    ids=["4 UEs", "3 MHz", "40 MHz"],
+)
+def test_targets_are_met_in_other_cells(table):
+    assert max(ratios(run_noted(table, slots=SLOTS)[0])) <= 1.02
+
+
+def test_targets_are_met_under_correlated_fading():
+    # J₀(2π·31.9 Hz·1 ms) = 0.99
+    summary, _ = run_noted({"group": [{"channel": {"doppler_hz": 31.9}}]}, slots=SLOTS)
+    assert max(ratios(summary)) <= 1.05
+    assert summary["power_floor_w"] is None
+
+
+@pytest.mark.parametrize(
+    ("before", "change"),
+    [(0.05, {"traffic": {"packets_per_ms": 0.1}}), (0.1, {"channel": {"mean_db": -8.28}})],
+    ids=["the load doubles", "the gain drops"],
+)
+def test_delay_returns_to_target_after_the_cell_changes(before, change):
+    group = {"traffic": {"packets_per_ms": before}, "changes": [{"slot": SLOTS, **change}]}
+    _, notes = run_noted({"group": [group]}, slots=SLOTS + 30_001)
+    packets, delay_ms = np.subtract(notes.samples[-1], notes.samples[-21])
+    assert delay_ms.sum() / packets.sum() == pytest.approx(100, rel=0.1)
+    assert (delay_ms / packets).max() <= 110
+
+
+@pytest.mark.parametrize(
+    "group",
+    [
+        {"count": 1, "delay_ms": 2_000, "traffic": {"packets_per_ms": 1}},
+        {"count": 3, "traffic": {"model": "periodic", "period_ms": 1_000, "packet_bits": 400_000}},
+        {"count": 3, "traffic": {"model": "on-off", "on_ms": 1_000, "off_ms": 8_000}},
+    ],
+    ids=["a target of 5,000 fragments", "bursts beyond the table", "long silences"],
+)
+def test_the_learner_copes_with_extreme_traffic(group):
+    summary, _ = run_noted({"group": [group]}, slots=SLOTS)
+    assert max(ratios(summary)) <= 1.1
+
+
+def test_a_cell_that_max_rate_starves_is_told_what_to_try():
+    summary, _ = run_noted(halves(channel={"mean_db": -13}), slots=20_000)
+    assert not all(ue["target_met"] for ue in summary["ues"])
+    assert "--policy surplus" in " ".join(summary["notes"])
