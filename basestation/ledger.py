@@ -18,6 +18,7 @@ JOURNAL = ("slot", "winner", "bid", "state", "latency_ns")
 # Slot latencies are counted in bins 2 % wide, from 0.1 µs to 1,000 s.
 _LATENCY_EDGES_NS = np.geomspace(1e2, 1e12, 1_164)
 _HISTORY = 48
+_RECENT_SLOTS = 120
 _ARRIVED, _QUEUED, _PACKETS, _DELAY = range(4)
 
 
@@ -35,7 +36,8 @@ class Ledger:
         self.journal: list[int] = []
         self.bid_log = bytearray()
         self.slots = 0
-        self.winners: deque[int] = deque(maxlen=120)
+        self.winners: deque[int] = deque(maxlen=_RECENT_SLOTS)
+        self._recent_bids = np.zeros((0, ues), np.uint8)
         self.sent, self.wins = np.zeros(ues, np.int64), np.zeros(ues, np.int64)
         self.energy = np.zeros(ues)  # watt-slots
         self.bid_counts = np.zeros(len(radio.rates), np.int64)
@@ -58,7 +60,7 @@ class Ledger:
         rows = np.array(self.journal, "<i8").reshape(-1, len(JOURNAL))
         self.journal.clear()
         self._digest.update(rows[:, :3].tobytes())
-        self.winners.extend(rows[-120:, 1].tolist())
+        self.winners.extend(rows[-_RECENT_SLOTS:, 1].tolist())
         _, winners, bids, states, _ = rows[rows[:, 1] >= 0].T
         np.add.at(self.sent, winners, self._rates[bids])
         np.add.at(self.wins, winners, 1)
@@ -66,6 +68,8 @@ class Ledger:
         np.add.at(self._latencies, _LATENCY_EDGES_NS.searchsorted(rows[:, 4]), 1)
         logged = np.frombuffer(bytes(self.bid_log), np.uint8)
         self.bid_log.clear()
+        recent = np.vstack([self._recent_bids, logged.reshape(len(rows), -1)])
+        self._recent_bids = recent[-_RECENT_SLOTS:]
         # Most bids are 0, and counting only the others is several times faster.
         others = logged[logged > 0]
         self.bid_counts += np.bincount(others, minlength=len(self._rates))
@@ -83,6 +87,17 @@ class Ledger:
     def finish(self, first: int, outcomes: Sequence[Outcome]) -> None:
         self.sample(first, [outcome.counters for outcome in outcomes])
         self.outcomes.update(enumerate(outcomes, first))
+
+    def note_silence(self, seats: slice) -> None:
+        """These UEs may never report again. Each holds at least what it bid since it last won."""
+        self.post()
+        bids = self._recent_bids[:, seats]
+        won = np.array(self.winners)[:, None] == np.arange(seats.start, seats.stop)
+        bids[np.logical_or.accumulate(won[::-1])[::-1]] = 0
+        held = self._rates[bids.max(axis=0, initial=0)]
+        bids[:] = 0  # they say nothing of the next process in these seats
+        known = self.sent[seats] - self._sent_by_past[seats] + held
+        self._present[seats, _ARRIVED] = np.maximum(self._present[seats, _ARRIVED], known)
 
     def write_off(self, seats: slice | Ints) -> None:
         """These seats' process is gone for good: what it was known to hold is lost."""

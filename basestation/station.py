@@ -238,6 +238,7 @@ class Station:
     def _lose(self, peer: Peer, cause: str, now: float) -> None:
         self.roster.disconnect(peer)
         self._loop.drop(peer)
+        self.ledger.note_silence(peer.seats)
         if self.phase != "stopping" or peer.unreported:
             self._note("lost", f"{peer.name} is lost: {cause}", now)
 

@@ -5,7 +5,12 @@ from hypothesis import strategies as st
 
 _numbers = st.integers(-2, 70) | st.sampled_from([499, 500, 10**7, 2**62, 2**64 - 1])
 _values = st.recursive(
-    st.none() | st.booleans() | _numbers | st.floats() | st.binary(max_size=9) | st.text(max_size=4),
+    st.none()
+    | st.booleans()
+    | _numbers
+    | st.floats()
+    | st.binary(max_size=9)
+    | st.text(max_size=4),
     lambda inner: st.lists(inner, max_size=5),
     max_leaves=8,
 )

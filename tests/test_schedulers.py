@@ -11,7 +11,9 @@ from ue.learners.catalogue import LEARNERS
 
 SCHEDULERS = [{"policy": name} for name in POLICIES.built_in]
 SCHEDULERS += [{"learner": name} for name in LEARNERS.built_in if name != "pds"]
-every_scheduler = pytest.mark.parametrize("scheduler", SCHEDULERS, ids=lambda s: "".join(s.values()))
+every_scheduler = pytest.mark.parametrize(
+    "scheduler", SCHEDULERS, ids=lambda s: "".join(s.values())
+)
 
 channels = st.fixed_dictionaries(
     {"model": st.sampled_from(["rayleigh", "rician"]), "mean_db": st.floats(-25, 15)},

@@ -49,9 +49,7 @@ def run_on_dask(tasks: Iterator[Task], address: str, done: OnResult) -> None:
     dask: Any = distributed
     try:
         # Results come back as plain text: nothing from the cluster is unpickled here.
-        client = dask.Client(
-            address, timeout=_DASK_TIMEOUT_S, deserializers=["msgpack"], set_as_default=False
-        )
+        client = dask.Client(address, timeout=_DASK_TIMEOUT_S, deserializers=["msgpack"])
     except (OSError, ValueError):
         raise InputError(
             f"no Dask scheduler answers at {address}; give the address that it printed"

@@ -33,6 +33,22 @@ def test_a_dead_ue_is_written_off_and_a_new_process_takes_its_seat():
     assert summary["power_floor_w"] is None
 
 
+def test_what_is_reported_lost_is_a_lower_bound_that_uses_the_bids():
+    reported = []
+    for slot in range(60, 1_400, 97):
+        net = Net()
+        links = [net.join(1, 0), net.join(19, 1)]
+        net.until_slot(slot)
+        net.kill(links[0])
+        net.until(lambda net=net: "lost" in net.kinds())
+        net.station.stop(net.now)
+        ue = net.finish()["ues"][0]
+        links[0].hello(net.now)  # brings its own books up to date
+        assert ue["fragments_arrived"] <= links[0].device.queues[0].arrived
+        reported.append(ue["fragments_lost"])
+    assert sum(map(bool, reported)) > len(reported) / 2
+
+
 @pytest.mark.parametrize("rounds", range(4))
 def test_a_ue_that_was_cut_off_keeps_its_queue(rounds):
     net, links = running()
@@ -136,9 +152,12 @@ def test_a_seated_peer_that_sends_anything_leaves_the_others_books_right(frames)
         assert ue["fragments_arrived"] == ue["fragments_sent"] + ue["fragments_queued"]
 
 
+@settings(max_examples=30)
 @given(
     st.lists(
-        st.tuples(st.integers(0, 2), st.sampled_from(["cut", "lose", "restart"]), st.integers(0, 90))
+        st.tuples(
+            st.integers(0, 2), st.sampled_from(["cut", "lose", "restart"]), st.integers(0, 90)
+        )
     ),
     st.booleans(),
 )

@@ -30,7 +30,11 @@ def test_the_floor_of_two_ues_is_the_optimum_over_all_joint_states():
     cell = {"edges_db": [-3], "states_db": [-6, 2], "rates": [0, 2, 5], "peak_power_w": 3}
     means_db, loads = (-5, 0), (0.4, 1.5)
     groups = [
-        {"count": 1, "channel": {"mean_db": db}, "traffic": {"packets_per_ms": load, "packet_bits": 1}}
+        {
+            "count": 1,
+            "channel": {"mean_db": db},
+            "traffic": {"packets_per_ms": load, "packet_bits": 1},
+        }
         for db, load in zip(means_db, loads, strict=True)
     ]
     good = [np.exp(-(10**-0.3) / 10 ** (db / 10)) for db in means_db]

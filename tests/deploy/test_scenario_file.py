@@ -92,5 +92,7 @@ def test_more_ues_share_the_default_load_and_say_so():
 def test_every_key_is_documented():
     page = (ROOT / "docs/scenarios.md").read_text() + (ROOT / "docs/traces.md").read_text()
     records = [kind for kind in vars(scenario).values() if isinstance(kind, msgspec.StructMeta)]
-    keys = {key for kind in records if kind is not scenario.Samples for key in kind.__struct_fields__}
+    keys = {
+        key for kind in records if kind is not scenario.Samples for key in kind.__struct_fields__
+    }
     assert {key for key in keys if not re.search(rf"`\[*{key}\]*`", page)} == set()

@@ -100,7 +100,9 @@ def test_units_become_decibels(saved):
     linear = read_channel(ChannelTrace(file=saved("100\n0.5\n"), column=1, unit="linear"))
     assert linear.values == pytest.approx([20, -3.0103], abs=1e-4)
     cqi = read_channel(ChannelTrace(file=saved("cqi\n1\n0\n15\n"), column=1, unit="cqi"))
-    assert [math.log2(1 + 10 ** (db / 10) / 5.53) for db in cqi.values] == pytest.approx([0.15, 5.55])
+    assert [math.log2(1 + 10 ** (db / 10) / 5.53) for db in cqi.values] == pytest.approx(
+        [0.15, 5.55]
+    )
     assert cqi.missing == 1
 
 
@@ -121,7 +123,7 @@ def test_packets_read_the_same_from_times_or_gaps(saved, data, keys):
 
 
 @settings(max_examples=300)
-@given(st.text("0123456789,;.\t \n\n\"-:/#%tsnr", max_size=50), st.sampled_from([None, 1, "t"]))
+@given(st.text('0123456789,;.\t \n\n"-:/#%tsnr', max_size=50), st.sampled_from([None, 1, "t"]))
 def test_any_text_is_read_or_refused_in_words(saved, text, time_column):
     try:
         series = read_channel(ChannelTrace(file=saved(text), column=2, time_column=time_column))

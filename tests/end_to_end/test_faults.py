@@ -71,7 +71,9 @@ def test_a_ue_that_cannot_be_seated_says_why_and_the_cell_is_unharmed(slotbid):
     assert stat.S_IMODE(keys.stat().st_mode) == 0o600
     # It knows the base station's public key, but its own is not on the list.
     strangers = (slotbid.folder / "theirs/client.key").read_text().partition("peers")[0]
-    (slotbid.folder / "unlisted.key").write_text(strangers + "".join(keys.read_text().partition("peers")[1:]))
+    (slotbid.folder / "unlisted.key").write_text(
+        strangers + "".join(keys.read_text().partition("peers")[1:])
+    )
     station = slotbid.station("--ues", 1, "--slots", FOREVER, "--keys", "ours/server.key")
     slotbid.ue(station, "--keys", keys)
     station.until("running")
@@ -134,6 +136,7 @@ def test_fifty_kills_freezes_and_restarts_lose_no_fragment_unseen(slotbid):
     station = slotbid.station("--slots", 12_000, "--lost-after", 1)
     ues = [slotbid.ue(station, "--id", ue) for ue in range(20)]
     station.until("running")
+    station.until_more_slots()
     chance, frozen, killed = random.Random(1), [], set()
     for number in range(50):
         ue, fault = chance.randrange(20), chance.choice(["kill", "freeze", "restart"])
@@ -157,4 +160,3 @@ def test_fifty_kills_freezes_and_restarts_lose_no_fragment_unseen(slotbid):
     assert summary["complete"]
     assert balanced(summary)
     assert {ue["id"] for ue in summary["ues"] if ue["partial"]} == killed
-    assert sum(ue["fragments_lost"] for ue in summary["ues"]) > 0

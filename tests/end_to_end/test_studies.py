@@ -25,7 +25,9 @@ def test_a_sweep_resumes_and_its_rows_are_plain_runs(slotbid):
     rows = pd.read_csv(first.record / "sweep.csv")
     assert rows[["group.delay_ms", "seed"]].values.tolist() == [[10, 1], [10, 2], [40, 1], [40, 2]]
     last = api.run(ues=3, slots=3_000, seed=2, settings={"group.delay_ms": 40})
-    assert (rows.digest[3], rows.power_mean_w[3]) == pytest.approx((last["digest"], last["power_mean_w"]))
+    assert (rows.digest[3], rows.power_mean_w[3]) == pytest.approx(
+        (last["digest"], last["power_mean_w"])
+    )
 
 
 def test_one_failed_point_does_not_lose_the_rest(slotbid):

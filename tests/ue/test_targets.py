@@ -13,7 +13,10 @@ def halves(**second):
 
 
 def few(count, packets_per_ms, **cell):
-    return {"cell": cell, "group": [{"count": count, "traffic": {"packets_per_ms": packets_per_ms}}]}
+    return {
+        "cell": cell,
+        "group": [{"count": count, "traffic": {"packets_per_ms": packets_per_ms}}],
+    }
 
 
 @pytest.mark.parametrize(

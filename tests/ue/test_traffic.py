@@ -42,5 +42,7 @@ def test_bursts_have_the_stated_lengths_whatever_the_batch():
 def test_a_trace_loops_with_one_mean_gap_at_its_end(tmp_path):
     (tmp_path / "t.csv").write_text("ms,bytes\n0,250\n2,251\n8,1000\n")
     keys = {"model": "trace", "size_column": "bytes", "time_column": "ms"}
-    slots, _, fragments = source_for(keys | {"file": str(tmp_path / "t.csv")}).packets(np.arange(21))
+    slots, _, fragments = source_for(keys | {"file": str(tmp_path / "t.csv")}).packets(
+        np.arange(21)
+    )
     assert (slots.tolist(), fragments.tolist()) == ([0, 2, 8, 12, 14, 20], [1, 2, 4] * 2)
