@@ -18,7 +18,7 @@ Bits = Annotated[int, Meta(ge=1, le=10**9)]
 Hertz = Annotated[float, Meta(gt=0, le=1e6)]
 Name = Annotated[str, Meta(min_length=1, max_length=100)]
 Column = str | Annotated[int, Meta(ge=1, le=100_000)]
-TimeUnit = Literal["s", "ms", "us", "ns"]
+TimeUnit = Literal["s", "ms", "us", "ns", "days"]
 Options = dict[str, float]
 
 

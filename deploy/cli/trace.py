@@ -2,7 +2,7 @@
 
 import json
 import sys
-from typing import Any
+from typing import Any, get_args
 
 import click
 import numpy as np
@@ -14,7 +14,7 @@ from deploy.plan.checking import build
 from deploy.traces.series import Series, read_channel, read_traffic
 from protocol.arrays import Floats
 from protocol.errors import InputError
-from protocol.scenario import CellSettings, ChannelTrace, TrafficTrace
+from protocol.scenario import CellSettings, ChannelTrace, TimeUnit, TrafficTrace
 from protocol.text import printable
 
 _PLOT_WIDTH, _PLOT_HEIGHT = 64, 6
@@ -23,7 +23,7 @@ _shared = together(
     click.option("--time-column", metavar="C", help="The column of times."),
     click.option(
         "--time-unit",
-        type=click.Choice(["s", "ms", "us", "ns"], case_sensitive=False),
+        type=click.Choice(get_args(TimeUnit), case_sensitive=False),
         help="Default: as the header or an epoch shows, else s.",
     ),
     click.option("--where", multiple=True, metavar="C=V", help="Keep only rows with this value."),

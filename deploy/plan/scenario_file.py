@@ -21,6 +21,7 @@ _LIMIT_MB = 1
 _HINTS = (
     (r"[“”‘’„]", "use straight quotes"),
     (r"=\s*-?\d+,\d", "write decimals with a point"),
+    ("\u00a0", "type its no-break space again as a plain one"),
     (r"[−–]", "use a plain minus sign"),
     (r'"[^"]*\\', "write a path with / or in single quotes"),
     (r"=\s*(?!inf|nan|true|false)[A-Za-z]", "put text in quotes"),
@@ -43,6 +44,8 @@ def read_scenario(path: Path) -> tuple[Scenario, list[str]]:
     """The scenario, and notes on anything that had to be assumed."""
     text, encoding = decode(read_bytes(path, _LIMIT_MB), path)
     notes = [f"{path} is not UTF-8, and was read as {encoding}."] if "utf" not in encoding else []
+    if not text.strip():
+        notes.append(f"{path} is empty, so this is the default cell.")
     try:
         return from_table(_parse(text), path.parent), notes
     except InputError as error:

@@ -14,6 +14,7 @@ _MISSING = {
     "", "-", "--", "---", "—", "–", "?", ".", "na", "n/a", "n.a.", "nan", "-nan", "null", "none",
     "nil", "missing", "unknown", "#n/a", "#na", "<na>", "\\n",
 }  # fmt: skip
+_MEND = "mend it, or in a channel's gains name it with --missing"
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*\d|\d\.?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _GROUPING_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(\D|$))")
@@ -81,7 +82,7 @@ def parse_numbers(
     for word in absent:
         if _NUMBER.fullmatch(word) or word.lstrip("+-") in ("inf", "infinity"):
             values[values == _plain_float(word.replace(",", "."))] = np.nan
-    cells.require(~np.isinf(values), "which is not finite; if it means no value, give --missing")
+    cells.require(~np.isinf(values), f"which is not finite; {_MEND}")
     return values
 
 
@@ -108,7 +109,7 @@ def _parse_slowly(cells: Cells, units: tuple[str, ...], absent: set[str], whole:
         if not _NUMBER.fullmatch(bare):
             bare = _GROUPING_SPACE.sub("", unit.sub("", bare))
             if not _NUMBER.fullmatch(bare):
-                raise fault(text, "not a number; mend it, or give --missing if it means no value")
+                raise fault(text, f"not a number; {_MEND}")
         spelt[text] = bare
         if mark := _decimal_mark(bare):
             proofs.setdefault(mark, text)

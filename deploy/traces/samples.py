@@ -59,7 +59,7 @@ def _channel(model: ChannelTrace, cell: CellSettings) -> tuple[Series, Samples]:
     assert series.times_s is not None
     assert series.duration_s is not None
     if untimed:
-        notes.append("took each row for one slot; time_column or sample_ms says otherwise")
+        notes.append("took each row for one slot; if that is wrong, set time_column or sample_ms")
     if series.missing:
         notes.append(f"held the value before through {series.missing:,} missing ones")
     times_s, owners = np.unique(series.times_s, return_inverse=True)

@@ -1,5 +1,6 @@
 """A channel or traffic trace as it was understood: values in time order, and what was assumed."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -56,6 +57,11 @@ def _read(spec: TraceFile, wanted: Sequence[str | int]) -> tuple[Table, Ints]:
             raise InputError(
                 f"{spec.file}: no row is left where {cells.name} is {value!r}; it has {seen}..."
             )
+        others = Counter(text.strip() for text in cells.texts if text not in matching)
+        if others:
+            shown = [f"{text[:20]!r} ({count:,})" for text, count in others.most_common(5)]
+            listed = ", ".join(shown) + " or another" * (len(others) > 5)
+            table.notes.append(f"left out {others.total():,} rows where {cells.name} is {listed}")
     return table, np.flatnonzero(keep)
 
 

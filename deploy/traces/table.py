@@ -7,6 +7,7 @@ from array import array
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 from deploy.plan.textfile import decode, read_bytes
@@ -29,6 +30,7 @@ MAX_MB = 200
 MAX_ROWS = 5_000_000
 # The header must be within this many lines of the top.
 _HEAD_LINES = 1_000
+_FOOTER = re.compile(r'[\s"]*(```|(grand )?(totals?|sum|mean|average)\b)', re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,12 @@ class _Reader:
         self.skipped: Counter[str] = Counter()
         self.first_skipped: dict[str, int] = {}
         self.notes: list[str] = []
+        # A sum below the data is no sample. Rows that are all labelled alike are data, though.
+        footer = sum(1 for _ in takewhile(_FOOTER.match, reversed(lines)))
+        if 0 < footer <= min(3, len(lines) - 3):
+            for number in range(len(lines) - footer, len(lines)):
+                self._skip("closing", number + 1)
+            del lines[-footer:]
         filled = [
             line
             for line in lines[: _HEAD_LINES + 200]

@@ -9,16 +9,19 @@ from dateutil import parser
 from deploy.traces.numbers import Cells, is_missing, parse_numbers
 from protocol.arrays import Floats, Ints
 
-_SECONDS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_DAY_S = 86_400
+_SECONDS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "days": 1 / _DAY_S}
 _UNIT_WORDS = {
     "s": "s|secs?|seconds?",
     "ms": "ms|msec|millis(?:econds?)?",
     "us": "us|µs|usec|micros(?:econds?)?",
     "ns": "ns|nsec|nanos(?:econds?)?",
+    "days": "days",
 }
 # Unix times of the years 2001 to 2096.
 _EPOCH = (1e9, 4e9)
-_DAY_S = 86_400
+# The same years as a spreadsheet numbers its days.
+_SERIAL_DAYS = (36_892, 71_589)
 _CLOCK = re.compile(
     r"(?:(?P<day>.+?)[ T_,]+)??(?P<h>\d{1,2})(?P<mark>[:.-])(?P<m>\d\d)"
     r"(?:(?P=mark)(?P<s>\d\d(?:[.,:]\d+)?))?\s*(?P<half>[AaPp])?(?(half)\.?[Mm]\.?)"
@@ -37,8 +40,9 @@ def parse_times(cells: Cells, unit: str | None, notes: list[str]) -> Floats:
         return np.round(seconds - np.nanmin(seconds), 9)
     values, per_second = parse_amounts(cells, unit, notes)
     cells.require(~np.isnan(values) | ~np.isnan(values).all(), "and so is every time; check it")
-    # An epoch in floating point is good to a microsecond, and no further.
+    # An epoch in floating point is good to a microsecond, and a spreadsheet's to a millisecond.
     digits = 6 if np.nanmax(np.abs(values)) / per_second > _EPOCH[0] else 12
+    digits = 3 if per_second < 1 else digits
     return np.round((values - np.nanmin(values)) / per_second, digits)
 
 
@@ -51,11 +55,17 @@ def parse_amounts(cells: Cells, unit: str | None, notes: list[str]) -> tuple[Flo
     values = parse_numbers(cells, [_UNIT_WORDS[unit or "s"]])
     cells.require(~(np.abs(values) > 1e19), "too large for a time; mend it")
     if unit is None:
-        first = next(iter(values[~np.isnan(values)]), 0.0)
+        known = values[~np.isnan(values)]
+        first = next(iter(known), 0.0)
+        if _SERIAL_DAYS[0] < first < _SERIAL_DAYS[1] and 0 < np.ptp(known) < 0.05 * len(known):
+            raise cells.fault(
+                int(np.nanargmin(values)),
+                "which may be seconds or a spreadsheet's date; set the time unit to s or days",
+            )
         epochs = [name for name, per in _SECONDS.items() if _EPOCH[0] < first / per < _EPOCH[1]]
         unit = epochs[0] if epochs else "s"
         kind = f"Unix time in {unit}" if epochs else "seconds"
-        notes.append(f"took {cells.name} for {kind}; the time unit setting says otherwise")
+        notes.append(f"took {cells.name} for {kind}; if that is wrong, set the time unit")
     return values, _SECONDS[unit]
 
 

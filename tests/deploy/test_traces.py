@@ -47,6 +47,7 @@ RESAVED = {
     "title and empty rows": "Drive test 3,,\n,,\n" + CLEAN.replace("2.5", "\n# stop\n2.5") + ",,\n",
     "header as a comment": "% " + CLEAN,
     "repeated header": CLEAN.replace("2.5", "time,cell,snr\n2.5"),
+    "a total below": CLEAN + "Total,,7.5\n",
     "ragged": CLEAN.replace("a,\n", "a\n").replace("10\n", "10,,\n"),
     "missing as a word": CLEAN.replace("a,\n", "a,#N/A\n"),
     "units and a true minus": CLEAN.replace("-3.25", "−3.25 dB"),
@@ -94,6 +95,19 @@ def test_what_was_left_out_is_said(saved):
 def test_an_ambiguous_file_is_refused_with_the_line_and_the_cause(saved, data, keys, message):
     with pytest.raises(InputError, match=re.escape(message)):
         read_channel(ChannelTrace(file=saved(data), **{"column": "snr"} | keys))
+
+
+def test_a_filter_says_which_values_it_left_out(saved):
+    spec = ChannelTrace(file=saved(CLEAN.replace("2.5,a", "2.5,a.")), column=3, where="cell=a")
+    assert "left out 1 rows where cell is 'a.' (1)" in read_channel(spec).table.notes
+
+
+def test_a_spreadsheets_day_numbers_are_never_taken_for_seconds(saved):
+    file = saved(with_times(*(f"{46_095.5 + s / 86_400:.10f}" for s in (0, 1, 2, 4))))
+    with pytest.raises(InputError, match=r"line 2: .* set the time unit to s or days"):
+        read_channel(ChannelTrace(file=file, column=2, time_column=1))
+    series = read_channel(ChannelTrace(file=file, column=2, time_column=1, time_unit="days"))
+    assert series.times_s.tolist() == [0, 2, 4]
 
 
 def test_units_become_decibels(saved):
