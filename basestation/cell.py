@@ -35,7 +35,7 @@ class Cell:
             raise self._failure(error) from error
         self.reports = kind.reports
         self._top_bids = self.radio.top_bids.ljust(256, b"\0")
-        self._limits = self._silence = self._open_states = bytes(setup.ues)
+        self.limits = self._silence = self._open_states = bytes(setup.ues)
         # The latest slot that was decided, for the dashboard.
         self.last_states = self.last_bids = self._silence
         self.states, self.bids = bytearray(setup.ues), bytearray(setup.ues)
@@ -54,14 +54,14 @@ class Cell:
         states = self._open_states = self._channels.states(slot)
         self._view.slot = slot
         self.states[:], self.bids[:] = states, self._silence
-        self._limits = states.translate(self._top_bids)
+        self.limits = states.translate(self._top_bids)
         for values in self._view.reports.values():
             values.fill(0)
         return states
 
     def take(self, seats: slice, bids: bytes, reports: Sequence[bytes]) -> None:
         """Lines 6 to 8: note some UEs' bids. A UE that is not heard from bids 0."""
-        limits = self._limits[seats]
+        limits = self.limits[seats]
         if bids > limits or (len(bids) > 1 and any(map(gt, bids, limits))):
             raise PeerError("out_of_range")
         if reports or self.reports:
@@ -82,15 +82,7 @@ class Cell:
         winner, bid = -1, 0
         self.last_states, self.last_bids = self._open_states, bytes(self.bids)
         try:
-            scores = policy.scores(view)
-            if len(scores) != len(self.bids):
-                raise ValueError("scores must give one number for each UE")
-            bidders = view.bids.nonzero()[0]
-            if len(bidders):
-                offers = np.asarray(scores)[bidders]
-                best = bidders[offers == offers[offers.argmax()]].tolist()
-                if not best:
-                    raise ValueError("a score is not a number")
+            if best := policy.leaders(view):
                 winner = best[int(self._tie(view.slot) * len(best))]
                 bid = int(policy.grant(view, winner))
                 if not 0 <= bid <= self.bids[winner]:

@@ -11,31 +11,36 @@ from protocol.transport import POLL_S, Router
 # However many watchers ask, and however often, snapshots take at most this share of the time.
 _WATCH_SHARE = 0.01
 _MAX_WATCHERS = 32
+_BATCH = 32
 
 
 def serve(station: Station, router: Router, should_stop: Callable[[], bool]) -> None:
     """Run until the station is done."""
-    outbox, send, clock = station.outbox, router.send, time.monotonic
+    outbox, clock = station.outbox, time.monotonic
     realtime = station.job.realtime
     check_at = answer_at = 0.0
     while station.phase != "done":
-        ready = not realtime or router.wait(min(max(station.deadline - clock(), 0.0), POLL_S))
-        arrival = router.receive() if ready else None
+        if realtime:
+            ready = router.wait(min(max(station.deadline - clock(), 0.0), POLL_S))
+            arrivals = router.receive(1) if ready else []
+        else:
+            # A batch costs less than its frames one by one. It is worked on while the last comes.
+            arrivals = router.receive(min(max(station.awaited - 1, 1), _BATCH))
         now = clock()
+        if now >= station.deadline and realtime:
+            station.tick(now)  # what came after its slot's end is late
+        station.receive_all(arrivals, now)
         if now >= station.deadline:
             station.tick(now)
-        if arrival:
-            station.receive(*arrival, now)
         if now >= check_at:
             check_at = now + POLL_S / 2
             if should_stop():
                 station.stop(now)
-        if outbox:
-            # Losing a peer can add frames, which this same pass then sends.
-            for route, frame in outbox:
-                if not send(route, frame):
-                    station.unreachable(route, now)
+        while outbox:  # losing a peer can add frames
+            failed = router.send(outbox)
             outbox.clear()
+            for route in failed:
+                station.unreachable(route, now)
         if station.watchers:
             if now >= answer_at:
                 started = time.thread_time()
@@ -47,5 +52,5 @@ def serve(station: Station, router: Router, should_stop: Callable[[], bool]) -> 
 
 def _answer_watchers(station: Station, router: Router, now: float) -> None:
     frame = encode(take_snapshot(station, now))
-    while station.watchers:
-        router.send(station.watchers.pop(), frame)
+    router.send([(route, frame) for route in station.watchers])
+    station.watchers.clear()

@@ -14,6 +14,8 @@ class Peer:
     seats: slice
     states: Packing
     bids: Packing
+    # Its seat, if it has only one.
+    lone_seat: int | None
     # Its connection, which is empty while it is lost.
     route: bytes = b""
     # What its next slot message brings, and the latest grant with its slot.
@@ -83,6 +85,7 @@ class Roster:
             seats,
             Packing(hello.count, len(self._cell.states_db)),
             Packing(hello.count, len(self._cell.rates)),
+            first if hello.count == 1 else None,
         )
         return peer, displaced
 

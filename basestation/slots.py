@@ -1,14 +1,15 @@
 """Drives the cell through its slots: asks the seated peers, takes their bids, hands out grants."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 from basestation.cell import Cell
 from basestation.ledger import Ledger
 from basestation.pace import Pace
 from basestation.roster import Peer, Roster
 from protocol.accounting import Meter
-from protocol.codec import slot_encoder
+from protocol.bits import lone_bytes
+from protocol.codec import lone_heads, slot_encoder
 from protocol.errors import PeerError
 from protocol.messages import SAMPLE_SLOTS, Bid
 
@@ -33,6 +34,12 @@ class SlotLoop:
         self._encode = slot_encoder()
         self._rates = len(cell.radio.rates)
         self._states = b""
+        # The messages of a one-UE process differ only in their last byte, so they come from tables.
+        self._lone_heads = (b"", b"")
+        self._lone_states = lone_bytes(len(cell.radio.gains))
+        self._lone_bids = [self._rates] * 256  # above every limit
+        for bid, (byte,) in enumerate([] if cell.reports else lone_bytes(self._rates)):
+            self._lone_bids[byte] = bid
         self._opened_at = 0.0
         self._next_sample = SAMPLE_SLOTS
         self._holders: list[Peer | None] = [None] * len(cell.bids)
@@ -52,20 +59,53 @@ class SlotLoop:
         slot = self.slot
         self._states = self._cell.open(slot)
         self.is_open, self._opened_at = True, now
+        self._lone_heads = lone_heads(self._encode(slot))
         peers = self._roster.live.values()
         self.awaited.update(peers)
         self.ask(peers, now)
 
     def ask(self, peers: Iterable[Peer], now: float) -> None:
-        slot, states, encode, outbox = self.slot, self._states, self._encode, self._outbox
+        slot, states, outbox, lone_states = self.slot, self._states, self._outbox, self._lone_states
         tally, sealing = self._meter.down.slot, self._meter.sealing
+        head, plain = self._lone_heads[0], 0
         for peer in peers:
-            frame = encode((slot, peer.grant, peer.states.pack(states[peer.seats])))
-            outbox.append((peer.route, frame))
-            tally.add(len(frame), sealing)
-            peer.grant, peer.asked_slot = None, slot
+            if peer.grant is None and (seat := peer.lone_seat) is not None:
+                outbox.append((peer.route, head + lone_states[states[seat]]))
+                plain += 1
+            else:
+                frame = self._encode((slot, peer.grant, peer.states.pack(states[peer.seats])))
+                outbox.append((peer.route, frame))
+                tally.add(len(frame), sealing)
+                peer.grant = None
+            peer.asked_slot = slot
             if peer.asked_at is None:
                 peer.asked_at = now
+        if plain:
+            tally.add(len(head) + 1, sealing, plain)
+
+    def skim(self, arrivals: list[tuple[bytes, bytes]]) -> Iterator[tuple[bytes, bytes]]:
+        """Take the sound bids of one-UE processes without decoding, and pass on the rest."""
+        live, awaited, cell, known = self._roster.live, self.awaited, self._cell, self._lone_bids
+        taken = 0
+        for route, frame in arrivals:
+            peer = live.get(route)
+            if (
+                peer in awaited
+                and (seat := peer.lone_seat) is not None
+                and frame[:-1] == self._lone_heads[1]
+                and (bid := known[frame[-1]]) <= cell.limits[seat]
+            ):
+                cell.bids[seat], peer.answered_slot, peer.asked_at = bid, self.slot, None
+                awaited.remove(peer)
+                taken += 1
+                continue
+            self._count_skimmed(taken)
+            taken = 0
+            yield route, frame
+        self._count_skimmed(taken)
+
+    def _count_skimmed(self, count: int) -> None:
+        self._meter.up.slot.add(len(self._lone_heads[1]) + 1, self._meter.sealing, count)
 
     def take(self, peer: Peer, bid: Bid, now: float) -> None:
         slot, packed, reports = bid

@@ -61,6 +61,17 @@ class Station:
         self._waiting_since = now
         self.deadline = self._heartbeat_at = now + _HEARTBEAT_S
 
+    @property
+    def awaited(self) -> int:
+        """How many processes have yet to bid in the open slot."""
+        return len(self._loop.awaited)
+
+    def receive_all(self, arrivals: list[tuple[bytes, bytes]], now: float) -> None:
+        for route, frame in self._loop.skim(arrivals):
+            self.receive(route, frame, now)
+        if not self._loop.awaited:
+            self._advance(now)
+
     def receive(self, route: bytes, frame: bytes, now: float) -> None:
         peer = self.roster.live.get(route)
         meter = self.meter

@@ -23,10 +23,15 @@ class VersionError(PeerError):
         self.version = version
 
 
-def slot_encoder() -> Callable[[tuple[object, ...]], bytes]:
+def slot_encoder() -> Callable[[object], bytes]:
     """Encodes (slot, grant, states) and (slot, bids, *reports). It belongs to one thread."""
-    pack: Callable[[tuple[object, ...]], bytes] = msgpack.Packer(buf_size=256).pack
+    pack: Callable[[object], bytes] = msgpack.Packer(buf_size=256).pack
     return pack
+
+
+def lone_heads(encoded_slot: bytes) -> tuple[bytes, bytes]:
+    """One UE's two messages of a slot, but for their last byte: down with no grant, and up."""
+    return b"\x93%b\xc0\xc4\x01" % encoded_slot, b"\x92%b\xc4\x01" % encoded_slot
 
 
 def encode(message: m.Control) -> bytes:

@@ -8,7 +8,7 @@ from msgspec import Meta, Struct
 from protocol.scenario import MAX_SLOTS, MAX_UES, CellSettings, Group, Record, Samples
 
 PROTOCOL_VERSION = 1
-MAX_UPLINK_BYTES = 8 * 2**20
+MAX_UPLINK_BYTES = 2 * 2**20
 MAX_DOWNLINK_BYTES = 256 * 2**20
 # Telemetry goes up once in this many slots.
 SAMPLE_SLOTS = 500

@@ -5,6 +5,8 @@ import itertools
 import select
 import socket
 import threading
+from time import monotonic
+from types import MethodType
 from typing import Any
 
 import zmq
@@ -38,8 +40,9 @@ def new_key_pair() -> tuple[str, str]:
 def _open(context: zmq.Context[Any], kind: int, limit: int, keys: Keys | None) -> zmq.Socket[bytes]:
     sock: zmq.Socket[bytes] = context.socket(kind)
     sock.linger, sock.rcvtimeo, sock.maxmsgsize = 0, int(POLL_S * 1e3), limit
-    # A flood then backs up in the sender's TCP window, not in this process.
-    sock.rcvhwm = 16
+    # A flood then backs up in the sender's TCP window, not in this process. A lower mark costs
+    # time, since ZeroMQ's own thread is woken each time that half of it has been read.
+    sock.rcvhwm = 64
     if keys:
         sock.curve_publickey, sock.curve_secretkey = keys.public.encode(), keys.secret.encode()
     return sock
@@ -72,14 +75,16 @@ class Router:
         self.address = sock.getsockopt_string(zmq.LAST_ENDPOINT)
         self._readable = [int(sock.getsockopt(zmq.FD))]
 
-    def send(self, route: bytes, frame: bytes) -> bool:
-        """False if that peer has gone, or has stopped reading."""
-        try:
-            _send(self._socket, route, _MORE_NOW)
-            _send(self._socket, frame, _NOW)
-        except zmq.ZMQError:
-            return False
-        return True
+    def send(self, frames: list[tuple[bytes, bytes]]) -> list[bytes]:
+        """Send each frame to its route, and give the routes that have gone or stopped reading."""
+        sock, failed = self._socket, []
+        for route, frame in frames:
+            try:
+                _send(sock, route, _MORE_NOW)
+                _send(sock, frame, _NOW)
+            except zmq.ZMQError:
+                failed.append(route)
+        return failed
 
     def wait(self, timeout_s: float) -> bool:
         """Whether a message came in time. ZeroMQ's own poll counts only whole milliseconds."""
@@ -88,19 +93,25 @@ class Router:
         select.select(self._readable, (), (), timeout_s)
         return bool(self._socket.get(_EVENTS) & _POLLIN)  # type: ignore[operator]
 
-    def receive(self) -> tuple[bytes, bytes] | None:
-        """A sender and its frame, or None after POLL_S."""
+    def receive(self, most: int) -> list[tuple[bytes, bytes]]:
+        """Routes with their frames: `most` of them, or what has come in about POLL_S."""
         receive: Any = self._socket.recv
+        arrivals, until = [], monotonic() + POLL_S
         try:
-            route, frame = receive(), receive(0, False)
+            for _ in range(most):
+                route, frame = receive(), receive(0, False)
+                if frame.more:
+                    # Further frames could pose as another sender. No decoder accepts an empty one.
+                    while receive(0, False).more:
+                        pass
+                    arrivals.append((route, b""))
+                else:
+                    arrivals.append((route, frame.bytes))
+                if monotonic() > until:
+                    break
         except zmq.Again:
-            return None
-        if not frame.more:
-            return route, frame.bytes
-        # Further frames could pose as another sender. No decoder accepts what is left of this.
-        while receive(0, False).more:
             pass
-        return route, b""
+        return arrivals
 
     def close(self) -> None:
         self._socket.close(linger=300)
@@ -137,7 +148,10 @@ class Dealer:
         if self._keys:
             sock.curve_serverkey = self._keys.peers[0].encode()
         self._monitor = sock.get_monitor_socket(_HANDSHAKE_FAILED)
+        sock.sndtimeo = 0
         sock.connect(address)
+        # For a loop in which each call counts: receive, send, and what they raise on a time-out.
+        self.unwrapped = (sock.recv, MethodType(_send, sock), zmq.Again)
 
     def _disconnect(self, linger_ms: int) -> None:
         self._socket.disable_monitor()
@@ -152,7 +166,7 @@ class Dealer:
     def send(self, frame: bytes) -> None:
         """Send, or drop the frame if the peer reads nothing: its silence then ends the link."""
         try:  # noqa: SIM105 (a context manager costs more than the send)
-            _send(self._socket, frame, _NOW)
+            _send(self._socket, frame)
         except zmq.Again:
             pass
 

@@ -1,7 +1,6 @@
 """Builds the state machines for tests, and joins them by a network that a test can break."""
 
 import time
-from collections import deque
 
 from basestation.job import Job
 from basestation.station import Station
@@ -76,7 +75,7 @@ class Net:
         self.now, self.notes = 0.0, Notes()
         job = Job(scenario=job.scenario, realtime=realtime, join_timeout_s=20.0)
         self.station = Station(job, "test", "null", self.notes, self.now)
-        self.links, self.cut, self.up = {}, set(), deque()
+        self.links, self.cut, self.up = {}, set(), []
         self._made = 0
 
     def join(self, count=1, first_id=None):
@@ -101,10 +100,8 @@ class Net:
     def step(self, idle_s=0.1):
         """Deliver one round of frames. Time passes only when there are none."""
         station = self.station
-        while self.up:
-            route, frame = self.up.popleft()
-            if self.links.get(route) not in self.cut:
-                station.receive(route, frame, self.now)
+        arrivals, self.up = self.up, []
+        station.receive_all([a for a in arrivals if self.links.get(a[0]) not in self.cut], self.now)
         frames = station.outbox.copy()
         station.outbox.clear()
         for route, frame in frames:

@@ -2,19 +2,16 @@
 
 Such a process wakes with cold caches in every slot, and each line that it runs then costs ten
 times its usual time. Between two lessons its bid is only a table look-up on its queue length. So
-a cruise answers those slots with the table and one counter, and the device books them afterwards,
-all at once. Any frame but the next slot's ends the cruise, and takes the full path.
+a cruise answers those slots in one tight loop, and the device books them afterwards, all at once.
+Any frame but the next slot's ends the cruise, and takes the full path.
 """
 
 from bisect import bisect_right
 from collections.abc import Callable
 from typing import NamedTuple
 
-from msgpack import unpackb
-
-from protocol.bits import Packing
-
-_LONGEST_FRAME = 16
+from protocol.bits import lone_bytes
+from protocol.codec import lone_heads, slot_encoder
 
 
 class Stretch(NamedTuple):
@@ -28,47 +25,42 @@ class Stretch(NamedTuple):
     rates: tuple[int, ...]
 
 
-class Cruise:
-    __slots__ = (
-        "_arrivals", "_bids", "_encode", "_queue", "_rates", "_rows", "bid", "grants",
-        "last_answer", "last_slot", "slot", "states",
-    )  # fmt: skip
+class Logbook(NamedTuple):
+    """For the device to book: each slot's state, each grant after its slot, and the open bid."""
 
-    def __init__(
-        self,
-        stretch: Stretch,
-        states: Packing,
-        bids: Packing,
-        encode: Callable[[tuple[object, ...]], bytes],
-    ) -> None:
-        self.slot, self.bid, self._queue, arrivals, thresholds, self._rates = stretch
-        self.last_slot = self.slot + len(arrivals)
-        self._arrivals, self._encode = arrivals[::-1], encode
-        self._rows = {states.pack(bytes([n])): (n, row) for n, row in enumerate(thresholds)}
-        self._bids = [bids.pack(bytes([bid])) for bid in range(len(self._rates))]
-        # What the device has yet to book: each slot's state, and each grant after its slot.
-        self.states = bytearray()
-        self.grants: list[tuple[int, int]] = []
-        self.last_answer = b""
+    states: bytes
+    grants: list[tuple[int, int]]
+    bid: int
 
-    def answer(self, frame: bytes) -> bytes | None:
-        """None, with nothing changed, unless this is a sound message for the next slot."""
-        if len(frame) > _LONGEST_FRAME or frame[:1] != b"\x93":  # a msgpack array of three
-            return None
-        try:
-            slot, grant, packed = unpackb(frame)
-            state, row = self._rows[packed]
-        except Exception:  # the full path will name what is wrong with it
-            return None
-        if type(slot) is not int or slot != self.slot + 1 or not self._arrivals:
-            return None
-        if grant is not None:
-            if type(grant) is not int or not 0 < grant <= self.bid:
-                return None
-            self.grants.append((self.slot, grant))
-            self._queue -= self._rates[grant]
-        self._queue += self._arrivals.pop()
-        self.slot, self.bid = slot, bisect_right(row, self._queue)
-        self.states.append(state)
-        self.last_answer = self._encode((slot, self._bids[self.bid]))
-        return self.last_answer
+
+def cruise(
+    stretch: Stretch,
+    receive: Callable[[], bytes],
+    send: Callable[[bytes], object],
+    silence: type[Exception],
+) -> tuple[Logbook, bytes | None]:
+    """Also gives the frame that it could not answer. A socket that times out raises `silence`."""
+    slot, bid, queue, arrivals, thresholds, rates = stretch
+    known = {byte: (n, thresholds[n]) for n, (byte,) in enumerate(lone_bytes(len(thresholds)))}
+    packed = lone_bytes(len(rates))
+    heads = list(map(lone_heads, map(slot_encoder(), range(slot + 1, slot + 1 + len(arrivals)))))
+    states, grants, unanswered = bytearray(), [], None
+    try:
+        for (down, up), fragments in zip(heads, arrivals, strict=True):
+            frame = receive()
+            if frame[:-1] != down or frame[-1] not in known:
+                # A grant is a small number in the place of the nil.
+                granted = frame[:-4] + b"\xc0" + frame[-3:-1] == down and 0 < frame[-4] <= bid
+                if not (granted and frame[-1] in known):
+                    unanswered = frame
+                    break
+                grants.append((slot + len(states), frame[-4]))
+                queue -= rates[frame[-4]]
+            state, row = known[frame[-1]]
+            states.append(state)
+            queue += fragments
+            bid = bisect_right(row, queue)
+            send(up + packed[bid])
+    except silence:
+        pass
+    return Logbook(bytes(states), grants, bid), unanswered

@@ -37,7 +37,7 @@ def serve(
         link = Link(os.urandom(16), count, first_id, time.monotonic(), wait_s, patience_s, label)
         dealer = Dealer(address, keys)
         try:
-            _follow(link, dealer, say)
+            _follow(link, count, dealer, say)
         except RunError as error:
             # What is wrong with the UE itself, such as its id or key, will be wrong next time too.
             if not (stay and link.welcome):
@@ -52,12 +52,14 @@ def serve(
             return
 
 
-def _follow(link: Link, dealer: Dealer, say: Callable[[str], None]) -> None:
+def _follow(link: Link, count: int, dealer: Dealer, say: Callable[[str], None]) -> None:
     receive, send, clock = dealer.receive, dealer.send, time.monotonic
     send(link.hello(clock()))
     check_at, announced, rejections = 0.0, False, 0
     while not link.finished:
-        frame = receive()
+        frame = link.cruise(*dealer.unwrapped, clock) if count == 1 else None
+        if frame is None:
+            frame = receive()
         now = clock()
         if frame is not None:
             for reply in link.receive(frame, now):
@@ -74,7 +76,7 @@ def _follow(link: Link, dealer: Dealer, say: Callable[[str], None]) -> None:
         elif not announced:
             announced = True
             first = link.welcome.parts[0].first_id
-            say(f"seated as UE {id_ranges(range(first, first + link.device.count))}")
+            say(f"seated as UE {id_ranges(range(first, first + count))}")
         if link.should_reconnect(now):
             dealer.reconnect()
             send(link.hello(now))

@@ -10,7 +10,7 @@ from protocol.errors import PeerError, RunError
 from protocol.messages import REPORT_BITS, Counters, Outcome, Part, Report, Welcome
 from protocol.radio import Radio
 from ue.arrivals import Arrivals
-from ue.cruise import Cruise, Stretch
+from ue.cruise import Logbook, Stretch
 from ue.learners.base import Learner
 from ue.learners.catalogue import LEARNERS
 from ue.queue import Queue
@@ -96,13 +96,13 @@ class Device:
         bid, queue = self.open_bids[0], self._lengths[0]
         return Stretch(self.slot, bid, queue, fragments, tables.thresholds(0), self.radio.rates)
 
-    def book(self, cruise: Cruise) -> None:
+    def book(self, log: Logbook) -> None:
         """Reach the state that stepping through a cruise's slots would have led to."""
-        self.admit(cruise.slot, answered=len(cruise.states))
-        for slot, bid in cruise.grants:
+        self.admit(self.slot + len(log.states), answered=len(log.states))
+        for slot, bid in log.grants:
             self._send(0, slot, bid)
-        self._tables.note_states(bytes(cruise.states))
-        self.open_bids = bytes([cruise.bid])
+        self._tables.note_states(log.states)
+        self.open_bids = bytes([log.bid])
 
     def _send(self, ue: int, slot: int, bid: int) -> int:
         sent = self.radio.rates[bid]

@@ -1,6 +1,7 @@
 """A UE process's side of the protocol, without I/O: frames and the time in, frames out."""
 
 from collections import Counter
+from collections.abc import Callable
 
 from msgspec.structs import replace
 
@@ -8,13 +9,13 @@ from protocol import messages as m
 from protocol.bits import Packing
 from protocol.codec import VersionError, decode_downlink, encode, slot_encoder
 from protocol.errors import InputError, PeerError, RunError
-from ue.cruise import Cruise
+from ue.cruise import cruise
 from ue.device import Device
 from ue.vetting import vet
 
 _HELLO_AGAIN_S = 2.0
 _RETRY_S = 0.5
-_FINAL_PIECE = 100
+_FINAL_PIECE = 20
 # No UE catches up on more slots than this at once, so no one message can keep it busy for long.
 _LONGEST_GAP_SLOTS = 10**7
 
@@ -43,7 +44,6 @@ class Link:
         # After a new connection the base station may ask once more for this slot's bid.
         self._repeatable: int | None = None
         self._last_answer = b""
-        self._cruise: Cruise | None = None
         self._next_sample = m.SAMPLE_SLOTS
         self.welcome: m.Welcome | None = None
         self.dropped: Counter[str] = Counter()
@@ -52,18 +52,12 @@ class Link:
         self.failure: str | None = None
 
     def hello(self, now: float) -> bytes:
-        self._end_cruise()
         self._seated, self._asked_at, self._retry_at = False, now, None
         run = self.welcome.run if self.welcome else None
         return encode(replace(self._hello, run=run))
 
     def receive(self, frame: bytes, now: float) -> list[bytes]:
         """The frames that answer this one."""
-        if self._cruise:
-            if answer := self._cruise.answer(frame):
-                self._heard_at = now
-                return [answer]
-            self._end_cruise()
         try:
             message = decode_downlink(frame)
             if type(message) is tuple:
@@ -86,22 +80,31 @@ class Link:
 
     def learn(self) -> None:
         """Call once the answer is on its way, so that learning holds up no bid."""
-        if self._cruise:
-            if self._cruise.slot < self._cruise.last_slot:
-                return
-            self._end_cruise()
-        if self.welcome is None or self.finished or self.failure:
-            return
-        self.device.learn()
-        if self._count == 1 and self._seated and not self.welcome.reports:
-            stretch = self.device.stretch(min(self._next_sample, self.welcome.slots) - 1)
-            self._cruise = stretch and Cruise(stretch, self._states, self._bids, self._encode_bid)
+        if self.welcome and not (self.finished or self.failure):
+            self.device.learn()
 
-    def _end_cruise(self) -> None:
-        cruise, self._cruise = self._cruise, None
-        if cruise and cruise.states:
-            self.device.book(cruise)
-            self._last_answer = cruise.last_answer
+    def cruise(
+        self,
+        receive: Callable[[], bytes],
+        send: Callable[[bytes], object],
+        silence: type[Exception],
+        clock: Callable[[], float],
+    ) -> bytes | None:
+        """Answer what slots a lone UE's short cut can, and give the frame that ended it, if any."""
+        welcome = self.welcome
+        if not (welcome and self._seated) or welcome.reports or self.finished or self.failure:
+            return None
+        if not (stretch := self.device.stretch(min(self._next_sample, welcome.slots) - 1)):
+            return None
+        log, unanswered = cruise(stretch, receive, send, silence)
+        if log.states:
+            self.device.book(log)
+            self._last_answer = self._encode_bid(
+                (self.device.slot, self._bids.pack(bytes([log.bid])))
+            )
+            self._heard_at = clock()
+            self.learn()
+        return unanswered
 
     def should_reconnect(self, now: float) -> bool:
         """Call several times a second. If true, open a new connection and say `hello` on it."""

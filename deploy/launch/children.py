@@ -69,8 +69,9 @@ class Children:
             stderr=PIPE,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
             limit=2**28,
-            # Ctrl-C reaches the launcher alone, which then stops the cell in order.
-            start_new_session=True,
+            # Ctrl-C reaches the launcher alone, which then stops the cell in order. A session of
+            # its own would do that too, but Linux then lets each wake-up preempt the other side.
+            process_group=0,
             # Our own children see to this themselves.
             preexec_fn=None if command[0] == sys.executable else die_with_parent,
         )

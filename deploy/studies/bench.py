@@ -35,9 +35,9 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "bare": Case(20, 20, 10_000, bare=True),
-    "lockstep": Case(20, 20, 10_000),
-    "dashboard": Case(20, 20, 10_000, dashboard=True),
+    "bare": Case(20, 20, 20_000, bare=True),
+    "lockstep": Case(20, 20, 20_000),
+    "dashboard": Case(20, 20, 20_000, dashboard=True),
     "in-process": Case(20, 0, 100_000),
     "1000": Case(1_000, 2, 10_000),
     "10000": Case(10_000, 2, 3_000),

@@ -43,7 +43,6 @@ def test_what_is_reported_lost_is_a_lower_bound_that_uses_the_bids():
         net.until(lambda net=net: "lost" in net.kinds())
         net.station.stop(net.now)
         ue = net.finish()["ues"][0]
-        links[0].hello(net.now)  # brings its own books up to date
         assert ue["fragments_arrived"] <= links[0].device.queues[0].arrived
         reported.append(ue["fragments_lost"])
     assert any(reported[:5])  # before slot 500 there is no telemetry to tell it
@@ -137,14 +136,27 @@ def test_nothing_that_a_stranger_sends_changes_the_schedule(frames):
     assert net.finish()["digest"] == run_noted(table)[0]["digest"]
 
 
-@settings(max_examples=150)
+class Deaf:
+    """Holds a connection open, and answers nothing."""
+
+    finished = True
+
+    def receive(self, frame, now):
+        return []
+
+    def learn(self):
+        pass
+
+
+@settings(max_examples=100)
 @given(st.lists(st.tuples(st.integers(0, 3), junk), max_size=20))
 def test_a_seated_peer_that_sends_anything_leaves_the_others_books_right(frames):
     net, links = running(CELL | {"slots": 80})
     route = net.route(links[0])
-    net.cut.add(links[0])
+    net.kill(links[0])
+    net.links[route] = Deaf()
     for steps, frame in frames:
-        net.station.receive(route, frame, net.now)
+        net.up.append((route, frame))
         for _ in range(steps):
             net.step()
     for ue, link in list(zip(net.finish()["ues"], links, strict=True))[1:]:

@@ -112,7 +112,7 @@ def test_a_flood_at_the_base_station_is_counted_and_dropped(slotbid):
         for frame in JUNK * 150:
             sock.send(frame)
         sock.send_multipart([b"poses as a route", msgpack.packb([0, b"\0"])])
-        sock.send(bytes(9 * 2**20))
+        sock.send(bytes(3 * 2**20))
         summary = station.finish().json
     assert summary["digest"] == api.run(ues=2, slots=3_000)["digest"]
     assert summary["dropped"]["malformed"] > 300

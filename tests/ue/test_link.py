@@ -23,11 +23,14 @@ def seated():
 
 
 def play(link, frames):
-    replies = []
-    for frame in frames:
+    """Pass frames in as the daemon does: to the short cut first."""
+    replies, coming = [], iter(frames)
+    while True:
+        frame = link.cruise(coming.__next__, replies.append, StopIteration, lambda: 0.0)
+        if frame is None and (frame := next(coming, None)) is None:
+            return replies
         replies += link.receive(frame, 0.0)
         link.learn()
-    return replies
 
 
 def slot(number, grant=None, state=7):
@@ -86,15 +89,15 @@ def test_a_scenario_from_the_network_cannot_name_code_to_run(tmp_path):
 @given(st.lists(st.tuples(st.integers(0, 7), st.booleans(), st.sampled_from([1] * 20 + [2, 40]))))
 def test_a_lone_ues_short_cut_changes_nothing(slots):
     link, plain = seated(), Device(welcome_for(JOB))
-    number, grant = -1, None
+    number, grant, frames, answers = -1, None, [], []
     for state, wins, step in [(7, False, 1), *slots * 8]:
         number += step
-        *_, answer = play(link, [slot(number, grant, state)])
+        frames.append(slot(number, grant, state))
         (bid,) = plain.step(number, grant, bytes([state]))
         plain.learn()
-        assert msgpack.unpackb(answer) == [number, bytes([bid << 5])]
+        answers.append(msgpack.packb([number, bytes([bid << 5])]))
         grant = bid if wins and bid else None
-    link.hello(0.0)
+    assert [reply for reply in play(link, frames) if b"sample" not in reply] == answers
     assert link.device.outcomes() == plain.outcomes()
 
 
@@ -104,6 +107,5 @@ def test_any_frames_in_any_order_leave_the_queue_sound(frames):
     link = seated()
     for reply in play(link, [*map(slot, range(9)), *frames]):
         assert isinstance(decode_uplink(reply), tuple | m.Control)
-    link.hello(0.0)
     (queue,) = link.device.queues
     assert 0 <= queue.sent <= queue.arrived
