@@ -150,6 +150,8 @@ class Station:
         self._heartbeat_at = now + _HEARTBEAT_S
         limit_s = self.job.lost_after_s
         idle = self.phase != "running" or self._loop.is_quiet(now, _HEARTBEAT_S)
+        # A UE that has had its stop may have closed, with its last word still on the way here.
+        idle = idle and self.phase != "stopping"
         for route, peer in list(self.roster.live.items()):
             if peer.asked_at is not None:
                 peer.asked_at += stalled_s
@@ -157,7 +159,7 @@ class Station:
                     self._send(route, m.Rejoin())
                     self._lose(peer, f"it gave no answer in {limit_s:g} s", now)
                     continue
-            if idle and (self.phase != "stopping" or peer.unreported):
+            if idle:
                 self._send(route, m.Wait())
         timeout_s = self.job.join_timeout_s
         if self.phase in ("joining", "paused") and now - self._waiting_since > timeout_s:

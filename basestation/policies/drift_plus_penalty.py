@@ -16,9 +16,9 @@ _MEMORY_SLOTS = 10_000
 class DriftOptions(Record, frozen=True, kw_only=True):
     """A larger `v` saves power and converges later. `queue_weight` damps the virtual queue."""
 
-    v: Annotated[float, Meta(ge=1, le=1e9)] = 2_000.0
-    queue_weight: Annotated[float, Meta(ge=0, le=1e6)] = 0.1
-    initial: Annotated[float, Meta(ge=0, le=1e6)] = 1.0
+    v: Annotated[float, Meta(ge=1, le=1e9)] = 2_500.0
+    queue_weight: Annotated[float, Meta(ge=0, le=1e6)] = 0.06
+    initial: Annotated[float, Meta(ge=0, le=1e6)] = 0.8
 
 
 class DriftPlusPenalty(Policy):

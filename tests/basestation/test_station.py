@@ -66,6 +66,17 @@ def test_a_ue_that_was_cut_off_keeps_its_queue(rounds):
     assert not summary["ues"][0]["partial"]
 
 
+def test_a_ue_that_closes_before_its_last_word_is_read_is_not_lost():
+    net, links = running(CELL | {"slots": 60})
+    net.until(lambda: links[0].finished)
+    last_words, net.up = net.up, []
+    net.kill(links[0])
+    for _ in range(15):
+        net.step()
+    net.up = last_words
+    assert not any(ue["partial"] for ue in net.finish()["ues"])
+
+
 def test_a_time_out_names_the_empty_seats():
     net = Net({"group": [{"count": 5}]})
     net.join(first_id=1)

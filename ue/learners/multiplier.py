@@ -22,6 +22,8 @@ _ERROR_CAP = 4.0
 # Delay owed is paid back over about this many slots, by aiming at most this far off the target.
 _PAYBACK_SLOTS = 10_000
 _PAYBACK_RANGE = (-0.03, 0.04)
+# A UE that is mostly silent knows its rate less well, so it may aim this much further below.
+_SILENT_PAYBACK = 0.5
 # A gap is a silence once this many packets would normally have come in it.
 _SILENCE_PACKETS = 6
 # The multiplier stays within this factor of its start: the projection Γ of (24).
@@ -74,7 +76,9 @@ class Multiplier:
 
         owed = block.delay_total - self._delay_slots * block.packets_total
         error = np.minimum(waiting / target - 1, _ERROR_CAP + _ERROR_CAP / target)
-        error += clip(owed / (target * _PAYBACK_SLOTS), *_PAYBACK_RANGE)
+        least, most = _PAYBACK_RANGE
+        most += _SILENT_PAYBACK * np.maximum(1 - 2 * self._active_slots / block.slots_total, 0)
+        error += np.minimum(np.maximum(owed / (target * _PAYBACK_SLOTS), least), most)
         trend = self._trend + forgetting * (error - self._trend)
         self._trend = np.minimum(trend, _TREND_LIMIT)
 
