@@ -10,6 +10,7 @@ from basestation.ledger import MET_WITHIN
 from basestation.policies.catalogue import POLICIES
 from basestation.station import Station
 from protocol.messages import DELAY_QUANTILES, REPORT_BITS
+from protocol.scenario import Poisson, Scenario
 from protocol.text import id_ranges
 
 SUMMARY_FORMAT = 1
@@ -132,10 +133,28 @@ def _findings(station: Station) -> list[str]:
     return notes
 
 
+def _turns_needed(setup: Scenario) -> float:
+    """The least share of slots in which some UE must send.
+
+    A UE with Poisson arrivals at rate a that sends k packets a turn keeps them waiting at least
+    (k − 1)/2a on average. So a target D needs a/(1 + 2aD) turns a slot.
+    """
+    return sum(
+        g.count * setup.cell.slot_ms * a / (1 + 2 * a * g.delay_ms)
+        for g in setup.group
+        if isinstance(g.traffic, Poisson) and not g.changes and (a := g.traffic.packets_per_ms)
+    )
+
+
 def _remedy(station: Station, packets: int) -> str:
     setup = station.job.scenario
     if (station.job.capacity_share or 0) >= 1:
         return "No scheduler can carry this load: lower it."
+    if _turns_needed(setup) > 1:
+        return (
+            "One UE sends in a slot, so no scheduler can reach this many within their targets: "
+            "lengthen the targets, or use fewer UEs."
+        )
     if station.events.counts["lost"]:
         return "Time spent lost counts as delay."
     if POLICIES.find(setup.cell.policy).learner or any(g.learner == "literal" for g in setup.group):

@@ -142,8 +142,7 @@ class Device:
             case "packets":
                 values = np.array([len(queue.packets) for queue in self.queues])
             case "head_age":
-                now = self.slot + 1
-                values = np.array([now - q.packets[0][0] if q.packets else 0 for q in self.queues])
+                values = np.array([queue.head_age(self.slot + 1) for queue in self.queues])
             case "arrived":
                 totals = np.array([queue.packets_arrived for queue in self.queues])
                 values = np.minimum(totals - self._reported_packets, 2 ** REPORT_BITS[kind] - 1)

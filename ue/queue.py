@@ -43,6 +43,9 @@ class Queue:
             self._delays[_bucket(delay) if delay >> _EXACT_BITS else delay] += 1
             self._clock_sum += slot + 1
 
+    def head_age(self, slots_done: int) -> int:
+        return slots_done - self.packets[0][0] if self.packets else 0
+
     def delay_slots(self, slots_done: int) -> int:
         """The summed delay of every packet so far."""
         return self._clock_sum + slots_done * len(self.packets)

@@ -35,7 +35,7 @@ class Stepwise:
         length = queue.arrived - queue.sent
         rates = rates[: min(bisect_right(rates, length), self._radio.top_bids[state] + 1)]
         arrived, self._arrived = queue.arrived - self._arrived, queue.arrived
-        head_age = slot + 1 - queue.packets[0][0] if length else 0
+        head_age = queue.head_age(slot + 1)
         seen = Observation(slot, state, length, arrived, len(queue.packets), head_age, rates)
         rate = self._call(self._learner.bid, seen)
         if rate not in rates:

@@ -79,8 +79,8 @@ class BidTables:
         for cohort in self.lessons.pop(self.ticks):
             ticks = np.arange(cohort.last_tick, self.ticks) % _LONGEST_BLOCK
             totals = [
-                (queue.arrived, queue.packets_arrived, queue.delay_slots(slots_done))
-                for queue in self._queues[cohort.ues]
+                (q.arrived, q.packets_arrived, q.delay_slots(slots_done), q.head_age(slots_done))
+                for q in self._queues[cohort.ues]
             ]
             cohort.learner.learn(
                 Block(

@@ -18,7 +18,7 @@ class DriftOptions(Record, frozen=True, kw_only=True):
 
     v: Annotated[float, Meta(ge=1, le=1e9)] = 2_500.0
     queue_weight: Annotated[float, Meta(ge=0, le=1e6)] = 0.06
-    initial: Annotated[float, Meta(ge=0, le=1e6)] = 0.8
+    initial: Annotated[float, Meta(ge=0, le=1e6)] = 1.0
 
 
 class DriftPlusPenalty(Policy):

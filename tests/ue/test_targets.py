@@ -84,3 +84,16 @@ def test_a_cell_that_max_rate_starves_is_told_what_to_try():
     summary, _ = run_noted(halves(channel={"mean_db": -13}), slots=20_000)
     assert not all(ue["target_met"] for ue in summary["ues"])
     assert "--policy surplus" in " ".join(summary["notes"])
+
+
+def test_too_many_ues_for_one_sender_a_slot_are_told_so():
+    summary, _ = run_noted(few(1_000, 0.002), slots=2_000)
+    assert "no scheduler can reach this many" in " ".join(summary["notes"])
+
+
+def test_no_packet_sits_out_a_fade_of_many_seconds():
+    fade = {"slot": 30_000, "channel": {"mean_db": -30}}
+    table = {"group": [{"count": 1, "channel": {"mean_db": 5}, "changes": [fade]}]}
+    _, notes = run_noted(table, slots=36_001)
+    packets, delay_ms = np.subtract(notes.samples[-1], notes.samples[-13])
+    assert delay_ms / packets < 700

@@ -52,6 +52,7 @@ class Block(NamedTuple):
     fragments_total: Floats
     packets_total: Floats
     delay_total: Floats  # in slots, over all packets
+    head_age: Floats  # the slots that the oldest packet has waited
 
 
 class BlockLearner(ABC):

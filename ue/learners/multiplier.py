@@ -26,6 +26,8 @@ _PAYBACK_RANGE = (-0.03, 0.04)
 _SILENT_PAYBACK = 0.5
 # A gap is a silence once this many packets would normally have come in it.
 _SILENCE_PACKETS = 6
+# A packet is overdue at this many times the target, plus these slots.
+_OVERDUE, _GRACE_SLOTS = 3.0, 200
 # The multiplier stays within this factor of its start: the projection Γ of (24).
 _RANGE = 1e6
 
@@ -38,8 +40,9 @@ class Multiplier:
     """Every attribute is an array over UEs.
 
     `values` are the multipliers and `queue_target` is δ in fragments. `weights` is the latest
-    block's share in the estimates of the traffic. `patience` is 1, and falls in a silence: a
-    learner scales its thresholds by it, so that no packet waits for company that is not coming.
+    block's share in the estimates of the traffic. `patience` is 1, and falls in a silence or while a
+    packet is overdue. A learner scales its thresholds by it, so that no packet waits for company,
+    or for a good channel, that is not coming.
     """
 
     def __init__(self, initial: float, gain: float, delay_slots: float, count: int) -> None:
@@ -66,6 +69,8 @@ class Multiplier:
         self._quiet_slots = (self._quiet_slots + slots) * (per_slot[1] == 0)
         silent = self._quiet_slots * packet_rate > _SILENCE_PACKETS
         self.patience = 1 / (1 + np.square(silent * self._quiet_slots / self._delay_slots))
+        overdue = np.maximum((block.head_age - _GRACE_SLOTS) / self._delay_slots - _OVERDUE, 0)
+        self.patience /= np.square(np.square(1 + overdue))
         span = ((waiting > 0) | ~silent & (block.packets_total > 0)) * len(block.states)
         self._active_slots += span
         forgetting = span * np.minimum(packet_rate / _MEMORY_PACKETS, 1 / MEMORY_SLOTS)

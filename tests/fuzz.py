@@ -1,0 +1,74 @@
+"""Coverage-guided fuzzing of the decoder and both state machines: `make fuzz`."""
+
+import contextlib
+import sys
+
+import atheris
+import msgpack
+
+with atheris.instrument_imports(include=["protocol", "basestation", "ue"]):
+    from basestation.snapshots import take_snapshot
+    from basestation.station import Station
+    from basestation.summary import summarize
+    from protocol.codec import encode
+    from protocol.errors import RunError
+    from ue.link import Link
+
+from tests.rig import Notes, job_for, welcome_for
+
+JOB = job_for({"slots": 600, "group": [{"count": 2, "traffic": {"packets_per_ms": 1}}]})
+WELCOME = encode(welcome_for(job_for({"slots": 600, "group": [{"count": 1}]})))
+COUNTERS = [9, 4, 3, 20, 0.5]
+SOUND = [
+    WELCOME,
+    *map(
+        msgpack.packb,
+        [
+            {"type": "hello", "version": 1, "token": b"12345678", "first_id": None},
+            {"type": "hello", "version": 1, "token": b"87654321", "count": 1},
+            {"type": "sample", "ues": [COUNTERS]},
+            {"type": "final", "offset": 0, "ues": [[COUNTERS, [1, 2], [[3, 4]]]]},
+            {"type": "abort", "reason": "why"},
+            {"type": "stop", "slots": 9, "last_grant": [1, 1]},
+            {"type": "refuse", "reason": "why", "retry_s": 1},
+            {"type": "rejoin"},
+            *([slot, b"\x20"] for slot in range(3)),
+            *([slot, grant, b"\xe0"] for slot in (0, 1, 2, 90, 500) for grant in (None, 1)),
+        ],
+    ),
+]
+
+
+def frames(data):
+    """Raw bytes, or sound frames with a few bytes changed."""
+    source = atheris.FuzzedDataProvider(data)
+    while source.remaining_bytes():
+        choice = source.ConsumeIntInRange(0, len(SOUND))
+        if choice == len(SOUND):
+            yield source.ConsumeBytes(source.ConsumeIntInRange(0, 40))
+            continue
+        frame = bytearray(SOUND[choice])
+        for _ in range(source.ConsumeIntInRange(0, 2)):
+            frame[source.ConsumeIntInRange(0, len(frame) - 1)] = source.ConsumeIntInRange(0, 255)
+        yield bytes(frame)
+
+
+def one_input(data):
+    station = Station(JOB, "fuzz", "null", Notes(), 0.0)
+    for number, frame in enumerate(frames(data)):
+        station.receive_all([(b"%d" % (number % 3), frame)], number / 2)
+        station.tick(number / 2)
+    encode(take_snapshot(station, 1e3))
+    summarize(station, 1e3)
+
+    link, coming = Link(b"12345678", 1, None, 0.0), frames(data)
+    with contextlib.suppress(RunError, StopIteration):
+        while not link.finished:
+            frame = link.cruise(coming.__next__, len, StopIteration, lambda: 0.0)
+            link.receive(next(coming) if frame is None else frame, 0.0)
+            link.learn()
+
+
+if __name__ == "__main__":
+    atheris.Setup(sys.argv, one_input)
+    atheris.Fuzz()
