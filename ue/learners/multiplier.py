@@ -40,9 +40,9 @@ class Multiplier:
     """Every attribute is an array over UEs.
 
     `values` are the multipliers and `queue_target` is δ in fragments. `weights` is the latest
-    block's share in the estimates of the traffic. `patience` is 1, and falls in a silence or while a
-    packet is overdue. A learner scales its thresholds by it, so that no packet waits for company,
-    or for a good channel, that is not coming.
+    block's share in the estimates of the traffic. `patience` is 1, and falls in a silence or
+    while a packet is overdue. A learner scales its thresholds by it, so that no packet waits for
+    company, or for a good channel, that is not coming.
     """
 
     def __init__(self, initial: float, gain: float, delay_slots: float, count: int) -> None:
@@ -81,9 +81,9 @@ class Multiplier:
 
         owed = block.delay_total - self._delay_slots * block.packets_total
         error = np.minimum(waiting / target - 1, _ERROR_CAP + _ERROR_CAP / target)
-        least, most = _PAYBACK_RANGE
-        most += _SILENT_PAYBACK * np.maximum(1 - 2 * self._active_slots / block.slots_total, 0)
-        error += np.minimum(np.maximum(owed / (target * _PAYBACK_SLOTS), least), most)
+        silence = np.maximum(1 - 2 * self._active_slots / block.slots_total, 0)
+        payback = np.maximum(owed / (target * _PAYBACK_SLOTS), _PAYBACK_RANGE[0])
+        error += np.minimum(payback, _PAYBACK_RANGE[1] + _SILENT_PAYBACK * silence)
         trend = self._trend + forgetting * (error - self._trend)
         self._trend = np.minimum(trend, _TREND_LIMIT)
 
