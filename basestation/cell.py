@@ -11,7 +11,7 @@ from basestation.policies.base import SlotView
 from basestation.policies.catalogue import POLICIES
 from protocol.errors import PeerError, RunError
 from protocol.messages import REPORT_BITS
-from protocol.plugins import blame
+from protocol.plugins import USER_FAULTS, blame
 from protocol.radio import Radio
 from protocol.scenario import Samples, Scenario
 from protocol.streams import Streams
@@ -31,7 +31,7 @@ class Cell:
         targets_ms = np.array([group.delay_ms for ids, group in setup.seats() for _ in ids])
         try:
             self._policy = kind(self.radio, targets_ms / setup.cell.slot_ms, options)
-        except Exception as error:
+        except USER_FAULTS as error:
             raise self._failure(error) from error
         self.reports = kind.reports
         self._top_bids = self.radio.top_bids.ljust(256, b"\0")
@@ -88,7 +88,7 @@ class Cell:
                 if not 0 <= bid <= self.bids[winner]:
                     raise ValueError(f"it granted index {bid} on a bid of {self.bids[winner]}")
             policy.granted(view, winner if bid else None, self.radio.rates[bid])
-        except Exception as error:
+        except USER_FAULTS as error:
             raise self._failure(error) from error
         return (winner, bid) if bid else (-1, 0)
 
@@ -99,5 +99,5 @@ class Cell:
             self._tie_batch, self._tie_draws = batch, self._ties.grid(slots)[:, 0].tolist()
         return self._tie_draws[place]
 
-    def _failure(self, error: Exception) -> RunError:
+    def _failure(self, error: BaseException) -> RunError:
         return RunError(f"the policy {self._name} failed with {blame(error)}")

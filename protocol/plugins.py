@@ -3,6 +3,7 @@
 A name from a scenario or from the network only ever selects among these. It is never a path.
 """
 
+import contextlib
 import importlib
 import importlib.util
 import inspect
@@ -10,6 +11,7 @@ import sys
 import traceback
 from collections.abc import Mapping
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 from protocol.errors import InputError
@@ -19,6 +21,8 @@ if TYPE_CHECKING:
     from importlib.metadata import EntryPoints
 
 T = TypeVar("T")
+# What a user's code may raise, `sys.exit()` included.
+USER_FAULTS = (Exception, SystemExit)
 
 
 class Catalogue(Generic[T]):
@@ -55,7 +59,7 @@ class Catalogue(Generic[T]):
             )
         try:
             found = installed[name].load()
-        except Exception as error:
+        except USER_FAULTS as error:
             raise InputError(f"cannot load the {self._noun} {name!r}: {blame(error)}") from None
         if not (isinstance(found, type) and issubclass(found, self._bases)):
             raise InputError(f"the entry point {name!r} is no {self._noun}; mend its package")
@@ -69,16 +73,11 @@ def load_class(spec: str) -> type:
     if not source:
         raise InputError(f"{spec!r} names no class; write FILE.py:CLASS or MODULE:CLASS")
     try:
-        if not source.endswith(".py"):
-            module = importlib.import_module(source)
-        else:
-            module_name = f"_slotbid_plugin_{Path(source).stem}"
-            found = importlib.util.spec_from_file_location(module_name, source)
-            assert found
-            assert found.loader
-            module = sys.modules[module_name] = importlib.util.module_from_spec(found)
-            found.loader.exec_module(module)
-    except Exception as error:
+        with contextlib.redirect_stdout(sys.stderr):  # standard output is for results
+            module = (
+                _run_file(source) if source.endswith(".py") else importlib.import_module(source)
+            )
+    except USER_FAULTS as error:
         raise InputError(f"cannot load {source}: {blame(error)}; mend that and retry") from None
     classes = {key: value for key, value in vars(module).items() if isinstance(value, type)}
     if name not in classes:
@@ -87,6 +86,18 @@ def load_class(spec: str) -> type:
         lacking = ", ".join(sorted(getattr(classes[name], "__abstractmethods__", ())))
         raise InputError(f"{spec} is incomplete; give it the method {lacking}")
     return classes[name]
+
+
+def _run_file(source: str) -> ModuleType:
+    name, folder = f"_slotbid_plugin_{Path(source).stem}", str(Path(source).absolute().parent)
+    if folder not in sys.path:
+        sys.path.append(folder)  # so that it can import the files beside it
+    found = importlib.util.spec_from_file_location(name, source)
+    assert found
+    assert found.loader
+    module = sys.modules[name] = importlib.util.module_from_spec(found)
+    found.loader.exec_module(module)
+    return module
 
 
 def blame(error: BaseException) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from protocol.errors import RunError
-from protocol.plugins import blame
+from protocol.plugins import USER_FAULTS, blame
 from protocol.radio import Radio
 from ue.learners.base import Learner, Observation
 from ue.queue import Queue
@@ -27,7 +27,7 @@ class Stepwise:
     def _call(self, method: Callable[..., Any], *arguments: object) -> Any:
         try:
             return method(*arguments)
-        except Exception as error:
+        except USER_FAULTS as error:
             raise RunError(f"the learner {self._name} failed with {blame(error)}") from error
 
     def bid(self, slot: int, state: int) -> int:

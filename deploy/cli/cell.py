@@ -1,8 +1,10 @@
 """`slotbid run` and `slotbid bs`."""
 
+import contextlib
 import signal
 import sys
 import threading
+import time
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +29,7 @@ from deploy.plan.prepare import Draft
 from protocol.errors import InputError, RunError
 from protocol.keys import read_keys
 
+_SLOW_STOP_S = 2.0
 _cell_options = together(
     scenario_options,
     scheduler_options,
@@ -123,12 +126,19 @@ def _conduct(
         # A second one does not wait, as a policy that never returns would have it do.
         signal.signal(number, signal.SIG_DFL)
 
+    def reassure() -> None:
+        stop.wait()
+        time.sleep(_SLOW_STOP_S)
+        print("Still stopping. Another Ctrl-C quits at once, without a summary.", file=sys.stderr)
+
+    threading.Thread(target=reassure, daemon=True).start()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as by nohup
             signal.signal(number, on_signal)
     live = not given["plain"] and (given["as_json"] or sys.stdout.isatty())
     try:
-        with Monitor(live) as monitor:
+        # What a user's learner prints must not get into the result.
+        with contextlib.redirect_stdout(sys.stderr), Monitor(live) as monitor:
             summary, folder = run_cell(made, layout, options, monitor, stop)
     except RunError:
         if caught:

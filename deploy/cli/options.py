@@ -38,7 +38,12 @@ def together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
 
 scenario_options = together(
     click.argument("scenario", required=False),
-    click.option("--ues", type=click.IntRange(1, MAX_UES), metavar="N", help="Number of UEs."),
+    click.option(
+        "--ues",
+        type=click.IntRange(1, MAX_UES),
+        metavar="N",
+        help="Number of UEs. With no SCENARIO, more than 20 share the default load.",
+    ),
     click.option("--slots", type=SLOTS, metavar="N", help="Number of slots."),
     click.option("--seed", type=click.IntRange(0, 2**63 - 1), metavar="S", help="Random seed."),
     click.option(

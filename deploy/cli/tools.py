@@ -57,6 +57,8 @@ def report(folder: Path, out: Path | None) -> None:
     """Make one self-contained HTML page from a run's record."""
     from deploy.record.report import render_report
 
+    if out and out.exists() and out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{out} exists, and is no page; give --out a name that ends in .html")
     page, out = render_report(open_record(folder)), out or folder / "report.html"
     try:
         out.write_text(page, encoding="utf-8")

@@ -91,7 +91,7 @@ class Screen:
         floor = f"{now.power_w / now.floor_w:.3f}× floor" if now.floor_w else "no floor"
         load = f"{now.carried:.2f}/slot"
         if now.capacity_share is not None:
-            load += f", {min(now.capacity_share, 99):.0%}" + " of capacity" * (width >= _WIDE)
+            load += f", {min(now.capacity_share, 99):.0%}" + " of capacity" * (width >= 120)
         figures = [
             ("slots/s", f"{now.slots_per_s:,.0f}", _BOLD),
             ("p50/p99", latency, _BOLD),

@@ -69,7 +69,7 @@ def _record(value: object, choices: list[mi.StructType], path: str) -> Any:
             raise InputError(f"{prefix}model cannot be {model!r}; {suggest(model, models)}")
         record = models[model]
     fields = _fields(record)
-    for key in table.keys() - fields.keys():
+    for key in sorted(table.keys() - fields.keys()):
         known = [*fields, "model"] if len(choices) > 1 else fields
         raise InputError(f"{prefix}{key} is not a known key; {suggest(key, known)}")
     for field in fields.values():

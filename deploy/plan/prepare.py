@@ -1,6 +1,6 @@
 """Makes a job from a scenario and the options that override it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,15 +12,18 @@ from basestation.policies.catalogue import POLICIES
 from deploy.plan.checking import build
 from deploy.plan.load import outlook
 from deploy.plan.scenario_file import find_scenario, from_table, read_scenario, with_keys
+from deploy.plan.state_law import state_law
 from deploy.plugins import load_plugin
 from deploy.traces.samples import load_traces
 from protocol.errors import InputError
 from protocol.plugins import Catalogue
-from protocol.scenario import Poisson, Scenario
+from protocol.radio import Radio
+from protocol.scenario import ChannelTrace, Poisson, Scenario
 from ue.learners.catalogue import LEARNERS
 
 # From this share of the capacity, delay targets get costly or impossible.
 _NEAR_CAPACITY = 0.95
+_END_STATE_SHARE = 0.98
 
 
 @dataclass
@@ -39,6 +42,14 @@ class Draft:
             if key.endswith((".learner", ".policy")) and isinstance(value, str) and ":" in value:
                 resolved[key] = load_plugin(value)
                 plugins.append(value)
+                wanted, other = ("learner", "policy")[:: 1 if key.endswith("learner") else -1]
+                if not (LEARNERS if wanted == "learner" else POLICIES).has(
+                    value.rpartition(":")[2]
+                ):
+                    raise InputError(f"{value} is a {other}, not a {wanted}; give it as --{other}")
+        names = [spec.rpartition(":")[2] for spec in dict.fromkeys(plugins)]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"two plugins of one run have the class name {twice[0]}; rename one")
         return Draft(with_keys(self.scenario, resolved), self.source, list(self.notes), plugins)
 
 
@@ -105,7 +116,7 @@ def prepare(made: Draft) -> tuple[Job, dict[str, str]]:
     except InputError as error:
         raise InputError(f"{made.source}: {error}") from None
     load, share, floor_w = outlook(setup, traces)
-    notes = [*made.notes, *trace_notes]
+    notes = [*made.notes, *trace_notes, *_oddities(setup)]
     if share is not None and share >= 1:
         notes.append(
             f"The load, {load:.3g} fragments a slot, is above the cell's capacity for this mix of "
@@ -120,6 +131,23 @@ def prepare(made: Draft) -> tuple[Job, dict[str, str]]:
         scenario=setup, traces=traces, floor_w=floor_w, capacity_share=share, notes=tuple(notes)
     )
     return job, hashes
+
+
+def _oddities(setup: Scenario) -> Iterator[str]:
+    """What is valid, but unlikely to be meant."""
+    radio = Radio(setup.cell)
+    for group in setup.group:
+        if late := [change.slot for change in group.changes if change.slot >= setup.slots]:
+            yield f"The run ends before the change of group {group.name} at slot {late[0]:,}."
+        for _, model in group.channels:
+            if not isinstance(model, ChannelTrace):
+                law = state_law(model, radio, setup.cell.slot_ms, {})
+                if max(law[0], law[-1]) > _END_STATE_SHARE:
+                    yield (
+                        f"At {model.mean_db:g} dB, group {group.name} is almost always in an end "
+                        "state, and power is reckoned at that state's gain. Bring mean_db within "
+                        "cell.states_db, or widen that and cell.edges_db."
+                    )
 
 
 def _with_schedulers(setup: Scenario) -> Scenario:

@@ -4,7 +4,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import msgspec
 import tomli_w
@@ -13,11 +13,15 @@ from msgspec.structs import replace
 from deploy.plan.checking import build
 from deploy.plan.textfile import decode, read_bytes
 from protocol.errors import InputError
-from protocol.scenario import SCENARIO_FORMAT, Group, Scenario, TraceFile
+from protocol.scenario import SCENARIO_FORMAT, Channel, Group, Scenario, TraceFile, Traffic
 from protocol.text import suggest
 
 EXAMPLES = Path(__file__).parent / "examples"
 _LIMIT_MB = 1
+_MODELS = {
+    key: {model.__struct_config__.tag: model for model in get_args(union)}
+    for key, union in (("channel", Channel), ("traffic", Traffic))
+}
 _HINTS = (
     (r"[“”‘’„]", "use straight quotes"),
     (r"=\s*-?\d+,\d", "write decimals with a point"),
@@ -114,7 +118,10 @@ def parse_value(text: str) -> object:
 def with_keys(setup: Scenario, settings: Mapping[str, object]) -> Scenario:
     """Set keys such as `cell.slot_ms`, `group.delay_ms` (every group) or `group.far.delay_ms`."""
     table = to_table(setup)
-    for key, value in settings.items():
+    # A model comes first, since it decides which keys there are.
+    for key, value in sorted(settings.items(), key=lambda item: not item[0].endswith(".model")):
+        if key == "ues":
+            raise InputError("ues is not a scenario key; use group.count")
         head, *rest = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
         holders = [table]
         if head == "group" and rest:
@@ -146,6 +153,17 @@ def _assign(holder: Any, names: list[str], value: object, key: str) -> None:
         # Options belong to the learner or policy that they were written for.
         if last in ("learner", "policy") and holder[last] != value:
             holder.pop(f"{last}_options", None)
+        if last == "model" and len(names) > 1:
+            _leave_model(holder, _MODELS[names[-2]], str(value).lower())
         holder[int(last) if isinstance(holder, list) else last] = value
     except (AttributeError, LookupError, TypeError, ValueError):
         raise InputError(f"{key} is not a key of this scenario; check its dotted path") from None
+
+
+def _leave_model(table: dict[str, Any], models: dict[str, Any], new: str) -> None:
+    """Keep only what was chosen for the old model and has a meaning in the new one."""
+    if new in models and table.get("model", new) != new:
+        for field in msgspec.structs.fields(models[table["model"]]):
+            known = field.name in models[new].__struct_fields__
+            if not known or table.get(field.name) == field.default:
+                table.pop(field.name, None)

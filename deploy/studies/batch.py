@@ -1,7 +1,6 @@
 """Runs many drafts, with progress, and keeps each result so that an interrupted study resumes."""
 
 import contextlib
-import hashlib
 import json
 import sys
 import time
@@ -11,12 +10,12 @@ from pathlib import Path
 
 import msgspec
 
-from basestation.job import Job
 from basestation.summary import Summary
 from deploy.plan.prepare import Draft, prepare
+from deploy.plugins import load_plugin
 from deploy.record.folder import make_folder
+from deploy.studies.fingerprint import fingerprint
 from deploy.studies.workers import Task, local_cores, run_locally, run_on_dask
-from deploy.version import version_line
 from protocol.errors import InputError
 from protocol.text import printable
 
@@ -35,8 +34,7 @@ class Batch:
     def run(self, drafts: Sequence[Draft]) -> list[Summary]:
         """A summary for each draft. One that could not start is `{"failure": why}`."""
         make_folder(self.folder)
-        plugins = list(dict.fromkeys(spec for made in drafts for spec in made.plugins))
-        if plugins and self.scheduler:
+        if self.scheduler and any(made.plugins for made in drafts):
             raise InputError("a plugin file stays on this host; install it on the Dask workers")
         results = self._stored()
         keys: list[str] = []
@@ -46,8 +44,10 @@ class Batch:
             started = set()
             for made in drafts:
                 try:
+                    for spec in made.plugins:  # another draft may have a class of the same name
+                        load_plugin(spec)
                     job = prepare(made)[0]
-                    keys.append(key := _key(job, made.plugins))
+                    keys.append(key := fingerprint(job, made.plugins))
                 except InputError as error:
                     keys.append(key := str(error))
                     results[key] = {"failure": key}
@@ -55,7 +55,7 @@ class Batch:
                     progress.skip()
                 else:
                     started.add(key)
-                    yield key, msgspec.msgpack.encode(job)
+                    yield key, msgspec.msgpack.encode(job), made.plugins
 
         def done(key: str, summary: Summary) -> None:
             results[key] = summary
@@ -69,7 +69,7 @@ class Batch:
             if self.scheduler:
                 run_on_dask(tasks(), self.scheduler, done)
             else:
-                run_locally(tasks(), plugins, self.jobs or local_cores(), done)
+                run_locally(tasks(), self.jobs or local_cores(), done)
         except KeyboardInterrupt:
             print("\nFinished runs are kept. The same command resumes.", file=sys.stderr)
             raise
@@ -87,16 +87,6 @@ class Batch:
                     entry = json.loads(line)
                     results[entry["key"]] = entry["summary"]
         return results
-
-
-def _key(job: Job, plugins: Sequence[str]) -> str:
-    digest = hashlib.sha256(version_line().encode())
-    digest.update(msgspec.msgpack.encode((job.scenario, job.traces)))
-    for spec in plugins:  # an edited plugin gives other results
-        source = spec.rpartition(":")[0]
-        path = source if source.endswith(".py") else sys.modules[source].__file__
-        digest.update(Path(path or "").read_bytes())
-    return digest.hexdigest()[:24]
 
 
 class _Progress:

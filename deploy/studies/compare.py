@@ -18,13 +18,14 @@ DEFAULT_SCHEDULERS = ("pds", "price", *POLICIES.built_in[1:])
 
 def _variant(base: Draft, scheduler: str) -> Draft:
     """A scheduler is a learner, a policy, or LEARNER+POLICY. The other half is the scenario's."""
-    settings = {}
+    settings: dict[str, str] = {}
     for word in scheduler.split("+"):
         name = load_plugin(word) if ":" in word else word
-        if LEARNERS.has(name):
-            settings["group.learner"] = word
-        elif POLICIES.has(name):
-            settings["cell.policy"] = word
+        if LEARNERS.has(name) or POLICIES.has(name):
+            key = "group.learner" if LEARNERS.has(name) else "cell.policy"
+            if key in settings:
+                raise InputError(f"{scheduler} has two of a kind; write LEARNER+POLICY")
+            settings[key] = word
         else:
             choices = [*LEARNERS.built_in, *POLICIES.built_in]
             raise InputError(f"there is no scheduler {name!r}; {suggest(name, choices)}")

@@ -14,6 +14,7 @@ MAX_RUNS = 100_000
 
 
 def sweep(base: Draft, axes: Mapping[str, Sequence[object]], seeds: int, batch: Batch) -> list[Row]:
+    seeds = 1 if "seed" in axes else seeds
     if math.prod(map(len, axes.values())) * seeds > MAX_RUNS:
         raise InputError(
             f"that is over {MAX_RUNS:,} runs, the limit; vary less, or use fewer seeds"

@@ -12,8 +12,8 @@ from deploy.studies.point import run_point
 from deploy.version import version_line
 from protocol.errors import InputError, RunError
 
-# A point's key and its job's bytes. Jobs are made as they are needed, since a trace can be large.
-Task = tuple[str, bytes]
+# A point's key, job and plugins. Jobs are made as they are needed, since a trace can be large.
+Task = tuple[str, bytes, Sequence[str]]
 OnResult = Callable[[str, Summary], None]
 _DASK_TIMEOUT_S = 15
 
@@ -22,17 +22,17 @@ def local_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run_locally(tasks: Iterator[Task], plugins: Sequence[str], jobs: int, done: OnResult) -> None:
+def run_locally(tasks: Iterator[Task], jobs: int, done: OnResult) -> None:
     """Each run has a process of its own, so that one that crashes takes no other with it."""
 
     async def work() -> None:
-        for key, job in tasks:
+        for key, job, plugins in tasks:
             async with Children() as children:
                 command = python_module("deploy.studies.point", *plugins)
                 child = await children.start("its process", command, job, answers=True)
                 assert child.process.stdout
                 answer = await child.process.stdout.read()
-                failed = await child.ended
+                failed = await child.ended or not answer
             done(key, {"failure": child.obituary()} if failed else json.loads(answer))
 
     async def all_work() -> None:
@@ -42,6 +42,11 @@ def run_locally(tasks: Iterator[Task], plugins: Sequence[str], jobs: int, done: 
 
 
 def run_on_dask(tasks: Iterator[Task], address: str, done: OnResult) -> None:
+    if ":" not in address:
+        raise InputError(
+            f"--scheduler takes a Dask address such as tcp://host:8786, not {address!r}; "
+            "to choose what `compare` runs, give --schedulers"
+        )
     try:
         import distributed
     except ImportError:
@@ -66,7 +71,7 @@ def run_on_dask(tasks: Iterator[Task], address: str, done: OnResult) -> None:
                 checked = True
                 running[client.submit(version_line, pure=False)] = ""
             room = 2 * sum(client.nthreads().values()) - len(running)
-            for _, (key, job) in zip(range(room), tasks, strict=False):
+            for _, (key, job, _) in zip(range(room), tasks, strict=False):
                 running[client.submit(run_point, job, pure=False)] = key
             if not running:
                 return

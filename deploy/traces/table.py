@@ -222,6 +222,8 @@ class _Reader:
             raise self._open_quote() from None
         if not numbers:
             raise InputError("there are no rows below its header; name a file with data")
+        if len(numbers) == 1 and not header and width > needed:
+            self.notes.append(f"found one row of {width} cells; a series must run down a column")
         names = [header[p].strip() if p < len(header) else f"column {p + 1}" for p in places]
         return [Cells(name, cells, numbers) for name, cells in zip(names, texts, strict=True)]
 

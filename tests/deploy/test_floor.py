@@ -67,4 +67,4 @@ def test_capacity_counts_the_peak_power():
     traffic = {"packets_per_ms": 3, "packet_bits": 1}
     job = job_for({"group": [{"count": 1, "channel": {"mean_db": -99}, "traffic": traffic}]})
     assert job.capacity_share == pytest.approx(1.5)
-    assert "above the cell's capacity" in job.notes[0]
+    assert "above the cell's capacity" in job.notes[-1]

@@ -83,6 +83,27 @@ def test_keys_are_set_for_all_groups_or_for_one_by_name_or_number():
     assert (second.count, second.delay_ms, second.channel.mean_db) == (3, 7, -3.28)
 
 
+def test_a_new_model_takes_its_own_defaults_and_keeps_what_was_chosen():
+    models = {"group.traffic.model": "on-off", "group.channel.model": "rician"}
+    far = draft("near-far", settings=models).scenario.group[1]
+    assert (far.traffic, far.channel) == (scenario.OnOff(), scenario.Rician(mean_db=-8.47))
+    voice = {"group.traffic.packet_bits": 99, "group.traffic.model": "periodic"}
+    assert draft(None, settings=voice).scenario.group[0].traffic == scenario.Periodic(
+        packet_bits=99
+    )
+
+
+@pytest.mark.parametrize(
+    ("group", "note"),
+    [
+        ({"channel": {"mean_db": -90}}, "almost always in an end state"),
+        ({"changes": [{"slot": 10**6}]}, "ends before the change"),
+    ],
+)
+def test_what_is_unlikely_to_be_meant_gets_a_note(group, note):
+    assert note in prepare(draft({"group": [group]}))[0].notes[0]
+
+
 def test_more_ues_share_the_default_load_and_say_so():
     made = draft(None, ues=400)
     assert made.scenario.group[0].traffic.packets_per_ms == pytest.approx(0.005)

@@ -41,14 +41,36 @@ def test_an_installed_learner_is_found_by_its_entry_point(slotbid):
     [
         ("--learner", LEARNER.replace("return 0", "return 99"), "Threshold bid 99"),
         ("--learner", LEARNER.replace("return 0", "1 / 0"), "by zero (bad.py, line 13)"),
+        ("--learner", LEARNER.replace("return 0", "raise SystemExit"), "SystemExit"),
         ("--policy", POLICY.replace("return scores", "return scores[1:]"), "one number for each"),
     ],
-    ids=["a bid too high", "an exception", "too few scores"],
+    ids=["a bid too high", "an exception", "an exit", "too few scores"],
 )
 def test_a_users_mistake_is_named_without_a_traceback(slotbid, option, code, message):
     (slotbid.folder / "bad.py").write_text(code)
     name = re.search(r"class (\w+)", code)[1]
     assert message in slotbid("run", option, f"bad.py:{name}", *SMALL, status=1).err
+
+
+def test_a_plugin_may_print_and_may_import_its_neighbour(slotbid):
+    (slotbid.folder / "near.py").write_text("print('loading')")
+    talking = LEARNER.replace("return 0", "print('idle'); return 0")
+    (slotbid.folder / "loud.py").write_text("import near\n" + talking)
+    done = slotbid("run", "--learner", "loud.py:Threshold", *SMALL, "--processes", 0, "--json")
+    assert done.json["complete"]
+    assert done.err.startswith("loading\nidle\n")
+
+
+def test_compare_tells_namesakes_apart_and_notices_an_edit_of_what_they_import(slotbid):
+    (slotbid.folder / "old.py").write_text(LEARNER)
+    (slotbid.folder / "new.py").write_text("import start\n" + LEARNER.replace("4.0", "start.AT"))
+    both = ("--schedulers", "old.py:Threshold,new.py:Threshold", "--seeds", 1, *SMALL, "--json")
+    (slotbid.folder / "start.py").write_text("AT = 0")
+    old, new = slotbid("compare", *both).json
+    assert old["power_mean_w"] < new["power_mean_w"]
+    (slotbid.folder / "start.py").write_text("AT = 4.0")
+    old, new = slotbid("compare", *both).json
+    assert old["power_mean_w"] == new["power_mean_w"]
 
 
 def test_the_notebook_example_prints_its_figures(tmp_path):
