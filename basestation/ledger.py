@@ -159,7 +159,9 @@ class Ledger:
 
     @property
     def met(self) -> Ints:
-        return np.where(self.mean_delays_ms > MET_WITHIN * self.targets_ms, 0, 1)
+        """A UE with no packet meets its target, unless it died before it could report any."""
+        unknown = self.partial & (self.packets == 0)
+        return np.where(unknown | (self.mean_delays_ms > MET_WITHIN * self.targets_ms), 0, 1)
 
     @property
     def powers_w(self) -> Floats:

@@ -108,7 +108,7 @@ def _findings(station: Station) -> list[str]:
     if station.phase != "done" or not ledger.slots:
         return []
     notes = []
-    missed = np.flatnonzero(ledger.met == 0)
+    missed = np.flatnonzero((ledger.met == 0) & (ledger.packets > 0))
     if len(missed):
         notes.append(
             f"UE {id_ranges(missed.tolist())} missed the delay target by more than "
@@ -122,8 +122,8 @@ def _findings(station: Station) -> list[str]:
         )
     if ledger.partial.any():
         notes.append(
-            f"UE {id_ranges(np.flatnonzero(ledger.partial).tolist())} lost a process, and with "
-            f"it at least {ledger.lost.sum()} fragments. Those figures are partial."
+            f"UE {id_ranges(np.flatnonzero(ledger.partial).tolist())} lost a process and its "
+            f"queue, of which {ledger.lost.sum()} fragments are known. Those figures are partial."
         )
     if job.realtime and pace.on_time_slots < 0.99 * ledger.slots:
         notes.append(

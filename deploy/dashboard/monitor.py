@@ -64,8 +64,6 @@ class Monitor:
         self._console.print(printable(text), soft_wrap=True)
 
     def listening(self, address: str, keys: Keys | None) -> None:
-        self.say(f"The base station listens at {address}")
-
         def feed() -> None:
             period_s = _FRAME_S if self._live else 1.0
             while not self._done.is_set():

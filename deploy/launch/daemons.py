@@ -77,6 +77,7 @@ async def run_daemons(
         command = python_module("deploy.launch.station_process")
         station = await children.start("the base station", command, encoded, answers=True)
         address = (await _unless(stop, _answer(station)))["address"]
+        audience.say(f"The base station listens at {address}")
         audience.listening(_from_here(address), client_keys)
         for name, command in _ue_commands(order, layout, address, addresses):
             crew.members.append(

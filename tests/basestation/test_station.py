@@ -89,6 +89,7 @@ def test_a_cell_that_has_lost_everyone_ends_by_itself():
         net.kill(link)
     summary = net.finish()
     assert "paused" in net.kinds()
+    assert summary["targets_met"] == 0  # they died before their first telemetry
     assert not summary["complete"]
 
 
