@@ -1,7 +1,6 @@
 """Algorithm 2, without I/O: tell the states, gather the bids, schedule the best."""
 
 from collections.abc import Mapping, Sequence
-from operator import gt
 
 import msgspec
 import numpy as np
@@ -17,6 +16,12 @@ from protocol.scenario import Samples, Scenario
 from protocol.streams import Streams
 
 _TIE_BATCH = 1_024
+
+
+def _any_above(values: bytes, limits: bytes) -> bool:
+    """All bytes at once, each below 128: one that exceeds its limit borrows the bit set above."""
+    spare = int.from_bytes(b"\x80" * len(values))
+    return ((int.from_bytes(limits) | spare) - int.from_bytes(values)) & spare != spare
 
 
 class Cell:
@@ -61,8 +66,7 @@ class Cell:
 
     def take(self, seats: slice, bids: bytes, reports: Sequence[bytes]) -> None:
         """Lines 6 to 8: note some UEs' bids. A UE that is not heard from bids 0."""
-        limits = self.limits[seats]
-        if bids > limits or (len(bids) > 1 and any(map(gt, bids, limits))):
+        if _any_above(bids, self.limits[seats]):
             raise PeerError("out_of_range")
         if reports or self.reports:
             widths = [REPORT_BITS[kind] // 8 for kind in self.reports]

@@ -128,7 +128,7 @@ def _findings(station: Station) -> list[str]:
     if job.realtime and pace.on_time_slots < 0.99 * ledger.slots:
         notes.append(
             f"The cell did not keep the pace: {pace.on_time_slots / ledger.slots:.1%} of slots "
-            "were on time. Use fewer processes (--processes), or a longer cell.slot_ms."
+            "were on time. Use fewer --processes, --keep-awake, or a longer cell.slot_ms."
         )
     return notes
 

@@ -12,6 +12,8 @@ from protocol.text import id_ranges
 from protocol.transport import POLL_S, Dealer
 from ue.link import Link
 
+# ZeroMQ's own thread needs a core to send a bid, and a lesson would keep it from one.
+_HEAD_START_S = 1e-4
 _KEY_ADVICE = (
     "the base station turned the connection away; check that both ends have --keys from the "
     "same `slotbid keygen`, or that neither has, and that the address is a slotbid base station"
@@ -64,7 +66,9 @@ def _follow(link: Link, count: int, dealer: Dealer, say: Callable[[str], None]) 
         if frame is not None:
             for reply in link.receive(frame, now):
                 send(reply)
-            link.learn()
+            if link.welcome and link.device.lesson_due:
+                time.sleep(_HEAD_START_S)
+                link.learn()
         if now < check_at:
             continue
         check_at = now + 2 * POLL_S

@@ -59,9 +59,13 @@ class Device:
         self.open_bids = bids
         return bids
 
+    @property
+    def lesson_due(self) -> bool:
+        return self._tables.ticks in self._tables.lessons
+
     def learn(self) -> None:
         """Lines 19 and 20, (23) and (24). Block learners need no grant, so they learn meanwhile."""
-        if self._tables.ticks in self._tables.lessons:
+        if self.lesson_due:
             self._tables.teach(self.slot + 1, self._first_slot)
 
     def settle(self, grant: int | None) -> None:

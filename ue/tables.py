@@ -1,8 +1,10 @@
 """Bids by table look-up for the UEs of one process, and the lessons that rewrite the tables."""
 
 from array import array
+from bisect import bisect_right
 from collections import defaultdict
 from dataclasses import dataclass
+from operator import getitem
 
 import numpy as np
 
@@ -15,6 +17,7 @@ COHORT = 32
 # Lessons start 4 slots apart and thin out to one in this many.
 _LONGEST_BLOCK = 256
 _NEVER = 2**62
+_FEW = 40
 
 
 @dataclass
@@ -36,6 +39,9 @@ class BidTables:
         self._rows = self._thresholds.reshape(count * states, rates)
         self._first_rows = np.arange(0, count * states, states)
         self._length_column = np.frombuffer(lengths, np.int64)[:, None]
+        # For a few UEs the same tables as lists, in which plain Python is faster than numpy.
+        self._lengths = lengths
+        self._lists: list[list[list[int]]] = self._thresholds.tolist() if count <= _FEW else []
         self._least = np.where(radio.allowed[:, 1:], radio.rates[1:], _NEVER)
         # The latest ticks' samples, in rings that plain Python writes and numpy reads.
         self._states = bytearray(_LONGEST_BLOCK * count)
@@ -63,13 +69,15 @@ class BidTables:
         self.ticks += len(states)
 
     def thresholds(self, ue: int) -> list[list[int]]:
-        rows: list[list[int]] = self._thresholds[ue].tolist()
+        rows: list[list[int]] = self._lists[ue] if self._lists else self._thresholds[ue].tolist()
         return rows
 
     def bids(self, states: bytes) -> bytes:
         at = self.ticks % _LONGEST_BLOCK * self._count
         self._states[at : at + self._count] = states
         self.ticks += 1
+        if self._lists:
+            return bytes(map(bisect_right, map(getitem, self._lists, states), self._lengths))
         rows = self._rows.take(self._first_rows + np.frombuffer(states, np.uint8), axis=0)
         bids: bytes = (rows > self._length_column).argmax(axis=1).astype(np.uint8).tobytes()
         return bids
@@ -99,6 +107,8 @@ class BidTables:
         wanted = np.ceil(np.minimum(cohort.learner.thresholds(), _NEVER)).astype(np.int64)
         feasible = np.maximum(wanted, self._least)  # within the queue and the peak power
         self._thresholds[cohort.ues, :, :-1] = np.maximum.accumulate(feasible, axis=2)
+        if self._lists:
+            self._lists[cohort.ues] = self._thresholds[cohort.ues].tolist()
 
     def multipliers(self) -> list[float]:
         values = [0.0] * self._count

@@ -34,6 +34,9 @@ _cell_options = together(
     scenario_options,
     scheduler_options,
     click.option("--realtime", is_flag=True, help="Pace slots on the wall clock."),
+    click.option(
+        "--keep-awake", is_flag=True, help="With --realtime: spend idle CPU so that no core sleeps."
+    ),
     click.option("--out", type=FOLDER, metavar="DIR", help="A new folder for the record."),
     click.option("--slot-log", is_flag=True, help="Also record every slot."),
     json_option,
@@ -108,6 +111,8 @@ def bs(**given: Any) -> None:
 def _conduct(
     made: Draft, processes: int | None, hosts: Hosts | None, given: dict[str, Any]
 ) -> None:
+    if given["keep_awake"] and not (given["realtime"] and processes != 0):
+        raise InputError("--keep-awake is for daemons in real time; give --realtime and processes")
     keys = read_keys(given["keys"]) if given["keys"] else None
     layout = Layout(processes, hosts, given["bind"], keys, given["insecure"])
     options = RunOptions(
@@ -115,6 +120,7 @@ def _conduct(
         parent=Path("runs"),
         slot_log=given["slot_log"],
         realtime=given["realtime"],
+        keep_awake=given["keep_awake"],
         lost_after_s=given["lost_after"],
         join_timeout_s=given["join_timeout"],
     )

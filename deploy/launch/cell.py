@@ -49,6 +49,7 @@ class RunOptions:
     parent: Path | None = None
     slot_log: bool = False
     realtime: bool = False
+    keep_awake: bool = False
     lost_after_s: float = 3.0
     join_timeout_s: float = 60.0
 
@@ -114,6 +115,7 @@ def run_cell(
         folder=str(folder) if folder else None,
         slot_log=options.slot_log,
         plugins=tuple(made.plugins),
+        keep_awake=options.keep_awake,
     )
     try:
         if layout.processes == 0:

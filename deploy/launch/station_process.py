@@ -16,6 +16,7 @@ from basestation.daemon import serve
 from basestation.job import Job
 from basestation.station import Station
 from deploy.launch import lifeline
+from deploy.launch.awake import keep_awake
 from deploy.plugins import load_plugin
 from deploy.record.recorder import Recorder
 from protocol.accounting import Security
@@ -34,6 +35,7 @@ class Order(Record, frozen=True, kw_only=True):
     bind: str = "tcp://127.0.0.1:*"
     keys: Keys | None = None
     plugins: tuple[str, ...] = ()
+    keep_awake: bool = False
 
     def recorder(self, kind: type[Recorder] = Recorder) -> Recorder:
         return kind(Path(self.folder) if self.folder else None, self.job.scenario, self.slot_log)
@@ -41,6 +43,8 @@ class Order(Record, frozen=True, kw_only=True):
 
 def main() -> None:
     order = msgspec.msgpack.decode(lifeline.read_order(), type=Order)
+    if order.keep_awake:
+        keep_awake()
     stop = threading.Event()
     lifeline.hold(stop.set)
     for number in (signal.SIGINT, signal.SIGTERM):

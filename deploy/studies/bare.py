@@ -1,7 +1,8 @@
 """The yardstick of the benchmark: a ROUTER and DEALERs that only echo a msgpack message a slot.
 
-`python -m deploy.studies.bare PROCESSES SLOTS SLOT_S FOLDER` runs it, paced if SLOT_S is above 0.
-It leaves the same two marks as the product: a `running` event, and a summary on standard output.
+`python -m deploy.studies.bare PROCESSES SLOTS SLOT_S FOLDER [--keep-awake]` runs it, paced if
+SLOT_S is above 0. It leaves the same two marks as the product: a `running` event, and a summary
+on standard output.
 """
 
 import json
@@ -15,6 +16,7 @@ from typing import Any
 import msgpack
 import zmq
 
+from deploy.launch.awake import keep_awake
 from deploy.launch.forks import fork_all
 
 _send: Any = zmq.backend.Socket.send  # past pyzmq's Python wrapper, as in the product
@@ -92,4 +94,6 @@ def lead(processes: int, slots: int, slot_s: float, folder: Path) -> None:
 
 
 if __name__ == "__main__":
+    if "--keep-awake" in sys.argv:
+        keep_awake()
     lead(int(sys.argv[1]), int(sys.argv[2]), float(sys.argv[3]), Path(sys.argv[4]))

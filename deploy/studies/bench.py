@@ -19,18 +19,20 @@ class Case(NamedTuple):
     slots: int
     bare: bool = False
     realtime: bool = False
+    awake: bool = False
     dashboard: bool = False
     # A case that takes a minute runs once.
     once: bool = False
 
     def command(self, folder: Path, scale: float) -> list[str]:
         slots = str(max(int(self.slots * scale), 100))
+        awake = ["--keep-awake"] * self.awake
         if self.bare:
             slot_s = "0.001" if self.realtime else "0"
             module = python_module("deploy.studies.bare")
-            return [*module, str(self.processes), slots, slot_s, str(folder)]
+            return [*module, str(self.processes), slots, slot_s, str(folder), *awake]
         options = ["--ues", str(self.ues), "--processes", str(self.processes), "--slots", slots]
-        options += ["--realtime"] * self.realtime
+        options += ["--realtime"] * self.realtime + awake
         return python_module("deploy", "run", *options, "--json", "--out", str(folder))
 
 
@@ -43,8 +45,14 @@ CASES = {
     "10000": Case(10_000, 2, 3_000),
     "bare-paced": Case(20, 2, 60_000, bare=True, realtime=True, once=True),
     "realtime": Case(20, 2, 60_000, realtime=True, once=True),
+    "bare-awake": Case(20, 2, 60_000, bare=True, realtime=True, awake=True, once=True),
+    "awake": Case(20, 2, 60_000, realtime=True, awake=True, once=True),
     "long": Case(20, 0, 1_000_000, once=True),
 }
+
+
+# A machine on which the bare loop is late too lowers the bar to one point below it.
+_PACED_BARE = {"realtime": "bare-paced", "awake": "bare-awake"}
 
 
 class Target(NamedTuple):
@@ -69,6 +77,8 @@ TARGETS = (
     Target("20 processes to slot 0, s", "start_s", "lockstep", None, "≤", 4),
     Target("real time, % of slots on time", "on_time_percent", "realtime", None, "≥", 99),
     Target("real time, delay targets missed", "targets_missed", "realtime", None, "≤", 0),
+    Target("kept awake, % of slots on time", "on_time_percent", "awake", None, "≥", 99),
+    Target("kept awake, delay targets missed", "targets_missed", "awake", None, "≤", 0),
     Target("1,000,000 ÷ 100,000 slots, memory", "total_mb", "long", "in-process", "≤", 1.1),
 )
 
@@ -114,8 +124,8 @@ def judge(runs: dict[str, list[Row]]) -> list[Row]:
         ]
         if values:
             value, bound = statistics.median(values), target.bound
-            if key == "on_time_percent" and "bare-paced" in runs:
-                bound = min(bound, runs["bare-paced"][0][key] - 1)
+            if key == "on_time_percent" and (paced := runs.get(_PACED_BARE[target.case])):
+                bound = min(bound, paced[0][key] - 1)
             met = value >= bound if target.sign == "≥" else value <= bound
             verdict = {"measure": target.text, "median": value, "min": min(values)}
             verdicts.append(

@@ -1,5 +1,6 @@
 """Each policy on a slot worked by hand, and what holds for all of them."""
 
+import contextlib
 import math
 
 import numpy as np
@@ -106,9 +107,10 @@ def test_a_slot_without_a_bid_is_idle():
     assert cell.schedule() == (-1, 0)
 
 
-@pytest.mark.parametrize("bids", [[3, 0], [0, 3]])
-def test_a_bid_beyond_the_peak_power_is_refused(bids):
-    cell = Cell(job_for({"group": [{"count": 2, "channel": {"mean_db": -99}}]}).scenario, {})
+@given(st.lists(st.integers(0, 3), min_size=1, max_size=4))
+def test_just_the_bids_beyond_the_peak_power_are_refused(bids):
+    # In the lowest state the peak power allows 2 fragments.
+    cell = Cell(job_for({"group": [{"count": 4, "channel": {"mean_db": -99}}]}).scenario, {})
     cell.open(0)
-    with pytest.raises(PeerError):
-        cell.take(slice(0, 2), bytes(bids), ())
+    with pytest.raises(PeerError) if max(bids) > 2 else contextlib.nullcontext():
+        cell.take(slice(0, len(bids)), bytes(bids), ())

@@ -187,6 +187,15 @@ def test_a_real_time_cell_that_cannot_keep_the_pace_says_so(slotbid):
     assert "did not keep the pace" in " ".join(summary["notes"])
 
 
+def test_the_loops_that_keep_cores_awake_yield_to_all_and_end_with_the_run(slotbid):
+    run = slotbid.start(*LONG, "--realtime", "--keep-awake")
+    run.until("running")
+    family, cores = run.family(), len(os.sched_getaffinity(0))
+    wait_for(lambda: [os.sched_getscheduler(p.pid) for p in family].count(os.SCHED_IDLE) == cores)
+    run.process.kill()
+    wait_for(lambda: not alive(family))
+
+
 def test_traces_drive_a_cell_over_sockets(slotbid):
     summary = slotbid.summary("traces", "--slots", 1_500, "--processes", 3, "--out", "r")
     assert summary["digest"] == api.run("traces", slots=1_500)["digest"]
