@@ -69,10 +69,10 @@ def overhead(slots: int, out: Path, as_json: bool) -> None:
     "cases",
     multiple=True,
     type=click.Choice(list(timing.CASES)),
-    help="Run only these. Default: all, which takes about ten minutes.",
+    help="Run only these. Default: all, which takes about a quarter of an hour.",
 )
 @click.option(
-    "--rounds", type=click.IntRange(1, 100), default=3, show_default=True, help="Runs of each case."
+    "--rounds", type=click.IntRange(1, 100), default=5, show_default=True, help="Runs of each case."
 )
 @click.option(
     "--scale", type=Finite(0.001, 10), default=1.0, show_default=True, help="Times as many slots."

@@ -107,6 +107,9 @@ def test_a_flood_at_the_base_station_is_counted_and_dropped(slotbid):
         sock.send(msgpack.packb({"type": "hello", "version": 2}))
         assert "speaks protocol 1, not 2" in msgpack.unpackb(sock.recv())["reason"]
         assert daemon.memory_info().rss - before < 100e6
+        for frame in JUNK:
+            sock.send(frame)
+        assert msgpack.unpackb(sock.recv()) == {"type": "rejoin"}
         slotbid.ue(station, "--count", 2)
         station.until("running")
         for frame in JUNK * 150:
