@@ -38,7 +38,7 @@ def log_scale(axes: Axes, which: str) -> None:
     (axes.set_xscale if which == "x" else axes.set_yscale)("log")
     axis.set_major_formatter(lambda value, _: f"{value:g}")
     low, high = axis.get_view_interval()
-    labelled = ("2", "5") if high < 1e3 * low else ()
+    labelled = ("2", "5") if high < 1e3 * low and (which == "y" or high < 1e3) else ()
     axis.set_minor_formatter(lambda v, _: f"{v:g}" if f"{v:e}"[0] in labelled else "")
 
 
