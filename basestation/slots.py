@@ -99,10 +99,12 @@ class SlotLoop:
                 awaited.remove(peer)
                 taken += 1
                 continue
-            self._count_skimmed(taken)
-            taken = 0
+            if taken:  # now, since the frame passed on may open the next slot
+                self._count_skimmed(taken)
+                taken = 0
             yield route, frame
-        self._count_skimmed(taken)
+        if taken:
+            self._count_skimmed(taken)
 
     def _count_skimmed(self, count: int) -> None:
         self._meter.up.slot.add(len(self._lone_heads[1]) + 1, self._meter.sealing, count)

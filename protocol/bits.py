@@ -3,11 +3,12 @@
 from collections.abc import Callable
 
 from protocol.errors import PeerError
+from protocol.radio import bits_for
 
 
 def lone_bytes(choices: int) -> list[bytes]:
     """Each value, packed on its own."""
-    return [bytes([value << 8 - (choices - 1).bit_length()]) for value in range(choices)]
+    return [bytes([value << 8 - bits_for(choices)]) for value in range(choices)]
 
 
 class _Known(dict[bytes, bytes]):
@@ -23,7 +24,7 @@ class Packing:
     """
 
     def __init__(self, count: int, choices: int) -> None:
-        width = (choices - 1).bit_length()
+        width = bits_for(choices)
         self._count = count
         self._size = -(-count * width // 8)
         self._padding = -count * width % 8

@@ -1,6 +1,6 @@
 """The short cut of a process that hosts one UE.
 
-Such a process wakes with cold caches in every slot, and each line that it runs then costs ten
+Such a process wakes with cold caches in every slot, and each line that it runs costs several
 times its usual time. Between two lessons its bid is only a table look-up on its queue length. So
 a cruise answers those slots in one tight loop, and the device books them afterwards, all at once.
 Any frame but the next slot's ends the cruise, and takes the full path.

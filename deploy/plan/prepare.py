@@ -40,17 +40,21 @@ class Draft:
         plugins, resolved = list(self.plugins), dict(settings)
         for key, value in settings.items():
             if key.endswith((".learner", ".policy")) and isinstance(value, str) and ":" in value:
-                resolved[key] = load_plugin(value)
+                resolved[key] = _load_as(key.rpartition(".")[2], value)
                 plugins.append(value)
-                wanted, other = ("learner", "policy")[:: 1 if key.endswith("learner") else -1]
-                if not (LEARNERS if wanted == "learner" else POLICIES).has(
-                    value.rpartition(":")[2]
-                ):
-                    raise InputError(f"{value} is a {other}, not a {wanted}; give it as --{other}")
         names = [spec.rpartition(":")[2] for spec in dict.fromkeys(plugins)]
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"two plugins of one run have the class name {twice[0]}; rename one")
         return Draft(with_keys(self.scenario, resolved), self.source, list(self.notes), plugins)
+
+
+def _load_as(role: str, spec: str) -> str:
+    """Load a plugin that must be a learner, or a policy, and give its name."""
+    name = load_plugin(spec)
+    catalogue, other = (LEARNERS, "policy") if role == "learner" else (POLICIES, "learner")
+    if not catalogue.has(name):
+        raise InputError(f"{spec} is a {other}, not a {role}; give it as --{other}")
+    return name
 
 
 def draft(
