@@ -1,4 +1,4 @@
-"""The base station: Algorithm 2, its channels and policies, its books, and its daemon."""
+"""The base station: Algorithm 2, its channels and policies, its statistics, and its daemon."""
 
 from basestation.policies.base import Policy, SlotView
 

@@ -1,6 +1,7 @@
 """Algorithm 2, without I/O: tell the states, gather the bids, schedule the best."""
 
 from collections.abc import Mapping, Sequence
+from operator import gt
 
 import msgspec
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from basestation.channels import Channels
 from basestation.policies.base import SlotView
 from basestation.policies.catalogue import POLICIES
+from protocol.arrays import Floats, Ints
 from protocol.errors import PeerError, RunError
 from protocol.messages import REPORT_BITS
 from protocol.plugins import USER_FAULTS, blame
@@ -16,12 +18,6 @@ from protocol.scenario import Samples, Scenario
 from protocol.streams import Streams
 
 _TIE_BATCH = 1_024
-
-
-def _any_above(values: bytes, limits: bytes) -> bool:
-    """All bytes at once, each below 128: one that exceeds its limit borrows the bit set above."""
-    spare = int.from_bytes(b"\x80" * len(values))
-    return ((int.from_bytes(limits) | spare) - int.from_bytes(values)) & spare != spare
 
 
 class Cell:
@@ -33,14 +29,15 @@ class Cell:
         self._name = setup.cell.policy
         kind = POLICIES.find(self._name)
         options = msgspec.convert(setup.cell.policy_options, kind.Options, strict=False)
-        targets_ms = np.array([group.delay_ms for ids, group in setup.seats() for _ in ids])
+        targets_ms = np.array(
+            [group.delay_ms for ids, group in setup.numbered_groups() for _ in ids]
+        )
         try:
             self._policy = kind(self.radio, targets_ms / setup.cell.slot_ms, options)
         except USER_FAULTS as error:
             raise self._failure(error) from error
         self.reports = kind.reports
-        self._top_bids = self.radio.top_bids.ljust(256, b"\0")
-        self.limits = self._silence = self._open_states = bytes(setup.ues)
+        self._limits = self._silence = self._open_states = bytes(setup.ues)
         # The latest slot that was decided, for the dashboard.
         self.last_states = self.last_bids = self._silence
         self.states, self.bids = bytearray(setup.ues), bytearray(setup.ues)
@@ -59,26 +56,18 @@ class Cell:
         states = self._open_states = self._channels.states(slot)
         self._view.slot = slot
         self.states[:], self.bids[:] = states, self._silence
-        self.limits = states.translate(self._top_bids)
+        self._limits = self.radio.peak_bids(states)
         for values in self._view.reports.values():
             values.fill(0)
         return states
 
-    def take(self, seats: slice, bids: bytes, reports: Sequence[bytes]) -> None:
+    def take(self, ues: slice, bids: bytes, reports: Sequence[bytes]) -> None:
         """Lines 6 to 8: note some UEs' bids. A UE that is not heard from bids 0."""
-        if _any_above(bids, self.limits[seats]):
+        if any(map(gt, bids, self._limits[ues])):
             raise PeerError("out_of_range")
         if reports or self.reports:
-            widths = [REPORT_BITS[kind] // 8 for kind in self.reports]
-            if [len(report) for report in reports] != [len(bids) * width for width in widths]:
-                raise PeerError("malformed")
-            for kind, report, width in zip(self.reports, reports, widths, strict=True):
-                self._view.reports[kind][seats] = np.frombuffer(report, f">u{width}")
-        self.bids[seats] = bids
-
-    def withdraw(self, seats: slice) -> None:
-        """Forget the bids of UEs that can no longer be told of a grant."""
-        self.bids[seats] = self._silence[seats]
+            self._take_reports(ues, reports)
+        self.bids[ues] = bids
 
     def schedule(self) -> tuple[int, int]:
         """Lines 9 and 10: the winner and the index of its rate, or (-1, 0) for an idle slot."""
@@ -86,8 +75,10 @@ class Cell:
         winner, bid = -1, 0
         self.last_states, self.last_bids = self._open_states, bytes(self.bids)
         try:
-            if best := policy.leaders(view):
+            # Line 9: the highest score wins, with ties at random. The paper's score is the bid.
+            if best := _best_bidders(policy.scores(view), view.bids):
                 winner = best[int(self._tie(view.slot) * len(best))]
+                # Line 10: the winner may send, at no more than the rate that it bid.
                 bid = int(policy.grant(view, winner))
                 if not 0 <= bid <= self.bids[winner]:
                     raise ValueError(f"it granted index {bid} on a bid of {self.bids[winner]}")
@@ -95,6 +86,17 @@ class Cell:
         except USER_FAULTS as error:
             raise self._failure(error) from error
         return (winner, bid) if bid else (-1, 0)
+
+    def withdraw(self, ues: slice) -> None:
+        """Forget the bids of UEs that can no longer be told of a grant."""
+        self.bids[ues] = self._silence[ues]
+
+    def _take_reports(self, ues: slice, reports: Sequence[bytes]) -> None:
+        widths = [REPORT_BITS[kind] // 8 for kind in self.reports]
+        if [len(report) for report in reports] != [(ues.stop - ues.start) * w for w in widths]:
+            raise PeerError("malformed")
+        for kind, report, width in zip(self.reports, reports, widths, strict=True):
+            self._view.reports[kind][ues] = np.frombuffer(report, f">u{width}")
 
     def _tie(self, slot: int) -> float:
         batch, place = divmod(slot, _TIE_BATCH)
@@ -105,3 +107,17 @@ class Cell:
 
     def _failure(self, error: BaseException) -> RunError:
         return RunError(f"the policy {self._name} failed with {blame(error)}")
+
+
+def _best_bidders(scores: Floats | Ints, bids: Ints) -> list[int]:
+    """Of the UEs that bid above 0, those with the highest score, by rising id."""
+    if len(scores) != len(bids):
+        raise ValueError("scores must give one number for each UE")
+    bidders = bids.nonzero()[0]
+    if not len(bidders):
+        return []
+    offers = np.asarray(scores)[bidders]
+    best: list[int] = bidders[offers == offers[offers.argmax()]].tolist()
+    if not best:
+        raise ValueError("a score is not a number")
+    return best

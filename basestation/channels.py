@@ -100,12 +100,12 @@ class Channels:
     def __init__(self, setup: Scenario, radio: Radio, traces: Mapping[str, Samples]) -> None:
         self._radio, self._ues = radio, setup.ues
         self._batch = max(1, _BATCH_DRAWS // setup.ues)
-        self._spells: list[tuple[range, range, Gains]] = []
-        for ids, group in setup.seats():
+        self._periods: list[tuple[range, range, Gains]] = []
+        for ids, group in setup.numbered_groups():
             ends = [slot for slot, _ in group.channels[1:]] + [2 * MAX_SLOTS]
             for (start, model), end in zip(group.channels, ends, strict=True):
                 gains = make_gains(model, setup.cell.slot_ms, setup.seed, ids, traces)
-                self._spells.append((range(start, end), ids, gains))
+                self._periods.append((range(start, end), ids, gains))
         self._start = self._stop = 0
         self._states = b""
 
@@ -118,8 +118,8 @@ class Channels:
     def _draw(self, start: int) -> None:
         self._start, self._stop = start, start + self._batch
         gains = np.empty((self._batch, self._ues))
-        for spell, ids, model in self._spells:
-            first, stop = max(start, spell.start), min(self._stop, spell.stop)
+        for period, ids, model in self._periods:
+            first, stop = max(start, period.start), min(self._stop, period.stop)
             if first < stop:
                 rows = slice(first - start, stop - start)
                 gains[rows, ids.start : ids.stop] = model(np.arange(first, stop))

@@ -29,7 +29,8 @@ def serve(station: Station, router: Router, should_stop: Callable[[], bool]) -> 
         now = clock()
         if now >= station.deadline and realtime:
             station.tick(now)  # what came after its slot's end is late
-        station.receive_all(arrivals, now)
+        for route, frame in arrivals:
+            station.receive(route, frame, now)
         if now >= station.deadline:
             station.tick(now)
         if now >= check_at:

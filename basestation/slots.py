@@ -1,15 +1,14 @@
-"""Drives the cell through its slots: asks the seated peers, takes their bids, hands out grants."""
+"""Drives the cell through its slots: asks the peers, takes their bids, and hands out grants."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 
 from basestation.cell import Cell
-from basestation.ledger import Ledger
-from basestation.pace import Pace
-from basestation.roster import Peer, Roster
+from basestation.clock import SlotClock
+from basestation.registry import Peer, Registry
+from basestation.statistics import Statistics
 from protocol.accounting import Meter
-from protocol.bits import lone_bytes
-from protocol.codec import lone_heads, slot_encoder
+from protocol.codec import slot_encoder
 from protocol.errors import PeerError
 from protocol.messages import SAMPLE_SLOTS, Bid
 
@@ -22,27 +21,26 @@ class SlotLoop:
     def __init__(
         self,
         cell: Cell,
-        roster: Roster,
-        ledger: Ledger,
-        pace: Pace,
+        registry: Registry,
+        statistics: Statistics,
+        clock: SlotClock,
         meter: Meter,
         outbox: list[tuple[bytes, bytes]],
         on_sample: Callable[[float], None],
     ) -> None:
-        self._cell, self._roster, self._ledger, self._pace = cell, roster, ledger, pace
+        self._cell, self._registry, self._statistics, self._clock = (
+            cell,
+            registry,
+            statistics,
+            clock,
+        )
         self._meter, self._outbox, self._on_sample = meter, outbox, on_sample
         self._encode = slot_encoder()
         self._rates = len(cell.radio.rates)
         self._states = b""
-        # The messages of a one-UE process differ only in their last byte, so they come from tables.
-        self._lone_heads = (b"", b"")
-        self._lone_states = lone_bytes(len(cell.radio.gains))
-        self._lone_bids = [self._rates] * 256  # above every limit
-        for bid, (byte,) in enumerate([] if cell.reports else lone_bytes(self._rates)):
-            self._lone_bids[byte] = bid
         self._opened_at = 0.0
         self._next_sample = SAMPLE_SLOTS
-        self._holders: list[Peer | None] = [None] * len(cell.bids)
+        self._peer_of: list[Peer | None] = [None] * len(cell.bids)
         self.slot = 0
         self.is_open = False
         self.awaited: set[Peer] = set()
@@ -50,64 +48,29 @@ class SlotLoop:
     @property
     def due_at(self) -> float:
         """In real time, when the open slot ends or the next begins."""
-        return self._pace.starts_at(self.slot + self.is_open) if self._pace.realtime else math.inf
+        return self._clock.starts_at(self.slot + self.is_open) if self._clock.realtime else math.inf
 
-    def seat(self, peer: Peer) -> None:
-        self._holders[peer.seats] = [peer] * len(peer.ids)
+    def attach(self, peer: Peer) -> None:
+        self._peer_of[peer.ues] = [peer] * len(peer.ids)
 
     def open(self, now: float) -> None:
         slot = self.slot
         self._states = self._cell.open(slot)
         self.is_open, self._opened_at = True, now
-        self._lone_heads = lone_heads(self._encode(slot))
-        peers = self._roster.live.values()
+        peers = self._registry.live.values()
         self.awaited.update(peers)
         self.ask(peers, now)
 
     def ask(self, peers: Iterable[Peer], now: float) -> None:
-        slot, states, outbox, lone_states = self.slot, self._states, self._outbox, self._lone_states
-        tally, sealing = self._meter.down.slot, self._meter.sealing
-        head, plain = self._lone_heads[0], 0
+        slot, states, outbox, encode = self.slot, self._states, self._outbox, self._encode
+        count, sealing = self._meter.down.slot.add, self._meter.sealing
         for peer in peers:
-            if peer.grant is None and (seat := peer.lone_seat) is not None:
-                outbox.append((peer.route, head + lone_states[states[seat]]))
-                plain += 1
-            else:
-                frame = self._encode((slot, peer.grant, peer.states.pack(states[peer.seats])))
-                outbox.append((peer.route, frame))
-                tally.add(len(frame), sealing)
-                peer.grant = None
-            peer.asked_slot = slot
+            frame = encode((slot, peer.grant, peer.states.pack(states[peer.ues])))
+            outbox.append((peer.route, frame))
+            count(len(frame), sealing)
+            peer.grant, peer.asked_slot = None, slot
             if peer.asked_at is None:
                 peer.asked_at = now
-        if plain:
-            tally.add(len(head) + 1, sealing, plain)
-
-    def skim(self, arrivals: list[tuple[bytes, bytes]]) -> Iterator[tuple[bytes, bytes]]:
-        """Take the sound bids of one-UE processes without decoding, and pass on the rest."""
-        live, awaited, cell, known = self._roster.live, self.awaited, self._cell, self._lone_bids
-        taken = 0
-        for route, frame in arrivals:
-            peer = live.get(route)
-            if (
-                peer in awaited
-                and (seat := peer.lone_seat) is not None
-                and frame[:-1] == self._lone_heads[1]
-                and (bid := known[frame[-1]]) <= cell.limits[seat]
-            ):
-                cell.bids[seat], peer.answered_slot, peer.asked_at = bid, self.slot, None
-                awaited.remove(peer)
-                taken += 1
-                continue
-            if taken:  # now, since the frame passed on may open the next slot
-                self._count_skimmed(taken)
-                taken = 0
-            yield route, frame
-        if taken:
-            self._count_skimmed(taken)
-
-    def _count_skimmed(self, count: int) -> None:
-        self._meter.up.slot.add(len(self._lone_heads[1]) + 1, self._meter.sealing, count)
 
     def take(self, peer: Peer, bid: Bid, now: float) -> None:
         slot, packed, reports = bid
@@ -115,10 +78,10 @@ class SlotLoop:
             raise PeerError("stale" if slot <= peer.answered_slot else "out_of_range")
         bids = peer.bids.unpack(packed)
         if slot == self.slot and peer in self.awaited:
-            self._cell.take(peer.seats, bids, reports)
+            self._cell.take(peer.ues, bids, reports)
             self.awaited.remove(peer)
-        elif self._pace.realtime:
-            self._pace.late_bids += len(bids)
+        elif self._clock.realtime:
+            self._clock.late_bids += len(bids)
         else:
             raise PeerError("stale")
         peer.answered_slot = slot
@@ -126,29 +89,29 @@ class SlotLoop:
 
     def drop(self, peer: Peer) -> None:
         self.awaited.discard(peer)
-        self._cell.withdraw(peer.seats)
+        self._cell.withdraw(peer.ues)
 
     def close(self, now: float) -> None:
-        cell, ledger, slot = self._cell, self._ledger, self.slot
-        self._pace.on_time_slots += not self.awaited
+        cell, statistics, slot = self._cell, self._statistics, self.slot
+        self._clock.on_time_slots += not self.awaited
         self.awaited.clear()
         self.is_open = False
-        # The UEs sampled their counters just before this slot, so the books match them now.
+        # The UEs sampled their counters just before this slot, so the statistics match them now.
         if slot >= self._next_sample:
             self._next_sample = slot - slot % SAMPLE_SLOTS + SAMPLE_SLOTS
             self._on_sample(now)
-        elif len(ledger.bid_log) > _BID_LOG_BYTES:
-            ledger.post()
+        elif len(statistics.bid_log) > _BID_LOG_BYTES:
+            statistics.accumulate()
         winner, bid = cell.schedule()
         state = 0
         if bid:
-            peer, state = self._holders[winner], cell.states[winner]
+            peer, state = self._peer_of[winner], cell.states[winner]
             assert peer
-            peer.grant = (winner - peer.seats.start) * self._rates + bid
+            peer.grant = (winner - peer.ues.start) * self._rates + bid
             peer.last_grant = (slot, peer.grant)
-        ledger.journal += (slot, winner, bid, state, int((now - self._opened_at) * 1e9))
-        ledger.bid_log += cell.bids
-        self.slot = ledger.slots = slot + 1
+        statistics.slot_rows += (slot, winner, bid, state, int((now - self._opened_at) * 1e9))
+        statistics.bid_log += cell.bids
+        self.slot = statistics.slots = slot + 1
 
     def abandon(self) -> None:
         """Leave the open slot, if there is one, undecided."""
@@ -162,5 +125,5 @@ class SlotLoop:
     def skip_to(self, slot: int) -> None:
         """In real time, give up the slots whose time has wholly passed."""
         if slot > self.slot:
-            self._pace.overrun_slots += slot - self.slot
-            self.slot = self._ledger.slots = slot
+            self._clock.overrun_slots += slot - self.slot
+            self.slot = self._statistics.slots = slot

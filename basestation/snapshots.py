@@ -17,47 +17,47 @@ def _known(value: float) -> float | None:
 
 def _delay_history(station: Station, ues: list[int]) -> tuple[Floats, Floats]:
     """[UE, point]: the mean delay between one point and the next, and the multiplier."""
-    if not station.ledger.history:
+    if not station.statistics.history:
         return np.zeros((len(ues), 0)), np.zeros((len(ues), 0))
     packets, delay_ms, multipliers = np.array(
-        [[column[ues] for column in point] for point in station.ledger.history]
+        [[column[ues] for column in point] for point in station.statistics.history]
     ).transpose(1, 2, 0)
     windows = np.diff(delay_ms, prepend=0) / np.maximum(np.diff(packets, prepend=0), 1)
     return windows, multipliers
 
 
 def take_snapshot(station: Station, now: float) -> Snapshot:
-    ledger, job, cell = station.ledger, station.job, station.cell
-    setup, slots = job.scenario, max(ledger.slots, 1)
-    ledger.post()
-    delays_ms, powers_w, met = ledger.mean_delays_ms, ledger.powers_w, ledger.met
+    statistics, job, cell = station.statistics, station.job, station.cell
+    setup, slots = job.scenario, max(statistics.slots, 1)
+    statistics.accumulate()
+    delays_ms, powers_w, met = statistics.mean_delays_ms, statistics.powers_w, statistics.met
     shown = list(range(setup.ues))
     if setup.ues > _MAX_ROWS:
-        lateness = np.nan_to_num(delays_ms / ledger.targets_ms)
-        lateness[station.roster.empty_seats()] = np.inf
+        lateness = np.nan_to_num(delays_ms / statistics.targets_ms)
+        lateness[station.registry.absent_ids()] = np.inf
         shown = np.argsort(-lateness, kind="stable")[:_MAX_ROWS].tolist()
-    seats = setup.seats()
-    starts = np.array([ids.start for ids, _ in seats])
+    numbered = setup.numbered_groups()
+    starts = np.array([ids.start for ids, _ in numbered])
     windows, multipliers = _delay_history(station, shown)
     rows = [
         UeRow(
             id=ue,
-            group=seats[starts.searchsorted(ue, "right") - 1][1].name or "",
-            seated=station.roster.is_seated(ue) or ue in ledger.outcomes,
+            group=numbered[starts.searchsorted(ue, "right") - 1][1].name or "",
+            attached=station.registry.is_attached(ue) or ue in statistics.outcomes,
             state=cell.last_states[ue],
             bid=cell.radio.rates[cell.last_bids[ue]],
-            queue=int(ledger.sampled_queues[ue]),
+            queue=int(statistics.sampled_queues[ue]),
             delay_ms=_known(delays_ms[ue]),
-            target_ms=float(ledger.targets_ms[ue]),
+            target_ms=float(statistics.targets_ms[ue]),
             power_w=float(powers_w[ue]),
-            multiplier=float(ledger.multipliers[ue]),
-            share=int(ledger.wins[ue]) / slots,
+            multiplier=float(statistics.multipliers[ue]),
+            share=int(statistics.wins[ue]) / slots,
             delay_history=tuple(windows[place].tolist()),
             multiplier_history=tuple(multipliers[place].tolist()),
         )
         for place, ue in enumerate(shown)
     ]
-    sums = np.add.reduceat([met, ledger.delay_ms, ledger.packets, powers_w], starts, axis=1)
+    sums = np.add.reduceat([met, statistics.delay_ms, statistics.packets, powers_w], starts, axis=1)
     groups = [
         GroupRow(
             name=group.name or "",
@@ -68,7 +68,7 @@ def take_snapshot(station: Station, now: float) -> Snapshot:
             power_w=power_w / group.count,
         )
         for (_, group), (met_count, delay_ms, packets, power_w) in zip(
-            seats[:_MAX_ROWS], sums.T.tolist(), strict=False
+            numbered[:_MAX_ROWS], sums.T.tolist(), strict=False
         )
     ]
     wire = station.meter.up.slot.zmtp_bytes + station.meter.down.slot.zmtp_bytes
@@ -76,24 +76,24 @@ def take_snapshot(station: Station, now: float) -> Snapshot:
         run=station.run,
         phase=station.phase,
         policy=setup.cell.policy,
-        slot=ledger.slots,
+        slot=statistics.slots,
         slots=setup.slots,
-        slots_per_s=ledger.slots / max(station.pace.running_s(now), 1e-9),
-        latency_p50_ms=ledger.latency_ms(0.5),
-        latency_p99_ms=ledger.latency_ms(0.99),
+        slots_per_s=statistics.slots / max(station.clock.running_s(now), 1e-9),
+        latency_p50_ms=statistics.latency_ms(0.5),
+        latency_p99_ms=statistics.latency_ms(0.99),
         realtime=job.realtime,
-        late_bids=station.pace.late_bids,
-        overrun_slots=station.pace.overrun_slots,
+        late_bids=station.clock.late_bids,
+        overrun_slots=station.clock.overrun_slots,
         ues=setup.ues,
-        seated=station.roster.seated,
+        attached=station.registry.attached,
         met=int(met.sum()),
-        carried=int(ledger.sent.sum()) / slots,
+        carried=int(statistics.sent.sum()) / slots,
         capacity_share=job.capacity_share,
         power_w=float(powers_w.mean()),
         floor_w=job.floor_w,
         bytes_per_slot=wire / slots,
         states=len(cell.radio.gains),
-        winners=tuple(ledger.winners),
+        winners=tuple(statistics.winners),
         groups=tuple(groups),
         rows=tuple(rows),
         events=tuple(station.events.recent),

@@ -6,12 +6,12 @@ from typing import Protocol
 import numpy as np
 
 from basestation.cell import Cell
+from basestation.clock import SlotClock
 from basestation.events import EventLog
 from basestation.job import Job
-from basestation.ledger import Ledger
-from basestation.pace import Pace
-from basestation.roster import Peer, Roster, SeatError
+from basestation.registry import AttachError, Peer, Registry
 from basestation.slots import SlotLoop
+from basestation.statistics import Statistics
 from basestation.welcome import welcome_for
 from protocol import messages as m
 from protocol.accounting import Meter, Security
@@ -29,7 +29,7 @@ class Observer(Protocol):
 
     def event(self, event: Event) -> None: ...
 
-    def slots(self, journal: Ints) -> None: ...
+    def slots(self, slot_rows: Ints) -> None: ...
 
     def sample(self, station: "Station", now: float) -> None: ...
 
@@ -46,14 +46,20 @@ class Station:
         # Those who have asked for a snapshot. The owner answers them, when it has time.
         self.watchers: set[bytes] = set()
         self.cell = Cell(setup, job.traces)
-        self.roster = Roster(setup.ues, setup.cell)
-        self.ledger = Ledger(setup, self.cell.radio, observer.slots)
-        self.pace = Pace(setup.cell.slot_ms, job.realtime)
+        self.registry = Registry(setup.ues, setup.cell)
+        self.statistics = Statistics(setup, self.cell.radio, observer.slots)
+        self.clock = SlotClock(setup.cell.slot_ms, job.realtime)
         self.meter = Meter(security)
         self.events = EventLog(now, observer.event)
         self.dropped: Counter[str] = Counter()
         self._loop = SlotLoop(
-            self.cell, self.roster, self.ledger, self.pace, self.meter, self.outbox, self._sample
+            self.cell,
+            self.registry,
+            self.statistics,
+            self.clock,
+            self.meter,
+            self.outbox,
+            self._sample,
         )
         self.phase: Phase = "joining"
         self.failure: str | None = None
@@ -66,14 +72,8 @@ class Station:
         """How many processes have yet to bid in the open slot."""
         return len(self._loop.awaited)
 
-    def receive_all(self, arrivals: list[tuple[bytes, bytes]], now: float) -> None:
-        for route, frame in self._loop.skim(arrivals):
-            self.receive(route, frame, now)
-        if not self._loop.awaited:
-            self._advance(now)
-
     def receive(self, route: bytes, frame: bytes, now: float) -> None:
-        peer = self.roster.live.get(route)
+        peer = self.registry.live.get(route)
         meter = self.meter
         try:
             message = decode_uplink(frame)
@@ -102,7 +102,7 @@ class Station:
 
     def unreachable(self, route: bytes, now: float) -> None:
         """A frame could not be sent to this route."""
-        if peer := self.roster.live.get(route):
+        if peer := self.registry.live.get(route):
             self._lose(peer, "its connection closed", now)
             self._advance(now)
 
@@ -120,25 +120,25 @@ class Station:
 
     def _advance(self, now: float) -> None:
         """Do whatever has become possible."""
-        loop, pace = self._loop, self.pace
+        loop, clock = self._loop, self.clock
         if self.phase == "running" and loop.is_open and (not loop.awaited or now >= loop.due_at):
             try:
                 loop.close(now)
             except RunError as error:
                 self.stop(now, str(error))
         if self.phase == "running" and not loop.is_open:
-            due = not pace.realtime or now >= loop.due_at
-            if pace.realtime and due:
-                loop.skip_to(min(pace.slot_at(now), self._last_slot))
+            due = not clock.realtime or now >= loop.due_at
+            if clock.realtime and due:
+                loop.skip_to(min(clock.slot_at(now), self._last_slot))
             if due and loop.slot >= self._last_slot:
                 self._begin_stopping(now)
-            elif not self.roster.live:
-                pace.stop(now)
+            elif not self.registry.live:
+                clock.stop(now)
                 self.phase, self._waiting_since = "paused", now
                 self._note("paused", "every UE is lost; waiting for one to return", now)
             elif due:
                 loop.open(now)
-        if self.phase == "stopping" and not any(p.unreported for p in self.roster.live.values()):
+        if self.phase == "stopping" and not any(p.unreported for p in self.registry.live.values()):
             self._finish(now)
         running = self.phase == "running"
         self.deadline = min(self._heartbeat_at, loop.due_at) if running else self._heartbeat_at
@@ -150,9 +150,9 @@ class Station:
         self._heartbeat_at = now + _HEARTBEAT_S
         limit_s = self.job.lost_after_s
         idle = self.phase != "running" or self._loop.is_quiet(now, _HEARTBEAT_S)
-        # A UE that has had its stop may have closed, with its last word still on the way here.
+        # A UE that has had its stop may have closed, with its final report still on the way here.
         idle = idle and self.phase != "stopping"
-        for route, peer in list(self.roster.live.items()):
+        for route, peer in list(self.registry.live.items()):
             if peer.asked_at is not None:
                 peer.asked_at += stalled_s
                 if now - peer.asked_at > limit_s:
@@ -165,8 +165,8 @@ class Station:
         if self.phase in ("joining", "paused") and now - self._waiting_since > timeout_s:
             self.stop(
                 now,
-                f"no UE took seat {id_ranges(self.roster.empty_seats())} in {timeout_s:g} s; "
-                "start `slotbid ue` for each, or raise --join-timeout",
+                f"no process attached as UE {id_ranges(self.registry.absent_ids())} in "
+                f"{timeout_s:g} s; start `slotbid ue` for each, or raise --join-timeout",
             )
 
     def _on_other(
@@ -186,14 +186,14 @@ class Station:
             if len(message.ues) != len(peer.ids) or period <= peer.sampled_period:
                 raise PeerError("unexpected")
             peer.sampled_period = period
-            self.ledger.sample(peer.seats.start, message.ues)
+            self.statistics.sample(peer.ues.start, message.ues)
         elif isinstance(message, m.Final):
             up.telemetry.add(size, sealing)
-            first = peer.seats.start + message.offset
+            first = peer.ues.start + message.offset
             ids = set(range(first, first + len(message.ues)))
             if not ids or not ids <= peer.unreported:
                 raise PeerError("unexpected")
-            self.ledger.finish(first, message.ues)
+            self.statistics.finish(first, message.ues)
             peer.unreported -= ids
             peer.asked_at = now if peer.unreported else None
         elif isinstance(message, m.Abort):
@@ -204,22 +204,22 @@ class Station:
         self._advance(now)
 
     def _on_hello(
-        self, route: bytes, seated: Peer | None, hello: m.Hello, size: int, now: float
+        self, route: bytes, attached: Peer | None, hello: m.Hello, size: int, now: float
     ) -> None:
-        peer = self.roster.known(hello.token)
-        if seated or self.phase == "done":
+        peer = self.registry.known(hello.token)
+        if attached or self.phase == "done":
             raise PeerError("unexpected")
         if peer is None:
             try:
                 peer = self._admit(hello)
-            except SeatError as error:
+            except AttachError as error:
                 retry_s = self.job.lost_after_s + 1.0 if error.for_now else 0.0
                 self._refuse(route, str(error), retry_s, now)
                 return
             self._note("joined", f"{peer.name} joined" + (hello.label and f": {hello.label}"), now)
         elif not peer.route:
             self._note("returned", f"{peer.name} returned", now)
-        self.roster.connect(peer, route)
+        self.registry.connect(peer, route)
         self.meter.add_connection()
         self.meter.up.join.add(size, self.meter.sealing)
         self._send(route, welcome_for(peer, self.job, self.run, self.cell.reports))
@@ -229,37 +229,37 @@ class Station:
         elif peer in self._loop.awaited:
             self._loop.ask([peer], now)
         elif self.phase == "paused" or (
-            self.phase == "joining" and self.roster.seated == self.job.scenario.ues
+            self.phase == "joining" and self.registry.attached == self.job.scenario.ues
         ):
             self._note("running", "slots are running", now)
             self.phase = "running"
-            self.pace.start(self._loop.slot, now)
+            self.clock.start(self._loop.slot, now)
 
     def _admit(self, hello: m.Hello) -> Peer:
         if hello.run is not None:
             ours = hello.run == self.run
-            raise SeatError("another process has its seat" if ours else "its run has ended")
+            raise AttachError("another process has its UE id" if ours else "its run has ended")
         if self.phase == "stopping":
-            raise SeatError("the run is ending; start the UE again for the next")
-        peer, displaced = self.roster.admit(hello)
+            raise AttachError("the run is ending; start the UE again for the next")
+        peer, displaced = self.registry.admit(hello)
         for old in displaced:
             if old.asked_slot >= 0:
-                self.ledger.write_off(old.seats)
-        self._loop.seat(peer)
+                self.statistics.count_as_lost(old.ues)
+        self._loop.attach(peer)
         return peer
 
     def _lose(self, peer: Peer, cause: str, now: float) -> None:
-        self.roster.disconnect(peer)
+        self.registry.disconnect(peer)
         self._loop.drop(peer)
-        self.ledger.note_silence(peer.seats)
+        self.statistics.note_silence(peer.ues)
         if self.phase != "stopping" or peer.unreported:
             self._note("lost", f"{peer.name} is lost: {cause}", now)
 
     def _begin_stopping(self, now: float) -> None:
-        self.pace.stop(now)
+        self.clock.stop(now)
         self.phase = "stopping"
         self._loop.abandon()
-        for peer in self.roster.live.values():
+        for peer in self.registry.live.values():
             self._send_stop(peer, now)
 
     def _send_stop(self, peer: Peer, now: float) -> None:
@@ -268,14 +268,14 @@ class Station:
 
     def _finish(self, now: float) -> None:
         self.phase = "done"
-        self.ledger.post()
-        silent = [ue for ue in range(self.job.scenario.ues) if ue not in self.ledger.outcomes]
-        self.ledger.write_off(np.array(silent, int))
+        self.statistics.accumulate()
+        silent = [ue for ue in range(self.job.scenario.ues) if ue not in self.statistics.outcomes]
+        self.statistics.count_as_lost(np.array(silent, int))
         self._note("ended", f"the run ended after {self._loop.slot} slots", now)
 
     def _sample(self, now: float) -> None:
-        self.ledger.post()
-        self.ledger.remember()
+        self.statistics.accumulate()
+        self.statistics.extend_history()
         self._observer.sample(self, now)
 
     def _refuse(self, route: bytes, reason: str, retry_s: float, now: float) -> None:

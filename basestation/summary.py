@@ -6,9 +6,9 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from basestation.ledger import MET_WITHIN
 from basestation.policies.catalogue import POLICIES
 from basestation.station import Station
+from basestation.statistics import MET_WITHIN
 from protocol.messages import DELAY_QUANTILES, REPORT_BITS
 from protocol.scenario import Poisson, Scenario
 from protocol.text import id_ranges
@@ -23,14 +23,14 @@ _UNSENT_SHARE = 0.02
 
 
 def summarize(station: Station, now: float) -> Summary:
-    ledger, job, pace = station.ledger, station.job, station.pace
-    setup, radio, slots = job.scenario, station.cell.radio, ledger.slots
-    ledger.post()
-    running_s = pace.running_s(now)
-    power_w = float(ledger.powers_w.mean())
+    statistics, job, clock = station.statistics, station.job, station.clock
+    setup, radio, slots = job.scenario, station.cell.radio, statistics.slots
+    statistics.accumulate()
+    running_s = clock.running_s(now)
+    power_w = float(statistics.powers_w.mean())
     # The floor is the cost of carrying the whole load, which a cell that lost some has not done.
-    floor_w = None if ledger.partial.any() else job.floor_w
-    shares = ledger.bid_counts[ledger.bid_counts > 0] / max(ledger.bid_counts.sum(), 1)
+    floor_w = None if statistics.partial.any() else job.floor_w
+    shares = statistics.bid_counts[statistics.bid_counts > 0] / max(statistics.bid_counts.sum(), 1)
     return {
         "format": SUMMARY_FORMAT,
         "complete": station.phase == "done" and slots == setup.slots and not station.failure,
@@ -39,20 +39,20 @@ def summarize(station: Station, now: float) -> Summary:
         "seed": setup.seed,
         "slots": slots,
         "slots_planned": setup.slots,
-        "digest": ledger.digest,
+        "digest": statistics.digest,
         "policy": setup.cell.policy,
         "slots_per_s": slots / running_s if running_s else 0.0,
-        "latency_p50_ms": ledger.latency_ms(0.5),
-        "latency_p99_ms": ledger.latency_ms(0.99),
-        "targets_met": int(ledger.met.sum()),
+        "latency_p50_ms": statistics.latency_ms(0.5),
+        "latency_p99_ms": statistics.latency_ms(0.99),
+        "targets_met": int(statistics.met.sum()),
         "power_mean_w": power_w,
         "power_floor_w": floor_w,
         "capacity_share": job.capacity_share,
         "notes": [*job.notes, *_findings(station)],
         "realtime": {
-            "on_time_slots": pace.on_time_slots,
-            "overrun_slots": pace.overrun_slots,
-            "late_bids": pace.late_bids,
+            "on_time_slots": clock.on_time_slots,
+            "overrun_slots": clock.overrun_slots,
+            "late_bids": clock.late_bids,
         }
         if job.realtime
         else None,
@@ -66,7 +66,7 @@ def summarize(station: Station, now: float) -> Summary:
             "bid_bits": radio.bid_bits,
             "report_bits": sum(REPORT_BITS[kind] for kind in station.cell.reports),
             "bid_entropy_bits": float((shares * np.log2(1 / shares)).sum()),
-            "user_bytes": int(ledger.sent.sum()) * setup.cell.fragment_bits // 8,
+            "user_bytes": int(statistics.sent.sum()) * setup.cell.fragment_bits // 8,
             "uplink": msgspec.to_builtins(station.meter.up),
             "downlink": msgspec.to_builtins(station.meter.down),
         },
@@ -75,60 +75,61 @@ def summarize(station: Station, now: float) -> Summary:
 
 
 def _ues(station: Station) -> list[dict[str, Any]]:
-    ledger, setup = station.ledger, station.job.scenario
-    groups = [group for ids, group in setup.seats() for _ in ids]
-    quantiles = {ue: outcome.delay_quantiles for ue, outcome in ledger.outcomes.items()}
+    statistics, setup = station.statistics, station.job.scenario
+    groups = [group for ids, group in setup.numbered_groups() for _ in ids]
+    quantiles = {ue: outcome.delay_quantiles for ue, outcome in statistics.outcomes.items()}
     columns = {
         "id": range(setup.ues),
         "group": [group.name for group in groups],
         "learner": [group.learner for group in groups],
-        "delay_target_ms": ledger.targets_ms.tolist(),
-        "delay_mean_ms": [None if math.isnan(d) else d for d in ledger.mean_delays_ms.tolist()],
+        "delay_target_ms": statistics.targets_ms.tolist(),
+        "delay_mean_ms": [None if math.isnan(d) else d for d in statistics.mean_delays_ms.tolist()],
         "delay_p95_ms": [
             quantiles[ue][_P95] * setup.cell.slot_ms if len(quantiles.get(ue, ())) > _P95 else None
             for ue in range(setup.ues)
         ],
-        "target_met": ledger.met.astype(bool).tolist(),
-        "power_mean_w": ledger.powers_w.tolist(),
-        "multiplier": ledger.multipliers.tolist(),
-        "slots_won": ledger.wins.tolist(),
-        "packets_arrived": ledger.packets.tolist(),
-        "fragments_arrived": ledger.arrived.tolist(),
-        "fragments_sent": ledger.sent.tolist(),
-        "fragments_queued": ledger.queued.tolist(),
-        "fragments_lost": ledger.lost.tolist(),
-        "partial": ledger.partial.tolist(),
+        "target_met": statistics.met.astype(bool).tolist(),
+        "power_mean_w": statistics.powers_w.tolist(),
+        "multiplier": statistics.multipliers.tolist(),
+        "slots_won": statistics.wins.tolist(),
+        "packets_arrived": statistics.packets.tolist(),
+        "fragments_arrived": statistics.arrived.tolist(),
+        "fragments_sent": statistics.sent.tolist(),
+        "fragments_queued": statistics.queued.tolist(),
+        "fragments_lost": statistics.lost.tolist(),
+        "partial": statistics.partial.tolist(),
     }
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def _findings(station: Station) -> list[str]:
     """What the reader of this result should know, each with what to try."""
-    ledger, job, pace = station.ledger, station.job, station.pace
-    if station.phase != "done" or not ledger.slots:
+    statistics, job, clock = station.statistics, station.job, station.clock
+    if station.phase != "done" or not statistics.slots:
         return []
     notes = []
-    missed = np.flatnonzero((ledger.met == 0) & (ledger.packets > 0))
+    missed = np.flatnonzero((statistics.met == 0) & (statistics.packets > 0))
     if len(missed):
         notes.append(
             f"UE {id_ranges(missed.tolist())} missed the delay target by more than "
-            f"{MET_WITHIN - 1:.0%}. {_remedy(station, int(np.median(ledger.packets[missed])))}"
+            f"{MET_WITHIN - 1:.0%}. {_remedy(station, int(np.median(statistics.packets[missed])))}"
         )
-    unsent = int(ledger.queued.sum()) / max(int(ledger.arrived.sum()), 1)
+    unsent = int(statistics.queued.sum()) / max(int(statistics.arrived.sum()), 1)
     if job.floor_w and unsent > _UNSENT_SHARE:
         notes.append(
             f"{unsent:.0%} of the fragments are still queued. The floor is the cost of sending "
             "them all, so compare power with it only over more --slots."
         )
-    if ledger.partial.any():
+    if statistics.partial.any():
         notes.append(
-            f"UE {id_ranges(np.flatnonzero(ledger.partial).tolist())} lost a process and its "
-            f"queue, of which {ledger.lost.sum()} fragments are known. Those figures are partial."
+            f"UE {id_ranges(np.flatnonzero(statistics.partial).tolist())} lost a process and its "
+            f"queue, of which {statistics.lost.sum()} fragments are known. "
+            "Those figures are partial."
         )
-    if job.realtime and pace.on_time_slots < 0.99 * ledger.slots:
+    if job.realtime and clock.on_time_slots < 0.99 * statistics.slots:
         notes.append(
-            f"The cell did not keep the pace: {pace.on_time_slots / ledger.slots:.1%} of slots "
-            "were on time. Use fewer --processes, --keep-awake, or a longer cell.slot_ms."
+            f"The cell did not keep the pace: {clock.on_time_slots / statistics.slots:.1%} of "
+            "slots were on time. Use fewer --processes, --keep-awake, or a longer cell.slot_ms."
         )
     return notes
 

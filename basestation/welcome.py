@@ -3,15 +3,15 @@
 from msgspec.structs import replace
 
 from basestation.job import Job
-from basestation.roster import Peer
+from basestation.registry import Peer
 from protocol.messages import Part, Report, Welcome
 from protocol.scenario import Change, Rayleigh, TrafficTrace
 
 
 def welcome_for(peer: Peer, job: Job, run: str, reports: tuple[Report, ...]) -> Welcome:
     parts = []
-    for ids, group in job.scenario.seats():
-        first, stop = max(ids.start, peer.seats.start), min(ids.stop, peer.seats.stop)
+    for ids, group in job.scenario.numbered_groups():
+        first, stop = max(ids.start, peer.ues.start), min(ids.stop, peer.ues.stop)
         if first < stop:
             # A UE is told no statistics of its channel: that key holds its default.
             changes = tuple(Change(slot=c.slot, traffic=c.traffic) for c in group.changes)

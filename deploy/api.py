@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from deploy.launch.cell import RunOptions, run_cell
 from deploy.launch.daemons import Layout
-from deploy.plan.prepare import draft
+from deploy.launch.launcher import RunOptions, run_cell
+from deploy.scenario.config import configure
 from protocol.errors import InputError, RunError
 
 __all__ = ["InputError", "RunError", "run"]
@@ -34,7 +34,7 @@ def run(
 
     Raises InputError for bad input, and RunError if the run fails on its way.
     """
-    made = draft(
+    config = configure(
         scenario,
         ues=ues,
         slots=slots,
@@ -45,7 +45,7 @@ def run(
         plugins=plugins,
     )
     options = RunOptions(out=Path(out) if out else None, realtime=realtime)
-    summary, _ = run_cell(made, Layout(processes), options)
+    summary, _ = run_cell(config, Layout(processes), options)
     if summary["failure"]:
         raise RunError(summary["failure"])
     return summary

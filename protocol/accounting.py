@@ -22,12 +22,12 @@ class Tally(Struct):
     msgpack_bytes: int = 0
     zmtp_bytes: int = 0
 
-    def add(self, size: int, sealing: int, count: int = 1) -> None:
-        """Count messages of `size` bytes, to each of which encryption adds `sealing`."""
-        self.messages += count
-        self.msgpack_bytes += count * size
+    def add(self, size: int, sealing: int) -> None:
+        """Count a message of `size` bytes, to which encryption adds `sealing`."""
+        self.messages += 1
+        self.msgpack_bytes += size
         size += sealing
-        self.zmtp_bytes += count * (size + (2 if size < 256 else 9))
+        self.zmtp_bytes += size + (2 if size < 256 else 9)
 
 
 class Direction(Struct):

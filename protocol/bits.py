@@ -6,11 +6,6 @@ from protocol.errors import PeerError
 from protocol.radio import bits_for
 
 
-def lone_bytes(choices: int) -> list[bytes]:
-    """Each value, packed on its own."""
-    return [bytes([value << 8 - bits_for(choices)]) for value in range(choices)]
-
-
 class _Known(dict[bytes, bytes]):
     def __missing__(self, packed: bytes) -> bytes:
         raise PeerError("out_of_range" if len(packed) == 1 else "malformed")
@@ -41,7 +36,7 @@ class Packing:
         # Raises PeerError for a wrong length, set padding or a value out of range.
         self.unpack: Callable[[bytes], bytes] = self._unpack
         if count == 1:  # so few cases that a table of them is faster still
-            table = {bytes([value]): packed for value, packed in enumerate(lone_bytes(choices))}
+            table = {bytes([value]): self._pack(bytes([value])) for value in range(choices)}
             self.pack = table.__getitem__
             self.unpack = _Known({packed: value for value, packed in table.items()}).__getitem__
 

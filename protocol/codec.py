@@ -29,11 +29,6 @@ def slot_encoder() -> Callable[[object], bytes]:
     return pack
 
 
-def lone_heads(encoded_slot: bytes) -> tuple[bytes, bytes]:
-    """One UE's two messages of a slot, but for their last byte: down with no grant, and up."""
-    return b"\x93%b\xc0\xc4\x01" % encoded_slot, b"\x92%b\xc4\x01" % encoded_slot
-
-
 def encode(message: m.Control) -> bytes:
     # Single floats halve the one float of a UE's telemetry. A scenario's floats must stay exact.
     frame: bytes = msgpack.packb(

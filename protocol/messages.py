@@ -79,7 +79,7 @@ class Wait(Control, frozen=True, kw_only=True):
 
 
 class Rejoin(Control, frozen=True, kw_only=True):
-    """This connection holds no seat: say hello again."""
+    """This connection is not attached: say hello again."""
 
 
 class Counters(Struct, frozen=True, array_like=True):
@@ -97,7 +97,7 @@ class Sample(Control, frozen=True, kw_only=True):
 
 
 class Outcome(Struct, frozen=True, array_like=True):
-    """One UE's last word. `bid_steps[state]` is queue, rate, queue, rate... where the bid moves."""
+    """One UE's final report. `bid_steps[state]` is queue, rate... where the bid changes."""
 
     counters: Counters
     delay_quantiles: Annotated[tuple[Count, ...], Meta(max_length=len(DELAY_QUANTILES))]

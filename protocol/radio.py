@@ -29,6 +29,11 @@ class Radio:
         self.allowed = self.power_w <= cell.peak_power_w
         # R̂(x), the highest bid within the peak power in each state.
         self.top_bids = bytes((self.allowed.sum(axis=1) - 1).tolist())
+        self._top_bid_table = self.top_bids.ljust(256, b"\0")
+
+    def peak_bids(self, states: bytes) -> bytes:
+        """R̂(x) for each of these channel states."""
+        return states.translate(self._top_bid_table)
 
     def step_costs_w(self) -> Floats:
         """[state, k]: the extra power of bid k + 1 over bid k, infinite past the peak."""

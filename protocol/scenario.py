@@ -219,13 +219,13 @@ class Scenario(Record, frozen=True, kw_only=True):
     def ues(self) -> int:
         return sum(group.count for group in self.group)
 
-    def seats(self) -> list[tuple[range, Group]]:
+    def numbered_groups(self) -> list[tuple[range, Group]]:
         """Each group after its UE ids, which count from 0 in the order of the groups."""
-        seats, first = [], 0
+        numbered, first = [], 0
         for group in self.group:
-            seats.append((range(first, first + group.count), group))
+            numbered.append((range(first, first + group.count), group))
             first += group.count
-        return seats
+        return numbered
 
 
 class Samples(Record, frozen=True, kw_only=True):

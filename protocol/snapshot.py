@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from protocol.messages import Control
 
@@ -20,7 +20,7 @@ class Event(Struct, frozen=True):
 class UeRow(Struct, frozen=True, kw_only=True, array_like=True):
     id: int
     group: str
-    seated: bool
+    attached: bool
     state: int
     bid: int
     queue: int
@@ -55,7 +55,7 @@ class Snapshot(Control, frozen=True, kw_only=True):
     late_bids: int
     overrun_slots: int
     ues: int
-    seated: int
+    attached: int = field(name="seated")  # its key in protocol 1
     met: int
     carried: float
     capacity_share: float | None

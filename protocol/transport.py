@@ -6,7 +6,6 @@ import select
 import socket
 import threading
 from time import monotonic
-from types import MethodType
 from typing import Any
 
 import zmq
@@ -150,8 +149,6 @@ class Dealer:
         self._monitor = sock.get_monitor_socket(_HANDSHAKE_FAILED)
         sock.sndtimeo = 0
         sock.connect(address)
-        # For a loop in which each call counts: receive, send, and what they raise on a time-out.
-        self.unwrapped = (sock.recv, MethodType(_send, sock), zmq.Again)
 
     def _disconnect(self, linger_ms: int) -> None:
         self._socket.disable_monitor()

@@ -56,17 +56,15 @@ def frames(data):
 def one_input(data):
     station = Station(JOB, "fuzz", "null", Notes(), 0.0)
     for number, frame in enumerate(frames(data)):
-        station.receive_all([(b"%d" % (number % 3), frame)], number / 2)
+        station.receive(b"%d" % (number % 3), frame, number / 2)
         station.tick(number / 2)
     encode(take_snapshot(station, 1e3))
     summarize(station, 1e3)
 
-    link, coming = Link(b"12345678", 1, None, 0.0), frames(data)
-    with contextlib.suppress(RunError, StopIteration):
-        while not link.finished:
-            frame = link.cruise(coming.__next__, len, StopIteration, lambda: 0.0)
-            link.receive(next(coming) if frame is None else frame, 0.0)
-            link.learn()
+    link = Link(b"12345678", 1, None, 0.0)
+    with contextlib.suppress(RunError):
+        for frame in frames(data):
+            link.receive(frame, 0.0)
 
 
 if __name__ == "__main__":

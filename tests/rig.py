@@ -5,8 +5,9 @@ import time
 from basestation.job import Job
 from basestation.station import Station
 from basestation.summary import summarize
+from deploy.job.prepare import prepare
 from deploy.launch.in_process import run_in_process
-from deploy.plan.prepare import draft, prepare
+from deploy.scenario.config import configure
 from protocol.messages import Part, Welcome
 from ue.device import Device
 from ue.link import Link
@@ -16,20 +17,20 @@ class Notes:
     """An observer that keeps everything."""
 
     def __init__(self):
-        self.events, self.journal, self.samples = [], [], []
+        self.events, self.slot_rows, self.samples = [], [], []
 
     def event(self, event):
         self.events.append(event)
 
-    def slots(self, journal):
-        self.journal += journal.tolist()
+    def slots(self, slot_rows):
+        self.slot_rows += slot_rows.tolist()
 
     def sample(self, station, now):
-        self.samples.append((station.ledger.packets.copy(), station.ledger.delay_ms.copy()))
+        self.samples.append((station.statistics.packets.copy(), station.statistics.delay_ms.copy()))
 
 
 def job_for(table=None, **options):
-    return prepare(draft(table or {}, **options))[0]
+    return prepare(configure(table or {}, **options))[0]
 
 
 def run_noted(table=None, **options):
@@ -43,7 +44,7 @@ def welcome_for(job, **fields):
     setup = job.scenario
     parts = tuple(
         Part(group=group, group_first_id=ids.start, first_id=ids.start, count=len(ids))
-        for ids, group in setup.seats()
+        for ids, group in setup.numbered_groups()
     )
     usual = {"run": "test", "seed": setup.seed, "slots": setup.slots, "cell": setup.cell}
     usual |= {"parts": parts, "traces": job.traces, "queue_limit": 10**5, "lost_after_s": 3.0}
@@ -52,6 +53,10 @@ def welcome_for(job, **fields):
 
 def device_for(table=None, **options):
     return Device(welcome_for(job_for(table, **options)))
+
+
+def fragments_sent(link):
+    return sum(queue.arrived - queue.length for queue in link.device.queues)
 
 
 def ratios(summary):
@@ -101,7 +106,9 @@ class Net:
         """Deliver one round of frames. Time passes only when there are none."""
         station = self.station
         arrivals, self.up = self.up, []
-        station.receive_all([a for a in arrivals if self.links.get(a[0]) not in self.cut], self.now)
+        for route, frame in arrivals:
+            if self.links.get(route) not in self.cut:
+                station.receive(route, frame, self.now)
         frames = station.outbox.copy()
         station.outbox.clear()
         for route, frame in frames:
@@ -110,7 +117,6 @@ class Net:
                 station.unreachable(route, self.now)
             elif link not in self.cut:
                 self.up += [(route, reply) for reply in link.receive(frame, self.now)]
-                link.learn()
         if not frames:
             self.now = max(self.now, min(self.now + idle_s, station.deadline))
             station.tick(self.now)
@@ -126,7 +132,7 @@ class Net:
         raise AssertionError("the cell never got there")
 
     def until_slot(self, slot):
-        self.until(lambda: self.station.ledger.slots >= slot)
+        self.until(lambda: self.station.statistics.slots >= slot)
 
     def finish(self):
         self.until(lambda: self.station.phase == "done")

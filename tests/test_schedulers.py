@@ -5,8 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from basestation.policies.auction import MaxRate
 from basestation.policies.catalogue import POLICIES
 from tests.rig import Net, device_for, job_for, run_noted
+from ue.device import Device
 from ue.learners.catalogue import LEARNERS
 
 SCHEDULERS = [{"policy": name} for name in POLICIES.built_in]
@@ -77,9 +79,8 @@ def test_no_bid_exceeds_the_queue_or_the_peak_power(learner, table):
     for slot in range(table["slots"]):
         states = random.integers(8, size=device.count, dtype=np.uint8)
         bids = device.step(slot, grant, states.tobytes())
-        device.learn()
         rates = np.array(cell["rates"])[list(bids)]
-        assert (rates <= [queue.arrived - queue.sent for queue in device.queues]).all()
+        assert (rates <= [queue.length for queue in device.queues]).all()
         power_w = (2 ** (rates * 2 / cell["bandwidth_mhz"]) - 1) / gains[states]
         assert power_w.max() <= cell["peak_power_w"] * (1 + 1e-9)
         winner = int(rates.argmax())
@@ -96,11 +97,13 @@ def test_a_light_load_is_carried_on_the_same_arrivals(scheduler):
         assert ue["fragments_queued"] < 0.03 * ue["fragments_arrived"]
     # The power that it reports is that of the grants, by Shannon's formula.
     gains_db = job_for().scenario.cell.states_db
-    energy = sum((2 ** (bid / 5) - 1) / 10 ** (gains_db[x] / 10) for *_, bid, x, _ in notes.journal)
+    energy = sum(
+        (2 ** (bid / 5) - 1) / 10 ** (gains_db[x] / 10) for *_, bid, x, _ in notes.slot_rows
+    )
     assert summary["power_mean_w"] == pytest.approx(energy / 4 / 6_000)
 
 
-def test_many_ues_learn_alike_however_their_cohorts_are_split():
+def test_many_ues_learn_alike_however_their_batches_are_split():
     table = {"slots": 1_200, "group": [{"count": 70, "traffic": {"packets_per_ms": 0.02}}]}
     net = Net(table)
     for count in (1, 30, 2, 37):
@@ -117,3 +120,25 @@ def test_a_policy_pays_on_the_wire_for_what_it_is_told(policy, bits):
     extra_bits = 8 * (wire["uplink"]["slot"]["msgpack_bytes"] - plain) / 100 / 20
     assert wire["report_bits"] == bits
     assert bits <= extra_bits <= 1.1 * bits
+
+
+@pytest.mark.parametrize("layout", [(4,), (1, 1, 1, 1)])
+def test_every_bid_and_every_decision_takes_the_one_path(monkeypatch, layout):
+    calls = {"step": 0, "scores": 0}
+
+    def count(kind, name):
+        method = getattr(kind, name)
+
+        def counted(*arguments):
+            calls[name] += 1
+            return method(*arguments)
+
+        monkeypatch.setattr(kind, name, counted)
+
+    count(Device, "step")
+    count(MaxRate, "scores")
+    net = Net(ues=4, slots=700)
+    for ues in layout:
+        net.join(ues)
+    net.finish()
+    assert calls == {"step": 700 * len(layout), "scores": 700}

@@ -12,8 +12,6 @@ from protocol.text import id_ranges
 from protocol.transport import POLL_S, Dealer
 from ue.link import Link
 
-# ZeroMQ's own thread needs a core to send a bid, and a lesson would keep it from one.
-_HEAD_START_S = 1e-4
 _KEY_ADVICE = (
     "the base station turned the connection away; check that both ends have --keys from the "
     "same `slotbid keygen`, or that neither has, and that the address is a slotbid base station"
@@ -27,16 +25,18 @@ def serve(
     count: int,
     first_id: int | None,
     wait_s: float,
-    patience_s: float,
+    silence_limit_s: float,
     stay: bool,
     say: Callable[[str], None],
 ) -> None:
     """Take part in one run, or with `stay` in one after another."""
     if stay:
-        wait_s = patience_s = math.inf
+        wait_s = silence_limit_s = math.inf
     label = f"process {os.getpid()} on {socket.gethostname()}"
     while True:
-        link = Link(os.urandom(16), count, first_id, time.monotonic(), wait_s, patience_s, label)
+        link = Link(
+            os.urandom(16), count, first_id, time.monotonic(), wait_s, silence_limit_s, label
+        )
         dealer = Dealer(address, keys)
         try:
             _follow(link, count, dealer, say)
@@ -59,16 +59,11 @@ def _follow(link: Link, count: int, dealer: Dealer, say: Callable[[str], None]) 
     send(link.hello(clock()))
     check_at, announced, rejections = 0.0, False, 0
     while not link.finished:
-        frame = link.cruise(*dealer.unwrapped, clock) if count == 1 else None
-        if frame is None:
-            frame = receive()
+        frame = receive()
         now = clock()
         if frame is not None:
             for reply in link.receive(frame, now):
                 send(reply)
-            if link.welcome and link.device.lesson_due:
-                time.sleep(_HEAD_START_S)
-                link.learn()
         if now < check_at:
             continue
         check_at = now + 2 * POLL_S
@@ -80,7 +75,7 @@ def _follow(link: Link, count: int, dealer: Dealer, say: Callable[[str], None]) 
         elif not announced:
             announced = True
             first = link.welcome.parts[0].first_id
-            say(f"seated as UE {id_ranges(range(first, first + count))}")
+            say(f"attached as UE {id_ranges(range(first, first + count))}")
         if link.should_reconnect(now):
             dealer.reconnect()
             send(link.hello(now))

@@ -1,7 +1,6 @@
 """A UE process's side of the protocol, without I/O: frames and the time in, frames out."""
 
 from collections import Counter
-from collections.abc import Callable
 
 from msgspec.structs import replace
 
@@ -9,9 +8,8 @@ from protocol import messages as m
 from protocol.bits import Packing
 from protocol.codec import VersionError, decode_downlink, encode, slot_encoder
 from protocol.errors import InputError, PeerError, RunError
-from ue.cruise import cruise
 from ue.device import Device
-from ue.vetting import vet
+from ue.welcome_check import check_welcome
 
 _HELLO_AGAIN_S = 2.0
 _RETRY_S = 0.5
@@ -21,7 +19,7 @@ _LONGEST_GAP_SLOTS = 10**7
 
 
 class Link:
-    """One stay in one run. It ends with `finished`, or by raising RunError."""
+    """One process's part in one run. It ends with `finished`, or by raising RunError."""
 
     def __init__(
         self,
@@ -30,17 +28,17 @@ class Link:
         first_id: int | None,
         now: float,
         wait_s: float = 60.0,
-        patience_s: float = 10.0,
+        silence_limit_s: float = 10.0,
         label: str = "",
     ) -> None:
         self._hello = m.Hello(token=token, count=count, first_id=first_id, label=label[:100])
         self._count = count
-        self._wait_s, self._patience_s = wait_s, patience_s
+        self._wait_s, self._silence_limit_s = wait_s, silence_limit_s
         self._encode_bid = slot_encoder()
         self._heard_at = self._asked_at = self._ticked_at = now
         self._refused_at: float | None = None
         self._retry_at: float | None = None
-        self._seated = False
+        self._attached = False
         # After a new connection the base station may ask once more for this slot's bid.
         self._repeatable: int | None = None
         self._last_answer = b""
@@ -52,7 +50,7 @@ class Link:
         self.failure: str | None = None
 
     def hello(self, now: float) -> bytes:
-        self._seated, self._asked_at, self._retry_at = False, now, None
+        self._attached, self._asked_at, self._retry_at = False, now, None
         run = self.welcome.run if self.welcome else None
         return encode(replace(self._hello, run=run))
 
@@ -78,34 +76,6 @@ class Link:
         self._heard_at = now
         return replies
 
-    def learn(self) -> None:
-        """Call once the answer is on its way, so that learning holds up no bid."""
-        if self.welcome and not (self.finished or self.failure):
-            self.device.learn()
-
-    def cruise(
-        self,
-        receive: Callable[[], bytes],
-        send: Callable[[bytes], object],
-        silence: type[Exception],
-        clock: Callable[[], float],
-    ) -> bytes | None:
-        """Answer what slots a lone UE's short cut can, and give the frame that ended it, if any."""
-        welcome = self.welcome
-        if not (welcome and self._seated) or welcome.reports or self.finished or self.failure:
-            return None
-        if not (stretch := self.device.stretch(min(self._next_sample, welcome.slots) - 1)):
-            return None
-        log, unanswered = cruise(stretch, receive, send, silence)
-        if log.states:
-            self.device.book(log)
-            self._last_answer = self._encode_bid(
-                (self.device.slot, self._bids.pack(bytes([log.bid])))
-            )
-            self._heard_at = clock()
-            self.learn()
-        return unanswered
-
     def should_reconnect(self, now: float) -> bool:
         """Call several times a second. If true, open a new connection and say `hello` on it."""
         # Time in which this process itself stood still is no silence of the base station's.
@@ -118,20 +88,20 @@ class Link:
                 f"no base station answered in {self._wait_s:g} s; check that `slotbid bs` runs "
                 "at that address and that no firewall is in the way, or raise --wait"
             )
-        if self.welcome and silence_s > self._patience_s:
+        if self.welcome and silence_s > self._silence_limit_s:
             raise RunError(
-                f"the base station has been silent for {self._patience_s:g} s: it has ended, or "
-                "the link is down; with --stay this UE would keep trying"
+                f"the base station has been silent for {self._silence_limit_s:g} s: it has "
+                "ended, or the link is down; with --stay this UE would keep trying"
             )
         if self._retry_at is not None:
             return now >= self._retry_at
         limit_s = _HELLO_AGAIN_S
-        if self._seated and self.welcome:
-            limit_s = max(limit_s, min(self.welcome.lost_after_s, self._patience_s / 2))
+        if self._attached and self.welcome:
+            limit_s = max(limit_s, min(self.welcome.lost_after_s, self._silence_limit_s / 2))
         return now - max(self._heard_at, self._asked_at) > limit_s
 
     def _on_slot(self, message: m.Slot) -> list[bytes]:
-        if not self._seated or self.welcome is None or self.finished:
+        if not self._attached or self.welcome is None or self.finished:
             raise PeerError("unexpected")
         if self.failure:
             return [self._abort(self.failure)]
@@ -151,7 +121,7 @@ class Link:
         replies = []
         try:
             if slot >= self._next_sample:
-                device.settle(grant)
+                device.transmit(grant)
                 grant = None
                 self._next_sample = slot - slot % m.SAMPLE_SLOTS + m.SAMPLE_SLOTS
                 replies.append(encode(m.Sample(ues=tuple(device.counters()))))
@@ -173,20 +143,20 @@ class Link:
 
     def _on_control(self, message: object, now: float) -> list[bytes]:
         match message:
-            case m.Welcome() if not self._seated:
+            case m.Welcome() if not self._attached:
                 return self._on_welcome(message)
-            case m.Refuse() if not self._seated:
-                # A seat may be held by a process that has died but is not yet known to be lost.
+            case m.Refuse() if not self._attached:
+                # An id may be held by a process that has died but is not yet known to be lost.
                 self._refused_at = self._refused_at or now
                 if now - self._refused_at >= message.retry_s:
                     raise RunError(f"the base station refused this UE: {message.reason}")
                 self._retry_at = now + _RETRY_S
             case m.Rejoin():
-                if self._seated:
+                if self._attached:
                     return [self.hello(now)]
-            case m.Stop() if self._seated and not self.finished:
+            case m.Stop() if self._attached and not self.finished:
                 return self._on_stop(message)
-            case m.Wait() if self._seated:
+            case m.Wait() if self._attached:
                 pass
             case _:
                 raise PeerError("unexpected")
@@ -194,7 +164,7 @@ class Link:
 
     def _on_welcome(self, welcome: m.Welcome) -> list[bytes]:
         if self.welcome is None:
-            vet(welcome, self._count)
+            check_welcome(welcome, self._count)
             try:
                 self.device = Device(welcome)
             except (InputError, RunError, ValueError) as error:
@@ -205,17 +175,17 @@ class Link:
             self.welcome = welcome
         elif welcome.run != self.welcome.run:
             raise PeerError("stale")
-        self._seated, self._refused_at, self._repeatable = True, None, self.device.slot
+        self._attached, self._refused_at, self._repeatable = True, None, self.device.slot
         try:
-            self._settle_if_open(welcome.last_grant)
+            self._transmit_if_open(welcome.last_grant)
         except RunError as error:
             return [self._abort(str(error))]
         return []
 
-    def _settle_if_open(self, last_grant: tuple[int, int] | None) -> None:
+    def _transmit_if_open(self, last_grant: tuple[int, int] | None) -> None:
         """Apply a grant that is named with its slot, unless a slot message already brought it."""
         if last_grant and last_grant[0] == self.device.slot and self.device.open_bids is not None:
-            self.device.settle(last_grant[1])
+            self.device.transmit(last_grant[1])
 
     def _on_stop(self, stop: m.Stop) -> list[bytes]:
         device = self.device
@@ -224,8 +194,8 @@ class Link:
             raise PeerError("out_of_range")
         replies = []
         try:
-            self._settle_if_open(stop.last_grant)
-            device.settle(None)  # if the last slot is still open, no UE here won it
+            self._transmit_if_open(stop.last_grant)
+            device.transmit(None)  # if the last slot is still open, no UE here won it
             if 0 <= device.slot < stop.slots - 1 <= device.slot + _LONGEST_GAP_SLOTS:
                 device.admit(stop.slots - 1)
             outcomes = device.outcomes()

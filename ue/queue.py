@@ -19,10 +19,12 @@ def _bucket(delay: int) -> int:
 
 
 class Queue:
-    __slots__ = ("_clock_sum", "_delays", "arrived", "packets", "packets_arrived", "sent")
+    __slots__ = ("_clock_sum", "_delays", "arrived", "length", "packets", "packets_arrived")
 
     def __init__(self) -> None:
-        self.arrived = self.sent = self.packets_arrived = 0
+        # Fragments that have arrived, and that wait.
+        self.arrived = self.length = 0
+        self.packets_arrived = 0
         # Arrival slot, and the count of fragments that had arrived with this packet's last.
         self.packets: deque[tuple[int, int]] = deque()
         self._delays: Counter[int] = Counter()
@@ -31,14 +33,15 @@ class Queue:
 
     def add(self, slot: int, fragments: int) -> None:
         self.arrived += fragments
+        self.length += fragments
         self.packets_arrived += 1
         self.packets.append((slot, self.arrived))
         self._clock_sum -= slot
 
     def send(self, slot: int, fragments: int) -> None:
-        self.sent += fragments
-        packets = self.packets
-        while packets and packets[0][1] <= self.sent:
+        self.length -= fragments
+        packets, sent = self.packets, self.arrived - self.length
+        while packets and packets[0][1] <= sent:
             delay = slot + 1 - packets.popleft()[0]
             self._delays[_bucket(delay) if delay >> _EXACT_BITS else delay] += 1
             self._clock_sum += slot + 1

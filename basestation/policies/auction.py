@@ -15,18 +15,6 @@ class MaxRate(Policy):
     def scores(self, view: SlotView) -> Ints:
         return view.bids
 
-    def leaders(self, view: SlotView) -> list[int]:
-        """The same as by the scores, in a fraction of numpy's time."""
-        bids, best = view.bids.tobytes(), []
-        for top in range(len(self.radio.rates) - 1, 0, -1):
-            ue = bids.find(top)
-            while ue >= 0:
-                best.append(ue)
-                ue = bids.find(top, ue + 1)
-            if best:
-                break
-        return best
-
 
 class Surplus(Policy):
     """Ranks by r·∂P/∂r − P at the state and the bid.

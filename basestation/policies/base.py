@@ -4,8 +4,6 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numpy as np
-
 from protocol.arrays import Floats, Ints
 from protocol.messages import Report
 from protocol.radio import Radio
@@ -39,20 +37,6 @@ class Policy(ABC):
     @abstractmethod
     def scores(self, view: SlotView) -> Floats | Ints:
         """One number for each UE."""
-
-    def leaders(self, view: SlotView) -> list[int]:
-        """The bidders with the highest score, by rising id."""
-        scores = self.scores(view)
-        if len(scores) != len(view.bids):
-            raise ValueError("scores must give one number for each UE")
-        bidders = view.bids.nonzero()[0]
-        if not len(bidders):
-            return []
-        offers = np.asarray(scores)[bidders]
-        best: list[int] = bidders[offers == offers[offers.argmax()]].tolist()
-        if not best:
-            raise ValueError("a score is not a number")
-        return best
 
     def grant(self, view: SlotView, winner: int) -> int:
         """The winner's rate, as an index no higher than its bid. 0 leaves the slot idle."""

@@ -10,8 +10,8 @@ from protocol.errors import InputError
 
 # The module of each command, and its line in `slotbid --help`.
 _COMMANDS = {
-    "run": ("cell", "Run a whole cell: a base station and its UEs."),
-    "bs": ("cell", "Run a base station alone."),
+    "run": ("run", "Run a whole cell: a base station and its UEs."),
+    "bs": ("run", "Run a base station alone."),
     "ue": ("", "Run UEs that join a base station."),
     "watch": ("tools", "Show the dashboard of a running base station."),
     "report": ("tools", "Make an HTML page from a run's record."),

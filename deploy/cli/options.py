@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import click
 
-from deploy.plan.prepare import Draft, draft
-from deploy.plan.scenario_file import parse_value
+from deploy.scenario.config import Config, configure
+from deploy.scenario.file import parse_value
 from protocol.errors import InputError
 from protocol.scenario import MAX_SLOTS, MAX_UES
 
@@ -93,10 +93,10 @@ def split_setting(text: str, option: str) -> tuple[str, str]:
     return key.strip(), value.strip()
 
 
-def draft_from(given: dict[str, Any]) -> Draft:
-    """The draft that the scenario and scheduler options describe."""
+def config_from(given: dict[str, Any]) -> Config:
+    """The config that the scenario and scheduler options describe."""
     pairs = [split_setting(text, "--set") for text in given["settings"]]
-    return draft(
+    return configure(
         given["scenario"],
         ues=given["ues"],
         slots=given["slots"],

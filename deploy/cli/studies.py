@@ -7,9 +7,10 @@ from typing import Any
 
 import click
 
+from deploy.batch.runner import Batch
 from deploy.cli.options import (
     SLOTS,
-    draft_from,
+    config_from,
     json_option,
     out_option,
     scenario_options,
@@ -17,16 +18,16 @@ from deploy.cli.options import (
     split_setting,
     together,
 )
-from deploy.dashboard.tables import figure, print_json, print_note, print_table
-from deploy.plan.prepare import Draft, prepare
-from deploy.plan.scenario_file import parse_value
+from deploy.job.prepare import prepare
+from deploy.paper import experiments
+from deploy.paper.claims import claims
+from deploy.paper.plots import write_figures
+from deploy.scenario.config import Config
+from deploy.scenario.file import parse_value
 from deploy.studies import compare as comparing
-from deploy.studies import paper as experiments
 from deploy.studies import sweep as sweeping
-from deploy.studies.batch import Batch
-from deploy.studies.figures import write_csv
-from deploy.studies.paper_claims import claims
-from deploy.studies.paper_plots import write_figures
+from deploy.studies.rows import write_csv
+from deploy.terminal.tables import figure, print_json, print_note, print_table
 from protocol.errors import InputError, RunError
 from protocol.text import printable
 
@@ -46,8 +47,8 @@ _seeds_option = click.option(
 )
 
 
-def _checked_draft(given: dict[str, Any]) -> Draft:
-    base = draft_from(given)
+def _checked_config(given: dict[str, Any]) -> Config:
+    base = config_from(given)
     for note in prepare(base)[0].notes:
         print(printable(note), file=sys.stderr)
     return base
@@ -98,7 +99,7 @@ def sweep(**given: Any) -> None:
         axes[key] = values
     out: Path = given["out"]
     batch = Batch(out, given["jobs"], given["scheduler"])
-    rows = sweeping.sweep(_checked_draft(given), axes, given["seeds"], batch)
+    rows = sweeping.sweep(_checked_config(given), axes, given["seeds"], batch)
     write_csv(out / "sweep.csv", rows)
     print(printable(str(out / "sweep.csv")))
     if failures := [row["failure"] for row in rows if row["failure"]]:
@@ -122,7 +123,7 @@ def compare(**given: Any) -> None:
     out: Path = given["out"]
     names = [name.strip() for name in given["schedulers"].split(",")]
     batch = Batch(out, given["jobs"], given["scheduler"])
-    rows = comparing.compare(_checked_draft(given), names, given["seeds"], batch)
+    rows = comparing.compare(_checked_config(given), names, given["seeds"], batch)
     write_csv(out / "compare.csv", rows)
     comparing.plot_comparison(rows, out / "compare")
     if given["as_json"]:

@@ -8,9 +8,9 @@ import click
 import numpy as np
 
 from deploy.cli.options import json_option, together
-from deploy.dashboard.marks import column_chart
-from deploy.dashboard.tables import print_note
-from deploy.plan.checking import build
+from deploy.scenario.checking import build
+from deploy.terminal.marks import column_chart
+from deploy.terminal.tables import print_note
 from deploy.traces.series import Series, read_channel, read_traffic
 from protocol.arrays import Floats
 from protocol.errors import InputError

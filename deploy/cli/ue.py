@@ -9,7 +9,7 @@ from typing import NoReturn
 
 import msgspec
 
-from deploy.launch import lifeline
+from deploy.launch import watchdog
 from deploy.launch.forks import endings, fork_all, share
 from deploy.launch.limits import check_limits
 from protocol.errors import InputError, RunError
@@ -50,7 +50,7 @@ def _parser() -> _Parser:
     add("--count", type=_within(int, 1, MAX_UES), metavar="K",
         help="UEs to host (default: one for each process)")  # fmt: skip
     add("--id", type=_within(int, 0, MAX_UES - 1), metavar="I",
-        help="the first UE's id (default: the next free seat)")  # fmt: skip
+        help="the first UE's id (default: the next free one)")  # fmt: skip
     add("--processes", type=_within(int, 1, MAX_UES), default=1, metavar="P",
         help="share the UEs among this many processes (default 1)")  # fmt: skip
     add("--keys", type=Path, metavar="FILE", help="a client key file from `slotbid keygen`")
@@ -59,7 +59,7 @@ def _parser() -> _Parser:
     add("--wait", type=seconds, default=60.0, metavar="S",
         help="seconds to wait for a base station at first (default 60)")  # fmt: skip
     add("--patience", type=seconds, default=10.0, metavar="S",
-        help="seconds of silence, once seated, before exiting (default 10)")  # fmt: skip
+        help="seconds of silence, once attached, before exiting (default 10)")  # fmt: skip
     add("--stay", action="store_true", help="never give up, and join one run after another")
     add("--launched", choices=("local", "ssh"), help=argparse.SUPPRESS)
     return parser
@@ -73,7 +73,7 @@ def main(arguments: Sequence[str]) -> None:
     keys = read_keys(options.keys) if options.keys else None
     if options.launched:
         # Keys come on standard input, where no other user can see them.
-        keys = msgspec.json.decode(lifeline.read_order(), type=Keys | None)
+        keys = msgspec.json.decode(watchdog.read_request(), type=Keys | None)
         sys.stdout = sys.stderr  # the launcher shows what a user's learner prints
     for spec in options.plugin:
         LEARNERS.offer(load_class(spec))
@@ -85,17 +85,17 @@ def main(arguments: Sequence[str]) -> None:
             count=len(ues),
             first_id=None if options.id is None else options.id + ues.start,
             wait_s=options.wait,
-            patience_s=options.patience,
+            silence_limit_s=options.patience,
             stay=options.stay,
             say=(lambda _: None) if options.launched else _say,
         )
 
-    def hold_lifeline() -> None:
+    def watch_launcher() -> None:
         if options.launched:
-            lifeline.hold(timeout_s=_SSH_SILENCE_S if options.launched == "ssh" else None)
+            watchdog.start(timeout_s=_SSH_SILENCE_S if options.launched == "ssh" else None)
 
     if options.processes == 1:
-        hold_lifeline()
+        watch_launcher()
         host(range(count))
         return
     check_limits(options.processes, 0, count)
@@ -116,7 +116,7 @@ def main(arguments: Sequence[str]) -> None:
         return 0
 
     pids = fork_all([partial(child, ues, name) for ues, name in zip(shares, names, strict=True)])
-    hold_lifeline()
+    watch_launcher()
     # One process that fails leaves the others running.
     worst = 0
     for number, status in endings(pids):

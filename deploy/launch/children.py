@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from subprocess import DEVNULL, PIPE
 from typing import Self
 
-from deploy.launch.lifeline import die_with_parent, frame_order
+from deploy.launch.watchdog import die_with_parent, frame_request
 
 
 def python_module(module: str, *arguments: str) -> list[str]:
@@ -42,7 +42,7 @@ class Child:
         if not self.process.stdin.is_closing():
             self.process.stdin.write(data)
 
-    def obituary(self) -> str:
+    def exit_message(self) -> str:
         status = self.process.returncode or 0
         cause = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
         words = self._last_line and f": {self._last_line.removeprefix('slotbid: ')}"
@@ -60,7 +60,7 @@ class Children:
         return self
 
     async def start(
-        self, name: str, command: Sequence[str], order: bytes, answers: bool = False
+        self, name: str, command: Sequence[str], request: bytes, answers: bool = False
     ) -> Child:
         process = await asyncio.create_subprocess_exec(
             *command,
@@ -77,7 +77,7 @@ class Children:
         )
         child = Child(name, process, self._on_line)
         self.all.append(child)
-        child.tell(frame_order(order))
+        child.tell(frame_request(request))
         return child
 
     async def wait(self, timeout_s: float | None = None) -> None:

@@ -15,7 +15,7 @@ from msgspec.structs import replace
 from basestation.summary import Summary
 from deploy.launch.children import Child, Children, python_module
 from deploy.launch.hosts import Hosts, ue_arguments
-from deploy.launch.station_process import Order
+from deploy.launch.station_process import StationRequest
 from protocol.errors import InputError, RunError
 from protocol.keys import Keys, bind_address, join_address, split_address
 from protocol.transport import new_key_pair
@@ -25,7 +25,7 @@ _POLL_S = 0.1
 _STOP_GRACE_S = 10.0
 
 
-class Audience(Protocol):
+class Reporter(Protocol):
     """Whoever follows the run."""
 
     def listening(self, address: str, keys: Keys | None) -> None: ...
@@ -63,7 +63,7 @@ def _from_here(address: str) -> str:
 
 
 async def run_daemons(
-    order: Order, layout: Layout, audience: Audience, stop: threading.Event
+    request: StationRequest, layout: Layout, reporter: Reporter, stop: threading.Event
 ) -> Summary:
     """Setting `stop` ends the run in good order."""
     addresses = await _unless(stop, layout.hosts.probe()) if layout.hosts else []
@@ -71,72 +71,72 @@ async def run_daemons(
     local = all(address in ("127.0.0.1", "localhost") for address in addresses)
     bind = layout.bind or ("tcp://127.0.0.1:*" if local else "tcp://*:*")
     bind = bind_address(bind, protected=bool(server_keys) or layout.insecure)
-    crew = _Crew(audience, stop)
-    async with Children(crew.hear) as children:
-        encoded = msgspec.msgpack.encode(replace(order, bind=bind, keys=server_keys))
+    ue_hosts = _UeHosts(reporter, stop)
+    async with Children(ue_hosts.hear) as children:
+        encoded = msgspec.msgpack.encode(replace(request, bind=bind, keys=server_keys))
         command = python_module("deploy.launch.station_process")
         station = await children.start("the base station", command, encoded, answers=True)
         address = (await _unless(stop, _answer(station)))["address"]
-        audience.say(f"The base station listens at {address}")
-        audience.listening(_from_here(address), client_keys)
-        for name, command in _ue_commands(order, layout, address, addresses):
-            crew.members.append(
+        reporter.say(f"The base station listens at {address}")
+        reporter.listening(_from_here(address), client_keys)
+        for name, command in _ue_commands(request, layout, address, addresses):
+            ue_hosts.members.append(
                 await children.start(name, command, msgspec.json.encode(client_keys))
             )
 
-        minder = asyncio.create_task(crew.mind(order, station))
+        supervisor = asyncio.create_task(ue_hosts.supervise(request, station))
         try:
             while "summary" not in (answer := await _answer(station)):
-                crew.running = True
+                ue_hosts.running = True
         finally:
-            minder.cancel()
-            crew.dismissed = True
+            supervisor.cancel()
+            ue_hosts.run_ended = True
         summary: Summary = answer["summary"]
         await children.wait(2.0 if summary["complete"] else 0.5)
-    if crew.failure:
-        raise RunError(crew.failure)
+    if ue_hosts.failure:
+        raise RunError(ue_hosts.failure)
     return summary
 
 
 def _ue_commands(
-    order: Order, layout: Layout, address: str, host_addresses: list[str]
+    request: StationRequest, layout: Layout, address: str, host_addresses: list[str]
 ) -> Iterator[tuple[str, list[str]]]:
-    extra = [word for spec in order.plugins for word in ("--plugin", spec)]
-    ues = order.job.scenario.ues
+    extra = [word for spec in request.plugins for word in ("--plugin", spec)]
+    ues = request.job.scenario.ues
     if layout.hosts and layout.processes:
         port = split_address(address)[1]
         yield from layout.hosts.commands(host_addresses, port, ues, layout.processes, extra)
     elif layout.processes:
         arguments = ue_arguments(_from_here(address), range(ues), layout.processes)
-        arguments += [*extra, "--wait", str(order.job.join_timeout_s), "--launched", "local"]
+        arguments += [*extra, "--wait", str(request.job.join_timeout_s), "--launched", "local"]
         yield "this host", python_module("deploy", *arguments)
 
 
-class _Crew:
+class _UeHosts:
     """The children that run UEs. Before the first slot a failure of theirs ends the run. After
     it, the failure is only told: the cell goes on without them."""
 
-    def __init__(self, audience: Audience, stop: threading.Event) -> None:
-        self._audience, self._stop = audience, stop
+    def __init__(self, reporter: Reporter, stop: threading.Event) -> None:
+        self._reporter, self._stop = reporter, stop
         self.members: list[Child] = []
-        self.running = self.dismissed = False
+        self.running = self.run_ended = False
         self.failure: str | None = None
 
     def hear(self, name: str, line: str) -> None:
         text = f"{name}: {line.removeprefix('slotbid: ')}"
         if not line.startswith("slotbid: "):
-            self._audience.say(text)
-        elif not (self.dismissed or self._stop.is_set()):
+            self._reporter.say(text)
+        elif not (self.run_ended or self._stop.is_set()):
             self._fail(text)
 
     def _fail(self, text: str) -> None:
         if self.running:
-            self._audience.say(text)
+            self._reporter.say(text)
         else:
             self.failure = self.failure or text
 
-    async def mind(self, order: Order, station: Child) -> None:
-        """Keep the lifelines alive, and stop the base station when it is time."""
+    async def supervise(self, request: StationRequest, station: Child) -> None:
+        """Tell the children that the launcher is alive, and stop the base station in time."""
         for tick in itertools.count():
             await asyncio.sleep(_POLL_S)
             for child in list(self.members):
@@ -144,14 +144,14 @@ class _Crew:
                     self.members.remove(child)
                     # With status 1 or 2 it has given its own reason.
                     if child.ended.result() not in ((0, 1, 2) if self.running else (0,)):
-                        self._fail(child.obituary())
+                        self._fail(child.exit_message())
                 elif tick % 10 == 0:
                     child.tell(b".")
             if self._stop.is_set() or self.failure:
                 break
         station.tell(b"stop")
-        slot_s = order.job.scenario.cell.slot_ms / 1e3
-        await asyncio.sleep(2 * order.job.lost_after_s + slot_s + _STOP_GRACE_S)
+        slot_s = request.job.scenario.cell.slot_ms / 1e3
+        await asyncio.sleep(2 * request.job.lost_after_s + slot_s + _STOP_GRACE_S)
         with contextlib.suppress(ProcessLookupError):
             station.process.kill()
 
@@ -161,7 +161,7 @@ async def _answer(station: Child) -> dict[str, Any]:
     line = await station.process.stdout.readline()
     if not line.endswith(b"\n"):
         await station.ended
-        raise RunError(f"{station.obituary()}; the record holds the run up to its last flush")
+        raise RunError(f"{station.exit_message()}; the record holds the run up to its last flush")
     answer: dict[str, Any] = json.loads(line)
     if "error" in answer:
         raise (InputError if answer["bad_input"] else RunError)(answer["error"])

@@ -10,7 +10,7 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 
-from deploy.launch import lifeline
+from deploy.launch import watchdog
 
 
 def share(total: int, parts: int) -> list[range]:
@@ -32,7 +32,7 @@ def fork_all(jobs: Sequence[Callable[[], int]]) -> list[int]:
         try:
             os.dup2(reading, 0)
             os.close(writing)
-            lifeline.hold()
+            watchdog.start()
             status = job()
         except KeyboardInterrupt:
             status = 130

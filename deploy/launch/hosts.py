@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from subprocess import DEVNULL, PIPE
 
 from deploy.launch.forks import share
-from deploy.launch.lifeline import die_with_parent
+from deploy.launch.watchdog import die_with_parent
 from deploy.version import version_line
 from protocol.errors import InputError
 from protocol.keys import join_address
@@ -95,16 +95,16 @@ class Hosts:
         self, addresses: Sequence[str], port: str, ues: int, processes: int, extra: Sequence[str]
     ) -> Iterator[tuple[str, list[str]]]:
         """Each host's name and command. One SSH connection runs all of a host's processes."""
-        seats = share(ues, processes)
+        shares = share(ues, processes)
         for host, address, own in zip(
             self.names, addresses, share(processes, len(self.names)), strict=True
         ):
-            ids = range(seats[own[0]].start, seats[own[-1]].stop)
+            ids = range(shares[own[0]].start, shares[own[-1]].stop)
             arguments = ue_arguments(join_address(address, port), ids, len(own))
             arguments += [*extra, "--wait", _REACH_S, "--launched", "ssh"]
             yield host, self.ssh(host, f"{self.remote_command} {shlex.join(arguments)}")
 
 
 def ue_arguments(address: str, ids: range, processes: int) -> list[str]:
-    seats = ["--id", str(ids.start), "--count", str(len(ids))]
-    return ["ue", "--connect", address, *seats, "--processes", str(processes)]
+    which = ["--id", str(ids.start), "--count", str(len(ids))]
+    return ["ue", "--connect", address, *which, "--processes", str(processes)]

@@ -31,7 +31,6 @@ def run_in_process(
                 if now >= station.deadline:
                     station.tick(now)
                 station.receive(_ROUTE, reply, now)
-            link.learn()
         if not frames:
             if link.finished:
                 station.unreachable(_ROUTE, now)

@@ -1,6 +1,6 @@
 """The base-station process that `run` and `bs` start.
 
-It reads its order from standard input, and answers in lines of JSON on standard output. Further
+It reads its request from standard input, and answers in lines of JSON on standard output. Further
 input asks it to stop.
 """
 
@@ -15,7 +15,7 @@ import msgspec
 from basestation.daemon import serve
 from basestation.job import Job
 from basestation.station import Station
-from deploy.launch import lifeline
+from deploy.launch import watchdog
 from deploy.launch.awake import keep_awake
 from deploy.plugins import load_plugin
 from deploy.record.recorder import Recorder
@@ -27,7 +27,7 @@ from protocol.snapshot import Event
 from protocol.transport import Router
 
 
-class Order(Record, frozen=True, kw_only=True):
+class StationRequest(Record, frozen=True, kw_only=True):
     job: Job
     run: str
     folder: str | None = None
@@ -42,11 +42,11 @@ class Order(Record, frozen=True, kw_only=True):
 
 
 def main() -> None:
-    order = msgspec.msgpack.decode(lifeline.read_order(), type=Order)
-    if order.keep_awake:
+    request = msgspec.msgpack.decode(watchdog.read_request(), type=StationRequest)
+    if request.keep_awake:
         keep_awake()
     stop = threading.Event()
-    lifeline.hold(stop.set)
+    watchdog.start(stop.set)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
     # What a user's policy prints must not get among the answers.
@@ -63,12 +63,12 @@ def main() -> None:
                 answer(running=True)
 
     try:
-        for spec in order.plugins:
+        for spec in request.plugins:
             load_plugin(spec)
-        recorder = order.recorder(AnnouncingRecorder)
-        security: Security = "curve" if order.keys else "null"
-        station = Station(order.job, order.run, security, recorder, time.monotonic())
-        router = Router(order.bind, order.keys)
+        recorder = request.recorder(AnnouncingRecorder)
+        security: Security = "curve" if request.keys else "null"
+        station = Station(request.job, request.run, security, recorder, time.monotonic())
+        router = Router(request.bind, request.keys)
     except (InputError, RunError) as error:
         answer(error=str(error), bad_input=isinstance(error, InputError))
         return

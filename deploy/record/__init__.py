@@ -1,1 +1,1 @@
-"""The run record: its folder, what is written into it, and the report made from it."""
+"""The run record: its folder, and what is written into it."""

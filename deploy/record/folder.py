@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from basestation.summary import Summary
-from deploy.plan.scenario_file import read_scenario, to_toml
+from deploy.scenario.file import read_scenario, to_toml
 from protocol.errors import InputError
 from protocol.messages import PROTOCOL_VERSION
 from protocol.scenario import Scenario

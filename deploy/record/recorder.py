@@ -8,7 +8,7 @@ import numpy as np
 
 from basestation.station import Station
 from basestation.summary import Summary, summarize
-from deploy.record.cells import quoted
+from deploy.csv_text import quoted
 from protocol.arrays import Floats, Ints
 from protocol.messages import DELAY_QUANTILES
 from protocol.radio import Radio
@@ -32,7 +32,7 @@ class Recorder:
         self._radio = Radio(setup.cell)
         self._labels = [
             f"{ue},{quoted(group.name or '')},{group.delay_ms:g}"
-            for ids, group in setup.seats()
+            for ids, group in setup.numbered_groups()
             for ue in ids
         ]
         self._before: Floats = np.zeros((2, setup.ues))
@@ -50,14 +50,14 @@ class Recorder:
     def event(self, event: Event) -> None:
         self._write("events.jsonl", msgspec.json.encode(event) + b"\n")
 
-    def slots(self, journal: Ints) -> None:
+    def slots(self, slot_rows: Ints) -> None:
         if self._slot_log:
             rates, power_w = self._radio.rates, self._radio.power_w.tolist()
             lines = [
                 f"{slot},{ue},{state},{rates[bid]},{power_w[state][bid]!r},{latency_ns / 1e3:.1f}\n"
                 if bid
                 else f"{slot},,,0,0,{latency_ns / 1e3:.1f}\n"
-                for slot, ue, bid, state, latency_ns in journal.tolist()
+                for slot, ue, bid, state, latency_ns in slot_rows.tolist()
             ]
             self._write("slots.csv", "".join(lines).encode())
 
@@ -72,11 +72,11 @@ class Recorder:
     def finish(self, station: Station, now: float) -> Summary:
         summary = summarize(station, now)
         if self._folder:
-            if station.ledger.slots > self._sampled_slot:
+            if station.statistics.slots > self._sampled_slot:
                 self._write_series(station)
             ues = [
                 {"id": ue, "delay_slots": outcome.delay_quantiles, "bid_steps": outcome.bid_steps}
-                for ue, outcome in sorted(station.ledger.outcomes.items())
+                for ue, outcome in sorted(station.statistics.outcomes.items())
             ]
             learnt = {"quantiles": [share / 1_000 for share in DELAY_QUANTILES], "ues": ues}
             self._write("learnt.json", msgspec.json.encode(learnt), whole=True)
@@ -86,17 +86,17 @@ class Recorder:
         return summary
 
     def _write_series(self, station: Station) -> None:
-        ledger = station.ledger
-        self._sampled_slot = slot = ledger.slots
-        totals = np.array([ledger.delay_ms, ledger.packets])
+        statistics = station.statistics
+        self._sampled_slot = slot = statistics.slots
+        totals = np.array([statistics.delay_ms, statistics.packets])
         (delay_ms, packets), self._before = totals - self._before, totals
         columns = (
             delay_ms / np.where(packets > 0, packets, np.nan),
-            ledger.mean_delays_ms,
-            ledger.sampled_queues,
-            ledger.powers_w,
-            ledger.multipliers,
-            ledger.wins / max(slot, 1),
+            statistics.mean_delays_ms,
+            statistics.sampled_queues,
+            statistics.powers_w,
+            statistics.multipliers,
+            statistics.wins / max(slot, 1),
         )
         lines = [
             f"{slot},{label},{window:.5g},{mean:.6g},{queue},{power:.6g},{level:.4g},{share:.4g}\n"

@@ -1,1 +1,1 @@
-"""Studies made of many runs: the paper's figures, sweeps, comparisons, overhead and speed."""
+"""Studies of a user's scenario: sweeps and comparisons."""

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from basestation.policies.catalogue import POLICIES
-from deploy.plan.prepare import Draft
+from deploy.batch.runner import Batch
+from deploy.plotting import log_scale, new_figure, save
 from deploy.plugins import load_plugin
-from deploy.record.plotting import log_scale, new_figure, save
-from deploy.studies.batch import Batch
-from deploy.studies.figures import Row, over_runs
+from deploy.scenario.config import Config
+from deploy.studies.rows import Row, over_runs
 from protocol.errors import InputError
 from protocol.text import printable, suggest
 from ue.learners.catalogue import LEARNERS
@@ -16,7 +16,7 @@ from ue.learners.catalogue import LEARNERS
 DEFAULT_SCHEDULERS = ("pds", "price", *POLICIES.built_in[1:])
 
 
-def _variant(base: Draft, scheduler: str) -> Draft:
+def _variant(base: Config, scheduler: str) -> Config:
     """A scheduler is a learner, a policy, or LEARNER+POLICY. The other half is the scenario's."""
     settings: dict[str, str] = {}
     for word in scheduler.split("+"):
@@ -35,7 +35,7 @@ def _variant(base: Draft, scheduler: str) -> Draft:
     return base.set(settings)
 
 
-def compare(base: Draft, schedulers: Sequence[str], seeds: int, batch: Batch) -> list[Row]:
+def compare(base: Config, schedulers: Sequence[str], seeds: int, batch: Batch) -> list[Row]:
     first = base.scenario.seed
     variants = [_variant(base, scheduler) for scheduler in schedulers]
     results = batch.run([v.set({"seed": first + n}) for v in variants for n in range(seeds)])

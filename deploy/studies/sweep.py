@@ -5,15 +5,17 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 
-from deploy.plan.prepare import Draft
-from deploy.studies.batch import Batch
-from deploy.studies.figures import Row, over_ues
+from deploy.batch.runner import Batch
+from deploy.scenario.config import Config
+from deploy.studies.rows import Row, over_ues
 from protocol.errors import InputError
 
 MAX_RUNS = 100_000
 
 
-def sweep(base: Draft, axes: Mapping[str, Sequence[object]], seeds: int, batch: Batch) -> list[Row]:
+def sweep(
+    base: Config, axes: Mapping[str, Sequence[object]], seeds: int, batch: Batch
+) -> list[Row]:
     seeds = 1 if "seed" in axes else seeds
     if math.prod(map(len, axes.values())) * seeds > MAX_RUNS:
         raise InputError(
@@ -23,15 +25,17 @@ def sweep(base: Draft, axes: Mapping[str, Sequence[object]], seeds: int, batch: 
     # Every value is checked here, before any run starts.
     variants = [base.set(point) for point in points]
     runs = [
-        (point, made.set({"seed": made.scenario.seed + number}))
-        for point, made in zip(points, variants, strict=True)
+        (point, config.set({"seed": config.scenario.seed + number}))
+        for point, config in zip(points, variants, strict=True)
         for number in range(seeds)
     ]
     rows: list[Row] = []
-    for (point, made), summary in zip(runs, batch.run([made for _, made in runs]), strict=True):
+    for (point, config), summary in zip(
+        runs, batch.run([config for _, config in runs]), strict=True
+    ):
         head = {k: json.dumps(v) if isinstance(v, list | dict) else v for k, v in point.items()}
-        for group in made.scenario.group:
-            row = head | {"seed": made.scenario.seed, "group": group.name}
+        for group in config.scenario.group:
+            row = head | {"seed": config.scenario.seed, "group": group.name}
             row["delay_target_ms"] = group.delay_ms
             if not summary["failure"]:
                 row |= over_ues(summary, group.name)

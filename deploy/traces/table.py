@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
 
-from deploy.plan.textfile import decode, read_bytes
+from deploy.textfile import decode, read_bytes
 from deploy.traces.layout import (
     SEPARATOR_NAMES,
     SPACES,

@@ -7,17 +7,17 @@ from pathlib import Path
 
 from rich.console import Console
 
-from deploy.dashboard.feed import follow
-from deploy.dashboard.screen import Screen
-from deploy.launch.cell import RunOptions, Silence, run_cell
 from deploy.launch.daemons import Layout
-from deploy.plan.prepare import draft
+from deploy.launch.launcher import NoDisplay, RunOptions, run_cell
+from deploy.scenario.config import configure
+from deploy.terminal.feed import follow
+from deploy.terminal.screen import Screen
 from protocol.keys import Keys
 
 _AT_SLOT = 23_000
 
 
-class Photographer(Silence):
+class Screenshot(NoDisplay):
     def __init__(self) -> None:
         self.taken = threading.Event()
 
@@ -36,5 +36,5 @@ class Photographer(Silence):
 
 
 if __name__ == "__main__":
-    photographer = Photographer()
-    run_cell(draft("two-targets"), Layout(20), RunOptions(), photographer, photographer.taken)
+    screenshot = Screenshot()
+    run_cell(configure("two-targets"), Layout(20), RunOptions(), screenshot, screenshot.taken)

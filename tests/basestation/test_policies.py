@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from basestation import Policy, SlotView
+from basestation import SlotView
 from basestation.cell import Cell
 from basestation.policies.catalogue import POLICIES
 from protocol.errors import PeerError
@@ -34,12 +34,6 @@ def view(**reports):
 
 def test_max_rate_ranks_by_the_bid():
     assert policy("max-rate").scores(view()).tolist() == [1, 3, 2]
-
-
-@given(st.lists(st.integers(0, 3), min_size=1))
-def test_max_rates_short_cut_finds_the_same_leaders(bids):
-    seen = SlotView(0, np.zeros(len(bids), np.uint8), np.array(bids, np.uint8), {})
-    assert policy("max-rate").leaders(seen) == Policy.leaders(policy("max-rate"), seen)
 
 
 def test_surplus_is_rate_times_marginal_power_less_power():

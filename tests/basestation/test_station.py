@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from protocol.codec import decode_downlink
 from protocol.errors import RunError
 from tests.frames import junk
-from tests.rig import Net, balanced, run_noted
+from tests.rig import Net, balanced, fragments_sent, run_noted
 
 CELL = {"slots": 1_500, "group": [{"count": 3, "delay_ms": 20, "traffic": {"packets_per_ms": 0.3}}]}
 
@@ -20,7 +20,7 @@ def running(table=CELL, **options):
     return net, links
 
 
-def test_a_dead_ue_is_written_off_and_a_new_process_takes_its_seat():
+def test_a_dead_ue_is_counted_as_lost_and_a_new_process_takes_its_id():
     net, links = running()
     net.until_slot(600)
     net.kill(links[1])
@@ -62,7 +62,7 @@ def test_a_ue_that_was_cut_off_keeps_its_queue(rounds):
     assert net.kinds()[-3:] == ["lost", "returned", "ended"]
     undisturbed = run_noted(CELL)[0]["ues"][0]
     assert summary["ues"][0]["fragments_arrived"] == undisturbed["fragments_arrived"]
-    assert summary["ues"][0]["fragments_sent"] == links[0].device.queues[0].sent
+    assert summary["ues"][0]["fragments_sent"] == fragments_sent(links[0])
     assert not summary["ues"][0]["partial"]
 
 
@@ -77,10 +77,10 @@ def test_a_ue_that_closes_before_its_last_word_is_read_is_not_lost():
     assert not any(ue["partial"] for ue in net.finish()["ues"])
 
 
-def test_a_time_out_names_the_empty_seats():
+def test_a_time_out_names_the_absent_ids():
     net = Net({"group": [{"count": 5}]})
     net.join(first_id=1)
-    assert "no UE took seat 0, 2-4" in net.finish()["failure"]
+    assert "no process attached as UE 0, 2-4" in net.finish()["failure"]
 
 
 def test_a_cell_that_has_lost_everyone_ends_by_itself():
@@ -95,7 +95,7 @@ def test_a_cell_that_has_lost_everyone_ends_by_itself():
 
 @pytest.mark.parametrize(
     ("count", "first_id", "reason"),
-    [(1, 0, "seat 0 is taken"), (1, 7, "only the seats 0-2"), (2, None, "no 2 free seats")],
+    [(1, 0, "UE id 0 is taken"), (1, 7, "only the UE ids 0-2"), (2, None, "no 2 free UE ids")],
 )
 def test_a_ue_without_a_seat_is_told_why(count, first_id, reason):
     net = Net(CELL)
@@ -133,8 +133,8 @@ def test_a_late_bid_is_counted_and_wins_nothing():
     net.station.tick(0.0011)
     net.station.receive(route, msgpack.packb((0, b"\xe0")), 0.0012)
     net.station.tick(0.0021)
-    assert net.station.pace.late_bids == 1
-    assert net.station.ledger.journal[1::5] == [-1, -1]
+    assert net.station.clock.late_bids == 1
+    assert net.station.statistics.slot_rows[1::5] == [-1, -1]
 
 
 @given(st.lists(st.tuples(st.integers(0, 6), junk), max_size=30))
@@ -162,7 +162,7 @@ class Deaf:
 
 @settings(max_examples=100)
 @given(st.lists(st.tuples(st.integers(0, 3), junk), max_size=20))
-def test_a_seated_peer_that_sends_anything_leaves_the_others_books_right(frames):
+def test_a_attached_peer_that_sends_anything_leaves_the_others_books_right(frames):
     net, links = running(CELL | {"slots": 80})
     route = net.route(links[0])
     net.kill(links[0])
@@ -172,7 +172,7 @@ def test_a_seated_peer_that_sends_anything_leaves_the_others_books_right(frames)
         for _ in range(steps):
             net.step()
     for ue, link in list(zip(net.finish()["ues"], links, strict=True))[1:]:
-        assert ue["fragments_sent"] == link.device.queues[0].sent
+        assert ue["fragments_sent"] == fragments_sent(link)
         assert ue["fragments_arrived"] == ue["fragments_sent"] + ue["fragments_queued"]
 
 
@@ -200,7 +200,7 @@ def test_every_fragment_is_accounted_for_under_any_faults(faults, realtime):
         else:
             net.connect(links[ue])
         net.step()
-        net.until(lambda: net.station.roster.seated == 3)
+        net.until(lambda: net.station.registry.attached == 3)
     summary = net.finish()
     assert summary["complete"]
     assert balanced(summary)

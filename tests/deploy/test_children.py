@@ -15,4 +15,4 @@ async def test_leaving_the_block_ends_a_child_that_ignores_signals():
         child = await children.start("the sleeper", [sys.executable, "-c", code], b"")
         assert await lines.get() == ("the sleeper", "up")
     assert not psutil.pid_exists(child.process.pid)
-    assert child.obituary() == "the sleeper was killed by signal 9: up"
+    assert child.exit_message() == "the sleeper was killed by signal 9: up"

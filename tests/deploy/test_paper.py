@@ -4,18 +4,18 @@ import msgspec
 import pandas as pd
 import pytest
 
-from deploy.plan.prepare import prepare
-from deploy.studies.paper import Design, experiments
-from deploy.studies.paper_claims import claims
-from deploy.studies.paper_plots import write_figures
-from deploy.studies.point import run_point
+from deploy.batch.point import run_point
+from deploy.job.prepare import prepare
+from deploy.paper.claims import claims
+from deploy.paper.experiments import Design, experiments
+from deploy.paper.plots import write_figures
 
 
 class Here:
     """A batch that starts no process."""
 
-    def run(self, drafts):
-        return [json.loads(run_point(msgspec.msgpack.encode(prepare(d)[0]))) for d in drafts]
+    def run(self, configs):
+        return [json.loads(run_point(msgspec.msgpack.encode(prepare(d)[0]))) for d in configs]
 
 
 def test_a_tiny_design_yields_every_figure_with_its_data(tmp_path):

@@ -7,7 +7,7 @@ import pytest
 
 from deploy import api
 from deploy.record.folder import open_record
-from deploy.record.report import render_report
+from deploy.report.page import render_report
 from tests.commands import ROOT
 
 NAME = '=cmd|[red]x[/] <script>"a",\x1b[2J$\\frac$'

@@ -3,8 +3,9 @@ import re
 import msgspec
 import pytest
 
-from deploy.plan.prepare import draft, prepare
-from deploy.plan.scenario_file import EXAMPLES, example_names, read_scenario, to_toml
+from deploy.job.prepare import prepare
+from deploy.scenario.config import configure
+from deploy.scenario.file import EXAMPLES, example_names, read_scenario, to_toml
 from protocol import scenario
 from protocol.errors import InputError
 from tests.commands import ROOT
@@ -40,7 +41,7 @@ def test_a_fault_is_named_with_its_file_key_and_remedy(tmp_path, text, message):
     path = tmp_path / "mine.toml"
     path.write_text(text)
     with pytest.raises(InputError, match=re.escape(message)) as caught:
-        prepare(draft(path))
+        prepare(configure(path))
     assert str(caught.value).startswith(f"{path}: ")
     assert "\n" not in str(caught.value)
 
@@ -61,14 +62,14 @@ def test_a_fault_is_named_with_its_file_key_and_remedy(tmp_path, text, message):
 )
 def test_a_resaved_file_reads_the_same(tmp_path, data):
     (tmp_path / "s.toml").write_bytes(data)
-    assert read_scenario(tmp_path / "s.toml")[0] == draft("default").scenario
+    assert read_scenario(tmp_path / "s.toml")[0] == configure("default").scenario
 
 
 @pytest.mark.parametrize("name", example_names())
 def test_an_example_survives_being_written_out(tmp_path, name):
-    setup = draft(name).scenario
+    setup = configure(name).scenario
     (tmp_path / "s.toml").write_text(to_toml(setup))
-    assert draft(tmp_path / "s.toml").scenario == setup
+    assert configure(tmp_path / "s.toml").scenario == setup
     assert run_noted(name, slots=600)[0]["complete"]
 
 
@@ -78,17 +79,17 @@ def test_the_default_example_is_the_default_cell():
 
 def test_keys_are_set_for_all_groups_or_for_one_by_name_or_number():
     settings = {"group.count": 3, "group.hurried.delay_ms": 7, "group[0].channel.mean_db": 1}
-    first, second = draft("two-targets", settings=settings).scenario.group
+    first, second = configure("two-targets", settings=settings).scenario.group
     assert (first.count, first.delay_ms, first.channel.mean_db) == (3, 100, 1)
     assert (second.count, second.delay_ms, second.channel.mean_db) == (3, 7, -3.28)
 
 
 def test_a_new_model_takes_its_own_defaults_and_keeps_what_was_chosen():
     models = {"group.traffic.model": "on-off", "group.channel.model": "rician"}
-    far = draft("near-far", settings=models).scenario.group[1]
+    far = configure("near-far", settings=models).scenario.group[1]
     assert (far.traffic, far.channel) == (scenario.OnOff(), scenario.Rician(mean_db=-8.47))
     voice = {"group.traffic.packet_bits": 99, "group.traffic.model": "periodic"}
-    assert draft(None, settings=voice).scenario.group[0].traffic == scenario.Periodic(
+    assert configure(None, settings=voice).scenario.group[0].traffic == scenario.Periodic(
         packet_bits=99
     )
 
@@ -101,13 +102,13 @@ def test_a_new_model_takes_its_own_defaults_and_keeps_what_was_chosen():
     ],
 )
 def test_what_is_unlikely_to_be_meant_gets_a_note(group, note):
-    assert note in prepare(draft({"group": [group]}))[0].notes[0]
+    assert note in prepare(configure({"group": [group]}))[0].notes[0]
 
 
 def test_more_ues_share_the_default_load_and_say_so():
-    made = draft(None, ues=400)
-    assert made.scenario.group[0].traffic.packets_per_ms == pytest.approx(0.005)
-    assert "share the default cell's load" in made.notes[0]
+    config = configure(None, ues=400)
+    assert config.scenario.group[0].traffic.packets_per_ms == pytest.approx(0.005)
+    assert "share the default cell's load" in config.notes[0]
 
 
 def test_every_key_is_documented():
@@ -117,3 +118,11 @@ def test_every_key_is_documented():
         key for kind in records if kind is not scenario.Samples for key in kind.__struct_fields__
     }
     assert {key for key in keys if not re.search(rf"`\[*{key}\]*`", page)} == set()
+
+
+def test_a_stored_scenario_finds_the_example_traces_at_their_former_place(tmp_path):
+    setup = configure("traces").scenario
+    former = to_toml(setup).replace("deploy/examples", "deploy/plan/examples")
+    assert "deploy/plan/examples" in former
+    (tmp_path / "s.toml").write_text(former)
+    assert configure(tmp_path / "s.toml").scenario == setup

@@ -7,8 +7,8 @@ from rich.console import Console
 
 from basestation.snapshots import take_snapshot
 from basestation.station import Station
-from deploy.dashboard.screen import Screen
 from deploy.launch.in_process import run_in_process
+from deploy.terminal.screen import Screen
 from protocol.codec import decode_downlink, encode
 from tests.rig import Notes, job_for
 
@@ -35,7 +35,7 @@ def test_a_large_cell_shows_its_groups_and_its_worst_ue_first():
     groups, _, ues = text.partition("of 1,000 UEs ─")
     assert "near" in groups
     assert "far" in groups
-    delays = station.ledger.mean_delays_ms
+    delays = station.statistics.mean_delays_ms
     assert delays[int(ues.splitlines()[2].split()[0])] == delays[delays > 0].max()
 
 

@@ -2,10 +2,10 @@ import math
 
 import pytest
 
-from deploy.studies.bench import judge
-from deploy.studies.figures import interval
-from deploy.studies.paper import codebook
-from deploy.studies.paper_claims import claims
+from deploy.bench.cases import judge
+from deploy.paper.claims import claims
+from deploy.paper.experiments import codebook
+from deploy.studies.rows import interval
 
 
 def test_an_interval_is_students():
@@ -13,8 +13,8 @@ def test_an_interval_is_students():
 
 
 def test_codebooks_follow_the_stated_rule():
-    books = [codebook(bits, 5.07) for bits in (1, 2, 3, 4)]
-    assert books == [[0, 6], [0, 4, 5, 7], list(range(8)), list(range(16))]
+    codebooks = [codebook(bits, 5.07) for bits in (1, 2, 3, 4)]
+    assert codebooks == [[0, 6], [0, 4, 5, 7], list(range(8)), list(range(16))]
 
 
 def test_ratios_are_taken_within_a_round():

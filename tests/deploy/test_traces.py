@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from deploy.plan.prepare import draft, prepare
+from deploy.job.prepare import prepare
+from deploy.scenario.config import configure
 from deploy.traces.series import read_channel, read_traffic
 from deploy.traces.table import MAX_MB
 from protocol.errors import InputError
@@ -160,8 +161,8 @@ def test_a_trace_beside_its_scenario_is_hashed_and_warned_of_until_recentred(tmp
     data = b"snr\n20\n24\n28\n"
     (tmp_path / "t.csv").write_bytes(data)
     (tmp_path / "s.toml").write_text("[[group]]\nchannel = {model='trace', file='t.csv', column=1}")
-    job, hashes = prepare(draft(tmp_path / "s.toml"))
+    job, hashes = prepare(configure(tmp_path / "s.toml"))
     assert list(hashes.values()) == [hashlib.sha256(data).hexdigest()]
     assert "100% of it falls in the highest channel state" in " ".join(job.notes)
-    job, _ = prepare(draft(tmp_path / "s.toml", settings={"group.channel.mean_db": -2}))
+    job, _ = prepare(configure(tmp_path / "s.toml", settings={"group.channel.mean_db": -2}))
     assert "highest" not in " ".join(job.notes)

@@ -59,12 +59,12 @@ def test_when_the_base_station_dies_ues_exit_or_stay_for_the_next_run(slotbid):
     assert staying.process.poll() is None
 
 
-def test_a_time_out_names_the_missing_seats(slotbid):
+def test_a_time_out_names_the_missing_ues(slotbid):
     station = slotbid.station("--ues", 3, "--join-timeout", 1)
-    assert "no UE took seat 0-2 in 1 s" in station.finish(1).err
+    assert "no process attached as UE 0-2 in 1 s" in station.finish(1).err
 
 
-def test_a_ue_that_cannot_be_seated_says_why_and_the_cell_is_unharmed(slotbid):
+def test_a_ue_that_cannot_be_attached_says_why_and_the_cell_is_unharmed(slotbid):
     slotbid("keygen", "ours")
     slotbid("keygen", "theirs")
     keys = slotbid.folder / "ours/client.key"
@@ -78,7 +78,7 @@ def test_a_ue_that_cannot_be_seated_says_why_and_the_cell_is_unharmed(slotbid):
     slotbid.ue(station, "--keys", keys)
     station.until("running")
     refused = [
-        ("seat 0 is taken", slotbid.ue(station, "--keys", keys, "--id", 0)),
+        ("UE id 0 is taken", slotbid.ue(station, "--keys", keys, "--id", 0)),
         ("the cell is full", slotbid.ue(station, "--keys", keys)),
         ("--keys", slotbid.ue(station)),
         ("--keys", slotbid.ue(station, "--keys", "theirs/client.key")),

@@ -54,7 +54,7 @@ def test_two_runs_at_once_keep_apart(slotbid):
     assert len(list((slotbid.folder / "runs").iterdir())) == 2
 
 
-def test_two_hundred_processes_are_all_seated(slotbid):
+def test_two_hundred_processes_are_all_attached(slotbid):
     summary = slotbid.summary("--ues", 200, "--slots", 20, "--lost-after", 30)
     assert summary["digest"] == api.run(ues=200, slots=20)["digest"]
     assert summary["wire"]["uplink"]["slot"]["messages"] == 200 * 20
@@ -171,7 +171,7 @@ def test_however_the_launcher_ends_no_child_is_left_and_the_record_opens(slotbid
 def test_watchers_come_freeze_and_go_without_changing_the_schedule(slotbid):
     station = slotbid.station("--ues", 2, "--slots", 6_000)
     watchers = [slotbid.start("watch", "--connect", station.address) for _ in range(2)]
-    wait_for(lambda: all("0 of 2 seated" in watcher.out for watcher in watchers))
+    wait_for(lambda: all("0 of 2 attached" in watcher.out for watcher in watchers))
     watchers[0].process.suspend()
     slotbid.ue(station, "--count", 2)
     station.until("running")

@@ -9,28 +9,20 @@ from protocol import messages as m
 from protocol.codec import decode_uplink, encode
 from protocol.errors import RunError
 from tests.frames import junk
-from tests.rig import job_for, welcome_for
-from ue.device import Device
+from tests.rig import fragments_sent, job_for, welcome_for
 from ue.link import Link
 
 JOB = job_for({"group": [{"count": 1, "delay_ms": 3, "traffic": {"packets_per_ms": 1}}]})
 
 
-def seated():
+def attached():
     link = Link(b"a token!", 1, None, 0.0)
     link.receive(encode(welcome_for(JOB)), 0.0)
     return link
 
 
 def play(link, frames):
-    """Pass frames in as the daemon does: to the short cut first."""
-    replies, coming = [], iter(frames)
-    while True:
-        frame = link.cruise(coming.__next__, replies.append, StopIteration, lambda: 0.0)
-        if frame is None and (frame := next(coming, None)) is None:
-            return replies
-        replies += link.receive(frame, 0.0)
-        link.learn()
+    return [reply for frame in frames for reply in link.receive(frame, 0.0)]
 
 
 def slot(number, grant=None, state=7):
@@ -38,31 +30,31 @@ def slot(number, grant=None, state=7):
 
 
 def test_a_repeated_grant_is_applied_once():
-    link = seated()
+    link = attached()
     play(link, [*map(slot, range(30)), slot(30, grant=1), slot(30, grant=1)])
     link.hello(0.0)
     play(link, [encode(welcome_for(JOB, last_grant=(29, 1)))])
-    assert link.device.queues[0].sent == 1
+    assert fragments_sent(link) == 1
     assert link.dropped == {"stale": 1}
 
 
 def test_a_grant_that_was_lost_on_the_way_comes_with_the_next_welcome():
-    link = seated()
+    link = attached()
     play(link, map(slot, range(30)))
     for _ in range(2):
         link.hello(0.0)
         play(link, [encode(welcome_for(JOB, last_grant=(29, 2)))])
-    assert link.device.queues[0].sent == 2
+    assert fragments_sent(link) == 2
 
 
 def test_a_grant_above_the_bid_is_dropped():
-    link = seated()
+    link = attached()
     play(link, [*(slot(n, state=0) for n in range(30)), slot(30, grant=3)])
-    assert (link.device.queues[0].sent, link.dropped) == (0, {"out_of_range": 1})
+    assert (fragments_sent(link), link.dropped) == (0, {"out_of_range": 1})
 
 
-def test_silence_ends_the_stay_within_fifteen_seconds():
-    link = seated()
+def test_silence_ends_the_link_within_fifteen_seconds():
+    link = attached()
 
     def wait(seconds):
         for tenth in range(seconds * 10):
@@ -86,26 +78,11 @@ def test_a_scenario_from_the_network_cannot_name_code_to_run(tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
-@given(st.lists(st.tuples(st.integers(0, 7), st.booleans(), st.sampled_from([1] * 20 + [2, 40]))))
-def test_a_lone_ues_short_cut_changes_nothing(slots):
-    link, plain = seated(), Device(welcome_for(JOB))
-    number, grant, frames, answers = -1, None, [], []
-    for state, wins, step in [(7, False, 1), *slots * 8]:
-        number += step
-        frames.append(slot(number, grant, state))
-        (bid,) = plain.step(number, grant, bytes([state]))
-        plain.learn()
-        answers.append(msgpack.packb([number, bytes([bid << 5])]))
-        grant = bid if wins and bid else None
-    assert [reply for reply in play(link, frames) if b"sample" not in reply] == answers
-    assert link.device.outcomes() == plain.outcomes()
-
-
 @settings(max_examples=200)
 @given(st.lists(junk | st.builds(slot, st.integers(0, 60), st.none() | st.integers(0, 9))))
 def test_any_frames_in_any_order_leave_the_queue_sound(frames):
-    link = seated()
+    link = attached()
     for reply in play(link, [*map(slot, range(9)), *frames]):
         assert isinstance(decode_uplink(reply), tuple | m.Control)
     (queue,) = link.device.queues
-    assert 0 <= queue.sent <= queue.arrived
+    assert 0 <= queue.length <= queue.arrived

@@ -67,9 +67,8 @@ def test_one_ue_comes_within_three_percent_of_the_optimum(delay_ms):
     waited = energy = 0
     for slot, state in enumerate(np.random.default_rng(3).choice(8, slots, p=STATE_LAW).tolist()):
         (bid,) = device.step(slot, None, bytes([state]))
-        waited += queue.arrived - queue.sent
+        waited += queue.length
         energy += POWER_W[state, bid]
-        device.learn()
-        device.settle(bid or None)
+        device.transmit(bid or None)
     best_w = least_power_w(waited / queue.arrived, queue.packets_arrived / slots)
     assert 0.99 < energy / slots / best_w < 1.03

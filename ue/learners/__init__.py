@@ -1,1 +1,1 @@
-"""Learners choose a UE's bids. Each is one file behind one of the interfaces in `base`."""
+"""Learners choose a UE's bids. Each is one file behind an interface in `base`."""

@@ -1,11 +1,53 @@
-"""The two shapes of a learner: one UE a slot at a time, or many UEs a block at a time."""
+"""The interface through which the device drives every learner, and the simpler one for users."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
-from protocol.arrays import Floats, Ints
 from protocol.radio import Radio
 from protocol.scenario import Record
+from ue.queue import Queue
+
+# A packet: the slot in which it arrived, its UE and its fragments.
+Arrival = tuple[int, int, int]
+# For each channel state: queue, rate, queue, rate... at each queue length where the bid changes.
+BidSteps = tuple[tuple[int, ...], ...]
+
+
+class Ue(NamedTuple):
+    """One UE, as its learner sees it. Only the device changes the queue."""
+
+    id: int
+    delay_slots: float
+    queue: Queue
+
+
+class MultiLearner(ABC):
+    """Bids and learns for some UEs with consecutive ids, which it counts from 0.
+
+    No UE's bids may depend on which others share its learner, or the process layout would change
+    the schedule.
+    """
+
+    Options: ClassVar[type[Record]] = Record
+
+    def __init__(self, radio: Radio, ues: Sequence[Ue], options: Any) -> None:
+        self.radio, self.ues = radio, ues
+
+    @abstractmethod
+    def bid(self, slot: int, states: bytes, arrivals: Sequence[Arrival]) -> bytes:
+        """Each UE's bid, within its queue and the peak power. The queues hold the `arrivals`."""
+
+    @abstractmethod
+    def update(self, sent: Mapping[int, int]) -> None:
+        """Told after each bid which UEs send how many fragments, before those leave the queues."""
+
+    @abstractmethod
+    def multipliers(self) -> list[float]: ...
+
+    @abstractmethod
+    def bid_steps(self) -> list[BidSteps]:
+        """What each UE would bid now, for the report."""
 
 
 class Observation(NamedTuple):
@@ -41,40 +83,3 @@ class Learner(ABC):
     def preferred_rate(self, state: int, queue: int) -> int | None:
         """What it would bid now, for the report's map of learnt bids. None leaves the map out."""
         return None
-
-
-class Block(NamedTuple):
-    """What some UEs saw since their last lesson. Totals run from each UE's start."""
-
-    states: Ints  # [slot, UE]
-    fragments: Ints  # [slot, UE], arrivals
-    slots_total: int
-    fragments_total: Floats
-    packets_total: Floats
-    delay_total: Floats  # in slots, over all packets
-    head_age: Floats  # the slots that the oldest packet has waited
-
-
-class BlockLearner(ABC):
-    """Learns for `count` UEs at once, as arrays, and bids by table look-up between lessons.
-
-    No UE's result may depend on which others share its arrays, or the process layout would
-    change the schedule. So sums never run along an array's last axis, where numpy picks their
-    order by size, and the arithmetic is + − × ÷ and roots, which every processor rounds alike.
-    """
-
-    Options: ClassVar[type[Record]] = Record
-    multipliers: Floats
-
-    @abstractmethod
-    def __init__(self, radio: Radio, delay_slots: float, options: Any, count: int) -> None: ...
-
-    @abstractmethod
-    def learn(self, block: Block) -> None: ...
-
-    @abstractmethod
-    def thresholds(self) -> Floats:
-        """[UE, state, k]: the queue length from which to bid above rate k.
-
-        The bid table then enforces the queue and the peak power.
-        """

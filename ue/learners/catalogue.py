@@ -1,15 +1,48 @@
-"""The learners that a scenario can name."""
+"""The learners that a scenario can name, and the one learner of a process that is made of them."""
 
+from collections.abc import Sequence
+from itertools import groupby
+
+import msgspec
+
+from protocol.messages import Welcome
 from protocol.plugins import Catalogue
-from ue.learners.base import BlockLearner, Learner
+from protocol.radio import Radio
+from ue.learners.adapter import Adapter
+from ue.learners.base import Learner, MultiLearner, Ue
 from ue.learners.greedy import Greedy
+from ue.learners.joined import Joined
 from ue.learners.literal import Literal
 from ue.learners.pds import Pds
 from ue.learners.price import Price
+from ue.learners.table import BATCH_UES
+from ue.queue import Queue
 
-LEARNERS: Catalogue[Learner | BlockLearner] = Catalogue(
+LEARNERS: Catalogue[Learner | MultiLearner] = Catalogue(
     "learner",
     "slotbid.learners",
-    (Learner, BlockLearner),
+    (Learner, MultiLearner),
     {"pds": Pds, "literal": Literal, "price": Price, "greedy": Greedy},
 )
+
+
+def make_learner(welcome: Welcome, radio: Radio, queues: Sequence[Queue]) -> MultiLearner:
+    """Neighbours that run the same learner with the same options share one, batch by batch."""
+    groups = [part.group for part in welcome.parts for _ in range(part.count)]
+    members = [
+        (Ue(ue, group.delay_ms / welcome.cell.slot_ms, queue), group)
+        for ue, (group, queue) in enumerate(
+            zip(groups, queues, strict=True), welcome.parts[0].first_id
+        )
+    ]
+    learners: list[MultiLearner] = []
+    for (name, settings, _), batch in groupby(
+        members, lambda m: (m[1].learner, m[1].learner_options, m[0].id // BATCH_UES)
+    ):
+        kind, ues = LEARNERS.find(name), [ue for ue, _ in batch]
+        options = msgspec.convert(settings, kind.Options, strict=False)
+        if issubclass(kind, Learner):
+            learners.append(Adapter(kind, radio, ues, options))
+        else:
+            learners.append(kind(radio, ues, options))
+    return learners[0] if len(learners) == 1 else Joined(radio, learners)

@@ -6,7 +6,7 @@ It is the logarithm that moves, by a step times the relative error in the packet
 import numpy as np
 
 from protocol.arrays import Floats
-from ue.learners.base import Block
+from ue.learners.table import Block
 
 # Estimates forget over this many slots, or over this many packets if those take longer.
 MEMORY_SLOTS = 5_000
@@ -45,7 +45,7 @@ class Multiplier:
     company, or for a good channel, that is not coming.
     """
 
-    def __init__(self, initial: float, gain: float, delay_slots: float, count: int) -> None:
+    def __init__(self, initial: float, gain: float, delay_slots: Floats, count: int) -> None:
         self.values: Floats = np.full(count, initial)
         self.queue_target: Floats = np.ones(count)
         self.weights: Floats = np.zeros(count)

@@ -5,12 +5,15 @@ length. The learner counts its samples, and once a block applies (23), averaged 
 whole table. That is one sweep of (18) under the laws observed so far.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from protocol.arrays import Floats, Ints
 from protocol.radio import Radio
-from ue.learners.base import Block, BlockLearner
+from ue.learners.base import Ue
 from ue.learners.multiplier import MEMORY_SLOTS, Multiplier, clip
+from ue.learners.table import Block, TableLearner
 
 _GAIN = 0.35
 # λ·δ starts at this many typical prices. Starting too high costs little, and too low a lot.
@@ -19,17 +22,19 @@ _INITIAL = 2.0
 _SIZE, _SPAN = 96, 4
 
 
-class Pds(BlockLearner):
+class Pds(TableLearner):
     """Power and values are in units of the radio's typical price, in single precision."""
 
-    def __init__(self, radio: Radio, delay_slots: float, options: object, count: int) -> None:
+    def __init__(self, radio: Radio, ues: Sequence[Ue], options: object) -> None:
+        super().__init__(radio, ues, options)
+        count = len(ues)
         rates = np.array(radio.rates)
         size = max(_SIZE, 8 * radio.rates[-1])
         self._longest_target = size / _SPAN
         self._burst = max(16, 2 * radio.rates[-1])
         self._price = radio.typical_price()
-        self._control = Multiplier(_INITIAL * self._price, _GAIN, delay_slots, count)  # λ·δ
-        self.multipliers = self._control.values / self._longest_target  # λ
+        self._control = Multiplier(_INITIAL * self._price, _GAIN, self.delay_slots, count)  # λ·δ
+        self._multipliers = self._control.values / self._longest_target  # λ
 
         power = np.where(radio.allowed, np.minimum(radio.power_w / self._price, 1e30), np.inf)
         self._power = _single(power.T)[:, :, None, None]  # [rate, state, 1, 1]
@@ -48,27 +53,32 @@ class Pds(BlockLearner):
         # Ṽ starts convex, so that no queue length looks free before it is learnt.
         slopes = np.sqrt(3 * self._queues / self._longest_target)
         self._keep(np.tile(np.cumsum(slopes), (count, 1)))
+        self.publish(self._thresholds())
+
+    def multipliers(self) -> list[float]:
+        return list(self._multipliers.tolist())
 
     def learn(self, block: Block) -> None:
         self._control.update(block)  # (24)
         self._count(block)
         target = clip(self._control.queue_target, 0.25, self._longest_target)
-        earlier, self.multipliers = self.multipliers, self._control.values / target
+        earlier, self._multipliers = self._multipliers, self._control.values / target
         # Ṽ grows about as √λ. Moving it along at once spares the sweeps that would catch up.
-        left = self._left * _single(np.sqrt(self.multipliers / earlier))[:, None]
+        left = self._left * _single(np.sqrt(self._multipliers / earlier))[:, None]
 
         # (22): the least power plus value left, for every state and queue, with the cost (11).
         best = ((left + self._beyond_queue)[:, None] + self._power).min(axis=0)
         costs = _mean(best, self._state_law)
-        costs += _single(self.multipliers / self._price)[:, None] * self._queues
+        costs += _single(self._multipliers / self._price)[:, None] * self._queues
         # (18): its mean over arrivals, less the reference state's. Past the table it is linear.
         slope = costs[:, -1:] - costs[:, -2:-1]
         beyond = costs[:, -1:] + slope * self._queues[1 : self._burst + 1]
         arrived = np.concatenate([costs, beyond], axis=1).take(self._after_arrival, axis=1)
         values = _mean(arrived.transpose(1, 0, 2), self._arrival_law)
         self._keep(values - values[:, :1])
+        self.publish(self._thresholds())
 
-    def thresholds(self) -> Floats:
+    def _thresholds(self) -> Floats:
         # (22) again: the next rate is worth bidding once the value that it sheds beats its power.
         shed = self._left[:-1] - self._left[1:]  # [k, UE, q]
         first = (shed > self._step_costs[..., None]).argmax(axis=3)

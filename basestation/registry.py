@@ -1,0 +1,118 @@
+"""Which process holds which UE ids. A peer is a UE process, and its ids are consecutive."""
+
+from dataclasses import dataclass, field
+
+from protocol.bits import Packing
+from protocol.messages import Hello
+from protocol.scenario import CellSettings
+from protocol.text import id_ranges
+
+
+@dataclass(slots=True, eq=False)
+class Peer:
+    token: bytes
+    ues: slice
+    states: Packing
+    bids: Packing
+    # Its connection, which is empty while it is lost.
+    route: bytes = b""
+    # What its next slot message brings, and the latest grant with its slot.
+    grant: int | None = None
+    last_grant: tuple[int, int] | None = None
+    asked_slot: int = -1
+    answered_slot: int = -1
+    # Since when it has owed an answer.
+    asked_at: float | None = None
+    # The period of its latest sample, and the UEs whose final report is missing.
+    sampled_period: int = 0
+    unreported: set[int] = field(default_factory=set)
+
+    @property
+    def ids(self) -> range:
+        return range(self.ues.start, self.ues.stop)
+
+    @property
+    def name(self) -> str:
+        return f"UE {id_ranges(self.ids)}"
+
+
+class AttachError(Exception):
+    """No id can be given. `for_now` if one may come free when its holder is found lost."""
+
+    def __init__(self, reason: str, for_now: bool = False) -> None:
+        super().__init__(reason)
+        self.for_now = for_now
+
+
+_NEW, _ATTACHED, _LOST = b"n", b"h", b"l"
+
+
+class Registry:
+    def __init__(self, ues: int, cell: CellSettings) -> None:
+        self._cell = cell
+        self._status = bytearray(_NEW * ues)
+        self._by_token: dict[bytes, Peer] = {}
+        # The peers that are not lost, by connection.
+        self.live: dict[bytes, Peer] = {}
+
+    @property
+    def attached(self) -> int:
+        return self._status.count(_ATTACHED)
+
+    def is_attached(self, ue: int) -> bool:
+        return self._status[ue] == _ATTACHED[0]
+
+    def absent_ids(self) -> list[int]:
+        return [ue for ue in range(len(self._status)) if not self.is_attached(ue)]
+
+    def known(self, token: bytes) -> Peer | None:
+        return self._by_token.get(token)
+
+    def admit(self, hello: Hello) -> tuple[Peer, list[Peer]]:
+        """Register a new process. Also gives the lost peers whose ids it takes over."""
+        first = self._first_id(hello)
+        ues = slice(first, first + hello.count)
+        displaced = []
+        if _LOST in self._status[ues]:
+            peers = self._by_token.values()
+            displaced = [p for p in peers if p.ues.start < ues.stop and first < p.ues.stop]
+        for old in displaced:
+            del self._by_token[old.token]
+        peer = self._by_token[hello.token] = Peer(
+            hello.token,
+            ues,
+            Packing(hello.count, len(self._cell.states_db)),
+            Packing(hello.count, len(self._cell.rates)),
+        )
+        return peer, displaced
+
+    def _first_id(self, hello: Hello) -> int:
+        ues, count, first = len(self._status), hello.count, hello.first_id
+        if (first or 0) + count > ues:
+            raise AttachError(f"this cell has only the UE ids 0-{ues - 1}; lower --id or --count")
+        if first is not None:
+            if taken := [ue for ue in range(first, first + count) if self.is_attached(ue)]:
+                raise AttachError(
+                    f"UE id {id_ranges(taken)} is taken; choose another --id, or leave it out", True
+                )
+            return first
+        # An id never held comes first, since a lost UE may yet return to its own.
+        for status in (self._status, self._status.replace(_LOST, _NEW)):
+            if (found := status.find(_NEW * count)) >= 0:
+                return found
+        if self.attached == ues:
+            raise AttachError(
+                f"the cell is full: all {ues} UE ids are taken; start fewer UEs", True
+            )
+        raise AttachError(f"there are no {count} free UE ids in a row; lower --count", True)
+
+    def connect(self, peer: Peer, route: bytes) -> None:
+        if peer.route:
+            del self.live[peer.route]
+        peer.route, self.live[route] = route, peer
+        self._status[peer.ues] = _ATTACHED * len(peer.ids)
+
+    def disconnect(self, peer: Peer) -> None:
+        del self.live[peer.route]
+        peer.route, peer.asked_at = b"", None
+        self._status[peer.ues] = _LOST * len(peer.ids)

@@ -1,0 +1,178 @@
+"""The statistics of a run: what the base station granted, and what the UEs say of their queues."""
+
+import hashlib
+from collections import deque
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from protocol.arrays import Floats, Ints
+from protocol.messages import Counters, Outcome
+from protocol.radio import Radio
+from protocol.scenario import Scenario
+
+# A target counts as met up to this factor. Whole-run means scatter around their target.
+MET_WITHIN = 1.02
+# The columns of `slot_rows`.
+SLOT_COLUMNS = ("slot", "winner", "bid", "state", "latency_ns")
+# Slot latencies are counted in bins 2 % wide, from 0.1 µs to 1,000 s.
+_LATENCY_EDGES_NS = np.geomspace(1e2, 1e12, 1_164)
+_HISTORY = 48
+_RECENT_SLOTS = 120
+_ARRIVED, _QUEUED, _PACKETS, _DELAY = range(4)
+
+
+class Statistics:
+    """The slot loop only appends to `slot_rows` and `bid_log`. `accumulate` adds them up in bulk.
+
+    Telemetry ends here: no policy can reach it.
+    """
+
+    def __init__(self, setup: Scenario, radio: Radio, on_rows: Callable[[Ints], None]) -> None:
+        ues = setup.ues
+        self._radio, self._slot_ms, self._on_rows = radio, setup.cell.slot_ms, on_rows
+        self._rates = np.array(radio.rates)
+        self.targets_ms = np.array(
+            [group.delay_ms for ids, group in setup.numbered_groups() for _ in ids]
+        )
+        self.slot_rows: list[int] = []
+        self.bid_log = bytearray()
+        self.slots = 0
+        self.winners: deque[int] = deque(maxlen=_RECENT_SLOTS)
+        self._recent_bids = np.zeros((0, ues), np.uint8)
+        self.sent, self.wins = np.zeros(ues, np.int64), np.zeros(ues, np.int64)
+        self.energy = np.zeros(ues)  # watt-slots
+        self.bid_counts = np.zeros(len(radio.rates), np.int64)
+        self._latencies = np.zeros(len(_LATENCY_EDGES_NS) + 1, np.int64)
+        self._digest = hashlib.sha256()
+        # The latest counters of each UE's present process, and the totals of its earlier ones.
+        self._present, self._past = np.zeros((ues, 4), np.int64), np.zeros((ues, 4), np.int64)
+        self._sent_by_past = np.zeros(ues, np.int64)
+        self.lost = np.zeros(ues, np.int64)
+        self.multipliers = np.zeros(ues)
+        self.partial = np.zeros(ues, bool)
+        self.outcomes: dict[int, Outcome] = {}
+        # [point, UE] totals at evenly spaced samples, thinned so as to span the whole run.
+        self.history: list[tuple[Floats, Floats, Floats]] = []
+        self._samples, self._stride = 0, 1
+
+    def accumulate(self) -> None:
+        if not self.slot_rows:
+            return
+        rows = np.array(self.slot_rows, "<i8").reshape(-1, len(SLOT_COLUMNS))
+        self.slot_rows.clear()
+        self._digest.update(rows[:, :3].tobytes())
+        self.winners.extend(rows[-_RECENT_SLOTS:, 1].tolist())
+        _, winners, bids, states, _ = rows[rows[:, 1] >= 0].T
+        np.add.at(self.sent, winners, self._rates[bids])
+        np.add.at(self.wins, winners, 1)
+        np.add.at(self.energy, winners, self._radio.power_w[states, bids])
+        np.add.at(self._latencies, _LATENCY_EDGES_NS.searchsorted(rows[:, 4]), 1)
+        logged = np.frombuffer(bytes(self.bid_log), np.uint8)
+        self.bid_log.clear()
+        recent = np.vstack([self._recent_bids, logged.reshape(len(rows), -1)])
+        self._recent_bids = recent[-_RECENT_SLOTS:]
+        # Most bids are 0, and counting only the others is several times faster.
+        others = logged[logged > 0]
+        self.bid_counts += np.bincount(others, minlength=len(self._rates))
+        self.bid_counts[0] += len(logged) - len(others)
+        self._on_rows(rows)
+
+    def sample(self, first: int, counters: Sequence[Counters]) -> None:
+        ues = slice(first, first + len(counters))
+        self._present[ues] = [
+            (c.fragments_arrived, c.fragments_queued, c.packets_arrived, c.delay_slots)
+            for c in counters
+        ]
+        self.multipliers[ues] = [c.multiplier for c in counters]
+
+    def finish(self, first: int, outcomes: Sequence[Outcome]) -> None:
+        self.sample(first, [outcome.counters for outcome in outcomes])
+        self.outcomes.update(enumerate(outcomes, first))
+
+    def note_silence(self, ues: slice) -> None:
+        """These UEs may never report again. Each holds at least what it bid since it last won."""
+        self.accumulate()
+        bids = self._recent_bids[:, ues]
+        won = np.array(self.winners)[:, None] == np.arange(ues.start, ues.stop)
+        bids[np.logical_or.accumulate(won[::-1])[::-1]] = 0
+        held = self._rates[bids.max(axis=0, initial=0)]
+        bids[:] = 0  # they say nothing of the next process for these UEs
+        known = self.sent[ues] - self._sent_by_past[ues] + held
+        self._present[ues, _ARRIVED] = np.maximum(self._present[ues, _ARRIVED], known)
+
+    def count_as_lost(self, ues: slice | Ints) -> None:
+        """These UEs' process is gone for good: what it was known to hold is lost."""
+        self.accumulate()
+        sent = self.sent[ues] - self._sent_by_past[ues]
+        self._present[ues, _ARRIVED] = np.maximum(self._present[ues, _ARRIVED], sent)
+        self._present[ues, _QUEUED] = 0
+        self.lost[ues] += self._present[ues, _ARRIVED] - sent
+        self._past[ues] += self._present[ues]
+        self._present[ues] = 0
+        self._sent_by_past[ues] = self.sent[ues]
+        self.partial[ues] = True
+
+    def extend_history(self) -> None:
+        """Add the latest samples to the history."""
+        self._samples += 1
+        if self._samples % self._stride == 0:
+            self.history.append((self.packets * 1.0, self.delay_ms, self.multipliers.copy()))
+            if len(self.history) == _HISTORY:
+                self.history, self._stride = self.history[1::2], self._stride * 2
+
+    @property
+    def digest(self) -> str:
+        return self._digest.hexdigest()[:32]
+
+    @property
+    def arrived(self) -> Ints:
+        """Fragments. Between samples a UE may have sent more than it was last known to have."""
+        arrived: Ints = self._past[:, _ARRIVED] + self._present[:, _ARRIVED]
+        return np.where(self._final(), arrived, np.maximum(arrived, self.sent + self.lost))
+
+    @property
+    def queued(self) -> Ints:
+        inferred = self.arrived - self.sent - self.lost
+        return np.where(self._final(), self._present[:, _QUEUED], inferred)
+
+    def _final(self) -> Ints:
+        final = np.zeros(len(self.sent), np.int8)
+        final[list(self.outcomes)] = 1
+        return final
+
+    @property
+    def sampled_queues(self) -> Ints:
+        return self._present[:, _QUEUED]
+
+    @property
+    def packets(self) -> Ints:
+        return self._past[:, _PACKETS] + self._present[:, _PACKETS]
+
+    @property
+    def delay_ms(self) -> Floats:
+        """Summed over each UE's packets."""
+        return (self._past[:, _DELAY] + self._present[:, _DELAY]) * self._slot_ms
+
+    @property
+    def mean_delays_ms(self) -> Floats:
+        """NaN for a UE that has had no packet."""
+        return self.delay_ms / np.where(self.packets > 0, self.packets, np.nan)
+
+    @property
+    def met(self) -> Ints:
+        """A UE with no packet meets its target, unless it died before it could report any."""
+        unknown = self.partial & (self.packets == 0)
+        return np.where(unknown | (self.mean_delays_ms > MET_WITHIN * self.targets_ms), 0, 1)
+
+    @property
+    def powers_w(self) -> Floats:
+        return self.energy / max(self.slots, 1)
+
+    def latency_ms(self, share: float) -> float | None:
+        """The time from a slot's first message to its decision, which `share` of slots kept."""
+        counts = self._latencies.cumsum()
+        if not counts[-1]:
+            return None
+        place = min(int(counts.searchsorted(share * counts[-1])), len(_LATENCY_EDGES_NS) - 1)
+        return float(_LATENCY_EDGES_NS[place]) / 1e6

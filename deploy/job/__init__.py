@@ -1,0 +1,1 @@
+"""Turns a checked scenario into the job that a base station runs."""

@@ -1,0 +1,152 @@
+"""Runs one configured cell from start to summary, in whichever layout was asked for."""
+
+import asyncio
+import os
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+import msgspec
+
+from basestation.station import Station
+from basestation.summary import Summary
+from deploy.job.prepare import prepare
+from deploy.launch.daemons import Layout, Reporter, run_daemons
+from deploy.launch.in_process import run_in_process
+from deploy.launch.limits import allow_files, check_limits
+from deploy.launch.station_process import StationRequest
+from deploy.record.folder import claim_folder, new_run_id, release_folder
+from deploy.scenario.config import Config
+from protocol.errors import InputError
+from protocol.keys import Keys
+from protocol.snapshot import Snapshot
+
+# Past this many UEs, a process for each is more than anyone means by leaving --processes out.
+_MOST_PROCESSES_UNASKED = 256
+
+
+class Display(Reporter, Protocol):
+    def show(self, snapshot: Snapshot) -> None: ...
+
+
+class NoDisplay:
+    """The display of a run that nobody watches."""
+
+    def listening(self, address: str, keys: Keys | None) -> None: ...
+
+    def say(self, text: str) -> None: ...
+
+    def show(self, snapshot: Snapshot) -> None: ...
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """`out` is the record's folder. Without one, the record gets a new folder under `parent`."""
+
+    out: Path | None = None
+    parent: Path | None = None
+    slot_log: bool = False
+    realtime: bool = False
+    keep_awake: bool = False
+    lost_after_s: float = 3.0
+    join_timeout_s: float = 60.0
+
+
+def default_processes(config: Config, hosts: int) -> int:
+    ues = config.scenario.ues
+    if ues <= _MOST_PROCESSES_UNASKED * hosts:
+        return ues
+    processes = min((os.cpu_count() or 1) * hosts, ues)
+    config.notes.append(f"The {ues} UEs share {processes} processes; --processes changes that.")
+    return processes
+
+
+def _check(layout: Layout, ues: int) -> None:
+    processes, hosts = layout.processes, len(layout.hosts.names) if layout.hosts else 0
+    if processes is None:
+        allow_files(ues)
+    elif not 0 <= processes <= ues:
+        raise InputError(f"--processes {processes} does not fit {ues} UEs; give 0 to {ues}")
+    elif processes < hosts:
+        raise InputError(
+            f"{hosts} hosts need {hosts} or more UEs and --processes; name fewer hosts"
+        )
+    elif processes == 0 and (layout.bind or layout.keys):
+        raise InputError("--processes 0 opens no socket; leave out --bind and --keys")
+    else:
+        check_limits(0 if hosts else processes, processes, 0 if hosts else ues)
+
+
+def run_cell(
+    config: Config,
+    layout: Layout,
+    options: RunOptions,
+    display: Display | None = None,
+    stop: threading.Event | None = None,
+) -> tuple[Summary, Path | None]:
+    """The summary, and the record's folder. A run that failed on its way says so in the summary."""
+    stop, reporter = stop or threading.Event(), display or NoDisplay()
+    _check(layout, config.scenario.ues)
+    job, hashes = prepare(config)
+    job = msgspec.structs.replace(
+        job,
+        realtime=options.realtime,
+        lost_after_s=options.lost_after_s,
+        join_timeout_s=options.join_timeout_s,
+    )
+    run = new_run_id()
+    folder = options.out or (options.parent and options.parent / run)
+    if folder:
+        about: dict[str, object] = {
+            "processes": layout.processes,
+            "hosts": layout.hosts.names if layout.hosts else [],
+            "realtime": options.realtime,
+            "plugins": config.plugins,
+            "traces_sha256": hashes,
+        }
+        claim_folder(folder, run, job.scenario, about)
+    for note in job.notes:
+        reporter.say(note)
+    request = StationRequest(
+        job=job,
+        run=run,
+        folder=str(folder) if folder else None,
+        slot_log=options.slot_log,
+        plugins=tuple(config.plugins),
+        keep_awake=options.keep_awake,
+    )
+    try:
+        if layout.processes == 0:
+            return _run_here(request, display, stop), folder
+        return _run_apart(request, layout, reporter, stop), folder
+    finally:
+        if folder:
+            release_folder(folder)
+
+
+def _run_here(request: StationRequest, display: Display | None, stop: threading.Event) -> Summary:
+    recorder = request.recorder()
+    station = Station(request.job, request.run, "null", recorder, time.monotonic())
+    recorder.begin(station, time.monotonic())
+    run_in_process(
+        station,
+        lambda: stop.is_set() or recorder.failure is not None,
+        display.show if display else None,
+    )
+    return recorder.finish(station, time.monotonic())
+
+
+def _run_apart(
+    request: StationRequest, layout: Layout, reporter: Reporter, stop: threading.Event
+) -> Summary:
+    # A thread of its own, since a notebook's main thread already runs an event loop.
+    with ThreadPoolExecutor(1) as pool:
+        future = pool.submit(asyncio.run, run_daemons(request, layout, reporter, stop))
+        try:
+            return future.result()
+        except KeyboardInterrupt:
+            stop.set()
+            raise

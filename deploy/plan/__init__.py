@@ -1,1 +1,0 @@
-"""From what a user wrote to a job: reading, checking, and what the cell can carry at best."""

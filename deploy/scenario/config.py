@@ -1,0 +1,99 @@
+"""A scenario together with the options that override it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from basestation.policies.catalogue import POLICIES
+from deploy.plugins import load_plugin
+from deploy.scenario.file import find_scenario, from_table, read_scenario, with_keys
+from protocol.errors import InputError
+from protocol.scenario import Poisson, Scenario
+from ue.learners.catalogue import LEARNERS
+
+
+@dataclass
+class Config:
+    """A checked scenario, where it came from, and what its user should be told of it."""
+
+    scenario: Scenario
+    source: str
+    notes: list[str] = field(default_factory=list)
+    plugins: list[str] = field(default_factory=list)
+
+    def set(self, settings: Mapping[str, object]) -> "Config":
+        """A copy with these keys changed. A learner or policy may be FILE.py:CLASS."""
+        plugins, resolved = list(self.plugins), dict(settings)
+        for key, value in settings.items():
+            if key.endswith((".learner", ".policy")) and isinstance(value, str) and ":" in value:
+                resolved[key] = _load_as(key.rpartition(".")[2], value)
+                plugins.append(value)
+        names = [spec.rpartition(":")[2] for spec in dict.fromkeys(plugins)]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"two plugins of one run have the class name {twice[0]}; rename one")
+        return Config(with_keys(self.scenario, resolved), self.source, list(self.notes), plugins)
+
+
+def _load_as(role: str, spec: str) -> str:
+    """Load a plugin that must be a learner, or a policy, and give its name."""
+    name = load_plugin(spec)
+    catalogue, other = (LEARNERS, "policy") if role == "learner" else (POLICIES, "learner")
+    if not catalogue.has(name):
+        raise InputError(f"{spec} is a {other}, not a {role}; give it as --{other}")
+    return name
+
+
+def configure(
+    source: str | Path | Mapping[str, Any] | None,
+    *,
+    ues: int | None = None,
+    slots: int | None = None,
+    seed: int | None = None,
+    learner: str | None = None,
+    policy: str | None = None,
+    settings: Mapping[str, object] | None = None,
+    plugins: Iterable[str] = (),
+) -> Config:
+    if isinstance(source, str | Path):
+        path = find_scenario(source)
+        setup, notes = read_scenario(path)
+        config = Config(setup, str(path), notes)
+    else:
+        config = Config(from_table(source or {}, Path.cwd()), "the scenario")
+    for spec in plugins:
+        load_plugin(spec)
+        config.plugins.append(spec)
+    if ues is not None:
+        config = _resize(config, ues, share_load=source is None)
+    named = {"slots": slots, "seed": seed, "group.learner": learner, "cell.policy": policy}
+    for catalogue, name in ((LEARNERS, learner), (POLICIES, policy)):
+        if name and ":" not in name:
+            catalogue.find(name)
+    config = config.set({k: v for k, v in named.items() if v is not None} | dict(settings or {}))
+    if learner and (own := POLICIES.find(config.scenario.cell.policy).learner):
+        config.notes.append(f"This policy decides alone, so its UEs run {own}, not {learner}.")
+    return config
+
+
+def _resize(config: Config, ues: int, share_load: bool) -> Config:
+    setup = config.scenario
+    if ues < len(setup.group):
+        raise InputError(f"--ues {ues} leaves a group empty; give {len(setup.group)} or more")
+    # Each group keeps one UE, and the rest are shared in proportion.
+    spare, weights = ues - len(setup.group), [group.count - 1 + 1e-9 for group in setup.group]
+    edges = [round(spare * sum(weights[:n]) / sum(weights)) for n in range(len(weights) + 1)]
+    counts = [1 + edges[n + 1] - edges[n] for n in range(len(weights))]
+    settings: dict[str, object] = {f"group[{n}].count": count for n, count in enumerate(counts)}
+    shared = share_load and ues > setup.ues
+    if shared:
+        settings["group.traffic.packets_per_ms"] = Poisson().packets_per_ms * setup.ues / ues
+    config = config.set(settings)
+    if shared:
+        config.notes.append(
+            f"The {ues} UEs share the default cell's load: "
+            f"{settings['group.traffic.packets_per_ms']:.3g} packets/ms each."
+        )
+    elif len(counts) > 1:
+        config.notes.append(f"The groups now have {', '.join(map(str, counts))} UEs.")
+    return config

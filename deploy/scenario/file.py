@@ -1,0 +1,173 @@
+"""Scenario files: reading them, changing their keys, and writing them back."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+import msgspec
+import tomli_w
+from msgspec.structs import replace
+
+from deploy.scenario.checking import build
+from deploy.textfile import decode, read_bytes
+from protocol.errors import InputError
+from protocol.scenario import SCENARIO_FORMAT, Channel, Group, Scenario, TraceFile, Traffic
+from protocol.text import suggest
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+# Records of version 0.1.0 name the example traces at this place in the package.
+_FORMER_EXAMPLES = ("deploy", "plan", "examples")
+_LIMIT_MB = 1
+_MODELS = {
+    key: {model.__struct_config__.tag: model for model in get_args(union)}
+    for key, union in (("channel", Channel), ("traffic", Traffic))
+}
+_HINTS = (
+    (r"[“”‘’„]", "use straight quotes"),
+    (r"=\s*-?\d+,\d", "write decimals with a point"),
+    ("\u00a0", "type its no-break space again as a plain one"),
+    (r"[−–]", "use a plain minus sign"),
+    (r'"[^"]*\\', "write a path with / or in single quotes"),
+    (r"=\s*(?!inf|nan|true|false)[A-Za-z]", "put text in quotes"),
+    (r"^\s*\[group\]", "start each group with [[group]]"),
+)
+
+
+def example_names() -> list[str]:
+    return sorted(path.stem for path in EXAMPLES.glob("*.toml"))
+
+
+def find_scenario(name: str | Path) -> Path:
+    """A file, or failing that one of the examples by name."""
+    if str(name) in example_names() and not Path(name).is_file():
+        return EXAMPLES / f"{name}.toml"
+    return Path(name)
+
+
+def read_scenario(path: Path) -> tuple[Scenario, list[str]]:
+    """The scenario, and notes on anything that had to be assumed."""
+    text, encoding = decode(read_bytes(path, _LIMIT_MB), path)
+    notes = [f"{path} is not UTF-8, and was read as {encoding}."] if "utf" not in encoding else []
+    if not text.strip():
+        notes.append(f"{path} is empty, so this is the default cell.")
+    try:
+        return from_table(_parse(text), path.parent), notes
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), None)
+        remedy = hint or "mend that line (`slotbid examples default` prints a valid file)"
+        raise InputError(f"not TOML: {error}, in `{line.strip()[:60]}`; {remedy}") from None
+
+
+def from_table(table: Mapping[str, Any], folder: Path) -> Scenario:
+    """Check a scenario, name its groups, and anchor its trace paths at `folder`."""
+    version = table.get("format", SCENARIO_FORMAT)
+    if isinstance(version, int) and version > SCENARIO_FORMAT:
+        raise InputError(f"format is {version}, newer than this slotbid reads; upgrade slotbid")
+    setup = build(dict(table), Scenario)
+    groups = tuple(_settle(group, number, folder) for number, group in enumerate(setup.group))
+    names = [group.name for group in groups]
+    for number, name in enumerate(names):
+        if name in names[:number]:
+            raise InputError(f"group[{number}].name {name!r} is used twice; give each its own")
+    return replace(setup, group=groups)
+
+
+def _settle(group: Group, number: int, folder: Path) -> Group:
+    def anchored(holder: Any) -> Any:
+        for key in ("channel", "traffic"):
+            if isinstance(model := getattr(holder, key), TraceFile):
+                file = folder.absolute() / model.file.replace("\\", "/")
+                if file.parent.parts[-3:] == _FORMER_EXAMPLES and not file.exists():
+                    file = EXAMPLES / file.name
+                holder = replace(holder, **{key: replace(model, file=str(file))})
+        return holder
+
+    named: Group = replace(anchored(group), name=group.name or f"g{number}")
+    return replace(named, changes=tuple(map(anchored, group.changes)))
+
+
+def to_table(setup: Scenario) -> dict[str, Any]:
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items() if item is not None}
+        return [plain(item) for item in value] if isinstance(value, tuple | list) else value
+
+    table: dict[str, Any] = plain(msgspec.to_builtins(setup))
+    return table
+
+
+def to_toml(setup: Scenario) -> str:
+    return tomli_w.dumps(to_table(setup))
+
+
+def parse_value(text: str) -> object:
+    """A TOML value from the command line. Anything else is taken as text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text
+
+
+def with_keys(setup: Scenario, settings: Mapping[str, object]) -> Scenario:
+    """Set keys such as `cell.slot_ms`, `group.delay_ms` (every group) or `group.far.delay_ms`."""
+    table = to_table(setup)
+    # A model comes first, since it decides which keys there are.
+    for key, value in sorted(settings.items(), key=lambda item: not item[0].endswith(".model")):
+        if key == "ues":
+            raise InputError("ues is not a scenario key; use group.count")
+        head, *rest = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+        holders = [table]
+        if head == "group" and rest:
+            holders, rest = _groups(table["group"], rest, key)
+        else:
+            rest = [head, *rest]
+        for holder in holders:
+            _assign(holder, rest, value, key)
+    return from_table(table, Path.cwd())
+
+
+def _groups(groups: list[Any], rest: list[str], key: str) -> tuple[list[Any], list[str]]:
+    if len(rest) == 1 or rest[0] in Group.__struct_fields__:
+        return groups, rest
+    names = [group["name"] for group in groups]
+    if rest[0] in names:
+        return [groups[names.index(rest[0])]], rest[1:]
+    if rest[0].isdecimal() and int(rest[0]) < len(groups):
+        return [groups[int(rest[0])]], rest[1:]
+    choices = [*names, *Group.__struct_fields__]
+    raise InputError(f"{key} names no group or key of a group; {suggest(rest[0], choices)}")
+
+
+def _assign(holder: Any, names: list[str], value: object, key: str) -> None:
+    try:
+        for name in names[:-1]:
+            holder = holder[int(name)] if isinstance(holder, list) else holder.setdefault(name, {})
+        last = names[-1]
+        # Options belong to the learner or policy that they were written for.
+        if last in ("learner", "policy") and holder[last] != value:
+            holder.pop(f"{last}_options", None)
+        if last == "model" and len(names) > 1:
+            _leave_model(holder, _MODELS[names[-2]], str(value).lower())
+        holder[int(last) if isinstance(holder, list) else last] = value
+    except (AttributeError, LookupError, TypeError, ValueError):
+        raise InputError(f"{key} is not a key of this scenario; check its dotted path") from None
+
+
+def _leave_model(table: dict[str, Any], models: dict[str, Any], new: str) -> None:
+    """Keep only what was chosen for the old model and has a meaning in the new one."""
+    if new in models and table.get("model", new) != new:
+        for field in msgspec.structs.fields(models[table["model"]]):
+            known = field.name in models[new].__struct_fields__
+            if not known or table.get(field.name) == field.default:
+                table.pop(field.name, None)

@@ -1,0 +1,66 @@
+"""Figures drawn from summaries: means with their intervals, and tidy CSV."""
+
+import csv
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from basestation.summary import Summary
+from deploy.csv_text import inert
+from protocol.errors import RunError
+
+Row = dict[str, Any]
+
+
+def interval(values: Sequence[float]) -> tuple[float, float]:
+    """The mean, and the half-width of its 95 % Student's t interval: NaN for one value."""
+    if len(values) < 2:
+        return float(np.mean(values)), math.nan
+    spread = stdtrit(len(values) - 1, 0.975) * np.std(values, ddof=1) / math.sqrt(len(values))
+    return float(np.mean(values)), float(spread)
+
+
+def over_ues(summary: Summary, group: str | None = None) -> Row:
+    """One run's figures for a group, or for the cell. Delay is the mean over packets."""
+    ues = [ue for ue in summary["ues"] if group in (None, ue["group"])]
+    packets = sum(ue["packets_arrived"] for ue in ues)
+    delay_ms = sum((ue["delay_mean_ms"] or 0) * ue["packets_arrived"] for ue in ues)
+    return {
+        "ues": len(ues),
+        "targets_met": sum(ue["target_met"] for ue in ues),
+        "delay_mean_ms": delay_ms / packets if packets else math.nan,
+        "worst_delay_ratio": max((ue["delay_mean_ms"] or 0) / ue["delay_target_ms"] for ue in ues),
+        "power_mean_w": sum(ue["power_mean_w"] for ue in ues) / len(ues),
+    }
+
+
+def over_runs(summaries: Sequence[Summary], group: str | None = None) -> Row:
+    """The same figures over several seeds."""
+    if failed := [summary["failure"] for summary in summaries if summary["failure"]]:
+        raise RunError(f"a run failed: {failed[0]}")
+    runs = [over_ues(summary, group) for summary in summaries]
+    delay_ms, delay_ci = interval([run["delay_mean_ms"] for run in runs])
+    power_w, power_ci = interval([run["power_mean_w"] for run in runs])
+    return {
+        "runs": len(runs),
+        "delay_mean_ms": delay_ms,
+        "delay_ci95_ms": delay_ci,
+        "power_mean_w": power_w,
+        "power_ci95_w": power_ci,
+        "targets_met": sum(run["targets_met"] for run in runs),
+        "targets": sum(run["ues"] for run in runs),
+        "worst_delay_ratio": max(run["worst_delay_ratio"] for run in runs),
+    }
+
+
+def write_csv(path: Path, rows: Iterable[Mapping[str, object]]) -> None:
+    table = list(rows)
+    with path.open("w", newline="", encoding="utf-8") as file:
+        columns = list(dict.fromkeys(key for row in table for key in row))
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(inert, columns))
+        writer.writerows([inert(row.get(key)) for key in columns] for row in table)

@@ -1,0 +1,44 @@
+"""Checks a welcome as a whole. The codec has checked only each value on its own."""
+
+import numpy as np
+
+from protocol.errors import PeerError
+from protocol.messages import Welcome
+from protocol.scenario import (
+    MAX_PACKETS_PER_SLOT,
+    MAX_UES,
+    CellSettings,
+    Samples,
+    TrafficTrace,
+)
+
+
+def check_welcome(welcome: Welcome, count: int) -> None:
+    """Raise PeerError unless a process of `count` UEs can run on it."""
+    try:
+        sound = (
+            sum(part.count for part in welcome.parts) == count
+            and all(part.first_id + part.count <= MAX_UES for part in welcome.parts)
+            and all(part.group.delay_ms >= welcome.cell.slot_ms for part in welcome.parts)
+            and len(set(welcome.reports)) == len(welcome.reports)
+        )
+        for part in welcome.parts:
+            for _, traffic in part.group.traffics:
+                welcome.cell.check_traffic(traffic)
+                if isinstance(traffic, TrafficTrace):
+                    sound = sound and _can_replay(welcome.traces[traffic.key], welcome.cell)
+    except (KeyError, ValueError):
+        sound = False
+    if not sound:
+        raise PeerError("out_of_range")
+
+
+def _can_replay(trace: Samples, cell: CellSettings) -> bool:
+    times_s, bits = np.frombuffer(trace.times_s, "<f8"), np.frombuffer(trace.values, "<f8")
+    slots = trace.period_s * 1e3 / cell.slot_ms
+    return bool(
+        0 < len(times_s) == len(bits) <= MAX_PACKETS_PER_SLOT * slots
+        and np.all((times_s >= 0) & (times_s <= trace.period_s))
+        and np.all(times_s[1:] >= times_s[:-1])
+        and np.all((bits > 0) & (bits < 1e15))
+    )
