@@ -1,7 +1,7 @@
 """Algorithm 2, without I/O: tell the states, gather the bids, schedule the best."""
 
+import math
 from collections.abc import Mapping, Sequence
-from operator import gt
 
 import msgspec
 import numpy as np
@@ -18,6 +18,8 @@ from protocol.scenario import Samples, Scenario
 from protocol.streams import Streams
 
 _TIE_BATCH = 1_024
+# For each bid, the table that translates it to 1 and every other to 0.
+_MARK = [bytes(bid) + b"\1" + bytes(255 - bid) for bid in range(64)]
 
 
 class Cell:
@@ -37,7 +39,8 @@ class Cell:
         except USER_FAULTS as error:
             raise self._failure(error) from error
         self.reports = kind.reports
-        self._limits = self._silence = self._open_states = bytes(setup.ues)
+        self._margin_table = bytes(127 - top for top in self.radio.top_bids).ljust(256)
+        self._margins = self._silence = self._open_states = bytes(setup.ues)
         # The latest slot that was decided, for the dashboard.
         self.last_states = self.last_bids = self._silence
         self.states, self.bids = bytearray(setup.ues), bytearray(setup.ues)
@@ -47,6 +50,7 @@ class Cell:
             np.frombuffer(memoryview(self.bids).toreadonly(), np.uint8),
             {report: np.zeros(setup.ues) for report in self.reports},
         )
+        self._falling_bids = range(len(self.radio.rates) - 1, 0, -1)
         self._ties = Streams(setup.seed, "ties", range(1))
         self._tie_batch = -1
         self._tie_draws: list[float] = []
@@ -56,14 +60,16 @@ class Cell:
         states = self._open_states = self._channels.states(slot)
         self._view.slot = slot
         self.states[:], self.bids[:] = states, self._silence
-        self._limits = self.radio.peak_bids(states)
+        self._margins = states.translate(self._margin_table)
         for values in self._view.reports.values():
             values.fill(0)
         return states
 
     def take(self, ues: slice, bids: bytes, reports: Sequence[bytes]) -> None:
         """Lines 6 to 8: note some UEs' bids. A UE that is not heard from bids 0."""
-        if any(map(gt, bids, self._limits[ues])):
+        # A bid plus its margin stays below 128 just if it is within the peak power.
+        sums = int.from_bytes(bids) + int.from_bytes(self._margins[ues])
+        if not sums.to_bytes(len(bids)).isascii():
             raise PeerError("out_of_range")
         if reports or self.reports:
             self._take_reports(ues, reports)
@@ -76,8 +82,10 @@ class Cell:
         self.last_states, self.last_bids = self._open_states, bytes(self.bids)
         try:
             # Line 9: the highest score wins, with ties at random. The paper's score is the bid.
-            if best := _best_bidders(policy.scores(view), view.bids):
-                winner = best[int(self._tie(view.slot) * len(best))]
+            best = self._best_bidders(policy.scores(view))
+            if ties := best.count(1):
+                passed_over = int(self._tie(view.slot) * ties)
+                winner = best.replace(b"\1", b"\0", passed_over).index(1)
                 # Line 10: the winner may send, at no more than the rate that it bid.
                 bid = int(policy.grant(view, winner))
                 if not 0 <= bid <= self.bids[winner]:
@@ -98,6 +106,23 @@ class Cell:
         for kind, report, width in zip(self.reports, reports, widths, strict=True):
             self._view.reports[kind][ues] = np.frombuffer(report, f">u{width}")
 
+    def _best_bidders(self, scores: Floats | Ints) -> bytes:
+        """A byte for each UE: 1 if it bid above 0 and no such UE has a higher score."""
+        bids = self._view.bids
+        if scores is bids:  # Python searches bytes several times faster than numpy does
+            for top in self._falling_bids:
+                if top in self.last_bids:
+                    return self.last_bids.translate(_MARK[top])
+            return self._silence
+        if len(scores) != len(bids):
+            raise ValueError("scores must give one number for each UE")
+        bidding = bids != 0
+        offers = np.where(bidding, scores, -np.inf)
+        if math.isnan(highest := offers[offers.argmax()]):
+            raise ValueError("a score is not a number")
+        marks: bytes = ((offers == highest) & bidding).tobytes()
+        return marks
+
     def _tie(self, slot: int) -> float:
         batch, place = divmod(slot, _TIE_BATCH)
         if batch != self._tie_batch:
@@ -107,17 +132,3 @@ class Cell:
 
     def _failure(self, error: BaseException) -> RunError:
         return RunError(f"the policy {self._name} failed with {blame(error)}")
-
-
-def _best_bidders(scores: Floats | Ints, bids: Ints) -> list[int]:
-    """Of the UEs that bid above 0, those with the highest score, by rising id."""
-    if len(scores) != len(bids):
-        raise ValueError("scores must give one number for each UE")
-    bidders = bids.nonzero()[0]
-    if not len(bidders):
-        return []
-    offers = np.asarray(scores)[bidders]
-    best: list[int] = bidders[offers == offers[offers.argmax()]].tolist()
-    if not best:
-        raise ValueError("a score is not a number")
-    return best

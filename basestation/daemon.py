@@ -24,8 +24,8 @@ def serve(station: Station, router: Router, should_stop: Callable[[], bool]) -> 
             ready = router.wait(min(max(station.deadline - clock(), 0.0), POLL_S))
             arrivals = router.receive(1) if ready else []
         else:
-            # A batch costs less than its frames one by one. It is worked on while the last comes.
-            arrivals = router.receive(min(max(station.awaited - 1, 1), _BATCH))
+            # A batch costs less than its frames one by one. Half are worked on as the rest come.
+            arrivals = router.receive(min(max(station.awaited // 2, 1), _BATCH))
         now = clock()
         if now >= station.deadline and realtime:
             station.tick(now)  # what came after its slot's end is late

@@ -8,7 +8,7 @@ from basestation.clock import SlotClock
 from basestation.registry import Peer, Registry
 from basestation.statistics import Statistics
 from protocol.accounting import Meter
-from protocol.codec import slot_encoder
+from protocol.codec import encode_slot
 from protocol.errors import PeerError
 from protocol.messages import SAMPLE_SLOTS, Bid
 
@@ -28,14 +28,9 @@ class SlotLoop:
         outbox: list[tuple[bytes, bytes]],
         on_sample: Callable[[float], None],
     ) -> None:
-        self._cell, self._registry, self._statistics, self._clock = (
-            cell,
-            registry,
-            statistics,
-            clock,
-        )
+        self._cell, self._registry = cell, registry
+        self._statistics, self._clock = statistics, clock
         self._meter, self._outbox, self._on_sample = meter, outbox, on_sample
-        self._encode = slot_encoder()
         self._rates = len(cell.radio.rates)
         self._states = b""
         self._opened_at = 0.0
@@ -62,10 +57,10 @@ class SlotLoop:
         self.ask(peers, now)
 
     def ask(self, peers: Iterable[Peer], now: float) -> None:
-        slot, states, outbox, encode = self.slot, self._states, self._outbox, self._encode
+        slot, states, outbox = self.slot, self._states, self._outbox
         count, sealing = self._meter.down.slot.add, self._meter.sealing
         for peer in peers:
-            frame = encode((slot, peer.grant, peer.states.pack(states[peer.ues])))
+            frame = encode_slot((slot, peer.grant, peer.states.pack(states[peer.ues])))
             outbox.append((peer.route, frame))
             count(len(frame), sealing)
             peer.grant, peer.asked_slot = None, slot

@@ -140,8 +140,9 @@ class Station:
                 loop.open(now)
         if self.phase == "stopping" and not any(p.unreported for p in self.registry.live.values()):
             self._finish(now)
-        running = self.phase == "running"
-        self.deadline = min(self._heartbeat_at, loop.due_at) if running else self._heartbeat_at
+        self.deadline = self._heartbeat_at
+        if clock.realtime and self.phase == "running":
+            self.deadline = min(self.deadline, loop.due_at)
 
     def _check_liveness(self, now: float) -> None:
         # Time in which this process itself stood still is no silence of a UE's.

@@ -2,8 +2,14 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from protocol.errors import PeerError
 from protocol.radio import bits_for
+
+_DIGITS = b"01234567"
+_TO_DIGITS = _DIGITS.ljust(256, b"?")
+_FROM_DIGITS = bytes.maketrans(_DIGITS, bytes(range(8)))
 
 
 class _Known(dict[bytes, bytes]):
@@ -14,24 +20,15 @@ class _Known(dict[bytes, bytes]):
 class Packing:
     """Packs and unpacks `count` values below `choices`. Unpacked, each value is one byte.
 
-    The values are read as one big integer, and the gaps between them are closed pairwise: between
-    neighbours, then between pairs, then fours. That is log₂(count) steps, and faster than numpy.
+    Values of 3 bits are the octal digits of one integer, which Python converts faster than numpy.
     """
 
     def __init__(self, count: int, choices: int) -> None:
-        width = bits_for(choices)
-        self._count = count
-        self._size = -(-count * width // 8)
-        self._padding = -count * width % 8
+        self._count, self._width = count, bits_for(choices)
+        self._size = -(-count * self._width // 8)
+        self._padding = -count * self._width % 8
         self._valid = bytes(range(choices))
-        # For each step: the bits that stay in place, and how far the others move.
-        self._steps: list[tuple[int, int]] = []
-        run = 1
-        while run < count:
-            lane = ((1 << width * run) - 1).to_bytes(2 * run)
-            self._steps.append((int.from_bytes(lane * -(-count // (2 * run))), (8 - width) * run))
-            run *= 2
-        self._steps_back = self._steps[::-1]
+        self._leading_one = 8**count  # keeps the zeros that follow it
         self.pack: Callable[[bytes], bytes] = self._pack
         # Raises PeerError for a wrong length, set padding or a value out of range.
         self.unpack: Callable[[bytes], bytes] = self._unpack
@@ -41,20 +38,20 @@ class Packing:
             self.unpack = _Known({packed: value for value, packed in table.items()}).__getitem__
 
     def _pack(self, values: bytes) -> bytes:
-        number = int.from_bytes(values)
-        for mask, shift in self._steps:
-            staying = number & mask
-            number = staying | (number ^ staying) >> shift
-        return (number << self._padding).to_bytes(self._size)
+        if self._width == 3:
+            return (int(values.translate(_TO_DIGITS), 8) << self._padding).to_bytes(self._size)
+        bits = np.unpackbits(np.frombuffer(values, np.uint8)).reshape(-1, 8)
+        return np.packbits(bits[:, -self._width :]).tobytes()
 
     def _unpack(self, packed: bytes) -> bytes:
         if len(packed) != self._size or packed[-1] & (1 << self._padding) - 1:
             raise PeerError("malformed")
-        number = int.from_bytes(packed) >> self._padding
-        for mask, shift in self._steps_back:
-            staying = number & mask
-            number = staying | (number ^ staying) << shift
-        values = number.to_bytes(self._count)
+        if self._width == 3:
+            digits = oct(int.from_bytes(packed) >> self._padding | self._leading_one)
+            values = digits.encode().translate(_FROM_DIGITS)[3:]  # after "0o1"
+        else:
+            bits = np.unpackbits(np.frombuffer(packed, np.uint8), count=self._count * self._width)
+            values = (np.packbits(bits.reshape(-1, self._width), 1) >> 8 - self._width).tobytes()
         if values.translate(None, self._valid):
             raise PeerError("out_of_range")
         return values

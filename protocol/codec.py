@@ -14,6 +14,12 @@ from protocol.snapshot import Snapshot
 UplinkControl = m.Hello | m.Sample | m.Abort | m.Final | m.Watch
 DownlinkControl = m.Welcome | m.Refuse | m.Wait | m.Rejoin | m.Stop | Snapshot
 
+# The first byte of a msgpack array of two, and those of any array.
+_PAIR = b"\x92"
+_ARRAYS = frozenset(bytes([first]) for first in (*range(0x90, 0xA0), 0xDC, 0xDD))
+_decode_bid = msgspec.msgpack.Decoder(tuple[int, bytes]).decode
+_decode_slot = msgspec.msgpack.Decoder(m.Slot).decode
+
 
 class VersionError(PeerError):
     """The peer speaks another version, so the rest of its message cannot be read."""
@@ -23,10 +29,8 @@ class VersionError(PeerError):
         self.version = version
 
 
-def slot_encoder() -> Callable[[object], bytes]:
-    """Encodes (slot, grant, states) and (slot, bids, *reports). It belongs to one thread."""
-    pack: Callable[[object], bytes] = msgpack.Packer(buf_size=256).pack
-    return pack
+# Encodes (slot, grant, states) and (slot, bids, *reports).
+encode_slot: Callable[[object], bytes] = msgspec.msgpack.encode
 
 
 def encode(message: m.Control) -> bytes:
@@ -39,6 +43,11 @@ def encode(message: m.Control) -> bytes:
 
 
 def decode_uplink(frame: bytes) -> m.Bid | UplinkControl:
+    if frame[:1] == _PAIR:
+        try:
+            return (*_decode_bid(frame), ())
+        except msgspec.DecodeError:
+            raise PeerError("malformed") from None
     body = _unpack(frame)
     if type(body) is not list:
         message: UplinkControl = _control(body, UplinkControl)
@@ -52,16 +61,13 @@ def decode_uplink(frame: bytes) -> m.Bid | UplinkControl:
 
 
 def decode_downlink(frame: bytes) -> m.Slot | DownlinkControl:
-    body = _unpack(frame)
-    if type(body) is not list:
-        message: DownlinkControl = _control(body, DownlinkControl)
-        return message
-    if len(body) != 3:
-        raise PeerError("malformed")
-    slot, grant, states = body
-    if type(slot) is int and type(states) is bytes and (grant is None or type(grant) is int):
-        return slot, grant, states
-    raise PeerError("malformed")
+    if frame[:1] in _ARRAYS:
+        try:
+            return _decode_slot(frame)
+        except msgspec.DecodeError:
+            raise PeerError("malformed") from None
+    message: DownlinkControl = _control(_unpack(frame), DownlinkControl)
+    return message
 
 
 def _unpack(frame: bytes) -> object:

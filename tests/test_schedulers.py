@@ -104,9 +104,9 @@ def test_a_light_load_is_carried_on_the_same_arrivals(scheduler):
 
 
 def test_many_ues_learn_alike_however_their_batches_are_split():
-    table = {"slots": 1_200, "group": [{"count": 70, "traffic": {"packets_per_ms": 0.02}}]}
+    table = {"slots": 1_200, "group": [{"count": 140, "traffic": {"packets_per_ms": 0.01}}]}
     net = Net(table)
-    for count in (1, 30, 2, 37):
+    for count in (1, 126, 2, 11):
         net.join(count)
     assert net.finish()["ues"] == run_noted(table)[0]["ues"]
 

@@ -32,7 +32,8 @@ class Device:
         """One turn of Algorithm 1, from one slot's grant to the next slot's bids."""
         self.transmit(grant)
         # Lines 8 to 12: observe the channel state, and queue the arrivals.
-        arrivals = self.admit(slot)
+        self.slot = slot
+        arrivals = self.admit(slot) if slot >= self._arrivals.next_slot else ()
         # Lines 13 to 15: bid the rate that (22) gives.
         bids = self.open_bids = self._learner.bid(slot, states, arrivals)
         return bids
@@ -52,8 +53,6 @@ class Device:
     def admit(self, slot: int) -> Sequence[Arrival]:
         """Queue the packets that have arrived, up to and including this slot's."""
         self.slot = slot
-        if slot < self._arrivals.next_slot:
-            return ()
         arrivals = []
         for arrival in self._arrivals.until(slot):
             when, ue, fragments = arrival

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from protocol import messages as m
 from protocol.bits import Packing
-from protocol.codec import VersionError, decode_downlink, encode, slot_encoder
+from protocol.codec import VersionError, decode_downlink, encode, encode_slot
 from protocol.errors import InputError, PeerError, RunError
 from ue.device import Device
 from ue.welcome_check import check_welcome
@@ -34,7 +34,6 @@ class Link:
         self._hello = m.Hello(token=token, count=count, first_id=first_id, label=label[:100])
         self._count = count
         self._wait_s, self._silence_limit_s = wait_s, silence_limit_s
-        self._encode_bid = slot_encoder()
         self._heard_at = self._asked_at = self._ticked_at = now
         self._refused_at: float | None = None
         self._retry_at: float | None = None
@@ -133,7 +132,7 @@ class Link:
         answer: tuple[object, ...] = (slot, bids)
         if self.welcome.reports:
             answer += tuple(map(device.report, self.welcome.reports))
-        self._last_answer = self._encode_bid(answer)
+        self._last_answer = encode_slot(answer)
         replies.append(self._last_answer)
         return replies
 

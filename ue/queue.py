@@ -4,7 +4,7 @@ A packet's delay runs from its arrival slot to the slot of its last fragment, bo
 A packet that still waits counts with its age so far.
 """
 
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 
 from protocol.messages import DELAY_QUANTILES
 
@@ -27,7 +27,7 @@ class Queue:
         self.packets_arrived = 0
         # Arrival slot, and the count of fragments that had arrived with this packet's last.
         self.packets: deque[tuple[int, int]] = deque()
-        self._delays: Counter[int] = Counter()
+        self._delays: defaultdict[int, int] = defaultdict(int)
         # The delays of packets sent, less the arrival slots of packets waiting.
         self._clock_sum = 0
 
@@ -55,7 +55,8 @@ class Queue:
 
     def delay_quantiles(self, slots_done: int) -> tuple[int, ...]:
         """For each of DELAY_QUANTILES, the least delay that that share of packets kept within."""
-        delays = self._delays + Counter(_bucket(slots_done - slot) for slot, _ in self.packets)
+        delays = Counter(_bucket(slots_done - slot) for slot, _ in self.packets)
+        delays.update(self._delays)
         quantiles: list[int] = []
         seen = 0
         for delay in sorted(delays):

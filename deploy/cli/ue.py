@@ -10,7 +10,7 @@ from typing import NoReturn
 import msgspec
 
 from deploy.launch import watchdog
-from deploy.launch.forks import endings, fork_all, share
+from deploy.launch.forks import endings, fork_all, settle_on_core, share
 from deploy.launch.limits import check_limits
 from protocol.errors import InputError, RunError
 from protocol.keys import Keys, read_keys
@@ -107,15 +107,16 @@ def main(arguments: Sequence[str]) -> None:
         for number, ues in enumerate(shares)
     ]
 
-    def child(ues: range, name: str) -> int:
+    def child(number: int) -> int:
+        settle_on_core(number, len(shares))
         try:
-            host(ues)
+            host(shares[number])
         except (InputError, RunError) as error:
-            _say(f"slotbid: {name}: {error}")
+            _say(f"slotbid: {names[number]}: {error}")
             return 2 if isinstance(error, InputError) else 1
         return 0
 
-    pids = fork_all([partial(child, ues, name) for ues, name in zip(shares, names, strict=True)])
+    pids = fork_all([partial(child, number) for number in range(len(shares))])
     watch_launcher()
     # One process that fails leaves the others running.
     worst = 0

@@ -4,6 +4,7 @@ Forked processes share the interpreter and its libraries. They start at once, ta
 and find each other's code in the processor's caches, which matters when each wakes for 20 µs.
 """
 
+import contextlib
 import gc
 import os
 import sys
@@ -16,6 +17,19 @@ from deploy.launch import watchdog
 def share(total: int, parts: int) -> list[range]:
     """Cut 0..total into runs whose sizes differ by at most one."""
     return [range(total * n // parts, total * (n + 1) // parts) for n in range(parts)]
+
+
+def settle_on_core(number: int, processes: int) -> None:
+    """Call in child `number` of `processes`, before it starts a thread.
+
+    When processes outnumber cores, much of a slot goes on switching between them. On Linux each
+    then keeps its threads on one core, and does not preempt another when it wakes.
+    """
+    if sys.platform == "linux" and processes > 2 * len(cores := sorted(os.sched_getaffinity(0))):
+        with contextlib.suppress(OSError):  # a sandbox may forbid it
+            os.sched_setaffinity(0, [cores[number % len(cores)]])
+            if os.sched_getscheduler(0) == os.SCHED_OTHER:
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 def fork_all(jobs: Sequence[Callable[[], int]]) -> list[int]:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from protocol import messages as m
 from protocol.bits import Packing
-from protocol.codec import VersionError, decode_downlink, decode_uplink, encode, slot_encoder
+from protocol.codec import VersionError, decode_downlink, decode_uplink, encode, encode_slot
 from protocol.errors import PeerError
 from tests.commands import ROOT
 from tests.frames import junk
@@ -22,7 +22,7 @@ def test_the_example_bytes_in_the_docs_are_what_is_sent():
     page = (ROOT / "docs/protocol.md").read_text().partition("## Examples")[2]
     *slots, hello, stop = [bytes.fromhex(text) for text in re.findall(r"\| `([0-9a-f ]+)` ", page)]
     assert slots == [
-        slot_encoder()(message)
+        encode_slot(message)
         for message in [
             (0, None, packed(5)),
             (0, packed(3)),

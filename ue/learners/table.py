@@ -3,52 +3,61 @@
 from abc import abstractmethod
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
+from heapq import heappop, heappush
 from itertools import repeat
+from math import inf
 from operator import getitem
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from protocol.arrays import Floats, Ints
 from protocol.radio import Radio
 from ue.learners.base import Arrival, BidSteps, MultiLearner, Ue
+from ue.learners.credit import Credit
 
-# The UEs 0-31, 32-63 and so on end their blocks at different slots, so no slot pays for them all.
-BATCH_UES = 32
+# The UEs 0-127, 128-255 and so on end their blocks at different slots, to spread the work.
+BATCH_UES = 128
 # Blocks start at 4 slots and grow to this many.
 _LONGEST_BLOCK = 256
+# While a queue does not change, its urgency is renewed when this share of its slack has passed.
+_RENEWAL = 1 / 16
+_ZEROS = repeat(0)
 
 
 class Block(NamedTuple):
-    """What the UEs saw since their last block. Totals run from each UE's start."""
+    """What the UEs saw since their last block, as [slot, UE]."""
 
-    states: Ints  # [slot, UE]
-    fragments: Ints  # [slot, UE], arrivals
-    slots_total: int
-    fragments_total: Floats
-    packets_total: Floats
-    delay_total: Floats  # in slots, over all packets
-    head_age: Floats  # the slots that the oldest packet has waited
+    states: Ints
+    fragments: Ints
 
 
 class TableLearner(MultiLearner):
     """A subclass learns on arrays over its UEs, and calls `publish` with what it has learnt.
 
     So that no UE's result depends on the others, sums never run along an array's last axis, where
-    numpy picks their order by size, and the arithmetic is + − × ÷ and roots.
+    numpy picks their order by size, and the arithmetic on arrays is + − × ÷ and roots.
     """
 
-    def __init__(self, radio: Radio, ues: Sequence[Ue], options: object) -> None:
-        super().__init__(radio, ues, options)
-        self.delay_slots = np.array([ue.delay_slots for ue in ues])
+    # The table is looked up at Q·u^k, where k is such that a fragment is worth u times as much.
+    urgency_exponent: ClassVar[int]
+
+    def __init__(self, radio: Radio, ues: Sequence[Ue], multiplier: float, gain: float) -> None:
+        super().__init__(radio, ues, None)
+        self.credits = [Credit(ue, multiplier, gain) for ue in ues]
+        self._queues = [ue.queue for ue in ues]
         self._rates = radio.rates[1:]
         self._tables: list[list[list[float]]] = []
-        # For each UE: the queue length to look up, and the highest bid that its queue can fill.
-        self._lengths, self._queue_bids = [0.0] * len(ues), [0] * len(ues)
-        self._zeros = repeat(0)
+        # For each UE, its bid in each channel state, with its queue and urgency as they are.
+        self._silence = bytes(len(radio.gains))
+        self._bids = [self._silence] * len(ues)
+        # The UEs whose bids are out of date, and a heap of the slots at which others' will be.
+        self._changed: list[int] = []
+        self._renewals: list[tuple[float, int]] = [(inf, -1)]
+        self._renewal_slots = [inf] * len(ues)
         self._states = bytearray()
-        self._arrivals: list[Arrival] = []
-        self._first_slot = self._slot = -1
+        self._arrivals: list[int] = []
+        self._slot = -1
         # Counts of the slots that were bid in.
         self._slots = self._block_start = 0
         self._block_end = 4 + ues[0].id // BATCH_UES % (_LONGEST_BLOCK - 4)
@@ -57,31 +66,56 @@ class TableLearner(MultiLearner):
     def learn(self, block: Block) -> None: ...
 
     def publish(self, thresholds: Floats) -> None:
-        """[UE, state, k]: the queue length from which to bid above rate k."""
-        within_peak = np.where(self.radio.allowed[:, 1:], np.minimum(thresholds, 1e100), np.inf)
+        """[UE, state, k]: the queue length from which to bid above rate k.
+
+        A UE bids by it from the next change of its queue or renewal of its urgency.
+        """
+        within_peak = np.where(self.radio.allowed[:, 1:], np.minimum(thresholds, 1e50), np.inf)
         self._tables = np.maximum.accumulate(within_peak, axis=2).tolist()
 
     def bid(self, slot: int, states: bytes, arrivals: Sequence[Arrival]) -> bytes:
-        if self._slot < 0:
-            self._first_slot = slot
         self._slot = slot
         self._states += states
+        changed = self._changed
         for when, ue, fragments in arrivals:
-            self._set_length(ue, self.ues[ue].queue.length)
+            self.credits[ue].count(when, fragments)
+            changed.append(ue)
             if when == slot:  # the rest piled up in an outage, and are no sample of one slot
-                self._arrivals.append((self._slots - self._block_start, ue, fragments))
-        rows = map(getitem, self._tables, states)
-        return bytes(map(bisect_right, rows, self._lengths, self._zeros, self._queue_bids))
+                self._arrivals += (self._slots - self._block_start, ue, fragments)
+        while self._renewals[0][0] <= slot:
+            due, ue = heappop(self._renewals)
+            if due == self._renewal_slots[ue]:
+                self._renewal_slots[ue] = inf
+                changed.append(ue)
+        if changed:
+            self._renew(slot)
+        return bytes(map(getitem, self._bids, states))
+
+    def _renew(self, slot: int) -> None:
+        for ue in self._changed:
+            length = self._queues[ue].length
+            if not length:
+                self._bids[ue] = self._silence
+                continue
+            urgency, slack = self.credits[ue].urgency(slot)
+            # (22), as a count of the thresholds passed. The real queue still caps the bid.
+            scaled = length * urgency**self.urgency_exponent
+            most = bisect_right(self._rates, length)
+            self._bids[ue] = bytes(
+                map(bisect_right, self._tables[ue], repeat(scaled), _ZEROS, repeat(most))
+            )
+            if slack and (due := slot + slack * _RENEWAL) < self._renewal_slots[ue]:
+                self._renewal_slots[ue] = due
+                heappush(self._renewals, (due, ue))
+        self._changed.clear()
 
     def update(self, sent: Mapping[int, int]) -> None:
-        for ue, fragments in sent.items():
-            self._set_length(ue, self.ues[ue].queue.length - fragments)
+        self._changed += sent
         self._slots += 1
         if self._slots == self._block_end:
+            for credit in self.credits:
+                credit.update(self._slot)  # (24)
             self.learn(self._end_block())
-
-    def _set_length(self, ue: int, length: int) -> None:
-        self._lengths[ue], self._queue_bids[ue] = length, bisect_right(self._rates, length)
 
     def _end_block(self) -> Block:
         states = np.frombuffer(self._states, np.uint8).reshape(-1, len(self.ues))
@@ -90,12 +124,11 @@ class TableLearner(MultiLearner):
         np.add.at(fragments, (slots, ues), sizes)
         self._states, self._arrivals, self._block_start = bytearray(), [], self._slots
         self._block_end += min(4 + self._slots // 10, _LONGEST_BLOCK)
-        done = self._slot + 1
-        queues = [ue.queue for ue in self.ues]
-        totals = [
-            (q.arrived, q.packets_arrived, q.delay_slots(done), q.head_age(done)) for q in queues
-        ]
-        return Block(states, fragments, done - self._first_slot, *np.array(totals, float).T)
+        return Block(states, fragments)
+
+    def steering(self) -> Floats:
+        """Two rows over the UEs: the multiplier that the credit steers, and δ."""
+        return np.array([(credit.multiplier, credit.queue_target) for credit in self.credits]).T
 
     def bid_steps(self) -> list[BidSteps]:
         return [tuple(map(self._row_steps, table)) for table in self._tables]
