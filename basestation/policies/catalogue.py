@@ -1,6 +1,6 @@
 """The policies that a scenario can name."""
 
-from basestation.policies.auction import MaxRate, Surplus
+from basestation.policies.auction import MaxRate, NetValue, Surplus
 from basestation.policies.base import Policy
 from basestation.policies.drift_plus_penalty import DriftPlusPenalty
 from basestation.policies.peak_rate import ExpRule, MaxWeight, Mlwdf, ProportionalFair, RoundRobin
@@ -13,6 +13,7 @@ POLICIES: Catalogue[Policy] = Catalogue(
     {
         "max-rate": MaxRate,
         "surplus": Surplus,
+        "net-value": NetValue,
         "m-lwdf": Mlwdf,
         "exp-rule": ExpRule,
         "proportional-fair": ProportionalFair,

@@ -66,8 +66,8 @@ scheduler_options = together(
     click.option(
         "--policy",
         metavar="NAME",
-        help="max-rate, surplus, m-lwdf, exp-rule, proportional-fair, max-weight, round-robin, "
-        "drift-plus-penalty, or FILE.py:CLASS.",
+        help="max-rate, net-value, surplus, m-lwdf, exp-rule, proportional-fair, max-weight, "
+        "round-robin, drift-plus-penalty, or FILE.py:CLASS.",
     ),
 )
 json_option = click.option(
