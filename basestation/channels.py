@@ -62,21 +62,27 @@ def _fading(k: float, doppler_hz: float | None, slot_ms: float, seed: int, ids: 
     return gains
 
 
-def _replay(trace: Samples, slot_ms: float, count: int) -> Gains:
+def _replay(trace: Samples, slot_ms: float, ids: range, group: range) -> Gains:
     """Each value holds until the next. The trace loops, with the UEs evenly spread around it."""
     times = np.frombuffer(trace.times_s, "<f8") * 1e3 / slot_ms
     gains = 10 ** (np.frombuffer(trace.values, "<f8") / 10)
     period = trace.period_s * 1e3 / slot_ms
     # The nudge keeps a value that starts exactly on a slot's edge clear of rounding.
-    offsets = np.arange(count) * period / count + 1e-6
+    offsets = (np.array(ids) - group.start) * period / len(group) + 1e-6
     return lambda slots: gains[times.searchsorted((slots[:, None] + offsets) % period, "right") - 1]
 
 
 def make_gains(
-    model: scenario.Channel, slot_ms: float, seed: int, ids: range, traces: Mapping[str, Samples]
+    model: scenario.Channel,
+    slot_ms: float,
+    seed: int,
+    ids: range,
+    traces: Mapping[str, Samples],
+    group: range | None = None,
 ) -> Gains:
+    """`group` is the whole group, if `ids` are only some of it."""
     if isinstance(model, scenario.ChannelTrace):
-        slow = _replay(traces[model.key], slot_ms, len(ids))
+        slow = _replay(traces[model.key], slot_ms, ids, group or ids)
         if model.fading == "none":
             return slow
         fast = _fading(0.0, model.doppler_hz, slot_ms, seed, ids)
@@ -95,17 +101,26 @@ def quantize(gains: Floats, radio: Radio) -> NDArray[np.uint8]:
 
 
 class Channels:
-    """The quantized state of every UE, drawn ahead in batches."""
+    """The quantized state of every UE, or of `only` some, drawn ahead in batches."""
 
-    def __init__(self, setup: Scenario, radio: Radio, traces: Mapping[str, Samples]) -> None:
-        self._radio, self._ues = radio, setup.ues
-        self._batch = max(1, _BATCH_DRAWS // setup.ues)
-        self._periods: list[tuple[range, range, Gains]] = []
-        for ids, group in setup.numbered_groups():
-            ends = [slot for slot, _ in group.channels[1:]] + [2 * MAX_SLOTS]
-            for (start, model), end in zip(group.channels, ends, strict=True):
-                gains = make_gains(model, setup.cell.slot_ms, setup.seed, ids, traces)
-                self._periods.append((range(start, end), ids, gains))
+    def __init__(
+        self,
+        setup: Scenario,
+        radio: Radio,
+        traces: Mapping[str, Samples],
+        only: range | None = None,
+    ) -> None:
+        only = only or range(setup.ues)
+        self._radio, self._ues = radio, len(only)
+        self._batch = max(1, _BATCH_DRAWS // len(only))
+        self._periods: list[tuple[range, slice, Gains]] = []
+        for members, group in setup.numbered_groups():
+            if ids := range(max(members.start, only.start), min(members.stop, only.stop)):
+                columns = slice(ids.start - only.start, ids.stop - only.start)
+                ends = [slot for slot, _ in group.channels[1:]] + [2 * MAX_SLOTS]
+                for (start, model), end in zip(group.channels, ends, strict=True):
+                    gains = make_gains(model, setup.cell.slot_ms, setup.seed, ids, traces, members)
+                    self._periods.append((range(start, end), columns, gains))
         self._start = self._stop = 0
         self._states = b""
 
@@ -118,9 +133,9 @@ class Channels:
     def _draw(self, start: int) -> None:
         self._start, self._stop = start, start + self._batch
         gains = np.empty((self._batch, self._ues))
-        for period, ids, model in self._periods:
+        for period, columns, model in self._periods:
             first, stop = max(start, period.start), min(self._stop, period.stop)
             if first < stop:
                 rows = slice(first - start, stop - start)
-                gains[rows, ids.start : ids.stop] = model(np.arange(first, stop))
+                gains[rows, columns] = model(np.arange(first, stop))
         self._states = quantize(gains, self._radio).tobytes()

@@ -57,17 +57,19 @@ def take_snapshot(station: Station, now: float) -> Snapshot:
         )
         for place, ue in enumerate(shown)
     ]
-    sums = np.add.reduceat([met, statistics.delay_ms, statistics.packets, powers_w], starts, axis=1)
+    columns = [met, statistics.idle, statistics.delay_ms, statistics.packets, powers_w]
+    sums = np.add.reduceat(columns, starts, axis=1)
     groups = [
         GroupRow(
             name=group.name or "",
             count=group.count,
             met=int(met_count),
+            idle=int(idle),
             delay_ms=delay_ms / packets if packets else None,
             target_ms=group.delay_ms,
             power_w=power_w / group.count,
         )
-        for (_, group), (met_count, delay_ms, packets, power_w) in zip(
+        for (_, group), (met_count, idle, delay_ms, packets, power_w) in zip(
             numbered[:_MAX_ROWS], sums.T.tolist(), strict=False
         )
     ]
@@ -87,6 +89,7 @@ def take_snapshot(station: Station, now: float) -> Snapshot:
         ues=setup.ues,
         attached=station.registry.attached,
         met=int(met.sum()),
+        idle=int(statistics.idle.sum()),
         carried=int(statistics.sent.sum()) / slots,
         capacity_share=job.capacity_share,
         power_w=float(powers_w.mean()),

@@ -221,9 +221,12 @@ class Station:
         elif not peer.route:
             self._note("returned", f"{peer.name} returned", now)
         self.registry.connect(peer, route)
+        self.statistics.note_return(peer.ues)
         self.meter.add_connection()
         self.meter.up.join.add(size, self.meter.sealing)
-        self._send(route, welcome_for(peer, self.job, self.run, self.cell.reports))
+        self._send(
+            route, welcome_for(peer.ids, self.job, self.run, self.cell.reports, peer.last_grant)
+        )
         peer.grant = None  # the welcome brings it
         if self.phase == "stopping":
             self._send_stop(peer, now)

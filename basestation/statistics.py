@@ -51,6 +51,8 @@ class Statistics:
         self.lost = np.zeros(ues, np.int64)
         self.multipliers = np.zeros(ues)
         self.partial = np.zeros(ues, bool)
+        # The slot at which each UE that is now lost fell silent, and its slots lost before that.
+        self._silent_since, self._slots_lost = np.full(ues, -1), np.zeros(ues, np.int64)
         self.outcomes: dict[int, Outcome] = {}
         # [point, UE] totals at evenly spaced samples, thinned so as to span the whole run.
         self.history: list[tuple[Floats, Floats, Floats]] = []
@@ -93,6 +95,7 @@ class Statistics:
     def note_silence(self, ues: slice) -> None:
         """These UEs may never report again. Each holds at least what it bid since it last won."""
         self.accumulate()
+        self._silent_since[ues] = self.slots
         bids = self._recent_bids[:, ues]
         won = np.array(self.winners)[:, None] == np.arange(ues.start, ues.stop)
         bids[np.logical_or.accumulate(won[::-1])[::-1]] = 0
@@ -100,6 +103,16 @@ class Statistics:
         bids[:] = 0  # they say nothing of the next process for these UEs
         known = self.sent[ues] - self._sent_by_past[ues] + held
         self._present[ues, _ARRIVED] = np.maximum(self._present[ues, _ARRIVED], known)
+
+    def note_return(self, ues: slice) -> None:
+        self._slots_lost[ues], self._silent_since[ues] = self.slots_lost[ues], -1
+
+    @property
+    def slots_lost(self) -> Ints:
+        """The slots that ran while each UE was lost."""
+        return (
+            np.where(self._silent_since < 0, 0, self.slots - self._silent_since) + self._slots_lost
+        )
 
     def count_as_lost(self, ues: slice | Ints) -> None:
         """These UEs' process is gone for good: what it was known to hold is lost."""
@@ -161,9 +174,12 @@ class Statistics:
 
     @property
     def met(self) -> Ints:
-        """A UE with no packet meets its target, unless it died before it could report any."""
-        unknown = self.partial & (self.packets == 0)
-        return np.where(unknown | (self.mean_delays_ms > MET_WITHIN * self.targets_ms), 0, 1)
+        return np.where(self.mean_delays_ms <= MET_WITHIN * self.targets_ms, 1, 0)
+
+    @property
+    def idle(self) -> Ints:
+        """A UE that is known to have had no packet neither meets its target nor misses it."""
+        return np.where(~self.partial & (self.packets == 0), 1, 0)
 
     @property
     def powers_w(self) -> Floats:

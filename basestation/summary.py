@@ -1,24 +1,20 @@
 """The summary of a run. `docs/records.md` describes each key."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import msgspec
 import numpy as np
 
-from basestation.policies.catalogue import POLICIES
 from basestation.station import Station
-from basestation.statistics import MET_WITHIN
 from protocol.messages import DELAY_QUANTILES, REPORT_BITS
-from protocol.scenario import Poisson, Scenario
 from protocol.text import id_ranges
 
 SUMMARY_FORMAT = 1
 Summary = dict[str, Any]
 
 _P95 = DELAY_QUANTILES.index(950)
-# Below this many packets a UE's mean delay says little about its learner.
-_FEW_PACKETS = 500
 _UNSENT_SHARE = 0.02
 
 
@@ -45,6 +41,7 @@ def summarize(station: Station, now: float) -> Summary:
         "latency_p50_ms": statistics.latency_ms(0.5),
         "latency_p99_ms": statistics.latency_ms(0.99),
         "targets_met": int(statistics.met.sum()),
+        "targets": setup.ues - int(statistics.idle.sum()),
         "power_mean_w": power_w,
         "power_floor_w": floor_w,
         "capacity_share": job.capacity_share,
@@ -74,6 +71,12 @@ def summarize(station: Station, now: float) -> Summary:
     }
 
 
+def count_targets(ues: Sequence[dict[str, Any]]) -> tuple[int, int]:
+    """How many of a summary's UEs met their targets, and how many had packets to judge them by."""
+    judged = [ue for ue in ues if ue["packets_arrived"] or ue["partial"]]
+    return sum(ue["target_met"] for ue in judged), len(judged)
+
+
 def _ues(station: Station) -> list[dict[str, Any]]:
     statistics, setup = station.statistics, station.job.scenario
     groups = [group for ids, group in setup.numbered_groups() for _ in ids]
@@ -88,7 +91,9 @@ def _ues(station: Station) -> list[dict[str, Any]]:
             quantiles[ue][_P95] * setup.cell.slot_ms if len(quantiles.get(ue, ())) > _P95 else None
             for ue in range(setup.ues)
         ],
-        "target_met": statistics.met.astype(bool).tolist(),
+        "target_met": np.where(
+            statistics.idle, np.array(None), statistics.met.astype(bool)
+        ).tolist(),
         "power_mean_w": statistics.powers_w.tolist(),
         "multiplier": statistics.multipliers.tolist(),
         "slots_won": statistics.wins.tolist(),
@@ -108,12 +113,6 @@ def _findings(station: Station) -> list[str]:
     if station.phase != "done" or not statistics.slots:
         return []
     notes = []
-    missed = np.flatnonzero((statistics.met == 0) & (statistics.packets > 0))
-    if len(missed):
-        notes.append(
-            f"UE {id_ranges(missed.tolist())} missed the delay target by more than "
-            f"{MET_WITHIN - 1:.0%}. {_remedy(station, int(np.median(statistics.packets[missed])))}"
-        )
     unsent = int(statistics.queued.sum()) / max(int(statistics.arrived.sum()), 1)
     if job.floor_w and unsent > _UNSENT_SHARE:
         notes.append(
@@ -132,41 +131,3 @@ def _findings(station: Station) -> list[str]:
             "slots were on time. Use fewer --processes, --keep-awake, or a longer cell.slot_ms."
         )
     return notes
-
-
-def _turns_needed(setup: Scenario) -> float:
-    """The least share of slots in which some UE must send.
-
-    A UE with Poisson arrivals at rate a that sends k packets a turn keeps them waiting at least
-    (k − 1)/2a on average. So a target D needs a/(1 + 2aD) turns a slot.
-    """
-    return sum(
-        g.count * setup.cell.slot_ms * a / (1 + 2 * a * g.delay_ms)
-        for g in setup.group
-        if isinstance(g.traffic, Poisson) and not g.changes and (a := g.traffic.packets_per_ms)
-    )
-
-
-def _remedy(station: Station, packets: int) -> str:
-    setup = station.job.scenario
-    if (station.job.capacity_share or 0) >= 1:
-        return "No scheduler can carry this load: lower it."
-    if _turns_needed(setup) > 1:
-        return (
-            "One UE sends in a slot, so no scheduler can reach this many within their targets: "
-            "lengthen the targets, or use fewer UEs."
-        )
-    if station.events.counts["lost"]:
-        return "Time spent lost counts as delay."
-    if POLICIES.find(setup.cell.policy).learner or any(g.learner == "literal" for g in setup.group):
-        return "Try --policy max-rate --learner pds."
-    if packets < _FEW_PACKETS:
-        return (
-            f"With some {packets} packets each they have had little to learn from: raise --slots."
-        )
-    if setup.cell.policy == "max-rate":
-        return (
-            "Try --policy surplus, which serves UEs whose bids the peak power caps; "
-            "or more --slots, or a longer target."
-        )
-    return "Try more --slots, a higher peak power or a longer target."

@@ -3,15 +3,20 @@
 from msgspec.structs import replace
 
 from basestation.job import Job
-from basestation.registry import Peer
 from protocol.messages import Part, Report, Welcome
 from protocol.scenario import Change, Rayleigh, TrafficTrace
 
 
-def welcome_for(peer: Peer, job: Job, run: str, reports: tuple[Report, ...]) -> Welcome:
+def welcome_for(
+    ues: range,
+    job: Job,
+    run: str,
+    reports: tuple[Report, ...] = (),
+    last_grant: tuple[int, int] | None = None,
+) -> Welcome:
     parts = []
     for ids, group in job.scenario.numbered_groups():
-        first, stop = max(ids.start, peer.ues.start), min(ids.stop, peer.ues.stop)
+        first, stop = max(ids.start, ues.start), min(ids.stop, ues.stop)
         if first < stop:
             # A UE is told no statistics of its channel: that key holds its default.
             changes = tuple(Change(slot=c.slot, traffic=c.traffic) for c in group.changes)
@@ -30,5 +35,5 @@ def welcome_for(peer: Peer, job: Job, run: str, reports: tuple[Report, ...]) -> 
         reports=reports,
         queue_limit=job.queue_limit,
         lost_after_s=job.lost_after_s,
-        last_grant=peer.last_grant,
+        last_grant=last_grant,
     )

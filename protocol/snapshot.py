@@ -40,6 +40,7 @@ class GroupRow(Struct, frozen=True, kw_only=True, array_like=True):
     delay_ms: float | None
     target_ms: float
     power_w: float
+    idle: int = 0
 
 
 class Snapshot(Control, frozen=True, kw_only=True):
@@ -57,6 +58,7 @@ class Snapshot(Control, frozen=True, kw_only=True):
     ues: int
     attached: int = field(name="seated")  # its key in protocol 1
     met: int
+    idle: int = 0  # UEs that have had no packet
     carried: float
     capacity_share: float | None
     power_w: float
@@ -67,3 +69,7 @@ class Snapshot(Control, frozen=True, kw_only=True):
     groups: tuple[GroupRow, ...]
     rows: tuple[UeRow, ...]
     events: tuple[Event, ...]
+
+    @property
+    def targets(self) -> int:
+        return self.ues - self.idle

@@ -75,10 +75,12 @@ def balanced(summary):
 class Net:
     """A station and links on a virtual clock. Frames to or from a link in `cut` vanish."""
 
-    def __init__(self, table=None, realtime=False, **options):
+    def __init__(self, table=None, realtime=False, lost_after_s=3.0, **options):
         job = job_for(table, **options)
         self.now, self.notes = 0.0, Notes()
-        job = Job(scenario=job.scenario, realtime=realtime, join_timeout_s=20.0)
+        job = Job(
+            scenario=job.scenario, realtime=realtime, lost_after_s=lost_after_s, join_timeout_s=20.0
+        )
         self.station = Station(job, "test", "null", self.notes, self.now)
         self.links, self.cut, self.up = {}, set(), []
         self._made = 0

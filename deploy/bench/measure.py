@@ -97,5 +97,5 @@ def measure(command: Callable[[Path], list[str]], ues: int, processes: int, tty:
     if summary["realtime"]:
         row["on_time_percent"] = 100 * summary["realtime"]["on_time_slots"] / summary["slots"]
     if "ues" in summary:
-        row["targets_missed"] = len(summary["ues"]) - summary["targets_met"]
+        row["targets_missed"] = summary["targets"] - summary["targets_met"]
     return row | {"digest": summary.get("digest")}

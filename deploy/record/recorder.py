@@ -9,6 +9,7 @@ import numpy as np
 from basestation.station import Station
 from basestation.summary import Summary, summarize
 from deploy.csv_text import quoted
+from deploy.diagnosis import explain_misses
 from protocol.arrays import Floats, Ints
 from protocol.messages import DELAY_QUANTILES
 from protocol.radio import Radio
@@ -71,6 +72,7 @@ class Recorder:
 
     def finish(self, station: Station, now: float) -> Summary:
         summary = summarize(station, now)
+        summary["notes"] += explain_misses(station)
         if self._folder:
             if station.statistics.slots > self._sampled_slot:
                 self._write_series(station)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from basestation.summary import Summary
+from basestation.summary import Summary, count_targets
 from deploy.csv_text import inert
 from protocol.errors import RunError
 
@@ -29,12 +29,14 @@ def over_ues(summary: Summary, group: str | None = None) -> Row:
     ues = [ue for ue in summary["ues"] if group in (None, ue["group"])]
     packets = sum(ue["packets_arrived"] for ue in ues)
     delay_ms = sum((ue["delay_mean_ms"] or 0) * ue["packets_arrived"] for ue in ues)
+    met, targets = count_targets(ues)
     return {
         "ues": len(ues),
-        "targets_met": sum(ue["target_met"] for ue in ues),
+        "targets_met": met,
         "delay_mean_ms": delay_ms / packets if packets else math.nan,
         "worst_delay_ratio": max((ue["delay_mean_ms"] or 0) / ue["delay_target_ms"] for ue in ues),
         "power_mean_w": sum(ue["power_mean_w"] for ue in ues) / len(ues),
+        "targets": targets,
     }
 
 
@@ -52,7 +54,7 @@ def over_runs(summaries: Sequence[Summary], group: str | None = None) -> Row:
         "power_mean_w": power_w,
         "power_ci95_w": power_ci,
         "targets_met": sum(run["targets_met"] for run in runs),
-        "targets": sum(run["ues"] for run in runs),
+        "targets": sum(run["targets"] for run in runs),
         "worst_delay_ratio": max(run["worst_delay_ratio"] for run in runs),
     }
 

@@ -101,5 +101,5 @@ class Monitor:
         pace = f", {now.late_bids:,} late bids, {now.overrun_slots:,} overruns" * now.realtime
         self.say(
             f"slot {now.slot:,} of {now.slots:,}, {now.slots_per_s:,.0f} slots/s, "
-            f"{now.met} of {now.ues} targets met, {now.power_w:.4g} W a UE{pace}"
+            f"{now.met} of {now.targets} targets met, {now.power_w:.4g} W a UE{pace}"
         )

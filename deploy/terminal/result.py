@@ -6,7 +6,7 @@ from typing import Any
 from rich.text import Text
 
 from basestation.statistics import MET_WITHIN
-from basestation.summary import Summary
+from basestation.summary import Summary, count_targets
 from deploy.terminal.tables import figure, print_note, print_table
 
 UE_HEADERS = ("UE", "group", "target ms", "delay ms", "p95 ms", "power W", "target")
@@ -37,8 +37,10 @@ def headlines(summary: Summary) -> dict[str, str]:
     power_w, floor_w, wire = summary["power_mean_w"], summary["power_floor_w"], summary["wire"]
     ues, slots = summary["ues"], summary["slots"]
     ending = "" if summary["complete"] else f" of {summary['slots_planned']:,} (incomplete)"
+    met, targets = count_targets(ues)
     lines = {
-        "Targets": f"{summary['targets_met']} of {len(ues)} met, to within {MET_WITHIN - 1:.0%}",
+        "Targets": f"{met} of {targets} met, to within {MET_WITHIN - 1:.0%}"
+        + f"; {len(ues) - targets} had no packets" * (targets < len(ues)),
         "Power": f"{power_w:.4g} W a UE"
         + (f", {power_w / floor_w:.3f} times the floor of {floor_w:.4g} W" if floor_w else ""),
         "Slots": f"{slots:,}{ending} at {summary['slots_per_s']:,.0f} a second, "
@@ -67,7 +69,7 @@ def _print_groups(ues: list[dict[str, Any]]) -> None:
         rows.append(
             (
                 name,
-                f"{sum(ue['target_met'] for ue in members)} of {len(members)}",
+                "{} of {}".format(*count_targets(members)),
                 f"{members[0]['delay_target_ms']:g}",
                 figure(delay_ms / packets if packets else None, ".1f"),
                 f"{sum(ue['power_mean_w'] for ue in members) / len(members):.4g}",

@@ -98,7 +98,11 @@ class Screen:
             ("bytes/slot", f"{now.bytes_per_slot:,.0f}", _BOLD),
             ("load", load, _BOLD),
             ("power", f"{now.power_w:.3g} W, {floor}", _BOLD),
-            ("targets met", f"{now.met} of {now.ues}", _GOOD if now.met == now.ues else _WARN),
+            (
+                "targets met",
+                f"{now.met} of {now.targets}",
+                _GOOD if now.met == now.targets else _WARN,
+            ),
         ]
         if now.realtime:
             behind = now.overrun_slots + now.late_bids / max(now.ues, 1) > 0.01 * now.slot
@@ -129,14 +133,14 @@ class Screen:
         ]
 
     def _groups(self, width: int, most: int) -> list[Line]:
-        groups = sorted(self._now.groups, key=lambda g: g.met / max(g.count, 1))[:most]
+        groups = sorted(self._now.groups, key=lambda g: (g.met + g.idle) / max(g.count, 1))[:most]
         lines = [_rule("Groups", width)]
         for group in groups:
             delay = f"{_number(group.delay_ms, '.1f'):>8} / {group.target_ms:g} ms"
             lines.append(
                 [
                     _left(group.name, 16, _BOLD),
-                    _left(f" {group.met:,} of {group.count:,} met", 22),
+                    _left(f" {group.met:,} of {group.count - group.idle:,} met", 22),
                     _left(delay, 24, _verdict(group.delay_ms, group.target_ms)),
                     Segment(f"{group.power_w:.3g} W a UE"),
                 ]

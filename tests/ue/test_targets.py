@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from tests.rig import ratios, run_noted
 
@@ -27,8 +28,9 @@ def few(count, packets_per_ms, **cell):
         (halves(delay_ms=25), {}, 1.12 * 1.02),
         (halves(channel={"mean_db": -8.47}), {}, 1.05 * 1.02),
         (halves(channel={"mean_db": -13}), {"policy": "surplus"}, 1.08),
+        (halves(channel={"mean_db": -13}), {"policy": "net-value"}, 1.08),
     ],
-    ids=["default", "price", "25 ms", "-8.47 dB", "-13 dB with surplus"],
+    ids=["default", "price", "25 ms", "-8.47 dB", "surplus", "net-value"],
 )
 def test_targets_are_met_near_the_floor(table, options, most_power):
     summary, _ = run_noted(table, slots=SLOTS, **options)
@@ -48,7 +50,7 @@ def test_targets_are_met_in_other_cells(table):
 def test_targets_are_met_under_correlated_fading():
     # J₀(2π·31.9 Hz·1 ms) = 0.99
     summary, _ = run_noted({"group": [{"channel": {"doppler_hz": 31.9}}]}, slots=SLOTS)
-    assert max(ratios(summary)) <= 1.05
+    assert max(ratios(summary)) <= 1.02
     assert summary["power_floor_w"] is None
 
 
@@ -76,19 +78,32 @@ def test_delay_returns_to_target_after_the_cell_changes(before, change):
     ids=["a target of 5,000 fragments", "bursts beyond the table", "long silences"],
 )
 def test_the_learner_copes_with_extreme_traffic(group):
-    summary, _ = run_noted({"group": [group]}, slots=2 * SLOTS)
-    assert max(ratios(summary)) <= 1.15
+    summary, _ = run_noted({"group": [group]}, slots=SLOTS)
+    assert max(ratios(summary)) <= 1.02
 
 
-def test_a_cell_that_max_rate_starves_is_told_what_to_try():
-    summary, _ = run_noted(halves(channel={"mean_db": -13}), slots=20_000)
-    assert not all(ue["target_met"] for ue in summary["ues"])
-    assert "--policy surplus" in " ".join(summary["notes"])
+def write_table(path, header, *columns):
+    np.savetxt(path, np.column_stack(columns), "%.6f", ",", header=header, comments="")
+    return {"model": "trace", "file": str(path), "time_column": 1}
 
 
-def test_too_many_ues_for_one_sender_a_slot_are_told_so():
-    summary, _ = run_noted(few(1_000, 0.002), slots=2_000)
-    assert "no scheduler can reach this many" in " ".join(summary["notes"])
+@pytest.mark.parametrize("learner", ["pds", "price"])
+def test_the_mean_so_far_keeps_its_target_through_shadowing_and_heavy_tails(tmp_path, learner):
+    random = np.random.default_rng(5)
+    shadow_db = signal.lfilter([0.8], [1, -0.98], random.normal(size=1_000))
+    channel = write_table(tmp_path / "c.csv", "t,snr", np.arange(1_000) / 20, shadow_db)
+    gaps = np.where(random.random(4_000) < 0.05, 0.05 * (1 + random.pareto(1.3, 4_000)), 0.002)
+    traffic = write_table(tmp_path / "t.csv", "t,size", gaps.cumsum(), np.full(4_000, 500))
+    channel |= {"column": 2, "mean_db": -2, "fading": "rayleigh"}
+    groups = [
+        {"count": 6, "channel": channel, "traffic": traffic | {"size_column": 2}},
+        {"count": 6, "delay_ms": 60, "traffic": {"model": "on-off"}},
+        {"count": 3, "channel": {"doppler_hz": 5}, "traffic": {"packets_per_ms": 0.002}},
+    ]
+    summary, notes = run_noted({"group": groups}, slots=40_000, learner=learner)
+    assert max(ratios(summary)) <= 1.02
+    targets_ms = [ue["delay_target_ms"] for ue in summary["ues"]]
+    assert all((delay <= 1.02 * packets * targets_ms).all() for packets, delay in notes.samples)
 
 
 def test_no_packet_sits_out_a_fade_of_many_seconds():
