@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Options for the command, as in: make run ARGS="two-targets --seed 7"
 ARGS ?=
 
-.PHONY: run test lint fuzz picture
+.PHONY: run test lowest lint fuzz soak picture
 
 run: .venv/has-run
 	$(BIN)/slotbid run $(ARGS)
@@ -12,14 +12,25 @@ run: .venv/has-run
 test: .venv/has-test
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
 
+# A short cell and each reader, with every dependency at its lowest declared version.
+lowest: .venv/has-run
+	$(PYTHON) -m venv .venv/lowest
+	.venv/lowest/bin/pip install --quiet --disable-pip-version-check --no-compile --editable . \
+	    $$($(PYTHON) tests/lowest.py) hypothesis pytest pytest-asyncio pytest-timeout
+	.venv/lowest/bin/pytest -q tests/deploy/test_trace*.py tests/end_to_end/test_short_cell.py
+
 lint: .venv/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-fuzz: .venv/has-fuzz
+fuzz: .venv/has-fuzz .venv/has-test
 	$(BIN)/python -m tests.fuzz -max_total_time=240 -max_len=200 -timeout=30 $(ARGS)
+	$(BIN)/python -m tests.fuzz_traces -max_total_time=600 -max_len=1000 -timeout=10 $(ARGS)
+
+soak: .venv/has-test
+	$(BIN)/python -m tests.soak 1000
 
 picture: .venv/has-run
 	$(BIN)/python docs/figures/dashboard.py

@@ -35,7 +35,9 @@ class Cell:
             [group.delay_ms for ids, group in setup.numbered_groups() for _ in ids]
         )
         try:
-            self._policy = kind(self.radio, targets_ms / setup.cell.slot_ms, options)
+            self._policy = kind.seeded(
+                setup.seed, "policy", 0, self.radio, targets_ms / setup.cell.slot_ms, options
+            )
         except USER_FAULTS as error:
             raise self._failure(error) from error
         self.reports = kind.reports

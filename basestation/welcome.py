@@ -4,7 +4,7 @@ from msgspec.structs import replace
 
 from basestation.job import Job
 from protocol.messages import Part, Report, Welcome
-from protocol.scenario import Change, Rayleigh, TrafficTrace
+from protocol.scenario import Change, Rayleigh, Traffic, TrafficTrace
 
 
 def welcome_for(
@@ -14,24 +14,33 @@ def welcome_for(
     reports: tuple[Report, ...] = (),
     last_grant: tuple[int, int] | None = None,
 ) -> Welcome:
-    parts = []
+    parts, traces = [], {}
+
+    def told(traffic: Traffic | None) -> Traffic | None:
+        """A UE gets a trace's samples, and nothing of the file that they were read from."""
+        if not isinstance(traffic, TrafficTrace):
+            return traffic
+        name = f"trace {list(job.traces).index(traffic.key)}"
+        stand_in = TrafficTrace(file=name, size_column=2, time_column=1)
+        traces[stand_in.key] = job.traces[traffic.key]
+        return stand_in
+
     for ids, group in job.scenario.numbered_groups():
         first, stop = max(ids.start, ues.start), min(ids.stop, ues.stop)
         if first < stop:
             # A UE is told no statistics of its channel: that key holds its default.
-            changes = tuple(Change(slot=c.slot, traffic=c.traffic) for c in group.changes)
-            told = replace(group, channel=Rayleigh(), changes=changes)
+            changes = tuple(Change(slot=c.slot, traffic=told(c.traffic)) for c in group.changes)
+            own = replace(group, channel=Rayleigh(), traffic=told(group.traffic), changes=changes)
             parts.append(
-                Part(group=told, group_first_id=ids.start, first_id=first, count=stop - first)
+                Part(group=own, group_first_id=ids.start, first_id=first, count=stop - first)
             )
-    models = [model for part in parts for _, model in part.group.traffics]
     return Welcome(
         run=run,
         seed=job.scenario.seed,
         slots=job.scenario.slots,
         cell=job.scenario.cell,
         parts=tuple(parts),
-        traces={m.key: job.traces[m.key] for m in models if isinstance(m, TrafficTrace)},
+        traces=traces,
         reports=reports,
         queue_limit=job.queue_limit,
         lost_after_s=job.lost_after_s,

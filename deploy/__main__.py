@@ -2,18 +2,27 @@
 
 import os
 import sys
+import threading
+import time
 
+from deploy.output import exit_now, harden_streams, results
 from protocol.errors import InputError, RunError
 from protocol.text import printable
+
+_THREAD_GRACE_S = 2.0
 
 
 def main() -> None:
     # This must come before numpy loads. Idle BLAS threads cost start-up time and memory.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+    harden_streams()
+    status = _command()
+    threading.Thread(target=_outwait_threads, args=(status,), daemon=True).start()
+    sys.exit(status)
+
+
+def _command() -> int:
     try:
         # A UE process is started by the hundred, so it loads nothing that the others need.
         if sys.argv[1:2] == ["ue"]:
@@ -24,21 +33,31 @@ def main() -> None:
             from deploy.cli.main import main as run_command
 
             run_command(sys.argv[1:])
-        sys.stdout.flush()
+        results().flush()
     except (InputError, RunError) as error:
-        _fail(str(error), 2 if isinstance(error, InputError) else 1)
+        return _fail(str(error), 2 if isinstance(error, InputError) else 1)
     except KeyboardInterrupt:
-        sys.exit(130)
+        return 130
+    except SystemExit as request:
+        return int(request.code or 0)
     except BrokenPipeError:
         os._exit(1)  # the reader has gone, and a flush at exit would only fail again
     except OSError as error:
-        _fail(f"{error.filename or 'output'}: {error.strerror}; mend that and try again", 1)
+        return _fail(f"{error.filename or 'output'}: {error.strerror}; mend that and try again", 1)
+    return 0
 
 
-def _fail(message: str, status: int) -> None:
+def _fail(message: str, status: int) -> int:
     for line in message.split("\n"):
         print(f"slotbid: {printable(line)}", file=sys.stderr)
-    sys.exit(status)
+    return status
+
+
+def _outwait_threads(status: int) -> None:
+    """Python waits at exit for every thread, and one of a plug-in's may never end."""
+    time.sleep(_THREAD_GRACE_S)
+    if any(not t.daemon and t is not threading.main_thread() for t in threading.enumerate()):
+        exit_now(status)
 
 
 if __name__ == "__main__":

@@ -12,13 +12,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_PACKED = {
-    b"PK\x03\x04": "a spreadsheet or zip archive; save it as CSV",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
-    b"\x1f\x8b": "compressed; unpack it first",
-    b"\xd4\xc3\xb2\xa1": "a packet capture; export its packet list as CSV",
-    b"\x0a\x0d\x0d\x0a": "a packet capture; export its packet list as CSV",
-}
 
 
 def read_bytes(path: Path, limit_mb: int) -> bytes:
@@ -37,13 +30,10 @@ def read_bytes(path: Path, limit_mb: int) -> bytes:
         raise InputError(f"{str(path)!r} is not a possible path; check it") from None
 
 
-def decode(data: bytes, path: Path) -> tuple[str, str]:
+def decode(data: bytes, name: Path | str) -> tuple[str, str]:
     """The text with plain line ends, and the encoding that it was read in."""
-    for magic, advice in _PACKED.items():
-        if data.startswith(magic):
-            raise InputError(f"{path} is {advice}")
     head = data[:2_000]
-    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
+    encodings = [codec for mark, codec in _MARKS if data.startswith(mark)][:1]
     if not encodings and head.count(0) > len(head) / 4:  # UTF-16 without a mark
         encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
     for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
@@ -54,4 +44,4 @@ def decode(data: bytes, path: Path) -> tuple[str, str]:
         if "\0" not in text:
             text = text.lstrip("\ufeff").rstrip("\x1a")
             return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), encoding
-    raise InputError(f"{path} is not a text file; save it as plain text in UTF-8")
+    raise InputError(f"{name} is not a text file; save it as plain text in UTF-8")

@@ -9,6 +9,7 @@ from msgpack import unpackb
 
 from protocol import messages as m
 from protocol.errors import PeerError
+from protocol.scenario import without_unused_keys
 from protocol.snapshot import Snapshot
 
 UplinkControl = m.Hello | m.Sample | m.Abort | m.Final | m.Watch
@@ -35,8 +36,9 @@ encode_slot: Callable[[object], bytes] = msgspec.msgpack.encode
 
 def encode(message: m.Control) -> bytes:
     # Single floats halve the one float of a UE's telemetry. A scenario's floats must stay exact.
+    body = msgspec.to_builtins(message, builtin_types=(bytes,))
     frame: bytes = msgpack.packb(
-        msgspec.to_builtins(message, builtin_types=(bytes,)),
+        without_unused_keys(body) if isinstance(message, m.Welcome) else body,
         use_single_float=isinstance(message, m.Sample | m.Final),
     )
     return frame

@@ -1,7 +1,7 @@
 """The scenario: a cell, and groups of like UEs. Every limit on a value stands in its type."""
 
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta, Struct
@@ -22,6 +22,23 @@ TimeUnit = Literal["s", "ms", "us", "ns", "days"]
 Options = dict[str, float]
 
 
+# The keys that version 0.1.0 does not know, with their defaults.
+_LATER_KEYS: dict[str, object] = {"decimal": None, "gap_to_next": False, "packet_bytes": None}
+
+
+def without_unused_keys(table: Any) -> Any:
+    """Leave out each later key that holds its default, so that a UE of 0.1.0 accepts the rest."""
+    if isinstance(table, list | tuple):
+        return [without_unused_keys(item) for item in table]
+    if not isinstance(table, dict):
+        return table
+    return {
+        key: value if key.endswith("_options") else without_unused_keys(value)
+        for key, value in table.items()
+        if key not in _LATER_KEYS or value != _LATER_KEYS[key]
+    }
+
+
 class Record(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """Checked once, when it is read from a file or the wire, and trusted from then on."""
 
@@ -37,11 +54,12 @@ class TraceFile(Model, frozen=True, kw_only=True):
     time_column: Column | None = None
     time_unit: TimeUnit | None = None
     where: str | tuple[str, ...] = ()
+    decimal: Literal["point", "comma"] | None = None
 
     @property
     def key(self) -> str:
         """Names the samples that these settings yield."""
-        return msgspec.json.encode(self).decode()
+        return msgspec.json.encode(without_unused_keys(msgspec.to_builtins(self))).decode()
 
 
 class Rayleigh(Model, frozen=True, kw_only=True, tag="rayleigh"):
@@ -57,7 +75,7 @@ class Rician(Model, frozen=True, kw_only=True, tag="rician"):
 
 class ChannelTrace(TraceFile, frozen=True, kw_only=True, tag="trace"):
     column: Column
-    unit: Literal["db", "dbm", "linear", "cqi"] = "db"
+    unit: Literal["db", "dbm", "linear", "cqi"] | None = None
     missing: str | float | tuple[str | float, ...] = ()
     sample_ms: Milliseconds | None = None
     mean_db: Decibels | None = None
@@ -100,13 +118,19 @@ class Periodic(Model, frozen=True, kw_only=True, tag="periodic"):
 
 
 class TrafficTrace(TraceFile, frozen=True, kw_only=True, tag="trace"):
-    size_column: Column
+    size_column: Column | None = None
     gap_column: Column | None = None
     size_unit: Literal["bytes", "bits"] = "bytes"
+    gap_to_next: bool = False
+    packet_bytes: Annotated[int, Meta(ge=1, le=10**9)] | None = None
 
     def __post_init__(self) -> None:
-        if (self.time_column is None) == (self.gap_column is None):
-            raise ValueError("needs exactly one of time_column and gap_column; give one")
+        if self.time_column and self.gap_column:
+            raise ValueError("has both time_column and gap_column; keep one")
+        if self.size_column and self.packet_bytes:
+            raise ValueError("has both size_column and packet_bytes; keep one")
+        if self.gap_to_next and not self.gap_column:
+            raise ValueError("has gap_to_next but no gap_column; add it")
 
 
 Channel = Rayleigh | Rician | ChannelTrace

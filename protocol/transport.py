@@ -4,6 +4,7 @@ import errno
 import itertools
 import select
 import socket
+import sys
 import threading
 from time import monotonic
 from typing import Any
@@ -26,6 +27,7 @@ _HANDSHAKE_FAILED = (
     | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
     | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 )
+_GREETING_S = 0.8
 # pyzmq's send is a Python wrapper around this one, for options that are not used here.
 _send: Any = zmq.backend.Socket.send
 
@@ -128,6 +130,16 @@ def _admit(gate: zmq.Socket[bytes], admitted: set[bytes]) -> None:
         gate.close(linger=0)
 
 
+def _greets(address: str) -> bool:
+    """Whether what listens there starts with ZMTP's signature."""
+    host, port = split_address(address)
+    try:
+        with socket.create_connection((host, int(port)), _GREETING_S) as probe:
+            return probe.recv(1) == b"\xff"
+    except OSError:
+        return False
+
+
 class Dealer:
     """The socket of a UE process or a watcher."""
 
@@ -136,12 +148,12 @@ class Dealer:
         if "*" in (host, port) or int(port) == 0:
             raise InputError(f"cannot connect to {address}; give the base station's host and port")
         self._addresses = itertools.cycle([join_address(ip, port) for ip in resolve(host)])
-        self._keys = keys
+        self._keys, self._refusals = keys, 0
         self._context = zmq.Context()
         self._connect()
 
     def _connect(self) -> None:
-        address = next(self._addresses)
+        address = self._address = next(self._addresses)
         self._socket = sock = _open(self._context, zmq.DEALER, MAX_DOWNLINK_BYTES, self._keys)
         sock.ipv6 = "[" in address
         if self._keys:
@@ -174,13 +186,23 @@ class Dealer:
         except zmq.Again:
             return None
 
-    def failed_handshakes(self) -> int:
-        """How many connections were turned away since the last call."""
-        count = 0
+    def is_turned_away(self) -> bool:
+        """Whether a live server has broken off the handshake twice, as it does for a wrong key.
+
+        A tunnel with nothing behind it breaks off handshakes too, but sends no greeting. The first
+        failure may be one of those, or a base station that was just closing.
+        """
+        if events := self._failed_handshakes():
+            unexplained = events == {zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL}
+            self._refusals = 0 if unexplained and not _greets(self._address) else self._refusals + 1
+            self._failed_handshakes()  # those during the probe tell nothing new
+        return self._refusals > 1
+
+    def _failed_handshakes(self) -> set[int]:
+        events = set()
         while self._monitor.poll(0):
-            self._monitor.recv_multipart()
-            count += 1
-        return count
+            events.add(int.from_bytes(self._monitor.recv_multipart()[0][:2], sys.byteorder))
+        return events
 
     def close(self, linger_s: float = 0.0) -> None:
         self._disconnect(int(linger_s * 1e3))

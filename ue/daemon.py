@@ -57,7 +57,7 @@ def serve(
 def _follow(link: Link, count: int, dealer: Dealer, say: Callable[[str], None]) -> None:
     receive, send, clock = dealer.receive, dealer.send, time.monotonic
     send(link.hello(clock()))
-    check_at, announced, rejections = 0.0, False, 0
+    check_at, announced = 0.0, False
     while not link.finished:
         frame = receive()
         now = clock()
@@ -68,9 +68,7 @@ def _follow(link: Link, count: int, dealer: Dealer, say: Callable[[str], None]) 
             continue
         check_at = now + 2 * POLL_S
         if link.welcome is None:
-            # One failure may be a base station that was just closing.
-            rejections += dealer.failed_handshakes()
-            if rejections > 1:
+            if dealer.is_turned_away():
                 raise RunError(_KEY_ADVICE)
         elif not announced:
             announced = True

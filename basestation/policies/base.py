@@ -8,6 +8,7 @@ from protocol.arrays import Floats, Ints
 from protocol.messages import Report
 from protocol.radio import Radio
 from protocol.scenario import Record
+from protocol.seeding import Seeded
 
 
 @dataclass(slots=True)
@@ -20,7 +21,7 @@ class SlotView:
     reports: dict[Report, Floats]
 
 
-class Policy(ABC):
+class Policy(Seeded, ABC):
     """Among the UEs that bid above 0, the highest score wins. Ties fall uniformly."""
 
     Options: ClassVar[type[Record]] = Record
@@ -42,5 +43,5 @@ class Policy(ABC):
         """The winner's rate, as an index no higher than its bid. 0 leaves the slot idle."""
         return int(view.bids[winner])
 
-    def granted(self, view: SlotView, winner: int | None, sent: int) -> None:  # noqa: B027
+    def granted(self, view: SlotView, winner: int | None, sent: int) -> None:
         """Told after every slot who sent how many fragments. None is an idle slot."""

@@ -18,7 +18,7 @@ _SCHEDULING_PACKAGES = ("protocol", "basestation", "ue")
 
 def fingerprint(job: Job, plugins: Sequence[str]) -> str:
     setup = job.scenario
-    digest = hashlib.sha256(msgspec.msgpack.encode((setup, job.traces, plugins)) + _own_code())
+    digest = hashlib.sha256(msgspec.msgpack.encode((setup, job.traces, plugins)) + own_code())
     used = [POLICIES.find(setup.cell.policy), *(LEARNERS.find(g.learner) for g in setup.group)]
     packages = {kind.__module__.partition(".")[0] for kind in used} - {*_SCHEDULING_PACKAGES}
     # A user's scheduler is its own package, and whatever it loads from outside the environment.
@@ -32,6 +32,6 @@ def fingerprint(job: Job, plugins: Sequence[str]) -> str:
 
 
 @cache
-def _own_code() -> bytes:
+def own_code() -> bytes:
     files = sorted(file for name in _SCHEDULING_PACKAGES for file in (_ROOT / name).rglob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()

@@ -10,6 +10,7 @@ from basestation.job import Job
 from basestation.station import Station
 from deploy.launch import watchdog
 from deploy.launch.in_process import run_in_process
+from deploy.output import divert_stdout, exit_now, results
 from deploy.plugins import load_plugin
 from deploy.record.recorder import Recorder
 from protocol.errors import InputError, RunError
@@ -33,5 +34,6 @@ def run_point(job_bytes: bytes, plugins: Sequence[str] = ()) -> str:
 if __name__ == "__main__":
     request = watchdog.read_request()
     watchdog.start()
-    answers, sys.stdout = sys.stdout, sys.stderr  # a user's plugin may print
-    print(run_point(request, sys.argv[1:]), file=answers)
+    divert_stdout()
+    print(run_point(request, sys.argv[1:]), file=results())
+    exit_now(0)

@@ -11,8 +11,9 @@ from pathlib import Path
 import msgspec
 
 from basestation.summary import Summary
+from deploy.batch.cluster import run_on_dask
 from deploy.batch.fingerprint import fingerprint
-from deploy.batch.workers import Task, local_cores, run_locally, run_on_dask
+from deploy.batch.workers import Task, local_cores, run_locally
 from deploy.job.prepare import prepare
 from deploy.plugins import load_plugin
 from deploy.record.folder import make_folder

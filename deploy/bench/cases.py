@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from deploy.bench.measure import measure
-from deploy.launch.children import python_module
+from deploy.launch.forks import python_module
 from deploy.plotting import log_scale, new_figure, save
 from deploy.studies.rows import Row
 

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import click
 
+from deploy.output import divert_stdout
 from deploy.scenario.config import Config, configure
 from deploy.scenario.file import parse_value
 from protocol.errors import InputError
@@ -95,6 +96,7 @@ def split_setting(text: str, option: str) -> tuple[str, str]:
 
 def config_from(given: dict[str, Any]) -> Config:
     """The config that the scenario and scheduler options describe."""
+    divert_stdout()  # a plug-in may be loaded from here on
     pairs = [split_setting(text, "--set") for text in given["settings"]]
     return configure(
         given["scenario"],

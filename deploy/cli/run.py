@@ -1,6 +1,5 @@
 """`slotbid run` and `slotbid bs`."""
 
-import contextlib
 import signal
 import sys
 import threading
@@ -22,6 +21,7 @@ from deploy.cli.options import (
 from deploy.launch.daemons import Layout
 from deploy.launch.hosts import Hosts
 from deploy.launch.launcher import RunOptions, default_processes, run_cell
+from deploy.output import results
 from deploy.scenario.config import Config
 from deploy.terminal.monitor import Monitor
 from deploy.terminal.result import print_result
@@ -141,10 +141,9 @@ def _run_and_show(
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as by nohup
             signal.signal(number, on_signal)
-    live = not given["plain"] and (given["as_json"] or sys.stdout.isatty())
+    live = not given["plain"] and (given["as_json"] or results().isatty())
     try:
-        # What a user's learner prints must not get into the result.
-        with contextlib.redirect_stdout(sys.stderr), Monitor(live) as monitor:
+        with Monitor(live) as monitor:
             summary, folder = run_cell(config, layout, options, monitor, stop)
     except RunError:
         if caught:

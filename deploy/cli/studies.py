@@ -101,7 +101,7 @@ def sweep(**given: Any) -> None:
     batch = Batch(out, given["jobs"], given["scheduler"])
     rows = sweeping.sweep(_checked_config(given), axes, given["seeds"], batch)
     write_csv(out / "sweep.csv", rows)
-    print(printable(str(out / "sweep.csv")))
+    print_note(str(out / "sweep.csv"))
     if failures := [row["failure"] for row in rows if row["failure"]]:
         raise RunError(f"{len(failures)} of {len(rows)} rows failed, the first with: {failures[0]}")
 

@@ -13,7 +13,6 @@ from deploy.terminal.marks import column_chart
 from deploy.terminal.tables import print_note
 from deploy.traces.series import Series, read_channel, read_traffic
 from protocol.arrays import Floats
-from protocol.errors import InputError
 from protocol.scenario import CellSettings, ChannelTrace, TimeUnit, TrafficTrace
 from protocol.text import printable
 
@@ -27,6 +26,11 @@ _shared = together(
         help="Default: as the header or an epoch shows, else s.",
     ),
     click.option("--where", multiple=True, metavar="C=V", help="Keep only rows with this value."),
+    click.option(
+        "--decimal",
+        type=click.Choice(["point", "comma"], case_sensitive=False),
+        help="The decimal mark, where the file leaves it open.",
+    ),
     json_option,
 )
 
@@ -41,8 +45,7 @@ def trace() -> None:
 @click.option(
     "--unit",
     type=click.Choice(["db", "dbm", "linear", "cqi"], case_sensitive=False),
-    default="db",
-    show_default=True,
+    help="Default: as the column's name shows, else db.",
 )
 @click.option("--missing", multiple=True, metavar="V", help="A value that means no value.")
 @_shared
@@ -71,8 +74,12 @@ def channel(as_json: bool, **keys: Any) -> None:
 
 
 @trace.command()
-@click.option("--size-column", required=True, metavar="C", help="The column of packet sizes.")
+@click.option("--size-column", metavar="C", help="The column of packet sizes.")
+@click.option(
+    "--packet-bytes", type=int, metavar="N", help="One size for all, in place of a column."
+)
 @click.option("--gap-column", metavar="C", help="The column of times since the row above.")
+@click.option("--gap-to-next", is_flag=True, help="That column is the time to the row below.")
 @click.option(
     "--size-unit",
     type=click.Choice(["bytes", "bits"], case_sensitive=False),
@@ -81,9 +88,7 @@ def channel(as_json: bool, **keys: Any) -> None:
 )
 @_shared
 def traffic(as_json: bool, **keys: Any) -> None:
-    """A table of packets."""
-    if (keys["time_column"] is None) == (keys["gap_column"] is None):
-        raise InputError("packets need their times; give one of --time-column and --gap-column")
+    """A capture, or a table of packets. The columns are Length and Time unless named."""
     series = read_traffic(build(keys, TrafficTrace, "the trace"))
     assert series.times_s is not None
     size = float(series.values.sum()) / 8

@@ -10,8 +10,9 @@ from typing import NoReturn
 import msgspec
 
 from deploy.launch import watchdog
-from deploy.launch.forks import endings, fork_all, settle_on_core, share
+from deploy.launch.forks import endings, fork_all, python_module, settle_on_core, share, spawn_all
 from deploy.launch.limits import check_limits
+from deploy.output import divert_stdout
 from protocol.errors import InputError, RunError
 from protocol.keys import Keys, read_keys
 from protocol.plugins import load_class
@@ -61,7 +62,7 @@ def _parser() -> _Parser:
     add("--patience", type=seconds, default=10.0, metavar="S",
         help="seconds of silence, once attached, before exiting (default 10)")  # fmt: skip
     add("--stay", action="store_true", help="never give up, and join one run after another")
-    add("--launched", choices=("local", "ssh"), help=argparse.SUPPRESS)
+    add("--launched", choices=("local", "ssh", "by hand"), help=argparse.SUPPRESS)
     return parser
 
 
@@ -74,7 +75,7 @@ def main(arguments: Sequence[str]) -> None:
     if options.launched:
         # Keys come on standard input, where no other user can see them.
         keys = msgspec.json.decode(watchdog.read_request(), type=Keys | None)
-        sys.stdout = sys.stderr  # the launcher shows what a user's learner prints
+        divert_stdout()  # the launcher shows what a user's learner writes
     for spec in options.plugin:
         LEARNERS.offer(load_class(spec))
 
@@ -87,7 +88,7 @@ def main(arguments: Sequence[str]) -> None:
             wait_s=options.wait,
             silence_limit_s=options.patience,
             stay=options.stay,
-            say=(lambda _: None) if options.launched else _say,
+            say=_say if options.launched in (None, "by hand") else lambda _: None,
         )
 
     def watch_launcher() -> None:
@@ -98,7 +99,9 @@ def main(arguments: Sequence[str]) -> None:
         watch_launcher()
         host(range(count))
         return
-    check_limits(options.processes, 0, count)
+    # A fork would copy a plug-in's generators and lose its threads, and is not safe on macOS.
+    afresh = bool(options.plugin) or sys.platform != "linux"
+    check_limits(options.processes, 0, count, afresh)
     shares = share(count, options.processes)
     names = [
         f"process {number}"
@@ -116,7 +119,11 @@ def main(arguments: Sequence[str]) -> None:
             return 2 if isinstance(error, InputError) else 1
         return 0
 
-    pids = fork_all([partial(child, number) for number in range(len(shares))])
+    if afresh:
+        commands = [_command_for(options, ues) for ues in shares]
+        pids = spawn_all(commands, msgspec.json.encode(keys))
+    else:
+        pids = fork_all([partial(child, number) for number in range(len(shares))])
     watch_launcher()
     # One process that fails leaves the others running.
     worst = 0
@@ -125,6 +132,15 @@ def main(arguments: Sequence[str]) -> None:
             _say(f"slotbid: {names[number]}: its process was killed by signal {-status}")
         worst = max(worst, 1 if status < 0 else status)
     sys.exit(worst)
+
+
+def _command_for(options: argparse.Namespace, ues: range) -> list[str]:
+    """The command of one process of several. Its keys come on its standard input."""
+    words = ["ue", "--connect", options.connect, "--count", str(len(ues))]
+    words += [] if options.id is None else ["--id", str(options.id + ues.start)]
+    words += [f"--plugin={spec}" for spec in options.plugin] + ["--stay"] * options.stay
+    words += ["--wait", str(options.wait), "--patience", str(options.patience)]
+    return python_module("deploy", *words, "--launched", "local" if options.launched else "by hand")
 
 
 def _say(text: str) -> None:

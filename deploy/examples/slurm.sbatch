@@ -13,10 +13,14 @@ trap 'rm -r "$keys"' EXIT
 # Set SLOTBID_HOST if the other nodes reach this one by another name or address.
 address=tcp://${SLOTBID_HOST:-$(hostname)}:$((20000 + SLURM_JOB_ID % 10000))
 
-slotbid bs --bind "$address" --keys "$keys/server.key" --ues "$SLURM_NTASKS" \
+# Without --ntasks, Slurm leaves SLURM_NTASKS unset.
+tasks=${SLURM_NTASKS:-$((${SLURM_JOB_NUM_NODES:-1} * ${SLURM_NTASKS_PER_NODE:-1}))}
+
+slotbid bs --bind "$address" --keys "$keys/server.key" --ues "$tasks" \
     --out "runs/slurm-$SLURM_JOB_ID" "$@" &
 station=$!
 # Each task takes the next free UE id.
+export SLURM_NTASKS=$tasks
 srun slotbid ue --connect "$address" --keys "$keys/client.key" &
 wait "$station"
 wait

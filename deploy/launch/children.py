@@ -12,11 +12,6 @@ from typing import Self
 from deploy.launch.watchdog import die_with_parent, frame_request
 
 
-def python_module(module: str, *arguments: str) -> list[str]:
-    """-P keeps a folder such as `./protocol` in the user's directory from shadowing ours."""
-    return [sys.executable, "-P", "-m", module, *arguments]
-
-
 class Child:
     """`on_line` gets each line of its standard error, after its name."""
 
@@ -52,7 +47,7 @@ class Child:
 class Children:
     """Leaving the `async with` block ends whichever children are left."""
 
-    def __init__(self, on_line: Callable[[str, str], None] = lambda *_: None) -> None:
+    def __init__(self, on_line: Callable[[str, str], None]) -> None:
         self.all: list[Child] = []
         self._on_line = on_line
 

@@ -13,7 +13,8 @@ import msgspec
 from msgspec.structs import replace
 
 from basestation.summary import Summary
-from deploy.launch.children import Child, Children, python_module
+from deploy.launch.children import Child, Children
+from deploy.launch.forks import python_module
 from deploy.launch.hosts import Hosts, ue_arguments
 from deploy.launch.station_process import StationRequest
 from protocol.errors import InputError, RunError
@@ -31,6 +32,9 @@ class Reporter(Protocol):
     def listening(self, address: str, keys: Keys | None) -> None: ...
 
     def say(self, text: str) -> None: ...
+
+    def relay(self, text: str) -> None:
+        """Pass on a line that a plug-in wrote."""
 
 
 @dataclass(frozen=True)
@@ -125,7 +129,7 @@ class _UeHosts:
     def hear(self, name: str, line: str) -> None:
         text = f"{name}: {line.removeprefix('slotbid: ')}"
         if not line.startswith("slotbid: "):
-            self._reporter.say(text)
+            self._reporter.relay(text)
         elif not (self.run_ended or self._stop.is_set()):
             self._fail(text)
 

@@ -1,4 +1,4 @@
-"""Starts like processes by forking, and waits for them.
+"""Starts like processes, by forking where that is safe, and waits for them.
 
 Forked processes share the interpreter and its libraries. They start at once, take little memory,
 and find each other's code in the processor's caches, which matters when each wakes for 20 µs.
@@ -12,6 +12,11 @@ import traceback
 from collections.abc import Callable, Iterator, Sequence
 
 from deploy.launch import watchdog
+
+
+def python_module(module: str, *arguments: str) -> list[str]:
+    """-P keeps a folder such as `./protocol` in the user's directory from shadowing ours."""
+    return [sys.executable, "-P", "-m", module, *arguments]
 
 
 def share(total: int, parts: int) -> list[range]:
@@ -58,8 +63,22 @@ def fork_all(jobs: Sequence[Callable[[], int]]) -> list[int]:
     return pids
 
 
+def spawn_all(commands: Sequence[list[str]], request: bytes) -> list[int]:
+    """Start each command, with an input that holds `request` and ends when this process does."""
+    pids = []
+    for command in commands:
+        reading, writing = os.pipe()
+        os.write(writing, watchdog.frame_request(request))
+        to_stdin = [(os.POSIX_SPAWN_DUP2, reading, 0)]
+        pids.append(os.posix_spawn(command[0], command, os.environ, file_actions=to_stdin))
+        os.close(reading)
+    return pids
+
+
 def endings(pids: Sequence[int]) -> Iterator[tuple[int, int]]:
     """As each child ends: its place in `pids`, and its status, or minus the signal."""
-    for _ in pids:
+    places = {pid: place for place, pid in enumerate(pids)}
+    while places:
         pid, status = os.wait()
-        yield pids.index(pid), os.waitstatus_to_exitcode(status)
+        if pid in places:  # a plug-in may have children of its own
+            yield places.pop(pid), os.waitstatus_to_exitcode(status)

@@ -17,10 +17,23 @@ from protocol.text import printable
 
 _PROBE_S = 30.0
 _SSH_OPTIONS = (
+    "IgnoreUnknown=*",  # an older client lacks some of these
     "BatchMode=yes",  # a prompt would wait for ever
     "ConnectTimeout=10",
     "ServerAliveInterval=3",
     "ServerAliveCountMax=4",
+    # These undo whatever in the user's config would replace the command, take its input, hold
+    # its pipes open after it, or end it early.
+    "RemoteCommand=none",
+    "SessionType=default",
+    "StdinNull=no",
+    "ForkAfterAuthentication=no",
+    "PermitLocalCommand=no",
+    "ControlMaster=no",
+    "ControlPersist=no",
+    "ExitOnForwardFailure=no",
+    "ChannelTimeout=none",
+    "LogLevel=ERROR",
 )
 _SSH_FAILED = 255
 # Seconds in which a remote UE must reach the base station, which is already listening.

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -23,6 +24,7 @@ from deploy.scenario.config import Config
 from protocol.errors import InputError
 from protocol.keys import Keys
 from protocol.snapshot import Snapshot
+from protocol.text import printable
 
 # Past this many UEs, a process for each is more than anyone means by leaving --processes out.
 _MOST_PROCESSES_UNASKED = 256
@@ -38,6 +40,9 @@ class NoDisplay:
     def listening(self, address: str, keys: Keys | None) -> None: ...
 
     def say(self, text: str) -> None: ...
+
+    def relay(self, text: str) -> None:
+        print(printable(text), file=sys.stderr)
 
     def show(self, snapshot: Snapshot) -> None: ...
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from protocol.errors import InputError
 
 # What one more UE process takes, shared libraries left out, and what one more UE takes in it.
-_PROCESS_MB, _UE_MB = 10, 0.03
+_FORKED_MB, _FRESH_MB, _UE_MB = 10, 25, 0.03
 _SPARE_FILES = 40
 
 
@@ -33,14 +33,20 @@ def free_memory_mb() -> float:
     return free / 1e6
 
 
-def check_limits(local_processes: int, connections: int, local_ues: int) -> None:
-    """The base station needs an open file for each connection."""
+def check_limits(
+    local_processes: int, connections: int, local_ues: int, afresh: bool = False
+) -> None:
+    """Each connection takes an open file, and so does each process that is started `afresh`."""
+    connections = max(connections, local_processes * afresh)
     if (allowed := allow_files(connections)) < (files := connections + _SPARE_FILES):
         raise InputError(
             f"{connections} UE processes need {files} open files and only {allowed} "
             "are allowed; raise `ulimit -n`, or lower --processes"
         )
-    needed_mb, free_mb = local_processes * _PROCESS_MB + local_ues * _UE_MB, free_memory_mb()
+    needed_mb, free_mb = (
+        local_processes * (_FRESH_MB if afresh else _FORKED_MB) + local_ues * _UE_MB,
+        free_memory_mb(),
+    )
     if needed_mb > free_mb:
         raise InputError(
             f"{local_processes} UE processes need about {needed_mb:,.0f} MB of memory and only "

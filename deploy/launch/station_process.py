@@ -5,7 +5,6 @@ input asks it to stop.
 """
 
 import signal
-import sys
 import threading
 import time
 from pathlib import Path
@@ -17,6 +16,7 @@ from basestation.job import Job
 from basestation.station import Station
 from deploy.launch import watchdog
 from deploy.launch.awake import keep_awake
+from deploy.output import divert_stdout, exit_now, results
 from deploy.plugins import load_plugin
 from deploy.record.recorder import Recorder
 from protocol.accounting import Security
@@ -49,8 +49,8 @@ def main() -> None:
     watchdog.start(stop.set)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
-    # What a user's policy prints must not get among the answers.
-    answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    divert_stdout()
+    answers = results().buffer
 
     def answer(**fields: object) -> None:
         answers.write(msgspec.json.encode(fields) + b"\n")
@@ -81,3 +81,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    exit_now(0)

@@ -93,6 +93,8 @@ def _describe(info: mi.Type) -> str:
             return "text in quotes" + (
                 f", at most {info.max_length} long" if info.max_length else ""
             )
+        case mi.BoolType():
+            return "true or false"
         case mi.LiteralType():
             return " or ".join(msgspec.json.encode(choice).decode() for choice in info.values)
         case mi.VarTupleType():

@@ -25,7 +25,7 @@ def follow(
     dealer = Dealer(address, keys)
     try:
         heard_at = ask_at = time.monotonic()
-        answered, owed, rejections = False, False, 0
+        answered = owed = False
         while not done():
             now = time.monotonic()
             if now >= ask_at:
@@ -40,7 +40,7 @@ def follow(
             elif answered:
                 if now - heard_at > _GONE_AFTER_S:
                     return
-            elif (rejections := rejections + dealer.failed_handshakes()) > 1:
+            elif dealer.is_turned_away():
                 raise RunError(f"{address} turned the connection away; check --keys")
             elif now - heard_at > wait_s:
                 raise RunError(

@@ -63,6 +63,8 @@ class Monitor:
     def say(self, text: str) -> None:
         self._console.print(printable(text), soft_wrap=True)
 
+    relay = say
+
     def listening(self, address: str, keys: Keys | None) -> None:
         def feed() -> None:
             period_s = _FRAME_S if self._live else 1.0

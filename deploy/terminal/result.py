@@ -86,11 +86,12 @@ def print_result(summary: Summary, folder: Path | None) -> None:
     shown = ues
     if len(ues) > _MOST_ROWS:
         _print_groups(ues)
-        print(f"\nThe {_WORST_ROWS} UEs with the longest delay for their target:")
+        print_note("")
+        print_note(f"The {_WORST_ROWS} UEs with the longest delay for their target:")
         shown = sorted(ues, key=lambda ue: -(ue["delay_mean_ms"] or 0) / ue["delay_target_ms"])
         shown = shown[:_WORST_ROWS]
     print_table(UE_HEADERS, ([*ue_cells(ue), verdict(ue)] for ue in shown), text_columns=2)
-    print()
+    print_note("")
     lines = headlines(summary)
     if folder:
         lines["Record"] = str(folder)

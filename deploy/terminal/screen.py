@@ -155,11 +155,11 @@ class Screen:
             title = f"Worst {len(rows)} of {now.ues:,} UEs"
         wide = width >= _WIDE
         name_width = 10 if wide else 0
-        spark = min(max((width - 64 - name_width) // 2, 0), 32)
+        spark = min(max((width - 65 - name_width) // 2, 0), 32)
         header = (
             f"{'UE':>5} {'group' * wide:{name_width}}{'state':>5}{'bid':>4}{'queue':>6}"
             f"{'delay/target':>15} {'delay' + ' so far' * wide:{spark}}{'power W':>9}{'share':>7}"
-            f"{'λ':>10} {'log λ' + ' so far' * wide}"
+            f"{'multiplier':>11} {'its log' + ' so far' * wide}"
         )
         lines = [_rule(title, width), [Segment(header, _DIM)]]
         return lines + [self._ue(row, name_width, spark) for row in rows]
@@ -180,7 +180,7 @@ class Screen:
             _left(f"/{row.target_ms:g}", 7, _DIM),
             # Half height is the target.
             _left(sparkline(row.delay_history, spark, 0, 2 * row.target_ms), spark, verdict),
-            Segment(f"{row.power_w:>9.3g}{row.share:>7.1%}{row.multiplier:>10.3g} "),
+            Segment(f"{row.power_w:>9.3g}{row.share:>7.1%}{row.multiplier:>11.3g} "),
             Segment(
                 sparkline(logs, spark, min(logs, default=0), max(logs, default=0)), _MULTIPLIER
             ),

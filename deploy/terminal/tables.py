@@ -1,7 +1,6 @@
 """Tables for a terminal or a pipe, in which every cell stays text."""
 
 import json
-import sys
 from collections.abc import Iterable, Sequence
 
 import msgspec
@@ -10,13 +9,14 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from deploy.output import results
 from protocol.text import printable
 
 
 def console() -> Console:
     # In a pipe there is no width to fit, and a cut number is a wrong number.
-    width = None if sys.stdout.isatty() else 200
-    return Console(markup=False, highlight=False, emoji=False, width=width)
+    width = None if results().isatty() else 200
+    return Console(file=results(), markup=False, highlight=False, emoji=False, width=width)
 
 
 def print_table(
@@ -34,12 +34,12 @@ def print_table(
 
 
 def print_note(text: str, style: str = "") -> None:
-    console().print(Text(printable(text), style), soft_wrap=not sys.stdout.isatty())
+    console().print(Text(printable(text), style), soft_wrap=not results().isatty())
 
 
 def print_json(value: object) -> None:
     """Strict JSON in ASCII: what is not a number is null, and no character can steer a terminal."""
-    print(json.dumps(msgspec.json.decode(msgspec.json.encode(value)), indent=2))
+    print(json.dumps(msgspec.json.decode(msgspec.json.encode(value)), indent=2), file=results())
 
 
 def figure(value: float | None, spec: str) -> str:

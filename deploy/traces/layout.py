@@ -42,20 +42,22 @@ def cells_of(line: str, separator: str) -> list[str]:
         return [line]
 
 
-def find_separator(sample: Sequence[str]) -> str:
+def find_separator(sample: Sequence[str], decimal: str | None) -> str:
     """`sample` is lines of data, for the most part. "" means that there is one column."""
 
     def most(lines: Iterable[bool]) -> bool:
         return 2 * sum(lines) > len(sample)
 
+    unquoted = [re.sub(r'"[^"]*"', "x", line).rstrip("\t") for line in sample]
     for separator in "\t;|":
-        if most(len(cells_of(line.rstrip("\t"), separator)) > 1 for line in sample):
+        if most(separator in line for line in unquoted):
             return separator
     # Commas inside numbers that stand apart, as in "0,25  1090", are decimal commas.
     spaced = [cells_of(line, SPACES) for line in sample]
     if most(len(cells) > 1 and all(map(looks_numeric, cells)) for cells in spaced):
         return SPACES
-    if most(len(cells_of(line, ",")) > 1 for line in sample):
+    commas = r"(?<!\d),|,(?!\d)|,\d*," if decimal == "comma" else ","
+    if most(re.search(commas, line) is not None for line in unquoted):
         return ","
     return SPACES if most(len(cells) > 1 for cells in spaced) else ""
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +12,9 @@ from protocol.errors import InputError
 
 _MISSING = {
     "", "-", "--", "---", "—", "–", "?", ".", "na", "n/a", "n.a.", "nan", "-nan", "null", "none",
-    "nil", "missing", "unknown", "#n/a", "#na", "<na>", "\\n",
+    "nil", "missing", "unknown", "#n/a", "#na", "<na>", "\\n", "nat",
 }  # fmt: skip
+_MARKS: dict[str | None, str] = {"point": ".", "comma": ","}
 _MEND = "mend it, or in a channel's gains name it with --missing"
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*\d|\d\.?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
@@ -22,20 +23,26 @@ _GROUPING_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(\D|$))")
 
 @dataclass(frozen=True)
 class Cells:
-    """One column as text, with the line that each cell stands on."""
+    """One column as text, with the line or row that each cell stands on."""
 
     name: str
     texts: Sequence[str]
     lines: Sequence[int]
+    noun: str = "line"
+    # "point" or "comma", if the user has said which marks decimals.
+    decimal: str | None = None
 
     def pick(self, rows: Ints) -> "Cells":
+        if len(rows) == len(self.texts):
+            return self
         chosen = rows.tolist()
-        return Cells(self.name, [self.texts[n] for n in chosen], [self.lines[n] for n in chosen])
+        return replace(
+            self, texts=[self.texts[n] for n in chosen], lines=[self.lines[n] for n in chosen]
+        )
 
     def fault(self, row: int, problem: str) -> InputError:
-        return InputError(
-            f"line {self.lines[row]}: {self.name} is {self.texts[row].strip()[:40]!r}, {problem}"
-        )
+        place, text = f"{self.noun} {self.lines[row]}", self.texts[row].strip()[:40]
+        return InputError(f"{place}: {self.name} is {text!r}, {problem}")
 
     def require(self, good: NDArray[np.bool_], problem: str) -> None:
         if not good.all():
@@ -74,7 +81,7 @@ def parse_numbers(
     so that in them 1,500 is fifteen hundred."""
     absent = {_bare(word).casefold() for word in missing}
     try:
-        if whole and any("." in text for text in cells.texts):
+        if (whole or cells.decimal == "comma") and any("." in text for text in cells.texts):
             raise ValueError
         values = np.fromiter(map(float, cells.texts), float, len(cells.texts))
     except ValueError:
@@ -117,10 +124,11 @@ def _parse_slowly(cells: Cells, units: tuple[str, ...], absent: set[str], whole:
     grouped = whole and not all(bare.endswith((".000", ",000")) for bare in spelt.values())
     for text, bare in spelt.items():
         mark = _decimal_mark(bare) or (next(iter(proofs)) if len(proofs) == 1 else None)
+        mark = _MARKS.get(cells.decimal) or mark
         if mark is None and grouped:
             bare, mark = re.sub("[.,]", "", bare), "."
         elif mark is None and "," in bare and not whole:
-            raise fault(text, "where the comma may mark decimals or thousands; save it with points")
+            raise fault(text, "where the comma may mark decimals or thousands; give --decimal")
         elif mark is None:
             mark = "," if "," in bare else "."
         integer, _, fraction = bare.partition(mark)

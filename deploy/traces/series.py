@@ -1,26 +1,21 @@
 """A channel or traffic trace as it was understood: values in time order, and what was assumed."""
 
-from collections import Counter
-from collections.abc import Sequence
+import re
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from deploy.traces.layout import plain
-from deploy.traces.numbers import Cells, looks_numeric, parse_numbers
-from deploy.traces.table import Table, read_table
+from deploy.traces.gains import read_gains
+from deploy.traces.numbers import Cells, parse_numbers
+from deploy.traces.rows import listed, read_rows
+from deploy.traces.table import ColumnError, Table
 from deploy.traces.times import parse_amounts, parse_times
 from protocol.arrays import Floats, Ints
 from protocol.errors import InputError
-from protocol.scenario import ChannelTrace, TraceFile, TrafficTrace
+from protocol.scenario import ChannelTrace, TrafficTrace
 
-# ns-3's LTE model: the spectral efficiency of CQI 1 to 15 is log₂(1 + SINR / 5.53).
-_CQI_EFFICIENCY = (
-    0.15, 0.23, 0.38, 0.60, 0.88, 1.18, 1.48, 1.91, 2.41, 2.73, 3.32, 3.90, 4.52, 5.12, 5.55,
-)  # fmt: skip
-_CQI_GAP = 5.53
-_LARGEST_DB = 300
+# What a logger writes for a size that it does not know.
+_NO_SIZE = (2**31 - 1, 2**32 - 1, 2.0**63, 2.0**64)
 _LONGEST_S = 1e9
 
 
@@ -35,53 +30,12 @@ class Series:
     table: Table
 
 
-def _listed(setting: object) -> list[str]:
-    return [str(item) for item in (setting if isinstance(setting, tuple) else (setting,))]
-
-
-def _read(spec: TraceFile, wanted: Sequence[str | int]) -> tuple[Table, Ints]:
-    """The table, and the rows that pass the filter."""
-    filters = []
-    for condition in _listed(spec.where):
-        column, equals, value = condition.partition("=")
-        if not (column.strip() and equals):
-            raise InputError(f"the filter {condition!r} is incomplete; write COLUMN=VALUE")
-        filters.append((column.strip(), value))
-    table = read_table(Path(spec.file), [*wanted, *(column for column, _ in filters)])
-    keep = np.ones(len(table.columns[0].texts), bool)
-    for (_, value), cells in zip(filters, table.columns[len(wanted) :], strict=True):
-        matching = {text for text in set(cells.texts) if _same(text, value)}
-        keep &= np.array([text in matching for text in cells.texts])
-        if not keep.any():
-            seen = ", ".join(repr(text[:20]) for text in list(dict.fromkeys(cells.texts))[:5])
-            raise InputError(
-                f"{spec.file}: no row is left where {cells.name} is {value!r}; it has {seen}..."
-            )
-        others = Counter(text.strip() for text in cells.texts if text not in matching)
-        if others:
-            shown = [f"{text[:20]!r} ({count:,})" for text, count in others.most_common(5)]
-            listed = ", ".join(shown) + " or another" * (len(others) > 5)
-            table.notes.append(f"left out {others.total():,} rows where {cells.name} is {listed}")
-    return table, np.flatnonzero(keep)
-
-
-def _same(text: str, value: str) -> bool:
-    if plain(text) == plain(value):
-        return True
-    if not (looks_numeric(text) and looks_numeric(value)):
-        return False
-    try:
-        return float(plain(text).replace(",", ".")) == float(plain(value).replace(",", "."))
-    except ValueError:  # such as an IP address
-        return False
-
-
 def read_channel(spec: ChannelTrace) -> Series:
     timed = [] if spec.time_column is None else [spec.time_column]
-    table, rows = _read(spec, [spec.column, *timed])
+    table, rows = read_rows(spec, [spec.column, *timed])
     try:
         cells = table.columns[0].pick(rows)
-        gains_db = _decibels(cells, spec, table.notes)
+        gains_db = read_gains(cells, spec.unit, listed(spec.missing), table)
         valid = ~np.isnan(gains_db)
         if not valid.any():
             raise InputError(f"every value of {cells.name} is missing; check the column")
@@ -102,56 +56,70 @@ def read_channel(spec: ChannelTrace) -> Series:
     return Series(values, times, float(np.nanmax(times_s)), missing, table)
 
 
-def _decibels(cells: Cells, spec: ChannelTrace, notes: list[str]) -> Floats:
-    units = [spec.unit] if spec.unit in ("db", "dbm") else []
-    values = parse_numbers(cells, units, _listed(spec.missing))
-    if spec.unit == "linear":
-        cells.require(~(values <= 0), "not a linear gain; check the unit, or give --missing")
-        values = 10 * np.log10(values)
-    elif spec.unit == "cqi":
-        cells.require(
-            ~((values < 0) | (values > 15)), "not a CQI; check the unit, or give --missing"
-        )
-        if below := int((values < 1).sum()):
-            notes.append(f"counted {below:,} CQIs below 1, which mean out of range, as missing")
-        efficiency = np.interp(values, np.arange(1, 16), _CQI_EFFICIENCY)
-        values = np.where(values >= 1, 10 * np.log10(_CQI_GAP * (2**efficiency - 1)), np.nan)
-    cells.require(
-        ~(np.abs(values) > _LARGEST_DB), "beyond any real gain; check the unit, or give --missing"
-    )
-    return values
-
-
 def read_traffic(spec: TrafficTrace) -> Series:
-    when = spec.time_column or spec.gap_column
-    assert when
-    table, rows = _read(spec, [spec.size_column, when])
+    """Without names for them, the columns are Wireshark's Length and Time."""
+    when = spec.time_column or spec.gap_column or "Time"
+    try:
+        table, rows = read_rows(
+            spec, [when if spec.packet_bytes else spec.size_column or "Length", when]
+        )
+    except ColumnError as error:
+        lacking = ["--size-column"] * (not (spec.size_column or spec.packet_bytes))
+        lacking += ["--time-column"] * (not (spec.time_column or spec.gap_column))
+        if lacking and re.search("column '(Length|Time)'", str(error)):
+            raise InputError(
+                f"{spec.file} lacks Wireshark's columns; name its own with {' and '.join(lacking)}"
+            ) from None
+        raise
     try:
         cells, clock = (column.pick(rows) for column in table.columns[:2])
-        units = ["bytes?", "B"] if spec.size_unit == "bytes" else ["bits?"]
-        sizes = parse_numbers(cells, units, whole=True)
-        cells.require(~((sizes < 0) | (sizes > 1e12) | (sizes % 1 > 0)), "not a size; mend it")
-        valid = sizes > 0
+        bits = (
+            np.full(len(rows), 8.0 * spec.packet_bytes) if spec.packet_bytes else _bits(cells, spec)
+        )
+        valid = bits > 0
         if not valid.any():
             raise InputError(f"every value of {cells.name} is 0 or missing; check the column")
-        if spec.time_column:
-            times_s = parse_times(clock, spec.time_unit, table.notes)
-            clock.require(~(np.isnan(times_s) & valid), "but its row has a size; give the time")
+        if spec.gap_column:
+            times_s = _add_up_gaps(table, rows, spec)
         else:
-            # A gap runs from the row above, even one that the filter leaves out.
-            gaps, per_second = parse_amounts(table.columns[1], spec.time_unit, table.notes)
-            gaps[0] = np.nan_to_num(gaps[0])
-            table.columns[1].require(gaps >= 0, "not a gap; give 0 or more")
-            times_s = np.round(np.cumsum(gaps)[rows] / per_second, 9)
+            is_wiresharks = table.layout.endswith(("capture", "listing"))
+            times_s = parse_times(
+                clock, spec.time_unit or ("s" if is_wiresharks else None), table.notes
+            )
+            clock.require(~(np.isnan(times_s) & valid), "but its row has a size; give the time")
         times_s -= times_s[valid].min()
         clock.require(~(times_s > _LONGEST_S), "decades from the first time; mend one of them")
     except InputError as error:
         raise InputError(f"{spec.file}: {error}") from None
     if missing := int((~valid).sum()):
         table.notes.append(f"left out {missing:,} rows whose size is 0 or missing")
-    bits = sizes[valid] * (8 if spec.size_unit == "bytes" else 1)
-    times, values = _in_order(times_s[valid], bits, table)
+    times, values = _in_order(times_s[valid], bits[valid], table)
     return Series(values, times, float(times[-1]), missing, table)
+
+
+def _bits(cells: Cells, spec: TrafficTrace) -> Floats:
+    units = ["bytes?", "B"] if spec.size_unit == "bytes" else ["bits?"]
+    sizes = parse_numbers(cells, units, whole=True)
+    sizes[np.isin(sizes, _NO_SIZE)] = np.nan
+    cells.require(~((sizes < 0) | (sizes > 1e12) | (sizes % 1 > 0)), "not a size; mend it")
+    return sizes * (8 if spec.size_unit == "bytes" else 1)
+
+
+def _add_up_gaps(table: Table, rows: Ints, spec: TrafficTrace) -> Floats:
+    """A gap runs between neighbouring rows, even if the filter leaves one of them out."""
+    cells = table.columns[1]
+    gaps, per_second = parse_amounts(cells, spec.time_unit, table.notes)
+    unused = -1 if spec.gap_to_next else 0
+    gaps[unused] = np.nan_to_num(gaps[unused])
+    cells.require(gaps >= 0, "not a gap; give 0 or more")
+    if spec.gap_to_next:
+        gaps = np.append(0.0, gaps[:-1])
+    elif "next" in " ".join(table.header).lower():
+        table.notes.append(
+            "took each gap for the time since the row above, though the header says 'next'; "
+            "if it is the time to the row below, give --gap-to-next"
+        )
+    return np.round(np.cumsum(gaps)[rows] / per_second, 9)
 
 
 def _in_order(times_s: Floats, values: Floats, table: Table) -> tuple[Floats, Floats]:

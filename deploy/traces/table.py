@@ -1,268 +1,110 @@
-"""Reads chosen columns of a table as text, keeping each row's line number."""
+"""What every reader is asked for and gives back: chosen columns of a table, as text."""
 
-import csv
-import hashlib
 import re
-from array import array
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import takewhile
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
-from deploy.textfile import decode, read_bytes
-from deploy.traces.layout import (
-    SEPARATOR_NAMES,
-    SPACES,
-    cells_of,
-    find_separator,
-    is_comment,
-    may_be_decimals,
-    plain,
-    rows_of,
-    uncomment,
-)
-from deploy.traces.numbers import Cells, is_missing, looks_numeric
+from deploy.traces.layout import plain
+from deploy.traces.numbers import Cells
 from protocol.errors import InputError
 from protocol.text import suggest
 
-MAX_MB = 200
+# A file, and what it expands to. A capture is mostly payload, and is not held in memory.
+MAX_MB, MAX_CAPTURE_MB = 200, 4_000
 MAX_ROWS = 5_000_000
-# The header must be within this many lines of the top.
-_HEAD_LINES = 1_000
-_FOOTER = re.compile(r'[\s"]*(```|(grand )?(totals?|sum|mean|average)\b)', re.IGNORECASE)
+# The names of columns that tell UEs, senders or directions apart.
+_IDENTITY = re.compile(
+    r"(.*\.)?((c.?)?rnti|imsi|imei|supi|(ue|user|node|device)(.?(id|idx|index))?|"
+    r"source|src|sender|direction|dl/ul)"
+)
+
+
+@dataclass(frozen=True)
+class Request:
+    """A column is a name, or a number from 1. The first must hold numbers."""
+
+    columns: Sequence[str | int]
+    # "point" or "comma", if the user has said which marks decimals.
+    decimal: str | None = None
 
 
 @dataclass(frozen=True)
 class Table:
     columns: list[Cells]
-    sha256: str
-    # How the file was read, and what was left out.
+    # Further columns, which may show that the rows are those of several UEs.
+    identities: list[Cells]
+    # The header's names, or failing that the comment above the rows.
+    header: Sequence[str]
+    # How the file was read, and what was left out or assumed.
     layout: str
-    notes: list[str]
+    notes: list[str] = field(default_factory=list)
+    sha256: str = ""
 
 
-def read_table(path: Path, wanted: Sequence[str | int]) -> Table:
-    """The first of `wanted` must be a column of numbers."""
-    data = read_bytes(path, MAX_MB)
-    sha256, (text, encoding) = hashlib.sha256(data).hexdigest(), decode(data, path)
-    del data
-    if text.count("\n") > MAX_ROWS + _HEAD_LINES:
-        raise InputError(f"{path} has over {MAX_ROWS:,} rows, the limit; cut it down")
-    lines = text.split("\n")
-    del text
-    wanted = [int(w) if isinstance(w, str) and w.strip().isdecimal() else w for w in wanted]
-    try:
-        if 0 in wanted:
-            raise InputError("there is no column 0; count columns from 1")
-        reader = _Reader(lines, wanted)
-        columns = reader.columns()
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    header = f"header on line {reader.start}" if reader.header else "no header"
-    layout = f"{encoding}, separated by {SEPARATOR_NAMES[reader.separator]}, {header}"
-    notes = [
-        f"left out {n:,} {kind} line{'s' * (n > 1)}, first at line {reader.first_skipped[kind]}"
-        for kind, n in reader.skipped.items()
-    ]
-    return Table(columns, sha256, layout, notes + reader.notes)
+class ColumnError(InputError):
+    """The table lacks a column that was asked for."""
 
 
-class _Reader:
-    def __init__(self, lines: list[str], wanted: Sequence[str | int]) -> None:
-        while lines and not lines[-1].strip():
-            lines.pop()
-        self._lines, self._wanted = lines, wanted
-        self.skipped: Counter[str] = Counter()
-        self.first_skipped: dict[str, int] = {}
-        self.notes: list[str] = []
-        # A sum below the data is no sample. Rows that are all labelled alike are data, though.
-        footer = sum(1 for _ in takewhile(_FOOTER.match, reversed(lines)))
-        if 0 < footer <= min(3, len(lines) - 3):
-            for number in range(len(lines) - footer, len(lines)):
-                self._skip("closing", number + 1)
-            del lines[-footer:]
-        filled = [
-            line
-            for line in lines[: _HEAD_LINES + 200]
-            if line.strip(' \t,;|"') and not is_comment(line)
-        ]
-        if not filled:
-            raise InputError("there are no rows in it; name a file with data")
-        self._sample = filled[len(filled) // 3 :][-200:]
-        declared = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE)
-        self.separator: str = find_separator(self._sample)
-        if declared and declared[1] in SEPARATOR_NAMES:
-            self.separator = declared[1]
-        self.header, self.start = self._find_header()
-        if self.separator == "," and may_be_decimals(self._sample):
-            self._settle_decimal_commas()
-        self._places = [self._place(column) for column in wanted]
-        for number, line in enumerate(lines[: self.start - bool(self.header)], 1):
-            self._skip("title or comment" if line.strip(" \t,;|") else "empty", number)
+def is_identity(name: str) -> bool:
+    return _IDENTITY.fullmatch(plain(name)) is not None
 
-    def _skip(self, kind: str, number: int) -> None:
-        self.skipped[kind] += 1
-        self.first_skipped.setdefault(kind, number)
 
-    def _split(self, line: str) -> list[str]:
-        return cells_of(line, self.separator)
+def check_rows(count: int) -> None:
+    if count > MAX_ROWS:
+        raise InputError(f"it has over {MAX_ROWS:,} rows, the limit; cut it down")
 
-    def _find_header(self) -> tuple[list[str], int]:
-        """The header's cells, if there is one, and the index of the line where data start."""
-        head = self._lines[:_HEAD_LINES]
-        names = {plain(column) for column in self._wanted if isinstance(column, str)}
-        width = Counter(len(self._split(line)) for line in self._sample).most_common(1)[0][0]
-        first_data = next(
-            (
-                n
-                for n, line in enumerate(head)
-                if not is_comment(line) and self._is_data(line, width)
-            ),
-            len(head),
-        )
-        # The nearest line above the data wins, since a title may mention a column too.
-        above = [n for n in reversed(range(first_data)) if head[n].strip(' \t,;|"')]
-        for number in [*above, *range(first_data, len(head))] if names else []:
-            for line in (head[number], uncomment(head[number]))[
-                :: -1 if is_comment(head[number]) else 1
-            ]:
-                if names <= {plain(cell) for cell in self._split(line)}:
-                    return self._split(line), number + 1
-        nearest = self._split(uncomment(head[above[0]])) if above else []
-        if names:
-            known = {plain(cell): cell.strip() for cell in nearest if cell.strip()}
-            absent = next(w for w in self._wanted if isinstance(w, str) and plain(w) not in known)
-            remedy = suggest(absent, known.values()) if known else "give its number, from 1"
-            raise InputError(f"no header line has a column {absent!r}; {remedy}")
-        if first_data == len(head):
-            raise InputError("no row has numbers in it; check that this is the right file")
-        if (
-            above
-            and not is_comment(head[above[0]])
-            and len(nearest) >= min(width, self._least(width))
-        ):
-            return nearest, above[0] + 1
-        return [], first_data
 
-    def _least(self, width: int) -> int:
-        """The fewest cells that a header can have. One column of decimal commas looks like two."""
-        return 1 if self.separator == "," and may_be_decimals(self._sample) else width
+def check_expansion(size: int) -> None:
+    if size > MAX_MB * 10**6:
+        raise InputError(f"it expands past the limit of {MAX_MB} MB; cut it down")
 
-    def _is_data(self, line: str, width: int) -> bool:
-        cells = [cell for cell in self._split(line) if cell.strip()]
-        first = self._wanted[0]
-        if isinstance(first, int) and first <= len(row := self._split(line)):
-            if looks_numeric(row[first - 1]):
-                return True
-            if not is_missing(row[first - 1]) and re.search(r"^\D+$", row[first - 1]):
-                return False
-        valued = sum(looks_numeric(cell) or is_missing(cell) for cell in cells)
-        return (
-            valued > 0
-            and (len(cells) > 2 or valued == len(cells) or len(cells) >= width)
-            and (any(map(looks_numeric, cells)) or valued == len(cells))
-        )
 
-    def _settle_decimal_commas(self) -> None:
-        if len(self.header) > 1 or any(isinstance(w, int) and w > 1 for w in self._wanted):
-            return
-        if not self.header and all("," in line for line in self._sample):
+def find_column(names: Sequence[str], column: str | int) -> int:
+    """A name may be the last part of a dotted one."""
+    if isinstance(column, int):
+        if column > len(names):
+            raise ColumnError(f"there is no column {column}; give one from 1 to {len(names)}")
+        return column - 1
+    wanted = plain(column)
+    places = (
+        [n for n, name in enumerate(names) if name.strip() == column]
+        or [n for n, name in enumerate(names) if plain(name) == wanted]
+        or [n for n, name in enumerate(names) if plain(name).endswith(f".{wanted}")]
+    )
+    if not places:
+        choices = [name.strip() for name in names if name.strip()][:60]
+        remedy = suggest(column, choices) if choices else "give its number, from 1"
+        raise ColumnError(f"there is no column {column!r}; {remedy}")
+    if len(places) > 1:
+        numbers = " or ".join(str(n + 1) for n in places[:10])
+        raise InputError(f"it has the column {column!r} more than once; give its number, {numbers}")
+    return places[0]
+
+
+def select(
+    names: Sequence[str],
+    texts_of: Callable[[int], Sequence[str]],
+    request: Request,
+    layout: str,
+    lines: Sequence[int] | None = None,
+) -> Table:
+    """The table of a file whose columns are known. Without `lines`, rows are counted from 1."""
+    places = [find_column(names, column) for column in request.columns]
+    identities = [n for n, name in enumerate(names) if is_identity(name)][:4]
+    texts = {place: texts_of(place) for place in {*places, *identities}}
+    rows = len(texts[places[0]])
+    if not rows:
+        raise InputError("there are no rows in it; name a file with data")
+    for place in places:
+        if len(texts[place]) != rows:
             raise InputError(
-                f"line {self.start + 1} is {self._lines[self.start].strip()!r}, which may be one "
-                "number or two columns; add a header line that names each column"
+                f"{names[places[0]]} has {rows:,} values and {names[place]} has "
+                f"{len(texts[place]):,}; name columns of one length"
             )
-        self.separator = ""
 
-    def _place(self, column: str | int) -> int:
-        if isinstance(column, int):
-            width = max(len(self.header), *(len(self._split(line)) for line in self._sample))
-            if column > width:
-                raise InputError(f"there is no column {column}; give one from 1 to {width}")
-            return column - 1
-        places = [n for n, cell in enumerate(self.header) if plain(cell) == plain(column)]
-        exact = [n for n in places if self.header[n].strip() == column]
-        if len(places) > 1 and len(exact) != 1:
-            raise InputError(
-                f"line {self.start} has the column {column!r} more than once; give its number, "
-                + " or ".join(str(n + 1) for n in places)
-            )
-        return (exact or places)[0]
+    def cells(place: int) -> Cells:
+        name, noun = names[place] or f"column {place + 1}", "row" if lines is None else "line"
+        return Cells(name, texts[place], lines or range(1, rows + 1), noun)
 
-    def _data_lines(self) -> Iterator[str]:
-        """The csv module must not see comments, where a quote need not be closed."""
-        for number in range(self.start, len(self._lines)):
-            line = self._lines[number]
-            self._number = number + 1
-            if line[:1].isdigit() or not is_comment(line):
-                yield line
-            else:
-                self._skip("title or comment", number + 1)
-
-    def columns(self) -> list[Cells]:
-        header, places, separator = self.header, self._places, self.separator
-        widths = Counter(len(self._split(line)) for line in self._sample)
-        width = len(header) or widths.most_common(1)[0][0]
-        texts: list[list[str]] = [[] for _ in places]
-        appends = [(column.append, place) for column, place in zip(texts, places, strict=True)]
-        numbers, first, needed = array("l"), places[0], max(places) + 1
-        self._number = self._row_start = self.start
-        try:
-            for row in rows_of(self._data_lines(), separator):
-                if self._number > self._row_start + 1:
-                    self._check_quotes(row)
-                self._row_start = self._number
-                usual = len(row) == width >= needed and row[first][-1:].isdigit() and row != header
-                if usual or self._keeps(row, width):
-                    row += [""] * (needed - len(row))
-                    for append, place in appends:
-                        append(row[place])
-                    numbers.append(self._number)
-        except csv.Error:
-            raise self._open_quote() from None
-        if not numbers:
-            raise InputError("there are no rows below its header; name a file with data")
-        if len(numbers) == 1 and not header and width > needed:
-            self.notes.append(f"found one row of {width} cells; a series must run down a column")
-        names = [header[p].strip() if p < len(header) else f"column {p + 1}" for p in places]
-        return [Cells(name, cells, numbers) for name, cells in zip(names, texts, strict=True)]
-
-    def _check_quotes(self, row: list[str]) -> None:
-        """A cell may span lines, but not lines that are rows in their own right."""
-        spanned = [n for n in self._lines[self._row_start : self._number] if not is_comment(n)]
-        mark = self.separator or "\n"
-        if len(spanned) > 1 and spanned[-1].count(mark) >= spanned[0].count(mark) >= len(row) - 1:
-            raise self._open_quote()
-
-    def _open_quote(self) -> InputError:
-        return InputError(f"line {self._row_start + 1} opens a quote and never closes it; mend it")
-
-    def _keeps(self, row: list[str], width: int) -> bool:
-        """Judge a row that is not plainly data."""
-        filled = [cell for cell in row if cell.strip()]
-        if not filled:
-            self._skip("empty", self._number)
-        elif self.header and list(map(plain, row)) == list(map(plain, self.header)):
-            self._skip("repeated header", self._number)
-        elif (
-            width > 1
-            and (len(filled) == 1 or self.separator == SPACES)
-            and re.match(r"\s*[^\W\d]{2}", filled[0])
-            and not any(looks_numeric(cell) or is_missing(cell) for cell in filled)
-        ):
-            self._skip("title or comment", self._number)
-        else:
-            extra = [cell for cell in row[width:] if cell.strip()]
-            shifted = self.separator == "," and self.header and any(map(looks_numeric, extra))
-            if shifted or (self.separator == SPACES and self._unaligned(row, width)):
-                raise InputError(
-                    f"line {self._number} has {len(row)} cells where others have {width}, so its "
-                    "columns may have shifted; separate the cells by tabs or semicolons"
-                )
-            return True
-        return False
-
-    @staticmethod
-    def _unaligned(row: list[str], width: int) -> bool:
-        """Spaces cannot show which cell is absent, or that two words are one cell."""
-        return len(row) != width and not (len(row) > width and is_comment(row[width]))
+    others = [cells(place) for place in identities if len(texts[place]) == rows]
+    return Table(list(map(cells, places)), others, names, layout)

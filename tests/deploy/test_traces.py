@@ -18,17 +18,6 @@ from protocol.scenario import ChannelTrace, TrafficTrace
 CLEAN = "time,cell,snr\n0.5,a,-3.25\n1.5,a,\n2.5,a,10\n4.5,a,0.75\n"
 
 
-@pytest.fixture(scope="module")
-def saved(tmp_path_factory):
-    path = tmp_path_factory.mktemp("traces") / "t.csv"
-
-    def save(data):
-        path.write_bytes(data.encode() if isinstance(data, str) else data)
-        return str(path)
-
-    return save
-
-
 def with_times(*times):
     cells = ("-3.25", "", "10", "0.75")
     return "time;snr\n" + "".join(f"{t};{cell}\n" for t, cell in zip(times, cells, strict=True))
@@ -80,7 +69,7 @@ def test_what_was_left_out_is_said(saved):
         (CLEAN, {"column": 4}, "give one from 1 to 3"),
         (CLEAN.replace("10", "1O"), {}, "line 4: snr is '1O', not a number"),
         (CLEAN.replace("10", "inf"), {}, "line 4: snr is 'inf'"),
-        (CLEAN.replace("10", "2147483647"), {}, "line 4: snr is '2147483647', beyond any real"),
+        (CLEAN.replace("10", "31415"), {}, "line 4: snr is '31415', beyond any real"),
         (CLEAN.replace("10", "10,5"), {}, "line 4 has 4 cells where others have 3"),
         (CLEAN.replace("2.5,a", '2.5,"a'), {}, "line 4 opens a quote"),
         (CLEAN.replace("cell", "snr"), {}, "more than once; give its number, 2 or 3"),
@@ -89,7 +78,7 @@ def test_what_was_left_out_is_said(saved):
         ("1,5\n2,25\n", {"column": 1}, "may be one number or two columns"),
         ("t;snr\n1;1,250\n", {}, "line 2: snr is '1,250', where the comma may mark"),
         ("t;snr\n01/02/2024;1\n02/02/2024;2\n", {"time_column": 1}, "day or month may come first"),
-        (b"PK\x03\x04rest", {}, "save it as CSV"),
+        (b"PK\x03\x04rest", {}, "cannot be read as the zip file"),
         ("", {}, "no rows"),
     ],
 )

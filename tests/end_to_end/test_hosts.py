@@ -93,3 +93,16 @@ def test_a_host_that_is_not_ready_is_named_with_the_remedy(slotbid, lab, options
 def test_a_remote_error_comes_with_its_hosts_name(slotbid, lab):
     run = launch(slotbid, lab, "--advertise", "not a host", hosts="b")
     assert re.search("^slotbid: b: .*is not an address", run.finish(1).err, re.MULTILINE)
+
+
+def test_a_users_ssh_config_cannot_take_the_command_or_its_input(slotbid, lab):
+    config = slotbid.folder / "config"
+    config.write_text(
+        "RemoteCommand tmux attach\nRequestTTY force\nStdinNull yes\nSessionType none\n"
+        "ForkAfterAuthentication yes\nPermitLocalCommand yes\nLocalCommand cat\n"
+        f"ControlMaster auto\nControlPersist 600\nControlPath {slotbid.folder}/%n\n"
+        + lab.ssh_config.read_text()
+    )
+    run = launch(slotbid, lab, "--ues", 1, "--slots", 100, "--ssh-config", config, hosts="a")
+    assert run.finish().json["complete"]
+    wait_for(lambda: not lab.guests())

@@ -77,3 +77,76 @@ def test_the_notebook_example_prints_its_figures(tmp_path):
     printed = subprocess.check_output([sys.executable, "-c", NOTEBOOK], cwd=tmp_path, text=True)
     assert 5 < float(printed.split()[1]) < 15
     assert not list(tmp_path.iterdir())
+
+
+ALOHA = """
+import numpy as np
+from basestation import Policy
+from ue import Learner
+
+rng = np.random.default_rng({seed})
+
+class Aloha(Learner):
+    def bid(self, seen):
+        return seen.rates[-1] if {source}.random() < 0.3 else 0
+
+class Lottery(Policy):
+    def __init__(self, *arguments):
+        self.first = self.rng.random()
+        super().__init__(*arguments)
+
+    def scores(self, view):
+        return self.rng.random(len(view.bids))
+"""
+
+
+@pytest.mark.parametrize("seed", [None, 5])
+def test_processes_do_not_share_a_generator_made_at_import(slotbid, seed):
+    (slotbid.folder / "aloha.py").write_text(ALOHA.format(seed=seed, source="rng"))
+    ues = slotbid.summary("--ues", 6, "--slots", 2_000, "--learner", "aloha.py:Aloha")["ues"]
+    # Six UEs that draw alike can use only 30 % of the slots between them.
+    assert sum(ue["slots_won"] for ue in ues) > 0.34 * 2_000
+
+
+def test_the_documented_generator_gives_one_digest_in_any_layout(slotbid):
+    (slotbid.folder / "aloha.py").write_text(ALOHA.format(seed=None, source="self.rng"))
+    both = ("--learner", "aloha.py:Aloha", "--policy", "aloha.py:Lottery", *SMALL)
+    assert len({slotbid.summary(*both, "--processes", k)["digest"] for k in (0, 3)}) == 1
+
+
+UNRULY = """
+import os, subprocess, threading, time
+from concurrent.futures import ThreadPoolExecutor
+from basestation import Policy
+from ue import Learner
+
+os.write(1, b"at import\\n")
+pool = ThreadPoolExecutor(1)
+pool.submit(int).result()
+threading.Thread(target=time.sleep, args=(600,)).start()
+
+class Threaded(Learner):
+    def bid(self, seen):
+        if seen.slot == 0:
+            os.write(1, b"from native code\\n")
+        return pool.submit(max, seen.rates).result()
+
+class Loud(Policy):
+    def scores(self, view):
+        if view.slot == 0:
+            subprocess.run(["echo", "from a child"])
+        return view.bids
+"""
+
+
+@pytest.mark.parametrize(
+    "words",
+    [("run", "--json"), ("run", "--json", "--processes", 0), ("sweep", "--vary", "seed=1")],
+    ids=["daemons", "in-process", "sweep"],
+)
+def test_a_plugin_with_threads_and_output_of_its_own_spoils_nothing(slotbid, words):
+    (slotbid.folder / "u.py").write_text(UNRULY)
+    both = ("--learner", "u.py:Threaded", "--policy", "u.py:Loud", "--ues", 2, "--slots", 200)
+    done = slotbid(*words, *both)
+    assert done.json["complete"] if words[0] == "run" else done.out == "runs/sweep/sweep.csv\n"
+    assert all(text in done.err for text in ("at import", "from native code", "from a child"))

@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import socket
 import subprocess
@@ -37,31 +38,45 @@ def test_one_failed_point_does_not_lose_the_rest(slotbid):
 
 
 @pytest.fixture
-def dask_address(tmp_path):
+def cluster(tmp_path):
+    """A scheduler, a worker that has slotbid, and one that has not."""
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     dask, address = Path(sys.executable).with_name("dask"), f"tcp://127.0.0.1:{port}"
     quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     worker = [dask, "worker", address, "--nthreads", "1", "--no-nanny", *quiet]
+    (tmp_path / "bare").mkdir()
+    (tmp_path / "bare/deploy.py").write_text("raise ModuleNotFoundError('deploy')")
+    bare = os.environ | {"PYTHONPATH": str(tmp_path / "bare")}
+    commands = [
+        ([dask, "scheduler", "--port", str(port), *quiet], bare),
+        (worker, None),
+        (worker, bare),
+    ]
     log = tmp_path / "dask.log"
     with log.open("w") as file:
-        daemons = [
-            subprocess.Popen(command, cwd=tmp_path, stderr=file)
-            for command in ([dask, "scheduler", "--port", str(port), *quiet], worker, worker)
-        ]
+        daemons = [subprocess.Popen(c, cwd=tmp_path, stderr=file, env=env) for c, env in commands]
     try:
         wait_for(lambda: log.read_text().count("Registered to") == 2)
-        yield address
+        yield address, daemons
     finally:
         for daemon in daemons:
             daemon.kill()
             daemon.wait()
 
 
-def test_a_dask_cluster_gives_the_same_rows(slotbid, dask_address):
+def test_a_dask_cluster_gives_the_same_rows_and_may_die(slotbid, cluster):
+    address, daemons = cluster
     local = slotbid(*SWEEP, "--out", "local").record
-    remote = slotbid(*SWEEP, "--scheduler", dask_address, "--out", "remote").record
-    assert (remote / "sweep.csv").read_text() == (local / "sweep.csv").read_text()
+    remote = slotbid(*SWEEP, "--scheduler", address, "--out", "remote")
+    assert (remote.record / "sweep.csv").read_text() == (local / "sweep.csv").read_text()
+    assert remote.err.count("it lacks this slotbid") == 1
+    assert [daemon.poll() for daemon in daemons] == [None] * 3
+
+    long = slotbid.start(*SWEEP, "--seeds", 500, "--scheduler", address, "--out", "long")
+    wait_for((long.record / "runs.jsonl").exists)
+    daemons[0].kill()
+    assert "stopped answering. Finished runs are kept" in long.finish(1).err
 
 
 def test_compare_gives_a_row_for_each_scheduler_and_a_plot(slotbid):

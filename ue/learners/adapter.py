@@ -16,11 +16,14 @@ _MAPPED_QUEUES = 256
 class Adapter(MultiLearner):
     """A learner may be a user's code, so what it raises or bids wrongly is named as its own."""
 
-    def __init__(self, kind: type[Learner], radio: Radio, ues: Sequence[Ue], options: Any) -> None:
+    def __init__(
+        self, kind: type[Learner], radio: Radio, ues: Sequence[Ue], options: Any, seed: int
+    ) -> None:
         super().__init__(radio, ues, options)
         self._name = kind.__name__
         self._learners: list[Learner] = [
-            self._call(kind, radio, ue.delay_slots, options) for ue in ues
+            self._call(kind.seeded, seed, "learner", ue.id, radio, ue.delay_slots, options)
+            for ue in ues
         ]
 
     def bid(self, slot: int, states: bytes, arrivals: Sequence[Arrival]) -> bytes:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from protocol.radio import Radio
 from protocol.scenario import Record
+from protocol.seeding import Seeded
 from ue.queue import Queue
 
 # A packet: the slot in which it arrived, its UE and its fragments.
@@ -62,7 +63,7 @@ class Observation(NamedTuple):
     rates: tuple[int, ...]
 
 
-class Learner(ABC):
+class Learner(Seeded, ABC):
     """Bids for one UE, slot by slot. This is the class that a user's own learner extends."""
 
     Options: ClassVar[type[Record]] = Record
@@ -77,7 +78,7 @@ class Learner(ABC):
     def bid(self, seen: Observation) -> int:
         """One of `seen.rates`: the rates within both the queue and the peak power."""
 
-    def learn(self, sent: int) -> None:  # noqa: B027 (optional)
+    def learn(self, sent: int) -> None:
         """Told, after each bid, how many fragments the UE was granted: 0 if it lost."""
 
     def preferred_rate(self, state: int, queue: int) -> int | None:

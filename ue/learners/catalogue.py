@@ -8,6 +8,7 @@ import msgspec
 from protocol.messages import Welcome
 from protocol.plugins import Catalogue
 from protocol.radio import Radio
+from protocol.seeding import separate_generators
 from ue.learners.adapter import Adapter
 from ue.learners.base import Learner, MultiLearner, Ue
 from ue.learners.greedy import Greedy
@@ -28,12 +29,11 @@ LEARNERS: Catalogue[Learner | MultiLearner] = Catalogue(
 
 def make_learner(welcome: Welcome, radio: Radio, queues: Sequence[Queue]) -> MultiLearner:
     """Neighbours that run the same learner with the same options share one, batch by batch."""
+    first_id = welcome.parts[0].first_id
     groups = [part.group for part in welcome.parts for _ in range(part.count)]
     members = [
         (Ue(ue, group.delay_ms / welcome.cell.slot_ms, queue), group)
-        for ue, (group, queue) in enumerate(
-            zip(groups, queues, strict=True), welcome.parts[0].first_id
-        )
+        for ue, (group, queue) in enumerate(zip(groups, queues, strict=True), first_id)
     ]
     learners: list[MultiLearner] = []
     for (name, settings, _), batch in groupby(
@@ -42,7 +42,9 @@ def make_learner(welcome: Welcome, radio: Radio, queues: Sequence[Queue]) -> Mul
         kind, ues = LEARNERS.find(name), [ue for ue, _ in batch]
         options = msgspec.convert(settings, kind.Options, strict=False)
         if issubclass(kind, Learner):
-            learners.append(Adapter(kind, radio, ues, options))
+            if first_id and name not in LEARNERS.built_in:
+                separate_generators(kind, first_id)
+            learners.append(Adapter(kind, radio, ues, options, welcome.seed))
         else:
             learners.append(kind(radio, ues, options))
     return learners[0] if len(learners) == 1 else Joined(radio, learners)

@@ -1,0 +1,51 @@
+"""Writes small packet captures, byte by byte from the formats' specifications."""
+
+import ipaddress
+import struct
+
+LINKS = {"ethernet": 1, "vlan": 1, "cooked": 113, "cooked2": 276, "raw": 101}
+
+
+def frame(link, source, source_port=5000):
+    """The headers of a UDP packet to port 443."""
+    address = ipaddress.ip_address(source)
+    ports = struct.pack(">HHI", source_port, 443, 0)
+    if address.version == 4:
+        kind, ip = b"\x08\x00", b"\x45" + bytes(8) + b"\x11\0\0" + address.packed + bytes(4)
+    else:  # with a hop-by-hop header before UDP
+        kind, ip = b"\x86\xdd", b"\x60" + bytes(7) + address.packed + bytes(16) + b"\x11" + bytes(7)
+    head = {
+        "ethernet": bytes(12) + kind,
+        "vlan": bytes(12) + b"\x81\x00\0\7" + kind,
+        "cooked": bytes(14) + kind,
+        "cooked2": kind + bytes(18),
+        "raw": b"",
+    }
+    return head[link] + ip + ports
+
+
+def pcap(packets, link="ethernet", order="<", ticks=10**6):
+    """Each packet is its time in microseconds, its size on the wire, and what was captured."""
+    magic = 0xA1B2C3D4 if ticks == 10**6 else 0xA1B23C4D
+    parts = [struct.pack(f"{order}IHHiIII", magic, 2, 4, 0, 0, 96, LINKS[link])]
+    for time_us, size, data in packets:
+        seconds, rest = divmod(time_us * ticks // 10**6, ticks)
+        parts.append(struct.pack(f"{order}IIII", seconds, rest, len(data), size) + data)
+    return b"".join(parts)
+
+
+def pcapng(packets, link="ethernet", order="<", ticks=10**6):
+    def block(kind, body):
+        body += bytes(-len(body) % 4)
+        length = struct.pack(f"{order}I", len(body) + 12)
+        return struct.pack(f"{order}I", kind) + length + body + length
+
+    resolution = struct.pack(f"{order}HHB3x", 9, 1, 9) * (ticks == 10**9)
+    parts = [
+        block(0x0A0D0D0A, struct.pack(f"{order}IHHq", 0x1A2B3C4D, 1, 0, -1)),
+        block(1, struct.pack(f"{order}HHI", LINKS[link], 0, 96) + resolution),
+    ]
+    for time_us, size, data in packets:
+        time = divmod(time_us * ticks // 10**6, 2**32)
+        parts.append(block(6, struct.pack(f"{order}IIIII", 0, *time, len(data), size) + data))
+    return b"".join(parts)
