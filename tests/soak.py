@@ -44,7 +44,11 @@ def one_cell(slotbid, chance, counts, mode):
     def attached():
         return sum(len(station.events(kind)) * sign for kind, sign in SIGNS.items())
 
-    wait_for(lambda: attached() == UES and all("attached" in ue.err for ue in ues))
+    def have_quit():
+        return [ue.err for ue in ues if ue.process.poll() is not None]
+
+    wait_for(lambda: have_quit() or (attached() == UES and all("attached" in ue.err for ue in ues)))
+    assert not have_quit(), have_quit()
     station.until_more_slots()
     station.process.send_signal(signal.SIGINT)
     summary = station.finish(130, 60).json

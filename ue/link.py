@@ -35,7 +35,7 @@ class Link:
         self._count = count
         self._wait_s, self._silence_limit_s = wait_s, silence_limit_s
         self._heard_at = self._asked_at = self._ticked_at = now
-        self._refused_at: float | None = None
+        self._refusals = 0
         self._retry_at: float | None = None
         self._attached = False
         # After a new connection the base station may ask once more for this slot's bid.
@@ -146,8 +146,9 @@ class Link:
                 return self._on_welcome(message)
             case m.Refuse() if not self._attached:
                 # An id may be held by a process that has died but is not yet known to be lost.
-                self._refused_at = self._refused_at or now
-                if now - self._refused_at >= message.retry_s:
+                # Tries are counted and not timed, since this process may itself stand still.
+                self._refusals += 1
+                if self._refusals * _RETRY_S > message.retry_s:
                     raise RunError(f"the base station refused this UE: {message.reason}")
                 self._retry_at = now + _RETRY_S
             case m.Rejoin():
@@ -174,7 +175,7 @@ class Link:
             self.welcome = welcome
         elif welcome.run != self.welcome.run:
             raise PeerError("stale")
-        self._attached, self._refused_at, self._repeatable = True, None, self.device.slot
+        self._attached, self._refusals, self._repeatable = True, 0, self.device.slot
         try:
             self._transmit_if_open(welcome.last_grant)
         except RunError as error:

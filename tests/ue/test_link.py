@@ -86,3 +86,10 @@ def test_any_frames_in_any_order_leave_the_queue_sound(frames):
         assert isinstance(decode_uplink(reply), tuple | m.Control)
     (queue,) = link.device.queues
     assert 0 <= queue.length <= queue.arrived
+
+
+def test_a_ue_that_stood_still_between_two_refusals_tries_again():
+    link, refusal = Link(b"12345678", 1, 0, 0.0), encode(m.Refuse(reason="taken", retry_s=2))
+    link.receive(refusal, 0.1)
+    link.receive(refusal, 30.0)
+    assert link.should_reconnect(30.6)
