@@ -17,6 +17,9 @@ from protocol.radio import Radio
 from protocol.scenario import Samples, Scenario
 from protocol.streams import Streams
 
+# The winner, the index of its rate, its sub-band, and 1 if the transmission failed.
+Transmission = tuple[int, int, int, int]
+
 _TIE_BATCH = 1_024
 # For each bid, the table that translates it to 1 and every other to 0.
 _MARK = [bytes(bid) + b"\1" + bytes(255 - bid) for bid in range(64)]
@@ -35,7 +38,7 @@ class Cell:
             [group.delay_ms for ids, group in setup.numbered_groups() for _ in ids]
         )
         try:
-            self._policy = kind.seeded(
+            self.policy = kind.seeded(
                 setup.seed, "policy", 0, self.radio, targets_ms / setup.cell.slot_ms, options
             )
         except USER_FAULTS as error:
@@ -45,8 +48,10 @@ class Cell:
         self._margins = self._silence = self._open_states = bytes(setup.ues)
         # The latest slot that was decided, for the dashboard.
         self.last_states = self.last_bids = self._silence
+        self.last_transmissions: list[Transmission] = []
+        self._subbands = setup.cell.subbands
         self.states, self.bids = bytearray(setup.ues), bytearray(setup.ues)
-        self._view = SlotView(
+        self.view = SlotView(
             -1,
             np.frombuffer(memoryview(self.states).toreadonly(), np.uint8),
             np.frombuffer(memoryview(self.bids).toreadonly(), np.uint8),
@@ -60,10 +65,10 @@ class Cell:
     def open(self, slot: int) -> bytes:
         """Lines 2 to 5: every UE's channel state in this slot."""
         states = self._open_states = self._channels.states(slot)
-        self._view.slot = slot
+        self.view.slot = slot
         self.states[:], self.bids[:] = states, self._silence
         self._margins = states.translate(self._margin_table)
-        for values in self._view.reports.values():
+        for values in self.view.reports.values():
             values.fill(0)
         return states
 
@@ -77,25 +82,32 @@ class Cell:
             self._take_reports(ues, reports)
         self.bids[ues] = bids
 
-    def schedule(self) -> tuple[int, int]:
-        """Lines 9 and 10: the winner and the index of its rate, or (-1, 0) for an idle slot."""
-        view, policy = self._view, self._policy
-        winner, bid = -1, 0
+    def schedule(self) -> list[Transmission]:
+        """Lines 9 and 10, in each sub-band. The paper's cell has one."""
+        view, policy = self.view, self.policy
         self.last_states, self.last_bids = self._open_states, bytes(self.bids)
+        sending = self.last_transmissions = []
         try:
-            # Line 9: the highest score wins, with ties at random. The paper's score is the bid.
-            best = self._best_bidders(policy.scores(view))
-            if ties := best.count(1):
-                passed_over = int(self._tie(view.slot) * ties)
-                winner = best.replace(b"\1", b"\0", passed_over).index(1)
-                # Line 10: the winner may send, at no more than the rate that it bid.
-                bid = int(policy.grant(view, winner))
-                if not 0 <= bid <= self.bids[winner]:
-                    raise ValueError(f"it granted index {bid} on a bid of {self.bids[winner]}")
-            policy.granted(view, winner if bid else None, self.radio.rates[bid])
+            scores = policy.scores(view)
+            for band, bids in enumerate(self._channels.by_subband(self.last_bids)):
+                # Line 9: the highest score wins, with ties at random. The paper's score is the bid.
+                best = self._best_bidders(scores, bids)
+                if ties := best.count(1):
+                    passed_over = int(self._tie(view.slot * self._subbands + band) * ties)
+                    winner = best.replace(b"\1", b"\0", passed_over).index(1)
+                    # Line 10: the winner may send, at no more than the rate that it bid.
+                    bid = int(policy.grant(view, winner))
+                    if not 0 <= bid <= bids[winner]:
+                        raise ValueError(f"it granted index {bid} on a bid of {bids[winner]}")
+                    if bid:
+                        sending.append((winner, bid, band, self._channels.fails(winner)))
+            for winner, bid, _, failed in sending:
+                policy.granted(view, winner, 0 if failed else self.radio.rates[bid])
+            if not sending:
+                policy.granted(view, None, 0)
         except USER_FAULTS as error:
             raise self._failure(error) from error
-        return (winner, bid) if bid else (-1, 0)
+        return sending
 
     def withdraw(self, ues: slice) -> None:
         """Forget the bids of UEs that can no longer be told of a grant."""
@@ -106,30 +118,29 @@ class Cell:
         if [len(report) for report in reports] != [(ues.stop - ues.start) * w for w in widths]:
             raise PeerError("malformed")
         for kind, report, width in zip(self.reports, reports, widths, strict=True):
-            self._view.reports[kind][ues] = np.frombuffer(report, f">u{width}")
+            self.view.reports[kind][ues] = np.frombuffer(report, f">u{width}")
 
-    def _best_bidders(self, scores: Floats | Ints) -> bytes:
+    def _best_bidders(self, scores: Floats | Ints, bids: bytes) -> bytes:
         """A byte for each UE: 1 if it bid above 0 and no such UE has a higher score."""
-        bids = self._view.bids
-        if scores is bids:  # Python searches bytes several times faster than numpy does
+        if scores is self.view.bids:  # Python searches bytes several times faster than numpy does
             for top in self._falling_bids:
-                if top in self.last_bids:
-                    return self.last_bids.translate(_MARK[top])
+                if top in bids:
+                    return bids.translate(_MARK[top])
             return self._silence
         if len(scores) != len(bids):
             raise ValueError("scores must give one number for each UE")
-        bidding = bids != 0
+        bidding = np.frombuffer(bids, np.uint8) != 0
         offers = np.where(bidding, scores, -np.inf)
         if math.isnan(highest := offers[offers.argmax()]):
             raise ValueError("a score is not a number")
         marks: bytes = ((offers == highest) & bidding).tobytes()
         return marks
 
-    def _tie(self, slot: int) -> float:
-        batch, place = divmod(slot, _TIE_BATCH)
+    def _tie(self, number: int) -> float:
+        batch, place = divmod(number, _TIE_BATCH)
         if batch != self._tie_batch:
-            slots = np.arange(batch * _TIE_BATCH, (batch + 1) * _TIE_BATCH)
-            self._tie_batch, self._tie_draws = batch, self._ties.grid(slots)[:, 0].tolist()
+            numbers = np.arange(batch * _TIE_BATCH, (batch + 1) * _TIE_BATCH)
+            self._tie_batch, self._tie_draws = batch, self._ties.grid(numbers)[:, 0].tolist()
         return self._tie_draws[place]
 
     def _failure(self, error: BaseException) -> RunError:

@@ -20,7 +20,7 @@ def serve(station: Station, router: Router, should_stop: Callable[[], bool]) -> 
     realtime = station.job.realtime
     check_at = answer_at = 0.0
     while station.phase != "done":
-        if realtime:
+        if realtime or not station.awaited:
             ready = router.wait(min(max(station.deadline - clock(), 0.0), POLL_S))
             arrivals = router.receive(1) if ready else []
         else:

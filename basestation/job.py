@@ -12,10 +12,14 @@ class Job(Record, frozen=True, kw_only=True):
     scenario: Scenario
     traces: dict[str, Samples] = field(default_factory=dict)
     floor_w: float | None = None
+    # Why there is no floor, and the fragments a slot that the floor is for.
+    no_floor_reason: str | None = None
+    load: float = 0.0
     # The offered load over the most that the cell can carry.
     capacity_share: float | None = None
     notes: tuple[str, ...] = ()
     realtime: bool = False
+    paced: bool = False
     lost_after_s: float = 3.0
     join_timeout_s: float = 60.0
 

@@ -1,10 +1,11 @@
 """Which process holds which UE ids. A peer is a UE process, and its ids are consecutive."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, field
 
 from protocol.bits import Packing
-from protocol.messages import Hello
-from protocol.scenario import CellSettings
+from protocol.messages import Grant, Hello
+from protocol.scenario import Scenario
 from protocol.text import id_ranges
 
 
@@ -17,8 +18,8 @@ class Peer:
     # Its connection, which is empty while it is lost.
     route: bytes = b""
     # What its next slot message brings, and the latest grant with its slot.
-    grant: int | None = None
-    last_grant: tuple[int, int] | None = None
+    grant: Grant | None = None
+    last_grant: tuple[int, Grant] | None = None
     asked_slot: int = -1
     answered_slot: int = -1
     # Since when it has owed an answer.
@@ -48,9 +49,9 @@ _NEW, _ATTACHED, _LOST = b"n", b"h", b"l"
 
 
 class Registry:
-    def __init__(self, ues: int, cell: CellSettings) -> None:
-        self._cell = cell
-        self._status = bytearray(_NEW * ues)
+    def __init__(self, setup: Scenario) -> None:
+        self._cell, self._live_ids = setup.cell, setup.live_ids
+        self._status = bytearray(_NEW * setup.ues)
         self._by_token: dict[bytes, Peer] = {}
         # The peers that are not lost, by connection.
         self.live: dict[bytes, Peer] = {}
@@ -68,9 +69,8 @@ class Registry:
     def known(self, token: bytes) -> Peer | None:
         return self._by_token.get(token)
 
-    def admit(self, hello: Hello) -> tuple[Peer, list[Peer]]:
+    def admit(self, hello: Hello, first: int) -> tuple[Peer, list[Peer]]:
         """Register a new process. Also gives the lost peers whose ids it takes over."""
-        first = self._first_id(hello)
         ues = slice(first, first + hello.count)
         displaced = []
         if _LOST in self._status[ues]:
@@ -86,7 +86,7 @@ class Registry:
         )
         return peer, displaced
 
-    def _first_id(self, hello: Hello) -> int:
+    def first_id(self, hello: Hello) -> int:
         ues, count, first = len(self._status), hello.count, hello.first_id
         if (first or 0) + count > ues:
             raise AttachError(f"this cell has only the UE ids 0-{ues - 1}; lower --id or --count")
@@ -95,16 +95,32 @@ class Registry:
                 raise AttachError(
                     f"UE id {id_ranges(taken)} is taken; choose another --id, or leave it out", True
                 )
+            if (live := self._live_among(first, count)) != hello.live:
+                raise AttachError(
+                    f"{live} of the UEs that it asks for are live, and it has {hello.live} TUN "
+                    "devices; give --tun for each live UE and no other, or leave --id out"
+                )
             return first
         # An id never held comes first, since a lost UE may yet return to its own.
         for status in (self._status, self._status.replace(_LOST, _NEW)):
-            if (found := status.find(_NEW * count)) >= 0:
-                return found
+            found = -1
+            while (found := status.find(_NEW * count, found + 1)) >= 0:
+                if self._live_among(found, count) == hello.live:
+                    return found
         if self.attached == ues:
             raise AttachError(
                 f"the cell is full: all {ues} UE ids are taken; start fewer UEs", True
             )
+        if hello.live or _NEW * count in status:
+            raise AttachError(
+                f"it has {hello.live} TUN devices, which fits no free UE ids: the live ones are "
+                f"{id_ranges(self._live_ids) or 'none'}; give --tun to both ends, or to neither",
+                True,
+            )
         raise AttachError(f"there are no {count} free UE ids in a row; lower --count", True)
+
+    def _live_among(self, first: int, count: int) -> int:
+        return bisect_left(self._live_ids, first + count) - bisect_left(self._live_ids, first)
 
     def connect(self, peer: Peer, route: bytes) -> None:
         if peer.route:

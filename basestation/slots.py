@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 
 from basestation.cell import Cell
 from basestation.clock import SlotClock
+from basestation.gateway import Gateway
 from basestation.registry import Peer, Registry
 from basestation.statistics import Statistics
 from protocol.accounting import Meter
@@ -13,6 +14,7 @@ from protocol.errors import PeerError
 from protocol.messages import SAMPLE_SLOTS, Bid
 
 _BID_LOG_BYTES = 2**18
+_IDLE = ((-1, 0, 0, 0),)
 
 
 class SlotLoop:
@@ -27,26 +29,29 @@ class SlotLoop:
         meter: Meter,
         outbox: list[tuple[bytes, bytes]],
         on_sample: Callable[[float], None],
+        gateway: Gateway | None,
     ) -> None:
-        self._cell, self._registry = cell, registry
+        self._cell, self._registry, self._gateway = cell, registry, gateway
         self._statistics, self._clock = statistics, clock
         self._meter, self._outbox, self._on_sample = meter, outbox, on_sample
         self._rates = len(cell.radio.rates)
         self._states = b""
         self._opened_at = 0.0
         self._next_sample = SAMPLE_SLOTS
-        self._peer_of: list[Peer | None] = [None] * len(cell.bids)
+        self.peer_of: list[Peer | None] = [None] * len(cell.bids)
         self.slot = 0
         self.is_open = False
         self.awaited: set[Peer] = set()
 
     @property
     def due_at(self) -> float:
-        """In real time, when the open slot ends or the next begins."""
-        return self._clock.starts_at(self.slot + self.is_open) if self._clock.realtime else math.inf
+        """When the wall clock ends the open slot, or begins the next."""
+        clock = self._clock
+        timed = clock.realtime if self.is_open else clock.follows_wall
+        return clock.starts_at(self.slot + self.is_open) if timed else math.inf
 
     def attach(self, peer: Peer) -> None:
-        self._peer_of[peer.ues] = [peer] * len(peer.ids)
+        self.peer_of[peer.ues] = [peer] * len(peer.ids)
 
     def open(self, now: float) -> None:
         slot = self.slot
@@ -97,16 +102,26 @@ class SlotLoop:
             self._on_sample(now)
         elif len(statistics.bid_log) > _BID_LOG_BYTES:
             statistics.accumulate()
-        winner, bid = cell.schedule()
-        state = 0
-        if bid:
-            peer, state = self._peer_of[winner], cell.states[winner]
-            assert peer
-            peer.grant = (winner - peer.ues.start) * self._rates + bid
-            peer.last_grant = (slot, peer.grant)
-        statistics.slot_rows += (slot, winner, bid, state, int((now - self._opened_at) * 1e9))
+        latency_ns = int((now - self._opened_at) * 1e9)
+        for winner, bid, band, failed in cell.schedule() or _IDLE:
+            state = cell.states[winner] if bid else 0
+            statistics.slot_rows += (slot, winner, bid, state, latency_ns, band, failed)
+            if bid and not failed:
+                self._grant(winner, bid)
         statistics.bid_log += cell.bids
         self.slot = statistics.slots = slot + 1
+
+    def _grant(self, ue: int, bid: int) -> None:
+        peer = self.peer_of[ue]
+        assert peer
+        code, earlier = (ue - peer.ues.start) * self._rates + bid, peer.grant
+        if earlier is None:
+            peer.grant = code
+        else:
+            peer.grant = [*earlier, code] if isinstance(earlier, list) else [earlier, code]
+        peer.last_grant = (self.slot, peer.grant)
+        if self._gateway:
+            self._gateway.grant(ue, self._cell.radio.rates[bid])
 
     def abandon(self) -> None:
         """Leave the open slot, if there is one, undecided."""

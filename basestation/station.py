@@ -8,11 +8,12 @@ import numpy as np
 from basestation.cell import Cell
 from basestation.clock import SlotClock
 from basestation.events import EventLog
+from basestation.gateway import Gateway
 from basestation.job import Job
 from basestation.registry import AttachError, Peer, Registry
 from basestation.slots import SlotLoop
 from basestation.statistics import Statistics
-from basestation.welcome import welcome_for
+from basestation.welcome import later_keys, welcome_for
 from protocol import messages as m
 from protocol.accounting import Meter, Security
 from protocol.arrays import Ints
@@ -20,6 +21,7 @@ from protocol.codec import VersionError, decode_uplink, encode
 from protocol.errors import PeerError, RunError
 from protocol.snapshot import Event, Phase
 from protocol.text import id_ranges
+from protocol.tun import Port
 
 _HEARTBEAT_S = 0.5
 
@@ -38,7 +40,13 @@ class Station:
     """Its owner sends what is in `outbox`, passes on what arrives, and ticks at `deadline`."""
 
     def __init__(
-        self, job: Job, run: str, security: Security, observer: Observer, now: float
+        self,
+        job: Job,
+        run: str,
+        security: Security,
+        observer: Observer,
+        now: float,
+        port: Port | None = None,
     ) -> None:
         setup = job.scenario
         self.job, self.run, self._observer = job, run, observer
@@ -46,9 +54,10 @@ class Station:
         # Those who have asked for a snapshot. The owner answers them, when it has time.
         self.watchers: set[bytes] = set()
         self.cell = Cell(setup, job.traces)
-        self.registry = Registry(setup.ues, setup.cell)
+        self.registry = Registry(setup)
         self.statistics = Statistics(setup, self.cell.radio, observer.slots)
-        self.clock = SlotClock(setup.cell.slot_ms, job.realtime)
+        self.clock = SlotClock(setup.cell.slot_ms, job.realtime, job.paced)
+        self.gateway = Gateway(setup, port) if port else None
         self.meter = Meter(security)
         self.events = EventLog(now, observer.event)
         self.dropped: Counter[str] = Counter()
@@ -60,6 +69,7 @@ class Station:
             self.meter,
             self.outbox,
             self._sample,
+            self.gateway,
         )
         self.phase: Phase = "joining"
         self.failure: str | None = None
@@ -127,7 +137,7 @@ class Station:
             except RunError as error:
                 self.stop(now, str(error))
         if self.phase == "running" and not loop.is_open:
-            due = not clock.realtime or now >= loop.due_at
+            due = not clock.follows_wall or now >= loop.due_at
             if clock.realtime and due:
                 loop.skip_to(min(clock.slot_at(now), self._last_slot))
             if due and loop.slot >= self._last_slot:
@@ -137,11 +147,14 @@ class Station:
                 self.phase, self._waiting_since = "paused", now
                 self._note("paused", "every UE is lost; waiting for one to return", now)
             elif due:
+                if clock.paced:
+                    clock.note_opening(loop.slot, now)
+                    self._send_answers()
                 loop.open(now)
         if self.phase == "stopping" and not any(p.unreported for p in self.registry.live.values()):
             self._finish(now)
         self.deadline = self._heartbeat_at
-        if clock.realtime and self.phase == "running":
+        if clock.follows_wall and self.phase == "running":
             self.deadline = min(self.deadline, loop.due_at)
 
     def _check_liveness(self, now: float) -> None:
@@ -197,6 +210,16 @@ class Station:
             self.statistics.finish(first, message.ues)
             peer.unreported -= ids
             peer.asked_at = now if peer.unreported else None
+        elif isinstance(message, m.Packet | m.Arrived):
+            ue = peer.ues.start + message.ue
+            if not self.gateway or ue not in peer.ids:
+                raise PeerError("unexpected")
+            if isinstance(message, m.Packet):
+                up.data.add(size, sealing)
+                self.gateway.deliver(ue, message.data)
+            else:
+                up.telemetry.add(size, sealing)
+                self.gateway.note(ue, message, self._loop.slot)
         elif isinstance(message, m.Abort):
             up.join.add(size, sealing)
             if self.phase == "stopping":
@@ -245,7 +268,12 @@ class Station:
             raise AttachError("another process has its UE id" if ours else "its run has ended")
         if self.phase == "stopping":
             raise AttachError("the run is ending; start the UE again for the next")
-        peer, displaced = self.registry.admit(hello)
+        first = self.registry.first_id(hello)
+        if not hello.revision and (keys := later_keys(range(first, first + hello.count), self.job)):
+            raise AttachError(
+                f"this cell uses {', '.join(keys)}, which its slotbid is too old for; upgrade it"
+            )
+        peer, displaced = self.registry.admit(hello, first)
         for old in displaced:
             if old.asked_slot >= 0:
                 self.statistics.count_as_lost(old.ues)
@@ -276,6 +304,14 @@ class Station:
         silent = [ue for ue in range(self.job.scenario.ues) if ue not in self.statistics.outcomes]
         self.statistics.count_as_lost(np.array(silent, int))
         self._note("ended", f"the run ended after {self._loop.slot} slots", now)
+
+    def _send_answers(self) -> None:
+        """The way back is not scheduled: what the network has sent goes down with the next slot."""
+        for ue, packet in self.gateway.answers() if self.gateway else ():
+            if (peer := self._loop.peer_of[ue]) and peer.route:
+                frame = encode(m.Packet(ue=ue - peer.ues.start, data=packet))
+                self.outbox.append((peer.route, frame))
+                self.meter.down.data.add(len(frame), self.meter.sealing)
 
     def _sample(self, now: float) -> None:
         self.statistics.accumulate()

@@ -13,13 +13,13 @@ from protocol.scenario import Scenario
 
 # A target counts as met up to this factor. Whole-run means scatter around their target.
 MET_WITHIN = 1.02
-# The columns of `slot_rows`.
-SLOT_COLUMNS = ("slot", "winner", "bid", "state", "latency_ns")
+# The columns of `slot_rows`, which has a row for each transmission and each idle slot.
+SLOT_COLUMNS = ("slot", "winner", "bid", "state", "latency_ns", "subband", "failed")
 # Slot latencies are counted in bins 2 % wide, from 0.1 µs to 1,000 s.
 _LATENCY_EDGES_NS = np.geomspace(1e2, 1e12, 1_164)
 _HISTORY = 48
 _RECENT_SLOTS = 120
-_ARRIVED, _QUEUED, _PACKETS, _DELAY = range(4)
+_ARRIVED, _QUEUED, _PACKETS, _DELAY, _DROPPED = range(5)
 
 
 class Statistics:
@@ -40,13 +40,15 @@ class Statistics:
         self.slots = 0
         self.winners: deque[int] = deque(maxlen=_RECENT_SLOTS)
         self._recent_bids = np.zeros((0, ues), np.uint8)
-        self.sent, self.wins = np.zeros(ues, np.int64), np.zeros(ues, np.int64)
+        self._recent_slots, self._last_sent = np.zeros(0, np.int64), np.full(ues, -1)
+        self.sent, self.wins, self.failures = np.zeros((3, ues), np.int64)
         self.energy = np.zeros(ues)  # watt-slots
+        self.radiated = np.zeros((ues, len(radio.gains)))  # likewise, by channel state
         self.bid_counts = np.zeros(len(radio.rates), np.int64)
         self._latencies = np.zeros(len(_LATENCY_EDGES_NS) + 1, np.int64)
         self._digest = hashlib.sha256()
         # The latest counters of each UE's present process, and the totals of its earlier ones.
-        self._present, self._past = np.zeros((ues, 4), np.int64), np.zeros((ues, 4), np.int64)
+        self._present, self._past = np.zeros((2, ues, 5), np.int64)
         self._sent_by_past = np.zeros(ues, np.int64)
         self.lost = np.zeros(ues, np.int64)
         self.multipliers = np.zeros(ues)
@@ -65,14 +67,19 @@ class Statistics:
         self.slot_rows.clear()
         self._digest.update(rows[:, :3].tobytes())
         self.winners.extend(rows[-_RECENT_SLOTS:, 1].tolist())
-        _, winners, bids, states, _ = rows[rows[:, 1] >= 0].T
-        np.add.at(self.sent, winners, self._rates[bids])
+        slots, winners, bids, states, _, _, failed = rows[rows[:, 1] >= 0].T
+        np.add.at(self.sent, winners, self._rates[bids] * (1 - failed))
         np.add.at(self.wins, winners, 1)
+        np.add.at(self.failures, winners, failed)
+        np.maximum.at(self._last_sent, winners[failed == 0], slots[failed == 0])
         np.add.at(self.energy, winners, self._radio.power_w[states, bids])
-        np.add.at(self._latencies, _LATENCY_EDGES_NS.searchsorted(rows[:, 4]), 1)
+        np.add.at(self.radiated, (winners, states), self._radio.radiated_w[states, bids])
+        firsts = rows[np.diff(rows[:, 0], prepend=-1) > 0]  # of each slot
+        np.add.at(self._latencies, _LATENCY_EDGES_NS.searchsorted(firsts[:, 4]), 1)
+        self._recent_slots = np.append(self._recent_slots, firsts[:, 0])[-_RECENT_SLOTS:]
         logged = np.frombuffer(bytes(self.bid_log), np.uint8)
         self.bid_log.clear()
-        recent = np.vstack([self._recent_bids, logged.reshape(len(rows), -1)])
+        recent = np.vstack([self._recent_bids, logged.reshape(len(firsts), -1)])
         self._recent_bids = recent[-_RECENT_SLOTS:]
         # Most bids are 0, and counting only the others is several times faster.
         others = logged[logged > 0]
@@ -83,7 +90,13 @@ class Statistics:
     def sample(self, first: int, counters: Sequence[Counters]) -> None:
         ues = slice(first, first + len(counters))
         self._present[ues] = [
-            (c.fragments_arrived, c.fragments_queued, c.packets_arrived, c.delay_slots)
+            (
+                c.fragments_arrived,
+                c.fragments_queued,
+                c.packets_arrived,
+                c.delay_slots,
+                c.packets_dropped,
+            )
             for c in counters
         ]
         self.multipliers[ues] = [c.multiplier for c in counters]
@@ -97,8 +110,7 @@ class Statistics:
         self.accumulate()
         self._silent_since[ues] = self.slots
         bids = self._recent_bids[:, ues]
-        won = np.array(self.winners)[:, None] == np.arange(ues.start, ues.stop)
-        bids[np.logical_or.accumulate(won[::-1])[::-1]] = 0
+        bids[self._recent_slots[:, None] <= self._last_sent[ues]] = 0
         held = self._rates[bids.max(axis=0, initial=0)]
         bids[:] = 0  # they say nothing of the next process for these UEs
         known = self.sent[ues] - self._sent_by_past[ues] + held
@@ -163,6 +175,10 @@ class Statistics:
         return self._past[:, _PACKETS] + self._present[:, _PACKETS]
 
     @property
+    def dropped(self) -> Ints:
+        return self._past[:, _DROPPED] + self._present[:, _DROPPED]
+
+    @property
     def delay_ms(self) -> Floats:
         """Summed over each UE's packets."""
         return (self._past[:, _DELAY] + self._present[:, _DELAY]) * self._slot_ms
@@ -184,6 +200,11 @@ class Statistics:
     @property
     def powers_w(self) -> Floats:
         return self.energy / max(self.slots, 1)
+
+    @property
+    def radiated_w(self) -> Floats:
+        radiated: Floats = self.radiated.sum(axis=1)
+        return radiated / max(self.slots, 1)
 
     def latency_ms(self, share: float) -> float | None:
         """The time from a slot's first message to its decision, which `share` of slots kept."""

@@ -15,6 +15,9 @@ SUMMARY_FORMAT = 1
 Summary = dict[str, Any]
 
 _P95 = DELAY_QUANTILES.index(950)
+_LAGS = {"p50": 0.5, "p99": 0.99, "max": 1.0}
+# A paced cell has kept up if 99 % of its slots opened within this time, or within two slots.
+_TOLERATED_LAG_MS = 25
 _UNSENT_SHARE = 0.02
 
 
@@ -22,6 +25,7 @@ def summarize(station: Station, now: float) -> Summary:
     statistics, job, clock = station.statistics, station.job, station.clock
     setup, radio, slots = job.scenario, station.cell.radio, statistics.slots
     statistics.accumulate()
+    planned = slots if setup.is_open_ended else setup.slots
     running_s = clock.running_s(now)
     power_w = float(statistics.powers_w.mean())
     # The floor is the cost of carrying the whole load, which a cell that lost some has not done.
@@ -29,12 +33,12 @@ def summarize(station: Station, now: float) -> Summary:
     shares = statistics.bid_counts[statistics.bid_counts > 0] / max(statistics.bid_counts.sum(), 1)
     return {
         "format": SUMMARY_FORMAT,
-        "complete": station.phase == "done" and slots == setup.slots and not station.failure,
+        "complete": station.phase == "done" and slots == planned and not station.failure,
         "failure": station.failure,
         "run": station.run,
         "seed": setup.seed,
         "slots": slots,
-        "slots_planned": setup.slots,
+        "slots_planned": planned,
         "digest": statistics.digest,
         "policy": setup.cell.policy,
         "slots_per_s": slots / running_s if running_s else 0.0,
@@ -43,7 +47,13 @@ def summarize(station: Station, now: float) -> Summary:
         "targets_met": int(statistics.met.sum()),
         "targets": setup.ues - int(statistics.idle.sum()),
         "power_mean_w": power_w,
+        "power_radiated_w": float(statistics.radiated_w.mean()),
+        "failed_share": int(statistics.failures.sum()) / max(int(statistics.wins.sum()), 1),
+        "packets_dropped": int(statistics.dropped.sum()),
         "power_floor_w": floor_w,
+        "no_floor_reason": "a process was lost"
+        if job.floor_w and not floor_w
+        else job.no_floor_reason,
         "capacity_share": job.capacity_share,
         "notes": [*job.notes, *_findings(station)],
         "realtime": {
@@ -53,6 +63,10 @@ def summarize(station: Station, now: float) -> Summary:
         }
         if job.realtime
         else None,
+        "paced": {f"lag_{name}_ms": clock.lag_ms(share) for name, share in _LAGS.items()}
+        if job.paced
+        else None,
+        "live": _live(station),
         "losses": station.events.counts["lost"],
         "dropped": dict(station.dropped),
         "wire": {
@@ -95,8 +109,11 @@ def _ues(station: Station) -> list[dict[str, Any]]:
             statistics.idle, np.array(None), statistics.met.astype(bool)
         ).tolist(),
         "power_mean_w": statistics.powers_w.tolist(),
+        "power_radiated_w": statistics.radiated_w.tolist(),
         "multiplier": statistics.multipliers.tolist(),
         "slots_won": statistics.wins.tolist(),
+        "transmissions_failed": statistics.failures.tolist(),
+        "packets_dropped": statistics.dropped.tolist(),
         "packets_arrived": statistics.packets.tolist(),
         "fragments_arrived": statistics.arrived.tolist(),
         "fragments_sent": statistics.sent.tolist(),
@@ -107,18 +124,44 @@ def _ues(station: Station) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
+def _live(station: Station) -> dict[str, Any] | None:
+    if (gateway := station.gateway) is None:
+        return None
+    ues = [
+        {"id": ue, "bytes_offered": offered, "bytes_delivered": gateway.delivered_bytes[ue]}
+        for ue, offered in gateway.offered_bytes.items()
+    ]
+    return {"way_back_ms": station.job.scenario.cell.slot_ms, "ues": ues}
+
+
+def _against_floor(station: Station) -> list[str]:
+    statistics, job = station.statistics, station.job
+    if not job.floor_w or statistics.partial.any():
+        return []
+    arrived = int(statistics.arrived.sum())
+    unsent = int(statistics.queued.sum()) / max(arrived, 1)
+    queued = f"{unsent:.1%} of the fragments are still queued"
+    if statistics.powers_w.mean() < job.floor_w:
+        excess = arrived / job.load / statistics.slots - 1
+        return [
+            f"The power is below the floor, which holds for the long run: {queued}, and the "
+            f"traffic drawn differs from its mean by {excess:+.1%}. "
+            "Compare power with the floor only over more --slots."
+        ]
+    if unsent > _UNSENT_SHARE:
+        return [
+            f"{queued}. The floor is the cost of sending them all, so compare power with it "
+            "only over more --slots."
+        ]
+    return []
+
+
 def _findings(station: Station) -> list[str]:
     """What the reader of this result should know, each with what to try."""
     statistics, job, clock = station.statistics, station.job, station.clock
-    if station.phase != "done" or not statistics.slots:
+    if not statistics.slots:
         return []
-    notes = []
-    unsent = int(statistics.queued.sum()) / max(int(statistics.arrived.sum()), 1)
-    if job.floor_w and unsent > _UNSENT_SHARE:
-        notes.append(
-            f"{unsent:.0%} of the fragments are still queued. The floor is the cost of sending "
-            "them all, so compare power with it only over more --slots."
-        )
+    notes = _against_floor(station)
     if statistics.partial.any():
         notes.append(
             f"UE {id_ranges(np.flatnonzero(statistics.partial).tolist())} lost a process and its "
@@ -129,5 +172,17 @@ def _findings(station: Station) -> list[str]:
         notes.append(
             f"The cell did not keep the pace: {clock.on_time_slots / statistics.slots:.1%} of "
             "slots were on time. Use fewer --processes, --keep-awake, or a longer cell.slot_ms."
+        )
+    if (lag_ms := clock.lag_ms(0.99)) > max(_TOLERATED_LAG_MS, 2 * job.scenario.cell.slot_ms):
+        notes.append(
+            f"The host did not keep up: 1 % of the slots ran {lag_ms:,.0f} ms late or more, which "
+            "real packets feel and the delays here leave out. Use --processes 1, fewer --ues, a "
+            "longer cell.slot_ms, or a quieter host."
+        )
+    if dropped := int(statistics.dropped.sum()):
+        notes.append(
+            f"UE {id_ranges(np.flatnonzero(statistics.dropped).tolist())} offered more than the "
+            f"cell carried, and dropped {dropped:,} packets at a full buffer. Delays are those of "
+            "the other packets. To drop fewer, send less or raise group.buffer_packets."
         )
     return notes

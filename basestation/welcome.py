@@ -3,8 +3,8 @@
 from msgspec.structs import replace
 
 from basestation.job import Job
-from protocol.messages import Part, Report, Welcome
-from protocol.scenario import Change, Rayleigh, Traffic, TrafficTrace
+from protocol.messages import Grant, Part, Report, Welcome
+from protocol.scenario import LATER_KEYS, Change, Rayleigh, Traffic, TrafficTrace
 
 
 def welcome_for(
@@ -12,7 +12,7 @@ def welcome_for(
     job: Job,
     run: str,
     reports: tuple[Report, ...] = (),
-    last_grant: tuple[int, int] | None = None,
+    last_grant: tuple[int, Grant] | None = None,
 ) -> Welcome:
     parts, traces = [], {}
 
@@ -38,11 +38,28 @@ def welcome_for(
         run=run,
         seed=job.scenario.seed,
         slots=job.scenario.slots,
-        cell=job.scenario.cell,
+        # The keys that only the base station acts on hold their defaults too.
+        cell=replace(
+            job.scenario.cell, feedback_slots=0, errors=None, quantizer="paper", state_bits=3
+        ),
         parts=tuple(parts),
         traces=traces,
         reports=reports,
         queue_limit=job.queue_limit,
         lost_after_s=job.lost_after_s,
         last_grant=last_grant,
+    )
+
+
+def later_keys(ues: range, job: Job) -> list[str]:
+    """The keys in the welcome of these UEs that a UE of revision 0 does not know."""
+    welcome = welcome_for(ues, job, "")
+    tables = [("cell", welcome.cell), *(("group", part.group) for part in welcome.parts)]
+    return sorted(
+        {
+            f"{name}.{key}"
+            for name, table in tables
+            for key, default in LATER_KEYS.items()
+            if getattr(table, key, default) != default
+        }
     )

@@ -24,6 +24,7 @@ def run(
     plugins: Iterable[str] = (),
     processes: int = 0,
     realtime: bool = False,
+    paced: bool = False,
     out: str | Path | None = None,
 ) -> dict[str, Any]:
     """Run a cell and return its summary, as `slotbid run --json` prints it.
@@ -44,7 +45,7 @@ def run(
         settings=settings,
         plugins=plugins,
     )
-    options = RunOptions(out=Path(out) if out else None, realtime=realtime)
+    options = RunOptions(out=Path(out) if out else None, realtime=realtime, paced=paced)
     summary, _ = run_cell(config, Layout(processes), options)
     if summary["failure"]:
         raise RunError(summary["failure"])

@@ -14,6 +14,8 @@ from typing import Any, NoReturn, TextIO
 _PLAIN_SIGNS = dict(zip("÷×·−–—━─│▁▂▃▄▅▆▇█µ“”‘’", "/x.---=-|_..-=+*#u\"\"''", strict=True)) | {
     "≥": ">=", "≤": "<=", "±": "+-", "→": "->", "…": "...", "²": "^2", "λ": "lambda", "δ": "delta",
 }  # fmt: skip
+# As the user has it, before the command sets variables for its own libraries.
+USER_ENVIRONMENT = dict(os.environ)
 _diverted: list[TextIO] = []
 
 

@@ -1,12 +1,16 @@
 """One look for every plot. No display is needed, and no label is read as mathematics."""
 
 import io
+import textwrap
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from protocol.text import printable
 
 matplotlib.rcParams.update(
     {
@@ -40,6 +44,29 @@ def log_scale(axes: Axes, which: str) -> None:
     low, high = axis.get_view_interval()
     labelled = ("2", "5") if high < 1e3 * low and (which == "y" or high < 1e3) else ()
     axis.set_minor_formatter(lambda v, _: f"{v:g}" if f"{v:e}"[0] in labelled else "")
+
+
+def add_notes(figure: Figure, notes: Sequence[str]) -> None:
+    """Make the figure taller, and write the notes below it."""
+    width, height = figure.get_size_inches()
+    lines = [
+        line
+        for note in notes
+        for line in textwrap.wrap(printable(note), int(width * 16), subsequent_indent="    ")
+    ]
+    if lines:
+        extra = 0.135 * len(lines) + 0.15
+        figure.set_size_inches(width, height + extra)
+        share = extra / (height + extra)
+        figure.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
+        figure.text(
+            0.01,
+            0.05 / (height + extra),
+            "\n".join(lines),
+            fontsize=7.5,
+            color="#7a4b00",
+            va="bottom",
+        )
 
 
 def render(figure: Figure, kind: str = "png") -> bytes:

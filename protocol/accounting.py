@@ -31,11 +31,15 @@ class Tally(Struct):
 
 
 class Direction(Struct):
-    """`join` holds handshakes and all control messages but the UEs' samples and final reports."""
+    """`join` holds handshakes and all control messages but the UEs' samples and final reports.
+
+    `data` holds the packets of live UEs, which are no overhead.
+    """
 
     slot: Tally = field(default_factory=Tally)
     join: Tally = field(default_factory=Tally)
     telemetry: Tally = field(default_factory=Tally)
+    data: Tally = field(default_factory=Tally)
 
     @property
     def zmtp_bytes(self) -> int:

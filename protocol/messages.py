@@ -5,9 +5,20 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from protocol.scenario import MAX_SLOTS, MAX_UES, CellSettings, Group, Record, Samples
+from protocol.scenario import (
+    MAX_PACKETS_PER_SLOT,
+    MAX_SLOTS,
+    MAX_UES,
+    CellSettings,
+    Group,
+    Record,
+    Samples,
+)
 
 PROTOCOL_VERSION = 1
+# Revision 1 adds live UEs and the later scenario keys. A hello without one is of revision 0.
+REVISION = 1
+MAX_PACKET_BYTES = 65_535
 MAX_UPLINK_BYTES = 2 * 2**20
 MAX_DOWNLINK_BYTES = 256 * 2**20
 # Telemetry goes up once in this many slots.
@@ -26,9 +37,11 @@ Seconds = Annotated[float, Meta(ge=0, le=86_400)]
 Reason = Annotated[str, Meta(max_length=1_000)]
 
 
+# A UE's number times the count of rates, plus its rate's index. A list if several UEs won.
+Grant = Count | Annotated[list[Count], Meta(max_length=100)]
 # The two messages of a slot are plain tuples, which cost the least to make.
 # Down: the slot, the grant for the slot message before this one, and packed channel states.
-Slot = tuple[int, int | None, bytes]
+Slot = tuple[int, Grant | None, bytes]
 # Up: the slot, packed bids, and the reports that the welcome asked for.
 Bid = tuple[int, bytes, Sequence[bytes]]
 
@@ -44,6 +57,9 @@ class Hello(Control, frozen=True, kw_only=True):
     first_id: UeId | None = None
     run: Annotated[str, Meta(max_length=64)] | None = None
     label: Annotated[str, Meta(max_length=100)] = ""
+    revision: Count = 0
+    # How many of its UEs have a TUN device.
+    live: Annotated[int, Meta(ge=0, le=MAX_UES)] = 0
 
 
 class Part(Record, frozen=True, kw_only=True):
@@ -66,7 +82,7 @@ class Welcome(Control, frozen=True, kw_only=True):
     reports: tuple[Report, ...] = ()
     queue_limit: Annotated[int, Meta(ge=1, le=10**7)]
     lost_after_s: Seconds
-    last_grant: tuple[SlotNumber, Count] | None = None
+    last_grant: tuple[SlotNumber, Grant] | None = None
 
 
 class Refuse(Control, frozen=True, kw_only=True):
@@ -82,7 +98,7 @@ class Rejoin(Control, frozen=True, kw_only=True):
     """This connection is not attached: say hello again."""
 
 
-class Counters(Struct, frozen=True, array_like=True):
+class Counters(Struct, frozen=True, array_like=True, omit_defaults=True):
     """One UE's totals since its process joined."""
 
     fragments_arrived: Count
@@ -90,6 +106,7 @@ class Counters(Struct, frozen=True, array_like=True):
     packets_arrived: Count
     delay_slots: Count
     multiplier: Annotated[float, Meta(ge=-1e30, le=1e30)]
+    packets_dropped: Count = 0
 
 
 class Sample(Control, frozen=True, kw_only=True):
@@ -112,7 +129,7 @@ class Abort(Control, frozen=True, kw_only=True):
 
 class Stop(Control, frozen=True, kw_only=True):
     slots: SlotNumber
-    last_grant: tuple[SlotNumber, Count] | None = None
+    last_grant: tuple[SlotNumber, Grant] | None = None
 
 
 class Final(Control, frozen=True, kw_only=True):
@@ -120,6 +137,25 @@ class Final(Control, frozen=True, kw_only=True):
 
     offset: UeId = 0
     ues: tuple[Outcome, ...]
+
+
+class Packet(Control, frozen=True, kw_only=True):
+    """An IP packet from or for a live UE, which is counted within its process."""
+
+    ue: UeId
+    data: Annotated[bytes, Meta(min_length=20, max_length=MAX_PACKET_BYTES)]
+
+
+class Arrived(Control, frozen=True, kw_only=True):
+    """The sizes of the packets that reached a live UE in a slot, and how many now wait."""
+
+    ue: UeId
+    slot: SlotNumber
+    sizes: Annotated[
+        tuple[Annotated[int, Meta(ge=1, le=MAX_PACKET_BYTES)], ...],
+        Meta(max_length=MAX_PACKETS_PER_SLOT),
+    ]
+    waiting: Count
 
 
 class Watch(Control, frozen=True, kw_only=True):

@@ -9,7 +9,7 @@ import importlib.util
 import inspect
 import sys
 import traceback
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Generic, TypeVar
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from importlib.metadata import EntryPoints
 
 T = TypeVar("T")
+# For each option of a learner or policy, the values among which `compare --tuned` searches.
+TuningGrid = Mapping[str, Sequence[float]]
 # What a user's code may raise, `sys.exit()` included.
 USER_FAULTS = (Exception, SystemExit)
 

@@ -1,5 +1,7 @@
 """The radio model: channel states, the rate codebook and the power that a rate costs."""
 
+import math
+
 import numpy as np
 
 from protocol.arrays import Floats
@@ -20,13 +22,19 @@ class Radio:
         self.edges: Floats = np.array([10 ** (db / 10) for db in cell.edges_db])
         self.state_bits = bits_for(len(self.gains))
         self.bid_bits = bits_for(len(self.rates))
-        # What one fragment a slot asks of the channel, in bit/s/Hz.
-        self.efficiency = cell.fragment_bits / (cell.bandwidth_mhz * cell.slot_ms * 1e3)
-        # Shannon's formula solved for power: P(x, z) = (2^(zτ/W) − 1) / x. The cap on the
-        # exponent only keeps powers finite that lie far above any peak.
-        needs = [2 ** min(rate * self.efficiency, 200.0) - 1 for rate in self.rates]
-        self.power_w: Floats = np.array([[need / gain for need in needs] for gain in self.gains])
-        self.allowed = self.power_w <= cell.peak_power_w
+        # What one fragment a slot asks of a sub-band, in bit/s/Hz.
+        bands = cell.subbands
+        self.efficiency = bands * cell.fragment_bits / (cell.bandwidth_mhz * cell.slot_ms * 1e3)
+        # Shannon's formula solved for power: P(x, z) = Γ·(2^(zKτ/W) − 1) / (K·x), where Γ is the
+        # code's gap times the margin. The cap on the exponent only keeps powers finite that lie
+        # far above any peak.
+        noise = 10 ** ((cell.snr_gap_db + cell.margin_db) / 10) / bands
+        needs = [noise * (2 ** min(rate * self.efficiency, 200.0) - 1) for rate in self.rates]
+        self.radiated_w: Floats = np.array([[need / gain for need in needs] for gain in self.gains])
+        self._noise_w: Floats = noise / np.c_[list(self.gains)]
+        self.circuit_w = cell.circuit_power_w
+        self.power_w: Floats = self.radiated_w + self.circuit_w * np.sign(self.rates)
+        self.allowed = self.radiated_w <= cell.peak_power_w
         # R̂(x), the highest bid within the peak power in each state.
         self.top_bids = bytes((self.allowed.sum(axis=1) - 1).tolist())
         self._top_bid_table = self.top_bids.ljust(256, b"\0")
@@ -36,8 +44,20 @@ class Radio:
         return states.translate(self._top_bid_table)
 
     def step_costs_w(self) -> Floats:
-        """[state, k]: the extra power of bid k + 1 over bid k, infinite past the peak."""
-        return np.where(self.allowed[:, 1:], np.diff(self.power_w), np.inf)
+        """[state, k]: the extra radiated power of bid k + 1 over bid k, infinite past the peak."""
+        return np.where(self.allowed[:, 1:], np.diff(self.radiated_w), np.inf)
+
+    def entry_costs_w(self) -> Floats:
+        """[state, k]: the whole power of bid k + 1, infinite past the peak."""
+        return np.where(self.allowed, self.power_w, np.inf)[:, 1:]
+
+    def marginal_w(self) -> Floats:
+        """[state, bid]: what one fragment is worth to a UE that bids so.
+
+        That is ∂P/∂r, but with circuit power no less than P/r, or the UE would not send at all.
+        """
+        slopes = self.efficiency * math.log(2) * (self.radiated_w + self._noise_w)
+        return np.maximum(slopes, self.power_w / np.maximum(self.rates, 1))
 
     def typical_price(self) -> float:
         """Watts for one more fragment at the top rate of a middling state.
@@ -49,5 +69,6 @@ class Radio:
             return 1.0
         state = usable[len(usable) // 2]
         top = self.top_bids[state]
-        extra_w = self.power_w[state, top] - self.power_w[state, top - 1]
-        return float(extra_w) / (self.rates[top] - self.rates[top - 1])
+        extra_w = self.radiated_w[state, top] - self.radiated_w[state, top - 1]
+        radiated = float(extra_w) / (self.rates[top] - self.rates[top - 1])
+        return radiated + self.circuit_w / self.rates[top]

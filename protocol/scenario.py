@@ -19,11 +19,21 @@ Hertz = Annotated[float, Meta(gt=0, le=1e6)]
 Name = Annotated[str, Meta(min_length=1, max_length=100)]
 Column = str | Annotated[int, Meta(ge=1, le=100_000)]
 TimeUnit = Literal["s", "ms", "us", "ns", "days"]
+Profile = Literal["epa", "eva", "etu"]
 Options = dict[str, float]
 
 
 # The keys that version 0.1.0 does not know, with their defaults.
-_LATER_KEYS: dict[str, object] = {"decimal": None, "gap_to_next": False, "packet_bytes": None}
+LATER_KEYS: dict[str, object] = {
+    **dict.fromkeys(
+        ("decimal", "packet_bytes", "duration_ms", "profile", "buffer_packets", "errors")
+    ),
+    **dict.fromkeys(("feedback_slots", "margin_db", "snr_gap_db", "circuit_power_w"), 0),
+    "gap_to_next": False,
+    "subbands": 1,
+    "quantizer": "paper",
+    "state_bits": 3,
+}
 
 
 def without_unused_keys(table: Any) -> Any:
@@ -35,7 +45,7 @@ def without_unused_keys(table: Any) -> Any:
     return {
         key: value if key.endswith("_options") else without_unused_keys(value)
         for key, value in table.items()
-        if key not in _LATER_KEYS or value != _LATER_KEYS[key]
+        if key not in LATER_KEYS or value != LATER_KEYS[key]
     }
 
 
@@ -65,12 +75,14 @@ class TraceFile(Model, frozen=True, kw_only=True):
 class Rayleigh(Model, frozen=True, kw_only=True, tag="rayleigh"):
     mean_db: Decibels = -3.28
     doppler_hz: Hertz | None = None
+    profile: Profile | None = None
 
 
 class Rician(Model, frozen=True, kw_only=True, tag="rician"):
     mean_db: Decibels = -3.28
     k_db: Annotated[float, Meta(ge=-60, le=60)] = 6.0
     doppler_hz: Hertz | None = None
+    profile: Profile | None = None
 
 
 class ChannelTrace(TraceFile, frozen=True, kw_only=True, tag="trace"):
@@ -81,12 +93,14 @@ class ChannelTrace(TraceFile, frozen=True, kw_only=True, tag="trace"):
     mean_db: Decibels | None = None
     fading: Literal["none", "rayleigh"] = "none"
     doppler_hz: Hertz | None = None
+    profile: Profile | None = None
 
     def __post_init__(self) -> None:
         if self.time_column is not None and self.sample_ms is not None:
             raise ValueError("has both time_column and sample_ms; keep one")
-        if self.doppler_hz is not None and self.fading == "none":
-            raise ValueError('has doppler_hz but no fading; add fading = "rayleigh"')
+        for key in ("doppler_hz", "profile"):
+            if getattr(self, key) and self.fading == "none":
+                raise ValueError(f'has {key} but no fading; add fading = "rayleigh"')
 
 
 class RandomPackets(Model, frozen=True, kw_only=True):
@@ -123,6 +137,7 @@ class TrafficTrace(TraceFile, frozen=True, kw_only=True, tag="trace"):
     size_unit: Literal["bytes", "bits"] = "bytes"
     gap_to_next: bool = False
     packet_bytes: Annotated[int, Meta(ge=1, le=10**9)] | None = None
+    duration_ms: Annotated[float, Meta(ge=0.001, le=1e14)] | None = None
 
     def __post_init__(self) -> None:
         if self.time_column and self.gap_column:
@@ -133,8 +148,17 @@ class TrafficTrace(TraceFile, frozen=True, kw_only=True, tag="trace"):
             raise ValueError("has gap_to_next but no gap_column; add it")
 
 
+class Live(Model, frozen=True, kw_only=True, tag="live"):
+    """The IP packets that programs send through a TUN device."""
+
+
 Channel = Rayleigh | Rician | ChannelTrace
-Traffic = Poisson | OnOff | Periodic | TrafficTrace
+Traffic = Poisson | OnOff | Periodic | TrafficTrace | Live
+
+
+def is_memoryless(channel: Channel) -> bool:
+    """Whether its fading is drawn afresh in each slot."""
+    return getattr(channel, "fading", None) != "none" and channel.doppler_hz is None
 
 
 class Change(Record, frozen=True, kw_only=True):
@@ -154,10 +178,17 @@ class Group(Record, frozen=True, kw_only=True):
     channel: Channel = Rayleigh()
     traffic: Traffic = Poisson()
     changes: Annotated[tuple[Change, ...], Meta(max_length=100)] = ()
+    buffer_packets: Annotated[int, Meta(ge=1, le=10**7)] | None = None
 
     def __post_init__(self) -> None:
         if any(a.slot >= b.slot for a, b in pairwise(self.changes)):
             raise ValueError("has changes out of order; list them by rising slot")
+        if len(self.traffics) > 1 and any(isinstance(model, Live) for _, model in self.traffics):
+            raise ValueError("changes to or from live traffic; keep one traffic for a live UE")
+
+    @property
+    def is_live(self) -> bool:
+        return isinstance(self.traffic, Live)
 
     @property
     def channels(self) -> list[tuple[int, Channel]]:
@@ -186,6 +217,14 @@ class CellSettings(Record, frozen=True, kw_only=True):
     )  # fmt: skip
     policy: Name = "max-rate"
     policy_options: Options = {}
+    subbands: Annotated[int, Meta(ge=1, le=100)] = 1
+    feedback_slots: Annotated[int, Meta(ge=0, le=10_000)] = 0
+    errors: bool | None = None
+    margin_db: Annotated[float, Meta(ge=0, le=60)] = 0.0
+    snr_gap_db: Annotated[float, Meta(ge=0, le=60)] = 0.0
+    circuit_power_w: Annotated[float, Meta(ge=0, le=1e12)] = 0.0
+    quantizer: Literal["paper", "fitted"] = "paper"
+    state_bits: Annotated[int, Meta(ge=1, le=6)] = 3
 
     def __post_init__(self) -> None:
         for key in ("rates", "edges_db", "states_db"):
@@ -199,9 +238,13 @@ class CellSettings(Record, frozen=True, kw_only=True):
                 "give one more state than edges"
             )
 
+    @property
+    def has_errors(self) -> bool:
+        return self.feedback_slots > 0 if self.errors is None else self.errors
+
     def check_traffic(self, traffic: Traffic) -> None:
         """Raise ValueError for traffic that slots and fragments of this size cannot express."""
-        if isinstance(traffic, TrafficTrace):
+        if isinstance(traffic, TrafficTrace | Live):
             return
         if isinstance(traffic, Periodic):
             per_ms, bits = 1 / traffic.period_ms, traffic.packet_bits
@@ -242,6 +285,15 @@ class Scenario(Record, frozen=True, kw_only=True):
     @property
     def ues(self) -> int:
         return sum(group.count for group in self.group)
+
+    @property
+    def live_ids(self) -> list[int]:
+        return [ue for ids, group in self.numbered_groups() if group.is_live for ue in ids]
+
+    @property
+    def is_open_ended(self) -> bool:
+        """A cell with live UEs may run until it is stopped."""
+        return self.slots == MAX_SLOTS and any(group.is_live for group in self.group)
 
     def numbered_groups(self) -> list[tuple[range, Group]]:
         """Each group after its UE ids, which count from 0 in the order of the groups."""

@@ -53,6 +53,9 @@ class Snapshot(Control, frozen=True, kw_only=True):
     latency_p50_ms: float | None
     latency_p99_ms: float | None
     realtime: bool
+    lag_p99_ms: float | None = None  # if it is paced
+    packets_dropped: int = 0
+    failed_share: float = 0.0
     late_bids: int
     overrun_slots: int
     ues: int

@@ -98,7 +98,7 @@ def test_a_light_load_is_carried_on_the_same_arrivals(scheduler):
     # The power that it reports is that of the grants, by Shannon's formula.
     gains_db = job_for().scenario.cell.states_db
     energy = sum(
-        (2 ** (bid / 5) - 1) / 10 ** (gains_db[x] / 10) for *_, bid, x, _ in notes.slot_rows
+        (2 ** (bid / 5) - 1) / 10 ** (gains_db[x] / 10) for _, _, bid, x, *_ in notes.slot_rows
     )
     assert summary["power_mean_w"] == pytest.approx(energy / 4 / 6_000)
 

@@ -1,12 +1,13 @@
 """The packets of all the UEs of one process, drawn ahead in batches and handed out by slot."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from protocol.messages import Welcome
 from protocol.scenario import MAX_SLOTS
 from ue.learners.base import Arrival
+from ue.live import LiveSource
 from ue.traffic import Source, make_source
 
 _BATCH_DRAWS = 32_768
@@ -14,7 +15,8 @@ _BATCH_PACKETS = 1_024
 
 
 class Arrivals:
-    def __init__(self, welcome: Welcome) -> None:
+    def __init__(self, welcome: Welcome, live: Sequence[LiveSource] = ()) -> None:
+        self._live = live
         # The packets of the slots before `_drawn` that are yet to be handed out, earliest last.
         self._pending: list[Arrival] = []
         self._drawn = -1
@@ -44,6 +46,9 @@ class Arrivals:
                 break
             self._draw()
         self.next_slot = pending[-1][0] if pending else self._drawn
+        for source in self._live:  # its packets cannot be known ahead
+            self.next_slot = slot + 1
+            yield from source.packets(slot)
 
     def _draw(self) -> None:
         start, self._drawn = self._drawn, self._drawn + self._batch

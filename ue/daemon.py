@@ -4,12 +4,13 @@ import math
 import os
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from protocol.errors import RunError
 from protocol.keys import Keys
 from protocol.text import id_ranges
 from protocol.transport import POLL_S, Dealer
+from protocol.tun import Port
 from ue.link import Link
 
 _KEY_ADVICE = (
@@ -28,6 +29,7 @@ def serve(
     silence_limit_s: float,
     stay: bool,
     say: Callable[[str], None],
+    ports: Sequence[Port] = (),
 ) -> None:
     """Take part in one run, or with `stay` in one after another."""
     if stay:
@@ -35,7 +37,7 @@ def serve(
     label = f"process {os.getpid()} on {socket.gethostname()}"
     while True:
         link = Link(
-            os.urandom(16), count, first_id, time.monotonic(), wait_s, silence_limit_s, label
+            os.urandom(16), count, first_id, time.monotonic(), wait_s, silence_limit_s, label, ports
         )
         dealer = Dealer(address, keys)
         try:

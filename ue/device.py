@@ -5,47 +5,56 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from protocol.errors import PeerError, RunError
-from protocol.messages import REPORT_BITS, Counters, Outcome, Report, Welcome
+from protocol.messages import REPORT_BITS, Counters, Grant, Outcome, Report, Welcome
 from protocol.radio import Radio
+from protocol.tun import Port
 from ue.arrivals import Arrivals
 from ue.learners.base import Arrival
 from ue.learners.catalogue import make_learner
+from ue.live import LiveSource
 from ue.queue import Queue
 
 
 class Device:
     """A slot's grant comes with the next slot's channel states, so `step` starts at line 16."""
 
-    def __init__(self, welcome: Welcome) -> None:
+    def __init__(self, welcome: Welcome, ports: Sequence[Port] = ()) -> None:
         self._welcome = welcome
         self.radio = Radio(welcome.cell)
-        self.count = sum(part.count for part in welcome.parts)
+        groups = [part.group for part in welcome.parts for _ in range(part.count)]
+        self.count = len(groups)
+        self._buffers = [group.buffer_packets for group in groups]
         self.queues = [Queue() for _ in range(self.count)]
-        self._learner = make_learner(welcome, self.radio, self.queues)
-        self._arrivals = Arrivals(welcome)
+        self.learner = make_learner(welcome, self.radio, self.queues)
+        live_ues = [ue for ue, group in enumerate(groups) if group.is_live]
+        self.live = [
+            LiveSource(ue, port, self.queues[ue], welcome.cell.fragment_bits)
+            for ue, port in zip(live_ues, ports, strict=True)
+        ]
+        self._arrivals = Arrivals(welcome, self.live)
         self._reported_packets = np.zeros(self.count, np.int64)
         self.slot = -1
         # The bids of `slot`, until its grant is known.
         self.open_bids: bytes | None = None
 
-    def step(self, slot: int, grant: int | None, states: bytes) -> bytes:
+    def step(self, slot: int, grant: Grant | None, states: bytes) -> bytes:
         """One turn of Algorithm 1, from one slot's grant to the next slot's bids."""
         self.transmit(grant)
         # Lines 8 to 12: observe the channel state, and queue the arrivals.
         self.slot = slot
         arrivals = self.admit(slot) if slot >= self._arrivals.next_slot else ()
         # Lines 13 to 15: bid the rate that (22) gives.
-        bids = self.open_bids = self._learner.bid(slot, states, arrivals)
+        bids = self.open_bids = self.learner.bid(slot, states, arrivals)
         return bids
 
-    def transmit(self, grant: int | None) -> None:
+    def transmit(self, grant: Grant | None) -> None:
         """End the open slot, if there is one."""
         # Lines 16 to 18: a UE that is scheduled sends at its rate, and the others send nothing.
         sent = {} if grant is None else self._granted(grant)
         if self.open_bids is not None:
             self.open_bids = None
             # Lines 19 and 20: update the value function by (23), and the multiplier by (24).
-            self._learner.update(sent)
+            self.learner.update(sent)
             # Line 21: what is left is the post-decision queue.
             for ue in sent:
                 self.queues[ue].send(self.slot, sent[ue])
@@ -57,19 +66,24 @@ class Device:
         for arrival in self._arrivals.until(slot):
             when, ue, fragments = arrival
             queue = self.queues[ue]
+            if len(queue.packets) == self._buffers[ue]:
+                queue.dropped += 1
+                continue
             if len(queue.packets) >= self._welcome.queue_limit:
                 raise self._overflow(ue)
             queue.add(when, fragments)
             arrivals.append(arrival)
         return arrivals
 
-    def _granted(self, grant: int) -> Mapping[int, int]:
-        """The fragments that a grant lets its UE send."""
-        ue, bid = divmod(grant, len(self.radio.rates))
-        bids = self.open_bids
-        if bids is None or not 0 <= ue < self.count or not 0 < bid <= bids[ue]:
-            raise PeerError("out_of_range")
-        return {ue: self.radio.rates[bid]}
+    def _granted(self, grant: Grant) -> Mapping[int, int]:
+        """The fragments that a grant lets each of its UEs send."""
+        sent, bids = {}, self.open_bids
+        for code in grant if isinstance(grant, list) else (grant,):
+            ue, bid = divmod(code, len(self.radio.rates))
+            if bids is None or not 0 <= ue < self.count or not 0 < bid <= bids[ue]:
+                raise PeerError("out_of_range")
+            sent[ue] = self.radio.rates[bid]
+        return sent
 
     def report(self, kind: Report) -> bytes:
         """What a baseline policy asks to know of each queue, saturating at the field's width."""
@@ -90,17 +104,19 @@ class Device:
     def counters(self) -> list[Counters]:
         done = self.slot + 1
         return [
-            Counters(q.arrived, q.length, q.packets_arrived, q.delay_slots(done), multiplier)
-            for q, multiplier in zip(self.queues, self._learner.multipliers(), strict=True)
+            Counters(
+                q.arrived, q.length, q.packets_arrived, q.delay_slots(done), multiplier, q.dropped
+            )
+            for q, multiplier in zip(self.queues, self.learner.multipliers(), strict=True)
         ]
 
     def outcomes(self) -> list[Outcome]:
         quantiles = [queue.delay_quantiles(self.slot + 1) for queue in self.queues]
-        return list(map(Outcome, self.counters(), quantiles, self._learner.bid_steps()))
+        return list(map(Outcome, self.counters(), quantiles, self.learner.bid_steps()))
 
     def _overflow(self, ue: int) -> RunError:
         return RunError(
             f"UE {self._welcome.parts[0].first_id + ue} has {self._welcome.queue_limit} packets "
             "waiting, the most that a queue may hold; lower the load, or raise the peak power, "
-            "the rates or the bandwidth"
+            "the rates or the bandwidth, or set a lower group.buffer_packets"
         )

@@ -1,6 +1,7 @@
 """A UE process's side of the protocol, without I/O: frames and the time in, frames out."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 from msgspec.structs import replace
 
@@ -8,6 +9,7 @@ from protocol import messages as m
 from protocol.bits import Packing
 from protocol.codec import VersionError, decode_downlink, encode, encode_slot
 from protocol.errors import InputError, PeerError, RunError
+from protocol.tun import Port
 from ue.device import Device
 from ue.welcome_check import check_welcome
 
@@ -30,8 +32,17 @@ class Link:
         wait_s: float = 60.0,
         silence_limit_s: float = 10.0,
         label: str = "",
+        ports: Sequence[Port] = (),
     ) -> None:
-        self._hello = m.Hello(token=token, count=count, first_id=first_id, label=label[:100])
+        self._hello = m.Hello(
+            token=token,
+            count=count,
+            first_id=first_id,
+            label=label[:100],
+            revision=m.REVISION,
+            live=len(ports),
+        )
+        self._ports = ports
         self._count = count
         self._wait_s, self._silence_limit_s = wait_s, silence_limit_s
         self._heard_at = self._asked_at = self._ticked_at = now
@@ -129,6 +140,8 @@ class Link:
             if gap > m.SAMPLE_SLOTS:  # an outage that overflows one queue must not end the run
                 raise RunError(f"after an outage of {gap} slots, {error}") from None
             return [self._abort(str(error))]
+        for source in device.live:
+            replies += map(encode, source.messages())
         answer: tuple[object, ...] = (slot, bids)
         if self.welcome.reports:
             answer += tuple(map(device.report, self.welcome.reports))
@@ -156,6 +169,10 @@ class Link:
                     return [self.hello(now)]
             case m.Stop() if self._attached and not self.finished:
                 return self._on_stop(message)
+            case m.Packet() if self._attached:
+                for source in self.device.live:
+                    if source.ue == message.ue:
+                        source.port.write(message.data)
             case m.Wait() if self._attached:
                 pass
             case _:
@@ -166,7 +183,7 @@ class Link:
         if self.welcome is None:
             check_welcome(welcome, self._count)
             try:
-                self.device = Device(welcome)
+                self.device = Device(welcome, self._ports)
             except (InputError, RunError, ValueError) as error:
                 self.finished = True
                 return [self._abort(f"UE {welcome.parts[0].first_id} cannot start: {error}")]
@@ -182,7 +199,7 @@ class Link:
             return [self._abort(str(error))]
         return []
 
-    def _transmit_if_open(self, last_grant: tuple[int, int] | None) -> None:
+    def _transmit_if_open(self, last_grant: tuple[int, m.Grant] | None) -> None:
         """Apply a grant that is named with its slot, unless a slot message already brought it."""
         if last_grant and last_grant[0] == self.device.slot and self.device.open_bids is not None:
             self.device.transmit(last_grant[1])
@@ -202,6 +219,8 @@ class Link:
         except RunError as error:
             outcomes = []
             replies.append(self._abort(str(error)))
+        for source in device.live:
+            replies += map(encode, source.messages())
         for offset in range(0, len(outcomes), _FINAL_PIECE):
             piece = tuple(outcomes[offset : offset + _FINAL_PIECE])
             replies.append(encode(m.Final(offset=offset, ues=piece)))

@@ -19,12 +19,21 @@ def _bucket(delay: int) -> int:
 
 
 class Queue:
-    __slots__ = ("_clock_sum", "_delays", "arrived", "length", "packets", "packets_arrived")
+    __slots__ = (
+        "_clock_sum",
+        "_delays",
+        "arrived",
+        "dropped",
+        "length",
+        "packets",
+        "packets_arrived",
+    )
 
     def __init__(self) -> None:
         # Fragments that have arrived, and that wait.
         self.arrived = self.length = 0
-        self.packets_arrived = 0
+        # Packets that were queued, and that found the buffer full.
+        self.packets_arrived = self.dropped = 0
         # Arrival slot, and the count of fragments that had arrived with this packet's last.
         self.packets: deque[tuple[int, int]] = deque()
         self._delays: defaultdict[int, int] = defaultdict(int)

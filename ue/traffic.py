@@ -145,6 +145,8 @@ def make_source(
             return OnOffSource(model, cell, part, seed)
         case scenario.Poisson():
             return PoissonSource(model, cell, part, seed)
+        case scenario.Live():  # nothing of it is drawn
+            return PoissonSource(scenario.Poisson(packets_per_ms=0), cell, part, seed)
         case scenario.Periodic():
             bits = np.array([float(model.packet_bits)])
             return LoopSource(np.zeros(1), bits, model.period_ms / 1e3, cell, part)

@@ -1,7 +1,5 @@
 """The policies that need nothing but the UEs' own bids."""
 
-import math
-
 import numpy as np
 
 from basestation.policies.base import Policy, SlotView
@@ -19,12 +17,6 @@ class MaxRate(Policy):
         return view.bids
 
 
-def _marginal_power_w(radio: Radio) -> Floats:
-    """[state, bid]: ∂P/∂r. A UE that bids r values one more fragment at about this."""
-    noise_w: Floats = 1 / np.c_[list(radio.gains)]
-    return radio.efficiency * math.log(2) * (radio.power_w + noise_w)
-
-
 class Surplus(Policy):
     """Ranks by r·∂P/∂r − P at the state and the bid, which is what the slot is worth to the UE.
 
@@ -33,7 +25,7 @@ class Surplus(Policy):
 
     def __init__(self, radio: Radio, delay_slots: Floats, options: object) -> None:
         super().__init__(radio, delay_slots, options)
-        self._surplus: Floats = np.array(radio.rates) * _marginal_power_w(radio) - radio.power_w
+        self._surplus: Floats = np.array(radio.rates) * radio.marginal_w() - radio.power_w
 
     def scores(self, view: SlotView) -> Floats:
         return self._surplus[view.states, view.bids]
@@ -48,7 +40,7 @@ class NetValue(Policy):
 
     def __init__(self, radio: Radio, delay_slots: Floats, options: object) -> None:
         super().__init__(radio, delay_slots, options)
-        marginal_w = _marginal_power_w(radio)
+        marginal_w = radio.marginal_w()
         self._terms = np.array(
             [np.log(marginal_w), np.sqrt(marginal_w) * radio.rates, radio.power_w]
         )

@@ -4,8 +4,11 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from msgspec import Struct
+
 from protocol.arrays import Floats, Ints
 from protocol.messages import Report
+from protocol.plugins import TuningGrid
 from protocol.radio import Radio
 from protocol.scenario import Record
 from protocol.seeding import Seeded
@@ -24,7 +27,8 @@ class SlotView:
 class Policy(Seeded, ABC):
     """Among the UEs that bid above 0, the highest score wins. Ties fall uniformly."""
 
-    Options: ClassVar[type[Record]] = Record
+    Options: ClassVar[type[Struct]] = Record
+    tuning_grid: ClassVar[TuningGrid] = {}
     # What each UE must send with its bid. The bits are counted as overhead.
     reports: ClassVar[tuple[Report, ...]] = ()
     # A policy that decides everything itself names the learner that its UEs must run.
@@ -44,4 +48,4 @@ class Policy(Seeded, ABC):
         return int(view.bids[winner])
 
     def granted(self, view: SlotView, winner: int | None, sent: int) -> None:
-        """Told after every slot who sent how many fragments. None is an idle slot."""
+        """Told of each transmission, with 0 fragments if it failed. None is an idle slot."""

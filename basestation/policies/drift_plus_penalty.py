@@ -1,6 +1,6 @@
 """Neely's drift-plus-penalty, with a virtual queue for each UE's mean-delay target."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from msgspec import Meta
@@ -31,6 +31,11 @@ class DriftPlusPenalty(Policy):
 
     Options = DriftOptions
     options: DriftOptions
+    tuning_grid: ClassVar = {
+        "v": (100, 300, 800, 2_500, 8_000, 25_000),
+        "queue_weight": (0.007, 0.02, 0.06, 0.2, 0.5, 1.5),
+        "initial": (0.1, 0.25, 0.5, 0.7, 1, 1.4, 2, 3.5, 7),
+    }
     reports = ("queue", "packets", "arrived")
     learner = "greedy"
 

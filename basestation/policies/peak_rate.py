@@ -4,7 +4,7 @@ Their UEs bid that rate. R̂ below is the rate that the peak power alone allows,
 head-of-line packet, and D the delay target.
 """
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from msgspec import Meta
@@ -13,6 +13,8 @@ from basestation.policies.base import Policy, SlotView
 from protocol.arrays import Floats, Ints
 from protocol.radio import Radio
 from protocol.scenario import Record
+
+_EXPONENTS = (0.03, 0.1, 0.25, 0.5, 1, 2, 4)
 
 
 class PeakRatePolicy(Policy):
@@ -27,35 +29,57 @@ class PeakRatePolicy(Policy):
         return self._peak_rates.take(view.states)
 
 
-class Mlwdf(PeakRatePolicy):
-    """Modified largest weighted delay first, as in the paper's section VI-C: R̂·W/D."""
+class ExponentOptions(Record, frozen=True, kw_only=True):
+    exponent: Annotated[float, Meta(ge=0, le=16)] = 1.0
 
+
+class Mlwdf(PeakRatePolicy):
+    """Modified largest weighted delay first, as in the paper's section VI-C: R̂·(W/D)^exponent."""
+
+    Options = ExponentOptions
+    options: ExponentOptions
+    tuning_grid: ClassVar = {"exponent": _EXPONENTS}
     reports = ("head_age",)
 
     def scores(self, view: SlotView) -> Floats:
-        return self.peak_rates(view) * view.reports["head_age"] / self.delay_slots
+        exponent = self.options.exponent
+        ages = view.reports["head_age"] ** exponent
+        scores: Floats = self.peak_rates(view) * ages / self.delay_slots**exponent
+        return scores
+
+
+class ExpRuleOptions(Record, frozen=True, kw_only=True):
+    weight: Annotated[float, Meta(ge=0, le=1e6)] = 5.0
+    offset: Annotated[float, Meta(ge=1e-6, le=1e6)] = 1.0
 
 
 class ExpRule(PeakRatePolicy):
-    """Shakkottai and Stolyar's exponential rule: R̂·exp(a·W / (1 + √mean(a·W))), a = 5/D."""
+    """Shakkottai and Stolyar's rule: R̂·exp(a·W / (offset + √mean(a·W))), a = weight/D."""
 
+    Options = ExpRuleOptions
+    options: ExpRuleOptions
+    # Far below 1, the offset is outweighed. Far above, it acts as a smaller weight does.
+    tuning_grid: ClassVar = {"weight": (0.005, 0.015, 0.05, 0.15, 0.5, 1.5, 5, 15, 50)}
     reports = ("head_age",)
 
     def scores(self, view: SlotView) -> Floats:
-        urgency = 5 * view.reports["head_age"] / self.delay_slots
-        exponent = urgency / (1 + np.sqrt(urgency.sum() / len(urgency)))
+        urgency = self.options.weight * view.reports["head_age"] / self.delay_slots
+        exponent = urgency / (self.options.offset + np.sqrt(urgency.sum() / len(urgency)))
         # The logarithm ranks alike, and cannot overflow.
         scores: Floats = np.log(np.maximum(self.peak_rates(view), 1e-9)) + exponent
         return scores
 
 
 class MaxWeight(PeakRatePolicy):
-    """Tassiulas and Ephremides's rule: the queue length times the rate."""
+    """Tassiulas and Ephremides's rule: R̂·Q^exponent."""
 
+    Options = ExponentOptions
+    options: ExponentOptions
+    tuning_grid: ClassVar = {"exponent": _EXPONENTS}
     reports = ("queue",)
 
     def scores(self, view: SlotView) -> Floats:
-        return self.peak_rates(view) * view.reports["queue"]
+        return self.peak_rates(view) * view.reports["queue"] ** self.options.exponent
 
 
 class ProportionalFairOptions(Record, frozen=True, kw_only=True):
@@ -66,18 +90,22 @@ class ProportionalFair(PeakRatePolicy):
     """The rate that a UE can send now, over the fading mean of the rate that it has had."""
 
     Options = ProportionalFairOptions
+    tuning_grid: ClassVar = {"window_slots": (3, 10, 30, 100, 300, 1_000, 10_000)}
 
     def __init__(self, radio: Radio, delay_slots: Floats, options: ProportionalFairOptions) -> None:
         super().__init__(radio, delay_slots, options)
         self._weight = 1 / options.window_slots
         self._served = np.full(len(delay_slots), 1 / len(delay_slots))
+        self._slot = -1
 
     def scores(self, view: SlotView) -> Floats:
         scores: Floats = self._rates.take(view.bids) / (self._served + 1e-12)
         return scores
 
     def granted(self, view: SlotView, winner: int | None, sent: int) -> None:
-        self._served *= 1 - self._weight
+        if view.slot != self._slot:  # with sub-bands, a slot has several winners
+            self._slot = view.slot
+            self._served *= 1 - self._weight
         if winner is not None:
             self._served[winner] += self._weight * sent
 

@@ -33,14 +33,14 @@ class Batch:
     jobs: int | None = None
     scheduler: str | None = None
 
-    def run(self, configs: Sequence[Config]) -> list[Summary]:
+    def run(self, configs: Sequence[Config], title: str = "") -> list[Summary]:
         """A summary for each config. One that could not start is `{"failure": why}`."""
         make_folder(self.folder)
         if self.scheduler and any(config.plugins for config in configs):
             raise InputError("a plugin file stays on this host; install it on the Dask workers")
         results = self._stored()
         keys: list[str] = []
-        progress = _Progress(len(configs))
+        progress = _Progress(len(configs), title)
 
         def tasks() -> Iterator[Task]:
             started = set()
@@ -92,7 +92,8 @@ class Batch:
 
 
 class _Progress:
-    def __init__(self, total: int) -> None:
+    def __init__(self, total: int, title: str) -> None:
+        self._title = title and f"{title}: "
         self._total, self._made, self._skipped = total, 0, 0
         self._started = self._said_at = time.monotonic()
         self._end = "\r" if sys.stderr.isatty() else "\n"
@@ -108,9 +109,9 @@ class _Progress:
         if self._end == "\r" or now - self._said_at > _PROGRESS_S:
             self._said_at = now
             left_min = (now - self._started) / self._made * (self._total - done) / 60
-            line = f"{done} of {self._total} runs, about {left_min:.1f} min left"
-            print(f"{line:50}".rstrip(" " * (self._end == "\n")), end=self._end, file=sys.stderr)
+            line = f"{self._title}{done} of {self._total} runs, about {left_min:.1f} min left"
+            print(f"{line:79}".rstrip(" " * (self._end == "\n")), end=self._end, file=sys.stderr)
 
     def finish(self) -> None:
-        line = f"{self._made} runs made, {self._skipped} not needed again"
-        print(f"{line:50}" if self._end == "\r" else line, file=sys.stderr)
+        line = f"{self._title}{self._made} runs made, {self._skipped} not needed again"
+        print(f"{line:79}" if self._end == "\r" else line, file=sys.stderr)

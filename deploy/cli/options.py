@@ -63,7 +63,9 @@ scenario_options = together(
     ),
 )
 scheduler_options = together(
-    click.option("--learner", metavar="NAME", help="pds, price, literal, or FILE.py:CLASS."),
+    click.option(
+        "--learner", metavar="NAME", help="pds, price, literal, as-printed, or FILE.py:CLASS."
+    ),
     click.option(
         "--policy",
         metavar="NAME",

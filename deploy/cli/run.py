@@ -4,11 +4,15 @@ import signal
 import sys
 import threading
 import time
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
+import msgspec
 
+from basestation.summary import Summary
 from deploy.cli.options import (
     FOLDER,
     Finite,
@@ -23,19 +27,25 @@ from deploy.launch.hosts import Hosts
 from deploy.launch.launcher import RunOptions, default_processes, run_cell
 from deploy.output import results
 from deploy.scenario.config import Config
+from deploy.scenario.split import with_live_ues
 from deploy.terminal.monitor import Monitor
 from deploy.terminal.result import print_result
 from deploy.terminal.tables import print_json
 from protocol.errors import InputError, RunError
 from protocol.keys import read_keys
+from protocol.scenario import MAX_SLOTS
+from protocol.tun import open_device
 
 _SLOW_STOP_S = 2.0
-_cell_options = together(
+cell_options = together(
     scenario_options,
     scheduler_options,
-    click.option("--realtime", is_flag=True, help="Pace slots on the wall clock."),
+    click.option("--realtime", is_flag=True, help="Follow the wall clock, and skip late slots."),
+    click.option("--paced", is_flag=True, help="Follow the wall clock, and catch late slots up."),
     click.option(
-        "--keep-awake", is_flag=True, help="With --realtime: spend idle CPU so that no core sleeps."
+        "--keep-awake",
+        is_flag=True,
+        help="On the wall clock: spend idle CPU so that no core sleeps.",
     ),
     click.option("--out", type=FOLDER, metavar="DIR", help="A new folder for the record."),
     click.option("--slot-log", is_flag=True, help="Also record every slot."),
@@ -60,10 +70,13 @@ _cell_options = together(
         help="Seconds to wait for every UE to attach.",
     ),
 )
+live_option = click.option(
+    "--live", type=click.IntRange(1), metavar="N", help="The first N UEs are live. Default: 1."
+)
 
 
 @click.command()
-@_cell_options
+@cell_options
 @click.option(
     "--processes",
     type=click.IntRange(0),
@@ -91,11 +104,11 @@ def run(**given: Any) -> None:
     processes = given["processes"]
     if processes is None:
         processes = default_processes(config, len(hosts.names) if hosts else 1)
-    _run_and_show(config, processes, hosts, given)
+    _run_and_show(config, Layout(processes, hosts), given)
 
 
 @click.command()
-@_cell_options
+@cell_options
 @click.option(
     "--bind",
     default="tcp://127.0.0.1:5555",
@@ -103,34 +116,73 @@ def run(**given: Any) -> None:
     metavar="ADDRESS",
     help="Where to listen.",
 )
+@click.option("--tun", metavar="NAME", help="The TUN device out of which live UEs' packets come.")
+@live_option
 def bs(**given: Any) -> None:
     """Run a base station, and wait for its UEs to attach with `slotbid ue`."""
-    _run_and_show(config_from(given), None, None, given)
+    config, tun = config_from(given), None
+    if given["tun"] is not None:
+        if given["realtime"]:
+            raise InputError("a cell with --tun is always paced; leave out --realtime")
+        config, tun, given["paced"] = make_live(config, given), open_device(given["tun"]), True
+    elif given["live"]:
+        raise InputError("--live needs a device for the packets; add --tun NAME")
+    _run_and_show(config, Layout(None, tun=tun), given)
 
 
-def _run_and_show(
-    config: Config, processes: int | None, hosts: Hosts | None, given: dict[str, Any]
-) -> None:
-    if given["keep_awake"] and not (given["realtime"] and processes != 0):
-        raise InputError("--keep-awake is for daemons in real time; give --realtime and processes")
-    keys = read_keys(given["keys"]) if given["keys"] else None
-    layout = Layout(processes, hosts, given["bind"], keys, given["insecure"])
-    options = RunOptions(
+def make_live(config: Config, given: dict[str, Any]) -> Config:
+    """With live UEs, and running until it is stopped unless the command line gives the slots."""
+    setup = with_live_ues(config.scenario, given["live"])
+    if not (given["slots"] or any(text.startswith("slots=") for text in given["settings"])):
+        setup = msgspec.structs.replace(setup, slots=MAX_SLOTS)
+    return replace(config, scenario=setup)
+
+
+def run_options(given: dict[str, Any]) -> RunOptions:
+    return RunOptions(
         out=given["out"],
         parent=Path("runs"),
         slot_log=given["slot_log"],
         realtime=given["realtime"],
+        paced=given["paced"],
         keep_awake=given["keep_awake"],
         lost_after_s=given["lost_after"],
         join_timeout_s=given["join_timeout"],
     )
-    stop, caught = threading.Event(), []
+
+
+def on_signals(act: Callable[[], None]) -> list[int]:
+    """Call `act` when the run is told to end. The list gets the signals that come."""
+    caught = []
 
     def on_signal(number: int, _: object) -> None:
         caught.append(number)
-        stop.set()
+        act()
         # A second one does not wait, as a policy that never returns would have it do.
         signal.signal(number, signal.SIG_DFL)
+
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as by nohup
+            signal.signal(number, on_signal)
+    return caught
+
+
+def show_result(summary: Summary, folder: Path | None, given: dict[str, Any]) -> None:
+    if given["as_json"]:
+        print_json(summary)
+    else:
+        print_result(summary, folder)
+
+
+def _run_and_show(config: Config, layout: Layout, given: dict[str, Any]) -> None:
+    if given["keep_awake"] and not (
+        (given["realtime"] or given["paced"]) and layout.processes != 0
+    ):
+        raise InputError("--keep-awake is for daemons; give --realtime or --paced, and processes")
+    keys = read_keys(given["keys"]) if given["keys"] else None
+    layout = replace(layout, bind=given["bind"], keys=keys, insecure=given["insecure"])
+    stop = threading.Event()
+    caught = on_signals(stop.set)
 
     def reassure() -> None:
         stop.wait()
@@ -138,21 +190,15 @@ def _run_and_show(
         print("Still stopping. Another Ctrl-C quits at once, without a summary.", file=sys.stderr)
 
     threading.Thread(target=reassure, daemon=True).start()
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as by nohup
-            signal.signal(number, on_signal)
     live = not given["plain"] and (given["as_json"] or results().isatty())
     try:
         with Monitor(live) as monitor:
-            summary, folder = run_cell(config, layout, options, monitor, stop)
+            summary, folder = run_cell(config, layout, run_options(given), monitor, stop)
     except RunError:
         if caught:
             sys.exit(128 + caught[0])
         raise
-    if given["as_json"]:
-        print_json(summary)
-    else:
-        print_result(summary, folder)
+    show_result(summary, folder, given)
     if caught:
         sys.exit(128 + caught[0])
     if not summary["complete"]:

@@ -1,6 +1,7 @@
-"""`slotbid paper`, `sweep` and `compare`."""
+"""`slotbid paper`, `sweep`, `compare` and `frontier`."""
 
 import sys
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import click
 from deploy.batch.runner import Batch
 from deploy.cli.options import (
     SLOTS,
+    Finite,
     config_from,
     json_option,
     out_option,
@@ -21,12 +23,13 @@ from deploy.cli.options import (
 from deploy.job.prepare import prepare
 from deploy.paper import experiments
 from deploy.paper.claims import claims
-from deploy.paper.plots import write_figures
+from deploy.paper.plots import all_notes, write_figures
 from deploy.scenario.config import Config
 from deploy.scenario.file import parse_value
 from deploy.studies import compare as comparing
+from deploy.studies import frontier as tracing
 from deploy.studies import sweep as sweeping
-from deploy.studies.rows import write_csv
+from deploy.studies.rows import Row, labelled_notes, write_csv
 from deploy.terminal.tables import figure, print_json, print_note, print_table
 from protocol.errors import InputError, RunError
 from protocol.text import printable
@@ -63,7 +66,7 @@ def _checked_config(given: dict[str, Any]) -> Config:
 def paper(
     quick: bool, runs: int | None, slots: int | None, out: Path, jobs: int | None, scheduler: str
 ) -> None:
-    """Regenerate the paper's Figures 3 to 9, and hold its claims against them."""
+    """Regenerate the paper's Figures 3 to 9, measure its section V-D, and check its claims."""
     design = experiments.QUICK if quick else experiments.FULL
     design = replace(design, runs=runs or design.runs, slots=slots or design.slots)
     data = experiments.experiments(design, Batch(out, jobs, scheduler))
@@ -71,6 +74,8 @@ def paper(
     table = claims(data)
     write_csv(out / "claims.csv", table)
     print_table(list(table[0]), ([str(cell) for cell in row.values()] for row in table), 4)
+    for note in all_notes(data):
+        print_note(note, "yellow")
     print_note(f"Figures and their data are in {out}")
 
 
@@ -101,31 +106,67 @@ def sweep(**given: Any) -> None:
     batch = Batch(out, given["jobs"], given["scheduler"])
     rows = sweeping.sweep(_checked_config(given), axes, given["seeds"], batch)
     write_csv(out / "sweep.csv", rows)
+    for note in labelled_notes(rows, lambda row: " ".join(f"{key}={row[key]}" for key in axes)):
+        print(printable(note), file=sys.stderr)
     print_note(str(out / "sweep.csv"))
     if failures := [row["failure"] for row in rows if row["failure"]]:
         raise RunError(f"{len(failures)} of {len(rows)} rows failed, the first with: {failures[0]}")
 
 
+def _comparison_options(study: str, schedulers: Sequence[str]) -> Callable[[Any], Any]:
+    return together(
+        scenario_options,
+        click.option(
+            "--schedulers",
+            default=",".join(schedulers),
+            callback=lambda _context, _option, text: [name.strip() for name in text.split(",")],
+            metavar="A,B,...",
+            help=f"Each a learner, a policy, or LEARNER+POLICY. Default: {', '.join(schedulers)}.",
+        ),
+        _seeds_option,
+        out_option(study),
+        json_option,
+        _worker_options,
+    )
+
+
 @click.command()
-@scenario_options
+@_comparison_options("compare", comparing.DEFAULT_SCHEDULERS)
 @click.option(
-    "--schedulers",
-    default=",".join(comparing.DEFAULT_SCHEDULERS),
-    metavar="A,B,...",
-    help="Each a learner, a policy, or LEARNER+POLICY. Default: pds, price and every other policy.",
+    "--tuned", is_flag=True, help="First search for each one's best setting, on other seeds."
 )
-@_seeds_option
-@out_option("compare")
-@json_option
-@_worker_options
 def compare(**given: Any) -> None:
-    """Run schedulers on the same channels and arrivals."""
+    """Run schedulers on the same channels and arrivals. The same command resumes."""
     out: Path = given["out"]
-    names = [name.strip() for name in given["schedulers"].split(",")]
-    batch = Batch(out, given["jobs"], given["scheduler"])
-    rows = comparing.compare(_checked_config(given), names, given["seeds"], batch)
+    batch, base = Batch(out, given["jobs"], given["scheduler"]), _checked_config(given)
+    rows = comparing.compare(base, given["schedulers"], given["seeds"], batch, given["tuned"])
     write_csv(out / "compare.csv", rows)
     comparing.plot_comparison(rows, out / "compare")
+    _show(rows, lambda row: row["scheduler"], given)
+
+
+@click.command()
+@_comparison_options("frontier", tracing.DEFAULT_SCHEDULERS)
+@click.option(
+    "--delays",
+    callback=lambda context, option, text: [
+        Finite(0.001, 1e9).convert(word, option, context)
+        for word in (text.split(",") if text else ())
+    ],
+    metavar="MS,MS,...",
+    help="Values for the shortest target. Default: 1/8, 1/4, 1/2 and all of the scenario's.",
+)
+def frontier(**given: Any) -> None:
+    """Plot power against delay, for each scheduler at its best. The same command resumes."""
+    out: Path = given["out"]
+    batch, base = Batch(out, given["jobs"], given["scheduler"]), _checked_config(given)
+    rows = tracing.frontier(base, given["schedulers"], given["delays"], given["seeds"], batch)
+    write_csv(out / "frontier.csv", rows)
+    tracing.plot_frontier(rows, out / "frontier")
+    _show(rows, tracing.label, given)
+
+
+def _show(rows: Sequence[Row], label: Callable[[Row], str], given: dict[str, Any]) -> None:
     if given["as_json"]:
         print_json(rows)
     else:
@@ -133,18 +174,22 @@ def compare(**given: Any) -> None:
             ("scheduler", "delay ms", "worst ÷ target", "met", "power W", "÷ floor", "bits up"),
             (
                 (
-                    row["scheduler"],
+                    label(row) + " *" * bool(row["notes"]),
                     f"{row['delay_mean_ms']:.1f}",
-                    f"{row['worst_delay_ratio']:.3f}",
-                    f"{row['targets_met']}/{row['targets']}",
+                    figure(row.get("worst_delay_ratio"), ".3f"),
+                    f"{row['targets_met']}/{row['targets']}" if "targets" in row else "-",
                     f"{row['power_mean_w']:.4g}",
-                    figure(row["power_over_floor"], ".3f"),
-                    str(row["uplink_bits"]),
+                    figure(row.get("power_over_floor"), ".3f"),
+                    figure(row.get("uplink_bits"), "d"),
                 )
                 for row in rows
                 if not row["failure"]
             ),
         )
-        print_note(f"The table, with intervals, and its plot are in {out}")
-    if failed := [f"{row['scheduler']} failed: {row['failure']}" for row in rows if row["failure"]]:
+        for row in (row for row in rows if row.get("setting")):
+            print_note(f"{label(row)} ran with --set {' --set '.join(row['setting'].split())}")
+        for note in labelled_notes(rows, label):
+            print_note(f"* {note}", "yellow")
+        print_note(f"The table, with intervals, and its plot are in {given['out']}")
+    if failed := [f"{label(row)} failed: {row['failure']}" for row in rows if row["failure"]]:
         raise RunError("\n".join(failed))

@@ -57,7 +57,7 @@ def channel(as_json: bool, **keys: Any) -> None:
     if (share := max((gains < edges[0]).mean(), (gains >= edges[-1]).mean())) > 0.5:
         series.table.notes.append(
             f"{share:.0%} of the samples fall in one end state of the default quantizer; "
-            "in a scenario, re-centre the trace with mean_db"
+            "in a scenario, set cell.quantizer to fitted, or re-centre the trace with mean_db"
         )
     facts = {
         "samples": len(gains),

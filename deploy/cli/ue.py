@@ -18,6 +18,7 @@ from protocol.keys import Keys, read_keys
 from protocol.plugins import load_class
 from protocol.scenario import MAX_UES
 from protocol.text import id_ranges, printable
+from protocol.tun import Tun, open_device
 from ue.daemon import serve
 from ue.learners.catalogue import LEARNERS
 
@@ -62,13 +63,20 @@ def _parser() -> _Parser:
     add("--patience", type=seconds, default=10.0, metavar="S",
         help="seconds of silence, once attached, before exiting (default 10)")  # fmt: skip
     add("--stay", action="store_true", help="never give up, and join one run after another")
+    add("--tun", action="append", default=[], metavar="NAME",
+        help="be a live UE, whose packets come from this TUN device")  # fmt: skip
+    add("--tun-fd", action="append", default=[], help=argparse.SUPPRESS)
     add("--launched", choices=("local", "ssh", "by hand"), help=argparse.SUPPRESS)
     return parser
 
 
 def main(arguments: Sequence[str]) -> None:
     options = _parser().parse_args(arguments)
-    count = options.count or options.processes
+    count = options.count or max(options.processes, len(options.tun))
+    if options.tun and options.processes > 1:
+        raise InputError("--tun is for one process; leave out --processes")
+    own_tuns = [open_device(name) for name in options.tun]
+    passed_tuns = {int(ue): int(fd) for ue, fd in (pair.split(":") for pair in options.tun_fd)}
     if options.processes > count:
         raise InputError(f"--processes is above --count; give at most {count}")
     keys = read_keys(options.keys) if options.keys else None
@@ -80,6 +88,7 @@ def main(arguments: Sequence[str]) -> None:
         LEARNERS.offer(load_class(spec))
 
     def host(ues: range) -> None:
+        tuns = own_tuns + [fd for ue, fd in sorted(passed_tuns.items()) if ue - options.id in ues]
         serve(
             options.connect,
             keys,
@@ -89,6 +98,7 @@ def main(arguments: Sequence[str]) -> None:
             silence_limit_s=options.patience,
             stay=options.stay,
             say=_say if options.launched in (None, "by hand") else lambda _: None,
+            ports=list(map(Tun, tuns)),
         )
 
     def watch_launcher() -> None:
@@ -139,6 +149,7 @@ def _command_for(options: argparse.Namespace, ues: range) -> list[str]:
     words = ["ue", "--connect", options.connect, "--count", str(len(ues))]
     words += [] if options.id is None else ["--id", str(options.id + ues.start)]
     words += [f"--plugin={spec}" for spec in options.plugin] + ["--stay"] * options.stay
+    words += [f"--tun-fd={pair}" for pair in options.tun_fd]
     words += ["--wait", str(options.wait), "--patience", str(options.patience)]
     return python_module("deploy", *words, "--launched", "local" if options.launched else "by hand")
 

@@ -5,11 +5,9 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from deploy.bounds.state_law import state_law
 from deploy.traces.series import Series, read_channel, read_traffic
 from protocol.arrays import Floats
 from protocol.errors import InputError
-from protocol.radio import Radio
 from protocol.scenario import (
     MAX_PACKET_FRAGMENTS,
     MAX_PACKETS_PER_SLOT,
@@ -73,25 +71,22 @@ def _channel(model: ChannelTrace, cell: CellSettings) -> tuple[Series, Samples]:
     if model.time_column is not None and len(times_s) > 1:
         step_s = float(np.median(np.diff(times_s)))
     times_s[0] = 0.0
-    samples = _samples(times_s, gains_db, max(series.duration_s + step_s, 1e-9))
-    law = state_law(model, Radio(cell), cell.slot_ms, {model.key: samples})
-    for share, end in ((law[0], "lowest"), (law[-1], "highest")):
-        if share > 0.5:
-            notes.append(
-                f"{share:.0%} of it falls in the {end} channel state, so the scheduler sees little "
-                "of it; re-centre it with mean_db, or widen cell.edges_db and cell.states_db"
-            )
-    return series, samples
+    return series, _samples(times_s, gains_db, max(series.duration_s + step_s, 1e-9))
 
 
 def _traffic(model: TrafficTrace, cell: CellSettings) -> tuple[Series, Samples]:
     series = read_traffic(model)
     assert series.times_s is not None
     packets = len(series.values)
-    if not series.duration_s:
+    if model.duration_ms:
+        period_s = model.duration_ms / 1e3
+        if series.times_s[-1] >= period_s:
+            raise InputError(f"{model.file} has packets after its duration_ms; raise that")
+    elif series.duration_s:
+        # One mean gap joins the end to the start, which keeps the packet rate.
+        period_s = series.duration_s * packets / (packets - 1)
+    else:
         raise InputError(f"{model.file}: all its packets have one time; give a longer trace")
-    # One mean gap joins the end to the start, which keeps the packet rate.
-    period_s = series.duration_s * packets / (packets - 1)
     if packets * cell.slot_ms / 1e3 > MAX_PACKETS_PER_SLOT * period_s:
         raise InputError(
             f"{model.file} brings over {MAX_PACKETS_PER_SLOT} packets a slot; check time_unit"

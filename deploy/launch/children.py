@@ -55,7 +55,12 @@ class Children:
         return self
 
     async def start(
-        self, name: str, command: Sequence[str], request: bytes, answers: bool = False
+        self,
+        name: str,
+        command: Sequence[str],
+        request: bytes,
+        answers: bool = False,
+        descriptors: Sequence[int] = (),
     ) -> Child:
         process = await asyncio.create_subprocess_exec(
             *command,
@@ -64,6 +69,7 @@ class Children:
             stderr=PIPE,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
             limit=2**28,
+            pass_fds=descriptors,
             # Ctrl-C reaches the launcher alone, which then stops the cell in order. A session of
             # its own would do that too, but Linux then lets each wake-up preempt the other side.
             process_group=0,

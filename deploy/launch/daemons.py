@@ -5,8 +5,8 @@ import contextlib
 import itertools
 import json
 import threading
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import msgspec
@@ -16,7 +16,7 @@ from basestation.summary import Summary
 from deploy.launch.children import Child, Children
 from deploy.launch.forks import python_module
 from deploy.launch.hosts import Hosts, ue_arguments
-from deploy.launch.station_process import StationRequest
+from deploy.launch.station_process import DRAIN_S, StationRequest
 from protocol.errors import InputError, RunError
 from protocol.keys import Keys, bind_address, join_address, split_address
 from protocol.transport import new_key_pair
@@ -30,6 +30,8 @@ class Reporter(Protocol):
     """Whoever follows the run."""
 
     def listening(self, address: str, keys: Keys | None) -> None: ...
+
+    def running(self) -> None: ...
 
     def say(self, text: str) -> None: ...
 
@@ -46,6 +48,9 @@ class Layout:
     bind: str | None = None
     keys: Keys | None = None
     insecure: bool = False
+    # The descriptors of TUN devices: the network side's, and each live UE's by its id.
+    tun: int | None = None
+    ue_tuns: Mapping[int, int] = field(default_factory=dict)
 
 
 def _keys(layout: Layout) -> tuple[Keys | None, Keys | None]:
@@ -79,19 +84,20 @@ async def run_daemons(
     async with Children(ue_hosts.hear) as children:
         encoded = msgspec.msgpack.encode(replace(request, bind=bind, keys=server_keys))
         command = python_module("deploy.launch.station_process")
-        station = await children.start("the base station", command, encoded, answers=True)
+        tun = [] if layout.tun is None else [layout.tun]
+        station = await children.start("the base station", command, encoded, True, tun)
         address = (await _unless(stop, _answer(station)))["address"]
         reporter.say(f"The base station listens at {address}")
         reporter.listening(_from_here(address), client_keys)
         for name, command in _ue_commands(request, layout, address, addresses):
-            ue_hosts.members.append(
-                await children.start(name, command, msgspec.json.encode(client_keys))
-            )
+            keys, tuns = msgspec.json.encode(client_keys), [*layout.ue_tuns.values()]
+            ue_hosts.members.append(await children.start(name, command, keys, descriptors=tuns))
 
         supervisor = asyncio.create_task(ue_hosts.supervise(request, station))
         try:
             while "summary" not in (answer := await _answer(station)):
                 ue_hosts.running = True
+                reporter.running()
         finally:
             supervisor.cancel()
             ue_hosts.run_ended = True
@@ -113,6 +119,7 @@ def _ue_commands(
     elif layout.processes:
         arguments = ue_arguments(_from_here(address), range(ues), layout.processes)
         arguments += [*extra, "--wait", str(request.job.join_timeout_s), "--launched", "local"]
+        arguments += [f"--tun-fd={ue}:{descriptor}" for ue, descriptor in layout.ue_tuns.items()]
         yield "this host", python_module("deploy", *arguments)
 
 
@@ -155,7 +162,7 @@ class _UeHosts:
                 break
         station.tell(b"stop")
         slot_s = request.job.scenario.cell.slot_ms / 1e3
-        await asyncio.sleep(2 * request.job.lost_after_s + slot_s + _STOP_GRACE_S)
+        await asyncio.sleep(2 * request.job.lost_after_s + slot_s + DRAIN_S + _STOP_GRACE_S)
         with contextlib.suppress(ProcessLookupError):
             station.process.kill()
 

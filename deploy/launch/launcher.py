@@ -39,6 +39,8 @@ class NoDisplay:
 
     def listening(self, address: str, keys: Keys | None) -> None: ...
 
+    def running(self) -> None: ...
+
     def say(self, text: str) -> None: ...
 
     def relay(self, text: str) -> None:
@@ -55,6 +57,7 @@ class RunOptions:
     parent: Path | None = None
     slot_log: bool = False
     realtime: bool = False
+    paced: bool = False
     keep_awake: bool = False
     lost_after_s: float = 3.0
     join_timeout_s: float = 60.0
@@ -95,10 +98,15 @@ def run_cell(
     """The summary, and the record's folder. A run that failed on its way says so in the summary."""
     stop, reporter = stop or threading.Event(), display or NoDisplay()
     _check(layout, config.scenario.ues)
-    job, hashes = prepare(config)
+    if options.realtime and options.paced:
+        raise InputError(
+            "a late slot is given up with --realtime, and run with --paced; choose one"
+        )
+    job, hashes = prepare(config, layout.tun is not None)
     job = msgspec.structs.replace(
         job,
         realtime=options.realtime,
+        paced=options.paced,
         lost_after_s=options.lost_after_s,
         join_timeout_s=options.join_timeout_s,
     )
@@ -109,6 +117,7 @@ def run_cell(
             "processes": layout.processes,
             "hosts": layout.hosts.names if layout.hosts else [],
             "realtime": options.realtime,
+            "paced": options.paced,
             "plugins": config.plugins,
             "traces_sha256": hashes,
         }
@@ -122,6 +131,7 @@ def run_cell(
         slot_log=options.slot_log,
         plugins=tuple(config.plugins),
         keep_awake=options.keep_awake,
+        tun=layout.tun,
     )
     try:
         if layout.processes == 0:

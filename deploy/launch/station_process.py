@@ -4,6 +4,7 @@ It reads its request from standard input, and answers in lines of JSON on standa
 input asks it to stop.
 """
 
+import math
 import signal
 import threading
 import time
@@ -25,6 +26,10 @@ from protocol.keys import Keys
 from protocol.scenario import Record
 from protocol.snapshot import Event
 from protocol.transport import Router
+from protocol.tun import Tun
+
+# A run that is told to stop goes on for up to this long while packets of live UEs still wait.
+DRAIN_S = 5.0
 
 
 class StationRequest(Record, frozen=True, kw_only=True):
@@ -36,6 +41,7 @@ class StationRequest(Record, frozen=True, kw_only=True):
     keys: Keys | None = None
     plugins: tuple[str, ...] = ()
     keep_awake: bool = False
+    tun: int | None = None
 
     def recorder(self, kind: type[Recorder] = Recorder) -> Recorder:
         return kind(Path(self.folder) if self.folder else None, self.job.scenario, self.slot_log)
@@ -67,14 +73,25 @@ def main() -> None:
             load_plugin(spec)
         recorder = request.recorder(AnnouncingRecorder)
         security: Security = "curve" if request.keys else "null"
-        station = Station(request.job, request.run, security, recorder, time.monotonic())
+        port = None if request.tun is None else Tun(request.tun)
+        station = Station(request.job, request.run, security, recorder, time.monotonic(), port)
         router = Router(request.bind, request.keys)
     except (InputError, RunError) as error:
         answer(error=str(error), bad_input=isinstance(error, InputError))
         return
     recorder.begin(station, time.monotonic())
     answer(address=router.address)
-    serve(station, router, lambda: stop.is_set() or recorder.failure is not None)
+    stop_by = math.inf
+
+    def should_stop() -> bool:
+        nonlocal stop_by
+        if not stop.is_set():
+            return recorder.failure is not None
+        stop_by = min(stop_by, time.monotonic() + DRAIN_S)
+        waiting = station.gateway and any(station.gateway.waiting.values())
+        return not waiting or time.monotonic() > stop_by
+
+    serve(station, router, should_stop)
     answer(summary=recorder.finish(station, time.monotonic()))
     router.close()
 

@@ -1,16 +1,17 @@
-"""Holds each claim of the paper's section VI against the measured rows."""
+"""Holds each claim of the paper's sections V-D and VI against the measured rows."""
 
 from collections.abc import Sequence
 from itertools import pairwise
 
 from deploy.paper.experiments import GROUPS
+from deploy.paper.game import FAIRNESS_AXES
 from deploy.studies.rows import Row
 
 # The paper says "much less" and gives no figure. This is the reading used here.
 _MUCH_LESS = 0.5
 
 
-def _claim(figure: int, claim: str, measured: str, whole: bool, part: bool) -> Row:
+def _claim(figure: int | str, claim: str, measured: str, whole: bool, part: bool) -> Row:
     verdict = "holds" if whole else "holds in part" if part else "fails"
     return {"figure": figure, "claim": claim, "measured": measured, "verdict": verdict}
 
@@ -84,6 +85,47 @@ def _more_bits(rows: Sequence[Row]) -> Row:
     return _claim(9, "More bits in a bid need less power", measured, all(saved), any(saved))
 
 
+def _penalty(rows: Sequence[Row]) -> Row:
+    last = rows[-1]
+    measured = (
+        f"among {last['ues']} UEs, {last['multiplier_ratio']:.2f} times the multiplier and "
+        f"{last['power_ratio']:.2f} times the power"
+    )
+    rises = [row[key] > 1 for row in rows[1:] for key in ("multiplier_ratio", "power_ratio")]
+    claim = "Other UEs raise a UE's multiplier and power"
+    return _claim("penalty", claim, measured, all(rises), any(rises))
+
+
+def _incentives(rows: Sequence[Row]) -> Row:
+    """A gain counts if the UE still meets its true target, and the whole interval is below 1."""
+    met = [row for row in rows if row["true_target_met"]]
+    gains = [row for row in met if row["own_power_ratio"] + row["own_power_ratio_ci95"] < 1]
+    measured = f"{len(gains)} of {len(rows)} misstatements gain"
+    if best := min(gains or met, key=lambda row: row["own_power_ratio"], default=None):
+        measured += (
+            f"; the best, under {best['policy']}, {best['strategy']} and changes its own power by "
+            f"{best['own_power_ratio'] - 1:+.1%} and the others' by "
+            f"{best['others_power_ratio'] - 1:+.1%}"
+        )
+    spoilt = {row["policy"] for row in gains}
+    claim = "No UE gains by misstating its needs"
+    return _claim(
+        "incentives", claim, measured, not gains, spoilt < {row["policy"] for row in rows}
+    )
+
+
+def _fairness(rows: Sequence[Row]) -> Row:
+    words, agree = [], []
+    for unit, what in FAIRNESS_AXES.items():
+        line = [row for row in rows if row["unit"] == unit]
+        line = sorted([r for r in line if _all_met(r)] or line, key=lambda r: r["power_mean_w"])
+        share, power = (line[-1][key] / line[0][key] for key in ("slot_share", "power_mean_w"))
+        agree.append(share > 1)
+        words.append(f"{what}: {power:.2f} times the power for {share:.2f} times the slots")
+    claim = "A UE that pays more power has more of the slots"
+    return _claim("fairness", claim, "; ".join(words), all(agree), any(agree))
+
+
 def claims(data: dict[str, list[Row]]) -> list[Row]:
     def second(name: str) -> list[Row]:
         return [row for row in data[name] if row["group"] == GROUPS[1]]
@@ -97,4 +139,7 @@ def claims(data: dict[str, list[Row]]) -> list[Row]:
         _met(7, "M-LWDF's delay is met as a target", ours),
         _against_mlwdf(ours),
         _more_bits(data["bits"]),
+        _penalty(data["penalty"]),
+        _incentives(data["incentives"]),
+        _fairness(data["fairness"]),
     ]

@@ -1,4 +1,4 @@
-"""The experiments of the paper's section VI, as rows of data."""
+"""The experiments of the paper's sections V-D and VI, as rows of data."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from basestation.summary import Summary
 from deploy.batch.runner import Batch
 from deploy.bounds.load import load_bounds
+from deploy.paper import game
 from deploy.scenario.config import configure
 from deploy.studies.rows import Row, interval, over_runs
 from protocol.radio import bits_for
@@ -24,6 +25,8 @@ class Design:
     gains_db: tuple[float, ...]
     peaks_w: tuple[float, ...]
     codebook_targets_ms: tuple[float, ...]
+    cell_sizes: tuple[int, ...]
+    loads_per_ms: tuple[float, ...]
 
 
 FULL = Design(
@@ -33,8 +36,19 @@ FULL = Design(
     (-13, -8.47, -5.41, -3.28, -1.59, -0.08, 1.42),
     (1.5, 2.25, 3.0, 4.5),
     (25, 100, 175),
+    (1, 2, 5, 10, 20, 25),
+    (0.025, 0.05, 0.1, 0.14),
 )
-QUICK = Design(2, 25_000, (25, 50, 100, 175), (-13, -8.47, -3.28, 1.42), (1.5, 3, 4.5), (25, 100))
+QUICK = Design(
+    2,
+    25_000,
+    (25, 50, 100, 175),
+    (-13, -8.47, -3.28, 1.42),
+    (1.5, 3, 4.5),
+    (25, 100),
+    (1, 5, 20),
+    (0.05, 0.1, 0.14),
+)
 
 
 def codebook(bits: int, load: float) -> list[int]:
@@ -80,6 +94,9 @@ def experiments(design: Design, batch: Batch) -> dict[str, list[Row]]:
         "gains": [{"group[1].channel.mean_db": gain} for gain in design.gains_db],
         "bits": [{"cell.rates": codebooks[b], "group[1].delay_ms": t} for b, t in bit_points],
         "signalling": [{"cell.rates": rates} for rates in codebooks.values()],
+        "loads": [{"group[1].traffic.packets_per_ms": load} for load in design.loads_per_ms],
+        "penalty": [{"group": [{"count": size}]} for size in design.cell_sizes],
+        "incentives": game.INCENTIVE_POINTS,
     }
     flat = iter(runner.run([point for points in plan.values() for point in points]))
     runs = {name: [next(flat) for _ in points] for name, points in plan.items()}
@@ -96,6 +113,13 @@ def experiments(design: Design, batch: Batch) -> dict[str, list[Row]]:
         return {"bits": bits, "rates": " ".join(map(str, codebooks[bits]))}
 
     return {
+        "penalty": game.penalty(design.cell_sizes, runs["penalty"]),
+        "incentives": game.incentives(runs["incentives"]),
+        "fairness": [
+            *game.fairness("packets/ms", design.loads_per_ms, runs["loads"], GROUPS[1]),
+            *game.fairness("ms", design.targets_ms, runs["targets"], GROUPS[1]),
+            *game.fairness("dB", design.gains_db, runs["gains"], GROUPS[1]),
+        ],
         "targets": by_group("targets", "group2_target_ms", design.targets_ms),
         "gains": by_group("gains", "group2_gain_db", design.gains_db),
         "m-lwdf": _against_mlwdf(runner, design.peaks_w, runs["m-lwdf"]),

@@ -3,8 +3,11 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from deploy.plotting import log_scale, new_figure, save
-from deploy.studies.rows import Row, write_csv
+from matplotlib.figure import Figure
+
+from deploy.paper.game import FAIRNESS_AXES, POLICIES
+from deploy.plotting import add_notes, log_scale, new_figure, save
+from deploy.studies.rows import Row, labelled_notes, write_csv
 
 _DELAY = ("delay_mean_ms", "delay_ci95_ms", "mean packet delay (ms)")
 _POWER = ("power_mean_w", "power_ci95_w", "mean power (W a UE)")
@@ -14,6 +17,16 @@ _X = {
     "m-lwdf": ("peak_power_w", "peak power (W)", "scheme"),
     "bits": ("group2_target_ms", "delay target of group 2 (ms)", "bits"),
     "signalling": ("bits", "bits in a bid", ""),
+}
+_LABELS = {
+    "targets": "at {group2_target_ms:g} ms",
+    "gains": "at {group2_gain_db:g} dB",
+    "m-lwdf": "{scheme} at {peak_power_w:g} W",
+    "bits": "{bits} bits at {group2_target_ms:g} ms",
+    "signalling": "with {bits} bits",
+    "penalty": "with {ues} UEs",
+    "incentives": "{policy}, {strategy}",
+    "fairness": "at {value:g} {unit}",
 }
 
 
@@ -60,6 +73,82 @@ def write_figures(data: dict[str, list[Row]], folder: Path) -> None:
             log_scale(axes, "y")
         axes.set(xlabel=x_label, ylabel=y_label)
         axes.set_title(plot.title, fontsize=11)
-        axes.legend(title=f"{rows[0]['runs']} runs a point, 95 % intervals", title_fontsize=8)
-        save(figure, folder / name, ("png", "pdf"))
-        write_csv(folder / f"{name}.csv", rows)
+        _finish(figure, rows, plot.experiment, folder / name)
+    for name, draw in (("penalty", _penalty), ("incentives", _incentives), ("fairness", _fairness)):
+        _finish(draw(data[name]), data[name], name, folder / name)
+
+
+def all_notes(data: dict[str, list[Row]]) -> list[str]:
+    rows = [row | {"label": f"{name} {_label(row, name)}"} for name in data for row in data[name]]
+    return labelled_notes(rows, lambda row: row["label"])
+
+
+def _label(row: Row, experiment: str) -> str:
+    return _LABELS[experiment].format(**row)
+
+
+def _finish(figure: Figure, rows: list[Row], experiment: str, stem: Path) -> None:
+    figure.axes[0].legend(title=f"{rows[0]['runs']} runs a point, 95 % intervals", title_fontsize=8)
+    add_notes(figure, labelled_notes(rows, lambda row: _label(row, experiment)))
+    save(figure, stem, ("png", "pdf"))
+    write_csv(stem.with_suffix(".csv"), rows)
+
+
+def _columns(rows: list[Row], *keys: str) -> list[list[float]]:
+    return [[row[key] for row in rows] for key in keys]
+
+
+def _penalty(rows: list[Row]) -> Figure:
+    figure, panels = new_figure(2, 9, 3.8)
+    for axes, what in zip(panels, ("multiplier", "power"), strict=True):
+        points = _columns(rows, "ues", f"{what}_ratio", f"{what}_ratio_ci95")
+        axes.errorbar(points[0], points[1], points[2], marker="o", label="measured")
+        axes.axhline(1, ls=":", color="black", lw=1)
+        axes.set(xlabel="UEs in the cell", ylabel=f"a UE's {what} ÷ its {what} alone")
+    figure.suptitle("Section V-D. The multi-user penalty", fontsize=11)
+    return figure
+
+
+def _incentives(rows: list[Row]) -> Figure:
+    figure, panels = new_figure(2, 10, 4)
+    for axes, key, whose in zip(panels, ("own", "others"), ("its own", "the others'"), strict=True):
+        for number, policy in enumerate(POLICIES):
+            line = [row for row in rows if row["policy"] == policy]
+            ratios, spreads = _columns(line, f"{key}_power_ratio", f"{key}_power_ratio_ci95")
+            places = [place + 0.26 * (number - 1) for place in range(len(line))]
+            changes = [100 * (ratio - 1) for ratio in ratios]
+            bars = axes.bar(places, changes, 0.24, yerr=[100 * s for s in spreads], label=policy)
+            axes.bar_label(
+                bars, ["" if row["true_target_met"] else "missed" for row in line], fontsize=7
+            )
+        axes.set_xticks(range(len(line)), [row["strategy"] for row in line])
+        axes.axhline(0, color="black", lw=1)
+        axes.set_ylabel(f"change in {whose} power (%)")
+    figure.suptitle("Section V-D. One UE of 20 misstates its needs", fontsize=11)
+    return figure
+
+
+def _fairness(rows: list[Row]) -> Figure:
+    figure, panels = new_figure(3, 11, 3.8)
+    for axes, (unit, what) in zip(panels, FAIRNESS_AXES.items(), strict=True):
+        line = [row for row in rows if row["unit"] == unit]
+        share, power, power_ci, share_ci = _columns(
+            line, "slot_share", "power_mean_w", "power_ci95_w", "slot_share_ci95"
+        )
+        axes.errorbar(share, power, power_ci, share_ci, marker="o", label="group 2")
+        for row in (line[0], line[-1]):
+            place = (row["slot_share"], row["power_mean_w"])
+            axes.annotate(
+                f"{row['value']:g} {unit}",
+                place,
+                (0, 7),
+                textcoords="offset points",
+                ha="center",
+                fontsize=8,
+            )
+        axes.margins(0.2)
+        axes.locator_params(axis="x", nbins=5)
+        axes.set(xlabel="a UE's share of the slots", title=f"as its {what} varies")
+    panels[0].set_ylabel("mean power (W a UE)")
+    figure.suptitle("Section V-D. Fairness", fontsize=11)
+    return figure

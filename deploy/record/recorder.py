@@ -9,7 +9,10 @@ import numpy as np
 from basestation.station import Station
 from basestation.summary import Summary, summarize
 from deploy.csv_text import quoted
-from deploy.diagnosis import explain_misses
+from deploy.diagnosis.misses import explain_misses
+from deploy.diagnosis.saturation import explain_saturation
+from deploy.record.replay import ARRIVALS_HEADER, arrivals_file, for_replay
+from deploy.scenario.file import to_toml
 from protocol.arrays import Floats, Ints
 from protocol.messages import DELAY_QUANTILES
 from protocol.radio import Radio
@@ -20,7 +23,7 @@ _SERIES_HEADER = (
     "slot,ue,group,delay_target_ms,delay_window_ms,delay_mean_ms,queue,power_mean_w,multiplier,"
     "share\n"
 )
-_SLOTS_HEADER = "slot,ue,state,rate,power_w,latency_us\n"
+_SLOTS_HEADER = "slot,ue,state,rate,power_w,latency_us,subband,failed\n"
 # summary.json is renewed this often, and less often if that would take over 1 % of the time.
 _SUMMARY_S = 2.0
 
@@ -44,6 +47,8 @@ class Recorder:
     def begin(self, station: Station, now: float) -> None:
         self._write("events.jsonl", b"")
         self._write("series.csv", _SERIES_HEADER.encode())
+        for ue in station.job.scenario.live_ids:
+            self._write(arrivals_file(ue), ARRIVALS_HEADER)
         if self._slot_log:
             self._write("slots.csv", _SLOTS_HEADER.encode())
         self._write_summary(summarize(station, now))
@@ -55,14 +60,16 @@ class Recorder:
         if self._slot_log:
             rates, power_w = self._radio.rates, self._radio.power_w.tolist()
             lines = [
-                f"{slot},{ue},{state},{rates[bid]},{power_w[state][bid]!r},{latency_ns / 1e3:.1f}\n"
+                f"{slot},{ue},{state},{rates[bid]},{power_w[state][bid]!r},"
+                f"{latency_ns / 1e3:.1f},{band},{failed}\n"
                 if bid
-                else f"{slot},,,0,0,{latency_ns / 1e3:.1f}\n"
-                for slot, ue, bid, state, latency_ns in slot_rows.tolist()
+                else f"{slot},,,0,0,{latency_ns / 1e3:.1f},,\n"
+                for slot, ue, bid, state, latency_ns, band, failed in slot_rows.tolist()
             ]
             self._write("slots.csv", "".join(lines).encode())
 
     def sample(self, station: Station, now: float) -> None:
+        self._write_arrivals(station)
         if self._folder:
             self._write_series(station)
             if now >= self._summary_at:
@@ -72,7 +79,7 @@ class Recorder:
 
     def finish(self, station: Station, now: float) -> Summary:
         summary = summarize(station, now)
-        summary["notes"] += explain_misses(station)
+        summary["notes"] += explain_saturation(station) + explain_misses(station)
         if self._folder:
             if station.statistics.slots > self._sampled_slot:
                 self._write_series(station)
@@ -83,9 +90,23 @@ class Recorder:
             learnt = {"quantiles": [share / 1_000 for share in DELAY_QUANTILES], "ues": ues}
             self._write("learnt.json", msgspec.json.encode(learnt), whole=True)
             self._write_summary(summary)
+            if station.gateway and station.statistics.slots:
+                self._write_arrivals(station)
+                setup = for_replay(station.job.scenario, summary)
+                self._write("scenario.toml", to_toml(setup).encode(), whole=True)
         if self.failure:
             summary.update(complete=False, failure=summary["failure"] or self.failure)
         return summary
+
+    def _write_arrivals(self, station: Station) -> None:
+        if station.gateway:
+            arrivals, slot_ms = station.gateway.arrivals, station.job.scenario.cell.slot_ms
+            for ue in {ue for ue, _, _ in arrivals}:
+                lines = [
+                    f"{slot * slot_ms:.15g},{size}\n" for own, slot, size in arrivals if own == ue
+                ]
+                self._write(arrivals_file(ue), "".join(lines).encode())
+            arrivals.clear()
 
     def _write_series(self, station: Station) -> None:
         statistics = station.statistics

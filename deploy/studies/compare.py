@@ -5,10 +5,12 @@ from pathlib import Path
 
 from basestation.policies.catalogue import POLICIES
 from deploy.batch.runner import Batch
-from deploy.plotting import log_scale, new_figure, save
+from deploy.job.prepare import prepare
+from deploy.plotting import add_notes, log_scale, new_figure, save
 from deploy.plugins import load_plugin
 from deploy.scenario.config import Config
-from deploy.studies.rows import Row, over_runs
+from deploy.studies.rows import Row, labelled_notes, over_runs
+from deploy.studies.tuning import describe, tune
 from protocol.errors import InputError
 from protocol.text import printable, suggest
 from ue.learners.catalogue import LEARNERS
@@ -16,7 +18,7 @@ from ue.learners.catalogue import LEARNERS
 DEFAULT_SCHEDULERS = ("pds", "price", *POLICIES.built_in[1:])
 
 
-def _variant(base: Config, scheduler: str) -> Config:
+def variant(base: Config, scheduler: str) -> Config:
     """A scheduler is a learner, a policy, or LEARNER+POLICY. The other half is the scenario's."""
     settings: dict[str, str] = {}
     for word in scheduler.split("+"):
@@ -35,21 +37,35 @@ def _variant(base: Config, scheduler: str) -> Config:
     return base.set(settings)
 
 
-def compare(base: Config, schedulers: Sequence[str], seeds: int, batch: Batch) -> list[Row]:
-    first = base.scenario.seed
-    variants = [_variant(base, scheduler) for scheduler in schedulers]
-    results = batch.run([v.set({"seed": first + n}) for v in variants for n in range(seeds)])
+def compare(
+    base: Config, schedulers: Sequence[str], seeds: int, batch: Batch, tuned: bool = False
+) -> list[Row]:
+    variants = [variant(base, scheduler) for scheduler in schedulers]
+    rows = measure(variants, seeds, batch, tuned)
+    return [{"scheduler": name} | row for name, row in zip(schedulers, rows, strict=True)]
+
+
+def measure(configs: Sequence[Config], seeds: int, batch: Batch, tuned: bool) -> list[Row]:
+    """A row for each config. Tuning uses the seeds after those that are reported."""
+    first = configs[0].scenario.seed
+    settings = tune(configs, first + seeds, batch) if tuned else [{} for _ in configs]
+    pairs = list(zip(configs, settings, strict=True))
+    results = batch.run([c.set({**s, "seed": first + n}) for c, s in pairs for n in range(seeds)])
     rows: list[Row] = []
-    for number, scheduler in enumerate(schedulers):
+    for number, (config, setting) in enumerate(pairs):
         runs = results[number * seeds : (number + 1) * seeds]
         if failure := next((run["failure"] for run in runs if run["failure"]), None):
-            rows.append({"scheduler": scheduler, "failure": failure})
+            rows.append({"failure": failure, "setting": describe(setting), "notes": []})
             continue
-        row = {"scheduler": scheduler} | over_runs(runs)
-        floor_w, wire = runs[0]["power_floor_w"], runs[0]["wire"]
+        row, wire = over_runs(runs), runs[0]["wire"]
+        notes = row.pop("notes")
+        floor_w = prepare(config)[0].floor_w  # the scenario's own, whatever the cap
+        if floor_w and row["power_mean_w"] < floor_w and runs[0]["power_floor_w"] is None:
+            notes.append("The power is below the floor because this cap cannot carry the load.")
         row["power_over_floor"] = row["power_mean_w"] / floor_w if floor_w else None
         row["uplink_bits"] = wire["bid_bits"] + wire["report_bits"]
-        rows.append(row | {"failure": None})
+        row |= {"failure": None, "setting": describe(setting), "power_floor_w": floor_w}
+        rows.append(row | {"notes": notes})
     return rows
 
 
@@ -78,4 +94,5 @@ def plot_comparison(rows: Sequence[Row], stem: Path) -> None:
         axes.set_yticks(places, [""] * len(rows))
         axes.margins(x=0.3)
     figure.suptitle("Blue met every target; red did not", fontsize=10)
+    add_notes(figure, labelled_notes(rows[::-1], lambda row: row["scheduler"]))
     save(figure, stem)

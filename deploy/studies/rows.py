@@ -2,7 +2,8 @@
 
 import csv
 import math
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +57,32 @@ def over_runs(summaries: Sequence[Summary], group: str | None = None) -> Row:
         "targets_met": sum(run["targets_met"] for run in runs),
         "targets": sum(run["targets"] for run in runs),
         "worst_delay_ratio": max(run["worst_delay_ratio"] for run in runs),
+        "notes": list(dict.fromkeys(note for summary in summaries for note in summary["notes"])),
     }
+
+
+def labelled_notes(rows: Iterable[Row], label: Callable[[Row], str]) -> list[str]:
+    """The rows' notes, each after its row's label. Those that differ only in numbers stand once."""
+    rows = [row for row in rows if not row.get("failure")]
+    kinds: dict[str, dict[str, str]] = {}
+    for row in rows:
+        for note in row["notes"]:
+            kinds.setdefault(re.sub(r"[-+]?\d[-\d.,e ]*(\.\.\. )?", "", note), {}).setdefault(
+                label(row), note
+            )
+    lines = []
+    for notes in kinds.values():
+        (first, note), *others = notes.items()
+        if len(notes) == len({label(row) for row in rows}) > 1 and len({*notes.values()}) == 1:
+            lines.append(note)
+        else:
+            likewise = f" Likewise: {'; '.join(name for name, _ in others)}." * bool(others)
+            lines.append(f"{first}: {note}{likewise}")
+    return lines
+
+
+def _cell(value: object) -> object:
+    return inert(" ".join(value) if isinstance(value, list) else value)
 
 
 def write_csv(path: Path, rows: Iterable[Mapping[str, object]]) -> None:
@@ -65,4 +91,4 @@ def write_csv(path: Path, rows: Iterable[Mapping[str, object]]) -> None:
         columns = list(dict.fromkeys(key for row in table for key in row))
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(inert, columns))
-        writer.writerows([inert(row.get(key)) for key in columns] for row in table)
+        writer.writerows([_cell(row.get(key)) for key in columns] for row in table)

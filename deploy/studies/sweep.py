@@ -42,5 +42,5 @@ def sweep(
                 row["cell_power_mean_w"] = summary["power_mean_w"]
                 row["cell_power_floor_w"] = summary["power_floor_w"]
                 row["digest"] = summary["digest"]
-            rows.append(row | {"failure": summary["failure"]})
+            rows.append(row | {"failure": summary["failure"], "notes": summary.get("notes", [])})
     return rows

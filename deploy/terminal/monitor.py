@@ -13,6 +13,7 @@ from deploy.terminal.feed import follow
 from deploy.terminal.screen import Screen
 from protocol.errors import RunError
 from protocol.keys import Keys
+from protocol.scenario import MAX_SLOTS
 from protocol.snapshot import Snapshot
 from protocol.text import printable
 
@@ -65,6 +66,9 @@ class Monitor:
 
     relay = say
 
+    def running(self) -> None:
+        """The snapshots show it."""
+
     def listening(self, address: str, keys: Keys | None) -> None:
         def feed() -> None:
             period_s = _FRAME_S if self._live else 1.0
@@ -100,8 +104,9 @@ class Monitor:
         if now.phase == "joining":
             self.say(f"waiting for UEs: {now.attached} of {now.ues} attached")
             return
+        of_all = f" of {now.slots:,}" * (now.slots < MAX_SLOTS)
         pace = f", {now.late_bids:,} late bids, {now.overrun_slots:,} overruns" * now.realtime
         self.say(
-            f"slot {now.slot:,} of {now.slots:,}, {now.slots_per_s:,.0f} slots/s, "
+            f"slot {now.slot:,}{of_all}, {now.slots_per_s:,.0f} slots/s, "
             f"{now.met} of {now.targets} targets met, {now.power_w:.4g} W a UE{pace}"
         )

@@ -42,7 +42,8 @@ def headlines(summary: Summary) -> dict[str, str]:
         "Targets": f"{met} of {targets} met, to within {MET_WITHIN - 1:.0%}"
         + f"; {len(ues) - targets} had no packets" * (targets < len(ues)),
         "Power": f"{power_w:.4g} W a UE"
-        + (f", {power_w / floor_w:.3f} times the floor of {floor_w:.4g} W" if floor_w else ""),
+        + (f", {power_w / floor_w:.3f} times the floor of {floor_w:.4g} W" if floor_w else "")
+        + (f"; no floor, since {why}" if (why := summary.get("no_floor_reason")) else ""),
         "Slots": f"{slots:,}{ending} at {summary['slots_per_s']:,.0f} a second, "
         f"policy {summary['policy']}, seed {summary['seed']}",
         "Wire": f"{wire['uplink_bytes']:,} bytes up, {wire['downlink_bytes']:,} down",
@@ -52,6 +53,23 @@ def headlines(summary: Summary) -> dict[str, str]:
         lines["Pace"] = (
             f"{pace['on_time_slots'] / max(slots, 1):.2%} of slots on time, "
             f"{pace['late_bids']:,} late bids, {pace['overrun_slots']:,} overrun slots"
+        )
+    if lag := summary.get("paced"):
+        lines["Lag"] = (
+            "p50 {lag_p50_ms:.2f} ms, p99 {lag_p99_ms:.2f} ms, at most {lag_max_ms:.1f} ms".format(
+                **lag
+            )
+        )
+    if (radiated_w := summary.get("power_radiated_w", power_w)) < 0.9999 * power_w:
+        lines["Radiated"] = f"{radiated_w:.4g} W a UE; the rest is circuit power"
+    if summary.get("failed_share"):
+        lines["Failed"] = f"{summary['failed_share']:.2%} of transmissions"
+    if summary.get("packets_dropped"):
+        lines["Buffers"] = f"{summary['packets_dropped']:,} packets dropped"
+    for ue in (summary.get("live") or {}).get("ues", ()):
+        lines[f"Live {ue['id']}"] = (
+            f"{ue['bytes_delivered']:,} of {ue['bytes_offered']:,} bytes delivered; "
+            f"the way back takes {summary['live']['way_back_ms']:g} ms"
         )
     if summary["dropped"]:
         lines["Dropped"] = ", ".join(f"{n:,} {kind}" for kind, n in summary["dropped"].items())

@@ -13,6 +13,7 @@ from rich.style import Style
 
 from basestation.statistics import MET_WITHIN
 from deploy.terminal.marks import level, sparkline
+from protocol.scenario import MAX_SLOTS
 from protocol.snapshot import Snapshot, UeRow
 from protocol.text import printable
 
@@ -67,10 +68,12 @@ class Screen:
     def _heading(self, width: int) -> list[Line]:
         now = self._now
         state = f"{now.phase}: {now.attached} of {now.ues} UEs attached"
-        mode = "real time" if now.realtime else "lockstep"
+        mode = "real time" if now.realtime else "lockstep" if now.lag_p99_ms is None else "paced"
         title = f"  {now.policy} · {mode}" + (f" · {now.run}" if width >= _WIDE else "")
         share = min(max(now.slot / max(now.slots, 1), 0.0), 1.0)
         count = f" {share:4.0%}  slot {now.slot:,} of {now.slots:,}"
+        if now.slots == MAX_SLOTS:
+            count = f" slot {now.slot:,}"
         bar = max(width - len(count), 0)
         return [
             [
@@ -89,6 +92,8 @@ class Screen:
         now = self._now
         latency = f"{_number(now.latency_p50_ms, '.3g')} / {_number(now.latency_p99_ms, '.3g')} ms"
         floor = f"{now.power_w / now.floor_w:.3f}× floor" if now.floor_w else "no floor"
+        if now.power_w < (now.floor_w or 0):
+            floor = "< floor: short run"
         load = f"{now.carried:.2f}/slot"
         if now.capacity_share is not None:
             load += f", {min(now.capacity_share, 99):.0%}" + " of capacity" * (width >= 120)
@@ -110,6 +115,12 @@ class Screen:
                 ("late bids", f"{now.late_bids:,}", _BOLD),
                 ("overruns", f"{now.overrun_slots:,}", _BOLD),
                 ("pace", "not kept" if behind else "kept", _BAD if behind else _GOOD),
+            ]
+        if now.lag_p99_ms is not None or now.packets_dropped or now.failed_share:
+            figures += [
+                ("dropped", f"{now.packets_dropped:,}", _WARN if now.packets_dropped else _BOLD),
+                ("failed", f"{now.failed_share:.1%} of those sent", _BOLD),
+                ("lag p99", _number(now.lag_p99_ms, ".3g", " ms"), _BOLD),
             ]
         widths = (width * 31 // 100 - 10, width * 42 // 100 - 9, 14)
         lines: list[Line] = [[] for _ in range(len(figures) // 3)]

@@ -81,13 +81,18 @@ def read_traffic(spec: TrafficTrace) -> Series:
             raise InputError(f"every value of {cells.name} is 0 or missing; check the column")
         if spec.gap_column:
             times_s = _add_up_gaps(table, rows, spec)
+        elif spec.duration_ms:  # its times count from the start of the recording
+            amounts, per_second = parse_amounts(clock, spec.time_unit, table.notes)
+            clock.require(amounts >= 0, "not a time from the start; leave out duration_ms")
+            times_s = amounts / per_second
         else:
             is_wiresharks = table.layout.endswith(("capture", "listing"))
             times_s = parse_times(
                 clock, spec.time_unit or ("s" if is_wiresharks else None), table.notes
             )
             clock.require(~(np.isnan(times_s) & valid), "but its row has a size; give the time")
-        times_s -= times_s[valid].min()
+        if spec.duration_ms is None:
+            times_s -= times_s[valid].min()
         clock.require(~(times_s > _LONGEST_S), "decades from the first time; mend one of them")
     except InputError as error:
         raise InputError(f"{spec.file}: {error}") from None

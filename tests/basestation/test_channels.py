@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from basestation.channels import Channels, make_gains
+from basestation.channels import Channels
+from basestation.fading import make_gains
 from protocol.radio import Radio
-from protocol.scenario import Rayleigh, Rician
+from protocol.scenario import CellSettings, Rayleigh, Rician
 from tests.rig import job_for
 
 
@@ -22,7 +23,9 @@ def test_the_quantizer_sees_the_exponential_law():
 
 @pytest.mark.parametrize("doppler_hz", [None, 80])
 def test_rician_amplitudes_follow_the_rice_law(doppler_hz):
-    gains = make_gains(Rician(mean_db=0, k_db=6, doppler_hz=doppler_hz), 1, 1, range(10), {})
+    gains = make_gains(
+        Rician(mean_db=0, k_db=6, doppler_hz=doppler_hz), CellSettings(), 1, range(10), {}
+    )
     k = 10**0.6
     rice = stats.rice((2 * k) ** 0.5, scale=(2 * k + 2) ** -0.5)
     assert stats.kstest(gains(np.arange(20_000)).ravel() ** 0.5, rice.cdf).statistic < 0.01
@@ -31,7 +34,7 @@ def test_rician_amplitudes_follow_the_rice_law(doppler_hz):
 @pytest.mark.parametrize("doppler_hz", [10, 31.9, 100])
 def test_each_ues_fading_has_clarkes_autocorrelation(doppler_hz):
     model = Rayleigh(mean_db=0, doppler_hz=doppler_hz)
-    gains = make_gains(model, 1, 1, range(8), {})(np.arange(60_000))
+    gains = make_gains(model, CellSettings(), 1, range(8), {})(np.arange(60_000))[0]
     assert gains.mean(axis=0) == pytest.approx(1, abs=0.03)
     # The power's correlation is the square of the amplitude's, J₀(2π·f·τ).
     lags = np.array([1, 3, 10, 30])

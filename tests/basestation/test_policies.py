@@ -88,7 +88,7 @@ def test_ties_fall_uniformly_and_independently():
     for slot in range(20_000):
         cell.open(slot)
         cell.take(slice(0, 6), bytes([5, 4, 5, 5, 0, 5]), ())
-        winners.append(cell.schedule()[0])
+        winners.append(cell.schedule()[0][0])
     pairs = np.bincount(np.array(winners[::2]) * 6 + winners[1::2], minlength=36)
     tied = [first * 6 + second for first in (0, 2, 3, 5) for second in (0, 2, 3, 5)]
     assert pairs[tied].sum() == 10_000
@@ -98,7 +98,7 @@ def test_ties_fall_uniformly_and_independently():
 def test_a_slot_without_a_bid_is_idle():
     cell = strong_cell(2)
     cell.open(0)
-    assert cell.schedule() == (-1, 0)
+    assert cell.schedule() == []
 
 
 @given(st.lists(st.integers(0, 3), min_size=1, max_size=4))

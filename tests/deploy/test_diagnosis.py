@@ -6,7 +6,7 @@ import pytest
 
 from deploy import api
 from deploy.bounds.least_delay import Alone
-from deploy.diagnosis import explain_misses
+from deploy.diagnosis.misses import explain_misses
 from tests.rig import Net, job_for, run_noted
 
 FADE = [{"slot": 2_000, "channel": {"mean_db": -25}}, {"slot": 5_000, "channel": {}}]

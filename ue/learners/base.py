@@ -4,6 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
+from msgspec import Struct
+
+from protocol.plugins import TuningGrid
 from protocol.radio import Radio
 from protocol.scenario import Record
 from protocol.seeding import Seeded
@@ -30,7 +33,8 @@ class MultiLearner(ABC):
     the schedule.
     """
 
-    Options: ClassVar[type[Record]] = Record
+    Options: ClassVar[type[Struct]] = Record
+    tuning_grid: ClassVar[TuningGrid] = {}
 
     def __init__(self, radio: Radio, ues: Sequence[Ue], options: Any) -> None:
         self.radio, self.ues = radio, ues
@@ -66,7 +70,8 @@ class Observation(NamedTuple):
 class Learner(Seeded, ABC):
     """Bids for one UE, slot by slot. This is the class that a user's own learner extends."""
 
-    Options: ClassVar[type[Record]] = Record
+    Options: ClassVar[type[Struct]] = Record
+    tuning_grid: ClassVar[TuningGrid] = {}
     multiplier = 0.0
 
     def __init__(self, radio: Radio, delay_slots: float, options: Any) -> None:

@@ -13,9 +13,10 @@ from ue.learners.adapter import Adapter
 from ue.learners.base import Learner, MultiLearner, Ue
 from ue.learners.greedy import Greedy
 from ue.learners.joined import Joined
-from ue.learners.literal import Literal
+from ue.learners.literal import AsPrinted, Literal
 from ue.learners.pds import Pds
 from ue.learners.price import Price
+from ue.learners.strategic import Strategic
 from ue.learners.table import BATCH_UES
 from ue.queue import Queue
 
@@ -23,7 +24,14 @@ LEARNERS: Catalogue[Learner | MultiLearner] = Catalogue(
     "learner",
     "slotbid.learners",
     (Learner, MultiLearner),
-    {"pds": Pds, "literal": Literal, "price": Price, "greedy": Greedy},
+    {
+        "pds": Pds,
+        "literal": Literal,
+        "as-printed": AsPrinted,
+        "price": Price,
+        "greedy": Greedy,
+        "strategic": Strategic,
+    },
 )
 
 

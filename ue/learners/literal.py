@@ -1,6 +1,6 @@
 """Algorithm 1 and equations (22)-(24) as printed: one table entry moves in each slot."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from msgspec import Meta
 
@@ -29,7 +29,7 @@ class LiteralOptions(Record, frozen=True, kw_only=True):
 
 
 class Literal(Learner):
-    Options = LiteralOptions
+    Options: ClassVar[type[LiteralOptions]] = LiteralOptions
     options: LiteralOptions
 
     def __init__(self, radio: Radio, delay_slots: float, options: LiteralOptions) -> None:
@@ -84,3 +84,15 @@ class Literal(Learner):
             allowed = self.radio.rates[: self.radio.top_bids[state] + 1]
             return max(rate for rate in allowed if rate <= queue)
         return self._best(state, queue)[1]
+
+
+class AsPrintedOptions(LiteralOptions, frozen=True, kw_only=True):
+    initial_slope: Annotated[float, Meta(ge=0, le=0)] = 0.0
+    initial_curvature: Annotated[float, Meta(ge=0, le=0)] = 0.0
+    guard: Annotated[float, Meta(ge=0, le=0)] = 0.0
+
+
+class AsPrinted(Literal):
+    """Algorithm 1 from a table of zeros and with no guard. Only the steps can be set."""
+
+    Options = AsPrintedOptions

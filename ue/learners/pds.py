@@ -40,7 +40,6 @@ class Pds(TableLearner):
 
         power = np.where(radio.allowed, np.minimum(radio.power_w / self._price, 1e30), np.inf)
         self._power = _single(power.T)[:, :, None, None]  # [rate, state, 1, 1]
-        self._step_costs = _single(np.minimum(radio.step_costs_w() / self._price, 1e30))[..., None]
         self._next_rates = rates[1:, None]
         queues = np.arange(size)
         self._grid = _single(queues)
@@ -55,16 +54,17 @@ class Pds(TableLearner):
         # Ṽ starts convex, so that no queue length looks free before it is learnt.
         slopes = np.sqrt(3 * self._grid / self._longest_target)
         self._keep(np.tile(np.cumsum(slopes), (count, 1)))
-        self.publish(self._thresholds(np.ones(count)))
+        self._targets: Floats = np.ones(count)  # δ
+        self.publish()
 
     def multipliers(self) -> list[float]:
         return list(self._multipliers.tolist())
 
     def learn(self, block: Block) -> None:
         self._count(block)
-        products, targets = self.steering()
+        products, self._targets = self.steering()
         earlier = self._multipliers
-        self._multipliers = products / np.minimum(targets, self._longest_target)
+        self._multipliers = products / np.minimum(self._targets, self._longest_target)
         # Ṽ grows about as √λ. Moving it along at once spares the sweeps that would catch up.
         left = self._left * _single(np.sqrt(self._multipliers / earlier))[:, None]
 
@@ -78,17 +78,18 @@ class Pds(TableLearner):
         arrived = np.concatenate([costs, beyond], axis=1).take(self._after_arrival, axis=1)
         values = _mean(arrived.transpose(1, 0, 2), self._arrival_law)
         self._keep(values - values[:, :1])
-        self.publish(self._thresholds(targets))
+        self.publish()
 
-    def _thresholds(self, targets: Floats) -> Floats:
-        # (22) again: the next rate is worth bidding once the value that it sheds beats its power.
-        shed = self._left[:-1] - self._left[1:]  # [k, UE, q]
-        first = (shed > self._step_costs[..., None]).argmax(axis=3)
+    def thresholds(self, costs_w: Floats, lower: Ints) -> Floats:
+        # (22) again: a higher rate is worth bidding once the value that it sheds beats its power.
+        costs = _single(np.minimum(costs_w / self._price, 1e30))[..., None]
+        shed = self._left[lower] - self._left[1:]  # [k, UE, q]
+        first = (shed > costs[..., None]).argmax(axis=3)
         # Past the table a fragment's value grows as √q, so that any backlog is bid down at last.
-        shortfall = self._step_costs / np.maximum(shed[:, :, -1].astype(float), 1e-30)
+        shortfall = costs / np.maximum(shed[:, :, -1].astype(float), 1e-30)
         queues = np.where(shortfall < 1, first, len(self._grid) * np.square(shortfall))
         # A target too long for the table is learnt to scale: an entry stands for many fragments.
-        scale = np.maximum(targets / self._longest_target, 1.0)
+        scale = np.maximum(self._targets / self._longest_target, 1.0)
         scaled = self._next_rates + (queues - self._next_rates) * scale
         thresholds: Floats = scaled.transpose(2, 0, 1)
         return thresholds

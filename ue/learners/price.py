@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from protocol.arrays import Floats, Ints
 from protocol.radio import Radio
 from ue.learners.base import Ue
 from ue.learners.table import Block, TableLearner
@@ -14,17 +15,18 @@ class Price(TableLearner):
 
     def __init__(self, radio: Radio, ues: Sequence[Ue], options: object) -> None:
         super().__init__(radio, ues, multiplier=radio.typical_price(), gain=1.0)
-        self._prices = radio.step_costs_w() / np.diff(radio.rates)
-        self._publish()
+        self.publish()
 
     def learn(self, block: Block) -> None:
-        self._publish()
+        self.publish()
 
     def multipliers(self) -> list[float]:
         return [credit.multiplier for credit in self.credits]
 
-    def _publish(self) -> None:
-        # The next rate pays once w passes its price a fragment: Q > δ·(price/θ)⁵.
+    def thresholds(self, costs_w: Floats, lower: Ints) -> Floats:
+        # The higher rate pays once w passes its price a fragment: Q > δ·(price/θ)⁵.
+        rates = np.array(self.radio.rates)
         theta, target = self.steering()[:, :, None, None]
-        ratio = np.minimum(self._prices / theta, 1e20)
-        self.publish(target * np.square(np.square(ratio)) * ratio)
+        ratio = np.minimum(costs_w / (rates[1:] - rates[lower]) / theta, 1e20)
+        queues: Floats = target * np.square(np.square(ratio)) * ratio
+        return queues

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from heapq import heappop, heappush
 from itertools import repeat
 from math import inf
-from operator import getitem
+from operator import getitem, mul
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -33,7 +33,7 @@ class Block(NamedTuple):
 
 
 class TableLearner(MultiLearner):
-    """A subclass learns on arrays over its UEs, and calls `publish` with what it has learnt.
+    """A subclass learns on arrays over its UEs, and then calls `publish`.
 
     So that no UE's result depends on the others, sums never run along an array's last axis, where
     numpy picks their order by size, and the arithmetic on arrays is + − × ÷ and roots.
@@ -46,8 +46,10 @@ class TableLearner(MultiLearner):
         super().__init__(radio, ues, None)
         self.credits = [Credit(ue, multiplier, gain) for ue in ues]
         self._queues = [ue.queue for ue in ues]
-        self._rates = radio.rates[1:]
+        self._rates, self._step_costs_w = radio.rates[1:], radio.step_costs_w()
         self._tables: list[list[list[float]]] = []
+        # With circuit power, [UE, highest bid, state]: the queue length from which to bid at all.
+        self._entries: list[list[list[float]]] = []
         # For each UE, its bid in each channel state, with its queue and urgency as they are.
         self._silence = bytes(len(radio.gains))
         self._bids = [self._silence] * len(ues)
@@ -65,13 +67,25 @@ class TableLearner(MultiLearner):
     @abstractmethod
     def learn(self, block: Block) -> None: ...
 
-    def publish(self, thresholds: Floats) -> None:
-        """[UE, state, k]: the queue length from which to bid above rate k.
+    @abstractmethod
+    def thresholds(self, costs_w: Floats, lower: Ints) -> Floats:
+        """[UE, state, k]: the queue length from which bid k + 1 is better than bid `lower[k]`,
+        when it takes `costs_w[state, k]` more power."""
 
-        A UE bids by it from the next change of its queue or renewal of its urgency.
-        """
-        within_peak = np.where(self.radio.allowed[:, 1:], np.minimum(thresholds, 1e50), np.inf)
-        self._tables = np.maximum.accumulate(within_peak, axis=2).tolist()
+    def publish(self) -> None:
+        """Rewrite the tables. A UE bids by them from the next change of its queue or urgency."""
+        radio, lower = self.radio, np.arange(len(self._rates))
+
+        def within_peak(thresholds: Floats) -> Floats:
+            return np.where(radio.allowed[:, 1:], np.minimum(thresholds, 1e50), np.inf)
+
+        steps = within_peak(self.thresholds(self._step_costs_w, lower))
+        self._tables = np.maximum.accumulate(steps, axis=2).tolist()
+        if radio.circuit_w:
+            # Power is not convex at rate 0: a low rate may not pay where a higher one does.
+            entries = within_peak(self.thresholds(radio.entry_costs_w(), 0 * lower))
+            least = np.insert(np.minimum.accumulate(entries, axis=2), 0, np.inf, axis=2)
+            self._entries = least.transpose(0, 2, 1).tolist()
 
     def bid(self, slot: int, states: bytes, arrivals: Sequence[Arrival]) -> bytes:
         self._slot = slot
@@ -104,6 +118,9 @@ class TableLearner(MultiLearner):
             self._bids[ue] = bytes(
                 map(bisect_right, self._tables[ue], repeat(scaled), _ZEROS, repeat(most))
             )
+            if self._entries:
+                pays = (scaled >= entry for entry in self._entries[ue][most])
+                self._bids[ue] = bytes(map(mul, self._bids[ue], pays))
             if slack and (due := slot + slack * _RENEWAL) < self._renewal_slots[ue]:
                 self._renewal_slots[ue] = due
                 heappush(self._renewals, (due, ue))
@@ -131,9 +148,14 @@ class TableLearner(MultiLearner):
         return np.array([(credit.multiplier, credit.queue_target) for credit in self.credits]).T
 
     def bid_steps(self) -> list[BidSteps]:
-        return [tuple(map(self._row_steps, table)) for table in self._tables]
+        tables = np.array(self._tables)
+        if self._entries:
+            entries = np.array(self._entries).transpose(0, 2, 1)[:, :, 1:]
+            first = np.maximum(entries, self._rates).min(axis=2, keepdims=True)
+            tables = np.maximum(tables, first)
+        return [tuple(map(self._row_steps, table)) for table in tables]
 
-    def _row_steps(self, row: list[float]) -> tuple[int, ...]:
+    def _row_steps(self, row: Floats) -> tuple[int, ...]:
         lengths = np.maximum(np.ceil(row), self._rates)
         rises = {int(q): rate for q, rate in zip(lengths, self._rates, strict=True) if q < 1e9}
         return tuple(n for rise in rises.items() for n in rise)

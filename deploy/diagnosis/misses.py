@@ -54,6 +54,8 @@ class _Miss:
         self._steered = self._group.learner in _CREDIT_LEARNERS and setup.cell.policy in _AUCTIONS
 
     def explain(self) -> str:
+        if self._group.buffer_packets:
+            return self._time_lost() or self._long_buffer()
         return self._overload() or self._time_lost() or self._too_many() or self._own_channel()
 
     def _overload(self) -> str | None:
@@ -80,8 +82,25 @@ class _Miss:
             )
         late = statistics.slots - clock.on_time_slots
         if clock.realtime and late > 0.01 * statistics.slots:
-            return f"{late:,} slots were lost to late bids and overruns. Leave out --realtime."
+            return f"{late:,} slots were late or skipped. Use --paced in place of --realtime."
         return None
+
+    def _long_buffer(self) -> str:
+        """A sender that fills its buffer has a delay in proportion to the buffer's length."""
+        statistics, ue = self._station.statistics, self._ue
+        if not (statistics.dropped[ue] or self._group.is_live):
+            return self._overload() or self._too_many() or self._own_channel()
+        buffer, target_ms = self._group.buffer_packets or 0, self._group.delay_ms
+        shorter = int(buffer * target_ms / self._delay_ms / _HEADROOM)
+        if statistics.dropped[ue] and shorter:
+            return (
+                "It offered more than the cell could carry within the target, and filled its "
+                f"buffer. Send less, or use --set group.buffer_packets={shorter}."
+            )
+        return (
+            "It offered more than the cell could carry within the target. Send less, or use "
+            f"--set group.delay_ms={_round_up(_HEADROOM * self._delay_ms):g}."
+        )
 
     def _too_many(self) -> str | None:
         setup = self._setup
@@ -155,18 +174,22 @@ class _Miss:
 
     def _full_power(self) -> str:
         """The options that allow the top rate in every channel state."""
-        peak_w = _round_up(min(float(self._station.cell.radio.power_w.max()), 1e12))
+        peak_w = _round_up(min(float(self._station.cell.radio.radiated_w.max()), 1e12))
         return f"--set cell.peak_power_w={peak_w:g} {self._better_scheduler()}".rstrip()
 
 
 def _turns_needed(setup: Scenario, least_target_ms: float) -> float:
-    """The least share of slots in which some UE must send.
+    """The least share of the slots and sub-bands in which some UE must send.
 
     A UE with Poisson arrivals at rate a that sends k packets a turn keeps them waiting at least
     (k − 1)/2a on average. So a target D needs a/(1 + 2aD) turns a slot.
     """
     return sum(
-        g.count * setup.cell.slot_ms * a / (1 + 2 * a * max(g.delay_ms, least_target_ms))
+        g.count
+        * setup.cell.slot_ms
+        / setup.cell.subbands
+        * a
+        / (1 + 2 * a * max(g.delay_ms, least_target_ms))
         for g in setup.group
         if isinstance(g.traffic, Poisson) and not g.changes and (a := g.traffic.packets_per_ms)
     )

@@ -1,0 +1,66 @@
+"""The network side of live UEs: their granted packets go out, and the answers go back."""
+
+from collections.abc import Iterator
+
+from protocol.errors import PeerError
+from protocol.messages import MAX_PACKET_BYTES, Arrived
+from protocol.scenario import Scenario
+from protocol.tun import Port, addresses
+
+# Counting the copies, which keeps a slot's messages within what a socket holds.
+_DOWNLINK_PACKETS_PER_SLOT = 128
+_ADDRESSES_PER_UE = 16
+
+
+class Gateway:
+    """A peer's packets are untrusted: none comes out without the grants that it takes."""
+
+    def __init__(self, setup: Scenario, port: Port) -> None:
+        self._port, self._fragment_bits = port, setup.cell.fragment_bits
+        ids = setup.live_ids
+        # Fragments granted and not yet used, of which a UE can save up no more than a packet's.
+        self._granted = dict.fromkeys(ids, 0)
+        self._most_granted = self._fragments(MAX_PACKET_BYTES) + setup.cell.rates[-1]
+        self._owners: dict[bytes, int] = {}
+        self._last_slots = dict.fromkeys(ids, -1)
+        self.waiting = dict.fromkeys(ids, 0)
+        self.offered_bytes, self.delivered_bytes = dict.fromkeys(ids, 0), dict.fromkeys(ids, 0)
+        # UE, slot and size of each arrival that the record has yet to take.
+        self.arrivals: list[tuple[int, int, int]] = []
+
+    def _fragments(self, size: int) -> int:
+        return -(-8 * size // self._fragment_bits)
+
+    def grant(self, ue: int, fragments: int) -> None:
+        if ue in self._granted:
+            self._granted[ue] = min(self._granted[ue] + fragments, self._most_granted)
+
+    def note(self, ue: int, arrived: Arrived, open_slot: int) -> None:
+        if not self._last_slots.get(ue, open_slot) < arrived.slot <= open_slot:
+            raise PeerError("unexpected")
+        self._last_slots[ue], self.waiting[ue] = arrived.slot, arrived.waiting
+        self.offered_bytes[ue] += sum(arrived.sizes)
+        self.arrivals += [(ue, arrived.slot, size) for size in arrived.sizes]
+
+    def deliver(self, ue: int, packet: bytes) -> None:
+        if self._granted.get(ue, 0) < (fragments := self._fragments(len(packet))):
+            raise PeerError("ungranted")
+        self._granted[ue] -= fragments
+        self.waiting[ue] = max(self.waiting[ue] - 1, 0)
+        if (ends := addresses(packet)) is None:
+            raise PeerError("malformed")
+        if ends[0] not in self._owners and [*self._owners.values()].count(ue) < _ADDRESSES_PER_UE:
+            self._owners[ends[0]] = ue
+        if self._owners.get(ends[0]) != ue:
+            raise PeerError("spoofed")
+        self.delivered_bytes[ue] += len(packet)
+        self._port.write(packet)
+
+    def answers(self) -> Iterator[tuple[int, bytes]]:
+        """Each with its UE. As in a switch, one for an address not yet seen goes to all."""
+        packets = self._port.read(max(_DOWNLINK_PACKETS_PER_SLOT // len(self._granted), 1))
+        for packet in packets:
+            ends = addresses(packet)
+            owner = self._owners.get(ends[1]) if ends else None
+            for ue in self._granted if owner is None else [owner]:
+                yield ue, packet

@@ -1,0 +1,1 @@
+"""Runs real programs through a cell, each in a network namespace of its own."""

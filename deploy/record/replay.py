@@ -1,0 +1,32 @@
+"""Turns the scenario of a run with live UEs into one that replays what their programs sent."""
+
+from msgspec.structs import replace
+
+from basestation.summary import Summary
+from protocol.scenario import Poisson, Scenario, Traffic, TrafficTrace
+
+ARRIVALS_HEADER = b"time_ms,bytes\n"
+
+
+def arrivals_file(ue: int) -> str:
+    return f"live-{ue}.csv"
+
+
+def for_replay(setup: Scenario, summary: Summary) -> Scenario:
+    """Each live UE is a group of its own, which gets that UE's trace."""
+    offered = {ue["id"]: ue["bytes_offered"] for ue in summary["live"]["ues"]}
+    duration_ms = summary["slots"] * setup.cell.slot_ms
+
+    def traffic(ue: int) -> Traffic:
+        if not offered[ue]:
+            return Poisson(packets_per_ms=0)
+        file = arrivals_file(ue)
+        return TrafficTrace(
+            file=file, time_column="time_ms", size_column="bytes", duration_ms=duration_ms
+        )
+
+    groups = [
+        replace(group, traffic=traffic(ids.start)) if group.is_live else group
+        for ids, group in setup.numbered_groups()
+    ]
+    return replace(setup, slots=summary["slots"], group=tuple(groups))
