@@ -40,7 +40,7 @@ picture: .venv/has-run
 	    { echo "slotbid needs Python 3.11 or newer; name one, as in: make PYTHON=python3.12"; exit 2; }
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
-	$(BIN)/python -m compileall -q protocol basestation ue deploy
+	$(BIN)/python -m compileall -q protocol basestation ue deploy slotbid
 	@touch $@
 
 .venv/has-test .venv/has-lint .venv/has-fuzz: .venv/has-%: .venv/has-run

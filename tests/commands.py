@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import re
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import time
 from pathlib import Path
 
 import psutil
+import pytest
 
 SLOTBID = str(Path(sys.executable).with_name("slotbid"))
 ROOT = Path(__file__).parent.parent
@@ -118,3 +120,9 @@ class Commands:
             if running.process.poll() is None:
                 running.process.kill()
                 running.process.wait()
+
+
+def need(lacking):
+    """Skip for this reason, if there is one. CI must have all that the tests need."""
+    if lacking:
+        (pytest.fail if os.environ.get("SLOTBID_TESTS_MAY_NOT_SKIP") else pytest.skip)(lacking)

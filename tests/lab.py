@@ -16,8 +16,8 @@ HOSTS = {"a": "10.77.0.11", "b": "10.77.0.12", "c": "10.77.0.13"}
 def why_not():
     if os.geteuid():
         return "network namespaces need root"
-    if missing := [tool for tool in ("ip", "nft", "ssh", "sshd") if not shutil.which(tool)]:
-        return f"{', '.join(missing)} not found; install iproute2, nftables and openssh-server"
+    if missing := [tool for tool in ("ip", "nft", "ssh", "sshd", "ping") if not shutil.which(tool)]:
+        return f"{', '.join(missing)} not found; .ci/run lists the packages"
     return None
 
 

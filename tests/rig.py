@@ -1,10 +1,14 @@
 """Builds the state machines for tests, and joins them by a network that a test can break."""
 
+import json
 import time
+
+import msgspec
 
 from basestation.job import Job
 from basestation.station import Station
 from basestation.summary import summarize
+from deploy.batch.point import run_point
 from deploy.job.prepare import prepare
 from deploy.launch.in_process import run_in_process
 from deploy.scenario.config import configure
@@ -142,3 +146,14 @@ class Net:
 
     def kinds(self):
         return [event.kind for event in self.notes.events]
+
+
+class Here:
+    """A batch that starts no process."""
+
+    def __init__(self):
+        self.seeds = []
+
+    def run(self, configs, title=""):
+        self.seeds += [config.scenario.seed for config in configs]
+        return [json.loads(run_point(msgspec.msgpack.encode(prepare(c)[0]))) for c in configs]

@@ -1,7 +1,7 @@
 """A UE process's side of the protocol, without I/O: frames and the time in, frames out."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from msgspec.structs import replace
 
@@ -51,7 +51,7 @@ class Link:
         self._attached = False
         # After a new connection the base station may ask once more for this slot's bid.
         self._repeatable: int | None = None
-        self._last_answer = b""
+        self._last_answer: tuple[object, ...] = ()
         self._next_sample = m.SAMPLE_SLOTS
         self.welcome: m.Welcome | None = None
         self.dropped: Counter[str] = Counter()
@@ -120,7 +120,7 @@ class Link:
         if slot <= device.slot:
             if slot == device.slot == self._repeatable and self._last_answer:
                 self._repeatable = None
-                return [self._last_answer]
+                return [encode_slot(self._last_answer)]
             raise PeerError("stale")
         if slot >= self.welcome.slots:
             raise PeerError("out_of_range")
@@ -142,12 +142,21 @@ class Link:
             return [self._abort(str(error))]
         for source in device.live:
             replies += map(encode, source.messages())
-        answer: tuple[object, ...] = (slot, bids)
+        self._last_answer = (slot, bids)
         if self.welcome.reports:
-            answer += tuple(map(device.report, self.welcome.reports))
-        self._last_answer = encode_slot(answer)
-        replies.append(self._last_answer)
+            self._last_answer += tuple(map(device.report, self.welcome.reports))
+        replies.append(encode_slot(self._last_answer))
         return replies
+
+    def amend_bids(self, bids: Mapping[int, int]) -> bytes:
+        """The latest answer, with other bids for some UEs. It must not have been sent yet."""
+        amended = bytearray(self.device.open_bids or b"")
+        for ue, bid in bids.items():
+            amended[ue] = bid
+        self.device.open_bids = bytes(amended)
+        slot, _, *reports = self._last_answer
+        self._last_answer = (slot, self._bids.pack(self.device.open_bids), *reports)
+        return encode_slot(self._last_answer)
 
     def _abort(self, reason: str) -> bytes:
         self.failure = reason

@@ -21,6 +21,7 @@ _COMMANDS = {
     "sweep": ("studies", "Vary scenario keys over values and seeds."),
     "compare": ("studies", "Run schedulers on the same channels and arrivals."),
     "frontier": ("studies", "Plot power against delay, for each scheduler at its best."),
+    "assumptions": ("studies", "Compare with tuned rivals on a fuller radio."),
     "trace": ("trace", "Show how a channel or traffic trace is understood."),
     "bench": ("measures", "Time the slot path against a bare ZeroMQ loop."),
     "keygen": ("tools", "Write CURVE keys."),

@@ -1,4 +1,4 @@
-"""`slotbid paper`, `sweep`, `compare` and `frontier`."""
+"""`slotbid paper`, `sweep`, `compare`, `frontier` and `assumptions`."""
 
 import sys
 from collections.abc import Callable, Sequence
@@ -21,11 +21,13 @@ from deploy.cli.options import (
     together,
 )
 from deploy.job.prepare import prepare
+from deploy.output import divert_stdout
 from deploy.paper import experiments
 from deploy.paper.claims import claims
 from deploy.paper.plots import all_notes, write_figures
 from deploy.scenario.config import Config
 from deploy.scenario.file import parse_value
+from deploy.studies import assumptions as dropping
 from deploy.studies import compare as comparing
 from deploy.studies import frontier as tracing
 from deploy.studies import sweep as sweeping
@@ -166,6 +168,49 @@ def frontier(**given: Any) -> None:
     _show(rows, tracing.label, given)
 
 
+@click.command()
+@click.option(
+    "--rivals", default=",".join(dropping.DEFAULT_RIVALS), show_default=True, metavar="A,B,..."
+)
+@click.option(
+    "--slots", type=SLOTS, default=20_000, show_default=True, metavar="N", help="Per run."
+)
+@_seeds_option
+@out_option("assumptions")
+@_worker_options
+def assumptions(
+    rivals: str, slots: int, seeds: int, out: Path, jobs: int | None, scheduler: str
+) -> None:
+    """Compare with tuned rivals as each assumption of the paper's radio is dropped."""
+    divert_stdout()
+    names = [name.strip() for name in rivals.split(",")]
+    rows = dropping.assumptions(names, slots, seeds, Batch(out, jobs, scheduler))
+    write_csv(out / "assumptions.csv", rows)
+    by_name = {(row["radio"], row["scheduler"]): row for row in rows}
+    pairs = [(r, by_name[r["radio"], r["best_rival"]]) for r in rows if "best_rival" in r]
+    print_table(
+        ("radio", "best rival", "its W", "met", "our W", "met", "ours ÷ its"),
+        (
+            (
+                ours["radio"],
+                rival["scheduler"],
+                *(
+                    text
+                    for row in (rival, ours)
+                    for text in (
+                        f"{row['power_mean_w']:.4g}",
+                        f"{row['targets_met']}/{row['targets']}",
+                    )
+                ),
+                f"{ours['power_over_rival']:.3f}",
+            )
+            for ours, rival in pairs
+        ),
+        text_columns=2,
+    )
+    _finish(rows, lambda row: f"{row['scheduler']}, {row['radio']}", f"Every row is in {out}")
+
+
 def _show(rows: Sequence[Row], label: Callable[[Row], str], given: dict[str, Any]) -> None:
     if given["as_json"]:
         print_json(rows)
@@ -188,8 +233,14 @@ def _show(rows: Sequence[Row], label: Callable[[Row], str], given: dict[str, Any
         )
         for row in (row for row in rows if row.get("setting")):
             print_note(f"{label(row)} ran with --set {' --set '.join(row['setting'].split())}")
+    ending = f"The table, with intervals, and its plot are in {given['out']}"
+    _finish(rows, label, None if given["as_json"] else ending)
+
+
+def _finish(rows: Sequence[Row], label: Callable[[Row], str], ending: str | None) -> None:
+    if ending:
         for note in labelled_notes(rows, label):
             print_note(f"* {note}", "yellow")
-        print_note(f"The table, with intervals, and its plot are in {given['out']}")
+        print_note(ending)
     if failed := [f"{label(row)} failed: {row['failure']}" for row in rows if row["failure"]]:
         raise RunError("\n".join(failed))

@@ -10,7 +10,7 @@ from deploy.plotting import add_notes, log_scale, new_figure, save
 from deploy.plugins import load_plugin
 from deploy.scenario.config import Config
 from deploy.studies.rows import Row, labelled_notes, over_runs
-from deploy.studies.tuning import describe, tune
+from deploy.studies.tuning import Tuned, describe, tune
 from protocol.errors import InputError
 from protocol.text import printable, suggest
 from ue.learners.catalogue import LEARNERS
@@ -48,17 +48,21 @@ def compare(
 def measure(configs: Sequence[Config], seeds: int, batch: Batch, tuned: bool) -> list[Row]:
     """A row for each config. Tuning uses the seeds after those that are reported."""
     first = configs[0].scenario.seed
-    settings = tune(configs, first + seeds, batch) if tuned else [{} for _ in configs]
-    pairs = list(zip(configs, settings, strict=True))
-    results = batch.run([c.set({**s, "seed": first + n}) for c, s in pairs for n in range(seeds)])
+    found = tune(configs, first + seeds, batch) if tuned else [Tuned({}) for _ in configs]
+    pairs = list(zip(configs, found, strict=True))
+    results = batch.run(
+        [c.set({**t.setting, "seed": first + n}) for c, t in pairs for n in range(seeds)]
+    )
     rows: list[Row] = []
-    for number, (config, setting) in enumerate(pairs):
+    for number, (config, (setting, met)) in enumerate(pairs):
         runs = results[number * seeds : (number + 1) * seeds]
         if failure := next((run["failure"] for run in runs if run["failure"]), None):
             rows.append({"failure": failure, "setting": describe(setting), "notes": []})
             continue
         row, wire = over_runs(runs), runs[0]["wire"]
         notes = row.pop("notes")
+        if not met:
+            notes.append("No setting that was tried met every target; this one missed by least.")
         floor_w = prepare(config)[0].floor_w  # the scenario's own, whatever the cap
         if floor_w and row["power_mean_w"] < floor_w and runs[0]["power_floor_w"] is None:
             notes.append("The power is below the floor because this cap cannot carry the load.")

@@ -8,6 +8,7 @@ long as there is one. So it finds a local optimum.
 import itertools
 import math
 from collections.abc import Generator, Iterable, Sequence
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -34,7 +35,14 @@ _Score = tuple[float, float]
 _Steps = Generator[list[Config], list[Summary], None]
 
 
-def tune(configs: Sequence[Config], first_seed: int, batch: Batch) -> list[Setting]:
+class Tuned(NamedTuple):
+    """If no setting met every target, it is the one that missed by least."""
+
+    setting: Setting
+    met: bool = True
+
+
+def tune(configs: Sequence[Config], first_seed: int, batch: Batch) -> list[Tuned]:
     """The best setting of each, on the seeds from `first_seed`. All searches share each batch."""
     searches = [_Search(config, first_seed) for config in configs]
     asking = {steps: asked for s in searches if (asked := next(steps := s.run(), None))}
@@ -48,7 +56,7 @@ def tune(configs: Sequence[Config], first_seed: int, batch: Batch) -> list[Setti
                 asking[steps] = steps.send([next(results) for _ in asked])
             except StopIteration:
                 del asking[steps]
-    return [search.best_setting for search in searches]
+    return [search.result for search in searches]
 
 
 def describe(setting: Setting) -> str:
@@ -103,8 +111,8 @@ class _Search:
         self._best_score = (math.inf, math.inf)
 
     @property
-    def best_setting(self) -> Setting:
-        return self._setting(self._best)
+    def result(self) -> Tuned:
+        return Tuned(self._setting(self._best), not (self._values and self._best_score[0]))
 
     def _setting(self, point: _Point) -> Setting:
         return {

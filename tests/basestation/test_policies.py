@@ -42,6 +42,14 @@ def test_surplus_is_rate_times_marginal_power_less_power():
     assert policy("surplus").scores(view()) == pytest.approx(expected)
 
 
+def test_net_value_takes_the_mean_of_this_bids_worth_and_the_usual():
+    net_value, ln2 = policy("net-value"), math.log(2)
+    assert net_value.scores(view()) == pytest.approx(policy("surplus").scores(view()))
+    # UE 1 has valued a fragment at 8·ln 2, and now does at 2·ln 2. Its usual worth is 4·ln 2.
+    later = SlotView(1, np.array([0, 1, 1]), np.array([0, 1, 0]), {})
+    assert net_value.scores(later)[1] == pytest.approx(math.sqrt(2 * 4) * ln2 - 1)
+
+
 def test_m_lwdf_is_peak_rate_times_age_over_target():
     scores = policy("m-lwdf").scores(view(head_age=[8, 10, 30]))
     assert scores == pytest.approx([1 * 8 / 10, 3 * 10 / 50, 3 * 30 / 100])

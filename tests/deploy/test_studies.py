@@ -31,6 +31,16 @@ def verdicts(met, powers, ratio):
     ]
     data = {"targets": rows, "gains": rows, "bits": [r | {"group2_target_ms": 1} for r in rows]}
     data["m-lwdf"] = [row | {"scheme": "pds", "power_ratio": ratio}]
+    rises = powers[0] / powers[-1]
+    data["penalty"] = [{"ues": n, "multiplier_ratio": rises, "power_ratio": rises} for n in (1, 2)]
+    lie = {"policy": "max-rate", "strategy": "lies", "true_target_met": True}
+    lie |= {"own_power_ratio": rises, "own_power_ratio_ci95": 0.1, "others_power_ratio": 1}
+    data["incentives"] = [lie]
+    data["fairness"] = [
+        row | {"unit": unit, "power_mean_w": n, "slot_share": rises**n}
+        for unit in ("packets/ms", "ms", "dB")
+        for n in (1, 2)
+    ]
     return {claim["verdict"] for claim in claims(data)}
 
 

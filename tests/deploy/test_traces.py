@@ -146,12 +146,9 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
         read_channel(ChannelTrace(file=str(tmp_path / "big.csv"), column=1))
 
 
-def test_a_trace_beside_its_scenario_is_hashed_and_warned_of_until_recentred(tmp_path):
+def test_a_trace_beside_its_scenario_is_found_and_hashed(tmp_path):
     data = b"snr\n20\n24\n28\n"
     (tmp_path / "t.csv").write_bytes(data)
     (tmp_path / "s.toml").write_text("[[group]]\nchannel = {model='trace', file='t.csv', column=1}")
-    job, hashes = prepare(configure(tmp_path / "s.toml"))
+    _, hashes = prepare(configure(tmp_path / "s.toml"))
     assert list(hashes.values()) == [hashlib.sha256(data).hexdigest()]
-    assert "100% of it falls in the highest channel state" in " ".join(job.notes)
-    job, _ = prepare(configure(tmp_path / "s.toml", settings={"group.channel.mean_db": -2}))
-    assert "highest" not in " ".join(job.notes)

@@ -1,13 +1,13 @@
 """`slotbid run --hosts`, over real SSH between network namespaces."""
 
-import os
 import re
 import signal
+import subprocess
 
 import pytest
 
 from deploy import api
-from tests.commands import FOREVER, SLOTBID, wait_for
+from tests.commands import FOREVER, SLOTBID, need, wait_for
 from tests.lab import HOSTS, Lab, why_not
 from tests.rig import balanced
 
@@ -16,8 +16,7 @@ pytestmark = pytest.mark.xdist_group("lab")
 
 @pytest.fixture(scope="module")
 def built_lab(tmp_path_factory):
-    if reason := why_not():
-        (pytest.fail if os.environ.get("SLOTBID_TESTS_MAY_NOT_SKIP") else pytest.skip)(reason)
+    need(why_not())
     lab = Lab(tmp_path_factory.mktemp("lab"))
     try:
         lab.build()
@@ -106,3 +105,22 @@ def test_a_users_ssh_config_cannot_take_the_command_or_its_input(slotbid, lab):
     run = launch(slotbid, lab, "--ues", 1, "--slots", 100, "--ssh-config", config, hosts="a")
     assert run.finish().json["complete"]
     wait_for(lambda: not lab.guests())
+
+
+def test_a_ping_crosses_between_two_hosts_through_tun_devices(slotbid, lab):
+    slotbid("keygen")
+    for host, address in (("a", "10.9.0.1"), ("b", "10.9.0.2")):
+        script = f"ip tuntap add cell mode tun; ip address add {address}/24 dev cell; "
+        script += "ip link set cell up"
+        subprocess.run([*lab.inside(host), "sh", "-ec", script], check=True)
+    address = f"tcp://{HOSTS['a']}:5555"
+    own = ("--tun", "cell", "--bind", address, "--keys", "keys/server.key", "--ues", 2)
+    station = slotbid.start("bs", *own, "--json", "--out", "r", prefix=lab.inside("a"))
+    join = ("ue", "--connect", address, "--keys", "keys/client.key")
+    ues = [slotbid.start(*join, *tun, prefix=lab.inside("b")) for tun in ((), ("--tun", "cell"))]
+    station.until("running")
+    subprocess.run([*lab.inside("b"), "ping", "-c5", "-i0.2", "-w30", "10.9.0.1"], check=True)
+    station.process.send_signal(signal.SIGINT)
+    assert station.finish(130).json["live"]["ues"][0]["bytes_delivered"] >= 5 * 84
+    for ue in ues:
+        ue.finish()

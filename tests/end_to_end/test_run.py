@@ -211,3 +211,12 @@ def test_the_trace_command_shows_what_it_understood(slotbid):
     assert "separated by semicolons" in slotbid(*channel).out
     traffic = slotbid("trace", "traffic", "t.csv", "--size-column", 3, "--gap-column", 1, "--json")
     assert traffic.json == {"packets": 3, "bytes": 150, "duration_s": 7}
+
+
+def test_a_paced_cell_has_locksteps_digest_and_says_if_it_fell_behind(slotbid):
+    cell = {"cell.slot_ms": 0.002, "group.delay_ms": 0.1, "group.traffic.packets_per_ms": 50}
+    sets = [word for key, value in cell.items() for word in ("--set", f"{key}={value}")]
+    summary = slotbid.summary("--paced", "--ues", 2, "--slots", 4_000, *sets)
+    assert summary["digest"] == api.run(ues=2, slots=4_000, settings=cell)["digest"]
+    assert 0 < summary["paced"]["lag_p50_ms"] < summary["paced"]["lag_max_ms"]
+    assert "The host did not keep up" in " ".join(summary["notes"])

@@ -4,6 +4,7 @@ import pytest
 
 from protocol.radio import Radio
 from protocol.scenario import CellSettings
+from tests.rig import run_noted
 from ue import Observation
 from ue.learners.literal import Literal, LiteralOptions
 
@@ -57,3 +58,15 @@ def test_the_guard_bids_the_top_rate_above_its_multiple_of_the_target():
     guarded = LiteralOptions(**PRINTED | {"guard": 2})
     assert slot(Literal(RADIO, 0.4, guarded), state=0, queue=5, arrived=5, wins=False) == 2
     assert slot(Literal(RADIO, 0.5, guarded), state=0, queue=5, arrived=5, wins=False) == 0
+
+
+def test_as_printed_is_literal_from_zeros_with_no_guard():
+    bare = {"initial_slope": 0, "initial_curvature": 0, "guard": 0}
+    literal = {
+        "slots": 1_500,
+        "group": [{"count": 3, "learner": "literal", "learner_options": bare}],
+    }
+    assert (
+        run_noted(ues=3, slots=1_500, learner="as-printed")[0]["digest"]
+        == run_noted(literal)[0]["digest"]
+    )

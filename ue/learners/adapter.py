@@ -56,6 +56,9 @@ class Adapter(MultiLearner):
     def bid_steps(self) -> list[BidSteps]:
         return [self._preferred_steps(learner) for learner in self._learners]
 
+    def single_learners(self) -> dict[int, Learner]:
+        return {ue.id: learner for ue, learner in zip(self.ues, self._learners, strict=True)}
+
     def _preferred_steps(self, learner: Learner) -> BidSteps:
         steps = []
         for state in range(len(self.radio.gains)):

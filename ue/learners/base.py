@@ -54,6 +54,10 @@ class MultiLearner(ABC):
     def bid_steps(self) -> list[BidSteps]:
         """What each UE would bid now, for the report."""
 
+    def single_learners(self) -> "dict[int, Learner]":
+        """By UE id, the one-UE learners that it drives."""
+        return {}
+
 
 class Observation(NamedTuple):
     """What a UE knows when it bids. The queue includes this slot's arrivals."""

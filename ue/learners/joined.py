@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import accumulate, pairwise
 
 from protocol.radio import Radio
-from ue.learners.base import Arrival, BidSteps, MultiLearner
+from ue.learners.base import Arrival, BidSteps, Learner, MultiLearner
 
 
 class Joined(MultiLearner):
@@ -41,3 +41,6 @@ class Joined(MultiLearner):
 
     def bid_steps(self) -> list[BidSteps]:
         return [steps for learner in self._learners for steps in learner.bid_steps()]
+
+    def single_learners(self) -> dict[int, Learner]:
+        return {ue: one for part in self._learners for ue, one in part.single_learners().items()}

@@ -1,0 +1,128 @@
+"""One run in this process, held in each slot between the bids and the base station's choice."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, SupportsInt
+
+from msgspec.structs import replace
+
+from basestation import Policy, SlotView
+from basestation.job import Job
+from basestation.policies.catalogue import POLICIES
+from basestation.station import Station
+from basestation.summary import Summary
+from deploy.agents.features import rate_for, scores_for
+from deploy.record.recorder import Recorder
+from protocol.arrays import Floats
+from protocol.codec import decode_uplink
+from protocol.errors import InputError, RunError
+from ue import Learner, Observation
+from ue.learners.catalogue import LEARNERS
+from ue.link import Link
+
+ScenarioSource = str | Path | Mapping[str, Any] | None
+_ROUTE = b"memory"
+
+
+class Agent(Learner):
+    """Keeps what it sees, and bids 0 until the agent has chosen."""
+
+    seen: Observation
+
+    def bid(self, seen: Observation) -> int:
+        self.seen = seen
+        return 0
+
+
+class AgentPolicy(Policy):
+    action = 0
+
+    def scores(self, view: SlotView) -> Floats:
+        return scores_for(self.action, view)
+
+
+def offer_policy(reports: Sequence[str]) -> str:
+    """The name of an `AgentPolicy` that asks for these reports."""
+    name = "+".join(["AgentPolicy", *reports])
+    POLICIES.offer(type(name, (AgentPolicy,), {"reports": tuple(reports)}))
+    return name
+
+
+class Episode:
+    """Its clock stands still, so that nothing in it depends on how fast the agent is."""
+
+    def __init__(self, job: Job, seed: int) -> None:
+        if not 0 <= seed < 2**63:
+            raise InputError(f"the seed cannot be {seed}; give one from 0 to 2**63 - 1")
+        LEARNERS.offer(Agent)
+        job = replace(job, scenario=replace(job.scenario, seed=seed))
+        self._recorder = Recorder(None, job.scenario)
+        self.station = Station(job, "episode", "null", self._recorder, 0.0)
+        self._link = Link(b"in-process token", job.scenario.ues, 0, 0.0)
+        self._held = self._link.hello(0.0)
+        self._exchange()
+        if self.is_over:
+            raise RunError(self.station.failure or "the run ended before its first slot")
+        self.queues = self._link.device.queues
+        self.agents = {
+            ue: learner
+            for ue, learner in self._link.device.learner.single_learners().items()
+            if isinstance(learner, Agent)
+        }
+
+    @property
+    def is_over(self) -> bool:
+        return self.station.phase == "done"
+
+    def view(self) -> SlotView:
+        """The open slot, with the bids that the base station is about to get."""
+        message, cell = decode_uplink(self._held), self.station.cell
+        assert isinstance(message, tuple)
+        (peer,) = self.station.registry.live.values()
+        cell.take(peer.ues, peer.bids.unpack(message[1]), message[2])
+        return cell.view
+
+    def bid(self, actions: Mapping[int, SupportsInt]) -> None:
+        """Put these UEs' bids in the place of the 0 that they made."""
+        rates = self.station.cell.radio.rates
+        bids = {ue: rates.index(rate_for(a, self.agents[ue].seen)) for ue, a in actions.items()}
+        self._held = self._link.amend_bids(bids)
+
+    def advance(self) -> dict[int, tuple[float, int]]:
+        """Decide the open slot and open the next. Gives each sender's watts and fragments sent."""
+        if self.is_over:
+            raise RunError("the episode is over; call reset")
+        cell = self.station.cell
+        self._exchange()
+        return {
+            ue: (
+                float(cell.radio.power_w[cell.last_states[ue], bid]),
+                0 if failed else cell.radio.rates[bid],
+            )
+            for ue, bid, _, failed in cell.last_transmissions
+        }
+
+    def summary(self) -> Summary:
+        return self._recorder.finish(self.station, 0.0)
+
+    def _exchange(self) -> None:
+        """Pass frames on until the UEs have bid again, or the run has ended."""
+        station, link = self.station, self._link
+        slot, replies = link.device.slot if link.welcome else -1, [self._held]
+        while replies:
+            for reply in replies:
+                station.receive(_ROUTE, reply, 0.0)
+            frames = station.outbox.copy()
+            station.outbox.clear()
+            replies = [reply for _, frame in frames for reply in link.receive(frame, 0.0)]
+            if (
+                replies
+                and link.welcome
+                and not (link.finished or link.failure)
+                and link.device.slot > slot
+            ):
+                *others, self._held = replies
+                for reply in others:
+                    station.receive(_ROUTE, reply, 0.0)
+                return
+        station.unreachable(_ROUTE, 0.0)

@@ -1,0 +1,91 @@
+"""The PettingZoo environment, in which every UE is an agent."""
+
+from collections.abc import Mapping
+from typing import Any, SupportsInt
+
+import numpy as np
+from gymnasium import spaces
+from pettingzoo import ParallelEnv
+
+from basestation.summary import Summary
+from deploy.agents.episode import ScenarioSource
+from deploy.agents.features import UE_FEATURES, Features, ue_features
+from deploy.agents.task import Info, Task
+
+
+class CellParallelEnv(ParallelEnv[str, Features, Any]):
+    metadata = {"name": "slotbid_v0", "render_modes": []}  # noqa: RUF012 (as PettingZoo has it)
+    render_mode = None
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._seeds = task, np.random.default_rng()
+        self._ues = {f"ue_{ue}": ue for ue in range(task.job.scenario.ues)}
+        self.possible_agents, self.agents = list(self._ues), []
+        self.observation_spaces = {
+            a: spaces.Box(0, 1, (UE_FEATURES,), np.float32) for a in self._ues
+        }
+        self.action_spaces = {a: spaces.Discrete(len(task.radio.rates)) for a in self._ues}
+
+    def observation_space(self, agent: str) -> spaces.Space[Any]:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Space[Any]:
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: dict[Any, Any] | None = None
+    ) -> tuple[dict[str, Features], dict[str, Info]]:
+        if seed is None:
+            seed = int(self._seeds.integers(2**63))
+        else:
+            self._seeds = np.random.default_rng(seed)
+        self._task.reset(seed)
+        self.agents = list(self._ues)
+        return self._observe(), {
+            a: {"action_mask": self._task.bid_mask(ue)} for a, ue in self._ues.items()
+        }
+
+    def step(
+        self, actions: Mapping[str, SupportsInt]
+    ) -> tuple[
+        dict[str, Features], dict[str, float], dict[str, bool], dict[str, bool], dict[str, Info]
+    ]:
+        """An agent with no action bids 0."""
+        task, names = self._task, self.possible_agents
+        bids = {self._ues[agent]: int(action) for agent, action in actions.items()}
+        rewards, infos = zip(*task.step(bids, range(len(names))), strict=True)
+        truncated = task.episode.is_over
+        ending = {"summary": self.summary()} if truncated else {}
+        for ue, info in enumerate(infos):
+            info.update(ending, action_mask=task.bid_mask(ue))
+        self.agents = [] if truncated else self.agents
+        return (
+            self._observe(),
+            dict(zip(names, rewards, strict=True)),
+            dict.fromkeys(names, False),
+            dict.fromkeys(names, truncated),
+            dict(zip(names, infos, strict=True)),
+        )
+
+    def action_masks(self) -> dict[str, np.ndarray]:
+        return {agent: self._task.bid_mask(ue).astype(bool) for agent, ue in self._ues.items()}
+
+    def summary(self) -> Summary:
+        return self._task.episode.summary()
+
+    def _observe(self) -> dict[str, Features]:
+        learners = self._task.episode.agents
+        return {a: ue_features(learners[ue], learners[ue].seen) for a, ue in self._ues.items()}
+
+
+def parallel_env(
+    scenario: ScenarioSource = None,
+    max_cycles: int | None = None,
+    delay_weight: float = 1.0,
+    render_mode: None = None,
+    **options: Any,
+) -> CellParallelEnv:
+    """`max_cycles` is the number of slots in an episode, by default the scenario's."""
+    if max_cycles is not None:
+        options["slots"] = max_cycles
+    return CellParallelEnv(Task(scenario, options, delay_weight, bidders=None))

@@ -1,0 +1,99 @@
+"""The Gymnasium environments: an agent that bids for one UE, and one that picks the winner."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any, SupportsInt
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+
+from basestation.summary import Summary
+from deploy.agents.episode import ScenarioSource
+from deploy.agents.features import UE_FEATURES, Features, cell_features, ue_features
+from deploy.agents.task import Info, Task
+
+
+class _CellEnv(gymnasium.Env[Features, Any]):
+    def __init__(self, task: Task, features: int, actions: int) -> None:
+        self._task = task
+        self.observation_space = spaces.Box(0, 1, (features,), np.float32)
+        self.action_space = spaces.Discrete(actions)
+
+    @abstractmethod
+    def _observe(self) -> tuple[Features, np.ndarray]:
+        """The features, and the mask of the actions that need no clipping."""
+
+    @abstractmethod
+    def _play(self, action: int) -> tuple[float, Info]: ...
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Features, Info]:
+        """`seed` is the scenario's. Without one, the next is drawn from the last that was given."""
+        super().reset(seed=seed)
+        self._task.reset(int(self.np_random.integers(2**63)) if seed is None else seed)
+        features, self._mask = self._observe()
+        return features, {"action_mask": self._mask.copy()}
+
+    def step(self, action: SupportsInt) -> tuple[Features, float, bool, bool, Info]:
+        reward, info = self._play(int(action))
+        features, self._mask = self._observe()
+        info["action_mask"] = self._mask.copy()
+        if truncated := self._task.episode.is_over:
+            info["summary"] = self.summary()
+        return features, reward, False, truncated, info
+
+    def action_masks(self) -> np.ndarray:
+        return self._mask.astype(bool)
+
+    def summary(self) -> Summary:
+        """As `slotbid.run` gives it, for the slots so far. Its speed and latency mean nothing."""
+        return self._task.episode.summary()
+
+
+class UeEnv(_CellEnv):
+    def __init__(
+        self,
+        scenario: ScenarioSource = None,
+        ue: int = 0,
+        delay_weight: float = 1.0,
+        render_mode: None = None,
+        **options: Any,
+    ) -> None:
+        self._ue, task = ue, Task(scenario, options, delay_weight, bidders=[ue])
+        super().__init__(task, UE_FEATURES, len(task.radio.rates))
+
+    def _observe(self) -> tuple[Features, np.ndarray]:
+        agent = self._task.episode.agents[self._ue]
+        return ue_features(agent, agent.seen), self._task.bid_mask(self._ue)
+
+    def _play(self, action: int) -> tuple[float, Info]:
+        return self._task.step({self._ue: action}, [self._ue])[0]
+
+
+class BaseStationEnv(_CellEnv):
+    def __init__(
+        self,
+        scenario: ScenarioSource = None,
+        reports: Sequence[str] = (),
+        delay_weight: float = 1.0,
+        render_mode: None = None,
+        **options: Any,
+    ) -> None:
+        task = Task(scenario, options, delay_weight, reports=reports)
+        self._ues = range(task.job.scenario.ues)
+        super().__init__(task, len(self._ues) * (2 + len(reports)), len(self._ues))
+
+    def _observe(self) -> tuple[Features, np.ndarray]:
+        episode = self._task.episode
+        cell = episode.station.cell
+        view = cell.view if episode.is_over else episode.view()
+        # Trainers need one legal action, and in a slot without a bid any is as good.
+        mask = view.bids > 0 if view.bids.any() else np.ones(len(self._ues))
+        return cell_features(cell.policy, view), mask.astype(np.int8)
+
+    def _play(self, action: int) -> tuple[float, Info]:
+        rewards, parts = zip(*self._task.step(action, self._ues), strict=True)
+        info = {key: np.array([part[key] for part in parts]) for key in parts[0]}
+        return float(sum(rewards)) / len(rewards), info

@@ -1,0 +1,117 @@
+"""What the three environments share: their scenario, their reward, and their episodes."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+
+from basestation.job import Job
+from deploy.agents.episode import Agent, Episode, ScenarioSource, offer_policy
+from deploy.job.prepare import prepare
+from deploy.scenario.config import configure
+from deploy.scenario.split import split_off
+from protocol.errors import InputError, RunError
+from protocol.messages import REPORT_BITS
+from protocol.radio import Radio
+
+Info = dict[str, Any]
+
+
+class Task:
+    """It pickles as its arguments, its seed and the actions so far, and plays them again."""
+
+    def __init__(
+        self,
+        scenario: ScenarioSource,
+        options: Mapping[str, Any],
+        delay_weight: float,
+        bidders: Collection[int] | None = (),
+        reports: Sequence[str] | None = None,
+    ) -> None:
+        """Agents bid for the UEs `bidders`, or for all if None. With `reports`, one schedules."""
+        self._arguments = (scenario, options, delay_weight, bidders, reports)
+        if not 0 <= delay_weight < math.inf:
+            raise InputError(f"delay_weight cannot be {delay_weight}; give a number from 0")
+        self.job = _job(scenario, options, bidders, reports)
+        setup = self.job.scenario
+        self.radio, self._delay_weight = Radio(setup.cell), delay_weight
+        self._price_w = self.radio.typical_price()
+        self._targets_ms = [group.delay_ms for ids, group in setup.numbered_groups() for _ in ids]
+        self._episode: Episode | None = None
+        self._seed: int | None = None
+        self._actions: list[Mapping[int, int] | int] = []
+
+    @property
+    def episode(self) -> Episode:
+        if self._episode is None:
+            raise RunError("there is no episode yet; call reset")
+        return self._episode
+
+    def reset(self, seed: int) -> None:
+        self._episode, self._seed, self._actions = Episode(self.job, seed), seed, []
+
+    def step(self, action: Mapping[int, int] | int, ues: Sequence[int]) -> list[tuple[float, Info]]:
+        """Play some UEs' bids, or a winner. Gives the reward and its parts for each of `ues`."""
+        episode, slot_ms = self.episode, self.job.scenario.cell.slot_ms
+        waiting = [len(episode.queues[ue].packets) for ue in ues]
+        if isinstance(action, int):
+            episode.station.cell.policy.action = action  # type: ignore[attr-defined]
+        elif not episode.is_over:
+            episode.bid(action)
+        senders = episode.advance()
+        self._actions.append(action)
+        outcomes = []
+        for ue, packets in zip(ues, waiting, strict=True):
+            power_w, sent = senders.get(ue, (0.0, 0))
+            delay_ms = packets * slot_ms
+            cost = power_w / self._price_w + self._delay_weight * delay_ms / self._targets_ms[ue]
+            outcomes.append(
+                (-cost, {"power_w": power_w, "delay_ms": delay_ms, "fragments_sent": sent})
+            )
+        return outcomes
+
+    def bid_mask(self, ue: int) -> np.ndarray:
+        mask = np.zeros(len(self.radio.rates), np.int8)
+        mask[: len(self.episode.agents[ue].seen.rates)] = 1
+        return mask
+
+    def __getstate__(self) -> object:
+        return self._arguments, self._seed, self._actions
+
+    def __setstate__(self, state: Any) -> None:
+        arguments, seed, actions = state
+        Task.__init__(self, *arguments)
+        if seed is not None:
+            self.reset(seed)
+            for action in actions:
+                self.step(action, ())
+
+
+def _job(
+    scenario: ScenarioSource,
+    options: Mapping[str, Any],
+    bidders: Collection[int] | None,
+    reports: Sequence[str] | None,
+) -> Job:
+    if unknown := options.keys() - {"ues", "slots", "learner", "policy", "settings", "plugins"}:
+        raise InputError(f"an environment has no argument {min(unknown)!r}; see docs/agents.md")
+    job = prepare(configure(scenario, **options))[0]
+    setup = job.scenario
+    if reports is not None:
+        if len({*reports} & REPORT_BITS.keys()) < len(reports):
+            raise InputError(
+                f"reports cannot be {reports!r}; list some of {', '.join(REPORT_BITS)}"
+            )
+        cell = replace(setup.cell, policy=offer_policy(reports), policy_options={})
+        return replace(job, scenario=replace(setup, cell=cell))
+    own = {"learner": Agent.__name__, "learner_options": {}}
+    if bidders is None:
+        groups = tuple(replace(group, **own) for group in setup.group)
+        setup = replace(setup, group=groups)
+    elif all(ue in range(setup.ues) for ue in bidders):
+        setup = split_off(setup, bidders, lambda group: replace(group, **own))
+    else:
+        raise InputError(f"ue cannot be {min(bidders)}; give one from 0 to {setup.ues - 1}")
+    return replace(job, scenario=setup)

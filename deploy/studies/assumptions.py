@@ -1,0 +1,49 @@
+"""Our power over the best tuned rival's, as each assumption of the paper's radio is dropped."""
+
+from collections.abc import Sequence
+
+from deploy.batch.runner import Batch
+from deploy.scenario.config import configure
+from deploy.studies.compare import measure, variant
+from deploy.studies.rows import Row
+
+OURS = "pds+net-value"
+DEFAULT_RIVALS = ("m-lwdf", "exp-rule", "drift-plus-penalty")
+_DROPPED: dict[str, dict[str, object]] = {
+    "4 sub-bands": {"cell.subbands": 4, "cell.fragment_bits": 500},
+    "stale states": {"cell.feedback_slots": 4, "cell.margin_db": 1, "group.channel.doppler_hz": 10},
+    "4 dB gap": {"cell.snr_gap_db": 4},
+    # The same share of the peak power as in the example `urban`.
+    "circuit power": {"cell.circuit_power_w": 5.5},
+    "fitted quantizer": {"cell.quantizer": "fitted"},
+}
+CELLS: dict[str, tuple[str | None, dict[str, object]]] = {
+    "the paper's": (None, {}),
+    **{name: (None, keys) for name, keys in _DROPPED.items()},
+    "all five": (None, {key: value for keys in _DROPPED.values() for key, value in keys.items()}),
+    "urban": ("urban", {}),
+}
+
+
+def assumptions(rivals: Sequence[str], slots: int, seeds: int, batch: Batch) -> list[Row]:
+    """A row for each radio and scheduler. Ours names the rival that it is held against."""
+    points = [(radio, scheduler) for radio in CELLS for scheduler in (OURS, *rivals)]
+    configs = [
+        variant(configure(CELLS[radio][0], slots=slots, settings=CELLS[radio][1]), scheduler)
+        for radio, scheduler in points
+    ]
+    rows = [
+        {"radio": radio, "scheduler": scheduler} | row
+        for (radio, scheduler), row in zip(
+            points, measure(configs, seeds, batch, True), strict=True
+        )
+    ]
+    for radio in CELLS:
+        ours, *others = (row for row in rows if row["radio"] == radio)
+        if not ours["failure"] and (others := [row for row in others if not row["failure"]]):
+            # A rival that has missed the odd target on the reported seeds still counts.
+            near = [row for row in others if row["targets_met"] >= 0.9 * row["targets"]]
+            best = min(near or others, key=lambda row: row["power_mean_w"])
+            ours["best_rival"] = best["scheduler"]
+            ours["power_over_rival"] = ours["power_mean_w"] / best["power_mean_w"]
+    return rows

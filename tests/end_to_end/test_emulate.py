@@ -1,0 +1,131 @@
+"""Real programs through a cell. All their traffic stays in the namespaces that emulate makes."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from deploy import api
+from deploy.emulation.namespace import Namespace
+from tests.commands import ROOT, alive, need, wait_for
+
+pytestmark = pytest.mark.xdist_group("lab")
+PROGRAM = f"{sys.executable} {ROOT}/tests/programs.py"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def namespaces_are_allowed():
+    need(next((f"{t} is not installed" for t in ("ping", "iperf3") if not shutil.which(t)), None))
+    try:
+        space = Namespace("10.64.0.1", subprocess.DEVNULL, reads=False, terminal=False)
+        try:
+            space.device()
+        finally:
+            space.close()
+    except api.InputError as error:
+        need(str(error))
+
+
+def emulate(slotbid, command, *words, **options):
+    """On a slot of 2 ms, which leaves time to spare on a host that runs other tests too."""
+    slow = ("--set", "cell.slot_ms=2", "--set", "cell.fragment_bits=4000", "--ues", 5)
+    return slotbid("emulate", "--json", *slow, *words, "--", "sh", "-c", command, **options)
+
+
+def tolerance_ms(summary):
+    """The promised 3 ms holds on a host that keeps up, and the summary says how far it did not."""
+    return 3 + summary["paced"]["lag_p99_ms"] / 2
+
+
+def test_datagrams_arrive_whole_in_order_and_as_late_as_the_summary_says(slotbid):
+    words = ("--server", f"{PROGRAM} take_datagrams", "--live", 3, "--out", "r")
+    summary = emulate(slotbid, f"{PROGRAM} send_datagrams 200", *words).json
+    rows = list(map(json.loads, (slotbid.folder / "taken").read_text().splitlines()))
+    for ue in summary["ues"][:3]:
+        _, numbers, whole, delays_ms = zip(
+            *(r for r in rows if r[0] == f"10.64.1.{ue['id'] + 1}"), strict=True
+        )
+        assert (numbers, set(whole)) == (tuple(range(200)), {True})
+        assert np.mean(delays_ms) == pytest.approx(ue["delay_mean_ms"], abs=tolerance_ms(summary))
+        assert ue["target_met"]
+    # The record replays the very traffic, and so gives the very schedule.
+    assert api.run(slotbid.folder / "r/scenario.toml")["digest"] == summary["digest"]
+    assert (
+        "m-lwdf"
+        in slotbid("compare", "r/scenario.toml", "--schedulers", "m-lwdf", "--seeds", 1).out
+    )
+
+
+def test_ping_takes_the_delay_and_the_way_back_and_a_short_target_costs_power(slotbid):
+    figures = []
+    for target_ms in (20, 100):
+        done = emulate(
+            slotbid, "ping -qc 200 -i 0.02 $SLOTBID_SERVER", "--set", f"group.delay_ms={target_ms}"
+        )
+        round_trip_ms, summary = float(re.search(r"= [\d.]+/([\d.]+)/", done.err)[1]), done.json
+        expected_ms = summary["ues"][0]["delay_mean_ms"] + summary["live"]["way_back_ms"]
+        assert round_trip_ms == pytest.approx(expected_ms, abs=tolerance_ms(summary))
+        figures.append((round_trip_ms, summary["ues"][0]["power_mean_w"] * summary["slots"]))
+    assert figures[0][0] < figures[1][0]
+    assert figures[0][1] > figures[1][1]
+
+
+def test_a_file_crosses_by_tcp_inside_another_namespace(slotbid):
+    inside = ("unshare", "-rn", "sh", "-c", 'exec "$@"', "-")
+    words = ("--server", f"{PROGRAM} take_file")
+    summary = emulate(slotbid, f"{PROGRAM} send_file 500000", *words, prefix=inside).json
+    assert summary["live"]["ues"][0]["bytes_delivered"] == pytest.approx(
+        500_000 * 1_500 / 1_448, rel=0.05
+    )
+
+
+def test_a_sender_above_the_capacity_is_told_so_and_iperf_agrees(slotbid):
+    command = "iperf3 -c $SLOTBID_SERVER -u -b 20M -t 3 --json > report"
+    summary = emulate(
+        slotbid, command, "--server", "iperf3 -s", "--set", "group.buffer_packets=20"
+    ).json
+    received = json.loads((slotbid.folder / "report").read_text())["end"]["sum_received"]
+    assert summary["live"]["ues"][0]["bytes_delivered"] == pytest.approx(
+        received["bytes"], rel=0.05
+    )
+    assert "offered more than the cell carried" in " ".join(summary["notes"])
+
+
+def test_the_command_has_the_users_folder_and_environment_and_no_way_to_the_host(slotbid):
+    with socket.create_server(("127.0.0.1", 0)) as host:
+        connect = f"import socket; socket.create_connection({host.getsockname()})"
+        command = "echo $MINE $SLOTBID_UE $OMP_NUM_THREADS >seen; cat /proc/net/route >routes; "
+        command += f'{sys.executable} -c "{connect}" 2>refused; exit 7'
+        environment = {"MINE": "mine", "PATH": os.environ["PATH"]}
+        emulate(slotbid, command, status=7, env=environment)
+    assert (slotbid.folder / "seen").read_text() == "mine 0\n"
+    assert "Connection refused" in (slotbid.folder / "refused").read_text()
+    routes = [line.split()[:2] for line in (slotbid.folder / "routes").read_text().splitlines()[1:]]
+    assert routes == [["slotbid0", "0000400A"]]
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_however_it_ends_nothing_is_left(slotbid, number):
+    daemon = "(trap '' TERM; setsid sleep 600 &); touch up; sleep 600"
+    run = slotbid.start("emulate", "--ues", 2, "--server", "sleep 600", "--", "sh", "-c", daemon)
+    wait_for((slotbid.folder / "up").exists)
+    family = run.family()
+    assert sum(process.name() == "sleep" for process in family) >= 2
+    run.process.send_signal(number)
+    assert run.process.wait(60) in (130, -signal.SIGKILL)
+    wait_for(lambda: not alive(family))
+
+
+def test_where_namespaces_are_denied_one_message_says_so(slotbid):
+    forbid = 'echo 0 > /proc/sys/user/max_user_namespaces; exec "$@"'
+    line = slotbid.refusal(
+        "emulate", "--", "true", prefix=("unshare", "-r", "sh", "-c", forbid, "-")
+    )
+    assert re.search("cannot make a user and network namespace .* allow user namespaces", line)
