@@ -32,7 +32,7 @@ def assumptions(rivals: Sequence[str], slots: int, seeds: int, batch: Batch) -> 
         variant(configure(CELLS[radio][0], slots=slots, settings=CELLS[radio][1]), scheduler)
         for radio, scheduler in points
     ]
-    rows = [
+    rows: list[Row] = [
         {"radio": radio, "scheduler": scheduler} | row
         for (radio, scheduler), row in zip(
             points, measure(configs, seeds, batch, True), strict=True
