@@ -1,4 +1,4 @@
-"""The TUN device through which programs' IP packets enter and leave a cell."""
+"""Network devices, above all the TUN through which programs' packets enter and leave a cell."""
 
 import contextlib
 import fcntl
@@ -11,6 +11,7 @@ from typing import Protocol
 from protocol.errors import InputError
 
 _TUNSETIFF, _IFF_TUN, _IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
+_SIOCSIFFLAGS, _IFF_UP = 0x8914, 1
 _LARGEST_BYTES = 65_535
 
 
@@ -61,6 +62,25 @@ def attach(name: str) -> int:
         descriptor, _TUNSETIFF, struct.pack("16sH22x", name.encode(), _IFF_TUN | _IFF_NO_PI)
     )
     return descriptor
+
+
+def bring_up(name: str) -> None:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as control:
+        fcntl.ioctl(control, _SIOCSIFFLAGS, struct.pack("16sH22x", name.encode(), _IFF_UP))
+
+
+def ensure_loopback() -> None:
+    """A new network namespace, as `unshare -n` makes, has its loopback down."""
+    try:
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+            probe.connect(("127.0.0.1", 9))  # this only looks up the route
+    except OSError:
+        try:
+            bring_up("lo")
+        except OSError:
+            raise InputError(
+                "the loopback is down, so the daemons cannot meet; run `ip link set lo up` as root"
+            ) from None
 
 
 def open_device(name: str) -> int:

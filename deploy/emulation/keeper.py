@@ -20,12 +20,12 @@ from pathlib import Path
 
 import psutil
 
-from protocol.tun import attach
+from protocol.tun import attach, bring_up
 
 DEVICE = "slotbid0"
 _CLONE_NEWUSER, _CLONE_NEWNET = 0x10000000, 0x40000000
 _PR_SET_CHILD_SUBREAPER = 36
-_SIOCSIFFLAGS, _SIOCSIFADDR, _SIOCSIFNETMASK, _IFF_UP = 0x8914, 0x8916, 0x891C, 1
+_SIOCSIFADDR, _SIOCSIFNETMASK = 0x8916, 0x891C
 _GRACE_S = 1.0
 _LIBC = ctypes.CDLL(None, use_errno=True)
 
@@ -50,8 +50,8 @@ def _make_device(address: str) -> int:
         for request, value in ((_SIOCSIFADDR, address), (_SIOCSIFNETMASK, "255.255.0.0")):
             fields = (DEVICE.encode(), socket.AF_INET, socket.inet_aton(value))
             fcntl.ioctl(control, request, struct.pack("16sH2x4s16x", *fields))
-        for name in ("lo", DEVICE):
-            fcntl.ioctl(control, _SIOCSIFFLAGS, struct.pack("16sH22x", name.encode(), _IFF_UP))
+    for name in ("lo", DEVICE):
+        bring_up(name)
     return descriptor
 
 

@@ -20,6 +20,7 @@ from deploy.launch.station_process import DRAIN_S, StationRequest
 from protocol.errors import InputError, RunError
 from protocol.keys import Keys, bind_address, join_address, split_address
 from protocol.transport import new_key_pair
+from protocol.tun import ensure_loopback
 
 _POLL_S = 0.1
 # Beyond the time that it gives silent UEs, a base station gets this long to stop.
@@ -75,6 +76,7 @@ async def run_daemons(
     request: StationRequest, layout: Layout, reporter: Reporter, stop: threading.Event
 ) -> Summary:
     """Setting `stop` ends the run in good order."""
+    ensure_loopback()
     addresses = await _unless(stop, layout.hosts.probe()) if layout.hosts else []
     server_keys, client_keys = _keys(layout)
     local = all(address in ("127.0.0.1", "localhost") for address in addresses)
