@@ -4,21 +4,18 @@ The actor is two tanh layers, which numpy runs, so that no UE process needs PyTo
 """
 
 import os
-from functools import cache
 
 import numpy as np
 
 import slotbid
 
-
-@cache
-def weights():
-    return list(np.load(os.environ.get("PPO_WEIGHTS", "ppo.npz")).values())
+# Read at import, so that `slotbid compare` notices when the file changes.
+WEIGHTS = list(np.load(os.environ.get("PPO_WEIGHTS", "ppo.npz")).values())
 
 
 class Ppo(slotbid.Learner):
     def bid(self, seen):
-        w1, b1, w2, b2, w3, b3 = weights()
+        w1, b1, w2, b2, w3, b3 = WEIGHTS
         hidden = np.tanh(w2 @ np.tanh(w1 @ slotbid.ue_features(self, seen) + b1) + b2)
         return slotbid.rate_for((w3 @ hidden + b3).argmax(), seen)
 

@@ -10,9 +10,11 @@ import msgspec
 
 from basestation.job import Job
 from basestation.policies.catalogue import POLICIES
+from deploy.plugins import FILES_READ
 from ue.learners.catalogue import LEARNERS
 
 _ROOT = Path(__file__).parents[2]
+_NOT_DATA = (sys.prefix, sys.base_prefix, "/proc/", "/sys/", "/dev/")
 _SCHEDULING_PACKAGES = ("protocol", "basestation", "ue")
 
 
@@ -28,6 +30,11 @@ def fingerprint(job: Job, plugins: Sequence[str]) -> str:
         installed = file.startswith((sys.prefix, sys.base_prefix))
         if (package in packages or not (ours or installed)) and Path(file).is_file():
             digest.update(Path(file).read_bytes())
+    for file in sorted({file for spec in plugins for file in FILES_READ.get(spec, ())}):
+        is_data = not file.startswith(_NOT_DATA) and not file.endswith((".py", ".pyc"))
+        if is_data and Path(file).is_file():
+            status = Path(file).stat()
+            digest.update(repr((file, status.st_size, status.st_mtime_ns)).encode())
     return digest.hexdigest()[:24]
 
 

@@ -1,8 +1,8 @@
 """Finds the setting with which a scheduler meets every target on the least power.
 
 The search moves over a grid: the scheduler's own options, and for a baseline a cap on the power.
-It bisects for the lowest cap that meets the targets, and then steps to a better neighbour for as
-long as there is one. So it finds a local optimum.
+It bisects for the lowest cap that meets the targets, from several values of the options, and then
+steps to a better neighbour for as long as there is one. So it finds a local optimum.
 """
 
 import itertools
@@ -122,13 +122,19 @@ class _Search:
     def run(self) -> _Steps:
         if not self._values:
             return
-        # A coarse pass over each option, since a plateau would stop the steps that follow.
-        yield from self._try(self._along_options(self._best))
+        # A coarse pass over each option comes first, since a plateau would stop the later steps.
+        coarse = list(self._along_options(self._best))
+        if _CAP not in self._values:
+            yield from self._try(coarse)
+        elif len(self._values) > 2:
+            yield from self._try(coarse)
+            yield from self._lower_caps([self._best])
+        else:  # the value that is best at full power may bear the lowest cap worst
+            yield from self._lower_caps(coarse)
+            yield from self._try(coarse if self._best_score[0] else ())
         while True:
             centre = self._best
-            if _CAP in self._values:
-                yield from self._lower_cap()
-            yield from self._try(self._neighbours(self._best))
+            yield from self._try(self._neighbours(centre))
             if self._best == centre:
                 return
 
@@ -138,15 +144,24 @@ class _Search:
             if key != _CAP:
                 yield from (_moved(point, axis, n) for n in range(point[axis] % 2, len(values), 2))
 
-    def _lower_cap(self) -> _Steps:
-        """Bisect, with the best options, for the lowest cap that meets every target."""
-        fails, (meets, *options) = -1, self._best
-        if (meets - 1, *options) in self._scores:
-            return
-        while meets - fails > 1:
-            point = ((fails + meets + 1) // 2, *options)
-            yield from self._try([point])
-            fails, meets = (point[0], meets) if self._scores[point][0] else (fails, point[0])
+    def _lower_caps(self, starts: Iterable[_Point]) -> _Steps:
+        """From each start, bisect for the lowest cap that meets every target."""
+        brackets = {start[1:]: (-1, start[0]) for start in starts}
+        while points := [
+            ((fails + meets + 1) // 2, *options)
+            for options, (fails, meets) in brackets.items()
+            if meets - fails > 1
+        ]:
+            yield from self._try(points)
+            for point in points:
+                (fails, meets), (late, power_w) = brackets[point[1:]], self._scores[point]
+                if not late:
+                    meets = point[0]
+                elif not self._best_score[0] and math.inf > power_w > self._best_score[1]:
+                    fails = meets  # a higher cap would cost more still
+                else:
+                    fails = point[0]
+                brackets[point[1:]] = (fails, meets)
 
     def _neighbours(self, point: _Point) -> Iterable[_Point]:
         """One step in each option, also with the next lower cap, which that step may allow."""

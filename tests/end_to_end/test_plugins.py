@@ -150,3 +150,13 @@ def test_a_plugin_with_threads_and_output_of_its_own_spoils_nothing(slotbid, wor
     done = slotbid(*words, *both)
     assert done.json["complete"] if words[0] == "run" else done.out == "runs/sweep/sweep.csv\n"
     assert all(text in done.err for text in ("at import", "from native code", "from a child"))
+
+
+def test_compare_notices_that_a_plugins_model_file_has_changed(slotbid):
+    (slotbid.folder / "m.py").write_text(LEARNER.replace("4.0", "float(open('model').read())"))
+    powers = set()
+    for level in ("0", "4.0"):
+        (slotbid.folder / "model").write_text(level)
+        words = ("--schedulers", "m.py:Threshold", "--seeds", 1, *SMALL, "--json")
+        powers.add(slotbid("compare", *words).json[0]["power_mean_w"])
+    assert len(powers) == 2
