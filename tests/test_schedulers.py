@@ -94,7 +94,8 @@ def test_a_light_load_is_carried_on_the_same_arrivals(scheduler):
     usual, _ = run_noted(table, policy="round-robin")
     for ue, same in zip(summary["ues"], usual["ues"], strict=True):
         assert ue["fragments_arrived"] == same["fragments_arrived"]
-        assert ue["fragments_queued"] < 0.03 * ue["fragments_arrived"]
+        is_carried = ue["fragments_queued"] < 0.03 * ue["fragments_arrived"]
+        assert is_carried == (scheduler != {"learner": "as-printed"})  # that one diverges
     # The power that it reports is that of the grants, by Shannon's formula.
     gains_db = job_for().scenario.cell.states_db
     energy = sum(

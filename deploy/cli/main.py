@@ -8,37 +8,50 @@ import click
 from deploy.version import version_line
 from protocol.errors import InputError
 
-# The module of each command, and its line in `slotbid --help`.
-_COMMANDS = {
-    "run": ("run", "Run a whole cell: a base station and its UEs."),
-    "bs": ("run", "Run a base station alone."),
-    "ue": ("", "Run UEs that join a base station."),
-    "emulate": ("emulate", "Send real programs' packets through a cell."),
-    "watch": ("tools", "Show the dashboard of a running base station."),
-    "report": ("tools", "Make an HTML page from a run's record."),
-    "overhead": ("measures", "Measure what the protocol costs on the wire."),
-    "paper": ("studies", "Regenerate the paper's figures, and check its claims."),
-    "sweep": ("studies", "Vary scenario keys over values and seeds."),
-    "compare": ("studies", "Run schedulers on the same channels and arrivals."),
-    "frontier": ("studies", "Plot power against delay, for each scheduler at its best."),
-    "assumptions": ("studies", "Compare with tuned rivals on a fuller radio."),
-    "trace": ("trace", "Show how a channel or traffic trace is understood."),
-    "bench": ("measures", "Time the slot path against a bare ZeroMQ loop."),
-    "keygen": ("tools", "Write CURVE keys."),
-    "examples": ("tools", "List or print the examples."),
+# By task: the module of each command, and its line in `slotbid --help`.
+_TASKS = {
+    "Run a cell": {
+        "run": ("run", "Run a whole cell: a base station and its UEs."),
+        "emulate": ("emulate", "Send real programs' packets through a cell."),
+        "watch": ("tools", "Show the dashboard of a running base station."),
+        "report": ("tools", "Make an HTML page from a run's record."),
+    },
+    "Write a scenario": {
+        "examples": ("tools", "List or print the examples."),
+        "trace": ("trace", "Show how a channel or traffic trace is understood."),
+    },
+    "Start each daemon by hand": {
+        "bs": ("run", "Run a base station alone."),
+        "ue": ("", "Run UEs that join a base station."),
+        "keygen": ("tools", "Write CURVE keys."),
+    },
+    "Study schedulers": {
+        "compare": ("studies", "Run schedulers on the same channels and arrivals."),
+        "frontier": ("studies", "Plot power against delay, for each scheduler at its best."),
+        "sweep": ("studies", "Vary scenario keys over values and seeds."),
+        "assumptions": ("studies", "Compare with tuned rivals on a fuller radio."),
+        "paper": ("studies", "Regenerate the paper's figures, and check its claims."),
+    },
+    "Measure the testbed": {
+        "overhead": ("measures", "Measure what the protocol costs on the wire."),
+        "bench": ("measures", "Time the slot path against a bare ZeroMQ loop."),
+    },
 }
+_MODULES = {name: module for task in _TASKS.values() for name, (module, _) in task.items()}
 
 
 class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if not (module := _COMMANDS.get(cmd_name, ("", ""))[0]):
+        if not (module := _MODULES.get(cmd_name)):
             return None
         command: click.Command = getattr(importlib.import_module(f"deploy.cli.{module}"), cmd_name)
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        with formatter.section("Commands"):
-            formatter.write_dl([(name, line) for name, (_, line) in _COMMANDS.items()])
+        width = max(map(len, _MODULES))
+        for task, commands in _TASKS.items():
+            with formatter.section(task):
+                formatter.write_dl([(n.ljust(width), line) for n, (_, line) in commands.items()])
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -98,7 +98,7 @@ def read_traffic(spec: TrafficTrace) -> Series:
         raise InputError(f"{spec.file}: {error}") from None
     if missing := int((~valid).sum()):
         table.notes.append(f"left out {missing:,} rows whose size is 0 or missing")
-    times, values = _in_order(times_s[valid], bits[valid], table)
+    times, values = _in_order(times_s[valid], bits[valid], table, bool(spec.duration_ms))
     return Series(values, times, float(times[-1]), missing, table)
 
 
@@ -127,9 +127,14 @@ def _add_up_gaps(table: Table, rows: Ints, spec: TrafficTrace) -> Floats:
     return np.round(np.cumsum(gaps)[rows] / per_second, 9)
 
 
-def _in_order(times_s: Floats, values: Floats, table: Table) -> tuple[Floats, Floats]:
-    """Rows with one time are ordered by value, so that the file's order never matters."""
+def _in_order(
+    times_s: Floats, values: Floats, table: Table, is_recording: bool = False
+) -> tuple[Floats, Floats]:
+    """Rows with one time are ordered by value, so that the file's order never matters.
+
+    Those of a recording keep their order, which is that of the queue that it replays.
+    """
     if (np.diff(times_s) < 0).any():
         table.notes.append("sorted the rows by time")
-    order = np.lexsort((values, times_s))
+    order = np.lexsort((times_s,) if is_recording else (values, times_s))
     return times_s[order], values[order]

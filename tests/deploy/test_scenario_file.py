@@ -97,7 +97,7 @@ def test_a_new_model_takes_its_own_defaults_and_keeps_what_was_chosen():
 @pytest.mark.parametrize(
     ("group", "note"),
     [
-        ({"channel": {"mean_db": -90}}, "almost always in an end state"),
+        ({"channel": {"profile": "eva"}}, "no effect on one band"),
         ({"changes": [{"slot": 10**6}]}, "ends before the change"),
     ],
 )

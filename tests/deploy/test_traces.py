@@ -152,3 +152,11 @@ def test_a_trace_beside_its_scenario_is_found_and_hashed(tmp_path):
     (tmp_path / "s.toml").write_text("[[group]]\nchannel = {model='trace', file='t.csv', column=1}")
     _, hashes = prepare(configure(tmp_path / "s.toml"))
     assert list(hashes.values()) == [hashlib.sha256(data).hexdigest()]
+
+
+def test_a_recording_keeps_the_order_of_packets_in_one_slot(tmp_path):
+    (file := tmp_path / "live.csv").write_text("time_ms,bytes\n4,900\n4,100\n4,500\n7,60\n")
+    keys = {"time_column": "time_ms", "size_column": "bytes", "duration_ms": 10}
+    series = read_traffic(TrafficTrace(file=str(file), **keys))
+    assert (series.values / 8).tolist() == [900, 100, 500, 60]
+    assert series.times_s.tolist() == [0.004, 0.004, 0.004, 0.007]
