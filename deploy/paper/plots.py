@@ -136,12 +136,13 @@ def _fairness(rows: list[Row]) -> Figure:
             line, "slot_share", "power_mean_w", "power_ci95_w", "slot_share_ci95"
         )
         axes.errorbar(share, power, power_ci, share_ci, marker="o", label="group 2")
-        for row in (line[0], line[-1]):
+        ends = sorted((line[0], line[-1]), key=lambda row: row["power_mean_w"])
+        for row, offset in zip(ends, (-17, 10), strict=True):
             place = (row["slot_share"], row["power_mean_w"])
             axes.annotate(
                 f"{row['value']:g} {unit}",
                 place,
-                (0, 7),
+                (0, offset),
                 textcoords="offset points",
                 ha="center",
                 fontsize=8,
