@@ -22,7 +22,8 @@ BATCH_UES = 128
 _LONGEST_BLOCK = 256
 # While a queue does not change, its urgency is renewed when this share of its slack has passed.
 _RENEWAL = 1 / 16
-_ZEROS = repeat(0)
+# For each bid, the table that translates every higher bid to it.
+_CAP = [bytes(range(bid)).ljust(256, bytes([bid])) for bid in range(64)]
 
 
 class Block(NamedTuple):
@@ -106,21 +107,21 @@ class TableLearner(MultiLearner):
         return bytes(map(getitem, self._bids, states))
 
     def _renew(self, slot: int) -> None:
+        bids, exponent = self._bids, self.urgency_exponent
         for ue in self._changed:
             length = self._queues[ue].length
             if not length:
-                self._bids[ue] = self._silence
+                bids[ue] = self._silence
                 continue
             urgency, slack = self.credits[ue].urgency(slot)
             # (22), as a count of the thresholds passed. The real queue still caps the bid.
-            scaled = length * urgency**self.urgency_exponent
+            scaled = length * urgency**exponent
             most = bisect_right(self._rates, length)
-            self._bids[ue] = bytes(
-                map(bisect_right, self._tables[ue], repeat(scaled), _ZEROS, repeat(most))
-            )
+            passed = bytes(map(bisect_right, self._tables[ue], repeat(scaled)))
+            bids[ue] = passed.translate(_CAP[most])
             if self._entries:
                 pays = (scaled >= entry for entry in self._entries[ue][most])
-                self._bids[ue] = bytes(map(mul, self._bids[ue], pays))
+                bids[ue] = bytes(map(mul, bids[ue], pays))
             if slack and (due := slot + slack * _RENEWAL) < self._renewal_slots[ue]:
                 self._renewal_slots[ue] = due
                 heappush(self._renewals, (due, ue))
