@@ -1,6 +1,7 @@
 """Algorithm 1 for the UEs of one process, without I/O. UEs are counted from 0 within it."""
 
 from collections.abc import Mapping, Sequence
+from math import inf
 
 import numpy as np
 
@@ -24,6 +25,8 @@ class Device:
         groups = [part.group for part in welcome.parts for _ in range(part.count)]
         self.count = len(groups)
         self._buffers = [group.buffer_packets for group in groups]
+        # The packets that each queue can hold.
+        self._room = [min(size or inf, welcome.queue_limit) for size in self._buffers]
         self.queues = [Queue() for _ in range(self.count)]
         self.learner = make_learner(welcome, self.radio, self.queues)
         live_ues = [ue for ue, group in enumerate(groups) if group.is_live]
@@ -62,17 +65,17 @@ class Device:
     def admit(self, slot: int) -> Sequence[Arrival]:
         """Queue the packets that have arrived, up to and including this slot's."""
         self.slot = slot
-        arrivals = []
+        arrivals, queues, room = [], self.queues, self._room
         for arrival in self._arrivals.until(slot):
             when, ue, fragments = arrival
-            queue = self.queues[ue]
-            if len(queue.packets) == self._buffers[ue]:
+            queue = queues[ue]
+            if len(queue.packets) < room[ue]:
+                queue.add(when, fragments)
+                arrivals.append(arrival)
+            elif room[ue] == self._buffers[ue]:
                 queue.dropped += 1
-                continue
-            if len(queue.packets) >= self._welcome.queue_limit:
+            else:
                 raise self._overflow(ue)
-            queue.add(when, fragments)
-            arrivals.append(arrival)
         return arrivals
 
     def _granted(self, grant: Grant) -> Mapping[int, int]:
