@@ -10,6 +10,7 @@ import select
 import socket
 import sys
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +18,15 @@ import msgpack
 import zmq
 
 from deploy.launch.awake import keep_awake
-from deploy.launch.forks import fork_all
+from deploy.launch.forks import fork_all, settle_on_core
 
 _send: Any = zmq.backend.Socket.send  # past pyzmq's Python wrapper, as in the product
 _MORE, _EVENTS, _POLLIN = int(zmq.SNDMORE), int(zmq.EVENTS), int(zmq.POLLIN)
 _TIMEOUT_MS = 60_000
 
 
-def _echo(address: str) -> int:
+def _echo(address: str, number: int, processes: int) -> int:
+    settle_on_core(number, processes)
     sock = zmq.Context().socket(zmq.DEALER)
     sock.connect(address)
     sock.send(b"hello")
@@ -72,8 +74,8 @@ def _paced(sock: Any, routes: list[bytes], slots: int, slot_s: float) -> list[fl
 def lead(processes: int, slots: int, slot_s: float, folder: Path) -> None:
     with socket.create_server(("127.0.0.1", 0)) as free:
         address = f"tcp://127.0.0.1:{free.getsockname()[1]}"
-    # Forked, as the product's UE processes are. They end with this process.
-    children = fork_all([lambda: _echo(address)] * processes)
+    # Forked and placed on cores as the product's UE processes are. They end with this process.
+    children = fork_all([partial(_echo, address, n, processes) for n in range(processes)])
     sock = zmq.Context().socket(zmq.ROUTER)
     sock.rcvtimeo, sock.linger = _TIMEOUT_MS, 0
     sock.bind(address)
