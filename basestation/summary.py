@@ -171,7 +171,8 @@ def _findings(station: Station) -> list[str]:
     if job.realtime and clock.on_time_slots < 0.99 * statistics.slots:
         notes.append(
             f"The cell did not keep the pace: {clock.on_time_slots / statistics.slots:.1%} of "
-            "slots were on time. Use fewer --processes, --keep-awake, or a longer cell.slot_ms."
+            "slots were on time. Use fewer --processes or a longer cell.slot_ms, or --paced in "
+            "place of --realtime."
         )
     if (lag_ms := clock.lag_ms(0.99)) > max(_TOLERATED_LAG_MS, 2 * job.scenario.cell.slot_ms):
         notes.append(
