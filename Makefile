@@ -17,7 +17,7 @@ lowest: .venv/has-run
 	$(PYTHON) -m venv .venv/lowest
 	.venv/lowest/bin/pip install --quiet --disable-pip-version-check --no-compile --editable . \
 	    $$($(PYTHON) tests/lowest.py) hypothesis pytest pytest-asyncio pytest-timeout
-	.venv/lowest/bin/pytest -q tests/deploy/test_trace*.py tests/end_to_end/test_short_cell.py
+	.venv/lowest/bin/pytest -q tests/deploy/scenario/test_trace*.py tests/end_to_end/test_short_cell.py
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

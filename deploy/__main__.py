@@ -5,7 +5,7 @@ import sys
 import threading
 import time
 
-from deploy.output import exit_now, harden_streams, results
+from deploy.results.output import exit_now, harden_streams, results
 from protocol.errors import InputError, RunError
 from protocol.text import printable
 

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["deploy.traces", "deploy.textfile"]):
-    from deploy.traces.series import read_channel, read_traffic
+with atheris.instrument_imports(include=["deploy.scenario.traces", "deploy.scenario.textfile"]):
+    from deploy.scenario.traces.series import read_channel, read_traffic
 
 from protocol.errors import InputError
 from protocol.scenario import ChannelTrace, TrafficTrace
 from tests.captures import LINKS, frame, pcap, pcapng
-from tests.deploy.test_trace_logs import CHANNELS, TRAFFIC
-from tests.deploy.test_traces import RESAVED
+from tests.deploy.scenario.test_trace_logs import CHANNELS, TRAFFIC
+from tests.deploy.scenario.test_traces import RESAVED
 
 
 def sound_files():

@@ -8,10 +8,10 @@ import msgspec
 from basestation.job import Job
 from basestation.station import Station
 from basestation.summary import summarize
-from deploy.batch.point import run_point
-from deploy.job.prepare import prepare
 from deploy.launch.in_process import run_in_process
 from deploy.scenario.config import configure
+from deploy.scenario.prepare import prepare
+from deploy.studies.batch.point import run_point
 from protocol.messages import Part, Welcome
 from ue.device import Device
 from ue.link import Link

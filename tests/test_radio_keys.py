@@ -8,7 +8,7 @@ from basestation.channels import Channels
 from basestation.fading import make_gains
 from basestation.policies.catalogue import POLICIES
 from deploy import api
-from deploy.bounds.optimum import optimum_w
+from deploy.scenario.bounds.optimum import optimum_w
 from protocol.codec import decode_downlink, encode
 from protocol.messages import Hello, Refuse, Welcome
 from protocol.radio import Radio

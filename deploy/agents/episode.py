@@ -12,7 +12,7 @@ from basestation.policies.catalogue import POLICIES
 from basestation.station import Station
 from basestation.summary import Summary
 from deploy.agents.features import rate_for, scores_for
-from deploy.record.recorder import Recorder
+from deploy.results.record.recorder import Recorder
 from protocol.arrays import Floats
 from protocol.codec import decode_uplink
 from protocol.errors import InputError, RunError

@@ -9,8 +9,8 @@ from msgspec.structs import replace
 
 from basestation.job import Job
 from deploy.agents.episode import Agent, Episode, ScenarioSource, offer_policy
-from deploy.job.prepare import prepare
 from deploy.scenario.config import configure
+from deploy.scenario.prepare import prepare
 from deploy.scenario.split import split_off
 from protocol.errors import InputError, RunError
 from protocol.messages import REPORT_BITS

@@ -17,10 +17,10 @@ from deploy.cli.run import (
     run_options,
     show_result,
 )
-from deploy.emulation.programs import Programs
 from deploy.launch.daemons import Layout
+from deploy.launch.emulation.programs import Programs
 from deploy.launch.launcher import NoDisplay, run_cell
-from deploy.output import USER_ENVIRONMENT, results
+from deploy.results.output import USER_ENVIRONMENT, results
 from protocol.errors import InputError, RunError
 from protocol.keys import Keys, read_keys
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import click
 
-from deploy.version import version_line
+from deploy.launch.version import version_line
 from protocol.errors import InputError
 
 # By task: the module of each command, and its line in `slotbid --help`.

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import click
 
-from deploy import overhead as counting
-from deploy.bench import cases as timing
 from deploy.cli.options import SLOTS, Finite, json_option, out_option
-from deploy.record.folder import make_folder
+from deploy.results.record.folder import make_folder
+from deploy.results.terminal.tables import figure, print_json, print_note, print_table
+from deploy.studies import overhead as counting
+from deploy.studies.bench import cases as timing
 from deploy.studies.rows import Row, write_csv
-from deploy.terminal.tables import figure, print_json, print_note, print_table
 
 
 def _say(text: str) -> None:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import click
 
-from deploy.output import divert_stdout
+from deploy.results.output import divert_stdout
 from deploy.scenario.config import Config, configure
 from deploy.scenario.file import parse_value
 from protocol.errors import InputError

@@ -25,12 +25,12 @@ from deploy.cli.options import (
 from deploy.launch.daemons import Layout
 from deploy.launch.hosts import Hosts
 from deploy.launch.launcher import RunOptions, default_processes, run_cell
-from deploy.output import results
+from deploy.results.output import results
+from deploy.results.terminal.monitor import Monitor
+from deploy.results.terminal.result import print_result
+from deploy.results.terminal.tables import print_json
 from deploy.scenario.config import Config
 from deploy.scenario.split import with_live_ues
-from deploy.terminal.monitor import Monitor
-from deploy.terminal.result import print_result
-from deploy.terminal.tables import print_json
 from protocol.errors import InputError, RunError
 from protocol.keys import read_keys
 from protocol.scenario import MAX_SLOTS

@@ -8,7 +8,6 @@ from typing import Any
 
 import click
 
-from deploy.batch.runner import Batch
 from deploy.cli.options import (
     SLOTS,
     Finite,
@@ -20,19 +19,20 @@ from deploy.cli.options import (
     split_setting,
     together,
 )
-from deploy.job.prepare import prepare
-from deploy.output import divert_stdout
-from deploy.paper import experiments
-from deploy.paper.claims import claims
-from deploy.paper.plots import all_notes, write_figures
+from deploy.results.output import divert_stdout
+from deploy.results.terminal.tables import figure, print_json, print_note, print_table
 from deploy.scenario.config import Config
 from deploy.scenario.file import parse_value
+from deploy.scenario.prepare import prepare
 from deploy.studies import assumptions as dropping
 from deploy.studies import compare as comparing
 from deploy.studies import frontier as tracing
 from deploy.studies import sweep as sweeping
+from deploy.studies.batch.runner import Batch
+from deploy.studies.paper import experiments
+from deploy.studies.paper.claims import claims
+from deploy.studies.paper.plots import all_notes, write_figures
 from deploy.studies.rows import Row, labelled_notes, write_csv
-from deploy.terminal.tables import figure, print_json, print_note, print_table
 from protocol.errors import InputError, RunError
 from protocol.text import printable
 

@@ -11,10 +11,10 @@ import msgspec
 import tomli_w
 
 from deploy.cli.options import FOLDER, Finite
-from deploy.record.folder import make_folder, open_record
+from deploy.results.record.folder import make_folder, open_record
+from deploy.results.terminal.feed import follow
+from deploy.results.terminal.monitor import Monitor
 from deploy.scenario.file import EXAMPLES, example_names
-from deploy.terminal.feed import follow
-from deploy.terminal.monitor import Monitor
 from protocol.errors import InputError
 from protocol.keys import Keys, read_keys
 from protocol.text import printable, suggest
@@ -55,7 +55,7 @@ def watch(connect: str, keys: Path | None, plain: bool, wait: float) -> None:
 @click.option("--out", type=FOLDER, metavar="FILE", help="Default: report.html in the folder.")
 def report(folder: Path, out: Path | None) -> None:
     """Make one self-contained HTML page from a run's record."""
-    from deploy.report.page import render_report
+    from deploy.results.report.page import render_report
 
     if out and out.exists() and out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out} exists, and is no page; give --out a name that ends in .html")

@@ -8,10 +8,10 @@ import click
 import numpy as np
 
 from deploy.cli.options import json_option, together
+from deploy.results.terminal.marks import column_chart
+from deploy.results.terminal.tables import print_note
 from deploy.scenario.checking import build
-from deploy.terminal.marks import column_chart
-from deploy.terminal.tables import print_note
-from deploy.traces.series import Series, read_channel, read_traffic
+from deploy.scenario.traces.series import Series, read_channel, read_traffic
 from protocol.arrays import Floats
 from protocol.scenario import CellSettings, ChannelTrace, TimeUnit, TrafficTrace
 from protocol.text import printable

@@ -12,7 +12,7 @@ import msgspec
 from deploy.launch import watchdog
 from deploy.launch.forks import endings, fork_all, python_module, settle_on_core, share, spawn_all
 from deploy.launch.limits import check_limits
-from deploy.output import divert_stdout
+from deploy.results.output import divert_stdout
 from protocol.errors import InputError, RunError
 from protocol.keys import Keys, read_keys
 from protocol.plugins import load_class

@@ -1,1 +1,1 @@
-"""Starts a cell: in this process, as local daemons, or across hosts."""
+"""Starts a cell: in this process, as local daemons, across hosts, or around real programs."""

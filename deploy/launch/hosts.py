@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from subprocess import DEVNULL, PIPE
 
 from deploy.launch.forks import share
+from deploy.launch.version import version_line
 from deploy.launch.watchdog import die_with_parent
-from deploy.version import version_line
 from protocol.errors import InputError
 from protocol.keys import join_address
 from protocol.text import printable

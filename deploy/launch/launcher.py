@@ -14,13 +14,13 @@ import msgspec
 
 from basestation.station import Station
 from basestation.summary import Summary
-from deploy.job.prepare import prepare
 from deploy.launch.daemons import Layout, Reporter, run_daemons
 from deploy.launch.in_process import run_in_process
 from deploy.launch.limits import allow_files, check_limits
 from deploy.launch.station_process import StationRequest
-from deploy.record.folder import claim_folder, new_run_id, release_folder
+from deploy.results.record.folder import claim_folder, new_run_id, release_folder
 from deploy.scenario.config import Config
+from deploy.scenario.prepare import prepare
 from protocol.errors import InputError
 from protocol.keys import Keys
 from protocol.snapshot import Snapshot

@@ -17,9 +17,9 @@ from basestation.job import Job
 from basestation.station import Station
 from deploy.launch import watchdog
 from deploy.launch.awake import keep_awake
-from deploy.output import divert_stdout, exit_now, results
-from deploy.plugins import load_plugin
-from deploy.record.recorder import Recorder
+from deploy.results.output import divert_stdout, exit_now, results
+from deploy.results.record.recorder import Recorder
+from deploy.scenario.plugins import load_plugin
 from protocol.accounting import Security
 from protocol.errors import InputError, RunError
 from protocol.keys import Keys

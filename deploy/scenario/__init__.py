@@ -1,1 +1,1 @@
-"""A scenario as its user wrote it: the file, its checks, and the options that override it."""
+"""From a user's scenario, traces and plug-ins to the job that a base station runs."""

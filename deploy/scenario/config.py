@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from basestation.policies.catalogue import POLICIES
-from deploy.plugins import load_plugin
 from deploy.scenario.file import find_scenario, from_table, read_scenario, with_keys
+from deploy.scenario.plugins import load_plugin
 from protocol.errors import InputError
 from protocol.scenario import Poisson, Scenario
 from ue.learners.catalogue import LEARNERS

@@ -11,7 +11,7 @@ import tomli_w
 from msgspec.structs import replace
 
 from deploy.scenario.checking import build
-from deploy.textfile import decode, read_bytes
+from deploy.scenario.textfile import decode, read_bytes
 from protocol.errors import InputError
 from protocol.scenario import SCENARIO_FORMAT, Channel, Group, Scenario, TraceFile, Traffic
 from protocol.text import suggest

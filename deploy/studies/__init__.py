@@ -1,1 +1,1 @@
-"""Studies of a user's scenario: sweeps and comparisons."""
+"""Many runs: sweeps, comparisons, the paper's figures, the overhead and the benchmark."""

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from deploy.batch.runner import Batch
 from deploy.scenario.config import configure
+from deploy.studies.batch.runner import Batch
 from deploy.studies.compare import measure, variant
 from deploy.studies.rows import Row
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from basestation.policies.catalogue import POLICIES
-from deploy.batch.runner import Batch
-from deploy.job.prepare import prepare
-from deploy.plotting import add_notes, log_scale, new_figure, save
-from deploy.plugins import load_plugin
+from deploy.results.plotting import add_notes, log_scale, new_figure, save
 from deploy.scenario.config import Config
+from deploy.scenario.plugins import load_plugin
+from deploy.scenario.prepare import prepare
+from deploy.studies.batch.runner import Batch
 from deploy.studies.rows import Row, labelled_notes, over_runs
 from deploy.studies.tuning import Tuned, describe, tune
 from protocol.errors import InputError

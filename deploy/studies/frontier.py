@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
-from deploy.batch.runner import Batch
-from deploy.bounds.optimum import optimum_w, why_no_optimum
-from deploy.job.prepare import prepare
-from deploy.plotting import add_notes, log_scale, new_figure, save
+from deploy.results.plotting import add_notes, log_scale, new_figure, save
+from deploy.scenario.bounds.optimum import optimum_w, why_no_optimum
 from deploy.scenario.config import Config
+from deploy.scenario.prepare import prepare
+from deploy.studies.batch.runner import Batch
 from deploy.studies.compare import measure, variant
 from deploy.studies.rows import Row, labelled_notes
 from protocol.scenario import Scenario

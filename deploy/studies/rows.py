@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from basestation.summary import Summary, count_targets
-from deploy.csv_text import inert
+from deploy.results.csv_text import inert
 from protocol.errors import RunError
 
 Row = dict[str, Any]

@@ -5,8 +5,8 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 
-from deploy.batch.runner import Batch
 from deploy.scenario.config import Config
+from deploy.studies.batch.runner import Batch
 from deploy.studies.rows import Row, over_ues
 from protocol.errors import InputError
 

@@ -16,9 +16,9 @@ from msgspec.structs import replace
 
 from basestation.policies.catalogue import POLICIES
 from basestation.summary import Summary
-from deploy.batch.runner import Batch
-from deploy.job.prepare import prepare
 from deploy.scenario.config import Config
+from deploy.scenario.prepare import prepare
+from deploy.studies.batch.runner import Batch
 from deploy.studies.rows import over_ues
 from protocol.errors import InputError
 from protocol.radio import Radio

@@ -9,9 +9,9 @@ from rich.console import Console
 
 from deploy.launch.daemons import Layout
 from deploy.launch.launcher import NoDisplay, RunOptions, run_cell
+from deploy.results.terminal.feed import follow
+from deploy.results.terminal.screen import Screen
 from deploy.scenario.config import configure
-from deploy.terminal.feed import follow
-from deploy.terminal.screen import Screen
 from protocol.keys import Keys
 
 _AT_SLOT = 23_000

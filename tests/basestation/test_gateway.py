@@ -4,8 +4,8 @@ import msgpack
 import pytest
 
 from basestation.station import Station
-from deploy.job.prepare import prepare
 from deploy.scenario.config import configure
+from deploy.scenario.prepare import prepare
 from protocol.codec import encode
 from protocol.messages import Hello, Packet
 from tests.rig import Net

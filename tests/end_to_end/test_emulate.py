@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from deploy import api
-from deploy.emulation.namespace import Namespace
+from deploy.launch.emulation.namespace import Namespace
 from tests.commands import ROOT, alive, need, wait_for
 
 pytestmark = pytest.mark.xdist_group("lab")

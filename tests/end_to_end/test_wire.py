@@ -9,7 +9,7 @@ import pytest
 import zmq
 
 from deploy import api
-from deploy.overhead import layers
+from deploy.studies.overhead import layers
 
 
 class Relay:

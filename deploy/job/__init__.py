@@ -1,1 +1,0 @@
-"""Turns a checked scenario into the job that a base station runs."""

@@ -1,0 +1,153 @@
+"""Writes a run's record as the run goes."""
+
+import time
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from basestation.station import Station
+from basestation.summary import Summary, summarize
+from deploy.results.csv_text import quoted
+from deploy.results.diagnosis.misses import explain_misses
+from deploy.results.diagnosis.saturation import explain_saturation
+from deploy.results.record.replay import ARRIVALS_HEADER, arrivals_file, for_replay
+from deploy.scenario.file import to_toml
+from protocol.arrays import Floats, Ints
+from protocol.messages import DELAY_QUANTILES
+from protocol.radio import Radio
+from protocol.scenario import Scenario
+from protocol.snapshot import Event
+
+_SERIES_HEADER = (
+    "slot,ue,group,delay_target_ms,delay_window_ms,delay_mean_ms,queue,power_mean_w,multiplier,"
+    "share\n"
+)
+_SLOTS_HEADER = "slot,ue,state,rate,power_w,latency_us,subband,failed\n"
+# summary.json is renewed this often, and less often if that would take over 1 % of the time.
+_SUMMARY_S = 2.0
+
+
+class Recorder:
+    """With no folder it keeps nothing. After a failed write it stops writing, and says why."""
+
+    def __init__(self, folder: Path | None, setup: Scenario, slot_log: bool = False) -> None:
+        self._folder, self._slot_log = folder, slot_log
+        self._radio = Radio(setup.cell)
+        self._labels = [
+            f"{ue},{quoted(group.name or '')},{group.delay_ms:g}"
+            for ids, group in setup.numbered_groups()
+            for ue in ids
+        ]
+        self._before: Floats = np.zeros((2, setup.ues))
+        self._summary_at = 0.0
+        self._sampled_slot = 0
+        self.failure: str | None = None
+
+    def begin(self, station: Station, now: float) -> None:
+        self._write("events.jsonl", b"")
+        self._write("series.csv", _SERIES_HEADER.encode())
+        for ue in station.job.scenario.live_ids:
+            self._write(arrivals_file(ue), ARRIVALS_HEADER)
+        if self._slot_log:
+            self._write("slots.csv", _SLOTS_HEADER.encode())
+        self._write_summary(summarize(station, now))
+
+    def event(self, event: Event) -> None:
+        self._write("events.jsonl", msgspec.json.encode(event) + b"\n")
+
+    def slots(self, slot_rows: Ints) -> None:
+        if self._slot_log:
+            rates, power_w = self._radio.rates, self._radio.power_w.tolist()
+            lines = [
+                f"{slot},{ue},{state},{rates[bid]},{power_w[state][bid]!r},"
+                f"{latency_ns / 1e3:.1f},{band},{failed}\n"
+                if bid
+                else f"{slot},,,0,0,{latency_ns / 1e3:.1f},,\n"
+                for slot, ue, bid, state, latency_ns, band, failed in slot_rows.tolist()
+            ]
+            self._write("slots.csv", "".join(lines).encode())
+
+    def sample(self, station: Station, now: float) -> None:
+        self._write_arrivals(station)
+        if self._folder:
+            self._write_series(station)
+            if now >= self._summary_at:
+                started = time.thread_time()
+                self._write_summary(summarize(station, now))
+                self._summary_at = now + max(_SUMMARY_S, 100 * (time.thread_time() - started))
+
+    def finish(self, station: Station, now: float) -> Summary:
+        summary = summarize(station, now)
+        summary["notes"] += explain_saturation(station) + explain_misses(station)
+        if self._folder:
+            if station.statistics.slots > self._sampled_slot:
+                self._write_series(station)
+            ues = [
+                {"id": ue, "delay_slots": outcome.delay_quantiles, "bid_steps": outcome.bid_steps}
+                for ue, outcome in sorted(station.statistics.outcomes.items())
+            ]
+            learnt = {"quantiles": [share / 1_000 for share in DELAY_QUANTILES], "ues": ues}
+            self._write("learnt.json", msgspec.json.encode(learnt), whole=True)
+            self._write_summary(summary)
+            if station.gateway and station.statistics.slots:
+                self._write_arrivals(station)
+                setup = for_replay(station.job.scenario, summary)
+                self._write("scenario.toml", to_toml(setup).encode(), whole=True)
+        if self.failure:
+            summary.update(complete=False, failure=summary["failure"] or self.failure)
+        return summary
+
+    def _write_arrivals(self, station: Station) -> None:
+        if station.gateway:
+            arrivals, slot_ms = station.gateway.arrivals, station.job.scenario.cell.slot_ms
+            for ue in {ue for ue, _, _ in arrivals}:
+                lines = [
+                    f"{slot * slot_ms:.15g},{size}\n" for own, slot, size in arrivals if own == ue
+                ]
+                self._write(arrivals_file(ue), "".join(lines).encode())
+            arrivals.clear()
+
+    def _write_series(self, station: Station) -> None:
+        statistics = station.statistics
+        self._sampled_slot = slot = statistics.slots
+        totals = np.array([statistics.delay_ms, statistics.packets])
+        (delay_ms, packets), self._before = totals - self._before, totals
+        columns = (
+            delay_ms / np.where(packets > 0, packets, np.nan),
+            statistics.mean_delays_ms,
+            statistics.sampled_queues,
+            statistics.powers_w,
+            statistics.multipliers,
+            statistics.wins / max(slot, 1),
+        )
+        lines = [
+            f"{slot},{label},{window:.5g},{mean:.6g},{queue},{power:.6g},{level:.4g},{share:.4g}\n"
+            for label, window, mean, queue, power, level, share in zip(
+                self._labels, *(column.tolist() for column in columns), strict=True
+            )
+        ]
+        self._write("series.csv", "".join(lines).encode())
+
+    def _write_summary(self, summary: Summary) -> None:
+        text = msgspec.json.format(msgspec.json.encode(summary), indent=2) + b"\n"
+        self._write("summary.json", text, whole=True)
+
+    def _write(self, name: str, data: bytes, whole: bool = False) -> None:
+        """Append in one call, or replace by renaming, so that a kill leaves nothing half done."""
+        if self._folder is None or self.failure:
+            return
+        path = self._folder / name
+        try:
+            if whole:
+                part = path.with_suffix(".part")
+                part.write_bytes(data)
+                part.replace(path)
+            else:
+                with path.open("ab") as file:
+                    file.write(data)
+        except OSError as error:
+            self.failure = (
+                f"cannot write {path}: {error.strerror}; free some space or choose another "
+                "--out. The record holds the run up to the last good write"
+            )

@@ -1,0 +1,124 @@
+"""The plots of a run's report."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from deploy.results.plotting import log_scale, new_figure
+from deploy.results.record.folder import RunRecord
+from protocol.arrays import Floats
+from protocol.text import printable
+
+# Of a large cell, the plots follow this many UEs, evenly spread, and name this many groups.
+_MOST_UES, _MOST_GROUPS, _MOST_MAPS = 60, 10, 4
+_MOST_POINTS = 100
+
+
+def _series(record: RunRecord, ues: list[int]) -> dict[int, Floats]:
+    """For each UE, rows of slot, window delay, mean delay and multiplier."""
+    rows: dict[int, list[list[float]]] = {ue: [] for ue in ues}
+    with (record.path / "series.csv").open(encoding="utf-8") as file:
+        next(file, "")
+        for line in file:
+            if line.endswith("\n") and (ue := int(line.split(",", 2)[1])) in rows:
+                window, mean, _, _, multiplier, _ = line.rsplit(",", 6)[1:]
+                rows[ue].append([float(x) for x in (line.split(",")[0], window, mean, multiplier)])
+    return {ue: np.array(points).reshape(-1, 4) for ue, points in rows.items()}
+
+
+def plots(record: RunRecord) -> Iterator[tuple[str, str, Figure]]:
+    """Each plot after its title and caption."""
+    numbered = record.scenario.numbered_groups()
+    colours = {ue: f"C{number % 10}" for number, (ids, _) in enumerate(numbered) for ue in ids}
+    shown = sorted({*np.linspace(0, len(colours) - 1, _MOST_UES).astype(int).tolist()})
+    which = "each UE" if len(shown) == len(colours) else f"each of {len(shown)} UEs"
+
+    def finish(axes: Axes, x: str, y: str) -> None:
+        axes.set(xlabel=x, ylabel=y)
+        named = numbered[:_MOST_GROUPS]
+        lines = [Line2D([], [], color=colours[ids.start]) for ids, _ in named]
+        labels = [" " + printable(group.name or "")[:30] for _, group in named]
+        axes.figure.legend(lines, labels, loc="outside upper center", ncols=5)
+
+    series = _series(record, shown)
+    figure, (recent, so_far) = new_figure(2, 10, 3.8)
+    for ue, rows in series.items():
+        step = max(1, len(rows) // _MOST_POINTS)
+        windows = np.ma.masked_invalid(rows[: len(rows) // step * step, 1]).reshape(-1, step)
+        recent.plot(
+            rows[step - 1 :: step, 0], windows.mean(1), color=colours[ue], lw=0.7, alpha=0.5
+        )
+        so_far.plot(rows[:, 0], rows[:, 2], color=colours[ue], lw=0.9, alpha=0.7)
+    for axes in (recent, so_far):
+        for _, group in numbered[:_MOST_GROUPS]:
+            axes.axhline(group.delay_ms, color="black", ls="--", lw=0.9)
+        axes.set_ylim(bottom=0)
+    recent.set(xlabel="slot", ylabel="recent delay (ms)")
+    finish(so_far, "slot", "mean delay so far (ms)")
+    yield "Delay over time", f"A line for {which}. Targets are dashed.", figure
+
+    if any((rows[:, 3] > 0).any() for rows in series.values()):
+        figure, (axes,) = new_figure(1, 10, 3.4)
+        for ue, rows in series.items():
+            positive = rows[rows[:, 3] > 0]
+            axes.plot(positive[:, 0], positive[:, 3], color=colours[ue], lw=0.9, alpha=0.7)
+        log_scale(axes, "y")
+        finish(axes, "slot", "multiplier")
+        yield "Multiplier over time", f"The price of delay that {which} has learnt.", figure
+
+    learnt = {ue["id"]: ue for ue in record.learnt["ues"]} if record.learnt else {}
+    if record.learnt and learnt:
+        figure, (axes,) = new_figure(1, 10, 3.4)
+        for ue in (ue for ue in shown if ue in learnt):
+            delays_ms = np.array(learnt[ue]["delay_slots"]) * record.scenario.cell.slot_ms
+            shares = record.learnt["quantiles"][: len(delays_ms)]
+            axes.plot(delays_ms, shares, color=colours[ue], lw=0.9, alpha=0.7)
+        axes.set_xlim(left=0)
+        finish(axes, "packet delay (ms)", "share of packets within it")
+        yield "Delay distribution", f"Drawn through 16 quantiles of {which}.", figure
+
+    figure, (axes,) = new_figure(1, 10, 3.4)
+    powers_w = [ue["power_mean_w"] for ue in record.summary["ues"]]
+    for ids, _ in numbered:
+        if len(colours) <= 200:
+            axes.bar(ids, powers_w[ids.start : ids.stop], color=colours[ids.start])
+        else:
+            axes.plot(ids, powers_w[ids.start : ids.stop], ".", ms=2, color=colours[ids.start])
+    if floor_w := record.summary["power_floor_w"]:
+        axes.axhline(floor_w, color="black", ls="--", lw=0.9)
+    axes.locator_params(axis="x", integer=True)
+    finish(axes, "UE", "mean power (W)")
+    yield "Power", "The dashed line is the floor for the mean of all UEs." * bool(floor_w), figure
+
+    firsts = [ids.start for ids, _ in numbered if learnt.get(ids.start, {}).get("bid_steps")]
+    if firsts:
+        caption = "The rate that a group's first UE would bid at the end of the run."
+        yield "Learnt bids", caption, _bid_maps(record, [learnt[ue] for ue in firsts[:_MOST_MAPS]])
+
+
+def _bid_maps(record: RunRecord, ues: list[dict[str, Any]]) -> Figure:
+    cell = record.scenario.cell
+    figure, panels = new_figure(len(ues), 10, 3.6)
+    for axes, ue in zip(panels, ues, strict=True):
+        result = record.summary["ues"][ue["id"]]
+        load = result["fragments_arrived"] / max(record.summary["slots"], 1)
+        span = max(int(4 * load * result["delay_target_ms"] / cell.slot_ms), 2 * cell.rates[-1])
+        queues = np.unique(np.linspace(0, span, 400).astype(int))
+        bids = [
+            np.array([0, *steps[1::2]])[np.searchsorted(steps[::2], queues, "right")]
+            for steps in ue["bid_steps"]
+        ]
+        states = np.arange(len(bids))
+        mesh = axes.pcolormesh(queues, states, bids, vmin=0, vmax=cell.rates[-1], shading="nearest")
+        ticks = states[:: -(-len(states) // 8)]
+        axes.set_yticks(ticks, [f"{cell.states_db[state]:g}" for state in ticks])
+        axes.set_title(f"UE {ue['id']}, {printable(result['group'])[:24]}", fontsize=10)
+        axes.set_xlabel("queue (fragments)")
+        axes.grid(False)
+    panels[0].set_ylabel("channel state (dB)")
+    figure.colorbar(mesh, ax=panels, label="bid (fragments)")
+    return figure

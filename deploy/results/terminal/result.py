@@ -1,0 +1,119 @@
+"""The result of a run, as it is printed at the end."""
+
+from pathlib import Path
+from typing import Any
+
+from rich.text import Text
+
+from basestation.statistics import MET_WITHIN
+from basestation.summary import Summary, count_targets
+from deploy.results.terminal.tables import figure, print_note, print_table
+
+UE_HEADERS = ("UE", "group", "target ms", "delay ms", "p95 ms", "power W", "target")
+_MOST_ROWS, _WORST_ROWS = 64, 10
+
+
+def verdict(ue: dict[str, Any]) -> Text:
+    partial = ", partial" if ue["partial"] else ""
+    if ue["delay_mean_ms"] is None:
+        return Text(f"no packets{partial}", "dim")
+    if ue["target_met"]:
+        return Text(f"met{partial}", "green")
+    return Text(f"MISSED{partial}", "bold red")
+
+
+def ue_cells(ue: dict[str, Any]) -> list[str]:
+    return [
+        str(ue["id"]),
+        ue["group"],
+        f"{ue['delay_target_ms']:g}",
+        figure(ue["delay_mean_ms"], ".1f"),
+        figure(ue["delay_p95_ms"], "g"),
+        f"{ue['power_mean_w']:.4g}",
+    ]
+
+
+def headlines(summary: Summary) -> dict[str, str]:
+    power_w, floor_w, wire = summary["power_mean_w"], summary["power_floor_w"], summary["wire"]
+    ues, slots = summary["ues"], summary["slots"]
+    ending = "" if summary["complete"] else f" of {summary['slots_planned']:,} (incomplete)"
+    met, targets = count_targets(ues)
+    lines = {
+        "Targets": f"{met} of {targets} met, to within {MET_WITHIN - 1:.0%}"
+        + f"; {len(ues) - targets} had no packets" * (targets < len(ues)),
+        "Power": f"{power_w:.4g} W a UE"
+        + (f", {power_w / floor_w:.3f} times the floor of {floor_w:.4g} W" if floor_w else "")
+        + (f"; no floor, since {why}" if (why := summary.get("no_floor_reason")) else ""),
+        "Slots": f"{slots:,}{ending} at {summary['slots_per_s']:,.0f} a second, "
+        f"policy {summary['policy']}, seed {summary['seed']}",
+        "Wire": f"{wire['uplink_bytes']:,} bytes up, {wire['downlink_bytes']:,} down",
+        "Digest": summary["digest"],
+    }
+    if pace := summary["realtime"]:
+        lines["Pace"] = (
+            f"{pace['on_time_slots'] / max(slots, 1):.2%} of slots on time, "
+            f"{pace['late_bids']:,} late bids, {pace['overrun_slots']:,} overrun slots"
+        )
+    if lag := summary.get("paced"):
+        lines["Lag"] = (
+            "p50 {lag_p50_ms:.2f} ms, p99 {lag_p99_ms:.2f} ms, at most {lag_max_ms:.1f} ms".format(
+                **lag
+            )
+        )
+    if (radiated_w := summary.get("power_radiated_w", power_w)) < 0.9999 * power_w:
+        lines["Radiated"] = f"{radiated_w:.4g} W a UE; the rest is circuit power"
+    if summary.get("failed_share"):
+        lines["Failed"] = f"{summary['failed_share']:.2%} of transmissions"
+    if summary.get("packets_dropped"):
+        lines["Buffers"] = f"{summary['packets_dropped']:,} packets dropped"
+    for ue in (summary.get("live") or {}).get("ues", ()):
+        lines[f"Live {ue['id']}"] = (
+            f"{ue['bytes_delivered']:,} of {ue['bytes_offered']:,} bytes delivered; "
+            f"the way back takes {summary['live']['way_back_ms']:g} ms"
+        )
+    if summary["dropped"]:
+        lines["Dropped"] = ", ".join(f"{n:,} {kind}" for kind, n in summary["dropped"].items())
+    return lines
+
+
+def _print_groups(ues: list[dict[str, Any]]) -> None:
+    groups: dict[str, list[dict[str, Any]]] = {}
+    for ue in ues:
+        groups.setdefault(ue["group"], []).append(ue)
+    rows = []
+    for name, members in groups.items():
+        packets = sum(ue["packets_arrived"] for ue in members)
+        delay_ms = sum((ue["delay_mean_ms"] or 0) * ue["packets_arrived"] for ue in members)
+        rows.append(
+            (
+                name,
+                "{} of {}".format(*count_targets(members)),
+                f"{members[0]['delay_target_ms']:g}",
+                figure(delay_ms / packets if packets else None, ".1f"),
+                f"{sum(ue['power_mean_w'] for ue in members) / len(members):.4g}",
+            )
+        )
+    print_table(("group", "met", "target ms", "delay ms", "power W"), rows)
+
+
+def print_result(summary: Summary, folder: Path | None) -> None:
+    ues, slots = summary["ues"], summary["slots"]
+    if not slots:
+        print_note("No slot was run.")
+        return
+    shown = ues
+    if len(ues) > _MOST_ROWS:
+        _print_groups(ues)
+        print_note("")
+        print_note(f"The {_WORST_ROWS} UEs with the longest delay for their target:")
+        shown = sorted(ues, key=lambda ue: -(ue["delay_mean_ms"] or 0) / ue["delay_target_ms"])
+        shown = shown[:_WORST_ROWS]
+    print_table(UE_HEADERS, ([*ue_cells(ue), verdict(ue)] for ue in shown), text_columns=2)
+    print_note("")
+    lines = headlines(summary)
+    if folder:
+        lines["Record"] = str(folder)
+    for label, text in lines.items():
+        print_note(f"{label:9}{text}")
+    for note in summary["notes"]:
+        print_note(note, "yellow")

@@ -1,0 +1,46 @@
+"""Tables for a terminal or a pipe, in which every cell stays text."""
+
+import json
+from collections.abc import Iterable, Sequence
+
+import msgspec
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from deploy.results.output import results
+from protocol.text import printable
+
+
+def console() -> Console:
+    # In a pipe there is no width to fit, and a cut number is a wrong number.
+    width = None if results().isatty() else 200
+    return Console(file=results(), markup=False, highlight=False, emoji=False, width=width)
+
+
+def print_table(
+    headers: Sequence[str], rows: Iterable[Sequence[str | Text]], text_columns: int = 1
+) -> None:
+    """The first `text_columns` are set left, and the rest right."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for number, header in enumerate(headers):
+        table.add_column(
+            Text(header), justify="left" if number < text_columns else "right", overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) if isinstance(cell, str) else cell for cell in row))
+    console().print(table)
+
+
+def print_note(text: str, style: str = "") -> None:
+    console().print(Text(printable(text), style), soft_wrap=not results().isatty())
+
+
+def print_json(value: object) -> None:
+    """Strict JSON in ASCII: what is not a number is null, and no character can steer a terminal."""
+    print(json.dumps(msgspec.json.decode(msgspec.json.encode(value)), indent=2), file=results())
+
+
+def figure(value: float | None, spec: str) -> str:
+    return "-" if value is None else format(value, spec)

@@ -1,0 +1,112 @@
+"""Makes a job from a checked scenario, with notes on what its user should know."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from msgspec.structs import replace
+
+from basestation.job import Job
+from basestation.policies.catalogue import POLICIES
+from deploy.scenario.bounds.load import load_bounds
+from deploy.scenario.bounds.quantizer import fitted, group_gains_db
+from deploy.scenario.checking import build
+from deploy.scenario.config import Config
+from deploy.scenario.samples import load_traces
+from protocol.errors import InputError
+from protocol.plugins import Catalogue
+from protocol.scenario import CellSettings, Scenario, is_memoryless
+from ue.learners.catalogue import LEARNERS
+
+# From this share of the capacity, delay targets get costly or impossible.
+_NEAR_CAPACITY = 0.95
+
+
+def prepare(config: Config, has_devices: bool = False) -> tuple[Job, dict[str, str]]:
+    """The job, and the SHA-256 of each trace file in it."""
+    try:
+        setup = _with_schedulers(config.scenario)
+        if setup.live_ids and not has_devices:
+            raise InputError("it has live traffic; run it with `slotbid emulate` or `bs --tun`")
+        _check_radio(setup)
+        traces, hashes, trace_notes = load_traces(setup)
+    except InputError as error:
+        raise InputError(f"{config.source}: {error}") from None
+    notes = [*config.notes, *trace_notes, *_oddities(setup)]
+    if setup.cell.quantizer == "fitted":
+        cell = fitted(setup, group_gains_db(setup, traces), setup.cell.state_bits)
+        if setup.cell.states_db not in (cell.states_db, CellSettings().states_db):
+            notes.append(
+                "The fitted quantizer takes the place of cell.states_db and cell.edges_db."
+            )
+        setup = replace(setup, cell=cell)
+    load, share, floor_w, no_floor_reason = load_bounds(setup, traces)
+    if share is not None and share >= 1:
+        notes.append(
+            f"The load, {load:.3g} fragments a slot, is above the cell's capacity for this mix of "
+            f"UEs, {round(load / share, 6):.3g}, so queues will grow. Lower the load, or raise "
+            "cell.peak_power_w, cell.bandwidth_mhz or cell.rates."
+        )
+    elif share is not None and share >= _NEAR_CAPACITY:
+        notes.append(
+            f"The load is {share:.0%} of the cell's capacity: targets may be out of reach."
+        )
+    job = Job(
+        scenario=setup,
+        traces=traces,
+        floor_w=floor_w,
+        no_floor_reason=no_floor_reason,
+        load=load,
+        capacity_share=share,
+        notes=tuple(notes),
+    )
+    return job, hashes
+
+
+def _check_radio(setup: Scenario) -> None:
+    cell = setup.cell
+    if cell.quantizer == "paper" and cell.state_bits != CellSettings().state_bits:
+        raise InputError('cell.state_bits is for a fitted quantizer; add cell.quantizer = "fitted"')
+    for group in setup.group if cell.feedback_slots else ():
+        if any(is_memoryless(model) for _, model in group.channels):
+            raise InputError(
+                f"with cell.feedback_slots, group {group.name} would be told a state that says "
+                "nothing, since its fading is independent from slot to slot; give its channel a "
+                "doppler_hz, as in --set group.channel.doppler_hz=10"
+            )
+
+
+def _oddities(setup: Scenario) -> Iterator[str]:
+    """What is valid, but unlikely to be meant."""
+    cell = setup.cell
+    if cell.margin_db and not cell.has_errors:
+        yield "No transmission can fail, so cell.margin_db only costs power. Set cell.errors too."
+    if cell.feedback_slots and not cell.has_errors:
+        yield "With cell.errors false, cell.feedback_slots only shifts the channel in time."
+    if cell.subbands > setup.ues:
+        yield "A UE sends in one sub-band at most, so some are always idle. Lower cell.subbands."
+    for group in setup.group:
+        if late := [change.slot for change in group.changes if change.slot >= setup.slots]:
+            yield f"The run ends before the change of group {group.name} at slot {late[0]:,}."
+        if cell.subbands == 1 and any(model.profile for _, model in group.channels):
+            yield f"Group {group.name}'s profile has no effect on one band. Set cell.subbands."
+
+
+def _with_schedulers(setup: Scenario) -> Scenario:
+    """Check the named policy and learners, and their options."""
+    policy = _check(POLICIES, setup.cell.policy, setup.cell.policy_options, "cell.policy")
+    groups = []
+    for number, group in enumerate(setup.group):
+        _check(LEARNERS, group.learner, group.learner_options, f"group[{number}].learner")
+        if policy.learner:
+            group = replace(group, learner=policy.learner, learner_options={})
+        groups.append(group)
+    return replace(setup, group=tuple(groups))
+
+
+def _check(catalogue: Catalogue[Any], name: str, options: dict[str, float], key: str) -> Any:
+    try:
+        kind = catalogue.find(name)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+    build(options, kind.Options, f"{key}_options")
+    return kind

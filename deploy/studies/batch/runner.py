@@ -1,0 +1,117 @@
+"""Runs many configs, with progress, and keeps each result so that an interrupted study resumes."""
+
+import contextlib
+import json
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+
+from basestation.summary import Summary
+from deploy.results.record.folder import make_folder
+from deploy.scenario.config import Config
+from deploy.scenario.plugins import load_plugin
+from deploy.scenario.prepare import prepare
+from deploy.studies.batch.cluster import run_on_dask
+from deploy.studies.batch.fingerprint import fingerprint
+from deploy.studies.batch.workers import Task, local_cores, run_locally
+from protocol.errors import InputError
+from protocol.text import printable
+
+_PROGRESS_S = 5.0
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Finished runs are appended to `runs.jsonl` in `folder`, each under a hash of all that shapes
+    it. A run whose hash is there is not made again. A failed one is."""
+
+    folder: Path
+    jobs: int | None = None
+    scheduler: str | None = None
+
+    def run(self, configs: Sequence[Config], title: str = "") -> list[Summary]:
+        """A summary for each config. One that could not start is `{"failure": why}`."""
+        make_folder(self.folder)
+        if self.scheduler and any(config.plugins for config in configs):
+            raise InputError("a plugin file stays on this host; install it on the Dask workers")
+        results = self._stored()
+        keys: list[str] = []
+        progress = _Progress(len(configs), title)
+
+        def tasks() -> Iterator[Task]:
+            started = set()
+            for config in configs:
+                try:
+                    for spec in config.plugins:  # another config may have a class of the same name
+                        load_plugin(spec)
+                    job = prepare(config)[0]
+                    keys.append(key := fingerprint(job, config.plugins))
+                except InputError as error:
+                    keys.append(key := str(error))
+                    results[key] = {"failure": key}
+                if key in results or key in started:
+                    progress.skip()
+                else:
+                    started.add(key)
+                    yield key, msgspec.msgpack.encode(job), config.plugins
+
+        def done(key: str, summary: Summary) -> None:
+            results[key] = summary
+            if not summary["failure"]:
+                with (self.folder / "runs.jsonl").open("ab") as file:
+                    # The line break first seals off a line that a kill cut short.
+                    file.write(b"\n" + msgspec.json.encode({"key": key, "summary": summary}))
+            progress.advance(summary["failure"])
+
+        try:
+            if self.scheduler:
+                run_on_dask(tasks(), self.scheduler, done)
+            else:
+                run_locally(tasks(), self.jobs or local_cores(), done)
+        except KeyboardInterrupt:
+            print("\nFinished runs are kept. The same command resumes.", file=sys.stderr)
+            raise
+        progress.finish()
+        return [results[key] for key in keys]
+
+    def _stored(self) -> dict[str, Summary]:
+        results = {}
+        with (
+            contextlib.suppress(FileNotFoundError),
+            (self.folder / "runs.jsonl").open("rb") as file,
+        ):
+            for line in file:
+                with contextlib.suppress(ValueError, KeyError, TypeError):
+                    entry = json.loads(line)
+                    results[entry["key"]] = entry["summary"]
+        return results
+
+
+class _Progress:
+    def __init__(self, total: int, title: str) -> None:
+        self._title = title and f"{title}: "
+        self._total, self._made, self._skipped = total, 0, 0
+        self._started = self._said_at = time.monotonic()
+        self._end = "\r" if sys.stderr.isatty() else "\n"
+
+    def skip(self) -> None:
+        self._skipped += 1
+
+    def advance(self, failure: str | None) -> None:
+        self._made += 1
+        if failure:
+            print(f"a run failed: {printable(failure)}", file=sys.stderr)
+        now, done = time.monotonic(), self._made + self._skipped
+        if self._end == "\r" or now - self._said_at > _PROGRESS_S:
+            self._said_at = now
+            left_min = (now - self._started) / self._made * (self._total - done) / 60
+            line = f"{self._title}{done} of {self._total} runs, about {left_min:.1f} min left"
+            print(f"{line:79}".rstrip(" " * (self._end == "\n")), end=self._end, file=sys.stderr)
+
+    def finish(self) -> None:
+        line = f"{self._title}{self._made} runs made, {self._skipped} not needed again"
+        print(f"{line:79}" if self._end == "\r" else line, file=sys.stderr)

@@ -1,0 +1,145 @@
+"""Holds each claim of the paper's sections V-D and VI against the measured rows."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from deploy.studies.paper.experiments import GROUPS
+from deploy.studies.paper.game import FAIRNESS_AXES
+from deploy.studies.rows import Row
+
+# The paper says "much less" and gives no figure. This is the reading used here.
+_MUCH_LESS = 0.5
+
+
+def _claim(figure: int | str, claim: str, measured: str, whole: bool, part: bool) -> Row:
+    verdict = "holds" if whole else "holds in part" if part else "fails"
+    return {"figure": figure, "claim": claim, "measured": measured, "verdict": verdict}
+
+
+def _all_met(row: Row) -> bool:
+    return bool(row["targets_met"] == row["targets"])
+
+
+def _met(figure: int, claim: str, rows: Sequence[Row]) -> Row:
+    met, targets = (sum(row[key] for row in rows) for key in ("targets_met", "targets"))
+    worst = max(row["worst_delay_ratio"] for row in rows)
+    measured = f"{met:,} of {targets:,} UE runs within 2 %; the worst at {worst:.3f} of its target"
+    return _claim(figure, claim, measured, met == targets, 2 * met > targets)
+
+
+def _falls(values: Sequence[float]) -> bool:
+    return all(a > b for a, b in pairwise(values))
+
+
+def _convex(rows: Sequence[Row]) -> Row:
+    points = [(row["group2_target_ms"], row["power_mean_w"]) for row in rows]
+    savings = [(p0 - p1) / (t1 - t0) for (t0, p0), (t1, p1) in pairwise(points)]
+    falls, convex = _falls([power for _, power in points]), _falls(savings)
+    measured = (
+        f"{points[0][1]:.4f} W at {points[0][0]:g} ms to {points[-1][1]:.4f} W at "
+        f"{points[-1][0]:g} ms; {'' if falls else 'not '}falling, {'' if convex else 'not '}convex"
+    )
+    return _claim(4, "Power falls convexly as the target grows", measured, falls and convex, falls)
+
+
+def _threshold(rows: Sequence[Row]) -> Row:
+    gains = sorted({row["group2_gain_db"] for row in rows})
+    missed = [g for g in gains if not all(_all_met(r) for r in rows if r["group2_gain_db"] == g)]
+    above = [gain for gain in gains if gain > max(missed, default=-1e9)]
+    measured = f"every target met from {above[0]:g} dB up" if above else "no such threshold"
+    if missed:
+        measured += f"; some missed at {', '.join(f'{gain:g}' for gain in missed)} dB"
+    clean = bool(above) and len(above) + len(missed) == len(gains)
+    return _claim(5, "Targets are met above a threshold of gain", measured, clean, bool(above))
+
+
+def _better_channel(rows: Sequence[Row]) -> Row:
+    rows = [row for row in rows if _all_met(row)] or rows
+    powers = [row["power_mean_w"] for row in rows]
+    measured = (
+        f"{powers[0]:.4f} W at {rows[0]['group2_gain_db']:g} dB to "
+        f"{powers[-1]:.4f} W at {rows[-1]['group2_gain_db']:g} dB"
+    )
+    much = _falls(powers) and powers[-1] < _MUCH_LESS * powers[0]
+    return _claim(
+        6, "A better channel needs much less power", measured, much, powers[-1] < powers[0]
+    )
+
+
+def _against_mlwdf(rows: Sequence[Row]) -> Row:
+    ratios = [row["power_ratio"] for row in rows]
+    measured = f"{min(ratios):.2f} to {max(ratios):.2f} of M-LWDF's power"
+    claim = "Much less power than M-LWDF (read as under half)"
+    return _claim(8, claim, measured, max(ratios) < _MUCH_LESS, max(ratios) < 1)
+
+
+def _more_bits(rows: Sequence[Row]) -> Row:
+    power = {(row["bits"], row["group2_target_ms"]): row["power_mean_w"] for row in rows}
+    targets = sorted({target for _, target in power})
+    changes = {b: [power[b + 1, t] / power[b, t] - 1 for t in targets] for b in (2, 3)}
+    measured = "; ".join(
+        f"{b} to {b + 1} bits changes it by {min(c):+.1%} to {max(c):+.1%}"
+        for b, c in changes.items()
+    )
+    saved = [change < 0 for steps in changes.values() for change in steps]
+    return _claim(9, "More bits in a bid need less power", measured, all(saved), any(saved))
+
+
+def _penalty(rows: Sequence[Row]) -> Row:
+    last = rows[-1]
+    measured = (
+        f"among {last['ues']} UEs, {last['multiplier_ratio']:.2f} times the multiplier and "
+        f"{last['power_ratio']:.2f} times the power"
+    )
+    rises = [row[key] > 1 for row in rows[1:] for key in ("multiplier_ratio", "power_ratio")]
+    claim = "Other UEs raise a UE's multiplier and power"
+    return _claim("penalty", claim, measured, all(rises), any(rises))
+
+
+def _incentives(rows: Sequence[Row]) -> Row:
+    """A gain counts if the UE still meets its true target, and the whole interval is below 1."""
+    met = [row for row in rows if row["true_target_met"]]
+    gains = [row for row in met if row["own_power_ratio"] + row["own_power_ratio_ci95"] < 1]
+    measured = f"{len(gains)} of {len(rows)} misstatements gain"
+    if best := min(gains or met, key=lambda row: row["own_power_ratio"], default=None):
+        measured += (
+            f"; the best, under {best['policy']}, {best['strategy']} and changes its own power by "
+            f"{best['own_power_ratio'] - 1:+.1%} and the others' by "
+            f"{best['others_power_ratio'] - 1:+.1%}"
+        )
+    spoilt = {row["policy"] for row in gains}
+    claim = "No UE gains by misstating its needs"
+    return _claim(
+        "incentives", claim, measured, not gains, spoilt < {row["policy"] for row in rows}
+    )
+
+
+def _fairness(rows: Sequence[Row]) -> Row:
+    words, agree = [], []
+    for unit, what in FAIRNESS_AXES.items():
+        line = [row for row in rows if row["unit"] == unit]
+        line = sorted([r for r in line if _all_met(r)] or line, key=lambda r: r["power_mean_w"])
+        share, power = (line[-1][key] / line[0][key] for key in ("slot_share", "power_mean_w"))
+        agree.append(share > 1)
+        words.append(f"{what}: {power:.2f} times the power for {share:.2f} times the slots")
+    claim = "A UE that pays more power has more of the slots"
+    return _claim("fairness", claim, "; ".join(words), all(agree), any(agree))
+
+
+def claims(data: dict[str, list[Row]]) -> list[Row]:
+    def second(name: str) -> list[Row]:
+        return [row for row in data[name] if row["group"] == GROUPS[1]]
+
+    ours = [row for row in data["m-lwdf"] if row["scheme"] == "pds"]
+    return [
+        _met(3, "Delay targets are met in both groups", data["targets"]),
+        _convex(second("targets")),
+        _threshold(data["gains"]),
+        _better_channel(second("gains")),
+        _met(7, "M-LWDF's delay is met as a target", ours),
+        _against_mlwdf(ours),
+        _more_bits(data["bits"]),
+        _penalty(data["penalty"]),
+        _incentives(data["incentives"]),
+        _fairness(data["fairness"]),
+    ]

@@ -1,0 +1,50 @@
+import math
+
+import pytest
+
+from deploy.studies.bench.cases import judge
+from deploy.studies.paper.claims import claims
+from deploy.studies.paper.experiments import codebook
+from deploy.studies.rows import interval
+
+
+def test_an_interval_is_students():
+    assert interval([1, 2, 3, 4, 5]) == pytest.approx((3, 2.7764 * math.sqrt(2.5 / 5)), rel=1e-4)
+
+
+def test_codebooks_follow_the_stated_rule():
+    codebooks = [codebook(bits, 5.07) for bits in (1, 2, 3, 4)]
+    assert codebooks == [[0, 6], [0, 4, 5, 7], list(range(8)), list(range(16))]
+
+
+def test_ratios_are_taken_within_a_round():
+    speeds = {"bare": [100, 1_000, 400], "lockstep": [90, 700, 300]}
+    (verdict,) = judge({name: [{"slots_per_s": s} for s in runs] for name, runs in speeds.items()})
+    assert [verdict[key] for key in ("min", "median", "max", "met")] == [0.7, 0.75, 0.9, False]
+
+
+def verdicts(met, powers, ratio):
+    row = {"group": "group 2", "targets_met": met, "targets": 10, "worst_delay_ratio": 1.0}
+    rows = [
+        row | {"group2_target_ms": n, "group2_gain_db": n, "bits": n, "power_mean_w": power}
+        for n, power in enumerate(powers, 2)
+    ]
+    data = {"targets": rows, "gains": rows, "bits": [r | {"group2_target_ms": 1} for r in rows]}
+    data["m-lwdf"] = [row | {"scheme": "pds", "power_ratio": ratio}]
+    rises = powers[0] / powers[-1]
+    data["penalty"] = [{"ues": n, "multiplier_ratio": rises, "power_ratio": rises} for n in (1, 2)]
+    lie = {"policy": "max-rate", "strategy": "lies", "true_target_met": True}
+    lie |= {"own_power_ratio": rises, "own_power_ratio_ci95": 0.1, "others_power_ratio": 1}
+    data["incentives"] = [lie]
+    data["fairness"] = [
+        row | {"unit": unit, "power_mean_w": n, "slot_share": rises**n}
+        for unit in ("packets/ms", "ms", "dB")
+        for n in (1, 2)
+    ]
+    return {claim["verdict"] for claim in claims(data)}
+
+
+def test_verdicts_follow_the_data():
+    assert verdicts(10, [9, 4, 3], 0.4) == {"holds"}
+    assert verdicts(0, [3, 4, 9], 1.1) == {"fails"}
+    assert "holds in part" in verdicts(10, [9, 4, 3], 0.8)
