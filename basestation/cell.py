@@ -1,7 +1,10 @@
-"""Algorithm 2, without I/O: tell the states, gather the bids, schedule the best."""
+"""Algorithm 2, without I/O: tell the states, gather the bids, schedule the best.
 
-import math
+The paper's cell has one sub-band, in which no transmission fails, and it scores a UE by its bid.
+"""
+
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -11,18 +14,27 @@ from basestation.policies.base import SlotView
 from basestation.policies.catalogue import POLICIES
 from protocol.arrays import Floats, Ints
 from protocol.errors import PeerError, RunError
-from protocol.messages import REPORT_BITS
+from protocol.messages import REPORT_BITS, Report
 from protocol.plugins import USER_FAULTS, blame
 from protocol.radio import Radio
 from protocol.scenario import Samples, Scenario
-from protocol.streams import Streams
+from protocol.streams import Draws
 
-# The winner, the index of its rate, its sub-band, and 1 if the transmission failed.
-Transmission = tuple[int, int, int, int]
 
-_TIE_BATCH = 1_024
-# For each bid, the table that translates it to 1 and every other to 0.
-_MARK = [bytes(bid) + b"\1" + bytes(255 - bid) for bid in range(64)]
+class Transmission(NamedTuple):
+    ue: int
+    bid: int  # the granted rate, as an index into `radio.rates`
+    state: int
+    subband: int
+    failed: bool
+
+
+class Decision(NamedTuple):
+    """A slot that has been scheduled. It has no transmission if it is idle."""
+
+    states: Ints  # [UE]
+    bids: Ints  # [UE]
+    transmissions: list[Transmission]
 
 
 class Cell:
@@ -30,9 +42,8 @@ class Cell:
 
     def __init__(self, setup: Scenario, traces: Mapping[str, Samples]) -> None:
         self.radio = Radio(setup.cell)
-        self._channels = Channels(setup, self.radio, traces)
-        self._name = setup.cell.policy
-        kind = POLICIES.find(self._name)
+        self._policy_name = setup.cell.policy
+        kind = POLICIES.find(self._policy_name)
         options = msgspec.convert(setup.cell.policy_options, kind.Options, strict=False)
         targets_ms = np.array(
             [group.delay_ms for ids, group in setup.numbered_groups() for _ in ids]
@@ -42,106 +53,107 @@ class Cell:
                 setup.seed, "policy", 0, self.radio, targets_ms / setup.cell.slot_ms, options
             )
         except USER_FAULTS as error:
-            raise self._failure(error) from error
+            raise self._policy_failure(error) from error
         self.reports = kind.reports
-        self._margin_table = bytes(127 - top for top in self.radio.top_bids).ljust(256)
-        self._margins = self._silence = self._open_states = bytes(setup.ues)
-        # The latest slot that was decided, for the dashboard.
-        self.last_states = self.last_bids = self._silence
-        self.last_transmissions: list[Transmission] = []
         self._subbands = setup.cell.subbands
-        self.states, self.bids = bytearray(setup.ues), bytearray(setup.ues)
-        self.view = SlotView(
-            -1,
-            np.frombuffer(memoryview(self.states).toreadonly(), np.uint8),
-            np.frombuffer(memoryview(self.bids).toreadonly(), np.uint8),
-            {report: np.zeros(setup.ues) for report in self.reports},
-        )
-        self._falling_bids = range(len(self.radio.rates) - 1, 0, -1)
-        self._ties = Streams(setup.seed, "ties", range(1))
-        self._tie_batch = -1
-        self._tie_draws: list[float] = []
+        self._channels = Channels(setup, self.radio, traces)
+        self._tie_draws = Draws(setup.seed, "ties")
+        self._peak_bid_by_state = np.array(list(self.radio.top_bids), np.uint8)
 
-    def open(self, slot: int) -> bytes:
+        # The open slot, as arrays over the UEs. The policy sees states and bids, read-only.
+        self._channel = self._channels.in_slot(0)
+        self._states = np.zeros(setup.ues, np.uint8)
+        self._peak_bids = np.zeros(setup.ues, np.uint8)
+        self._bids = np.zeros(setup.ues, np.uint8)
+        reports: dict[Report, Floats] = {report: np.zeros(setup.ues) for report in self.reports}
+        self.view = SlotView(-1, _read_only(self._states), _read_only(self._bids), reports)
+        self.last_decision = Decision(self._states.copy(), self._bids.copy(), [])
+
+    def open(self, slot: int) -> Ints:
         """Lines 2 to 5: every UE's channel state in this slot."""
-        states = self._open_states = self._channels.states(slot)
         self.view.slot = slot
-        self.states[:], self.bids[:] = states, self._silence
-        self._margins = states.translate(self._margin_table)
+        self._channel = self._channels.in_slot(slot)
+        self._states[:] = self._channel.states
+        self._peak_bids = self._peak_bid_by_state.take(self._states)
+        self._bids.fill(0)
         for values in self.view.reports.values():
             values.fill(0)
-        return states
+        return self._channel.states
 
-    def take(self, ues: slice, bids: bytes, reports: Sequence[bytes]) -> None:
+    def take(self, ues: slice, bids: Ints, reports: Sequence[bytes]) -> None:
         """Lines 6 to 8: note some UEs' bids. A UE that is not heard from bids 0."""
-        # A bid plus its margin stays below 128 just if it is within the peak power.
-        sums = int.from_bytes(bids) + int.from_bytes(self._margins[ues])
-        if not sums.to_bytes(len(bids)).isascii():
+        if np.count_nonzero(bids > self._peak_bids[ues]):
             raise PeerError("out_of_range")
         if reports or self.reports:
             self._take_reports(ues, reports)
-        self.bids[ues] = bids
-
-    def schedule(self) -> list[Transmission]:
-        """Lines 9 and 10, in each sub-band. The paper's cell has one."""
-        view, policy = self.view, self.policy
-        self.last_states, self.last_bids = self._open_states, bytes(self.bids)
-        sending = self.last_transmissions = []
-        try:
-            scores = policy.scores(view)
-            for band, bids in enumerate(self._channels.by_subband(self.last_bids)):
-                # Line 9: the highest score wins, with ties at random. The paper's score is the bid.
-                best = self._best_bidders(scores, bids)
-                if ties := best.count(1):
-                    passed_over = int(self._tie(view.slot * self._subbands + band) * ties)
-                    winner = best.replace(b"\1", b"\0", passed_over).index(1)
-                    # Line 10: the winner may send, at no more than the rate that it bid.
-                    bid = int(policy.grant(view, winner))
-                    if not 0 <= bid <= bids[winner]:
-                        raise ValueError(f"it granted index {bid} on a bid of {bids[winner]}")
-                    if bid:
-                        sending.append((winner, bid, band, self._channels.fails(winner)))
-            for winner, bid, _, failed in sending:
-                policy.granted(view, winner, 0 if failed else self.radio.rates[bid])
-            if not sending:
-                policy.granted(view, None, 0)
-        except USER_FAULTS as error:
-            raise self._failure(error) from error
-        return sending
+        self._bids[ues] = bids
 
     def withdraw(self, ues: slice) -> None:
         """Forget the bids of UEs that can no longer be told of a grant."""
-        self.bids[ues] = self._silence[ues]
+        self._bids[ues] = 0
+
+    def schedule(self) -> Decision:
+        """Lines 9 and 10, once in each sub-band."""
+        transmissions = []
+        try:
+            scores = self._scores()
+            for subband in range(self._subbands):
+                (bidders,) = ((self._bids > 0) & (self._channel.subbands == subband)).nonzero()
+                if len(bidders):
+                    winner = self._winner(bidders, scores, subband)
+                    if transmission := self._grant(winner, subband):
+                        transmissions.append(transmission)
+            self._tell_policy(transmissions)
+        except USER_FAULTS as error:
+            raise self._policy_failure(error) from error
+        self.last_decision = Decision(self._channel.states, self._bids.copy(), transmissions)
+        return self.last_decision
+
+    def _winner(self, bidders: Ints, scores: Floats, subband: int) -> int:
+        """Line 9: the highest score wins, with ties at random."""
+        offers = scores[bidders]
+        tied = bidders[offers == offers.max()]
+        if not len(tied):  # the maximum is NaN, which equals nothing
+            raise ValueError("a score is not a number")
+        draw = self._tie_draws.uniform(self.view.slot * self._subbands + subband)
+        return int(tied[int(draw * len(tied))])
+
+    def _grant(self, winner: int, subband: int) -> Transmission | None:
+        """Line 10: the winner sends at the rate that it bid, unless the policy grants it less."""
+        bid, granted = int(self._bids[winner]), int(self.policy.grant(self.view, winner))
+        if not 0 <= granted <= bid:
+            raise ValueError(f"it granted index {granted} on a bid of {bid}")
+        if not granted:
+            return None
+        state, failed = int(self._states[winner]), bool(self._channel.would_fail[winner])
+        return Transmission(winner, granted, state, subband, failed)
+
+    def _scores(self) -> Floats:
+        scores = np.asarray(self.policy.scores(self.view), float)
+        if scores.shape != self._bids.shape:
+            raise ValueError("scores must give one number for each UE")
+        return scores
+
+    def _tell_policy(self, transmissions: list[Transmission]) -> None:
+        for transmission in transmissions:
+            sent = 0 if transmission.failed else self.radio.rates[transmission.bid]
+            self.policy.granted(self.view, transmission.ue, sent)
+        if not transmissions:
+            self.policy.granted(self.view, None, 0)
 
     def _take_reports(self, ues: slice, reports: Sequence[bytes]) -> None:
-        widths = [REPORT_BITS[kind] // 8 for kind in self.reports]
-        if [len(report) for report in reports] != [(ues.stop - ues.start) * w for w in widths]:
+        """Each report is a big-endian unsigned integer for each of these UEs."""
+        count, widths = ues.stop - ues.start, [REPORT_BITS[kind] // 8 for kind in self.reports]
+        if [len(report) for report in reports] != [count * width for width in widths]:
             raise PeerError("malformed")
         for kind, report, width in zip(self.reports, reports, widths, strict=True):
             self.view.reports[kind][ues] = np.frombuffer(report, f">u{width}")
 
-    def _best_bidders(self, scores: Floats | Ints, bids: bytes) -> bytes:
-        """A byte for each UE: 1 if it bid above 0 and no such UE has a higher score."""
-        if scores is self.view.bids:  # Python searches bytes several times faster than numpy does
-            for top in self._falling_bids:
-                if top in bids:
-                    return bids.translate(_MARK[top])
-            return self._silence
-        if len(scores) != len(bids):
-            raise ValueError("scores must give one number for each UE")
-        bidding = np.frombuffer(bids, np.uint8) != 0
-        offers = np.where(bidding, scores, -np.inf)
-        if math.isnan(highest := offers[offers.argmax()]):
-            raise ValueError("a score is not a number")
-        marks: bytes = ((offers == highest) & bidding).tobytes()
-        return marks
+    def _policy_failure(self, error: BaseException) -> RunError:
+        return RunError(f"the policy {self._policy_name} failed with {blame(error)}")
 
-    def _tie(self, number: int) -> float:
-        batch, place = divmod(number, _TIE_BATCH)
-        if batch != self._tie_batch:
-            numbers = np.arange(batch * _TIE_BATCH, (batch + 1) * _TIE_BATCH)
-            self._tie_batch, self._tie_draws = batch, self._ties.grid(numbers)[:, 0].tolist()
-        return self._tie_draws[place]
 
-    def _failure(self, error: BaseException) -> RunError:
-        return RunError(f"the policy {self._name} failed with {blame(error)}")
+def _read_only(values: Ints) -> Ints:
+    view = values.view()
+    view.flags.writeable = False
+    return view

@@ -1,6 +1,7 @@
 """What each UE is told of its channel, which sub-band it is offered, and what gets through."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from protocol.arrays import Floats, Ints
 from protocol.radio import Radio
 from protocol.scenario import MAX_SLOTS, Samples, Scenario
 
+# Slots are drawn ahead in batches of about this many gains for each sub-band.
 _BATCH_DRAWS = 4_096
 # So that a trace's value on an edge counts as on it.
 _ROUNDING = 1 - 1e-12
@@ -23,11 +25,27 @@ def quantize(gains: Floats, radio: Radio) -> NDArray[np.uint8]:
     return states
 
 
-class Channels:
-    """The channel of every UE, or of `only` some, drawn ahead in batches.
+class Channel(NamedTuple):
+    """Arrays over the UEs for one slot, or over [slot, UE] for several."""
 
-    `states` opens a slot, to which the other methods then refer.
-    """
+    # The state of the UE's best sub-band, as it was measured `feedback_slots` before.
+    states: Ints
+    # That sub-band, which is the one that the UE may win.
+    subbands: Ints
+    # Whether the true gain there, times the margin, is below the gain of that state.
+    would_fail: NDArray[np.bool_]
+
+
+class _Period(NamedTuple):
+    """The channel model of some UEs, from one of their group's changes to the next."""
+
+    slots: range
+    ues: slice
+    gains: Gains
+
+
+class Channels:
+    """The channel of every UE, or of `only` some."""
 
     def __init__(
         self,
@@ -38,63 +56,63 @@ class Channels:
     ) -> None:
         only = only or range(setup.ues)
         self._cell, self._radio, self._ues = setup.cell, radio, len(only)
-        self._batch = max(1, _BATCH_DRAWS // len(only))
-        self._periods: list[tuple[range, slice, Gains]] = []
+        self._periods: list[_Period] = []
         for members, group in setup.numbered_groups():
             if ids := range(max(members.start, only.start), min(members.stop, only.stop)):
-                columns = slice(ids.start - only.start, ids.stop - only.start)
+                ues = slice(ids.start - only.start, ids.stop - only.start)
                 ends = [slot for slot, _ in group.channels[1:]] + [2 * MAX_SLOTS]
                 for (start, model), end in zip(group.channels, ends, strict=True):
                     gains = make_gains(model, setup.cell, setup.seed, ids, traces, members)
-                    self._periods.append((range(start, end), columns, gains))
-        self._band_masks = [bytes(n) + b"\xff" + bytes(255 - n) for n in range(setup.cell.subbands)]
-        self._start = self._stop = self._at = 0
-        # A byte for each slot of the batch and each UE.
-        self._states = self._bands = self._failures = bytes(self._batch * self._ues)
+                    self._periods.append(_Period(range(start, end), ues, gains))
+        self._batch_length = max(1, _BATCH_DRAWS // len(only))
+        self._batch_slots = range(self._batch_length)
+        self._batch = self._draw(self._batch_slots)
 
-    def states(self, slot: int) -> bytes:
-        """Each UE's state in its best sub-band, as it was measured `feedback_slots` before."""
-        if not self._start <= slot < self._stop:
-            self._draw(slot)
-        at = self._at = (slot - self._start) * self._ues
-        return self._states[at : at + self._ues]
+    def in_slot(self, slot: int) -> Channel:
+        if slot not in self._batch_slots:
+            self._batch_slots = range(slot, slot + self._batch_length)
+            self._batch = self._draw(self._batch_slots)
+        batch, row = self._batch, slot - self._batch_slots.start
+        return Channel(batch.states[row], batch.subbands[row], batch.would_fail[row])
 
-    def by_subband(self, bids: bytes) -> list[bytes]:
-        """For each sub-band, the bids of the UEs that were offered it, and 0 for the others."""
-        if len(self._band_masks) == 1:
-            return [bids]
-        bands, all_bids = self._bands[self._at : self._at + self._ues], int.from_bytes(bids)
-        masks = (int.from_bytes(bands.translate(mask)) for mask in self._band_masks)
-        return [(all_bids & mask).to_bytes(self._ues) for mask in masks]
+    def states_until(self, stop: int) -> Ints:
+        """[slot, UE]: the states in the slots before `stop`."""
+        length = self._batch_length
+        batches = [self._draw(range(start, start + length)) for start in range(0, stop, length)]
+        return np.concatenate([batch.states for batch in batches])[:stop]
 
-    def fails(self, ue: int) -> int:
-        """1 if the true gain times the margin is below that of the state that the UE was told."""
-        return self._failures[self._at + ue]
+    def _draw(self, slots: range) -> Channel:
+        measured, true = self._gains(slots)
+        subbands = self._best_subbands(measured, slots)
+        states = quantize(measured.max(axis=0), self._radio)
+        if not self._cell.has_errors:
+            return Channel(states, subbands, np.zeros(states.shape, bool))
+        true_in_subband = np.take_along_axis(true, subbands[np.newaxis], axis=0)[0]
+        received = true_in_subband * 10 ** (self._cell.margin_db / 10)
+        needed = np.take(self._radio.gains, states) * _ROUNDING
+        return Channel(states, subbands, received < needed)
 
-    def _draw(self, start: int) -> None:
-        self._start, self._stop = start, start + self._batch
-        cell = self._cell
-        measured, true = np.empty((2, cell.subbands, self._batch, self._ues))
-        for period, columns, model in self._periods:
-            first, stop = max(start, period.start), min(self._stop, period.stop)
+    def _gains(self, slots: range) -> tuple[Floats, Floats]:
+        """[sub-band, slot, UE]: the gains `feedback_slots` before these slots, and in them."""
+        feedback_slots = self._cell.feedback_slots
+        measured, true = np.empty((2, self._cell.subbands, len(slots), self._ues))
+        for period in self._periods:
+            first, stop = max(slots.start, period.slots.start), min(slots.stop, period.slots.stop)
             if first < stop:
-                place = (slice(None), slice(first - start, stop - start), columns)
-                slots = np.arange(first, stop)
-                # Both the slots and those `feedback_slots` before them, each drawn once.
-                older = slots[: cell.feedback_slots] - cell.feedback_slots
-                gains = model(np.append(older, slots))
-                measured[place], true[place] = gains[:, : len(slots)], gains[:, len(older) :]
-        best = measured.max(axis=0)
-        bands = self._best_bands(measured, best)
-        states = quantize(best, self._radio)
-        self._states, self._bands = states.tobytes(), bands.astype(np.uint8).tobytes()
-        if cell.has_errors:
-            received = np.take_along_axis(true, bands[None], 0)[0] * 10 ** (cell.margin_db / 10)
-            self._failures = (received < np.take(self._radio.gains, states) * _ROUNDING).tobytes()
+                # The two runs of slots overlap, so each slot is drawn once. The earlier run is at
+                # the start of what is drawn, and the later one at its end.
+                present = np.arange(first, stop)
+                gains = period.gains(np.append(present[:feedback_slots] - feedback_slots, present))
+                rows = slice(first - slots.start, stop - slots.start)
+                measured[:, rows, period.ues] = gains[:, : len(present)]
+                true[:, rows, period.ues] = gains[:, -len(present) :]
+        return measured, true
 
-    def _best_bands(self, gains: Floats, best: Floats) -> Ints:
-        """Where all sub-bands are alike, as in a trace without fading, UEs take them in turn."""
-        if len(gains) == 1:
-            return np.zeros(best.shape, np.uint8)
-        turns = np.arange(self._start, self._stop)[:, None] + np.arange(self._ues)
-        return np.where(gains.min(axis=0) == best, turns % len(gains), gains.argmax(axis=0))
+    def _best_subbands(self, gains: Floats, slots: range) -> Ints:
+        """[slot, UE]. Where all are alike, as in a trace without fading, UEs take them in turn."""
+        if self._cell.subbands == 1:
+            return np.zeros(gains.shape[1:], np.uint8)
+        are_alike = gains.min(axis=0) == gains.max(axis=0)
+        in_turn = np.add.outer(np.array(slots), np.arange(self._ues)) % self._cell.subbands
+        subbands: Ints = np.where(are_alike, in_turn, gains.argmax(axis=0))
+        return subbands

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Iterable
 
+import numpy as np
+
 from basestation.cell import Cell
 from basestation.clock import SlotClock
 from basestation.gateway import Gateway
@@ -14,7 +16,7 @@ from protocol.errors import PeerError
 from protocol.messages import SAMPLE_SLOTS, Bid
 
 _BID_LOG_BYTES = 2**18
-_IDLE = ((-1, 0, 0, 0),)
+_IDLE = ((-1, 0, 0, 0, False),)
 
 
 class SlotLoop:
@@ -38,7 +40,7 @@ class SlotLoop:
         self._states = b""
         self._opened_at = 0.0
         self._next_sample = SAMPLE_SLOTS
-        self.peer_of: list[Peer | None] = [None] * len(cell.bids)
+        self.peer_of: list[Peer | None] = [None] * len(cell.view.bids)
         self.slot = 0
         self.is_open = False
         self.awaited: set[Peer] = set()
@@ -55,7 +57,7 @@ class SlotLoop:
 
     def open(self, now: float) -> None:
         slot = self.slot
-        self._states = self._cell.open(slot)
+        self._states = self._cell.open(slot).tobytes()
         self.is_open, self._opened_at = True, now
         peers = self._registry.live.values()
         self.awaited.update(peers)
@@ -78,7 +80,7 @@ class SlotLoop:
             raise PeerError("stale" if slot <= peer.answered_slot else "out_of_range")
         bids = peer.bids.unpack(packed)
         if slot == self.slot and peer in self.awaited:
-            self._cell.take(peer.ues, bids, reports)
+            self._cell.take(peer.ues, np.frombuffer(bids, np.uint8), reports)
             self.awaited.remove(peer)
         elif self._clock.realtime:
             self._clock.late_bids += len(bids)
@@ -103,12 +105,12 @@ class SlotLoop:
         elif len(statistics.bid_log) > _BID_LOG_BYTES:
             statistics.accumulate()
         latency_ns = int((now - self._opened_at) * 1e9)
-        for winner, bid, band, failed in cell.schedule() or _IDLE:
-            state = cell.states[winner] if bid else 0
+        decision = cell.schedule()
+        for winner, bid, state, band, failed in decision.transmissions or _IDLE:
             statistics.slot_rows += (slot, winner, bid, state, latency_ns, band, failed)
             if bid and not failed:
                 self._grant(winner, bid)
-        statistics.bid_log += cell.bids
+        statistics.bid_log += decision.bids.tobytes()
         self.slot = statistics.slots = slot + 1
 
     def _grant(self, ue: int, bid: int) -> None:

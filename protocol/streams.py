@@ -41,5 +41,23 @@ class Streams:
         return _unit(splitmix64(self._keys[members], indices))
 
 
+class Draws:
+    """One stream that belongs to no UE, whose draws are asked for one at a time."""
+
+    _BATCH = 1_024
+
+    def __init__(self, seed: int, purpose: str) -> None:
+        self._stream = Streams(seed, purpose, range(1))
+        self._indices = range(0)
+        self._values: list[float] = []
+
+    def uniform(self, index: int) -> float:
+        """Draw number `index`, in [0, 1). The following ones are computed with it."""
+        if index not in self._indices:
+            self._indices = range(index, index + self._BATCH)
+            self._values = self._stream.grid(np.array(self._indices))[:, 0].tolist()
+        return self._values[index - self._indices.start]
+
+
 def _unit(words: NDArray[np.uint64]) -> Floats:
     return (words >> np.uint64(11)).view(np.int64) * 2.0**-53

@@ -35,9 +35,7 @@ def test_failures_follow_the_joint_law_of_the_old_and_the_true_gain(doppler_hz, 
         {"cell": cell, "group": [{"count": 40, "channel": {"doppler_hz": doppler_hz}}]}
     ).scenario
     channels = Channels(setup, Radio(setup.cell), {})
-    failed = [
-        channels.fails(ue) for slot in range(8_000) if channels.states(slot) for ue in range(40)
-    ]
+    failed = [channels.in_slot(slot).would_fail for slot in range(8_000)]
 
     # Given the old gain x, the true one is noncentral χ² with two degrees of freedom.
     rho = special.j0(2 * np.pi * doppler_hz * 4e-3) ** 2
@@ -141,7 +139,7 @@ def test_a_fitted_quantizer_has_equally_likely_states():
     groups = [{"count": 5, "channel": {"mean_db": 30}}, {"count": 15, "channel": {"mean_db": 15}}]
     setup = job_for({"cell": {"quantizer": "fitted", "state_bits": 4}, "group": groups}).scenario
     channels = Channels(setup, Radio(setup.cell), {})
-    states = np.frombuffer(b"".join(map(channels.states, range(4_000))), np.uint8)
+    states = channels.states_until(4_000).ravel()
     assert np.bincount(states) / len(states) == pytest.approx([1 / 16] * 16, rel=0.1)
 
 

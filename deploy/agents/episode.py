@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, SupportsInt
 
+import numpy as np
 from msgspec.structs import replace
 
 from basestation import Policy, SlotView
@@ -79,7 +80,8 @@ class Episode:
         message, cell = decode_uplink(self._held), self.station.cell
         assert isinstance(message, tuple)
         (peer,) = self.station.registry.live.values()
-        cell.take(peer.ues, peer.bids.unpack(message[1]), message[2])
+        _, packed, reports = message
+        cell.take(peer.ues, np.frombuffer(peer.bids.unpack(packed), np.uint8), reports)
         return cell.view
 
     def bid(self, actions: Mapping[int, SupportsInt]) -> None:
@@ -96,10 +98,10 @@ class Episode:
         self._exchange()
         return {
             ue: (
-                float(cell.radio.power_w[cell.last_states[ue], bid]),
+                float(cell.radio.power_w[state, bid]),
                 0 if failed else cell.radio.rates[bid],
             )
-            for ue, bid, _, failed in cell.last_transmissions
+            for ue, bid, state, _, failed in cell.last_decision.transmissions
         }
 
     def summary(self) -> Summary:

@@ -12,7 +12,7 @@ from scipy import stats
 from basestation import SlotView
 from basestation.cell import Cell
 from basestation.policies.catalogue import POLICIES
-from protocol.errors import PeerError
+from protocol.errors import PeerError, RunError
 from protocol.radio import Radio
 from protocol.scenario import CellSettings
 from tests.rig import job_for
@@ -95,18 +95,50 @@ def test_ties_fall_uniformly_and_independently():
     cell, winners = strong_cell(6), []
     for slot in range(20_000):
         cell.open(slot)
-        cell.take(slice(0, 6), bytes([5, 4, 5, 5, 0, 5]), ())
-        winners.append(cell.schedule()[0][0])
+        cell.take(slice(0, 6), np.array([5, 4, 5, 5, 0, 5]), ())
+        winners.append(cell.schedule().transmissions[0].ue)
     pairs = np.bincount(np.array(winners[::2]) * 6 + winners[1::2], minlength=36)
     tied = [first * 6 + second for first in (0, 2, 3, 5) for second in (0, 2, 3, 5)]
     assert pairs[tied].sum() == 10_000
     assert stats.chisquare(pairs[tied]).pvalue > 0.001
 
 
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 7), st.sampled_from([-np.inf, -1, 0, 2.5, np.inf])), min_size=1
+    )
+)
+def test_the_winner_has_the_highest_score_among_those_that_bid(ues):
+    bids, scores = zip(*ues, strict=True)
+    cell = strong_cell(len(ues))
+    cell.policy.scores = lambda _: scores
+    cell.open(0)
+    cell.take(slice(0, len(ues)), np.array(bids), ())
+    won = [(sent.bid > 0, scores[sent.ue]) for sent in cell.schedule().transmissions]
+    assert won == sorted((True, score) for bid, score in ues if bid)[-1:]
+
+
+@pytest.mark.parametrize(
+    ("scores", "message"),
+    [
+        ([1, np.nan], "not a number"),
+        ([[1], [2]], "one number for each"),
+        (None, "one number for each"),
+    ],
+)
+def test_scores_that_rank_nothing_are_blamed_on_the_policy(scores, message):
+    cell = strong_cell(2)
+    cell.policy.scores = lambda _: scores
+    cell.open(0)
+    cell.take(slice(0, 2), np.array([3, 3]), ())
+    with pytest.raises(RunError, match=f"the policy max-rate failed .*{message}"):
+        cell.schedule()
+
+
 def test_a_slot_without_a_bid_is_idle():
     cell = strong_cell(2)
     cell.open(0)
-    assert cell.schedule() == []
+    assert cell.schedule().transmissions == []
 
 
 @given(st.lists(st.integers(0, 3), min_size=1, max_size=4))
@@ -115,4 +147,4 @@ def test_just_the_bids_beyond_the_peak_power_are_refused(bids):
     cell = Cell(job_for({"group": [{"count": 4, "channel": {"mean_db": -99}}]}).scenario, {})
     cell.open(0)
     with pytest.raises(PeerError) if max(bids) > 2 else contextlib.nullcontext():
-        cell.take(slice(0, len(bids)), bytes(bids), ())
+        cell.take(slice(0, len(bids)), np.array(bids), ())

@@ -16,9 +16,9 @@ class Alone:
     def __init__(self, job: Job, ue: int, slots: int) -> None:
         radio, ids = Radio(job.scenario.cell), range(ue, ue + 1)
         channels = Channels(job.scenario, radio, job.traces, ids)
-        states = b"".join(map(channels.states, range(slots)))
+        states = channels.states_until(slots)[:, 0]
         # R̂ in each slot, in fragments.
-        self.peak_rates: Ints = np.array(radio.rates)[list(radio.peak_bids(states))]
+        self.peak_rates: Ints = np.take(radio.rates, list(radio.top_bids))[states]
         arrivals = Arrivals(welcome_for(ids, job, ""))
         packets = [*arrivals.until(0), *arrivals.until(slots - 1)]
         self._arrival_slots, _, self._fragments = np.array(packets, np.int64).reshape(-1, 3).T
