@@ -8,16 +8,17 @@ import msgspec
 from protocol.messages import Welcome
 from protocol.plugins import Catalogue
 from protocol.radio import Radio
+from protocol.scenario import Group
 from protocol.seeding import separate_generators
 from ue.learners.adapter import Adapter
 from ue.learners.base import Learner, MultiLearner, Ue
+from ue.learners.blocks import BATCH_UES
 from ue.learners.greedy import Greedy
 from ue.learners.joined import Joined
 from ue.learners.literal import AsPrinted, Literal
 from ue.learners.pds import Pds
 from ue.learners.price import Price
 from ue.learners.strategic import Strategic
-from ue.learners.table import BATCH_UES
 from ue.queue import Queue
 
 LEARNERS: Catalogue[Learner | MultiLearner] = Catalogue(
@@ -35,6 +36,11 @@ LEARNERS: Catalogue[Learner | MultiLearner] = Catalogue(
 )
 
 
+def _what_is_shared(member: tuple[Ue, Group]) -> tuple[str, dict[str, float], int]:
+    ue, group = member
+    return group.learner, group.learner_options, ue.id // BATCH_UES
+
+
 def make_learner(welcome: Welcome, radio: Radio, queues: Sequence[Queue]) -> MultiLearner:
     """Neighbours that run the same learner with the same options share one, batch by batch."""
     first_id = welcome.parts[0].first_id
@@ -44,9 +50,7 @@ def make_learner(welcome: Welcome, radio: Radio, queues: Sequence[Queue]) -> Mul
         for ue, (group, queue) in enumerate(zip(groups, queues, strict=True), first_id)
     ]
     learners: list[MultiLearner] = []
-    for (name, settings, _), batch in groupby(
-        members, lambda m: (m[1].learner, m[1].learner_options, m[0].id // BATCH_UES)
-    ):
+    for (name, settings, _), batch in groupby(members, _what_is_shared):
         kind, ues = LEARNERS.find(name), [ue for ue, _ in batch]
         options = msgspec.convert(settings, kind.Options, strict=False)
         if issubclass(kind, Learner):

@@ -3,6 +3,8 @@
 An arrival and a channel state do not depend on the queue, so each sample serves every queue
 length. The learner counts its samples, and once a block applies (23), averaged over them, to the
 whole table. That is one sweep of (18) under the laws observed so far.
+
+In the shapes of arrays, q is a queue length before sending, and q̃ one after sending.
 """
 
 from collections.abc import Sequence
@@ -12,125 +14,131 @@ import numpy as np
 from protocol.arrays import Floats, Ints
 from protocol.radio import Radio
 from ue.learners.base import Ue
-from ue.learners.table import Block, TableLearner
+from ue.learners.blocks import Block
+from ue.learners.laws import ArrivalLaw, StateLaw
+from ue.learners.table import TableLearner
 
 # λ·δ starts at this many typical prices. Starting too high costs little, and too low a lot.
-_INITIAL = 2.0
-# The table has at least this many queue lengths, and spans at least this many times δ.
-_SIZE, _SPAN = 96, 4
-# The laws forget over this many slots. That of arrivals waits for this many slots with one.
-_MEMORY_SLOTS, _MEMORY_ARRIVALS = 5_000, 300
+_INITIAL_PRICES = 2.0
+# Ṽ's slope starts at √(this·q̃/δ) typical prices: convex, so that no length looks free unlearnt.
+_INITIAL_STEEPNESS = 3
+# Ṽ has at least this many queue lengths, and this many times the top rate.
+_LEAST_LENGTHS, _LENGTHS_PER_TOP_RATE = 96, 8
+# It spans at least this many times δ, since the queue ranges well above its mean.
+_SPAN_TARGETS = 4
+# The law of arrivals reaches at least this many fragments, and this many times the top rate.
+_LEAST_BURST, _BURST_PER_TOP_RATE = 16, 2
+# Keeps a power, and its ratio to a value, finite in single precision.
+_HUGE, _TINY = 1e30, 1e-30
 
 
 class Pds(TableLearner):
-    """Power and values are in units of the radio's typical price, in single precision."""
+    """Powers and values are in units of the radio's typical price, in single precision.
+
+    Ṽ depends on the queue alone. With independent fading, the last channel state adds nothing.
+    """
 
     urgency_exponent = 2  # Ṽ's slope grows about as √q
 
     def __init__(self, radio: Radio, ues: Sequence[Ue], options: object) -> None:
-        # The credit steers λ·δ, and a fragment's worth grows as its root.
-        super().__init__(radio, ues, multiplier=_INITIAL * radio.typical_price(), gain=2.0)
-        count = len(ues)
-        rates = np.array(radio.rates)
-        size = max(_SIZE, 8 * radio.rates[-1])
-        self._longest_target = size / _SPAN
-        self._burst = max(16, 2 * radio.rates[-1])
-        self._price = radio.typical_price()
-        self._multipliers = self.steering()[0] / self._longest_target  # λ
+        self._price_w = radio.typical_price()
+        # The credit steers λ·δ. A fragment's worth grows as the root of that, so steps are doubled.
+        super().__init__(radio, ues, _INITIAL_PRICES * self._price_w, step_factor=2.0)
+        self._rates = np.array(radio.rates)  # [bid]
+        lengths = np.arange(max(_LEAST_LENGTHS, _LENGTHS_PER_TOP_RATE * radio.rates[-1]))
+        self._lengths = _single(lengths)  # [q]
+        self._longest_target = len(lengths) / _SPAN_TARGETS
+        self._longest_burst = max(_LEAST_BURST, _BURST_PER_TOP_RATE * radio.rates[-1])
 
-        power = np.where(radio.allowed, np.minimum(radio.power_w / self._price, 1e30), np.inf)
-        self._power = _single(power.T)[:, :, None, None]  # [rate, state, 1, 1]
-        self._next_rates = rates[1:, None]
-        queues = np.arange(size)
-        self._grid = _single(queues)
-        self._after_sending = np.maximum(queues - rates[:, None], 0)  # [rate, q]: q − r
-        self._beyond_queue = _single(np.where(queues < rates[:, None], np.inf, 0))[:, None]
-        self._after_arrival = queues + np.arange(self._burst + 1)[:, None]  # [a, q̃]: q̃ + a
+        # [bid, state]: P(x, r), which is infinite beyond the peak power.
+        power = np.where(radio.allowed, np.minimum(radio.power_w / self._price_w, _HUGE), np.inf)
+        self._power = _single(power.T)
+        # [bid, q]: the queue q − r that is left, and an infinite cost where r is more than q.
+        left = lengths - self._rates[:, None]
+        self._queue_left = np.maximum(left, 0)
+        self._beyond_queue = _single(np.where(left < 0, np.inf, 0))
+        # [fragments, q̃]: the queue q̃ + a after an arrival.
+        self._queue_after_arrival = lengths + np.arange(self._longest_burst + 1)[:, None]
 
-        self._samples, self._slots_with_arrivals = 0, np.zeros(count)
-        self._state_law: Floats = np.zeros((count, len(radio.gains)))
-        self._arrival_law: Floats = np.zeros((count, self._burst + 1))
-        self._arrival_law[:, 0] = 1
-        # Ṽ starts convex, so that no queue length looks free before it is learnt.
-        slopes = np.sqrt(3 * self._grid / self._longest_target)
-        self._keep(np.tile(np.cumsum(slopes), (count, 1)))
-        self._targets: Floats = np.ones(count)  # δ
-        self.publish()
+        self._state_law = StateLaw(len(ues), len(radio.gains))
+        self._arrival_law = ArrivalLaw(len(ues), self._longest_burst)
+        self._multipliers = self.steered_multipliers() / self._longest_target  # [UE]: λ
+        slopes = np.sqrt(_INITIAL_STEEPNESS * self._lengths / self._longest_target)
+        self._values: Floats = np.tile(np.cumsum(slopes), (len(ues), 1))  # [UE, q̃]: Ṽ
+        self.table.rewrite(self.thresholds)
+
+    def learn(self, block: Block) -> None:
+        """One sweep of (18), from the inside out."""
+        self._state_law.add(block.states)
+        self._arrival_law.add(block.fragments)
+        self._follow_multipliers()
+
+        # (22): the least of power plus value left, in each state and with each queue.
+        least_costs = self._costs_of_bids().min(axis=0)  # [state, UE, q]
+        # (18), the sum over x′: its mean over the next channel state.
+        costs = _mean(least_costs, self._state_law.probabilities)  # [UE, q]
+        # (11): the cost λ·q of the queue. The constant λ·δ would cancel below, and is left out.
+        costs += _single(self._multipliers / self._price_w)[:, None] * self._lengths
+        # (18), the sum over a′: the mean over the next arrival, which takes q̃ to q.
+        values = _mean(self._after_arrivals(costs), self._arrival_law.probabilities)  # [UE, q̃]
+        # (18), the reference state: values are kept relative to that of the empty queue.
+        self._values = values - values[:, :1]
+
+    def _follow_multipliers(self) -> None:
+        """Take each UE's new λ from its credit, which has moved λ·δ by (24)."""
+        targets = np.minimum(self.queue_targets(), self._longest_target)
+        earlier, self._multipliers = self._multipliers, self.steered_multipliers() / targets
+        # Ṽ grows about as √λ. Moving it along at once spares the sweeps that would catch up.
+        self._values *= _single(np.sqrt(self._multipliers / earlier))[:, None]
+
+    def _costs_of_bids(self) -> Floats:
+        """[bid, state, UE, q]: P(x, r) + Ṽ(q − r), which is infinite if the bid is not feasible."""
+        values_left = self._values_left() + self._beyond_queue[:, None, :]  # [bid, UE, q]
+        costs: Floats = self._power[:, :, None, None] + values_left[:, None, :, :]
+        return costs
+
+    def _values_left(self) -> Floats:
+        """[bid, UE, q]: Ṽ(q − r), the value of what is left after sending."""
+        values_left: Floats = self._values.take(self._queue_left, axis=1)
+        return values_left.swapaxes(0, 1)
+
+    def _after_arrivals(self, costs: Floats) -> Floats:
+        """[fragments, UE, q̃]: the [UE, q] costs at q = q̃ + a. Past their end they are linear."""
+        last, before_last = costs[:, -1:], costs[:, -2:-1]
+        beyond = last + (last - before_last) * self._lengths[1 : self._longest_burst + 1]
+        extended = np.concatenate([costs, beyond], axis=1)
+        return extended.take(self._queue_after_arrival, axis=1).swapaxes(0, 1)
+
+    def thresholds(self, extra_power_w: Floats, lower: Ints) -> Floats:
+        """(22) for bidding: a higher rate pays once the value that it sheds beats its power."""
+        extra_power = _single(np.minimum(extra_power_w / self._price_w, _HUGE))  # [state, k]
+        values_left = self._values_left()
+        shed = (values_left[lower] - values_left[1:]).swapaxes(0, 1)  # [UE, k, q]
+        pays = shed[:, None, :, :] > extra_power[None, :, :, None]  # [UE, state, k, q]
+        first_paying = pays.argmax(axis=3)  # [UE, state, k], as are the arrays below
+
+        # Some rates pay only past the end of Ṽ. There a fragment's value is taken to grow as √q,
+        # so that any backlog is bid down at last.
+        shed_at_end = np.maximum(shed[:, None, :, -1].astype(float), _TINY)
+        growth_needed = extra_power / shed_at_end
+        past_end = len(self._lengths) * np.square(growth_needed)
+        queues = np.where(growth_needed < 1, first_paying, past_end)
+
+        # A δ that is too long for Ṽ is learnt to scale: each entry stands for several fragments.
+        scales = np.maximum(self.queue_targets() / self._longest_target, 1.0)[:, None, None]
+        rates = self._rates[1:]
+        scaled: Floats = rates + (queues - rates) * scales
+        return scaled
 
     def multipliers(self) -> list[float]:
         return list(self._multipliers.tolist())
-
-    def learn(self, block: Block) -> None:
-        self._count(block)
-        products, self._targets = self.steering()
-        earlier = self._multipliers
-        self._multipliers = products / np.minimum(self._targets, self._longest_target)
-        # Ṽ grows about as √λ. Moving it along at once spares the sweeps that would catch up.
-        left = self._left * _single(np.sqrt(self._multipliers / earlier))[:, None]
-
-        # (22): the least power plus value left, for every state and queue, with the cost (11).
-        best = ((left + self._beyond_queue)[:, None] + self._power).min(axis=0)
-        costs = _mean(best, self._state_law)
-        costs += _single(self._multipliers / self._price)[:, None] * self._grid
-        # (18): its mean over arrivals, less the reference state's. Past the table it is linear.
-        slope = costs[:, -1:] - costs[:, -2:-1]
-        beyond = costs[:, -1:] + slope * self._grid[1 : self._burst + 1]
-        arrived = np.concatenate([costs, beyond], axis=1).take(self._after_arrival, axis=1)
-        values = _mean(arrived.transpose(1, 0, 2), self._arrival_law)
-        self._keep(values - values[:, :1])
-        self.publish()
-
-    def thresholds(self, costs_w: Floats, lower: Ints) -> Floats:
-        # (22) again: a higher rate is worth bidding once the value that it sheds beats its power.
-        costs = _single(np.minimum(costs_w / self._price, 1e30))[..., None]
-        shed = self._left[lower] - self._left[1:]  # [k, UE, q]
-        first = (shed > costs[..., None]).argmax(axis=3)
-        # Past the table a fragment's value grows as √q, so that any backlog is bid down at last.
-        shortfall = costs / np.maximum(shed[:, :, -1].astype(float), 1e-30)
-        queues = np.where(shortfall < 1, first, len(self._grid) * np.square(shortfall))
-        # A target too long for the table is learnt to scale: an entry stands for many fragments.
-        scale = np.maximum(self._targets / self._longest_target, 1.0)
-        scaled = self._next_rates + (queues - self._next_rates) * scale
-        thresholds: Floats = scaled.transpose(2, 0, 1)
-        return thresholds
-
-    def _keep(self, values: Floats) -> None:
-        """Store Ṽ[UE, q̃] as [rate, UE, q]: the value of what is left after sending."""
-        self._left = values.take(self._after_sending, axis=1).transpose(1, 0, 2).copy()
-
-    def _count(self, block: Block) -> None:
-        """Fold a block's samples into the fading estimates of the two laws."""
-        slots = len(block.states)
-        self._samples += slots
-        states = _histograms(block.states, self._state_law.shape[1]) / slots
-        self._state_law += (states - self._state_law) * (slots / min(self._samples, _MEMORY_SLOTS))
-        # A burst too long for the table counts as several that fit, so that the mean is kept.
-        whole, rest = np.divmod(block.fragments, self._burst)
-        arrivals = _histograms(rest, self._burst + 1)
-        arrivals[:, -1] = whole.sum(axis=0)
-        arrivals[:, 0] -= arrivals[:, -1]
-        self._slots_with_arrivals += slots - arrivals[:, 0]
-        gap = self._samples / np.maximum(self._slots_with_arrivals, 1)
-        memory = np.minimum(np.maximum(_MEMORY_ARRIVALS * gap, _MEMORY_SLOTS), self._samples)
-        law = self._arrival_law
-        law = law + (arrivals - slots * law) / memory[:, None]
-        excess = np.minimum(law[:, :1], 0.0)
-        law[:, :1] -= excess
-        self._arrival_law = law / (1 - excess)
 
 
 def _single(values: Floats | Ints) -> Floats:
     return values.astype(np.float32)
 
 
-def _mean(values: Floats, law: Floats) -> Floats:
-    """The mean of [outcome, UE, q] values under each UE's [UE, outcome] law."""
-    mean: Floats = (values * _single(law.T)[:, :, None]).sum(axis=0)
+def _mean(values: Floats, probabilities: Floats) -> Floats:
+    """[UE, q]: the mean of [outcome, UE, q] values, under [UE, outcome] probabilities."""
+    mean: Floats = (values * _single(probabilities.T)[:, :, None]).sum(axis=0)
     return mean
-
-
-def _histograms(samples: Ints, bins: int) -> Ints:
-    """[UE, bin] counts of [slot, UE] samples."""
-    count = samples.shape[1]
-    flat = (samples + np.arange(0, count * bins, bins)).ravel()
-    return np.bincount(flat, minlength=count * bins).reshape(count, bins)

@@ -1,4 +1,4 @@
-"""A learner without a table: bid the rate r that maximises w·r − P(x, r), w = θ·(Q/δ)^⅕."""
+"""A learner with no value function: bid the rate r that maximises w·r − P(x, r), w = θ·(Q/δ)^⅕."""
 
 from collections.abc import Sequence
 
@@ -7,26 +7,32 @@ import numpy as np
 from protocol.arrays import Floats, Ints
 from protocol.radio import Radio
 from ue.learners.base import Ue
-from ue.learners.table import Block, TableLearner
+from ue.learners.blocks import Block
+from ue.learners.table import TableLearner
+
+# Keeps the fifth power of a price over θ finite.
+_HIGHEST_RATIO = 1e20
 
 
 class Price(TableLearner):
     urgency_exponent = 5
 
     def __init__(self, radio: Radio, ues: Sequence[Ue], options: object) -> None:
-        super().__init__(radio, ues, multiplier=radio.typical_price(), gain=1.0)
-        self.publish()
+        super().__init__(radio, ues, multiplier=radio.typical_price(), step_factor=1.0)
+        self.table.rewrite(self.thresholds)
 
     def learn(self, block: Block) -> None:
-        self.publish()
+        """The credit has already moved θ and δ, and there is nothing else to learn."""
 
     def multipliers(self) -> list[float]:
         return [credit.multiplier for credit in self.credits]
 
-    def thresholds(self, costs_w: Floats, lower: Ints) -> Floats:
-        # The higher rate pays once w passes its price a fragment: Q > δ·(price/θ)⁵.
+    def thresholds(self, extra_power_w: Floats, lower: Ints) -> Floats:
+        """The higher rate pays once w passes its price for a fragment: Q > δ·(price/θ)⁵."""
         rates = np.array(self.radio.rates)
-        theta, target = self.steering()[:, :, None, None]
-        ratio = np.minimum(costs_w / (rates[1:] - rates[lower]) / theta, 1e20)
-        queues: Floats = target * np.square(np.square(ratio)) * ratio
+        prices_w = extra_power_w / (rates[1:] - rates[lower])  # [state, k]
+        theta = self.steered_multipliers()[:, None, None]
+        ratios = np.minimum(prices_w / theta, _HIGHEST_RATIO)  # [UE, state, k]
+        # Products round alike in arrays of any size, and `**` need not.
+        queues: Floats = self.queue_targets()[:, None, None] * np.square(np.square(ratios)) * ratios
         return queues

@@ -26,8 +26,13 @@ class Strategic(Pds):
         self._shift = options.shift
 
     def bid(self, slot: int, states: bytes, arrivals: Sequence[Arrival]) -> bytes:
-        honest, tops = super().bid(slot, states, arrivals), self.radio.peak_bids(states)
+        honest_bids = super().bid(slot, states, arrivals)
         return bytes(
-            bid and min(max(bid + self._shift, 1), top, bisect_right(self._rates, ue.queue.length))
-            for bid, top, ue in zip(honest, tops, self.ues, strict=True)
+            self._misstate(bid, state, ue.queue.length) if bid else 0
+            for bid, state, ue in zip(honest_bids, states, self.ues, strict=True)
         )
+
+    def _misstate(self, bid: int, state: int, queue: int) -> int:
+        """It stays above 0, and within the peak power and the queue."""
+        within_queue = bisect_right(self.radio.rates, queue) - 1
+        return min(max(bid + self._shift, 1), self.radio.top_bids[state], within_queue)

@@ -1,162 +1,123 @@
-"""Learners that bid by table look-up, and rewrite their tables once in a block of slots."""
+"""What `pds` and `price` share: they bid by look-up, and learn once in a block of slots."""
 
 from abc import abstractmethod
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from heapq import heappop, heappush
-from itertools import repeat
 from math import inf
-from operator import getitem, mul
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
 from protocol.arrays import Floats, Ints
 from protocol.radio import Radio
 from ue.learners.base import Arrival, BidSteps, MultiLearner, Ue
+from ue.learners.bid_table import BidTable
+from ue.learners.blocks import Block, Blocks
+from ue.learners.circuit import CircuitBidTable
 from ue.learners.credit import Credit
 
-# The UEs 0-127, 128-255 and so on end their blocks at different slots, to spread the work.
-BATCH_UES = 128
-# Blocks start at 4 slots and grow to this many.
-_LONGEST_BLOCK = 256
 # While a queue does not change, its urgency is renewed when this share of its slack has passed.
-_RENEWAL = 1 / 16
-# For each bid, the table that translates every higher bid to it.
-_CAP = [bytes(range(bid)).ljust(256, bytes([bid])) for bid in range(64)]
-
-
-class Block(NamedTuple):
-    """What the UEs saw since their last block, as [slot, UE]."""
-
-    states: Ints
-    fragments: Ints
+_RENEWAL_SHARE = 1 / 16
 
 
 class TableLearner(MultiLearner):
-    """A subclass learns on arrays over its UEs, and then calls `publish`.
+    """A subclass learns on arrays over its UEs, and says from which queue length each bid pays.
 
-    So that no UE's result depends on the others, sums never run along an array's last axis, where
-    numpy picks their order by size, and the arithmetic on arrays is + − × ÷ and roots.
+    No UE's result may depend on its neighbours in those arrays, even in the last bit. So sums never
+    run along an array's last axis, where numpy picks their order by size, and the arithmetic on
+    arrays is + − × ÷ and roots. `tests/ue/test_neighbours.py` holds that.
     """
 
-    # The table is looked up at Q·u^k, where k is such that a fragment is worth u times as much.
+    # A fragment's worth grows as this root of the queue length. So to make it worth u times as
+    # much, the table is looked up at the queue length times u to this power.
     urgency_exponent: ClassVar[int]
 
-    def __init__(self, radio: Radio, ues: Sequence[Ue], multiplier: float, gain: float) -> None:
+    def __init__(
+        self, radio: Radio, ues: Sequence[Ue], multiplier: float, step_factor: float
+    ) -> None:
         super().__init__(radio, ues, None)
-        self.credits = [Credit(ue, multiplier, gain) for ue in ues]
-        self._queues = [ue.queue for ue in ues]
-        self._rates, self._step_costs_w = radio.rates[1:], radio.step_costs_w()
-        self._tables: list[list[list[float]]] = []
-        # With circuit power, [UE, highest bid, state]: the queue length from which to bid at all.
-        self._entries: list[list[list[float]]] = []
-        # For each UE, its bid in each channel state, with its queue and urgency as they are.
-        self._silence = bytes(len(radio.gains))
-        self._bids = [self._silence] * len(ues)
-        # The UEs whose bids are out of date, and a heap of the slots at which others' will be.
-        self._changed: list[int] = []
-        self._renewals: list[tuple[float, int]] = [(inf, -1)]
-        self._renewal_slots = [inf] * len(ues)
-        self._states = bytearray()
-        self._arrivals: list[int] = []
+        self.credits = [Credit(ue, multiplier, step_factor) for ue in ues]
+        self.table = CircuitBidTable(radio) if radio.circuit_w else BidTable(radio)
+        self._blocks = Blocks(ues)
         self._slot = -1
-        # Counts of the slots that were bid in.
-        self._slots = self._block_start = 0
-        self._block_end = 4 + ues[0].id // BATCH_UES % (_LONGEST_BLOCK - 4)
+        # [UE, state]: each UE's bids, with its queue and urgency as they are. They are looked up
+        # again when its queue has changed, and when its urgency is due for renewal.
+        self._silence = [0] * len(radio.gains)
+        self._bids = [self._silence] * len(ues)
+        self._outdated: set[int] = set()
+        self._renewals = _Renewals(len(ues))
 
     @abstractmethod
-    def learn(self, block: Block) -> None: ...
+    def learn(self, block: Block) -> None:
+        """Called after the credits have moved their multipliers, and before `thresholds`."""
 
     @abstractmethod
-    def thresholds(self, costs_w: Floats, lower: Ints) -> Floats:
+    def thresholds(self, extra_power_w: Floats, lower: Ints) -> Floats:
         """[UE, state, k]: the queue length from which bid k + 1 is better than bid `lower[k]`,
-        when it takes `costs_w[state, k]` more power."""
-
-    def publish(self) -> None:
-        """Rewrite the tables. A UE bids by them from the next change of its queue or urgency."""
-        radio, lower = self.radio, np.arange(len(self._rates))
-
-        def within_peak(thresholds: Floats) -> Floats:
-            return np.where(radio.allowed[:, 1:], np.minimum(thresholds, 1e50), np.inf)
-
-        steps = within_peak(self.thresholds(self._step_costs_w, lower))
-        self._tables = np.maximum.accumulate(steps, axis=2).tolist()
-        if radio.circuit_w:
-            # Power is not convex at rate 0: a low rate may not pay where a higher one does.
-            entries = within_peak(self.thresholds(radio.entry_costs_w(), 0 * lower))
-            least = np.insert(np.minimum.accumulate(entries, axis=2), 0, np.inf, axis=2)
-            self._entries = least.transpose(0, 2, 1).tolist()
+        when it takes `extra_power_w[state, k]` more power."""
 
     def bid(self, slot: int, states: bytes, arrivals: Sequence[Arrival]) -> bytes:
         self._slot = slot
-        self._states += states
-        changed = self._changed
-        for when, ue, fragments in arrivals:
-            self.credits[ue].count(when, fragments)
-            changed.append(ue)
-            if when == slot:  # the rest piled up in an outage, and are no sample of one slot
-                self._arrivals += (self._slots - self._block_start, ue, fragments)
-        while self._renewals[0][0] <= slot:
-            due, ue = heappop(self._renewals)
-            if due == self._renewal_slots[ue]:
-                self._renewal_slots[ue] = inf
-                changed.append(ue)
-        if changed:
-            self._renew(slot)
-        return bytes(map(getitem, self._bids, states))
-
-    def _renew(self, slot: int) -> None:
-        bids, exponent = self._bids, self.urgency_exponent
-        for ue in self._changed:
-            length = self._queues[ue].length
-            if not length:
-                bids[ue] = self._silence
-                continue
-            urgency, slack = self.credits[ue].urgency(slot)
-            # (22), as a count of the thresholds passed. The real queue still caps the bid.
-            scaled = length * urgency**exponent
-            most = bisect_right(self._rates, length)
-            passed = bytes(map(bisect_right, self._tables[ue], repeat(scaled)))
-            bids[ue] = passed.translate(_CAP[most])
-            if self._entries:
-                pays = (scaled >= entry for entry in self._entries[ue][most])
-                bids[ue] = bytes(map(mul, bids[ue], pays))
-            if slack and (due := slot + slack * _RENEWAL) < self._renewal_slots[ue]:
-                self._renewal_slots[ue] = due
-                heappush(self._renewals, (due, ue))
-        self._changed.clear()
+        self._blocks.add(slot, states, arrivals)
+        for arrival_slot, ue, fragments in arrivals:
+            self.credits[ue].add_packet(arrival_slot, fragments)
+            self._outdated.add(ue)
+        self._outdated.update(self._renewals.take_due(slot))
+        while self._outdated:
+            self._renew_bids(self._outdated.pop(), slot)
+        return bytes([bids[state] for bids, state in zip(self._bids, states, strict=True)])
 
     def update(self, sent: Mapping[int, int]) -> None:
-        self._changed += sent
-        self._slots += 1
-        if self._slots == self._block_end:
+        self._outdated.update(sent)
+        if self._blocks.is_full():
             for credit in self.credits:
-                credit.update(self._slot)  # (24)
-            self.learn(self._end_block())
+                credit.update_multiplier(self._slot)  # (24)
+            self.learn(self._blocks.take())
+            self.table.rewrite(self.thresholds)
 
-    def _end_block(self) -> Block:
-        states = np.frombuffer(self._states, np.uint8).reshape(-1, len(self.ues))
-        fragments = np.zeros(states.shape, np.int64)
-        slots, ues, sizes = np.array(self._arrivals, np.int64).reshape(-1, 3).T
-        np.add.at(fragments, (slots, ues), sizes)
-        self._states, self._arrivals, self._block_start = bytearray(), [], self._slots
-        self._block_end += min(4 + self._slots // 10, _LONGEST_BLOCK)
-        return Block(states, fragments)
+    def _renew_bids(self, ue: int, slot: int) -> None:
+        queue, credit = self.ues[ue].queue.length, self.credits[ue]
+        if not queue:
+            self._bids[ue] = self._silence
+            return
+        slack_slots = credit.slack_slots(slot)
+        urgent_queue = queue * credit.urgency(slack_slots) ** self.urgency_exponent
+        highest_bid = bisect_right(self.radio.rates, queue) - 1  # that the real queue can fill
+        self._bids[ue] = self.table.bids(ue, urgent_queue, highest_bid)  # (22)
+        if slack_slots > 0:
+            self._renewals.add(ue, slot + slack_slots * _RENEWAL_SHARE)
 
-    def steering(self) -> Floats:
-        """Two rows over the UEs: the multiplier that the credit steers, and δ."""
-        return np.array([(credit.multiplier, credit.queue_target) for credit in self.credits]).T
+    def steered_multipliers(self) -> Floats:
+        """[UE]: what each credit steers."""
+        return np.array([credit.multiplier for credit in self.credits])
+
+    def queue_targets(self) -> Floats:
+        """[UE]: δ."""
+        return np.array([credit.queue_target for credit in self.credits])
 
     def bid_steps(self) -> list[BidSteps]:
-        tables = np.array(self._tables)
-        if self._entries:
-            entries = np.array(self._entries).transpose(0, 2, 1)[:, :, 1:]
-            first = np.maximum(entries, self._rates).min(axis=2, keepdims=True)
-            tables = np.maximum(tables, first)
-        return [tuple(map(self._row_steps, table)) for table in tables]
+        return self.table.bid_steps()
 
-    def _row_steps(self, row: Floats) -> tuple[int, ...]:
-        lengths = np.maximum(np.ceil(row), self._rates)
-        rises = {int(q): rate for q, rate in zip(lengths, self._rates, strict=True) if q < 1e9}
-        return tuple(n for rise in rises.items() for n in rise)
+
+class _Renewals:
+    """For each UE, the earliest slot in which it has asked for its bids to be renewed."""
+
+    def __init__(self, ues: int) -> None:
+        self._due_slots = [inf] * ues
+        # Slots and UEs. An entry stays here when an earlier one replaces it, and is then ignored.
+        self._heap: list[tuple[float, int]] = []
+
+    def add(self, ue: int, due_slot: float) -> None:
+        if due_slot < self._due_slots[ue]:
+            self._due_slots[ue] = due_slot
+            heappush(self._heap, (due_slot, ue))
+
+    def take_due(self, slot: int) -> list[int]:
+        ues = []
+        while self._heap and self._heap[0][0] <= slot:
+            due_slot, ue = heappop(self._heap)
+            if due_slot == self._due_slots[ue]:
+                self._due_slots[ue] = inf
+                ues.append(ue)
+        return ues
