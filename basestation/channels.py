@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from basestation.fading import Gains, make_gains
-from protocol.arrays import Floats, Ints
+from protocol.arrays import Bools, Floats, Ints
 from protocol.radio import Radio
 from protocol.scenario import MAX_SLOTS, Samples, Scenario
 
@@ -33,7 +33,7 @@ class Channel(NamedTuple):
     # That sub-band, which is the one that the UE may win.
     subbands: Ints
     # Whether the true gain there, times the margin, is below the gain of that state.
-    would_fail: NDArray[np.bool_]
+    would_fail: Bools
 
 
 class _Period(NamedTuple):

@@ -9,14 +9,11 @@ from basestation.cell import Cell
 from basestation.clock import SlotClock
 from basestation.gateway import Gateway
 from basestation.registry import Peer, Registry
-from basestation.statistics import Statistics
+from basestation.statistics.totals import Statistics
 from protocol.accounting import Meter
 from protocol.codec import encode_slot
 from protocol.errors import PeerError
 from protocol.messages import SAMPLE_SLOTS, Bid
-
-_BID_LOG_BYTES = 2**18
-_IDLE = ((-1, 0, 0, 0, False),)
 
 
 class SlotLoop:
@@ -102,15 +99,14 @@ class SlotLoop:
         if slot >= self._next_sample:
             self._next_sample = slot - slot % SAMPLE_SLOTS + SAMPLE_SLOTS
             self._on_sample(now)
-        elif len(statistics.bid_log) > _BID_LOG_BYTES:
+        elif statistics.log.is_full():
             statistics.accumulate()
         latency_ns = int((now - self._opened_at) * 1e9)
         decision = cell.schedule()
-        for winner, bid, state, band, failed in decision.transmissions or _IDLE:
-            statistics.slot_rows += (slot, winner, bid, state, latency_ns, band, failed)
-            if bid and not failed:
-                self._grant(winner, bid)
-        statistics.bid_log += decision.bids.tobytes()
+        statistics.log.add(slot, decision, latency_ns)
+        for transmission in decision.transmissions:
+            if not transmission.failed:
+                self._grant(transmission.ue, transmission.bid)
         self.slot = statistics.slots = slot + 1
 
     def _grant(self, ue: int, bid: int) -> None:

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from basestation.station import Station
-from protocol.arrays import Floats
 from protocol.snapshot import GroupRow, Snapshot, UeRow
 
 _MAX_ROWS = 48
@@ -15,22 +14,15 @@ def _known(value: float) -> float | None:
     return None if math.isnan(value) else float(value)
 
 
-def _delay_history(station: Station, ues: list[int]) -> tuple[Floats, Floats]:
-    """[UE, point]: the mean delay between one point and the next, and the multiplier."""
-    if not station.statistics.history:
-        return np.zeros((len(ues), 0)), np.zeros((len(ues), 0))
-    packets, delay_ms, multipliers = np.array(
-        [[column[ues] for column in point] for point in station.statistics.history]
-    ).transpose(1, 2, 0)
-    windows = np.diff(delay_ms, prepend=0) / np.maximum(np.diff(packets, prepend=0), 1)
-    return windows, multipliers
-
-
 def take_snapshot(station: Station, now: float) -> Snapshot:
     statistics, job, cell = station.statistics, station.job, station.cell
     setup, slots = job.scenario, max(statistics.slots, 1)
     statistics.accumulate()
-    delays_ms, powers_w, met = statistics.mean_delays_ms, statistics.powers_w, statistics.met
+    delays_ms, powers_w, met = (
+        statistics.reported.mean_delays_ms,
+        statistics.powers_w,
+        statistics.met,
+    )
     shown = list(range(setup.ues))
     if setup.ues > _MAX_ROWS:
         lateness = np.nan_to_num(delays_ms / statistics.targets_ms)
@@ -38,26 +30,31 @@ def take_snapshot(station: Station, now: float) -> Snapshot:
         shown = np.argsort(-lateness, kind="stable")[:_MAX_ROWS].tolist()
     numbered = setup.numbered_groups()
     starts = np.array([ids.start for ids, _ in numbered])
-    windows, multipliers = _delay_history(station, shown)
     rows = [
         UeRow(
             id=ue,
             group=numbered[starts.searchsorted(ue, "right") - 1][1].name or "",
-            attached=station.registry.is_attached(ue) or ue in statistics.outcomes,
+            attached=station.registry.is_attached(ue) or ue in statistics.reported.outcomes,
             state=int(cell.last_decision.states[ue]),
             bid=cell.radio.rates[cell.last_decision.bids[ue]],
-            queue=int(statistics.sampled_queues[ue]),
+            queue=int(statistics.reported.fragments_queued[ue]),
             delay_ms=_known(delays_ms[ue]),
             target_ms=float(statistics.targets_ms[ue]),
             power_w=float(powers_w[ue]),
-            multiplier=float(statistics.multipliers[ue]),
-            share=int(statistics.wins[ue]) / slots,
-            delay_history=tuple(windows[place].tolist()),
-            multiplier_history=tuple(multipliers[place].tolist()),
+            multiplier=float(statistics.reported.multipliers[ue]),
+            share=int(statistics.measured.wins[ue]) / slots,
+            delay_history=tuple(statistics.history.delays_ms(ue)),
+            multiplier_history=tuple(statistics.history.multipliers(ue)),
         )
-        for place, ue in enumerate(shown)
+        for ue in shown
     ]
-    columns = [met, statistics.idle, statistics.delay_ms, statistics.packets, powers_w]
+    columns = [
+        met,
+        statistics.idle,
+        statistics.reported.delay_ms,
+        statistics.reported.packets,
+        powers_w,
+    ]
     sums = np.add.reduceat(columns, starts, axis=1)
     groups = [
         GroupRow(
@@ -81,25 +78,25 @@ def take_snapshot(station: Station, now: float) -> Snapshot:
         slot=statistics.slots,
         slots=setup.slots,
         slots_per_s=statistics.slots / max(station.clock.running_s(now), 1e-9),
-        latency_p50_ms=statistics.latency_ms(0.5),
-        latency_p99_ms=statistics.latency_ms(0.99),
+        latency_p50_ms=statistics.measured.latency_ms(0.5),
+        latency_p99_ms=statistics.measured.latency_ms(0.99),
         realtime=job.realtime,
         lag_p99_ms=station.clock.lag_ms(0.99) if job.paced else None,
-        packets_dropped=int(statistics.dropped.sum()),
-        failed_share=int(statistics.failures.sum()) / max(int(statistics.wins.sum()), 1),
+        packets_dropped=int(statistics.reported.dropped.sum()),
+        failed_share=statistics.measured.failed_share,
         late_bids=station.clock.late_bids,
         overrun_slots=station.clock.overrun_slots,
         ues=setup.ues,
         attached=station.registry.attached,
         met=int(met.sum()),
         idle=int(statistics.idle.sum()),
-        carried=int(statistics.sent.sum()) / slots,
+        carried=int(statistics.measured.sent.sum()) / slots,
         capacity_share=job.capacity_share,
         power_w=float(powers_w.mean()),
         floor_w=job.floor_w,
         bytes_per_slot=wire / slots,
         states=len(cell.radio.gains),
-        winners=tuple(statistics.winners),
+        winners=tuple(statistics.history.winners),
         groups=tuple(groups),
         rows=tuple(rows),
         events=tuple(station.events.recent),

@@ -12,11 +12,11 @@ from basestation.gateway import Gateway
 from basestation.job import Job
 from basestation.registry import AttachError, Peer, Registry
 from basestation.slots import SlotLoop
-from basestation.statistics import Statistics
+from basestation.statistics.slot_log import SlotRows
+from basestation.statistics.totals import Statistics
 from basestation.welcome import later_keys, welcome_for
 from protocol import messages as m
 from protocol.accounting import Meter, Security
-from protocol.arrays import Ints
 from protocol.codec import VersionError, decode_uplink, encode
 from protocol.errors import PeerError, RunError
 from protocol.snapshot import Event, Phase
@@ -31,7 +31,7 @@ class Observer(Protocol):
 
     def event(self, event: Event) -> None: ...
 
-    def slots(self, slot_rows: Ints) -> None: ...
+    def slots(self, rows: SlotRows) -> None: ...
 
     def sample(self, station: "Station", now: float) -> None: ...
 
@@ -200,14 +200,14 @@ class Station:
             if len(message.ues) != len(peer.ids) or period <= peer.sampled_period:
                 raise PeerError("unexpected")
             peer.sampled_period = period
-            self.statistics.sample(peer.ues.start, message.ues)
+            self.statistics.reported.add_sample(peer.ues.start, message.ues)
         elif isinstance(message, m.Final):
             up.telemetry.add(size, sealing)
             first = peer.ues.start + message.offset
             ids = set(range(first, first + len(message.ues)))
             if not ids or not ids <= peer.unreported:
                 raise PeerError("unexpected")
-            self.statistics.finish(first, message.ues)
+            self.statistics.reported.add_final(first, message.ues)
             peer.unreported -= ids
             peer.asked_at = now if peer.unreported else None
         elif isinstance(message, m.Packet | m.Arrived):
@@ -276,7 +276,7 @@ class Station:
         peer, displaced = self.registry.admit(hello, first)
         for old in displaced:
             if old.asked_slot >= 0:
-                self.statistics.count_as_lost(old.ues)
+                self.statistics.note_death(old.ues)
         self._loop.attach(peer)
         return peer
 
@@ -301,8 +301,10 @@ class Station:
     def _finish(self, now: float) -> None:
         self.phase = "done"
         self.statistics.accumulate()
-        silent = [ue for ue in range(self.job.scenario.ues) if ue not in self.statistics.outcomes]
-        self.statistics.count_as_lost(np.array(silent, int))
+        silent = [
+            ue for ue in range(self.job.scenario.ues) if ue not in self.statistics.reported.outcomes
+        ]
+        self.statistics.note_death(np.array(silent, int))
         self._note("ended", f"the run ended after {self._loop.slot} slots", now)
 
     def _send_answers(self) -> None:
@@ -315,7 +317,7 @@ class Station:
 
     def _sample(self, now: float) -> None:
         self.statistics.accumulate()
-        self.statistics.extend_history()
+        self.statistics.history.add_sample(self.statistics.reported)
         self._observer.sample(self, now)
 
     def _refuse(self, route: bytes, reason: str, retry_s: float, now: float) -> None:

@@ -29,8 +29,7 @@ def summarize(station: Station, now: float) -> Summary:
     running_s = clock.running_s(now)
     power_w = float(statistics.powers_w.mean())
     # The floor is the cost of carrying the whole load, which a cell that lost some has not done.
-    floor_w = None if statistics.partial.any() else job.floor_w
-    shares = statistics.bid_counts[statistics.bid_counts > 0] / max(statistics.bid_counts.sum(), 1)
+    floor_w = None if statistics.inferred.partial.any() else job.floor_w
     return {
         "format": SUMMARY_FORMAT,
         "complete": station.phase == "done" and slots == planned and not station.failure,
@@ -39,17 +38,17 @@ def summarize(station: Station, now: float) -> Summary:
         "seed": setup.seed,
         "slots": slots,
         "slots_planned": planned,
-        "digest": statistics.digest,
+        "digest": statistics.digest.text(),
         "policy": setup.cell.policy,
         "slots_per_s": slots / running_s if running_s else 0.0,
-        "latency_p50_ms": statistics.latency_ms(0.5),
-        "latency_p99_ms": statistics.latency_ms(0.99),
+        "latency_p50_ms": statistics.measured.latency_ms(0.5),
+        "latency_p99_ms": statistics.measured.latency_ms(0.99),
         "targets_met": int(statistics.met.sum()),
         "targets": setup.ues - int(statistics.idle.sum()),
         "power_mean_w": power_w,
         "power_radiated_w": float(statistics.radiated_w.mean()),
-        "failed_share": int(statistics.failures.sum()) / max(int(statistics.wins.sum()), 1),
-        "packets_dropped": int(statistics.dropped.sum()),
+        "failed_share": statistics.measured.failed_share,
+        "packets_dropped": int(statistics.reported.dropped.sum()),
         "power_floor_w": floor_w,
         "no_floor_reason": "a process was lost"
         if job.floor_w and not floor_w
@@ -76,8 +75,8 @@ def summarize(station: Station, now: float) -> Summary:
             "state_bits": radio.state_bits,
             "bid_bits": radio.bid_bits,
             "report_bits": sum(REPORT_BITS[kind] for kind in station.cell.reports),
-            "bid_entropy_bits": float((shares * np.log2(1 / shares)).sum()),
-            "user_bytes": int(statistics.sent.sum()) * setup.cell.fragment_bits // 8,
+            "bid_entropy_bits": statistics.measured.bid_entropy_bits,
+            "user_bytes": int(statistics.measured.sent.sum()) * setup.cell.fragment_bits // 8,
             "uplink": msgspec.to_builtins(station.meter.up),
             "downlink": msgspec.to_builtins(station.meter.down),
         },
@@ -94,13 +93,17 @@ def count_targets(ues: Sequence[dict[str, Any]]) -> tuple[int, int]:
 def _ues(station: Station) -> list[dict[str, Any]]:
     statistics, setup = station.statistics, station.job.scenario
     groups = [group for ids, group in setup.numbered_groups() for _ in ids]
-    quantiles = {ue: outcome.delay_quantiles for ue, outcome in statistics.outcomes.items()}
+    quantiles = {
+        ue: outcome.delay_quantiles for ue, outcome in statistics.reported.outcomes.items()
+    }
     columns = {
         "id": range(setup.ues),
         "group": [group.name for group in groups],
         "learner": [group.learner for group in groups],
         "delay_target_ms": statistics.targets_ms.tolist(),
-        "delay_mean_ms": [None if math.isnan(d) else d for d in statistics.mean_delays_ms.tolist()],
+        "delay_mean_ms": [
+            None if math.isnan(d) else d for d in statistics.reported.mean_delays_ms.tolist()
+        ],
         "delay_p95_ms": [
             quantiles[ue][_P95] * setup.cell.slot_ms if len(quantiles.get(ue, ())) > _P95 else None
             for ue in range(setup.ues)
@@ -110,16 +113,16 @@ def _ues(station: Station) -> list[dict[str, Any]]:
         ).tolist(),
         "power_mean_w": statistics.powers_w.tolist(),
         "power_radiated_w": statistics.radiated_w.tolist(),
-        "multiplier": statistics.multipliers.tolist(),
-        "slots_won": statistics.wins.tolist(),
-        "transmissions_failed": statistics.failures.tolist(),
-        "packets_dropped": statistics.dropped.tolist(),
-        "packets_arrived": statistics.packets.tolist(),
+        "multiplier": statistics.reported.multipliers.tolist(),
+        "slots_won": statistics.measured.wins.tolist(),
+        "transmissions_failed": statistics.measured.failures.tolist(),
+        "packets_dropped": statistics.reported.dropped.tolist(),
+        "packets_arrived": statistics.reported.packets.tolist(),
         "fragments_arrived": statistics.arrived.tolist(),
-        "fragments_sent": statistics.sent.tolist(),
+        "fragments_sent": statistics.measured.sent.tolist(),
         "fragments_queued": statistics.queued.tolist(),
-        "fragments_lost": statistics.lost.tolist(),
-        "partial": statistics.partial.tolist(),
+        "fragments_lost": statistics.inferred.lost.tolist(),
+        "partial": statistics.inferred.partial.tolist(),
     }
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
@@ -136,7 +139,7 @@ def _live(station: Station) -> dict[str, Any] | None:
 
 def _against_floor(station: Station) -> list[str]:
     statistics, job = station.statistics, station.job
-    if not job.floor_w or statistics.partial.any():
+    if not job.floor_w or statistics.inferred.partial.any():
         return []
     arrived = int(statistics.arrived.sum())
     unsent = int(statistics.queued.sum()) / max(arrived, 1)
@@ -162,10 +165,11 @@ def _findings(station: Station) -> list[str]:
     if not statistics.slots:
         return []
     notes = _against_floor(station)
-    if statistics.partial.any():
+    if statistics.inferred.partial.any():
+        ues = np.flatnonzero(statistics.inferred.partial).tolist()
         notes.append(
-            f"UE {id_ranges(np.flatnonzero(statistics.partial).tolist())} lost a process and its "
-            f"queue, of which {statistics.lost.sum()} fragments are known. "
+            f"UE {id_ranges(ues)} lost a process and its "
+            f"queue, of which {statistics.inferred.lost.sum()} fragments are known. "
             "Those figures are partial."
         )
     if job.realtime and clock.on_time_slots < 0.99 * statistics.slots:
@@ -180,9 +184,10 @@ def _findings(station: Station) -> list[str]:
             "real packets feel and the delays here leave out. Use --processes 1, fewer --ues, a "
             "longer cell.slot_ms, or a quieter host."
         )
-    if dropped := int(statistics.dropped.sum()):
+    if dropped := int(statistics.reported.dropped.sum()):
+        ues = np.flatnonzero(statistics.reported.dropped).tolist()
         notes.append(
-            f"UE {id_ranges(np.flatnonzero(statistics.dropped).tolist())} offered more than the "
+            f"UE {id_ranges(ues)} offered more than the "
             f"cell carried, and dropped {dropped:,} packets at a full buffer. Delays are those of "
             "the other packets. To drop fewer, send less or raise group.buffer_packets."
         )

@@ -4,6 +4,7 @@ import json
 import time
 
 import msgspec
+import numpy as np
 
 from basestation.job import Job
 from basestation.station import Station
@@ -26,11 +27,12 @@ class Notes:
     def event(self, event):
         self.events.append(event)
 
-    def slots(self, slot_rows):
-        self.slot_rows += slot_rows.tolist()
+    def slots(self, rows):
+        self.slot_rows += np.transpose(rows).tolist()
 
     def sample(self, station, now):
-        self.samples.append((station.statistics.packets.copy(), station.statistics.delay_ms.copy()))
+        reported = station.statistics.reported
+        self.samples.append((reported.packets, reported.delay_ms))
 
 
 def job_for(table=None, **options):

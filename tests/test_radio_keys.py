@@ -66,7 +66,7 @@ def test_subbands_are_correlated_as_their_taps_say(profile, expected):
 
 def test_a_subband_has_one_sender_and_costs_its_share_of_the_noise():
     summary, notes = run_noted({"cell": {"subbands": 4, "fragment_bits": 500}}, slots=2_000)
-    slots, ues, bids, states, _, bands, _ = np.array([r for r in notes.slot_rows if r[2]]).T
+    slots, ues, bids, states, bands, _, _ = np.array([r for r in notes.slot_rows if r[2]]).T
     assert (
         len({*zip(slots, bands, strict=True)}) == len({*zip(slots, ues, strict=True)}) == len(slots)
     )

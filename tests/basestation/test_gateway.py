@@ -55,7 +55,7 @@ def test_packets_come_out_whole_and_answers_find_their_ue(cell):
     net.until(lambda: ports[1].written)
     assert (network.written, ports[0].written, ports[1].written) == (sent, [], [ip(1, 7)])
     net.station.statistics.accumulate()
-    assert net.station.statistics.sent[:2].tolist() == [0, 1 + 1 + 2 + 36]
+    assert net.station.statistics.measured.sent[:2].tolist() == [0, 1 + 1 + 2 + 36]
 
 
 def test_no_packet_comes_out_without_grants_or_from_anothers_address(cell):

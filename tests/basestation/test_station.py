@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from basestation.statistics import SLOT_COLUMNS
 from protocol.codec import decode_downlink
 from protocol.errors import RunError
 from tests.frames import junk
@@ -135,7 +134,8 @@ def test_a_late_bid_is_counted_and_wins_nothing():
     net.station.receive(route, msgpack.packb((0, b"\xe0")), 0.0012)
     net.station.tick(0.0021)
     assert net.station.clock.late_bids == 1
-    assert net.station.statistics.slot_rows[1 :: len(SLOT_COLUMNS)] == [-1, -1]
+    net.station.statistics.accumulate()
+    assert list(net.station.statistics.history.winners) == [-1, -1]
 
 
 @given(st.lists(st.tuples(st.integers(0, 6), junk), max_size=30))

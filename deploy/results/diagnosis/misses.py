@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from basestation.station import Station
-from basestation.statistics import MET_WITHIN
+from basestation.statistics.totals import MET_WITHIN
 from deploy.scenario.bounds.least_delay import Alone
 from protocol.scenario import Poisson, Scenario
 from protocol.text import id_ranges
@@ -24,7 +24,7 @@ _CREDIT_LEARNERS, _AUCTIONS = ("pds", "price"), ("max-rate", "net-value", "surpl
 def explain_misses(station: Station) -> list[str]:
     """A note for each cause. Each group is judged by its UE that is furthest over the target."""
     statistics = station.statistics
-    lateness = np.nan_to_num(statistics.mean_delays_ms / statistics.targets_ms)
+    lateness = np.nan_to_num(statistics.reported.mean_delays_ms / statistics.targets_ms)
     groups = [
         (missed, number)
         for number, (ids, _) in enumerate(station.job.scenario.numbered_groups())
@@ -49,8 +49,10 @@ class _Miss:
         self._setup = setup = station.job.scenario
         self._group = setup.group[group]
         self._target_key = f"group.{group}.delay_ms" if len(setup.group) > 1 else "group.delay_ms"
-        self._delay_ms = float(station.statistics.mean_delays_ms[ue])
-        self._winning_rate = station.statistics.sent.sum() / max(station.statistics.wins.sum(), 1)
+        self._delay_ms = float(station.statistics.reported.mean_delays_ms[ue])
+        self._winning_rate = station.statistics.measured.sent.sum() / max(
+            station.statistics.measured.wins.sum(), 1
+        )
         self._steered = self._group.learner in _CREDIT_LEARNERS and setup.cell.policy in _AUCTIONS
 
     def explain(self) -> str:
@@ -88,11 +90,11 @@ class _Miss:
     def _long_buffer(self) -> str:
         """A sender that fills its buffer has a delay in proportion to the buffer's length."""
         statistics, ue = self._station.statistics, self._ue
-        if not (statistics.dropped[ue] or self._group.is_live):
+        if not (statistics.reported.dropped[ue] or self._group.is_live):
             return self._overload() or self._too_many() or self._own_channel()
         buffer, target_ms = self._group.buffer_packets or 0, self._group.delay_ms
         shorter = int(buffer * target_ms / self._delay_ms / _HEADROOM)
-        if statistics.dropped[ue] and shorter:
+        if statistics.reported.dropped[ue] and shorter:
             return (
                 "It offered more than the cell could carry within the target, and filled its "
                 f"buffer. Send less, or use --set group.buffer_packets={shorter}."
@@ -142,7 +144,7 @@ class _Miss:
             outbid = cell.policy == "max-rate" and least_ms < target_ms / 4
             remedy = "--policy net-value" if outbid else self._full_power()
             return f"The peak power capped its bids in a fade, and others outbid it. Use {remedy}."
-        own_rate = statistics.sent[self._ue] / max(statistics.wins[self._ue], 1)
+        own_rate = statistics.measured.sent[self._ue] / max(statistics.measured.wins[self._ue], 1)
         if (
             cell.policy == "max-rate"
             and own_rate < self._winning_rate / 2

@@ -16,7 +16,7 @@ _TOLERATED = 1.5
 def explain_saturation(station: Station) -> list[str]:
     setup = station.job.scenario
     starts = [ids.start for ids, _ in setup.numbered_groups()]
-    reckoned = np.add.reduceat(station.statistics.radiated, starts)  # [group, state]
+    reckoned = np.add.reduceat(station.statistics.measured.radiated, starts)  # [group, state]
     if not reckoned.any():
         return []
     gains_db = group_gains_db(setup, station.job.traces)

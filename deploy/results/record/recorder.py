@@ -7,13 +7,14 @@ import msgspec
 import numpy as np
 
 from basestation.station import Station
+from basestation.statistics.slot_log import SlotRows
 from basestation.summary import Summary, summarize
 from deploy.results.csv_text import quoted
 from deploy.results.diagnosis.misses import explain_misses
 from deploy.results.diagnosis.saturation import explain_saturation
 from deploy.results.record.replay import ARRIVALS_HEADER, arrivals_file, for_replay
 from deploy.scenario.file import to_toml
-from protocol.arrays import Floats, Ints
+from protocol.arrays import Floats
 from protocol.messages import DELAY_QUANTILES
 from protocol.radio import Radio
 from protocol.scenario import Scenario
@@ -56,7 +57,7 @@ class Recorder:
     def event(self, event: Event) -> None:
         self._write("events.jsonl", msgspec.json.encode(event) + b"\n")
 
-    def slots(self, slot_rows: Ints) -> None:
+    def slots(self, rows: SlotRows) -> None:
         if self._slot_log:
             rates, power_w = self._radio.rates, self._radio.power_w.tolist()
             lines = [
@@ -64,7 +65,7 @@ class Recorder:
                 f"{latency_ns / 1e3:.1f},{band},{failed}\n"
                 if bid
                 else f"{slot},,,0,0,{latency_ns / 1e3:.1f},,\n"
-                for slot, ue, bid, state, latency_ns, band, failed in slot_rows.tolist()
+                for slot, ue, bid, state, band, failed, latency_ns in np.transpose(rows).tolist()
             ]
             self._write("slots.csv", "".join(lines).encode())
 
@@ -85,7 +86,7 @@ class Recorder:
                 self._write_series(station)
             ues = [
                 {"id": ue, "delay_slots": outcome.delay_quantiles, "bid_steps": outcome.bid_steps}
-                for ue, outcome in sorted(station.statistics.outcomes.items())
+                for ue, outcome in sorted(station.statistics.reported.outcomes.items())
             ]
             learnt = {"quantiles": [share / 1_000 for share in DELAY_QUANTILES], "ues": ues}
             self._write("learnt.json", msgspec.json.encode(learnt), whole=True)
@@ -111,15 +112,15 @@ class Recorder:
     def _write_series(self, station: Station) -> None:
         statistics = station.statistics
         self._sampled_slot = slot = statistics.slots
-        totals = np.array([statistics.delay_ms, statistics.packets])
+        totals = np.array([statistics.reported.delay_ms, statistics.reported.packets])
         (delay_ms, packets), self._before = totals - self._before, totals
         columns = (
             delay_ms / np.where(packets > 0, packets, np.nan),
-            statistics.mean_delays_ms,
-            statistics.sampled_queues,
+            statistics.reported.mean_delays_ms,
+            statistics.reported.fragments_queued,
             statistics.powers_w,
-            statistics.multipliers,
-            statistics.wins / max(slot, 1),
+            statistics.reported.multipliers,
+            statistics.measured.wins / max(slot, 1),
         )
         lines = [
             f"{slot},{label},{window:.5g},{mean:.6g},{queue},{power:.6g},{level:.4g},{share:.4g}\n"

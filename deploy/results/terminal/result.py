@@ -5,7 +5,7 @@ from typing import Any
 
 from rich.text import Text
 
-from basestation.statistics import MET_WITHIN
+from basestation.statistics.totals import MET_WITHIN
 from basestation.summary import Summary, count_targets
 from deploy.results.terminal.tables import figure, print_note, print_table
 

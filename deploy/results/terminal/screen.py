@@ -11,7 +11,7 @@ from rich.console import Console, ConsoleOptions, RenderResult
 from rich.segment import Segment
 from rich.style import Style
 
-from basestation.statistics import MET_WITHIN
+from basestation.statistics.totals import MET_WITHIN
 from deploy.results.terminal.marks import level, sparkline
 from protocol.scenario import MAX_SLOTS
 from protocol.snapshot import Snapshot, UeRow

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from basestation.statistics import MET_WITHIN
+from basestation.statistics.totals import MET_WITHIN
 from basestation.summary import Summary
 from deploy.studies.rows import Row, interval, over_runs, over_ues
 

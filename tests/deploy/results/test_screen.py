@@ -35,7 +35,7 @@ def test_a_large_cell_shows_its_groups_and_its_worst_ue_first():
     groups, _, ues = text.partition("of 1,000 UEs ─")
     assert "near" in groups
     assert "far" in groups
-    delays = station.statistics.mean_delays_ms
+    delays = station.statistics.reported.mean_delays_ms
     assert delays[int(ues.splitlines()[2].split()[0])] == delays[delays > 0].max()
 
 

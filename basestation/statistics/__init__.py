@@ -1,0 +1,1 @@
+"""The statistics of a run. Telemetry ends here: no policy can reach it."""

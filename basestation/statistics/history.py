@@ -1,0 +1,51 @@
+"""What the dashboard shows of the past: the latest winners, and each UE's course over the run."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from basestation.statistics.reported import Reported
+from basestation.statistics.slot_log import SlotRows
+from protocol.arrays import Floats, Ints
+
+_WINNERS = 120
+_MOST_POINTS = 48
+
+
+class _Point(NamedTuple):
+    """Arrays over the UEs, as they were at one sample."""
+
+    packets: Ints
+    delay_ms: Floats
+    multipliers: Floats
+
+
+class History:
+    def __init__(self) -> None:
+        self.winners: deque[int] = deque(maxlen=_WINNERS)
+        self._points: list[_Point] = []
+        self._samples, self._samples_per_point = 0, 1
+
+    def add_winners(self, rows: SlotRows) -> None:
+        self.winners.extend(rows.winner[-_WINNERS:].tolist())
+
+    def add_sample(self, reported: Reported) -> None:
+        """Whenever the points are too many, every other one goes. So they span the whole run."""
+        self._samples += 1
+        if self._samples % self._samples_per_point:
+            return
+        point = _Point(reported.packets, reported.delay_ms, reported.multipliers.copy())
+        self._points.append(point)
+        if len(self._points) == _MOST_POINTS:
+            self._points = self._points[1::2]
+            self._samples_per_point *= 2
+
+    def delays_ms(self, ue: int) -> list[float]:
+        """The UE's mean delay between each point and the one before it."""
+        delay_ms = np.diff([point.delay_ms[ue] for point in self._points], prepend=0)
+        packets = np.diff([point.packets[ue] for point in self._points], prepend=0)
+        return list((delay_ms / np.maximum(packets, 1)).tolist())
+
+    def multipliers(self, ue: int) -> list[float]:
+        return [float(point.multipliers[ue]) for point in self._points]

@@ -1,0 +1,56 @@
+"""What the base station has itself seen and granted. It is exact whatever happens to a UE."""
+
+import numpy as np
+
+from basestation.statistics.slot_log import SlotRows
+from protocol.arrays import Ints
+from protocol.radio import Radio
+
+# Slot latencies are counted in bins 2 % wide, from 0.1 µs to 1,000 s.
+_LATENCY_EDGES_NS = np.geomspace(1e2, 1e12, 1_164)
+
+
+class Measured:
+    def __init__(self, ues: int, radio: Radio) -> None:
+        self._radio, self._rates = radio, np.array(radio.rates)
+        self.sent = np.zeros(ues, np.int64)  # fragments that got through
+        self.wins = np.zeros(ues, np.int64)
+        self.failures = np.zeros(ues, np.int64)
+        self.energy = np.zeros(ues)  # watt-slots
+        self.radiated = np.zeros((ues, len(radio.gains)))  # [UE, state], in watt-slots
+        self.bid_counts = np.zeros(len(radio.rates), np.int64)
+        self._latency_counts = np.zeros(len(_LATENCY_EDGES_NS) + 1, np.int64)
+
+    def add(self, rows: SlotRows, bids: Ints) -> None:
+        self._add_transmissions(rows.transmissions())
+        latencies_ns = rows.one_for_each_slot().latency_ns
+        np.add.at(self._latency_counts, _LATENCY_EDGES_NS.searchsorted(latencies_ns), 1)
+        # Most bids are 0, and counting only the others is several times faster.
+        others = bids[bids > 0]
+        self.bid_counts += np.bincount(others, minlength=len(self._rates))
+        self.bid_counts[0] += bids.size - others.size
+
+    def _add_transmissions(self, rows: SlotRows) -> None:
+        ues, states, bids = rows.winner, rows.state, rows.bid
+        np.add.at(self.sent, ues, np.where(rows.failed, 0, self._rates[bids]))
+        np.add.at(self.wins, ues, 1)
+        np.add.at(self.failures, ues, rows.failed)
+        np.add.at(self.energy, ues, self._radio.power_w[states, bids])
+        np.add.at(self.radiated, (ues, states), self._radio.radiated_w[states, bids])
+
+    @property
+    def failed_share(self) -> float:
+        return int(self.failures.sum()) / max(int(self.wins.sum()), 1)
+
+    @property
+    def bid_entropy_bits(self) -> float:
+        shares = self.bid_counts[self.bid_counts > 0] / max(self.bid_counts.sum(), 1)
+        return float((shares * np.log2(1 / shares)).sum())
+
+    def latency_ms(self, share: float) -> float | None:
+        """The time from a slot's first message to its decision, which `share` of slots kept."""
+        counts = self._latency_counts.cumsum()
+        if not counts[-1]:
+            return None
+        place = min(int(counts.searchsorted(share * counts[-1])), len(_LATENCY_EDGES_NS) - 1)
+        return float(_LATENCY_EDGES_NS[place]) / 1e6

@@ -1,0 +1,76 @@
+"""What the UEs have measured and reported: a sample once in 500 slots, and a final report."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from protocol.arrays import Bools, Floats, Ints
+from protocol.messages import Counters, Outcome
+
+
+class Reported:
+    """Arrays over the UEs. A UE has had several processes if one died and another took its id."""
+
+    def __init__(self, ues: int, slot_ms: float) -> None:
+        self._slot_ms = slot_ms
+        # The latest counters of each UE's present process.
+        self.fragments_arrived = np.zeros(ues, np.int64)
+        self.fragments_queued = np.zeros(ues, np.int64)
+        self.multipliers = np.zeros(ues)
+        self._packets, self._delay_slots, self._dropped = _Total(ues), _Total(ues), _Total(ues)
+        self.outcomes: dict[int, Outcome] = {}
+
+    def add_sample(self, first: int, counters: Sequence[Counters]) -> None:
+        ues = slice(first, first + len(counters))
+        self.fragments_arrived[ues] = [each.fragments_arrived for each in counters]
+        self.fragments_queued[ues] = [each.fragments_queued for each in counters]
+        self.multipliers[ues] = [each.multiplier for each in counters]
+        self._packets.present[ues] = [each.packets_arrived for each in counters]
+        self._delay_slots.present[ues] = [each.delay_slots for each in counters]
+        self._dropped.present[ues] = [each.packets_dropped for each in counters]
+
+    def add_final(self, first: int, outcomes: Sequence[Outcome]) -> None:
+        self.add_sample(first, [outcome.counters for outcome in outcomes])
+        self.outcomes.update(enumerate(outcomes, first))
+
+    def end_process(self, ues: slice | Ints) -> None:
+        """The next process for these UEs counts from 0."""
+        self.fragments_arrived[ues] = self.fragments_queued[ues] = 0
+        for total in (self._packets, self._delay_slots, self._dropped):
+            total.earlier[ues] += total.present[ues]
+            total.present[ues] = 0
+
+    @property
+    def is_final(self) -> Bools:
+        final = np.zeros(len(self.multipliers), bool)
+        final[list(self.outcomes)] = True
+        return final
+
+    @property
+    def packets(self) -> Ints:
+        return self._packets.of_all_processes()
+
+    @property
+    def dropped(self) -> Ints:
+        return self._dropped.of_all_processes()
+
+    @property
+    def delay_ms(self) -> Floats:
+        """Summed over each UE's packets."""
+        return self._delay_slots.of_all_processes() * self._slot_ms
+
+    @property
+    def mean_delays_ms(self) -> Floats:
+        """NaN for a UE that has had no packet."""
+        return self.delay_ms / np.where(self.packets > 0, self.packets, np.nan)
+
+
+class _Total:
+    """One counter of each UE: that of its present process, and the sum of its earlier ones."""
+
+    def __init__(self, ues: int) -> None:
+        self.present, self.earlier = np.zeros((2, ues), np.int64)
+
+    def of_all_processes(self) -> Ints:
+        total: Ints = self.present + self.earlier
+        return total

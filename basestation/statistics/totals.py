@@ -1,0 +1,100 @@
+"""Keeps the parts of the statistics up to date, and gives the figures that need several of them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from basestation.statistics.digest import Digest
+from basestation.statistics.history import History
+from basestation.statistics.inferred import Inferred
+from basestation.statistics.measured import Measured
+from basestation.statistics.reported import Reported
+from basestation.statistics.slot_log import SlotLog, SlotRows
+from protocol.arrays import Floats, Ints
+from protocol.radio import Radio
+from protocol.scenario import Scenario
+
+# A target counts as met up to this factor. Whole-run means scatter around their target.
+MET_WITHIN = 1.02
+
+
+class Statistics:
+    """A slot only adds to `log`. The other parts know of it after `accumulate`."""
+
+    def __init__(self, setup: Scenario, radio: Radio, on_rows: Callable[[SlotRows], None]) -> None:
+        ues, self._on_rows = setup.ues, on_rows
+        self.targets_ms = np.array(
+            [group.delay_ms for ids, group in setup.numbered_groups() for _ in ids]
+        )
+        self.slots = 0  # those that were skipped too
+        self.log = SlotLog(ues)
+        self.measured = Measured(ues, radio)
+        self.reported = Reported(ues, setup.cell.slot_ms)
+        self.inferred = Inferred(ues, radio, self.measured, self.reported)
+        self.history = History()
+        self.digest = Digest()
+        # The slot at which each UE that is now lost fell silent, and its slots lost before that.
+        self._silent_since, self._earlier_slots_lost = np.full(ues, -1), np.zeros(ues, np.int64)
+
+    def accumulate(self) -> None:
+        if len(self.log):
+            rows, bids = self.log.take()
+            self.measured.add(rows, bids)
+            self.inferred.add(rows, bids)
+            self.history.add_winners(rows)
+            self.digest.add(rows)
+            self._on_rows(rows)
+
+    def note_silence(self, ues: slice) -> None:
+        """These UEs are lost, and may or may not return."""
+        self.accumulate()
+        self._silent_since[ues] = self.slots
+        self.inferred.note_silence(ues)
+
+    def note_return(self, ues: slice) -> None:
+        self._earlier_slots_lost[ues] = self.slots_lost[ues]
+        self._silent_since[ues] = -1
+
+    def note_death(self, ues: slice | Ints) -> None:
+        """The process of these UEs is gone for good, and its queues with it."""
+        self.accumulate()
+        self.inferred.note_death(ues)
+        self.reported.end_process(ues)
+
+    @property
+    def slots_lost(self) -> Ints:
+        """The slots that ran while each UE was lost."""
+        present_silence = np.where(self._silent_since < 0, 0, self.slots - self._silent_since)
+        return self._earlier_slots_lost + present_silence
+
+    @property
+    def queued(self) -> Ints:
+        """Fragments: as in the UE's final report, and without one a lower bound."""
+        reported = self.reported
+        return np.where(reported.is_final, reported.fragments_queued, self.inferred.queued)
+
+    @property
+    def arrived(self) -> Ints:
+        """Fragments: as in the UE's final report, and without one a lower bound."""
+        reported, inferred = self.reported, self.inferred
+        by_report = inferred.arrived_at_dead + reported.fragments_arrived
+        at_least = self.measured.sent + inferred.lost + inferred.queued
+        return np.where(reported.is_final, by_report, at_least)
+
+    @property
+    def met(self) -> Ints:
+        return np.where(self.reported.mean_delays_ms <= MET_WITHIN * self.targets_ms, 1, 0)
+
+    @property
+    def idle(self) -> Ints:
+        """A UE that is known to have had no packet neither meets its target nor misses it."""
+        return np.where(~self.inferred.partial & (self.reported.packets == 0), 1, 0)
+
+    @property
+    def powers_w(self) -> Floats:
+        return self.measured.energy / max(self.slots, 1)
+
+    @property
+    def radiated_w(self) -> Floats:
+        radiated: Floats = self.measured.radiated.sum(axis=1)
+        return radiated / max(self.slots, 1)
