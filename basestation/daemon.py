@@ -1,5 +1,6 @@
 """The loop of the base-station process: one socket, one station."""
 
+import math
 import time
 from collections.abc import Callable
 
@@ -17,17 +18,17 @@ _BATCH = 32
 def serve(station: Station, router: Router, should_stop: Callable[[], bool]) -> None:
     """Run until the station is done."""
     outbox, clock = station.outbox, time.monotonic
-    realtime = station.job.realtime
     check_at = answer_at = 0.0
     while station.phase != "done":
-        if realtime or not station.awaited:
+        bids_due_at = station.bids_due_at
+        if bids_due_at < math.inf or not station.awaited:
             ready = router.wait(min(max(station.deadline - clock(), 0.0), POLL_S))
             arrivals = router.receive(1) if ready else []
         else:
             # A batch costs less than its frames one by one. Half are worked on as the rest come.
             arrivals = router.receive(min(max(station.awaited // 2, 1), _BATCH))
         now = clock()
-        if now >= station.deadline and realtime:
+        if now >= bids_due_at:
             station.tick(now)  # what came after its slot's end is late
         for route, frame in arrivals:
             station.receive(route, frame, now)

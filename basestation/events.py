@@ -6,19 +6,30 @@ from collections.abc import Callable
 from protocol.snapshot import Event
 from protocol.text import printable
 
+# A stranger can cause refusals without end, so only the first are written down.
+_MOST_REFUSALS = 100
+
 
 class EventLog:
-    def __init__(self, now: float, on_event: Callable[[Event], None]) -> None:
-        self._origin, self._on_event = now, on_event
+    def __init__(
+        self, now: float, present_slot: Callable[[], int], on_event: Callable[[Event], None]
+    ) -> None:
+        self._origin, self._present_slot, self._on_event = now, present_slot, on_event
         self.recent: deque[Event] = deque(maxlen=40)
         self.counts: Counter[str] = Counter()
+        # The reason of the latest event, if that is a refusal.
+        self._refused_for: str | None = None
 
-    def add(self, kind: str, text: str, slot: int, now: float) -> None:
+    def add(self, kind: str, text: str, now: float) -> None:
+        time_s = round(now - self._origin, 3)
+        event = Event(self.counts.total(), time_s, self._present_slot(), kind, printable(text))
         self.counts[kind] += 1
-        # A stranger can cause refusals without end, so only the first are written down.
-        if kind == "refused" and self.counts[kind] > 100:
-            return
-        number = self.recent[-1].number + 1 if self.recent else 0
-        event = Event(number, round(now - self._origin, 3), slot, kind, printable(text))
+        self._refused_for = None
         self.recent.append(event)
         self._on_event(event)
+
+    def add_refusal(self, reason: str, now: float) -> None:
+        """A UE that is refused tries again, so a repeated reason is written once."""
+        if reason != self._refused_for and self.counts["refused"] < _MOST_REFUSALS:
+            self.add("refused", f"refused a UE: {reason}", now)
+            self._refused_for = reason

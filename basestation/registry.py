@@ -55,6 +55,8 @@ class Registry:
         self._by_token: dict[bytes, Peer] = {}
         # The peers that are not lost, by connection.
         self.live: dict[bytes, Peer] = {}
+        # By UE id, the peer that holds it or held it last.
+        self.holders: dict[int, Peer] = {}
 
     @property
     def attached(self) -> int:
@@ -84,6 +86,7 @@ class Registry:
             Packing(hello.count, len(self._cell.states_db)),
             Packing(hello.count, len(self._cell.rates)),
         )
+        self.holders.update(dict.fromkeys(peer.ids, peer))
         return peer, displaced
 
     def first_id(self, hello: Hello) -> int:

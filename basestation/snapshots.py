@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from basestation.clocks import Timeliness
 from basestation.station import Station
 from protocol.snapshot import GroupRow, Snapshot, UeRow
 
@@ -71,6 +72,7 @@ def take_snapshot(station: Station, now: float) -> Snapshot:
         )
     ]
     wire = station.meter.up.slot.zmtp_bytes + station.meter.down.slot.zmtp_bytes
+    timeliness = station.clock.timeliness or Timeliness()
     return Snapshot(
         run=station.run,
         phase=station.phase,
@@ -81,11 +83,11 @@ def take_snapshot(station: Station, now: float) -> Snapshot:
         latency_p50_ms=statistics.measured.latency_ms(0.5),
         latency_p99_ms=statistics.measured.latency_ms(0.99),
         realtime=job.realtime,
-        lag_p99_ms=station.clock.lag_ms(0.99) if job.paced else None,
+        lag_p99_ms=station.clock.lag_ms(0.99),
         packets_dropped=int(statistics.reported.dropped.sum()),
         failed_share=statistics.measured.failed_share,
-        late_bids=station.clock.late_bids,
-        overrun_slots=station.clock.overrun_slots,
+        late_bids=timeliness.late_bids,
+        overrun_slots=timeliness.overrun_slots,
         ues=setup.ues,
         attached=station.registry.attached,
         met=int(met.sum()),

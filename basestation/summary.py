@@ -30,6 +30,7 @@ def summarize(station: Station, now: float) -> Summary:
     power_w = float(statistics.powers_w.mean())
     # The floor is the cost of carrying the whole load, which a cell that lost some has not done.
     floor_w = None if statistics.inferred.partial.any() else job.floor_w
+    lags_ms = {f"lag_{name}_ms": clock.lag_ms(share) for name, share in _LAGS.items()}
     return {
         "format": SUMMARY_FORMAT,
         "complete": station.phase == "done" and slots == planned and not station.failure,
@@ -55,16 +56,8 @@ def summarize(station: Station, now: float) -> Summary:
         else job.no_floor_reason,
         "capacity_share": job.capacity_share,
         "notes": [*job.notes, *_findings(station)],
-        "realtime": {
-            "on_time_slots": clock.on_time_slots,
-            "overrun_slots": clock.overrun_slots,
-            "late_bids": clock.late_bids,
-        }
-        if job.realtime
-        else None,
-        "paced": {f"lag_{name}_ms": clock.lag_ms(share) for name, share in _LAGS.items()}
-        if job.paced
-        else None,
+        "realtime": msgspec.to_builtins(clock.timeliness),
+        "paced": lags_ms if job.paced else None,
         "live": _live(station),
         "losses": station.events.counts["lost"],
         "dropped": dict(station.dropped),
@@ -172,13 +165,14 @@ def _findings(station: Station) -> list[str]:
             f"queue, of which {statistics.inferred.lost.sum()} fragments are known. "
             "Those figures are partial."
         )
-    if job.realtime and clock.on_time_slots < 0.99 * statistics.slots:
+    if clock.timeliness and clock.timeliness.on_time_slots < 0.99 * statistics.slots:
         notes.append(
-            f"The cell did not keep the pace: {clock.on_time_slots / statistics.slots:.1%} of "
+            f"The cell did not keep the pace: "
+            f"{clock.timeliness.on_time_slots / statistics.slots:.1%} of "
             "slots were on time. Use fewer --processes or a longer cell.slot_ms, or --paced in "
             "place of --realtime."
         )
-    if (lag_ms := clock.lag_ms(0.99)) > max(_TOLERATED_LAG_MS, 2 * job.scenario.cell.slot_ms):
+    if (lag_ms := clock.lag_ms(0.99) or 0) > max(_TOLERATED_LAG_MS, 2 * job.scenario.cell.slot_ms):
         notes.append(
             f"The host did not keep up: 1 % of the slots ran {lag_ms:,.0f} ms late or more, which "
             "real packets feel and the delays here leave out. Use --processes 1, fewer --ues, a "

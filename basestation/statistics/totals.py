@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from basestation.cell import Decision
 from basestation.statistics.digest import Digest
 from basestation.statistics.history import History
 from basestation.statistics.inferred import Inferred
@@ -19,7 +20,7 @@ MET_WITHIN = 1.02
 
 
 class Statistics:
-    """A slot only adds to `log`. The other parts know of it after `accumulate`."""
+    """A slot that is added waits in a log. The parts know of it after `accumulate`."""
 
     def __init__(self, setup: Scenario, radio: Radio, on_rows: Callable[[SlotRows], None]) -> None:
         ues, self._on_rows = setup.ues, on_rows
@@ -27,7 +28,7 @@ class Statistics:
             [group.delay_ms for ids, group in setup.numbered_groups() for _ in ids]
         )
         self.slots = 0  # those that were skipped too
-        self.log = SlotLog(ues)
+        self._log = SlotLog(ues)
         self.measured = Measured(ues, radio)
         self.reported = Reported(ues, setup.cell.slot_ms)
         self.inferred = Inferred(ues, radio, self.measured, self.reported)
@@ -36,9 +37,15 @@ class Statistics:
         # The slot at which each UE that is now lost fell silent, and its slots lost before that.
         self._silent_since, self._earlier_slots_lost = np.full(ues, -1), np.zeros(ues, np.int64)
 
+    def add_slot(self, slot: int, decision: Decision, latency_s: float) -> None:
+        self.slots = slot + 1
+        self._log.add(slot, decision, int(latency_s * 1e9))
+        if self._log.is_full():
+            self.accumulate()
+
     def accumulate(self) -> None:
-        if len(self.log):
-            rows, bids = self.log.take()
+        if len(self._log):
+            rows, bids = self._log.take()
             self.measured.add(rows, bids)
             self.inferred.add(rows, bids)
             self.history.add_winners(rows)

@@ -89,4 +89,5 @@ def test_a_paced_cell_starts_no_slot_early_and_catches_up_after_a_stall(cell):
     net.until_slot(200)
     assert net.now == pytest.approx(0.199, abs=0.0011)
     assert net.station.clock.lag_ms(1) == pytest.approx(50, abs=1.1)
-    assert (net.station.clock.overrun_slots, net.station.clock.late_bids) == (0, 0)
+    net.station.statistics.accumulate()
+    assert [slot for slot, *_ in net.notes.slot_rows] == list(range(200))

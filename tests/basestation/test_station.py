@@ -133,7 +133,7 @@ def test_a_late_bid_is_counted_and_wins_nothing():
     net.station.tick(0.0011)
     net.station.receive(route, msgpack.packb((0, b"\xe0")), 0.0012)
     net.station.tick(0.0021)
-    assert net.station.clock.late_bids == 1
+    assert net.station.clock.timeliness.late_bids == 1
     net.station.statistics.accumulate()
     assert list(net.station.statistics.history.winners) == [-1, -1]
 

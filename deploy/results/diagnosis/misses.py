@@ -82,8 +82,8 @@ class _Miss:
                 f"UE {self._ue} was lost for {lost:,} slots, in which its packets waited. Run it "
                 "again without the fault, or in lockstep with a --lost-after that outlasts it."
             )
-        late = statistics.slots - clock.on_time_slots
-        if clock.realtime and late > 0.01 * statistics.slots:
+        late = statistics.slots - clock.timeliness.on_time_slots if clock.timeliness else 0
+        if late > 0.01 * statistics.slots:
             return f"{late:,} slots were late or skipped. Use --paced in place of --realtime."
         return None
 

@@ -1,0 +1,103 @@
+"""A UE process's way into and out of the cell: its hello, its loss, its return and its stop."""
+
+from basestation.events import EventLog
+from basestation.job import Job
+from basestation.outbox import Outbox
+from basestation.registry import AttachError, Peer, Registry
+from basestation.slots import SlotLoop
+from basestation.statistics.totals import Statistics
+from basestation.welcome import later_keys, welcome_for
+from protocol import messages as m
+
+
+class Attachment:
+    def __init__(
+        self,
+        job: Job,
+        run: str,
+        reports: tuple[m.Report, ...],
+        registry: Registry,
+        slots: SlotLoop,
+        statistics: Statistics,
+        outbox: Outbox,
+        events: EventLog,
+    ) -> None:
+        self._job, self._run, self._reports = job, run, reports
+        self._registry, self._slots, self._statistics = registry, slots, statistics
+        self._outbox, self._events = outbox, events
+        # Whether the peers have been told that the run is over.
+        self._is_ending = False
+
+    def attach(self, route: bytes, hello: m.Hello, now: float) -> None:
+        """Welcome a new process, or a known one on a new connection. May raise AttachError."""
+        peer = self._registry.known(hello.token)
+        if peer is None:
+            peer = self._admit(hello)
+            label = f": {hello.label}" if hello.label else ""
+            self._events.add("joined", f"{peer.name} joined{label}", now)
+        elif not peer.route:
+            self._events.add("returned", f"{peer.name} returned", now)
+        self._registry.connect(peer, route)
+        self._statistics.note_return(peer.ues)
+        welcome = welcome_for(peer.ids, self._job, self._run, self._reports, peer.last_grant)
+        self._outbox.add_control(route, welcome)
+        peer.grant = None  # the welcome brings it
+        if self._is_ending:
+            self._send_stop(peer, now)
+        elif peer in self._slots.awaited:
+            self._slots.ask(peer, now)
+
+    def _admit(self, hello: m.Hello) -> Peer:
+        if hello.run is not None:
+            ours = hello.run == self._run
+            raise AttachError("another process has its UE id" if ours else "its run has ended")
+        if self._is_ending:
+            raise AttachError("the run is ending; start the UE again for the next")
+        first = self._registry.first_id(hello)
+        ids = range(first, first + hello.count)
+        if not hello.revision and (keys := later_keys(ids, self._job)):
+            raise AttachError(
+                f"this cell uses {', '.join(keys)}, which its slotbid is too old for; upgrade it"
+            )
+        peer, displaced = self._registry.admit(hello, first)
+        for old in displaced:
+            if old.asked_slot >= 0:
+                self._statistics.note_death(old.ues)
+        return peer
+
+    def refuse(self, route: bytes, error: AttachError, now: float) -> None:
+        retry_s = self._job.lost_after_s + 1.0 if error.for_now else 0.0
+        self._outbox.add_uncounted(route, m.Refuse(reason=str(error), retry_s=retry_s))
+        self._events.add_refusal(str(error), now)
+
+    def lose(self, peer: Peer, cause: str, now: float) -> None:
+        self._registry.disconnect(peer)
+        self._slots.drop(peer)
+        self._statistics.note_silence(peer.ues)
+        if not self._is_ending or peer.unreported:
+            self._events.add("lost", f"{peer.name} is lost: {cause}", now)
+
+    def lose_the_silent(self, stalled_s: float, now: float) -> None:
+        """The last `stalled_s`, in which this process itself stood still, count against no one."""
+        limit_s = self._job.lost_after_s
+        for peer in list(self._registry.live.values()):
+            if peer.asked_at is not None:
+                peer.asked_at += stalled_s
+                if now - peer.asked_at > limit_s:
+                    self._outbox.add_control(peer.route, m.Rejoin())
+                    self.lose(peer, f"it gave no answer in {limit_s:g} s", now)
+
+    def ask_all_to_wait(self) -> None:
+        for route in self._registry.live:
+            self._outbox.add_control(route, m.Wait())
+
+    def stop_all(self, now: float) -> None:
+        """Tell each peer that the run is over, which asks for its final reports."""
+        self._is_ending = True
+        for peer in self._registry.live.values():
+            self._send_stop(peer, now)
+
+    def _send_stop(self, peer: Peer, now: float) -> None:
+        peer.unreported, peer.asked_at = set(peer.ids), now
+        stop = m.Stop(slots=self._slots.slot, last_grant=peer.last_grant)
+        self._outbox.add_control(peer.route, stop)

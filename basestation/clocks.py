@@ -1,0 +1,140 @@
+"""When slots open and close: in lockstep with the UEs, or by the wall clock."""
+
+import math
+from abc import ABC, abstractmethod
+from collections import Counter
+
+from msgspec import Struct
+
+from basestation.job import Job
+from protocol.errors import PeerError
+
+# Lags are counted in bins 2 % wide, from this lag up.
+_BINS_PER_E, _LEAST_LAG_MS = 50, 1e-4
+
+
+class Timeliness(Struct):
+    """How well a cell in real time has kept its deadlines."""
+
+    on_time_slots: int = 0
+    overrun_slots: int = 0
+    late_bids: int = 0
+
+
+class Clock(ABC):
+    """Times are in seconds. A slot always closes as soon as every bid is in."""
+
+    # None if slots have no deadline.
+    timeliness: Timeliness | None = None
+
+    def __init__(self, slot_ms: float) -> None:
+        self._slot_s = slot_ms / 1e3
+        self._origin = 0.0
+        self._started_at: float | None = None
+        self._earlier_s = 0.0
+
+    def start(self, slot: int, now: float) -> None:
+        """Slots run from now on, beginning with this one."""
+        self._started_at, self._origin = now, now - slot * self._slot_s
+
+    def stop(self, now: float) -> None:
+        self._earlier_s, self._started_at = self.running_s(now), None
+
+    def running_s(self, now: float) -> float:
+        return self._earlier_s + (0.0 if self._started_at is None else now - self._started_at)
+
+    @abstractmethod
+    def opens_at(self, slot: int) -> float:
+        """The slot may not open before this time."""
+
+    def closes_at(self, slot: int) -> float:
+        """At this time the slot is decided without the bids that are missing."""
+        return math.inf
+
+    def skip(self, slot: int, end_slot: int, now: float) -> int:
+        """The first slot from this one that is not given up, or at most `end_slot`."""
+        return slot
+
+    def note_opening(self, slot: int, now: float) -> None:
+        return
+
+    def note_closing(self, has_all_bids: bool) -> None:
+        return
+
+    def note_late_bids(self, count: int) -> None:
+        """Bids have come for a slot that is closed. Without a deadline, that is the UE's fault."""
+        raise PeerError("stale")
+
+    def lag_ms(self, share: float) -> float | None:
+        """How long after their time `share` of the slots had opened, if slots can run late."""
+        return None
+
+    def _wall_time(self, slot: int) -> float:
+        """Measured from one origin, so that no error can build up."""
+        return self._origin + slot * self._slot_s
+
+
+class Lockstep(Clock):
+    """Each slot waits for every bid, and the next one opens at once."""
+
+    def opens_at(self, slot: int) -> float:
+        return -math.inf
+
+
+class Paced(Clock):
+    """No slot opens early, and each waits for every bid. After a late one, the next catch up."""
+
+    def __init__(self, slot_ms: float) -> None:
+        super().__init__(slot_ms)
+        self._lag_counts: Counter[int] = Counter()
+        self._most_lag_ms = 0.0
+
+    def opens_at(self, slot: int) -> float:
+        return self._wall_time(slot)
+
+    def note_opening(self, slot: int, now: float) -> None:
+        lag_ms = max(now - self._wall_time(slot), 0.0) * 1e3
+        self._most_lag_ms = max(self._most_lag_ms, lag_ms)
+        self._lag_counts[round(_BINS_PER_E * math.log(lag_ms + _LEAST_LAG_MS))] += 1
+
+    def lag_ms(self, share: float) -> float:
+        if share < 1:
+            slots_left = share * self._lag_counts.total()
+            for number in sorted(self._lag_counts):
+                slots_left -= self._lag_counts[number]
+                if slots_left <= 0:
+                    return min(math.exp(number / _BINS_PER_E), self._most_lag_ms)
+        return self._most_lag_ms
+
+
+class RealTime(Clock):
+    """A slot closes when its time is up, and one whose time has wholly passed is given up."""
+
+    timeliness: Timeliness
+
+    def __init__(self, slot_ms: float) -> None:
+        super().__init__(slot_ms)
+        self.timeliness = Timeliness()
+
+    def opens_at(self, slot: int) -> float:
+        return self._wall_time(slot)
+
+    def closes_at(self, slot: int) -> float:
+        return self._wall_time(slot + 1)
+
+    def skip(self, slot: int, end_slot: int, now: float) -> int:
+        present_slot = math.floor((now - self._origin) / self._slot_s)
+        skipped = max(min(present_slot, end_slot) - slot, 0)
+        self.timeliness.overrun_slots += skipped
+        return slot + skipped
+
+    def note_closing(self, has_all_bids: bool) -> None:
+        self.timeliness.on_time_slots += has_all_bids
+
+    def note_late_bids(self, count: int) -> None:
+        self.timeliness.late_bids += count
+
+
+def make_clock(job: Job) -> Clock:
+    kind = RealTime if job.realtime else Paced if job.paced else Lockstep
+    return kind(job.scenario.cell.slot_ms)

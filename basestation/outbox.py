@@ -1,0 +1,27 @@
+"""The frames that the base station has yet to send, each counted as overhead or as data."""
+
+from protocol import messages as m
+from protocol.accounting import Meter
+from protocol.codec import encode, encode_slot
+
+
+class Outbox:
+    def __init__(self, meter: Meter) -> None:
+        self._down, self._sealing = meter.down, meter.sealing
+        # Each with its route.
+        self.frames: list[tuple[bytes, bytes]] = []
+
+    def add_slot(self, route: bytes, message: m.Slot) -> None:
+        frame = encode_slot(message)
+        self.frames.append((route, frame))
+        self._down.slot.add(len(frame), self._sealing)
+
+    def add_control(self, route: bytes, message: m.Control) -> None:
+        frame = encode(message)
+        self.frames.append((route, frame))
+        tally = self._down.data if isinstance(message, m.Packet) else self._down.join
+        tally.add(len(frame), self._sealing)
+
+    def add_uncounted(self, route: bytes, message: m.Control) -> None:
+        """For a process that is not attached, whose traffic is no part of the cell's."""
+        self.frames.append((route, encode(message)))
