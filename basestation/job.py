@@ -17,7 +17,6 @@ class Job(Record, frozen=True, kw_only=True):
     load: float = 0.0
     # The offered load over the most that the cell can carry.
     capacity_share: float | None = None
-    notes: tuple[str, ...] = ()
     realtime: bool = False
     paced: bool = False
     lost_after_s: float = 3.0

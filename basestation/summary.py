@@ -9,19 +9,15 @@ import numpy as np
 
 from basestation.station import Station
 from protocol.messages import DELAY_QUANTILES, REPORT_BITS
-from protocol.text import id_ranges
 
 SUMMARY_FORMAT = 1
 Summary = dict[str, Any]
 
 _P95 = DELAY_QUANTILES.index(950)
 _LAGS = {"p50": 0.5, "p99": 0.99, "max": 1.0}
-# A paced cell has kept up if 99 % of its slots opened within this time, or within two slots.
-_TOLERATED_LAG_MS = 25
-_UNSENT_SHARE = 0.02
 
 
-def summarize(station: Station, now: float) -> Summary:
+def summarize(station: Station, now: float, notes: Sequence[str] = ()) -> Summary:
     statistics, job, clock = station.statistics, station.job, station.clock
     setup, radio, slots = job.scenario, station.cell.radio, statistics.slots
     statistics.accumulate()
@@ -55,7 +51,7 @@ def summarize(station: Station, now: float) -> Summary:
         if job.floor_w and not floor_w
         else job.no_floor_reason,
         "capacity_share": job.capacity_share,
-        "notes": [*job.notes, *_findings(station)],
+        "notes": list(notes),
         "realtime": msgspec.to_builtins(clock.timeliness),
         "paced": lags_ms if job.paced else None,
         "live": _live(station),
@@ -128,61 +124,3 @@ def _live(station: Station) -> dict[str, Any] | None:
         for ue, offered in gateway.offered_bytes.items()
     ]
     return {"way_back_ms": station.job.scenario.cell.slot_ms, "ues": ues}
-
-
-def _against_floor(station: Station) -> list[str]:
-    statistics, job = station.statistics, station.job
-    if not job.floor_w or statistics.inferred.partial.any():
-        return []
-    arrived = int(statistics.arrived.sum())
-    unsent = int(statistics.queued.sum()) / max(arrived, 1)
-    queued = f"{unsent:.1%} of the fragments are still queued"
-    if statistics.powers_w.mean() < job.floor_w:
-        excess = arrived / job.load / statistics.slots - 1
-        return [
-            f"The power is below the floor, which holds for the long run: {queued}, and the "
-            f"traffic drawn differs from its mean by {excess:+.1%}. "
-            "Compare power with the floor only over more --slots."
-        ]
-    if unsent > _UNSENT_SHARE:
-        return [
-            f"{queued}. The floor is the cost of sending them all, so compare power with it "
-            "only over more --slots."
-        ]
-    return []
-
-
-def _findings(station: Station) -> list[str]:
-    """What the reader of this result should know, each with what to try."""
-    statistics, job, clock = station.statistics, station.job, station.clock
-    if not statistics.slots:
-        return []
-    notes = _against_floor(station)
-    if statistics.inferred.partial.any():
-        ues = np.flatnonzero(statistics.inferred.partial).tolist()
-        notes.append(
-            f"UE {id_ranges(ues)} lost a process and its "
-            f"queue, of which {statistics.inferred.lost.sum()} fragments are known. "
-            "Those figures are partial."
-        )
-    if clock.timeliness and clock.timeliness.on_time_slots < 0.99 * statistics.slots:
-        notes.append(
-            f"The cell did not keep the pace: "
-            f"{clock.timeliness.on_time_slots / statistics.slots:.1%} of "
-            "slots were on time. Use fewer --processes or a longer cell.slot_ms, or --paced in "
-            "place of --realtime."
-        )
-    if (lag_ms := clock.lag_ms(0.99) or 0) > max(_TOLERATED_LAG_MS, 2 * job.scenario.cell.slot_ms):
-        notes.append(
-            f"The host did not keep up: 1 % of the slots ran {lag_ms:,.0f} ms late or more, which "
-            "real packets feel and the delays here leave out. Use --processes 1, fewer --ues, a "
-            "longer cell.slot_ms, or a quieter host."
-        )
-    if dropped := int(statistics.reported.dropped.sum()):
-        ues = np.flatnonzero(statistics.reported.dropped).tolist()
-        notes.append(
-            f"UE {id_ranges(ues)} offered more than the "
-            f"cell carried, and dropped {dropped:,} packets at a full buffer. Delays are those of "
-            "the other packets. To drop fewer, send less or raise group.buffer_packets."
-        )
-    return notes

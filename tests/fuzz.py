@@ -14,7 +14,7 @@ with atheris.instrument_imports(include=["protocol", "basestation", "ue"]):
     from protocol.errors import RunError
     from ue.link import Link
 
-from tests.rig import Notes, job_for, welcome_for
+from tests.rig import Log, job_for, welcome_for
 
 JOB = job_for({"slots": 600, "group": [{"count": 2, "traffic": {"packets_per_ms": 1}}]})
 WELCOME = encode(welcome_for(job_for({"slots": 600, "group": [{"count": 1}]})))
@@ -54,7 +54,7 @@ def frames(data):
 
 
 def one_input(data):
-    station = Station(JOB, "fuzz", "null", Notes(), 0.0)
+    station = Station(JOB, "fuzz", "null", Log(), 0.0)
     for number, frame in enumerate(frames(data)):
         station.receive(b"%d" % (number % 3), frame, number / 2)
         station.tick(number / 2)

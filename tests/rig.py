@@ -1,24 +1,22 @@
 """Builds the state machines for tests, and joins them by a network that a test can break."""
 
-import json
 import time
 
-import msgspec
 import numpy as np
 
 from basestation.job import Job
 from basestation.station import Station
-from basestation.summary import summarize
 from deploy.launch.in_process import run_in_process
+from deploy.results.diagnosis.result import summary_so_far
 from deploy.scenario.config import configure
 from deploy.scenario.prepare import prepare
-from deploy.studies.batch.point import run_point
+from deploy.studies.batch.point import decode_result, encode_point, run_point
 from protocol.messages import Part, Welcome
 from ue.device import Device
 from ue.link import Link
 
 
-class Notes:
+class Log:
     """An observer that keeps everything."""
 
     def __init__(self):
@@ -36,14 +34,14 @@ class Notes:
 
 
 def job_for(table=None, **options):
-    return prepare(configure(table or {}, **options))[0]
+    return prepare(configure(table or {}, **options)).job
 
 
-def run_noted(table=None, **options):
-    notes = Notes()
-    station = Station(job_for(table, **options), "test", "null", notes, time.monotonic())
+def run_logged(table=None, **options):
+    log = Log()
+    station = Station(job_for(table, **options), "test", "null", log, time.monotonic())
     run_in_process(station)
-    return summarize(station, time.monotonic()), notes
+    return summary_so_far(station, (), time.monotonic()), log
 
 
 def welcome_for(job, **fields):
@@ -83,11 +81,11 @@ class Net:
 
     def __init__(self, table=None, realtime=False, lost_after_s=3.0, **options):
         job = job_for(table, **options)
-        self.now, self.notes = 0.0, Notes()
+        self.now, self.log = 0.0, Log()
         job = Job(
             scenario=job.scenario, realtime=realtime, lost_after_s=lost_after_s, join_timeout_s=20.0
         )
-        self.station = Station(job, "test", "null", self.notes, self.now)
+        self.station = Station(job, "test", "null", self.log, self.now)
         self.links, self.cut, self.up = {}, set(), []
         self._made = 0
 
@@ -144,10 +142,10 @@ class Net:
 
     def finish(self):
         self.until(lambda: self.station.phase == "done")
-        return summarize(self.station, self.now)
+        return summary_so_far(self.station, (), self.now)
 
     def kinds(self):
-        return [event.kind for event in self.notes.events]
+        return [event.kind for event in self.log.events]
 
 
 class Here:
@@ -158,4 +156,4 @@ class Here:
 
     def run(self, configs, title=""):
         self.seeds += [config.scenario.seed for config in configs]
-        return [json.loads(run_point(msgspec.msgpack.encode(prepare(c)[0]))) for c in configs]
+        return [decode_result(run_point(encode_point(prepare(c)))) for c in configs]

@@ -13,7 +13,7 @@ from protocol.codec import decode_downlink, encode
 from protocol.messages import Hello, Refuse, Welcome
 from protocol.radio import Radio
 from protocol.scenario import CellSettings, Rayleigh
-from tests.rig import Net, balanced, job_for, ratios, run_noted
+from tests.rig import Net, balanced, job_for, ratios, run_logged
 from ue.learners.catalogue import LEARNERS
 
 MOVING = {"count": 5, "delay_ms": 30, "channel": {"doppler_hz": 30, "profile": "eva"}}
@@ -65,8 +65,8 @@ def test_subbands_are_correlated_as_their_taps_say(profile, expected):
 
 
 def test_a_subband_has_one_sender_and_costs_its_share_of_the_noise():
-    summary, notes = run_noted({"cell": {"subbands": 4, "fragment_bits": 500}}, slots=2_000)
-    slots, ues, bids, states, bands, _, _ = np.array([r for r in notes.slot_rows if r[2]]).T
+    summary, log = run_logged({"cell": {"subbands": 4, "fragment_bits": 500}}, slots=2_000)
+    slots, ues, bids, states, bands, _, _ = np.array([r for r in log.slot_rows if r[2]]).T
     assert (
         len({*zip(slots, bands, strict=True)}) == len({*zip(slots, ues, strict=True)}) == len(slots)
     )
@@ -100,7 +100,7 @@ def test_one_ue_with_circuit_power_is_within_five_percent_of_its_optimum(circuit
         group = {"count": 1, "delay_ms": delay_ms, "traffic": traffic}
         return {"cell": {"circuit_power_w": circuit_w}, "group": [group]}
 
-    (ue,) = run_noted(table(0.4), slots=60_000)[0]["ues"]
+    (ue,) = run_logged(table(0.4), slots=60_000)[0]["ues"]
     best_w = optimum_w(job_for(table(ue["packets_arrived"] / 60_000)).scenario, ue["delay_mean_ms"])
     assert ue["target_met"]
     assert 0.99 < ue["power_mean_w"] / best_w < 1.05
@@ -108,7 +108,7 @@ def test_one_ue_with_circuit_power_is_within_five_percent_of_its_optimum(circuit
 
 def test_under_failures_fragments_are_conserved_and_targets_are_met():
     group = {"channel": {"doppler_hz": 30}, "traffic": {"packets_per_ms": 0.05}}
-    summary, _ = run_noted({"cell": {"feedback_slots": 4}, "group": [group]}, slots=20_000)
+    summary, _ = run_logged({"cell": {"feedback_slots": 4}, "group": [group]}, slots=20_000)
     assert summary["failed_share"] > 0.3
     assert balanced(summary)
     assert max(ratios(summary)) <= 1.02
@@ -126,7 +126,7 @@ def test_under_failures_fragments_are_conserved_and_targets_are_met():
 )
 def test_each_key_and_each_scheduler_gives_one_schedule_in_any_layout(cell, scheduler):
     table = {"slots": 600, "cell": cell, "group": [MOVING | {"buffer_packets": 4}]}
-    together, net = run_noted(table, **scheduler)[0], Net(table, **scheduler)
+    together, net = run_logged(table, **scheduler)[0], Net(table, **scheduler)
     for count in (1, 3, 1):
         net.join(count)
     apart = net.finish()

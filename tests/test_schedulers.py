@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from basestation.policies.auction import MaxRate
 from basestation.policies.catalogue import POLICIES
-from tests.rig import Net, device_for, job_for, run_noted
+from tests.rig import Net, device_for, job_for, run_logged
 from ue.device import Device
 from ue.learners.catalogue import LEARNERS
 
@@ -58,7 +58,7 @@ scenarios = st.fixed_dictionaries(
 @settings(max_examples=8)
 @given(table=scenarios)
 def test_fragments_are_conserved_in_any_layout(scheduler, table):
-    summary, _ = run_noted(table, **scheduler)
+    summary, _ = run_logged(table, **scheduler)
     assert summary["complete"]
     for ue in summary["ues"]:
         assert ue["fragments_arrived"] == ue["fragments_sent"] + ue["fragments_queued"]
@@ -90,8 +90,8 @@ def test_no_bid_exceeds_the_queue_or_the_peak_power(learner, table):
 @every_scheduler
 def test_a_light_load_is_carried_on_the_same_arrivals(scheduler):
     table = {"slots": 6_000, "group": [{"count": 4, "delay_ms": 30}]}
-    summary, notes = run_noted(table, **scheduler)
-    usual, _ = run_noted(table, policy="round-robin")
+    summary, log = run_logged(table, **scheduler)
+    usual, _ = run_logged(table, policy="round-robin")
     for ue, same in zip(summary["ues"], usual["ues"], strict=True):
         assert ue["fragments_arrived"] == same["fragments_arrived"]
         is_carried = ue["fragments_queued"] < 0.03 * ue["fragments_arrived"]
@@ -99,7 +99,7 @@ def test_a_light_load_is_carried_on_the_same_arrivals(scheduler):
     # The power that it reports is that of the grants, by Shannon's formula.
     gains_db = job_for().scenario.cell.states_db
     energy = sum(
-        (2 ** (bid / 5) - 1) / 10 ** (gains_db[x] / 10) for _, _, bid, x, *_ in notes.slot_rows
+        (2 ** (bid / 5) - 1) / 10 ** (gains_db[x] / 10) for _, _, bid, x, *_ in log.slot_rows
     )
     assert summary["power_mean_w"] == pytest.approx(energy / 4 / 6_000)
 
@@ -109,15 +109,15 @@ def test_many_ues_learn_alike_however_their_batches_are_split():
     net = Net(table)
     for count in (1, 126, 2, 11):
         net.join(count)
-    assert net.finish()["ues"] == run_noted(table)[0]["ues"]
+    assert net.finish()["ues"] == run_logged(table)[0]["ues"]
 
 
 @pytest.mark.parametrize(
     ("policy", "bits"), [("max-rate", 0), ("m-lwdf", 16), ("drift-plus-penalty", 40)]
 )
 def test_a_policy_pays_on_the_wire_for_what_it_is_told(policy, bits):
-    wire = run_noted(slots=100, policy=policy)[0]["wire"]
-    plain = run_noted(slots=100)[0]["wire"]["uplink"]["slot"]["msgpack_bytes"]
+    wire = run_logged(slots=100, policy=policy)[0]["wire"]
+    plain = run_logged(slots=100)[0]["wire"]["uplink"]["slot"]["msgpack_bytes"]
     extra_bits = 8 * (wire["uplink"]["slot"]["msgpack_bytes"] - plain) / 100 / 20
     assert wire["report_bits"] == bits
     assert bits <= extra_bits <= 1.1 * bits

@@ -14,6 +14,7 @@ from basestation.station import Station
 from basestation.summary import Summary
 from deploy.agents.features import rate_for, scores_for
 from deploy.results.record.recorder import Recorder
+from deploy.scenario.notes import ScenarioNote
 from protocol.arrays import Floats
 from protocol.codec import decode_uplink
 from protocol.errors import InputError, RunError
@@ -52,12 +53,12 @@ def offer_policy(reports: Sequence[str]) -> str:
 class Episode:
     """Its clock stands still, so that nothing in it depends on how fast the agent is."""
 
-    def __init__(self, job: Job, seed: int) -> None:
+    def __init__(self, job: Job, notes: Sequence[ScenarioNote], seed: int) -> None:
         if not 0 <= seed < 2**63:
             raise InputError(f"the seed cannot be {seed}; give one from 0 to 2**63 - 1")
         LEARNERS.offer(Agent)
         job = replace(job, scenario=replace(job.scenario, seed=seed))
-        self._recorder = Recorder(None, job.scenario)
+        self._recorder = Recorder(None, job.scenario, notes)
         self.station = Station(job, "episode", "null", self._recorder, 0.0)
         self._link = Link(b"in-process token", job.scenario.ues, 0, 0.0)
         self._held = self._link.hello(0.0)
@@ -105,7 +106,7 @@ class Episode:
         }
 
     def summary(self) -> Summary:
-        return self._recorder.finish(self.station, 0.0)
+        return self._recorder.finish(self.station, 0.0).summary
 
     def _exchange(self) -> None:
         """Pass frames on until the UEs have bid again, or the run has ended."""

@@ -34,7 +34,10 @@ class Task:
         self._arguments = (scenario, options, delay_weight, bidders, reports)
         if not 0 <= delay_weight < math.inf:
             raise InputError(f"delay_weight cannot be {delay_weight}; give a number from 0")
-        self.job = _job(scenario, options, bidders, reports)
+        if unknown := options.keys() - {"ues", "slots", "learner", "policy", "settings", "plugins"}:
+            raise InputError(f"an environment has no argument {min(unknown)!r}; see docs/agents.md")
+        job, self._notes, _ = prepare(configure(scenario, **options))
+        self.job = _with_agents(job, bidders, reports)
         setup = self.job.scenario
         self.radio, self._delay_weight = Radio(setup.cell), delay_weight
         self._price_w = self.radio.typical_price()
@@ -50,7 +53,8 @@ class Task:
         return self._episode
 
     def reset(self, seed: int) -> None:
-        self._episode, self._seed, self._actions = Episode(self.job, seed), seed, []
+        self._episode = Episode(self.job, self._notes, seed)
+        self._seed, self._actions = seed, []
 
     def step(self, action: Mapping[int, int] | int, ues: Sequence[int]) -> list[tuple[float, Info]]:
         """Play some UEs' bids, or a winner. Gives the reward and its parts for each of `ues`."""
@@ -89,15 +93,7 @@ class Task:
                 self.step(action, ())
 
 
-def _job(
-    scenario: ScenarioSource,
-    options: Mapping[str, Any],
-    bidders: Collection[int] | None,
-    reports: Sequence[str] | None,
-) -> Job:
-    if unknown := options.keys() - {"ues", "slots", "learner", "policy", "settings", "plugins"}:
-        raise InputError(f"an environment has no argument {min(unknown)!r}; see docs/agents.md")
-    job = prepare(configure(scenario, **options))[0]
+def _with_agents(job: Job, bidders: Collection[int] | None, reports: Sequence[str] | None) -> Job:
     setup = job.scenario
     if reports is not None:
         if len({*reports} & REPORT_BITS.keys()) < len(reports):

@@ -29,10 +29,13 @@ from deploy.studies import compare as comparing
 from deploy.studies import frontier as tracing
 from deploy.studies import sweep as sweeping
 from deploy.studies.batch.runner import Batch
+from deploy.studies.notes import (
+    labelled_notes,
+)
 from deploy.studies.paper import experiments
 from deploy.studies.paper.claims import claims
 from deploy.studies.paper.plots import all_notes, write_figures
-from deploy.studies.rows import Row, labelled_notes, write_csv
+from deploy.studies.rows import Row, with_sentences, write_csv
 from protocol.errors import InputError, RunError
 from protocol.text import printable
 
@@ -54,8 +57,8 @@ _seeds_option = click.option(
 
 def _checked_config(given: dict[str, Any]) -> Config:
     base = config_from(given)
-    for note in prepare(base)[0].notes:
-        print(printable(note), file=sys.stderr)
+    for note in prepare(base).notes:
+        print(printable(note.sentence()), file=sys.stderr)
     return base
 
 
@@ -213,7 +216,7 @@ def assumptions(
 
 def _show(rows: Sequence[Row], label: Callable[[Row], str], given: dict[str, Any]) -> None:
     if given["as_json"]:
-        print_json(rows)
+        print_json([with_sentences(row) for row in rows])
     else:
         print_table(
             ("scheduler", "delay ms", "worst ÷ target", "met", "power W", "÷ floor", "bits up"),

@@ -20,6 +20,7 @@ from deploy.launch.limits import allow_files, check_limits
 from deploy.launch.station_process import StationRequest
 from deploy.results.record.folder import claim_folder, new_run_id, release_folder
 from deploy.scenario.config import Config
+from deploy.scenario.notes import ProcessesShared
 from deploy.scenario.prepare import prepare
 from protocol.errors import InputError
 from protocol.keys import Keys
@@ -68,7 +69,7 @@ def default_processes(config: Config, hosts: int) -> int:
     if ues <= _MOST_PROCESSES_UNASKED * hosts:
         return ues
     processes = min((os.cpu_count() or 1) * hosts, ues)
-    config.notes.append(f"The {ues} UEs share {processes} processes; --processes changes that.")
+    config.notes.append(ProcessesShared(ues, processes))
     return processes
 
 
@@ -102,7 +103,7 @@ def run_cell(
         raise InputError(
             "a late slot is given up with --realtime, and run with --paced; choose one"
         )
-    job, hashes = prepare(config, layout.tun is not None)
+    job, notes, hashes = prepare(config, layout.tun is not None)
     job = msgspec.structs.replace(
         job,
         realtime=options.realtime,
@@ -122,10 +123,11 @@ def run_cell(
             "traces_sha256": hashes,
         }
         claim_folder(folder, run, job.scenario, about)
-    for note in job.notes:
-        reporter.say(note)
+    for note in notes:
+        reporter.say(note.sentence())
     request = StationRequest(
         job=job,
+        notes=notes,
         run=run,
         folder=str(folder) if folder else None,
         slot_log=options.slot_log,
@@ -151,7 +153,7 @@ def _run_here(request: StationRequest, display: Display | None, stop: threading.
         lambda: stop.is_set() or recorder.failure is not None,
         display.show if display else None,
     )
-    return recorder.finish(station, time.monotonic())
+    return recorder.finish(station, time.monotonic()).summary
 
 
 def _run_apart(

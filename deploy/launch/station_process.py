@@ -19,6 +19,7 @@ from deploy.launch import watchdog
 from deploy.launch.awake import keep_awake
 from deploy.results.output import divert_stdout, exit_now, results
 from deploy.results.record.recorder import Recorder
+from deploy.scenario.notes import ScenarioNote
 from deploy.scenario.plugins import load_plugin
 from protocol.accounting import Security
 from protocol.errors import InputError, RunError
@@ -34,6 +35,7 @@ DRAIN_S = 5.0
 
 class StationRequest(Record, frozen=True, kw_only=True):
     job: Job
+    notes: tuple[ScenarioNote, ...]
     run: str
     folder: str | None = None
     slot_log: bool = False
@@ -44,7 +46,8 @@ class StationRequest(Record, frozen=True, kw_only=True):
     tun: int | None = None
 
     def recorder(self, kind: type[Recorder] = Recorder) -> Recorder:
-        return kind(Path(self.folder) if self.folder else None, self.job.scenario, self.slot_log)
+        folder = Path(self.folder) if self.folder else None
+        return kind(folder, self.job.scenario, self.notes, self.slot_log)
 
 
 def main() -> None:
@@ -92,7 +95,7 @@ def main() -> None:
         return not waiting or time.monotonic() > stop_by
 
     serve(station, router, should_stop)
-    answer(summary=recorder.finish(station, time.monotonic()))
+    answer(summary=recorder.finish(station, time.monotonic()).summary)
     router.close()
 
 

@@ -1,12 +1,13 @@
 """A scenario together with the options that override it."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from basestation.policies.catalogue import POLICIES
 from deploy.scenario.file import find_scenario, from_table, read_scenario, with_keys
+from deploy.scenario.notes import GroupsResized, LearnerUnused, LoadShared, ScenarioNote
 from deploy.scenario.plugins import load_plugin
 from protocol.errors import InputError
 from protocol.scenario import Poisson, Scenario
@@ -19,7 +20,7 @@ class Config:
 
     scenario: Scenario
     source: str
-    notes: list[str] = field(default_factory=list)
+    notes: list[ScenarioNote] = field(default_factory=list)
     plugins: list[str] = field(default_factory=list)
 
     def set(self, settings: Mapping[str, object]) -> "Config":
@@ -72,7 +73,7 @@ def configure(
             catalogue.find(name)
     config = config.set({k: v for k, v in named.items() if v is not None} | dict(settings or {}))
     if learner and (own := POLICIES.find(config.scenario.cell.policy).learner):
-        config.notes.append(f"This policy decides alone, so its UEs run {own}, not {learner}.")
+        config.notes.append(LearnerUnused(learner, own))
     return config
 
 
@@ -85,15 +86,11 @@ def _resize(config: Config, ues: int, share_load: bool) -> Config:
     edges = [round(spare * sum(weights[:n]) / sum(weights)) for n in range(len(weights) + 1)]
     counts = [1 + edges[n + 1] - edges[n] for n in range(len(weights))]
     settings: dict[str, object] = {f"group[{n}].count": count for n, count in enumerate(counts)}
-    shared = share_load and ues > setup.ues
-    if shared:
-        settings["group.traffic.packets_per_ms"] = Poisson().packets_per_ms * setup.ues / ues
-    config = config.set(settings)
-    if shared:
-        config.notes.append(
-            f"The {ues} UEs share the default cell's load: "
-            f"{settings['group.traffic.packets_per_ms']:.3g} packets/ms each."
-        )
+    notes = list(config.notes)
+    if share_load and ues > setup.ues:
+        packets_per_ms = Poisson().packets_per_ms * setup.ues / ues
+        settings["group.traffic.packets_per_ms"] = packets_per_ms
+        notes.append(LoadShared(ues, packets_per_ms))
     elif len(counts) > 1:
-        config.notes.append(f"The groups now have {', '.join(map(str, counts))} UEs.")
-    return config
+        notes.append(GroupsResized(tuple(counts)))
+    return replace(config, notes=notes).set(settings)

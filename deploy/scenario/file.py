@@ -11,6 +11,7 @@ import tomli_w
 from msgspec.structs import replace
 
 from deploy.scenario.checking import build
+from deploy.scenario.notes import EmptyFile, OtherEncoding, ScenarioNote
 from deploy.scenario.textfile import decode, read_bytes
 from protocol.errors import InputError
 from protocol.scenario import SCENARIO_FORMAT, Channel, Group, Scenario, TraceFile, Traffic
@@ -46,12 +47,14 @@ def find_scenario(name: str | Path) -> Path:
     return Path(name)
 
 
-def read_scenario(path: Path) -> tuple[Scenario, list[str]]:
+def read_scenario(path: Path) -> tuple[Scenario, list[ScenarioNote]]:
     """The scenario, and notes on anything that had to be assumed."""
     text, encoding = decode(read_bytes(path, _LIMIT_MB), path)
-    notes = [f"{path} is not UTF-8, and was read as {encoding}."] if "utf" not in encoding else []
+    notes: list[ScenarioNote] = []
+    if "utf" not in encoding:
+        notes.append(OtherEncoding(str(path), encoding))
     if not text.strip():
-        notes.append(f"{path} is empty, so this is the default cell.")
+        notes.append(EmptyFile(str(path)))
     try:
         return from_table(_parse(text), path.parent), notes
     except InputError as error:

@@ -1,16 +1,18 @@
 """Makes a job from a checked scenario, with notes on what its user should know."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
 from basestation.job import Job
 from basestation.policies.catalogue import POLICIES
+from deploy.scenario import notes as kinds
 from deploy.scenario.bounds.load import load_bounds
 from deploy.scenario.bounds.quantizer import fitted, group_gains_db
 from deploy.scenario.checking import build
 from deploy.scenario.config import Config
+from deploy.scenario.notes import ScenarioNote
 from deploy.scenario.samples import load_traces
 from protocol.errors import InputError
 from protocol.plugins import Catalogue
@@ -21,8 +23,13 @@ from ue.learners.catalogue import LEARNERS
 _NEAR_CAPACITY = 0.95
 
 
-def prepare(config: Config, has_devices: bool = False) -> tuple[Job, dict[str, str]]:
-    """The job, and the SHA-256 of each trace file in it."""
+class Prepared(NamedTuple):
+    job: Job
+    notes: tuple[ScenarioNote, ...]
+    traces_sha256: dict[str, str]  # by file
+
+
+def prepare(config: Config, has_devices: bool = False) -> Prepared:
     try:
         setup = _with_schedulers(config.scenario)
         if setup.live_ids and not has_devices:
@@ -35,21 +42,13 @@ def prepare(config: Config, has_devices: bool = False) -> tuple[Job, dict[str, s
     if setup.cell.quantizer == "fitted":
         cell = fitted(setup, group_gains_db(setup, traces), setup.cell.state_bits)
         if setup.cell.states_db not in (cell.states_db, CellSettings().states_db):
-            notes.append(
-                "The fitted quantizer takes the place of cell.states_db and cell.edges_db."
-            )
+            notes.append(kinds.StatesReplaced())
         setup = replace(setup, cell=cell)
     load, share, floor_w, no_floor_reason = load_bounds(setup, traces)
     if share is not None and share >= 1:
-        notes.append(
-            f"The load, {load:.3g} fragments a slot, is above the cell's capacity for this mix of "
-            f"UEs, {round(load / share, 6):.3g}, so queues will grow. Lower the load, or raise "
-            "cell.peak_power_w, cell.bandwidth_mhz or cell.rates."
-        )
+        notes.append(kinds.AboveCapacity(load, load / share))
     elif share is not None and share >= _NEAR_CAPACITY:
-        notes.append(
-            f"The load is {share:.0%} of the cell's capacity: targets may be out of reach."
-        )
+        notes.append(kinds.NearCapacity(share))
     job = Job(
         scenario=setup,
         traces=traces,
@@ -57,9 +56,8 @@ def prepare(config: Config, has_devices: bool = False) -> tuple[Job, dict[str, s
         no_floor_reason=no_floor_reason,
         load=load,
         capacity_share=share,
-        notes=tuple(notes),
     )
-    return job, hashes
+    return Prepared(job, tuple(notes), hashes)
 
 
 def _check_radio(setup: Scenario) -> None:
@@ -75,20 +73,20 @@ def _check_radio(setup: Scenario) -> None:
             )
 
 
-def _oddities(setup: Scenario) -> Iterator[str]:
+def _oddities(setup: Scenario) -> Iterator[ScenarioNote]:
     """What is valid, but unlikely to be meant."""
     cell = setup.cell
     if cell.margin_db and not cell.has_errors:
-        yield "No transmission can fail, so cell.margin_db only costs power. Set cell.errors too."
+        yield kinds.MarginUnused()
     if cell.feedback_slots and not cell.has_errors:
-        yield "With cell.errors false, cell.feedback_slots only shifts the channel in time."
+        yield kinds.FeedbackHarmless()
     if cell.subbands > setup.ues:
-        yield "A UE sends in one sub-band at most, so some are always idle. Lower cell.subbands."
+        yield kinds.IdleSubbands()
     for group in setup.group:
         if late := [change.slot for change in group.changes if change.slot >= setup.slots]:
-            yield f"The run ends before the change of group {group.name} at slot {late[0]:,}."
+            yield kinds.ChangeAfterEnd(str(group.name), late[0])
         if cell.subbands == 1 and any(model.profile for _, model in group.channels):
-            yield f"Group {group.name}'s profile has no effect on one band. Set cell.subbands."
+            yield kinds.ProfileUnused(str(group.name))
 
 
 def _with_schedulers(setup: Scenario) -> Scenario:

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
+from deploy.scenario.notes import TraceRemark
 from deploy.scenario.traces.series import Series, read_channel, read_traffic
 from protocol.arrays import Floats
 from protocol.errors import InputError
@@ -22,11 +23,11 @@ from protocol.scenario import (
 _MAX_SAMPLES = 10_000_000
 
 
-def load_traces(setup: Scenario) -> tuple[dict[str, Samples], dict[str, str], list[str]]:
+def load_traces(setup: Scenario) -> tuple[dict[str, Samples], dict[str, str], list[TraceRemark]]:
     """Samples by their model's key, SHA-256 by file, and notes."""
     traces: dict[str, Samples] = {}
     hashes: dict[str, str] = {}
-    notes: list[str] = []
+    notes: list[TraceRemark] = []
     for group in setup.group:
         for _, model in [*group.channels, *group.traffics]:
             if isinstance(model, ChannelTrace | TrafficTrace) and model.key not in traces:
@@ -36,7 +37,7 @@ def load_traces(setup: Scenario) -> tuple[dict[str, Samples], dict[str, str], li
                     else _traffic(model, setup.cell)
                 )
                 hashes[model.file] = series.table.sha256
-                notes += [f"{Path(model.file).name}: {note}." for note in series.table.notes]
+                notes += [TraceRemark(Path(model.file).name, text) for text in series.table.notes]
                 if sum(len(trace.values) for trace in traces.values()) > 8 * _MAX_SAMPLES:
                     raise InputError(f"the traces hold over {_MAX_SAMPLES:,} rows; cut them down")
     return traces, hashes, list(dict.fromkeys(notes))

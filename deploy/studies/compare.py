@@ -9,7 +9,12 @@ from deploy.scenario.config import Config
 from deploy.scenario.plugins import load_plugin
 from deploy.scenario.prepare import prepare
 from deploy.studies.batch.runner import Batch
-from deploy.studies.rows import Row, labelled_notes, over_runs
+from deploy.studies.notes import (
+    CapTooLow,
+    NoSettingMet,
+    labelled_notes,
+)
+from deploy.studies.rows import Row, over_runs
 from deploy.studies.tuning import Tuned, describe, tune
 from protocol.errors import InputError
 from protocol.text import printable, suggest
@@ -56,16 +61,17 @@ def measure(configs: Sequence[Config], seeds: int, batch: Batch, tuned: bool) ->
     rows: list[Row] = []
     for number, (config, (setting, met)) in enumerate(pairs):
         runs = results[number * seeds : (number + 1) * seeds]
-        if failure := next((run["failure"] for run in runs if run["failure"]), None):
+        summaries = [run.summary for run in runs]
+        if failure := next((each["failure"] for each in summaries if each["failure"]), None):
             rows.append({"failure": failure, "setting": describe(setting), "notes": []})
             continue
-        row, wire = over_runs(runs), runs[0]["wire"]
+        row, wire = over_runs(runs), summaries[0]["wire"]
         notes = row.pop("notes")
         if not met:
-            notes.append("No setting that was tried met every target; this one missed by least.")
-        floor_w = prepare(config)[0].floor_w  # the scenario's own, whatever the cap
-        if floor_w and row["power_mean_w"] < floor_w and runs[0]["power_floor_w"] is None:
-            notes.append("The power is below the floor because this cap cannot carry the load.")
+            notes.append(NoSettingMet())
+        floor_w = prepare(config).job.floor_w  # the scenario's own, whatever the cap
+        if floor_w and row["power_mean_w"] < floor_w and summaries[0]["power_floor_w"] is None:
+            notes.append(CapTooLow())
         row["power_over_floor"] = row["power_mean_w"] / floor_w if floor_w else None
         row["uplink_bits"] = wire["bid_bits"] + wire["report_bits"]
         row |= {"failure": None, "setting": describe(setting), "power_floor_w": floor_w}

@@ -10,7 +10,13 @@ from deploy.scenario.config import Config
 from deploy.scenario.prepare import prepare
 from deploy.studies.batch.runner import Batch
 from deploy.studies.compare import measure, variant
-from deploy.studies.rows import Row, labelled_notes
+from deploy.studies.notes import (
+    NoOptimum,
+    OptimumOverFragments,
+    OptimumUnsolved,
+    labelled_notes,
+)
+from deploy.studies.rows import Row
 from protocol.scenario import Scenario
 from protocol.text import printable
 
@@ -45,27 +51,22 @@ def frontier(
     if setup.ues == 1:
         achieved = [row["delay_mean_ms"] for row in rows if not row["failure"]]
         least = min(delay for delay in [*achieved, *delays_ms] if not math.isnan(delay))
-        rows += _optimum(prepare(base)[0].scenario, sorted({least, *delays_ms}), rows[0])
+        rows += _optimum(prepare(base).job.scenario, sorted({least, *delays_ms}), rows[0])
     return rows
 
 
 def _optimum(setup: Scenario, delays_ms: Sequence[float], first: Row) -> list[Row]:
     """What cannot be given is told in the notes of the `first` row."""
     if reason := why_no_optimum(setup):
-        first["notes"].append(f"The optimum is left out: {reason}.")
+        first["notes"].append(NoOptimum(reason))
         return []
     notes = []
     if not getattr(setup.group[0].traffic, "packet_bits", None):
-        notes.append(
-            "Its delay is the mean over fragments, and the schedulers' is the mean over packets. "
-            "With a fixed packet_bits both are the packets'."
-        )
+        notes.append(OptimumOverFragments())
     rows = []
     for delay_ms in delays_ms:
         if (power_w := optimum_w(setup, delay_ms)) is None:
-            first["notes"].append(
-                f"The optimum at {delay_ms:g} ms is out of reach, or too large to solve."
-            )
+            first["notes"].append(OptimumUnsolved(delay_ms))
         else:
             row = {"scheduler": OPTIMUM, "delay_target_ms": delay_ms, "delay_mean_ms": delay_ms}
             rows.append(row | {"power_mean_w": power_w, "failure": None, "notes": notes})

@@ -2,8 +2,7 @@
 
 import csv
 import math
-import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,8 @@ from scipy.special import stdtrit
 
 from basestation.summary import Summary, count_targets
 from deploy.results.csv_text import inert
+from deploy.results.diagnosis.result import Result
+from deploy.scenario.notes import sentences
 from protocol.errors import RunError
 
 Row = dict[str, Any]
@@ -41,8 +42,9 @@ def over_ues(summary: Summary, group: str | None = None) -> Row:
     }
 
 
-def over_runs(summaries: Sequence[Summary], group: str | None = None) -> Row:
+def over_runs(results: Sequence[Result], group: str | None = None) -> Row:
     """The same figures over several seeds."""
+    summaries = [result.summary for result in results]
     if failed := [summary["failure"] for summary in summaries if summary["failure"]]:
         raise RunError(f"a run failed: {failed[0]}")
     runs = [over_ues(summary, group) for summary in summaries]
@@ -57,28 +59,15 @@ def over_runs(summaries: Sequence[Summary], group: str | None = None) -> Row:
         "targets_met": sum(run["targets_met"] for run in runs),
         "targets": sum(run["targets"] for run in runs),
         "worst_delay_ratio": max(run["worst_delay_ratio"] for run in runs),
-        "notes": list(dict.fromkeys(note for summary in summaries for note in summary["notes"])),
+        "notes": [note for result in results for note in result.notes],
     }
 
 
-def labelled_notes(rows: Iterable[Row], label: Callable[[Row], str]) -> list[str]:
-    """The rows' notes, each after its row's label. Those that differ only in numbers stand once."""
-    rows = [row for row in rows if not row.get("failure")]
-    kinds: dict[str, dict[str, str]] = {}
-    for row in rows:
-        for note in row["notes"]:
-            kinds.setdefault(re.sub(r"[-+]?\d[-\d.,e ]*(\.\.\. )?", "", note), {}).setdefault(
-                label(row), note
-            )
-    lines = []
-    for notes in kinds.values():
-        (first, note), *others = notes.items()
-        if len(notes) == len({label(row) for row in rows}) > 1 and len({*notes.values()}) == 1:
-            lines.append(note)
-        else:
-            likewise = f" Likewise: {'; '.join(name for name, _ in others)}." * bool(others)
-            lines.append(f"{first}: {note}{likewise}")
-    return lines
+def with_sentences(row: Mapping[str, Any]) -> Row:
+    """The row as it is printed or stored. Notes that read alike stand once."""
+    if "notes" not in row:
+        return dict(row)
+    return {**row, "notes": list(dict.fromkeys(sentences(row["notes"])))}
 
 
 def _cell(value: object) -> object:
@@ -86,7 +75,7 @@ def _cell(value: object) -> object:
 
 
 def write_csv(path: Path, rows: Iterable[Mapping[str, object]]) -> None:
-    table = list(rows)
+    table = list(map(with_sentences, rows))
     with path.open("w", newline="", encoding="utf-8") as file:
         columns = list(dict.fromkeys(key for row in table for key in row))
         writer = csv.writer(file, lineterminator="\n")

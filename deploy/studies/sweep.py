@@ -30,9 +30,9 @@ def sweep(
         for number in range(seeds)
     ]
     rows: list[Row] = []
-    for (point, config), summary in zip(
-        runs, batch.run([config for _, config in runs]), strict=True
-    ):
+    results = batch.run([config for _, config in runs])
+    for (point, config), result in zip(runs, results, strict=True):
+        summary = result.summary
         head = {k: json.dumps(v) if isinstance(v, list | dict) else v for k, v in point.items()}
         for group in config.scenario.group:
             row = head | {"seed": config.scenario.seed, "group": group.name}
@@ -42,5 +42,5 @@ def sweep(
                 row["cell_power_mean_w"] = summary["power_mean_w"]
                 row["cell_power_floor_w"] = summary["power_floor_w"]
                 row["digest"] = summary["digest"]
-            rows.append(row | {"failure": summary["failure"], "notes": summary.get("notes", [])})
+            rows.append(row | {"failure": summary["failure"], "notes": result.notes})
     return rows

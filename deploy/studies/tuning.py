@@ -53,7 +53,7 @@ def tune(configs: Sequence[Config], first_seed: int, batch: Batch) -> list[Tuned
         results = iter(batch.run([c for asked in asking.values() for c in asked], title))
         for steps, asked in list(asking.items()):
             try:
-                asking[steps] = steps.send([next(results) for _ in asked])
+                asking[steps] = steps.send([next(results).summary for _ in asked])
             except StopIteration:
                 del asking[steps]
     return [search.result for search in searches]
@@ -66,7 +66,7 @@ def describe(setting: Setting) -> str:
 
 def _caps_w(config: Config) -> list[float]:
     """Rising, one cap for each set of allowed rates."""
-    cell = prepare(config)[0].scenario.cell
+    cell = prepare(config).job.scenario.cell
     radio = Radio(cell)
     levels = np.unique(radio.radiated_w[radio.allowed])[1:-1]
     units = 10 ** (np.floor(np.log10(levels)) - 3)

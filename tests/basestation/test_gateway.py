@@ -35,9 +35,9 @@ class Port:
 @pytest.fixture
 def cell():
     net, network, ports = Net(), Port(), [Port(), Port()]
-    job = prepare(configure(TABLE), has_devices=True)[0]
+    job = prepare(configure(TABLE), has_devices=True).job
     job = type(job)(scenario=job.scenario, paced=True)
-    net.station = Station(job, "test", "null", net.notes, 0.0, network)
+    net.station = Station(job, "test", "null", net.log, 0.0, network)
     net.join()
     links = [Link(b"live token %d" % n, 1, None, 0.0, ports=[p]) for n, p in enumerate(ports)]
     for link in links:
@@ -73,8 +73,8 @@ def test_no_packet_comes_out_without_grants_or_from_anothers_address(cell):
 
 
 def test_a_ue_with_no_device_gets_an_id_that_is_not_live():
-    job = prepare(configure(TABLE), has_devices=True)[0]
-    station = Station(job, "test", "null", Net().notes, 0.0, Port())
+    job = prepare(configure(TABLE), has_devices=True).job
+    station = Station(job, "test", "null", Net().log, 0.0, Port())
     station.receive(b"a", encode(Hello(token=b"12345678")), 0.0)
     station.receive(b"b", encode(Hello(token=b"87654321", first_id=0)), 0.0)
     assert station.registry.absent_ids() == [0, 1]
@@ -90,4 +90,4 @@ def test_a_paced_cell_starts_no_slot_early_and_catches_up_after_a_stall(cell):
     assert net.now == pytest.approx(0.199, abs=0.0011)
     assert net.station.clock.lag_ms(1) == pytest.approx(50, abs=1.1)
     net.station.statistics.accumulate()
-    assert [slot for slot, *_ in net.notes.slot_rows] == list(range(200))
+    assert [slot for slot, *_ in net.log.slot_rows] == list(range(200))

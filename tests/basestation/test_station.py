@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from protocol.codec import decode_downlink
 from protocol.errors import RunError
 from tests.frames import junk
-from tests.rig import Net, balanced, fragments_sent, run_noted
+from tests.rig import Net, balanced, fragments_sent, run_logged
 
 CELL = {"slots": 1_500, "group": [{"count": 3, "delay_ms": 20, "traffic": {"packets_per_ms": 0.3}}]}
 
@@ -60,7 +60,7 @@ def test_a_ue_that_was_cut_off_keeps_its_queue(rounds):
     net.connect(links[0])
     summary = net.finish()
     assert net.kinds()[-3:] == ["lost", "returned", "ended"]
-    undisturbed = run_noted(CELL)[0]["ues"][0]
+    undisturbed = run_logged(CELL)[0]["ues"][0]
     assert summary["ues"][0]["fragments_arrived"] == undisturbed["fragments_arrived"]
     assert summary["ues"][0]["fragments_sent"] == fragments_sent(links[0])
     assert not summary["ues"][0]["partial"]
@@ -120,7 +120,7 @@ def test_real_time_does_not_drift_and_counts_what_is_late():
     net.now += 0.0505  # the base station stalls for 50 slots
     net.station.tick(net.now)
     summary = net.finish()
-    assert net.notes.events[-1].time_s == pytest.approx(1.5, abs=0.002)
+    assert net.log.events[-1].time_s == pytest.approx(1.5, abs=0.002)
     assert summary["realtime"]["overrun_slots"] in (49, 50)
     assert summary["realtime"]["on_time_slots"] == pytest.approx(1_500 - 100 - 50, abs=3)
     assert "did not keep the pace" in " ".join(summary["notes"])
@@ -146,7 +146,7 @@ def test_nothing_that_a_stranger_sends_changes_the_schedule(frames):
         net.station.receive(b"stranger", frame, net.now)
         for _ in range(steps):
             net.step()
-    assert net.finish()["digest"] == run_noted(table)[0]["digest"]
+    assert net.finish()["digest"] == run_logged(table)[0]["digest"]
 
 
 class Deaf:

@@ -4,7 +4,7 @@ import pytest
 
 from protocol.radio import Radio
 from protocol.scenario import CellSettings
-from tests.rig import run_noted
+from tests.rig import run_logged
 from ue import Observation
 from ue.learners.literal import Literal, LiteralOptions
 
@@ -67,6 +67,6 @@ def test_as_printed_is_literal_from_zeros_with_no_guard():
         "group": [{"count": 3, "learner": "literal", "learner_options": bare}],
     }
     assert (
-        run_noted(ues=3, slots=1_500, learner="as-printed")[0]["digest"]
-        == run_noted(literal)[0]["digest"]
+        run_logged(ues=3, slots=1_500, learner="as-printed")[0]["digest"]
+        == run_logged(literal)[0]["digest"]
     )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from tests.rig import ratios, run_noted
+from tests.rig import ratios, run_logged
 
 SLOTS = 100_000
 
@@ -33,7 +33,7 @@ def few(count, packets_per_ms, **cell):
     ids=["default", "price", "25 ms", "-8.47 dB", "surplus", "net-value"],
 )
 def test_targets_are_met_near_the_floor(table, options, most_power):
-    summary, _ = run_noted(table, slots=SLOTS, **options)
+    summary, _ = run_logged(table, slots=SLOTS, **options)
     assert max(ratios(summary)) <= 1.02
     assert 1 < summary["power_mean_w"] / summary["power_floor_w"] <= most_power
 
@@ -44,12 +44,12 @@ def test_targets_are_met_near_the_floor(table, options, most_power):
     ids=["4 UEs", "3 MHz", "40 MHz"],
 )
 def test_targets_are_met_in_other_cells(table):
-    assert max(ratios(run_noted(table, slots=SLOTS)[0])) <= 1.02
+    assert max(ratios(run_logged(table, slots=SLOTS)[0])) <= 1.02
 
 
 def test_targets_are_met_under_correlated_fading():
     # J₀(2π·31.9 Hz·1 ms) = 0.99
-    summary, _ = run_noted({"group": [{"channel": {"doppler_hz": 31.9}}]}, slots=SLOTS)
+    summary, _ = run_logged({"group": [{"channel": {"doppler_hz": 31.9}}]}, slots=SLOTS)
     assert max(ratios(summary)) <= 1.02
     assert summary["power_floor_w"] is None
 
@@ -61,8 +61,8 @@ def test_targets_are_met_under_correlated_fading():
 )
 def test_delay_returns_to_target_after_the_cell_changes(before, change):
     group = {"traffic": {"packets_per_ms": before}, "changes": [{"slot": SLOTS, **change}]}
-    _, notes = run_noted({"group": [group]}, slots=SLOTS + 30_001)
-    since = np.array(notes.samples[-61:])  # [sample, packets or delay, UE], 500 slots apart
+    _, log = run_logged({"group": [group]}, slots=SLOTS + 30_001)
+    since = np.array(log.samples[-61:])  # [sample, packets or delay, UE], 500 slots apart
     packets, delay_ms = (since[20:] - since[:-20]).transpose(1, 0, 2)
     assert delay_ms[-1].sum() / packets[-1].sum() == pytest.approx(100, rel=0.1)
     assert (np.abs(delay_ms / packets - 100) <= 10).any(axis=0).all()
@@ -78,7 +78,7 @@ def test_delay_returns_to_target_after_the_cell_changes(before, change):
     ids=["a target of 5,000 fragments", "bursts beyond the table", "long silences"],
 )
 def test_the_learner_copes_with_extreme_traffic(group):
-    summary, _ = run_noted({"group": [group]}, slots=SLOTS)
+    summary, _ = run_logged({"group": [group]}, slots=SLOTS)
     assert max(ratios(summary)) <= 1.02
 
 
@@ -100,15 +100,15 @@ def test_the_mean_so_far_keeps_its_target_through_shadowing_and_heavy_tails(tmp_
         {"count": 6, "delay_ms": 60, "traffic": {"model": "on-off"}},
         {"count": 3, "channel": {"doppler_hz": 5}, "traffic": {"packets_per_ms": 0.002}},
     ]
-    summary, notes = run_noted({"group": groups}, slots=40_000, learner=learner)
+    summary, log = run_logged({"group": groups}, slots=40_000, learner=learner)
     assert max(ratios(summary)) <= 1.02
     targets_ms = [ue["delay_target_ms"] for ue in summary["ues"]]
-    assert all((delay <= 1.02 * packets * targets_ms).all() for packets, delay in notes.samples)
+    assert all((delay <= 1.02 * packets * targets_ms).all() for packets, delay in log.samples)
 
 
 def test_no_packet_sits_out_a_fade_of_many_seconds():
     fade = {"slot": 30_000, "channel": {"mean_db": -30}}
     table = {"group": [{"count": 1, "channel": {"mean_db": 5}, "changes": [fade]}]}
-    _, notes = run_noted(table, slots=36_001)
-    packets, delay_ms = np.subtract(notes.samples[-1], notes.samples[-13])
+    _, log = run_logged(table, slots=36_001)
+    packets, delay_ms = np.subtract(log.samples[-1], log.samples[-13])
     assert delay_ms / packets < 700

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import IO
 
 from deploy.launch.emulation.namespace import Namespace
+from deploy.scenario.notes import Note
 
 SERVER_ADDRESS = "10.64.0.1"
 _FIRST_UE_ADDRESS = ipaddress.ip_address("10.64.1.1")
@@ -17,6 +18,18 @@ _FIRST_UE_ADDRESS = ipaddress.ip_address("10.64.1.1")
 _SERVER_START_S, _SERVER_END_S = 3.0, 0.5
 # How long a command may take to end by itself after Ctrl-C.
 _INTERRUPT_S = 2.0
+
+
+class ServerExited(Note, frozen=True):
+    status: int
+
+    def sentence(self) -> str:
+        return f"The server exited with status {self.status} before the command began."
+
+
+class CommandCutShort(Note, frozen=True):
+    def sentence(self) -> str:
+        return "The run ended before the command did; leave out --slots to let it end."
 
 
 class Programs:
@@ -31,7 +44,7 @@ class Programs:
         self.interrupted, self.cell_ended = threading.Event(), threading.Event()
         # The first status other than 0, or None if a command had to be ended.
         self.status: int | None = None
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
 
     @contextlib.contextmanager
     def namespaces(
@@ -56,9 +69,7 @@ class Programs:
             network.start(["/bin/sh", "-c", self._server], self._environment)
             _wait(lambda: network.is_listening() or bool(network.status()), _SERVER_START_S)
             if status := network.status():
-                self.notes.append(
-                    f"The server exited with status {status} before the command began."
-                )
+                self.notes.append(ServerExited(status))
         command = self._command or [self._environment.get("SHELL", "/bin/sh")]
         started = list(self._ues.items())[: None if self._command else 1]
         for ue, space in started:

@@ -1,6 +1,7 @@
 """Writes a run's record as the run goes."""
 
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import msgspec
@@ -8,12 +9,12 @@ import numpy as np
 
 from basestation.station import Station
 from basestation.statistics.slot_log import SlotRows
-from basestation.summary import Summary, summarize
+from basestation.summary import Summary
 from deploy.results.csv_text import quoted
-from deploy.results.diagnosis.misses import explain_misses
-from deploy.results.diagnosis.saturation import explain_saturation
+from deploy.results.diagnosis.result import Result, final_result, summary_so_far
 from deploy.results.record.replay import ARRIVALS_HEADER, arrivals_file, for_replay
 from deploy.scenario.file import to_toml
+from deploy.scenario.notes import ScenarioNote
 from protocol.arrays import Floats
 from protocol.messages import DELAY_QUANTILES
 from protocol.radio import Radio
@@ -32,8 +33,14 @@ _SUMMARY_S = 2.0
 class Recorder:
     """With no folder it keeps nothing. After a failed write it stops writing, and says why."""
 
-    def __init__(self, folder: Path | None, setup: Scenario, slot_log: bool = False) -> None:
-        self._folder, self._slot_log = folder, slot_log
+    def __init__(
+        self,
+        folder: Path | None,
+        setup: Scenario,
+        notes: Sequence[ScenarioNote],
+        slot_log: bool = False,
+    ) -> None:
+        self._folder, self._notes, self._slot_log = folder, notes, slot_log
         self._radio = Radio(setup.cell)
         self._labels = [
             f"{ue},{quoted(group.name or '')},{group.delay_ms:g}"
@@ -52,7 +59,7 @@ class Recorder:
             self._write(arrivals_file(ue), ARRIVALS_HEADER)
         if self._slot_log:
             self._write("slots.csv", _SLOTS_HEADER.encode())
-        self._write_summary(summarize(station, now))
+        self._write_summary(summary_so_far(station, self._notes, now))
 
     def event(self, event: Event) -> None:
         self._write("events.jsonl", msgspec.json.encode(event) + b"\n")
@@ -75,12 +82,12 @@ class Recorder:
             self._write_series(station)
             if now >= self._summary_at:
                 started = time.thread_time()
-                self._write_summary(summarize(station, now))
+                self._write_summary(summary_so_far(station, self._notes, now))
                 self._summary_at = now + max(_SUMMARY_S, 100 * (time.thread_time() - started))
 
-    def finish(self, station: Station, now: float) -> Summary:
-        summary = summarize(station, now)
-        summary["notes"] += explain_saturation(station) + explain_misses(station)
+    def finish(self, station: Station, now: float) -> Result:
+        result = final_result(station, self._notes, now)
+        summary = result.summary
         if self._folder:
             if station.statistics.slots > self._sampled_slot:
                 self._write_series(station)
@@ -97,7 +104,7 @@ class Recorder:
                 self._write("scenario.toml", to_toml(setup).encode(), whole=True)
         if self.failure:
             summary.update(complete=False, failure=summary["failure"] or self.failure)
-        return summary
+        return result
 
     def _write_arrivals(self, station: Station) -> None:
         if station.gateway:

@@ -5,7 +5,6 @@ unpickles what they answer. So the cluster must be one that the user trusts.
 """
 
 import contextlib
-import json
 import logging
 import sys
 from collections.abc import Callable, Iterator
@@ -14,6 +13,7 @@ from itertools import islice
 from typing import Any
 
 from deploy.studies.batch.fingerprint import own_code
+from deploy.studies.batch.point import decode_result, failed
 from deploy.studies.batch.workers import OnResult, Task
 from protocol.errors import InputError, RunError
 from protocol.text import printable
@@ -96,9 +96,9 @@ class _Cluster:
                 continue
             for future in finished:
                 if future.status == "error":
-                    done(running.pop(future), {"failure": "it failed on its worker"})
+                    done(running.pop(future), failed("it failed on its worker"))
                 else:
-                    done(running.pop(future), json.loads(future.result(_TIMEOUT_S)))
+                    done(running.pop(future), decode_result(future.result(_TIMEOUT_S)))
 
     def _call(self, coroutine: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         """Ask the scheduler, and never wait for it without a limit."""

@@ -1,7 +1,6 @@
 """Runs many configs, with progress, and keeps each result so that an interrupted study resumes."""
 
 import contextlib
-import json
 import sys
 import time
 from collections.abc import Iterator, Sequence
@@ -10,18 +9,23 @@ from pathlib import Path
 
 import msgspec
 
-from basestation.summary import Summary
+from deploy.results.diagnosis.result import Result
 from deploy.results.record.folder import make_folder
 from deploy.scenario.config import Config
 from deploy.scenario.plugins import load_plugin
 from deploy.scenario.prepare import prepare
 from deploy.studies.batch.cluster import run_on_dask
 from deploy.studies.batch.fingerprint import fingerprint
+from deploy.studies.batch.point import encode_point, failed
 from deploy.studies.batch.workers import Task, local_cores, run_locally
 from protocol.errors import InputError
 from protocol.text import printable
 
 _PROGRESS_S = 5.0
+
+
+class _Stored(Result, frozen=True, kw_only=True):
+    key: str
 
 
 @dataclass(frozen=True)
@@ -33,8 +37,8 @@ class Batch:
     jobs: int | None = None
     scheduler: str | None = None
 
-    def run(self, configs: Sequence[Config], title: str = "") -> list[Summary]:
-        """A summary for each config. One that could not start is `{"failure": why}`."""
+    def run(self, configs: Sequence[Config], title: str = "") -> list[Result]:
+        """A result for each config. The summary of one that could not start is only `failure`."""
         make_folder(self.folder)
         if self.scheduler and any(config.plugins for config in configs):
             raise InputError("a plugin file stays on this host; install it on the Dask workers")
@@ -48,24 +52,26 @@ class Batch:
                 try:
                     for spec in config.plugins:  # another config may have a class of the same name
                         load_plugin(spec)
-                    job = prepare(config)[0]
-                    keys.append(key := fingerprint(job, config.plugins))
+                    prepared = prepare(config)
+                    keys.append(key := fingerprint(prepared.job, config.plugins))
                 except InputError as error:
                     keys.append(key := str(error))
-                    results[key] = {"failure": key}
+                    results[key] = failed(key)
                 if key in results or key in started:
                     progress.skip()
                 else:
                     started.add(key)
-                    yield key, msgspec.msgpack.encode(job), config.plugins
+                    yield key, encode_point(prepared), config.plugins
 
-        def done(key: str, summary: Summary) -> None:
-            results[key] = summary
-            if not summary["failure"]:
+        def done(key: str, result: Result) -> None:
+            results[key] = result
+            if not result.summary["failure"]:
                 with (self.folder / "runs.jsonl").open("ab") as file:
                     # The line break first seals off a line that a kill cut short.
-                    file.write(b"\n" + msgspec.json.encode({"key": key, "summary": summary}))
-            progress.advance(summary["failure"])
+                    file.write(
+                        b"\n" + msgspec.json.encode(_Stored(result.summary, result.notes, key=key))
+                    )
+            progress.advance(result.summary["failure"])
 
         try:
             if self.scheduler:
@@ -78,16 +84,16 @@ class Batch:
         progress.finish()
         return [results[key] for key in keys]
 
-    def _stored(self) -> dict[str, Summary]:
-        results = {}
+    def _stored(self) -> dict[str, Result]:
+        results: dict[str, Result] = {}
         with (
             contextlib.suppress(FileNotFoundError),
             (self.folder / "runs.jsonl").open("rb") as file,
         ):
             for line in file:
-                with contextlib.suppress(ValueError, KeyError, TypeError):
-                    entry = json.loads(line)
-                    results[entry["key"]] = entry["summary"]
+                with contextlib.suppress(ValueError):
+                    stored = msgspec.json.decode(line, type=_Stored)
+                    results[stored.key] = stored
         return results
 
 

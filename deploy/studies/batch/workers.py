@@ -1,19 +1,19 @@
 """Makes the runs of a study on local cores."""
 
 import asyncio
-import json
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 
-from basestation.summary import Summary
 from deploy.launch.children import Children
 from deploy.launch.forks import python_module
+from deploy.results.diagnosis.result import Result
+from deploy.studies.batch.point import decode_result, failed
 from protocol.text import printable
 
 # A point's key, job and plugins. Jobs are made as they are needed, since a trace can be large.
 Task = tuple[str, bytes, Sequence[str]]
-OnResult = Callable[[str, Summary], None]
+OnResult = Callable[[str, Result], None]
 
 
 def local_cores() -> int:
@@ -36,7 +36,7 @@ def run_locally(tasks: Iterator[Task], jobs: int, done: OnResult) -> None:
                 answer = await child.process.stdout.readline()
                 await children.wait(1.0)  # a plug-in's own child may linger
             whole = answer.endswith(b"\n")
-            done(key, json.loads(answer) if whole else {"failure": child.exit_message()})
+            done(key, decode_result(answer) if whole else failed(child.exit_message()))
 
     async def all_work() -> None:
         await asyncio.gather(*(work() for _ in range(jobs)))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from basestation.summary import Summary
+from deploy.results.diagnosis.result import Result
 from deploy.scenario.bounds.load import load_bounds
 from deploy.scenario.config import configure
 from deploy.studies.batch.runner import Batch
@@ -73,7 +73,7 @@ class _Runner:
         self._base = configure(_TWO_GROUPS, slots=design.slots)
         self.load = load_bounds(self._base.scenario, {}).load
 
-    def run(self, points: Sequence[Mapping[str, object]]) -> list[list[Summary]]:
+    def run(self, points: Sequence[Mapping[str, object]]) -> list[list[Result]]:
         """The runs of each point. Every point meets the same seeds."""
         runs = self._design.runs
         seeds = range(1, runs + 1)
@@ -103,8 +103,8 @@ def experiments(design: Design, batch: Batch) -> dict[str, list[Row]]:
 
     def by_group(name: str, key: str, values: Sequence[float]) -> list[Row]:
         return [
-            {key: value, "group": group} | over_runs(summaries, group)
-            for value, summaries in zip(values, runs[name], strict=True)
+            {key: value, "group": group} | over_runs(results, group)
+            for value, results in zip(values, runs[name], strict=True)
             for group in GROUPS
         ]
 
@@ -124,18 +124,20 @@ def experiments(design: Design, batch: Batch) -> dict[str, list[Row]]:
         "gains": by_group("gains", "group2_gain_db", design.gains_db),
         "m-lwdf": _against_mlwdf(runner, design.peaks_w, runs["m-lwdf"]),
         "bits": [
-            with_codebook(bits) | {"group2_target_ms": target} | over_runs(summaries, GROUPS[1])
-            for (bits, target), summaries in zip(bit_points, runs["bits"], strict=True)
+            with_codebook(bits) | {"group2_target_ms": target} | over_runs(results, GROUPS[1])
+            for (bits, target), results in zip(bit_points, runs["bits"], strict=True)
         ],
         "signalling": [
-            with_codebook(bits) | over_runs(summaries) | {"floor_w": summaries[0]["power_floor_w"]}
-            for bits, summaries in zip(codebooks, runs["signalling"], strict=True)
+            with_codebook(bits)
+            | over_runs(results)
+            | {"floor_w": results[0].summary["power_floor_w"]}
+            for bits, results in zip(codebooks, runs["signalling"], strict=True)
         ],
     }
 
 
 def _against_mlwdf(
-    runner: _Runner, peaks_w: Sequence[float], theirs: list[list[Summary]]
+    runner: _Runner, peaks_w: Sequence[float], theirs: list[list[Result]]
 ) -> list[Row]:
     """Section VI-C: the delay that M-LWDF achieves becomes every UE's target."""
     targets_ms = [round(over_runs(runs)["delay_mean_ms"], 2) for runs in theirs]
@@ -153,7 +155,9 @@ def _against_mlwdf(
             del baseline[key]  # its own nominal target plays no part here
         row = head | {"scheme": "pds"} | over_runs(our_runs)
         pairs = zip(our_runs, their_runs, strict=True)
-        ratios = [our["power_mean_w"] / their["power_mean_w"] for our, their in pairs]
+        ratios = [
+            our.summary["power_mean_w"] / their.summary["power_mean_w"] for our, their in pairs
+        ]
         row["power_ratio"], row["power_ratio_ci95"] = interval(ratios)
         rows += [row, head | {"scheme": "m-lwdf"} | baseline]
     return rows

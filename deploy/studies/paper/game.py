@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 from basestation.statistics.totals import MET_WITHIN
 from basestation.summary import Summary
+from deploy.results.diagnosis.result import Result
 from deploy.studies.rows import Row, interval, over_runs, over_ues
 
 POLICIES = ("max-rate", "surplus", "net-value")
@@ -22,12 +23,13 @@ INCENTIVE_POINTS: list[dict[str, object]] = [
     for keys in STRATEGIES.values()
 ]
 FAIRNESS_AXES = {"packets/ms": "load", "ms": "target", "dB": "channel"}
-Runs = Sequence[Summary]
+Runs = Sequence[Result]
 
 
 def _paired(name: str, runs: Runs, others: Runs, figure: Callable[[Summary], float]) -> Row:
     """A ratio taken seed by seed. UE 0 has the same channel and arrivals in both runs."""
-    mean, spread = interval([figure(a) / figure(b) for a, b in zip(runs, others, strict=True)])
+    pairs = zip(runs, others, strict=True)
+    mean, spread = interval([figure(a.summary) / figure(b.summary) for a, b in pairs])
     return {name: mean, f"{name}_ci95": spread}
 
 
@@ -52,7 +54,7 @@ def incentives(runs: Sequence[Runs]) -> list[Row]:
         honest = next(points)
         for strategy in list(STRATEGIES)[1:]:
             own = next(points)
-            delay_ms = max(map(_first("delay_mean_ms"), own))
+            delay_ms = max(run.summary["ues"][0]["delay_mean_ms"] for run in own)
             rows.append(
                 {"policy": policy, "strategy": strategy}
                 | _paired("own_power_ratio", own, honest, _first("power_mean_w"))
@@ -78,7 +80,7 @@ def fairness(unit: str, values: Sequence[float], runs: Sequence[Runs], group: st
 
     rows = []
     for value, own in zip(values, runs, strict=True):
-        mean, spread = interval(list(map(share, own)))
+        mean, spread = interval([share(run.summary) for run in own])
         head = {"value": value, "unit": unit, "slot_share": mean, "slot_share_ci95": spread}
         rows.append(head | over_runs(own, group))
     return rows

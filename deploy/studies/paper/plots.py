@@ -6,8 +6,11 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from deploy.results.plotting import add_notes, log_scale, new_figure, save
+from deploy.studies.notes import (
+    labelled_notes,
+)
 from deploy.studies.paper.game import FAIRNESS_AXES, POLICIES
-from deploy.studies.rows import Row, labelled_notes, write_csv
+from deploy.studies.rows import Row, write_csv
 
 _DELAY = ("delay_mean_ms", "delay_ci95_ms", "mean packet delay (ms)")
 _POWER = ("power_mean_w", "power_ci95_w", "mean power (W a UE)")

@@ -7,7 +7,7 @@ import pytest
 from deploy import api
 from deploy.results.diagnosis.misses import explain_misses
 from deploy.scenario.bounds.least_delay import Alone
-from tests.rig import Net, job_for, run_noted
+from tests.rig import Net, job_for, run_logged
 
 FADE = [{"slot": 2_000, "channel": {"mean_db": -25}}, {"slot": 5_000, "channel": {}}]
 MISSES = {
@@ -94,14 +94,14 @@ def test_a_ue_that_was_lost_is_told_to_raise_lost_after():
 
     met, (note,) = run_with_a_stall(3.0)
     assert met == 1
-    assert re.search(r"UE 1 was lost for 2,00\d slots.* --lost-after", note)
+    assert re.search(r"UE 1 was lost for 2,00\d slots.* --lost-after", note.sentence())
     assert run_with_a_stall(30.0) == (2, [])
 
 
 @pytest.mark.parametrize("traffic", [{"packets_per_ms": 0.8}, {"model": "on-off"}])
 def test_the_least_delay_is_that_of_a_lone_ue_at_peak_power(traffic):
     table = {"group": [{"count": 1, "traffic": traffic, "changes": FADE}]}
-    (ue,) = run_noted(table, slots=6_000, learner="greedy")[0]["ues"]
+    (ue,) = run_logged(table, slots=6_000, learner="greedy")[0]["ues"]
     alone = Alone(job_for(table), 0, 6_000)
     assert alone.mean_delay_slots(alone.peak_rates) == pytest.approx(ue["delay_mean_ms"])
 

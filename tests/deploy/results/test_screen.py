@@ -10,11 +10,11 @@ from basestation.station import Station
 from deploy.launch.in_process import run_in_process
 from deploy.results.terminal.screen import Screen
 from protocol.codec import decode_downlink, encode
-from tests.rig import Notes, job_for
+from tests.rig import Log, job_for
 
 
 def screen(table, width, height):
-    station = Station(job_for(table, slots=1_100), "test", "null", Notes(), time.monotonic())
+    station = Station(job_for(table, slots=1_100), "test", "null", Log(), time.monotonic())
     run_in_process(station)
     snapshot = decode_downlink(encode(take_snapshot(station, time.monotonic())))
     console = Console(file=io.StringIO(), width=width, height=height)

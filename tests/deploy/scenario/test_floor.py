@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from deploy.scenario.config import configure
+from deploy.scenario.prepare import prepare
 from tests.rig import job_for
 
 
@@ -65,6 +67,7 @@ def test_there_is_no_floor_where_its_assumptions_fail(source):
 def test_capacity_counts_the_peak_power():
     # Always in the lowest state, a UE can send 2 fragments a slot.
     traffic = {"packets_per_ms": 3, "packet_bits": 1}
-    job = job_for({"group": [{"count": 1, "channel": {"mean_db": -99}, "traffic": traffic}]})
+    group = {"count": 1, "channel": {"mean_db": -99}, "traffic": traffic}
+    job, notes, _ = prepare(configure({"group": [group]}))
     assert job.capacity_share == pytest.approx(1.5)
-    assert "above the cell's capacity" in job.notes[-1]
+    assert "above the cell's capacity" in notes[-1].sentence()

@@ -9,7 +9,7 @@ from deploy.scenario.prepare import prepare
 from protocol import scenario
 from protocol.errors import InputError
 from tests.commands import ROOT
-from tests.rig import run_noted
+from tests.rig import run_logged
 
 DEFAULT = (EXAMPLES / "default.toml").read_text()
 
@@ -70,11 +70,11 @@ def test_an_example_survives_being_written_out(tmp_path, name):
     setup = configure(name).scenario
     (tmp_path / "s.toml").write_text(to_toml(setup))
     assert configure(tmp_path / "s.toml").scenario == setup
-    assert run_noted(name, slots=600)[0]["complete"]
+    assert run_logged(name, slots=600)[0]["complete"]
 
 
 def test_the_default_example_is_the_default_cell():
-    assert run_noted("default", slots=500)[0]["digest"] == run_noted(slots=500)[0]["digest"]
+    assert run_logged("default", slots=500)[0]["digest"] == run_logged(slots=500)[0]["digest"]
 
 
 def test_keys_are_set_for_all_groups_or_for_one_by_name_or_number():
@@ -102,13 +102,13 @@ def test_a_new_model_takes_its_own_defaults_and_keeps_what_was_chosen():
     ],
 )
 def test_what_is_unlikely_to_be_meant_gets_a_note(group, note):
-    assert note in prepare(configure({"group": [group]}))[0].notes[0]
+    assert note in prepare(configure({"group": [group]})).notes[0].sentence()
 
 
 def test_more_ues_share_the_default_load_and_say_so():
     config = configure(None, ues=400)
     assert config.scenario.group[0].traffic.packets_per_ms == pytest.approx(0.005)
-    assert "share the default cell's load" in config.notes[0]
+    assert "share the default cell's load" in config.notes[0].sentence()
 
 
 def test_every_key_is_documented():

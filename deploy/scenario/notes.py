@@ -1,0 +1,159 @@
+"""What a note is, and the notes that can be made about a scenario before it runs."""
+
+from abc import abstractmethod
+from collections.abc import Hashable, Iterable
+
+from msgspec import Struct
+from msgspec.structs import astuple
+
+
+class Note(Struct, frozen=True, tag=True):
+    """Something that the user should know: a kind and its figures. No code reads its sentence."""
+
+    @abstractmethod
+    def sentence(self) -> str: ...
+
+    def topic(self) -> Hashable:
+        """Equal for two notes that differ only in their figures."""
+        words = [value for value in astuple(self) if isinstance(value, str | bool)]
+        parts = [value.topic() for value in astuple(self) if isinstance(value, Note)]
+        return type(self), *words, *parts
+
+
+def sentences(notes: Iterable[Note]) -> list[str]:
+    return [note.sentence() for note in notes]
+
+
+class OtherEncoding(Note, frozen=True):
+    path: str
+    encoding: str
+
+    def sentence(self) -> str:
+        return f"{self.path} is not UTF-8, and was read as {self.encoding}."
+
+
+class EmptyFile(Note, frozen=True):
+    path: str
+
+    def sentence(self) -> str:
+        return f"{self.path} is empty, so this is the default cell."
+
+
+class LearnerUnused(Note, frozen=True):
+    asked: str
+    used: str
+
+    def sentence(self) -> str:
+        return f"This policy decides alone, so its UEs run {self.used}, not {self.asked}."
+
+
+class LoadShared(Note, frozen=True):
+    ues: int
+    packets_per_ms: float
+
+    def sentence(self) -> str:
+        return (
+            f"The {self.ues} UEs share the default cell's load: "
+            f"{self.packets_per_ms:.3g} packets/ms each."
+        )
+
+
+class GroupsResized(Note, frozen=True):
+    counts: tuple[int, ...]
+
+    def sentence(self) -> str:
+        return f"The groups now have {', '.join(map(str, self.counts))} UEs."
+
+
+class ProcessesShared(Note, frozen=True):
+    ues: int
+    processes: int
+
+    def sentence(self) -> str:
+        return f"The {self.ues} UEs share {self.processes} processes; --processes changes that."
+
+
+class TraceRemark(Note, frozen=True):
+    """What the reader of a trace file left out or assumed, as `slotbid trace` says it too."""
+
+    file: str
+    remark: str
+
+    def sentence(self) -> str:
+        return f"{self.file}: {self.remark}."
+
+
+class MarginUnused(Note, frozen=True):
+    def sentence(self) -> str:
+        return "No transmission can fail, so cell.margin_db only costs power. Set cell.errors too."
+
+
+class FeedbackHarmless(Note, frozen=True):
+    def sentence(self) -> str:
+        return "With cell.errors false, cell.feedback_slots only shifts the channel in time."
+
+
+class IdleSubbands(Note, frozen=True):
+    def sentence(self) -> str:
+        return "A UE sends in one sub-band at most, so some are always idle. Lower cell.subbands."
+
+
+class ChangeAfterEnd(Note, frozen=True):
+    group: str
+    slot: int
+
+    def sentence(self) -> str:
+        return f"The run ends before the change of group {self.group} at slot {self.slot:,}."
+
+
+class ProfileUnused(Note, frozen=True):
+    group: str
+
+    def sentence(self) -> str:
+        return f"Group {self.group}'s profile has no effect on one band. Set cell.subbands."
+
+
+class StatesReplaced(Note, frozen=True):
+    def sentence(self) -> str:
+        return "The fitted quantizer takes the place of cell.states_db and cell.edges_db."
+
+
+class AboveCapacity(Note, frozen=True):
+    """In fragments a slot."""
+
+    load: float
+    capacity: float
+
+    def sentence(self) -> str:
+        return (
+            f"The load, {self.load:.3g} fragments a slot, is above the cell's capacity for this "
+            f"mix of UEs, {round(self.capacity, 6):.3g}, so queues will grow. Lower the load, or "
+            "raise cell.peak_power_w, cell.bandwidth_mhz or cell.rates."
+        )
+
+
+class NearCapacity(Note, frozen=True):
+    share: float
+
+    def sentence(self) -> str:
+        return f"The load is {self.share:.0%} of the cell's capacity: targets may be out of reach."
+
+
+# A note can be sent to another process only as one of a union of kinds.
+ScenarioNote = (
+    OtherEncoding
+    | EmptyFile
+    | LearnerUnused
+    | LoadShared
+    | GroupsResized
+    | ProcessesShared
+    | TraceRemark
+    | MarginUnused
+    | FeedbackHarmless
+    | IdleSubbands
+    | ChangeAfterEnd
+    | ProfileUnused
+    | StatesReplaced
+    | AboveCapacity
+    | NearCapacity
+)
