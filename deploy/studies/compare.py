@@ -15,7 +15,8 @@ from deploy.studies.notes import (
     labelled_notes,
 )
 from deploy.studies.rows import Row, over_runs
-from deploy.studies.tuning import Tuned, describe, tune
+from deploy.studies.tuning.grid import describe
+from deploy.studies.tuning.search import Tuned, tune
 from protocol.errors import InputError
 from protocol.text import printable, suggest
 from ue.learners.catalogue import LEARNERS

@@ -1,0 +1,1 @@
+"""Finds the setting with which a scheduler meets every target on the least power."""

@@ -1,0 +1,156 @@
+"""Searches a grid of settings for the best one.
+
+A search bisects for the lowest cap that meets the targets, from several values of the options, and
+then steps to a better neighbour for as long as there is one. So it finds a local optimum.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count, islice
+from typing import NamedTuple
+
+from basestation.summary import Summary
+from deploy.scenario.config import Config
+from deploy.studies.batch.runner import Batch
+from deploy.studies.rows import over_ues
+from deploy.studies.tuning.grid import Axis, Point, Setting, grid_for
+
+TUNING_SEEDS = 2
+
+
+class Tuned(NamedTuple):
+    """If no setting met every target, it is the one that missed by least."""
+
+    setting: Setting
+    met: bool = True
+
+
+def tune(configs: Sequence[Config], first_seed: int, batch: Batch) -> list[Tuned]:
+    """The best setting of each, on the seeds from `first_seed`. All searches share each batch."""
+    searches = [Search(config, first_seed) for config in configs]
+    for number in count(1):
+        asked = {search: runs for search in searches if (runs := search.ask())}
+        if not asked:
+            break
+        title = f"tuning, round {number}, {len(asked)} of {len(searches)} searches open"
+        results = iter(batch.run([run for runs in asked.values() for run in runs], title))
+        for search, runs in asked.items():
+            search.tell([result.summary for result in islice(results, len(runs))])
+    return [search.result() for search in searches]
+
+
+class Score(NamedTuple):
+    """Less is better, and the miss counts before the power."""
+
+    miss: float  # the worst UE's delay over its target, or 0 if every target is met
+    power_w: float
+
+    @property
+    def meets_targets(self) -> bool:
+        return self.miss == 0
+
+
+_FAILED = Score(math.inf, math.inf)
+
+
+def _score(summary: Summary) -> Score:
+    if summary["failure"]:
+        return _FAILED
+    missed = summary["targets_met"] < summary["targets"]
+    return Score(over_ues(summary)["worst_delay_ratio"] if missed else 0, summary["power_mean_w"])
+
+
+@dataclass
+class _Bracket:
+    """Indices of caps: the highest known to fail, and the lowest taken to meet the targets."""
+
+    fails: int
+    meets: int
+
+    def is_open(self) -> bool:
+        return self.meets - self.fails > 1
+
+    def middle(self) -> int:
+        return (self.fails + self.meets + 1) // 2
+
+
+class Search:
+    """Call `ask`, make those runs, and `tell` their summaries, until `ask` gives no more."""
+
+    def __init__(self, config: Config, first_seed: int) -> None:
+        self._config, self._seeds = config, range(first_seed, first_seed + TUNING_SEEDS)
+        self._grid = grid_for(config)
+        self._scores: dict[Point, Score] = {}
+        self._best, self._best_score = self._grid.start(), _FAILED
+        self._stages = self._plan()
+        # The points of this stage that may still beat the best, and the seed that they run next.
+        self._candidates: list[Point] = []
+        self._seed = first_seed
+
+    def ask(self) -> list[Config]:
+        while not self._candidates:
+            stage = next(self._stages, None)
+            if stage is None:
+                return []
+            self._candidates = [p for p in dict.fromkeys(stage) if p not in self._scores]
+            self._seed = self._seeds[0]
+        return [self._config.set({**p.setting(), "seed": self._seed}) for p in self._candidates]
+
+    def tell(self, summaries: Sequence[Summary]) -> None:
+        """A point has its worst miss on any seed, and its power on the first, which all have."""
+        scores = self._scores
+        for point, summary in zip(self._candidates, summaries, strict=True):
+            score = _score(summary)
+            first = scores.get(point, score)
+            scores[point] = Score(max(first.miss, score.miss), first.power_w)
+        # A point that is beaten on one seed is spared the others.
+        self._candidates = [point for point in self._candidates if scores[point] < self._best_score]
+        self._seed += 1
+        if self._candidates and self._seed not in self._seeds:
+            self._best = min(self._candidates, key=lambda point: scores[point])
+            self._best_score, self._candidates = scores[self._best], []
+
+    def result(self) -> Tuned:
+        if not self._grid.axes:
+            return Tuned({})
+        return Tuned(self._best.setting(), self._best_score.meets_targets)
+
+    def _plan(self) -> Iterator[list[Point]]:
+        """The points to try, stage by stage. Each stage is scored before the next is chosen."""
+        grid = self._grid
+        if not grid.axes:
+            return
+        # A coarse pass over each option comes first, since a plateau would stop the later steps.
+        coarse = list(grid.along_options(self._best))
+        if not grid.cap:
+            yield coarse
+        elif len(grid.options) > 1:
+            yield coarse
+            yield from self._lower_caps(grid.cap, [self._best])
+        else:  # the value that is best at full power may bear the lowest cap worst
+            yield from self._lower_caps(grid.cap, coarse)
+            if not self._best_score.meets_targets:
+                yield coarse
+        centre = None
+        while self._best != centre:
+            centre = self._best
+            yield list(grid.neighbours(centre))
+
+    def _lower_caps(self, cap: Axis, starts: Sequence[Point]) -> Iterator[list[Point]]:
+        """From each start, bisect for the lowest cap that meets every target."""
+        brackets = {start: _Bracket(fails=-1, meets=start.index(cap)) for start in starts}
+        while trials := {
+            start.moved(cap, bracket.middle()): bracket
+            for start, bracket in brackets.items()
+            if bracket.is_open()
+        }:
+            yield list(trials)
+            for point, bracket in trials.items():
+                score, best = self._scores[point], self._best_score
+                if score.meets_targets:
+                    bracket.meets = point.index(cap)
+                elif best.meets_targets and best.power_w < score.power_w < math.inf:
+                    bracket.fails = bracket.meets  # a higher cap would cost more still
+                else:
+                    bracket.fails = point.index(cap)
