@@ -78,7 +78,7 @@ def read_capture(data: Data, request: Request) -> Table:
     request = replace(request, columns=list(map(_own_name, request.columns)))
     table = select(_NAMES, texts_of, request, "packet capture")
     table.notes.extend(notes)
-    return table
+    return replace(table, kind="capture")
 
 
 def _own_name(column: str | int) -> str | int:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from deploy.scenario.traces.table import Request, Table, select
 
@@ -48,7 +49,8 @@ def read_srsran(lines: Sequence[str], request: Request) -> Table | None:
             values = ["n/a" if word in _NO_READING else word for word in words]
             rows.append("\t".join([_stamp(line)] * timed + values))
             numbers.append(number)
-    names = ["time"] * timed + names
+    if timed:
+        names = ["time", *names]
     # The downlink's columns come first, and the uplink repeats some of their names.
     names = [
         name if names.count(name) == 1 else f"{'ul' if name in names[:n] else 'dl'}.{name}"
@@ -83,7 +85,7 @@ def read_tshark(lines: Sequence[str], request: Request) -> Table | None:
 
     table = select(_PACKET_NAMES, texts_of, request, "tshark's listing", numbers)
     _note_others(table, lines, "lines that are no packet")
-    return table
+    return replace(table, kind="listing")
 
 
 def _note_others(table: Table, lines: Sequence[str], what: str) -> None:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from deploy.scenario.textfile import decode, read_bytes
 from deploy.scenario.traces import arrays, capture, consoles, json_lines, workbook
-from deploy.scenario.traces.delimited import read_delimited
+from deploy.scenario.traces.delimited.read import read_delimited
 from deploy.scenario.traces.table import (
     MAX_CAPTURE_MB,
     MAX_MB,
@@ -54,7 +54,8 @@ def read_table(path: Path, request: Request) -> Table:
     try:
         return replace(parse_table(data, request), sha256=hashlib.sha256(data).hexdigest())
     except InputError as error:
-        raise type(error)(f"{path}: {error}") from None
+        error.args = (f"{path}: {error}",)
+        raise
 
 
 def _map_capture(path: Path) -> mmap.mmap | None:

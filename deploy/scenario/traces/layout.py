@@ -2,9 +2,13 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from deploy.scenario.traces.numbers import looks_numeric
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 SPACES = " "
 SEPARATOR_NAMES = {
@@ -28,7 +32,7 @@ def plain(name: str) -> str:
     return " ".join(name.strip().strip("\"'").split()).casefold()
 
 
-def rows_of(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+def rows_of(lines: Iterable[str], separator: str) -> "Reader":
     if separator == SPACES:
         lines = (line.replace("\t", " ").strip() for line in lines)
     # With no separator a line is one cell, which may still be in quotes.

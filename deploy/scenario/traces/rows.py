@@ -61,7 +61,7 @@ def read_rows(spec: TraceFile, wanted: Sequence[str | int]) -> tuple[Table, Ints
             table.notes.append(note)
             break
     else:
-        if "capture" in table.layout and not filters:
+        if table.kind == "capture" and not filters:
             table.notes.append(f"its one sender is {table.identities[0].texts[0] or 'unknown'}")
     return table, rows
 
@@ -72,7 +72,7 @@ def _numbered(column: str | int) -> str | int:
 
 def _commonest(counts: Counter[str]) -> str:
     shown = [f"{text[:40]!r} ({count:,})" for text, count in counts.most_common(5)]
-    return ", ".join(shown) + " or another" * (len(counts) > 5)
+    return ", ".join(shown) + (" or another" if len(counts) > 5 else "")
 
 
 def _mixture(cells: Cells, chosen: bool) -> str | None:

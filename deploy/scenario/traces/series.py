@@ -1,6 +1,5 @@
 """A channel or traffic trace as it was understood: values in time order, and what was assumed."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,9 +63,12 @@ def read_traffic(spec: TrafficTrace) -> Series:
             spec, [when if spec.packet_bytes else spec.size_column or "Length", when]
         )
     except ColumnError as error:
-        lacking = ["--size-column"] * (not (spec.size_column or spec.packet_bytes))
-        lacking += ["--time-column"] * (not (spec.time_column or spec.gap_column))
-        if lacking and re.search("column '(Length|Time)'", str(error)):
+        lacking = []
+        if not (spec.size_column or spec.packet_bytes):
+            lacking.append("--size-column")
+        if not (spec.time_column or spec.gap_column):
+            lacking.append("--time-column")
+        if lacking and error.column in ("Length", "Time"):
             raise InputError(
                 f"{spec.file} lacks Wireshark's columns; name its own with {' and '.join(lacking)}"
             ) from None
@@ -86,7 +88,7 @@ def read_traffic(spec: TrafficTrace) -> Series:
             clock.require(amounts >= 0, "not a time from the start; leave out duration_ms")
             times_s = amounts / per_second
         else:
-            is_wiresharks = table.layout.endswith(("capture", "listing"))
+            is_wiresharks = table.kind != "table"
             times_s = parse_times(
                 clock, spec.time_unit or ("s" if is_wiresharks else None), table.notes
             )

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 from deploy.scenario.traces.layout import plain
 from deploy.scenario.traces.numbers import Cells
@@ -39,10 +40,20 @@ class Table:
     layout: str
     notes: list[str] = field(default_factory=list)
     sha256: str = ""
+    # The packets of a capture, and of tshark's listing of one, have their times in seconds.
+    kind: Literal["table", "capture", "listing"] = "table"
 
 
 class ColumnError(InputError):
     """The table lacks a column that was asked for."""
+
+    def __init__(self, column: str | int, message: str) -> None:
+        super().__init__(message)
+        self.column = column
+
+
+def identity_places(names: Sequence[str]) -> list[int]:
+    return [place for place, name in enumerate(names) if is_identity(name)][:4]
 
 
 def is_identity(name: str) -> bool:
@@ -63,7 +74,9 @@ def find_column(names: Sequence[str], column: str | int) -> int:
     """A name may be the last part of a dotted one."""
     if isinstance(column, int):
         if column > len(names):
-            raise ColumnError(f"there is no column {column}; give one from 1 to {len(names)}")
+            raise ColumnError(
+                column, f"there is no column {column}; give one from 1 to {len(names)}"
+            )
         return column - 1
     wanted = plain(column)
     places = (
@@ -74,7 +87,7 @@ def find_column(names: Sequence[str], column: str | int) -> int:
     if not places:
         choices = [name.strip() for name in names if name.strip()][:60]
         remedy = suggest(column, choices) if choices else "give its number, from 1"
-        raise ColumnError(f"there is no column {column!r}; {remedy}")
+        raise ColumnError(column, f"there is no column {column!r}; {remedy}")
     if len(places) > 1:
         numbers = " or ".join(str(n + 1) for n in places[:10])
         raise InputError(f"it has the column {column!r} more than once; give its number, {numbers}")
@@ -90,7 +103,7 @@ def select(
 ) -> Table:
     """The table of a file whose columns are known. Without `lines`, rows are counted from 1."""
     places = [find_column(names, column) for column in request.columns]
-    identities = [n for n, name in enumerate(names) if is_identity(name)][:4]
+    identities = identity_places(names)
     texts = {place: texts_of(place) for place in {*places, *identities}}
     rows = len(texts[places[0]])
     if not rows:

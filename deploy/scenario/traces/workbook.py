@@ -5,7 +5,7 @@ import warnings
 from dataclasses import replace
 from typing import Any
 
-from deploy.scenario.traces.delimited import read_delimited
+from deploy.scenario.traces.delimited.read import read_delimited
 from deploy.scenario.traces.table import Request, Table, check_expansion, check_rows
 from protocol.errors import InputError
 

@@ -150,3 +150,12 @@ def test_what_is_no_table_or_too_large_gets_a_true_message(saved, name):
     make, message = REFUSED[name]
     with pytest.raises(InputError, match=message):
         read_channel(ChannelTrace(file=saved(make()), column=1))
+
+
+def test_a_sheet_that_is_named_capture_is_no_packet_capture(saved):
+    book = openpyxl.Workbook()
+    book.active.title = "capture"
+    for row in (["Time", "Length"], [0.5, 100], [1.5, 200]):
+        book.active.append(row)
+    series = read_traffic(TrafficTrace(file=saved(written(book.save))))
+    assert series.values.tolist() == [800, 1_600]

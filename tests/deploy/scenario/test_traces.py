@@ -62,6 +62,12 @@ def test_what_was_left_out_is_said(saved):
     assert "left out 2 title or comment lines, first at line 1" in series.table.notes
 
 
+def test_an_open_quote_is_found_on_its_own_line_and_not_on_the_comment_above(saved):
+    file = saved('time,snr\n0,1\n# moved\n1,"2\n2,3\n3,4\n')
+    with pytest.raises(InputError, match="line 4 opens a quote"):
+        read_channel(ChannelTrace(file=file, column="snr"))
+
+
 @pytest.mark.parametrize(
     ("data", "keys", "message"),
     [

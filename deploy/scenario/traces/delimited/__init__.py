@@ -1,0 +1,1 @@
+"""Reads a table of text whose cells stand between separators. `read.py` lists the steps."""
