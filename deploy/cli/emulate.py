@@ -51,7 +51,7 @@ class _Display(NoDisplay):
         self.programs = threading.Thread(target=run_programs, daemon=True)
 
     def listening(self, address: str, keys: Keys | None) -> None:
-        more = " --keys FILE" * bool(keys)
+        more = " --keys FILE" if keys else ""
         self.say(f"For the dashboard, in another terminal: slotbid watch --connect {address}{more}")
 
     def running(self) -> None:

@@ -116,5 +116,7 @@ def bench(cases: tuple[str, ...], rounds: int, scale: float, out: Path, as_json:
 
 
 def _range(spread: Row, spec: str) -> str:
-    ends = f" ({spread['min']:{spec}}-{spread['max']:{spec}})" * (spread["min"] < spread["max"])
+    ends = (
+        f" ({spread['min']:{spec}}-{spread['max']:{spec}})" if spread["min"] < spread["max"] else ""
+    )
     return f"{spread['median']:{spec}}{ends}"

@@ -222,7 +222,7 @@ def _show(rows: Sequence[Row], label: Callable[[Row], str], given: dict[str, Any
             ("scheduler", "delay ms", "worst ÷ target", "met", "power W", "÷ floor", "bits up"),
             (
                 (
-                    label(row) + " *" * bool(row["notes"]),
+                    f"{label(row)} *" if row["notes"] else label(row),
                     f"{row['delay_mean_ms']:.1f}",
                     figure(row.get("worst_delay_ratio"), ".3f"),
                     f"{row['targets_met']}/{row['targets']}" if "targets" in row else "-",

@@ -148,7 +148,9 @@ def _command_for(options: argparse.Namespace, ues: range) -> list[str]:
     """The command of one process of several. Its keys come on its standard input."""
     words = ["ue", "--connect", options.connect, "--count", str(len(ues))]
     words += [] if options.id is None else ["--id", str(options.id + ues.start)]
-    words += [f"--plugin={spec}" for spec in options.plugin] + ["--stay"] * options.stay
+    words += [f"--plugin={spec}" for spec in options.plugin]
+    if options.stay:
+        words.append("--stay")
     words += [f"--tun-fd={pair}" for pair in options.tun_fd]
     words += ["--wait", str(options.wait), "--patience", str(options.patience)]
     return python_module("deploy", *words, "--launched", "local" if options.launched else "by hand")

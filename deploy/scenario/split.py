@@ -24,7 +24,7 @@ def split_off(setup: Scenario, ues: Collection[int], change: Callable[[Group], G
             name = group.name
             if len(ids) > 1 and (single is not None or kept_name):
                 name = f"{group.name:.80}-{run[0]}"
-                name += "'" * (name in names)
+                name = f"{name}'" if name in names else name
             kept_name |= single is None
             part = replace(group, name=name, count=len(run))
             groups.append(part if single is None else change(part))

@@ -37,8 +37,11 @@ class Case(NamedTuple):
 
     @property
     def label(self) -> str:
-        extras = [f"{self.bits} bits"] * (self.bits != 3) + ["CURVE"] * self.curve
-        extras += [self.policy] * (self.policy != "max-rate")
+        extras = [f"{self.bits} bits"] if self.bits != 3 else []
+        if self.curve:
+            extras.append("CURVE")
+        if self.policy != "max-rate":
+            extras.append(self.policy)
         return ", ".join([f"{self.ues // self.per_process}×{self.per_process}", *extras])
 
 
@@ -113,7 +116,8 @@ def plot_overhead(rows: list[Row], stem: Path) -> None:
             ("information_bits", 1, "information"),
         ):
             axes.barh(range(len(part)), [row[key] * scale for row in part], label=label)
-        axes.set_yticks(range(len(part)), [row["cell"] * (axes is panels[0]) for row in part])
+        labels = [row["cell"] if axes is panels[0] else "" for row in part]
+        axes.set_yticks(range(len(part)), labels)
         axes.set_xlim(left=1)
         log_scale(axes, "x")
         axes.set(xlabel="bits a UE and slot", title=direction)

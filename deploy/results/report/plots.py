@@ -92,7 +92,8 @@ def plots(record: RunRecord) -> Iterator[tuple[str, str, Figure]]:
         axes.axhline(floor_w, color="black", ls="--", lw=0.9)
     axes.locator_params(axis="x", integer=True)
     finish(axes, "UE", "mean power (W)")
-    yield "Power", "The dashed line is the floor for the mean of all UEs." * bool(floor_w), figure
+    caption = "The dashed line is the floor for the mean of all UEs." if floor_w else ""
+    yield "Power", caption, figure
 
     firsts = [ids.start for ids, _ in numbered if learnt.get(ids.start, {}).get("bid_steps")]
     if firsts:

@@ -104,8 +104,10 @@ class Monitor:
         if now.phase == "joining":
             self.say(f"waiting for UEs: {now.attached} of {now.ues} attached")
             return
-        of_all = f" of {now.slots:,}" * (now.slots < MAX_SLOTS)
-        pace = f", {now.late_bids:,} late bids, {now.overrun_slots:,} overruns" * now.realtime
+        of_all = f" of {now.slots:,}" if now.slots < MAX_SLOTS else ""
+        pace = (
+            f", {now.late_bids:,} late bids, {now.overrun_slots:,} overruns" if now.realtime else ""
+        )
         self.say(
             f"slot {now.slot:,}{of_all}, {now.slots_per_s:,.0f} slots/s, "
             f"{now.met} of {now.targets} targets met, {now.power_w:.4g} W a UE{pace}"

@@ -40,7 +40,7 @@ def headlines(summary: Summary) -> dict[str, str]:
     met, targets = count_targets(ues)
     lines = {
         "Targets": f"{met} of {targets} met, to within {MET_WITHIN - 1:.0%}"
-        + f"; {len(ues) - targets} had no packets" * (targets < len(ues)),
+        + (f"; {len(ues) - targets} had no packets" if targets < len(ues) else ""),
         "Power": f"{power_w:.4g} W a UE"
         + (f", {power_w / floor_w:.3f} times the floor of {floor_w:.4g} W" if floor_w else "")
         + (f"; no floor, since {why}" if (why := summary.get("no_floor_reason")) else ""),

@@ -96,7 +96,9 @@ class Screen:
             floor = "< floor: short run"
         load = f"{now.carried:.2f}/slot"
         if now.capacity_share is not None:
-            load += f", {min(now.capacity_share, 99):.0%}" + " of capacity" * (width >= 120)
+            load += f", {min(now.capacity_share, 99):.0%}" + (
+                " of capacity" if width >= 120 else ""
+            )
         figures = [
             ("slots/s", f"{now.slots_per_s:,.0f}", _BOLD),
             ("p50/p99", latency, _BOLD),
@@ -168,9 +170,10 @@ class Screen:
         name_width = 10 if wide else 0
         spark = min(max((width - 65 - name_width) // 2, 0), 32)
         header = (
-            f"{'UE':>5} {'group' * wide:{name_width}}{'state':>5}{'bid':>4}{'queue':>6}"
-            f"{'delay/target':>15} {'delay' + ' so far' * wide:{spark}}{'power W':>9}{'share':>7}"
-            f"{'multiplier':>11} {'its log' + ' so far' * wide}"
+            f"{'UE':>5} {'group' if wide else '':{name_width}}{'state':>5}{'bid':>4}{'queue':>6}"
+            f"{'delay/target':>15} {'delay so far' if wide else 'delay':{spark}}"
+            f"{'power W':>9}{'share':>7}{'multiplier':>11} "
+            f"{'its log so far' if wide else 'its log'}"
         )
         lines = [_rule(title, width), [Segment(header, _DIM)]]
         return lines + [self._ue(row, name_width, spark) for row in rows]
@@ -183,7 +186,7 @@ class Screen:
         return [
             Segment(f"{row.id:>5} ", _UE_STYLES[row.id % len(_UE_STYLES)]),
             _left(row.group, max(name_width - 1, 0), _DIM),
-            Segment(" " * bool(name_width)),
+            Segment(" " if name_width else ""),
             Segment(f"{channel:>5}", _ACCENT) if row.attached else Segment(f"{away:>5}", _BAD),
             Segment(f"{row.bid:>4}", _BOLD if row.bid else _DIM),
             Segment(f"{row.queue:>6}"),

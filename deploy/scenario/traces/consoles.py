@@ -47,7 +47,7 @@ def read_srsran(lines: Sequence[str], request: Request) -> Table | None:
         words = _words(line)[before:]
         if len(words) == len(names) and all(map(_VALUE.fullmatch, words)):
             values = ["n/a" if word in _NO_READING else word for word in words]
-            rows.append("\t".join([_stamp(line)] * timed + values))
+            rows.append("\t".join([_stamp(line), *values] if timed else values))
             numbers.append(number)
     if timed:
         names = ["time", *names]

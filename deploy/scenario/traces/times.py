@@ -110,7 +110,7 @@ def _clock_seconds(found: re.Match[str]) -> float:
     if hours > (12 if found["half"] else 24) or minutes > 59 or seconds >= 61:
         return np.nan
     if found["half"]:
-        hours = hours % 12 + 12 * (found["half"] in "Pp")
+        hours = hours % 12 + (12 if found["half"] in "Pp" else 0)
     if found["sign"]:
         offset = int(found["zh"]) * 60 + int(found["zm"] or 0)
         minutes -= offset if found["sign"] == "+" else -offset
@@ -156,7 +156,7 @@ def _day(text: str, day_first: bool) -> date | None:
         if parts := re.fullmatch(r"(\d\d?)(\D)(\d\d?)\2(\d{4}|\d\d)", text):
             first, second, year = int(parts[1]), int(parts[3]), int(parts[4])
             day, month = (first, second) if day_first or parts[2] == "." else (second, first)
-            return date(year + 2_000 * (year < 100), month, day)
+            return date(year + 2_000 if year < 100 else year, month, day)
         if re.search(r"[A-Za-z]{3}.*\d|\d.*[A-Za-z]{3}|^\d{8}$", text):
             return parser.parse(text, default=datetime(2_000, 1, 1), ignoretz=True).date()
     except (ValueError, OverflowError):

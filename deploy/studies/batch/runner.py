@@ -116,7 +116,7 @@ class _Progress:
             self._said_at = now
             left_min = (now - self._started) / self._made * (self._total - done) / 60
             line = f"{self._title}{done} of {self._total} runs, about {left_min:.1f} min left"
-            print(f"{line:79}".rstrip(" " * (self._end == "\n")), end=self._end, file=sys.stderr)
+            print(f"{line:79}" if self._end == "\r" else line, end=self._end, file=sys.stderr)
 
     def finish(self) -> None:
         line = f"{self._title}{self._made} runs made, {self._skipped} not needed again"

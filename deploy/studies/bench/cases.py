@@ -26,13 +26,13 @@ class Case(NamedTuple):
 
     def command(self, folder: Path, scale: float) -> list[str]:
         slots = str(max(int(self.slots * scale), 100))
-        awake = ["--keep-awake"] * self.awake
+        awake = ["--keep-awake"] if self.awake else []
         if self.bare:
             slot_s = "0.001" if self.realtime else "0"
             module = python_module("deploy.studies.bench.bare")
             return [*module, str(self.processes), slots, slot_s, str(folder), *awake]
         options = ["--ues", str(self.ues), "--processes", str(self.processes), "--slots", slots]
-        options += ["--realtime"] * self.realtime + awake
+        options += ["--realtime", *awake] if self.realtime else awake
         return python_module("deploy", "run", *options, "--json", "--out", str(folder))
 
 
@@ -148,7 +148,7 @@ def plot_bench(result: Row, stem: Path) -> None:
                 middle = spread["median"]
                 errors = [[middle - spread["min"]], [spread["max"] - middle]]
                 axes.barh(place, middle, xerr=errors, color="C7" if CASES[name].bare else "C0")
-        axes.set_yticks(range(len(cases)), [name * (axes is panels[0]) for name in cases])
+        axes.set_yticks(range(len(cases)), [name if axes is panels[0] else "" for name in cases])
         if axes.patches:
             axes.set_xlim(left=min(c[key]["min"] for c in cases.values() if key in c) / 3 or 1e-3)
             log_scale(axes, "x")
