@@ -28,7 +28,8 @@ class Packing:
         self._size = -(-count * self._width // 8)
         self._padding = -count * self._width % 8
         self._valid = bytes(range(choices))
-        self._leading_one = 8**count  # keeps the zeros that follow it
+        self._has_unused_codes = choices < 2**self._width
+        self._octal_format = f"%0{count}o".encode()
         self.pack: Callable[[bytes], bytes] = self._pack
         # Raises PeerError for a wrong length, set padding or a value out of range.
         self.unpack: Callable[[bytes], bytes] = self._unpack
@@ -47,11 +48,11 @@ class Packing:
         if len(packed) != self._size or packed[-1] & (1 << self._padding) - 1:
             raise PeerError("malformed")
         if self._width == 3:
-            digits = oct(int.from_bytes(packed) >> self._padding | self._leading_one)
-            values = digits.encode().translate(_FROM_DIGITS)[3:]  # after "0o1"
+            digits = self._octal_format % (int.from_bytes(packed) >> self._padding)
+            values = digits.translate(_FROM_DIGITS)
         else:
             bits = np.unpackbits(np.frombuffer(packed, np.uint8), count=self._count * self._width)
             values = (np.packbits(bits.reshape(-1, self._width), 1) >> 8 - self._width).tobytes()
-        if values.translate(None, self._valid):
+        if self._has_unused_codes and values.translate(None, self._valid):
             raise PeerError("out_of_range")
         return values
