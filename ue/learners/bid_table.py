@@ -7,6 +7,7 @@ from bid k to bid k + 1.
 
 from bisect import bisect_right
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -24,21 +25,33 @@ _LONGEST_THRESHOLD = 1e50
 _LONGEST_SHOWN = 1e9
 
 
+def as_lists(table: Floats) -> Callable[[int], list[list[float]]]:
+    """Gives a UE's part of a [UE, state, k] table as lists, which are read faster than an array.
+
+    Each part is converted when it is first asked for, since in a large cell most never are.
+    """
+    return cache(lambda ue: table[ue].tolist())
+
+
 class BidTable:
     def __init__(self, radio: Radio) -> None:
         self._radio = radio
         self._rates = radio.rates[1:]  # [k]: the rate to which step k leads
-        # [UE, state, k], rising in k. Single numbers are read faster from lists than from arrays.
-        self._thresholds: list[list[list[float]]] = []
+        self._step_costs_w = radio.step_costs_w()
 
     def rewrite(self, thresholds: Thresholds) -> None:
+        """Must come before the first look-up."""
         steps = np.arange(len(self._rates))
-        lengths = self._within_peak(thresholds(self._radio.step_costs_w(), steps))
-        self._thresholds = np.maximum.accumulate(lengths, axis=2).tolist()
+        lengths = self._within_peak(thresholds(self._step_costs_w, steps))
+        self._thresholds = np.maximum.accumulate(lengths, axis=2)  # [UE, state, k], rising in k
+        self._thresholds_of = as_lists(self._thresholds)
 
     def bids(self, ue: int, queue: float, highest_bid: int) -> list[int]:
         """[state]: how many thresholds this queue length has passed, up to `highest_bid`."""
-        return [bisect_right(lengths, queue, 0, highest_bid) for lengths in self._thresholds[ue]]
+        bids = []
+        for lengths in self._thresholds_of(ue):
+            bids.append(bisect_right(lengths, queue, 0, highest_bid))
+        return bids
 
     def bid_steps(self) -> list[BidSteps]:
         """For the report: where each UE's bid rises, when it is not urgent."""

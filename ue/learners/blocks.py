@@ -26,14 +26,14 @@ class Blocks:
         batch = ues[0].id // BATCH_UES
         self._length = _SHORTEST_SLOTS + batch % (_LONGEST_SLOTS - _SHORTEST_SLOTS)
         self._earlier_slots = 0
-        # The open block: each slot's states, and each arrival as its row, its UE and its fragments.
+        # The open block: each slot's states, and each arrival's row, UE and fragments in turn.
         self._states: list[bytes] = []
-        self._arrivals: list[tuple[int, int, int]] = []
+        self._arrivals: list[int] = []
 
     def add(self, slot: int, states: bytes, arrivals: Sequence[Arrival]) -> None:
         for arrival_slot, ue, fragments in arrivals:
             if arrival_slot == slot:  # the rest piled up in an outage, and are no slot's sample
-                self._arrivals.append((len(self._states), ue, fragments))
+                self._arrivals += (len(self._states), ue, fragments)
         self._states.append(states)
 
     def is_full(self) -> bool:

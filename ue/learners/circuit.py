@@ -7,29 +7,25 @@ two rates above 0. It adds one question: whether to send at all.
 import numpy as np
 
 from protocol.arrays import Floats
-from protocol.radio import Radio
-from ue.learners.bid_table import BidTable, Thresholds
+from ue.learners.bid_table import BidTable, Thresholds, as_lists
 
 
 class CircuitBidTable(BidTable):
     """Bids as the plain table does, but only if some rate is worth its whole power."""
 
-    def __init__(self, radio: Radio) -> None:
-        super().__init__(radio)
-        # [UE, state, k]: the queue length from which some bid up to k + 1 is better than silence.
-        self._break_even: list[list[list[float]]] = []
-
     def rewrite(self, thresholds: Thresholds) -> None:
         super().rewrite(thresholds)
         silence = np.zeros(len(self._rates), int)
         lengths = self._within_peak(thresholds(self._radio.entry_costs_w(), silence))
-        self._break_even = np.minimum.accumulate(lengths, axis=2).tolist()
+        # [UE, state, k]: the queue length from which some bid up to k + 1 is better than silence.
+        self._break_even = np.minimum.accumulate(lengths, axis=2)
+        self._break_even_of = as_lists(self._break_even)
 
     def bids(self, ue: int, queue: float, highest_bid: int) -> list[int]:
         plain_bids = super().bids(ue, queue, highest_bid)
         return [
             bid if bid and queue >= break_even[highest_bid - 1] else 0
-            for bid, break_even in zip(plain_bids, self._break_even[ue], strict=True)
+            for bid, break_even in zip(plain_bids, self._break_even_of(ue), strict=True)
         ]
 
     def _least_queues(self) -> Floats:

@@ -100,7 +100,7 @@ class Pds(TableLearner):
     def _values_left(self) -> Floats:
         """[bid, UE, q]: Ṽ(q − r), the value of what is left after sending."""
         values_left: Floats = self._values.take(self._queue_left, axis=1)
-        return values_left.swapaxes(0, 1)
+        return np.ascontiguousarray(values_left.swapaxes(0, 1))
 
     def _after_arrivals(self, costs: Floats) -> Floats:
         """[fragments, UE, q̃]: the [UE, q] costs at q = q̃ + a. Past their end they are linear."""
@@ -113,22 +113,22 @@ class Pds(TableLearner):
         """(22) for bidding: a higher rate pays once the value that it sheds beats its power."""
         extra_power = _single(np.minimum(extra_power_w / self._price_w, _HUGE))  # [state, k]
         values_left = self._values_left()
-        shed = (values_left[lower] - values_left[1:]).swapaxes(0, 1)  # [UE, k, q]
-        pays = shed[:, None, :, :] > extra_power[None, :, :, None]  # [UE, state, k, q]
-        first_paying = pays.argmax(axis=3)  # [UE, state, k], as are the arrays below
+        shed = values_left[lower] - values_left[1:]  # [k, UE, q]
+        pays = shed > extra_power[:, :, None, None]  # [state, k, UE, q]
+        first_paying = pays.argmax(axis=3)  # [state, k, UE], as are the arrays below
 
         # Some rates pay only past the end of Ṽ. There a fragment's value is taken to grow as √q,
         # so that any backlog is bid down at last.
-        shed_at_end = np.maximum(shed[:, None, :, -1].astype(float), _TINY)
-        growth_needed = extra_power / shed_at_end
+        shed_at_end = np.maximum(shed[:, :, -1].astype(float), _TINY)
+        growth_needed = extra_power[:, :, None] / shed_at_end
         past_end = len(self._lengths) * np.square(growth_needed)
         queues = np.where(growth_needed < 1, first_paying, past_end)
 
         # A δ that is too long for Ṽ is learnt to scale: each entry stands for several fragments.
-        scales = np.maximum(self.queue_targets() / self._longest_target, 1.0)[:, None, None]
-        rates = self._rates[1:]
+        scales = np.maximum(self.queue_targets() / self._longest_target, 1.0)  # [UE]
+        rates = self._rates[1:, None]  # [k, 1]
         scaled: Floats = rates + (queues - rates) * scales
-        return scaled
+        return scaled.transpose(2, 0, 1)  # [UE, state, k]
 
     def multipliers(self) -> list[float]:
         return list(self._multipliers.tolist())

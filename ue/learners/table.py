@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from heapq import heappop, heappush
 from math import inf
+from operator import getitem
 from typing import ClassVar
 
 import numpy as np
@@ -64,9 +65,10 @@ class TableLearner(MultiLearner):
             self.credits[ue].add_packet(arrival_slot, fragments)
             self._outdated.add(ue)
         self._outdated.update(self._renewals.take_due(slot))
-        while self._outdated:
-            self._renew_bids(self._outdated.pop(), slot)
-        return bytes([bids[state] for bids, state in zip(self._bids, states, strict=True)])
+        for ue in self._outdated:
+            self._renew_bids(ue, slot)
+        self._outdated.clear()
+        return bytes(map(getitem, self._bids, states))  # each UE's bid in its own state
 
     def update(self, sent: Mapping[int, int]) -> None:
         self._outdated.update(sent)
