@@ -1,13 +1,16 @@
 """Algorithm 2, without I/O: tell the states, gather the bids, schedule the best.
 
 The paper's cell has one sub-band, in which no transmission fails, and it scores a UE by its bid.
+States and bids are indices into the radio's gains and rates, and are held as a byte for each UE.
 """
 
+import math
+import operator
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import msgspec
 import numpy as np
+from msgspec import Struct
 
 from basestation.channels import Channels
 from basestation.policies.base import SlotView
@@ -21,7 +24,7 @@ from protocol.scenario import Samples, Scenario
 from protocol.streams import Draws
 
 
-class Transmission(NamedTuple):
+class Transmission(Struct, frozen=True):
     ue: int
     bid: int  # the granted rate, as an index into `radio.rates`
     state: int
@@ -29,11 +32,11 @@ class Transmission(NamedTuple):
     failed: bool
 
 
-class Decision(NamedTuple):
+class Decision(Struct, frozen=True):
     """A slot that has been scheduled. It has no transmission if it is idle."""
 
-    states: Ints  # [UE]
-    bids: Ints  # [UE]
+    states: bytes
+    bids: bytes
     transmissions: list[Transmission]
 
 
@@ -58,31 +61,28 @@ class Cell:
         self._subbands = setup.cell.subbands
         self._channels = Channels(setup, self.radio, traces)
         self._tie_draws = Draws(setup.seed, "ties")
-        self._peak_bid_by_state = np.array(list(self.radio.top_bids), np.uint8)
 
-        # The open slot, as arrays over the UEs. The policy sees states and bids, read-only.
+        # The open slot. The policy sees the same states and bids, as arrays.
         self._channel = self._channels.in_slot(0)
-        self._states = np.zeros(setup.ues, np.uint8)
-        self._peak_bids = np.zeros(setup.ues, np.uint8)
-        self._bids = np.zeros(setup.ues, np.uint8)
+        self._states, self._bids = bytearray(setup.ues), bytearray(setup.ues)
+        self._no_bids = bytes(setup.ues)
         reports: dict[Report, Floats] = {report: np.zeros(setup.ues) for report in self.reports}
         self.view = SlotView(-1, _read_only(self._states), _read_only(self._bids), reports)
-        self.last_decision = Decision(self._states.copy(), self._bids.copy(), [])
+        self.last_decision = Decision(bytes(self._states), self._no_bids, [])
 
-    def open(self, slot: int) -> Ints:
+    def open(self, slot: int) -> bytes:
         """Lines 2 to 5: every UE's channel state in this slot."""
         self.view.slot = slot
         self._channel = self._channels.in_slot(slot)
         self._states[:] = self._channel.states
-        self._peak_bids = self._peak_bid_by_state.take(self._states)
-        self._bids.fill(0)
+        self._bids[:] = self._no_bids  # a UE that is not heard from bids 0
         for values in self.view.reports.values():
             values.fill(0)
         return self._channel.states
 
-    def take(self, ues: slice, bids: Ints, reports: Sequence[bytes]) -> None:
-        """Lines 6 to 8: note some UEs' bids. A UE that is not heard from bids 0."""
-        if np.count_nonzero(bids > self._peak_bids[ues]):
+    def take(self, ues: slice, bids: bytes, reports: Sequence[bytes]) -> None:
+        """Lines 6 to 8: note some UEs' bids. None may be above what the peak power allows."""
+        if any(map(operator.gt, bids, self._channel.peak_bids[ues])):
             raise PeerError("out_of_range")
         if reports or self.reports:
             self._take_reports(ues, reports)
@@ -90,15 +90,15 @@ class Cell:
 
     def withdraw(self, ues: slice) -> None:
         """Forget the bids of UEs that can no longer be told of a grant."""
-        self._bids[ues] = 0
+        self._bids[ues] = self._no_bids[ues]
 
     def schedule(self) -> Decision:
         """Lines 9 and 10, once in each sub-band."""
         transmissions = []
         try:
             scores = self._scores()
-            for subband in range(self._subbands):
-                (bidders,) = ((self._bids > 0) & (self._channel.subbands == subband)).nonzero()
+            for subband, offered in enumerate(self._channel.offered):
+                bidders = offered[self.view.bids[offered].nonzero()]  # those that bid above 0
                 if len(bidders):
                     winner = self._winner(bidders, scores, subband)
                     if transmission := self._grant(winner, subband):
@@ -106,31 +106,33 @@ class Cell:
             self._tell_policy(transmissions)
         except USER_FAULTS as error:
             raise self._policy_failure(error) from error
-        self.last_decision = Decision(self._channel.states, self._bids.copy(), transmissions)
+        self.last_decision = Decision(self._channel.states, bytes(self._bids), transmissions)
         return self.last_decision
 
     def _winner(self, bidders: Ints, scores: Floats, subband: int) -> int:
         """Line 9: the highest score wins, with ties at random."""
-        offers = scores[bidders]
-        tied = bidders[offers == offers.max()]
-        if not len(tied):  # the maximum is NaN, which equals nothing
+        offers: list[float] = scores[bidders].tolist()
+        if any(map(math.isnan, offers)):
             raise ValueError("a score is not a number")
+        highest = max(offers)
+        tied = [place for place, offer in enumerate(offers) if offer == highest]
         draw = self._tie_draws.uniform(self.view.slot * self._subbands + subband)
-        return int(tied[int(draw * len(tied))])
+        return int(bidders[tied[int(draw * len(tied))]])
 
     def _grant(self, winner: int, subband: int) -> Transmission | None:
         """Line 10: the winner sends at the rate that it bid, unless the policy grants it less."""
-        bid, granted = int(self._bids[winner]), int(self.policy.grant(self.view, winner))
+        bid, granted = self._bids[winner], int(self.policy.grant(self.view, winner))
         if not 0 <= granted <= bid:
             raise ValueError(f"it granted index {granted} on a bid of {bid}")
         if not granted:
             return None
-        state, failed = int(self._states[winner]), bool(self._channel.would_fail[winner])
-        return Transmission(winner, granted, state, subband, failed)
+        failed = bool(self._channel.would_fail[winner])
+        return Transmission(winner, granted, self._states[winner], subband, failed)
 
     def _scores(self) -> Floats:
-        scores = np.asarray(self.policy.scores(self.view), float)
-        if scores.shape != self._bids.shape:
+        """[UE]. Under the paper's policy, `max-rate`, these are the bids."""
+        scores: Floats = np.asarray(self.policy.scores(self.view))
+        if scores.shape != self.view.bids.shape:
             raise ValueError("scores must give one number for each UE")
         return scores
 
@@ -153,7 +155,6 @@ class Cell:
         return RunError(f"the policy {self._policy_name} failed with {blame(error)}")
 
 
-def _read_only(values: Ints) -> Ints:
-    view = values.view()
-    view.flags.writeable = False
-    return view
+def _read_only(values: bytearray) -> Ints:
+    """An array that follows these bytes."""
+    return np.frombuffer(memoryview(values).toreadonly(), np.uint8)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 from numpy.typing import NDArray
 
 from basestation.fading import Gains, make_gains
@@ -25,15 +26,17 @@ def quantize(gains: Floats, radio: Radio) -> NDArray[np.uint8]:
     return states
 
 
-class Channel(NamedTuple):
-    """Arrays over the UEs for one slot, or over [slot, UE] for several."""
+class Channel(Struct, frozen=True):
+    """One slot. The fields that are bytes have a byte for each UE."""
 
     # The state of the UE's best sub-band, as it was measured `feedback_slots` before.
-    states: Ints
-    # That sub-band, which is the one that the UE may win.
-    subbands: Ints
-    # Whether the true gain there, times the margin, is below the gain of that state.
-    would_fail: Bools
+    states: bytes
+    # The highest bid that the peak power allows in that state.
+    peak_bids: bytes
+    # 1 if the true gain in that sub-band, times the margin, is below the gain of that state.
+    would_fail: bytes
+    # For each sub-band, the UEs whose best one it is. A UE may win only that one.
+    offered: list[Ints]
 
 
 class _Period(NamedTuple):
@@ -65,32 +68,46 @@ class Channels:
                     gains = make_gains(model, setup.cell, setup.seed, ids, traces, members)
                     self._periods.append(_Period(range(start, end), ues, gains))
         self._batch_length = max(1, _BATCH_DRAWS // len(only))
-        self._batch_slots = range(self._batch_length)
-        self._batch = self._draw(self._batch_slots)
+        self._batch: dict[int, Channel] = {}
 
     def in_slot(self, slot: int) -> Channel:
-        if slot not in self._batch_slots:
-            self._batch_slots = range(slot, slot + self._batch_length)
-            self._batch = self._draw(self._batch_slots)
-        batch, row = self._batch, slot - self._batch_slots.start
-        return Channel(batch.states[row], batch.subbands[row], batch.would_fail[row])
+        if slot not in self._batch:
+            slots = range(slot, slot + self._batch_length)
+            self._batch = dict(zip(slots, self._draw(slots), strict=True))
+        return self._batch[slot]
 
     def states_until(self, stop: int) -> Ints:
         """[slot, UE]: the states in the slots before `stop`."""
         length = self._batch_length
-        batches = [self._draw(range(start, start + length)) for start in range(0, stop, length)]
-        return np.concatenate([batch.states for batch in batches])[:stop]
+        batches = (self._gains(range(start, start + length)) for start in range(0, stop, length))
+        return np.concatenate([self._states(measured) for measured, _ in batches])[:stop]
 
-    def _draw(self, slots: range) -> Channel:
+    def _draw(self, slots: range) -> list[Channel]:
         measured, true = self._gains(slots)
+        states = self._states(measured)  # [slot, UE], as are the arrays below
+        peak_bids = np.array(list(self._radio.top_bids), np.uint8).take(states)
         subbands = self._best_subbands(measured, slots)
-        states = quantize(measured.max(axis=0), self._radio)
+        would_fail = self._failures(true, states, subbands)
+        offered = self._offered(subbands)
+        return list(map(Channel, _rows(states), _rows(peak_bids), _rows(would_fail), offered))
+
+    def _offered(self, subbands: Ints) -> list[list[Ints]]:
+        """[slot][sub-band]: the UEs that have it as their entry in the [slot, UE] `subbands`."""
+        if self._cell.subbands == 1:
+            return [[np.arange(self._ues)]] * len(subbands)
+        bands = range(self._cell.subbands)
+        return [[np.flatnonzero(best == band) for band in bands] for best in subbands]
+
+    def _states(self, measured: Floats) -> Ints:
+        return quantize(measured.max(axis=0), self._radio)
+
+    def _failures(self, true: Floats, states: Ints, subbands: Ints) -> Bools:
         if not self._cell.has_errors:
-            return Channel(states, subbands, np.zeros(states.shape, bool))
+            return np.zeros(states.shape, bool)
         true_in_subband = np.take_along_axis(true, subbands[np.newaxis], axis=0)[0]
-        received = true_in_subband * 10 ** (self._cell.margin_db / 10)
-        needed = np.take(self._radio.gains, states) * _ROUNDING
-        return Channel(states, subbands, received < needed)
+        received: Floats = true_in_subband * 10 ** (self._cell.margin_db / 10)
+        needed: Floats = np.take(self._radio.gains, states) * _ROUNDING
+        return received < needed
 
     def _gains(self, slots: range) -> tuple[Floats, Floats]:
         """[sub-band, slot, UE]: the gains `feedback_slots` before these slots, and in them."""
@@ -116,3 +133,9 @@ class Channels:
         in_turn = np.add.outer(np.array(slots), np.arange(self._ues)) % self._cell.subbands
         subbands: Ints = np.where(are_alike, in_turn, gains.argmax(axis=0))
         return subbands
+
+
+def _rows(values: Ints | Bools) -> list[bytes]:
+    """The rows of [slot, UE] values, with a byte for each value."""
+    whole, ues = values.astype(np.uint8).tobytes(), values.shape[1]
+    return [whole[start : start + ues] for start in range(0, len(whole), ues)]

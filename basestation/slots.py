@@ -1,7 +1,5 @@
 """Drives the cell through its slots: asks the peers, takes their bids, and hands out grants."""
 
-import numpy as np
-
 from basestation.cell import Cell
 from basestation.clocks import Clock
 from basestation.gateway import Gateway
@@ -37,7 +35,7 @@ class SlotLoop:
         self._clock.note_opening(self.slot, now)
         if self._gateway:
             self._send_answers(self._gateway)
-        self._states = self._cell.open(self.slot).tobytes()
+        self._states = self._cell.open(self.slot)
         self.is_open, self.opened_at = True, now
         for peer in self._registry.live.values():
             self.ask(peer, now)
@@ -57,7 +55,7 @@ class SlotLoop:
             raise PeerError("stale" if slot <= peer.answered_slot else "out_of_range")
         bids = peer.bids.unpack(packed)
         if slot == self.slot and peer in self.awaited:
-            self._cell.take(peer.ues, np.frombuffer(bids, np.uint8), reports)
+            self._cell.take(peer.ues, bids, reports)
             self.awaited.remove(peer)
         else:
             self._clock.note_late_bids(len(bids))

@@ -36,7 +36,7 @@ def take_snapshot(station: Station, now: float) -> Snapshot:
             id=ue,
             group=numbered[starts.searchsorted(ue, "right") - 1][1].name or "",
             attached=station.registry.is_attached(ue) or ue in statistics.reported.outcomes,
-            state=int(cell.last_decision.states[ue]),
+            state=cell.last_decision.states[ue],
             bid=cell.radio.rates[cell.last_decision.bids[ue]],
             queue=int(statistics.reported.fragments_queued[ue]),
             delay_ms=_known(delays_ms[ue]),

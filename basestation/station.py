@@ -149,11 +149,12 @@ class Station:
             if not slots.is_open and now >= clock.opens_at(slots.slot):
                 slots.open(now)
             next_at = clock.closes_at(slots.slot) if slots.is_open else clock.opens_at(slots.slot)
-            self.deadline = min(self.deadline, next_at)
+            if next_at < self.deadline:
+                self.deadline = next_at
 
     def _next_phase(self, now: float) -> Phase:
         """The first case that holds decides. A peer is a UE process, and is live unless lost."""
-        slots, live_peers = self._slots, self.registry.live.values()
+        slots, live_peers = self._slots, self.registry.live
         match self.phase:
             case "joining" | "running" | "paused" if self.failure is not None:
                 return "stopping"
@@ -167,7 +168,7 @@ class Station:
                 return "paused"
             case "paused" if live_peers:
                 return "running"
-            case "stopping" if not any(peer.unreported for peer in live_peers):
+            case "stopping" if not any(peer.unreported for peer in live_peers.values()):
                 return "done"
         return self.phase
 

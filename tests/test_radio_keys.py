@@ -35,7 +35,7 @@ def test_failures_follow_the_joint_law_of_the_old_and_the_true_gain(doppler_hz, 
         {"cell": cell, "group": [{"count": 40, "channel": {"doppler_hz": doppler_hz}}]}
     ).scenario
     channels = Channels(setup, Radio(setup.cell), {})
-    failed = [channels.in_slot(slot).would_fail for slot in range(8_000)]
+    failed = [list(channels.in_slot(slot).would_fail) for slot in range(8_000)]
 
     # Given the old gain x, the true one is noncentral χ² with two degrees of freedom.
     rho = special.j0(2 * np.pi * doppler_hz * 4e-3) ** 2

@@ -45,7 +45,7 @@ class Policy(Seeded, ABC):
 
     def grant(self, view: SlotView, winner: int) -> int:
         """The winner's rate, as an index no higher than its bid. 0 leaves the slot idle."""
-        return int(view.bids[winner])
+        return int(view.bids.item(winner))
 
     def granted(self, view: SlotView, winner: int | None, sent: int) -> None:
         """Told of each transmission, with 0 fragments if it failed. None is an idle slot."""

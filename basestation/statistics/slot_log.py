@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from basestation.cell import Decision
+from basestation.cell import Decision, Transmission
 from protocol.arrays import Bools, Ints
 
 # The log should be emptied when it holds this many bids.
@@ -32,29 +32,29 @@ class SlotRows(NamedTuple):
         return self.where(np.diff(self.slot, prepend=-1) > 0)
 
 
-_IDLE = [(-1, 0, 0, 0, False)]
+_IDLE = [Transmission(ue=-1, bid=0, state=0, subband=0, failed=False)]
 
 
 class SlotLog:
     def __init__(self, ues: int) -> None:
-        self._most_slots = _MOST_BIDS // ues
+        self._ues = ues
         self._numbers: list[int] = []  # row after row
-        self._bids: list[Ints] = []
+        self._bids = bytearray()  # slot after slot
 
-    def __len__(self) -> int:
-        return len(self._bids)
+    def is_empty(self) -> bool:
+        return not self._bids
 
     def is_full(self) -> bool:
-        return len(self._bids) > self._most_slots
+        return len(self._bids) > _MOST_BIDS
 
     def add(self, slot: int, decision: Decision, latency_ns: int) -> None:
-        for winner, bid, state, subband, failed in decision.transmissions or _IDLE:
-            self._numbers += (slot, winner, bid, state, subband, failed, latency_ns)
-        self._bids.append(decision.bids)
+        for row in decision.transmissions or _IDLE:
+            self._numbers += (slot, row.ue, row.bid, row.state, row.subband, row.failed, latency_ns)
+        self._bids += decision.bids
 
     def take(self) -> tuple[SlotRows, Ints]:
         """The rows and the [slot, UE] bids, of which the log keeps nothing."""
         columns = np.array(self._numbers, np.int64).reshape(-1, len(SlotRows._fields)).T
-        bids = np.array(self._bids)
-        self._numbers, self._bids = [], []
+        bids = np.frombuffer(self._bids, np.uint8).reshape(-1, self._ues)
+        self._numbers, self._bids = [], bytearray()
         return SlotRows(*columns), bids

@@ -44,7 +44,7 @@ class Statistics:
             self.accumulate()
 
     def accumulate(self) -> None:
-        if len(self._log):
+        if not self._log.is_empty():
             rows, bids = self._log.take()
             self.measured.add(rows, bids)
             self.inferred.add(rows, bids)

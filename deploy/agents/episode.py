@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, SupportsInt
 
-import numpy as np
 from msgspec.structs import replace
 
 from basestation import Policy, SlotView
@@ -82,7 +81,7 @@ class Episode:
         assert isinstance(message, tuple)
         (peer,) = self.station.registry.live.values()
         _, packed, reports = message
-        cell.take(peer.ues, np.frombuffer(peer.bids.unpack(packed), np.uint8), reports)
+        cell.take(peer.ues, peer.bids.unpack(packed), reports)
         return cell.view
 
     def bid(self, actions: Mapping[int, SupportsInt]) -> None:
@@ -98,11 +97,11 @@ class Episode:
         cell = self.station.cell
         self._exchange()
         return {
-            ue: (
-                float(cell.radio.power_w[state, bid]),
-                0 if failed else cell.radio.rates[bid],
+            each.ue: (
+                float(cell.radio.power_w[each.state, each.bid]),
+                0 if each.failed else cell.radio.rates[each.bid],
             )
-            for ue, bid, state, _, failed in cell.last_decision.transmissions
+            for each in cell.last_decision.transmissions
         }
 
     def summary(self) -> Summary:

@@ -12,7 +12,7 @@ from tests.rig import job_for
 def states_of(group, slots):
     job = job_for({"group": [group]})
     channels = Channels(job.scenario, Radio(job.scenario.cell), job.traces)
-    return np.array([channels.in_slot(slot).states for slot in range(slots)])
+    return np.array([list(channels.in_slot(slot).states) for slot in range(slots)])
 
 
 def test_the_quantizer_sees_the_exponential_law():

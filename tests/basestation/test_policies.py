@@ -95,7 +95,7 @@ def test_ties_fall_uniformly_and_independently():
     cell, winners = strong_cell(6), []
     for slot in range(20_000):
         cell.open(slot)
-        cell.take(slice(0, 6), np.array([5, 4, 5, 5, 0, 5]), ())
+        cell.take(slice(0, 6), bytes([5, 4, 5, 5, 0, 5]), ())
         winners.append(cell.schedule().transmissions[0].ue)
     pairs = np.bincount(np.array(winners[::2]) * 6 + winners[1::2], minlength=36)
     tied = [first * 6 + second for first in (0, 2, 3, 5) for second in (0, 2, 3, 5)]
@@ -113,7 +113,7 @@ def test_the_winner_has_the_highest_score_among_those_that_bid(ues):
     cell = strong_cell(len(ues))
     cell.policy.scores = lambda _: scores
     cell.open(0)
-    cell.take(slice(0, len(ues)), np.array(bids), ())
+    cell.take(slice(0, len(ues)), bytes(bids), ())
     won = [(sent.bid > 0, scores[sent.ue]) for sent in cell.schedule().transmissions]
     assert won == sorted((True, score) for bid, score in ues if bid)[-1:]
 
@@ -130,7 +130,7 @@ def test_scores_that_rank_nothing_are_blamed_on_the_policy(scores, message):
     cell = strong_cell(2)
     cell.policy.scores = lambda _: scores
     cell.open(0)
-    cell.take(slice(0, 2), np.array([3, 3]), ())
+    cell.take(slice(0, 2), bytes([3, 3]), ())
     with pytest.raises(RunError, match=f"the policy max-rate failed .*{message}"):
         cell.schedule()
 
@@ -147,4 +147,4 @@ def test_just_the_bids_beyond_the_peak_power_are_refused(bids):
     cell = Cell(job_for({"group": [{"count": 4, "channel": {"mean_db": -99}}]}).scenario, {})
     cell.open(0)
     with pytest.raises(PeerError) if max(bids) > 2 else contextlib.nullcontext():
-        cell.take(slice(0, len(bids)), np.array(bids), ())
+        cell.take(slice(0, len(bids)), bytes(bids), ())
