@@ -40,8 +40,8 @@ def emulate(slotbid, command, *words, **options):
 
 
 def tolerance_ms(summary):
-    """The promised 3 ms holds on a host that keeps up, and the summary says how far it did not."""
-    return 3 + summary["paced"]["lag_p99_ms"] / 2
+    """As docs/emulation.md promises it, for a lag of up to 25 ms. A longer lag earns no more."""
+    return 3 + min(summary["paced"]["lag_p99_ms"], 25) / 2
 
 
 def test_datagrams_arrive_whole_in_order_and_as_late_as_the_summary_says(slotbid):

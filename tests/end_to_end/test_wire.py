@@ -49,12 +49,12 @@ def test_reported_bytes_agree_with_a_relays_count(slotbid, count, curve):
     assert {key: wire[key] for key in relay.counts} == pytest.approx(relay.counts, rel=0.002)
 
 
-def test_slot_messages_and_telemetry_stay_small():
+def test_a_bid_takes_nine_bytes_alone_and_under_half_a_byte_among_a_hundred():
     alone = api.run(ues=1, slots=70_000)  # past slot 65,535 a slot's number takes 5 bytes
-    crowd = api.run(ues=100, slots=20_000)
-    for direction in ("uplink", "downlink"):
-        assert layers(alone, direction)["zmtp_bytes"] <= 12
-        assert layers(crowd, direction)["zmtp_bytes"] <= 0.6
+    crowd = api.run(ues=100, slots=70_000)
+    for direction, alone_bytes in (("uplink", 9), ("downlink", 10)):
+        assert round(layers(alone, direction)["zmtp_bytes"]) == alone_bytes
+        assert layers(crowd, direction)["zmtp_bytes"] < 0.5
     for summary in (alone, crowd):
         up, down = layers(summary, "uplink"), layers(summary, "downlink")
         assert up["telemetry_bytes"] <= 0.1 * (up["zmtp_bytes"] + down["zmtp_bytes"])

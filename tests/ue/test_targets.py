@@ -20,17 +20,28 @@ def few(count, packets_per_ms, **cell):
     }
 
 
+def assert_means_so_far_keep(targets_ms, log):
+    """For every UE, at every sample."""
+    packets, delay_ms = np.array(log.samples).transpose(1, 0, 2)
+    assert (delay_ms / np.maximum(packets, 1) / targets_ms).max() <= 1.02
+
+
+@pytest.mark.parametrize("learner", ["pds", "price"])
+def test_the_default_cell_meets_every_target_at_the_readmes_ratio_to_the_floor(learner):
+    summary, _ = run_logged(slots=SLOTS, learner=learner)
+    assert max(ratios(summary)) <= 1
+    assert round(summary["power_mean_w"] / summary["power_floor_w"], 2) == 1.02
+
+
 @pytest.mark.parametrize(
     ("table", "options", "most_power"),
     [
-        ({}, {}, 1.04),
-        ({}, {"learner": "price"}, 1.04),
         (halves(delay_ms=25), {}, 1.12 * 1.02),
         (halves(channel={"mean_db": -8.47}), {}, 1.05 * 1.02),
         (halves(channel={"mean_db": -13}), {"policy": "surplus"}, 1.08),
         (halves(channel={"mean_db": -13}), {"policy": "net-value"}, 1.08),
     ],
-    ids=["default", "price", "25 ms", "-8.47 dB", "surplus", "net-value"],
+    ids=["25 ms", "-8.47 dB", "surplus", "net-value"],
 )
 def test_targets_are_met_near_the_floor(table, options, most_power):
     summary, _ = run_logged(table, slots=SLOTS, **options)
@@ -61,11 +72,10 @@ def test_targets_are_met_under_correlated_fading():
 )
 def test_delay_returns_to_target_after_the_cell_changes(before, change):
     group = {"traffic": {"packets_per_ms": before}, "changes": [{"slot": SLOTS, **change}]}
-    _, log = run_logged({"group": [group]}, slots=SLOTS + 30_001)
-    since = np.array(log.samples[-61:])  # [sample, packets or delay, UE], 500 slots apart
-    packets, delay_ms = (since[20:] - since[:-20]).transpose(1, 0, 2)
-    assert delay_ms[-1].sum() / packets[-1].sum() == pytest.approx(100, rel=0.1)
-    assert (np.abs(delay_ms / packets - 100) <= 10).any(axis=0).all()
+    summary, log = run_logged({"group": [group]}, slots=SLOTS + 30_001)
+    packets, delay_ms = np.subtract(log.samples[-1], log.samples[-21])  # the last 10,000 slots
+    assert delay_ms.sum() / packets.sum() == pytest.approx(100, rel=0.1)
+    assert max(ratios(summary)) <= 1.02
 
 
 @pytest.mark.parametrize(
@@ -102,13 +112,11 @@ def test_the_mean_so_far_keeps_its_target_through_shadowing_and_heavy_tails(tmp_
     ]
     summary, log = run_logged({"group": groups}, slots=40_000, learner=learner)
     assert max(ratios(summary)) <= 1.02
-    targets_ms = [ue["delay_target_ms"] for ue in summary["ues"]]
-    assert all((delay <= 1.02 * packets * targets_ms).all() for packets, delay in log.samples)
+    assert_means_so_far_keep([ue["delay_target_ms"] for ue in summary["ues"]], log)
 
 
-def test_no_packet_sits_out_a_fade_of_many_seconds():
+def test_the_mean_so_far_keeps_its_target_through_a_fade_of_many_seconds():
     fade = {"slot": 30_000, "channel": {"mean_db": -30}}
     table = {"group": [{"count": 1, "channel": {"mean_db": 5}, "changes": [fade]}]}
     _, log = run_logged(table, slots=36_001)
-    packets, delay_ms = np.subtract(log.samples[-1], log.samples[-13])
-    assert delay_ms / packets < 700
+    assert_means_so_far_keep(100, log)

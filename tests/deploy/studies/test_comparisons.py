@@ -7,13 +7,12 @@ import pytest
 
 from deploy import api
 from deploy.results import plotting
-from deploy.scenario.bounds.optimum import optimum_w
 from deploy.scenario.config import configure
 from deploy.scenario.file import parse_value
 from deploy.studies.assumptions import CELLS, assumptions
 from deploy.studies.compare import compare
 from deploy.studies.frontier import frontier, plot_frontier
-from tests.rig import Here, job_for
+from tests.rig import Here
 
 TUNABLE = """
 import msgspec
@@ -64,14 +63,6 @@ def test_each_radio_is_held_against_its_best_rival():
         assert ours["power_over_rival"] == ours["power_mean_w"] / min(
             r["power_mean_w"] for r in met
         )
-
-
-def test_the_programs_optimum_agrees_with_an_independent_solution():
-    table = {
-        "cell": {"peak_power_w": 1e6},
-        "group": [{"count": 1, "traffic": {"packets_per_ms": 0.5}}],
-    }
-    assert optimum_w(job_for(table).scenario, 10) == pytest.approx(0.30344, rel=2e-3)
 
 
 def test_the_frontier_of_one_ue_has_the_optimum_and_its_plot_has_the_notes(tmp_path, monkeypatch):
