@@ -74,7 +74,7 @@ class Attachment:
         self._registry.disconnect(peer)
         self._slots.drop(peer)
         self._statistics.note_silence(peer.ues)
-        if not self._is_ending or peer.unreported:
+        if not self._is_ending or peer.finals_owed:
             self._events.add("lost", f"{peer.name} is lost: {cause}", now)
 
     def lose_the_silent(self, stalled_s: float, now: float) -> None:
@@ -98,6 +98,6 @@ class Attachment:
             self._send_stop(peer, now)
 
     def _send_stop(self, peer: Peer, now: float) -> None:
-        peer.unreported, peer.asked_at = set(peer.ids), now
+        peer.finals_owed, peer.asked_at = set(peer.ids), now
         stop = m.Stop(slots=self._slots.slot, last_grant=peer.last_grant)
         self._outbox.add_control(peer.route, stop)

@@ -26,7 +26,7 @@ from protocol.streams import Draws
 
 class Transmission(Struct, frozen=True):
     ue: int
-    bid: int  # the granted rate, as an index into `radio.rates`
+    granted: int  # the bid, or a lower one
     state: int
     subband: int
     failed: bool
@@ -97,11 +97,11 @@ class Cell:
         transmissions = []
         try:
             scores = self._scores()
-            for subband, offered in enumerate(self._channel.offered):
-                bidders = offered[self.view.bids[offered].nonzero()]  # those that bid above 0
+            for subband, ues in enumerate(self._channel.eligible):
+                bidders = ues[self.view.bids[ues].nonzero()]  # those that bid above 0
                 if len(bidders):
                     winner = self._winner(bidders, scores, subband)
-                    if transmission := self._grant(winner, subband):
+                    if transmission := self._transmission(winner, subband):
                         transmissions.append(transmission)
             self._tell_policy(transmissions)
         except USER_FAULTS as error:
@@ -119,8 +119,11 @@ class Cell:
         draw = self._tie_draws.uniform(self.view.slot * self._subbands + subband)
         return int(bidders[tied[int(draw * len(tied))]])
 
-    def _grant(self, winner: int, subband: int) -> Transmission | None:
-        """Line 10: the winner sends at the rate that it bid, unless the policy grants it less."""
+    def _transmission(self, winner: int, subband: int) -> Transmission | None:
+        """Line 10: the winner sends at the rate that it bid, unless the policy grants it less.
+
+        A grant of 0 leaves the sub-band idle.
+        """
         bid, granted = self._bids[winner], int(self.policy.grant(self.view, winner))
         if not 0 <= granted <= bid:
             raise ValueError(f"it granted index {granted} on a bid of {bid}")
@@ -138,7 +141,7 @@ class Cell:
 
     def _tell_policy(self, transmissions: list[Transmission]) -> None:
         for transmission in transmissions:
-            sent = 0 if transmission.failed else self.radio.rates[transmission.bid]
+            sent = 0 if transmission.failed else self.radio.rates[transmission.granted]
             self.policy.granted(self.view, transmission.ue, sent)
         if not transmissions:
             self.policy.granted(self.view, None, 0)

@@ -1,4 +1,4 @@
-"""What each UE is told of its channel, which sub-band it is offered, and what gets through."""
+"""What each UE is told of its channel, which sub-band it may win, and what gets through."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -33,10 +33,10 @@ class Channel(Struct, frozen=True):
     states: bytes
     # The highest bid that the peak power allows in that state.
     peak_bids: bytes
-    # 1 if the true gain in that sub-band, times the margin, is below the gain of that state.
+    # 1 if the present gain, raised by `cell.margin_db` of extra power, is below that state's.
     would_fail: bytes
     # For each sub-band, the UEs whose best one it is. A UE may win only that one.
-    offered: list[Ints]
+    eligible: list[Ints]
 
 
 class _Period(NamedTuple):
@@ -88,10 +88,10 @@ class Channels:
         peak_bids = np.array(list(self._radio.top_bids), np.uint8).take(states)
         subbands = self._best_subbands(measured, slots)
         would_fail = self._failures(true, states, subbands)
-        offered = self._offered(subbands)
-        return list(map(Channel, _rows(states), _rows(peak_bids), _rows(would_fail), offered))
+        eligible = self._eligible(subbands)
+        return list(map(Channel, _rows(states), _rows(peak_bids), _rows(would_fail), eligible))
 
-    def _offered(self, subbands: Ints) -> list[list[Ints]]:
+    def _eligible(self, subbands: Ints) -> list[list[Ints]]:
         """[slot][sub-band]: the UEs that have it as their entry in the [slot, UE] `subbands`."""
         if self._cell.subbands == 1:
             return [[np.arange(self._ues)]] * len(subbands)

@@ -26,7 +26,7 @@ class Peer:
     asked_at: float | None = None
     # The period of its latest sample, and the UEs whose final report is missing.
     sampled_period: int = 0
-    unreported: set[int] = field(default_factory=set)
+    finals_owed: set[int] = field(default_factory=set)
 
     @property
     def ids(self) -> range:

@@ -73,7 +73,7 @@ class SlotLoop:
         decision = self._cell.schedule()
         for transmission in decision.transmissions:
             if not transmission.failed:
-                self._grant(transmission.ue, transmission.bid)
+                self._grant(transmission.ue, transmission.granted)
         self._statistics.add_slot(self.slot, decision, now - self.opened_at)
         self.slot += 1
 

@@ -1,12 +1,14 @@
 """The base station's side of the protocol, without I/O: frames and the time in, frames out.
 
-A run goes through these phases. `Station._next_phase` has every transition.
+`Station._next_phase` has every transition between the phases of a run:
 
-    joining ──► running ──► stopping ──► done
-       │         │   ▲       ▲    ▲
-       │         ▼   │       │    │
-       │         paused ─────┘    │
-       └──────────────────────────┘
+    joining   until every UE id is held by a process
+    running   until its last slot has ended. `stop` makes the open slot the last
+    paused    in place of running, while every process is lost
+    stopping  until each process has sent its final report, or has been silent and is lost
+    done
+
+A failure leads to stopping at once: a policy's error, a UE's abort, or the join timeout.
 """
 
 import math
@@ -50,7 +52,7 @@ class Observer(Protocol):
 class Station:
     """Its owner sends what is in `outbox`, passes on what arrives, and ticks at `deadline`.
 
-    Each public method notes what has happened, and then calls `_advance`. No other method does.
+    Only the public methods call `_advance`, as their last step. So it never runs inside itself.
     """
 
     def __init__(
@@ -105,20 +107,21 @@ class Station:
         peer = self.registry.live.get(route)
         try:
             message = decode_uplink(frame)
-            if not (peer and isinstance(message, tuple)):
-                self._on_control(route, peer, message, len(frame), now)
-            else:
+            if peer and isinstance(message, tuple):
                 self.meter.up.slot.add(len(frame), self.meter.sealing)
                 self._slots.take(peer, message, now)
-                if self._slots.awaited:
-                    return  # nothing can happen before the other bids, or a tick
+                may_advance = not self._slots.awaited  # only the slot's last bid can end it
+            else:
+                self._on_control(route, peer, message, len(frame), now)
+                may_advance = True
         except VersionError as error:
             self.dropped[error.kind] += 1
             self._attachment.refuse(route, _other_version(error.version), now)
         except PeerError as error:
             self.dropped[error.kind] += 1
         else:
-            self._advance(now)
+            if may_advance:
+                self._advance(now)
 
     def tick(self, now: float) -> None:
         if now >= self._heartbeat_at:
@@ -168,7 +171,7 @@ class Station:
                 return "paused"
             case "paused" if live_peers:
                 return "running"
-            case "stopping" if not any(peer.unreported for peer in live_peers.values()):
+            case "stopping" if not any(peer.finals_owed for peer in live_peers.values()):
                 return "done"
         return self.phase
 
@@ -187,7 +190,8 @@ class Station:
                 self._slots.abandon()
                 self._attachment.stop_all(now)
             case "done":
-                self.statistics.note_death(np.flatnonzero(~self.statistics.reported.is_final))
+                without_final_report = np.flatnonzero(~self.statistics.reported.is_final)
+                self.statistics.note_death(without_final_report)
                 self.events.add("ended", f"the run ended after {self._slots.slot} slots", now)
 
     def _last_slot_has_ended(self, now: float) -> bool:
@@ -289,11 +293,11 @@ class Station:
     def _on_final(self, peer: Peer, final: m.Final, now: float) -> None:
         first = peer.ues.start + final.offset
         ids = set(range(first, first + len(final.ues)))
-        if not ids or not ids <= peer.unreported:
+        if not ids or not ids <= peer.finals_owed:
             raise PeerError("unexpected")
         self.statistics.reported.add_final(first, final.ues)
-        peer.unreported -= ids
-        peer.asked_at = now if peer.unreported else None
+        peer.finals_owed -= ids
+        peer.asked_at = now if peer.finals_owed else None
 
     def _on_live_traffic(self, peer: Peer, message: m.Packet | m.Arrived, size: int) -> None:
         ue = peer.ues.start + message.ue

@@ -16,7 +16,7 @@ class SlotRows(NamedTuple):
 
     slot: Ints
     winner: Ints
-    bid: Ints
+    bid: Ints  # as it was granted
     state: Ints
     subband: Ints
     failed: Ints
@@ -32,7 +32,7 @@ class SlotRows(NamedTuple):
         return self.where(np.diff(self.slot, prepend=-1) > 0)
 
 
-_IDLE = [Transmission(ue=-1, bid=0, state=0, subband=0, failed=False)]
+_IDLE = [Transmission(ue=-1, granted=0, state=0, subband=0, failed=False)]
 
 
 class SlotLog:
@@ -48,8 +48,9 @@ class SlotLog:
         return len(self._bids) > _MOST_BIDS
 
     def add(self, slot: int, decision: Decision, latency_ns: int) -> None:
-        for row in decision.transmissions or _IDLE:
-            self._numbers += (slot, row.ue, row.bid, row.state, row.subband, row.failed, latency_ns)
+        for each in decision.transmissions or _IDLE:
+            row = (slot, each.ue, each.granted, each.state, each.subband, each.failed, latency_ns)
+            self._numbers += row
         self._bids += decision.bids
 
     def take(self) -> tuple[SlotRows, Ints]:

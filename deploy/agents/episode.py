@@ -98,8 +98,8 @@ class Episode:
         self._exchange()
         return {
             each.ue: (
-                float(cell.radio.power_w[each.state, each.bid]),
-                0 if each.failed else cell.radio.rates[each.bid],
+                float(cell.radio.power_w[each.state, each.granted]),
+                0 if each.failed else cell.radio.rates[each.granted],
             )
             for each in cell.last_decision.transmissions
         }

@@ -114,7 +114,7 @@ def test_the_winner_has_the_highest_score_among_those_that_bid(ues):
     cell.policy.scores = lambda _: scores
     cell.open(0)
     cell.take(slice(0, len(ues)), bytes(bids), ())
-    won = [(sent.bid > 0, scores[sent.ue]) for sent in cell.schedule().transmissions]
+    won = [(sent.granted > 0, scores[sent.ue]) for sent in cell.schedule().transmissions]
     assert won == sorted((True, score) for bid, score in ues if bid)[-1:]
 
 

@@ -4,25 +4,29 @@ With a target of D slots, each packet that arrives earns D slots of delay, and e
 waits spends one in every slot. The credit B is what has been earned, less what has been spent. So
 the mean delay is within the target exactly when B ≥ 0.
 
-The credit acts in two ways. At once, `urgency` raises what a fragment is worth as the credit runs
-out. Once in a block of slots, `update_multiplier` moves the Lagrange multiplier, as (24) does.
-The paper has only (24). The numbers below come from a short search, and need not be exact.
+The credit acts in two ways. At once, `urgency` raises a fragment's worth, which is the most power
+that the UE will spend on sending one, as the credit runs out. Once in a block of slots,
+`update_multiplier` moves the Lagrange multiplier. The paper has only the latter, as (24).
+
+Counts of packets are measured in *backlogs*. One backlog, m, is about 1 + ā·D packets, and more
+if they come in bursts. By Little's law (3), about so many wait when the delay is at its target.
+The numbers below come from a short search, and need not be exact.
 """
 
 from math import exp, sqrt
 
 from ue.learners.base import Ue
 
-# The estimates average over this many times a target's packets, so that no one burst sets them.
-_MEMORY_TARGETS = 200
+# The estimates average over this many backlogs of packets, so that no one burst sets them.
+_MEMORY_BACKLOGS = 200
 
-# A fragment's worth has doubled when the slack is down to this many targets, well before it ends.
+# A fragment's worth has doubled when the slack is down to this many times D, well before it ends.
 _URGENT_SLACK_TARGETS = 1.5
-# The urgency with no credit left. It passes every threshold, and its fifth power is still finite.
+# The urgency with no credit left. It passes every threshold, and stays finite in the look-up.
 _MOST_URGENT = 1e30
 
-# The reserve is this many times a target's packets, so that a burst or a fade causes no urgency.
-_RESERVE_TARGETS = 16
+# The reserve is what this many backlogs earn, so that a burst or a fade causes no urgency.
+_RESERVE_BACKLOGS = 16
 # It grows by this share of all packets, since a longer run meets a longer fade.
 _RESERVE_SHARE = 0.005
 # With no credit, each packet is to save this share of the target, so that the reserve builds up.
@@ -32,18 +36,18 @@ _SAVING_SHARE = 0.4
 _FIRST_STEP = 0.7
 # It falls with this power, which is between the ½ and the 1 that (19) and (20) allow.
 _STEP_DECAY = 2 / 3
-# It stops falling here, so that the multiplier can follow a cell that changes.
+# Against (19), it stops falling here, so that the multiplier can follow a cell that changes.
 _LEAST_STEP = 0.002
 # The most that the multiplier's logarithm moves at once, so that one odd block cannot upset it.
 _LARGEST_MOVE = 0.5
-# The multiplier stays within this factor of its start. That is the projection Γ of (24).
+# The multiplier stays within this factor of its start. That takes the place of Γ in (24).
 _MULTIPLIER_RANGE = 1e6
 
 
 class Credit:
     """One UE's credit, the urgency that follows from it, and the multiplier that it steers.
 
-    `multiplier` is λ·δ for the learner `pds`, and θ for `price`. `step_factor` scales its steps.
+    The learner says what `multiplier` stands for, and scales its steps by `step_factor`.
     """
 
     def __init__(self, ue: Ue, multiplier: float, step_factor: float) -> None:
@@ -55,17 +59,16 @@ class Credit:
         # The packets so far, each with a weight of exp(−age/D), as of the last arrival.
         self._recent_packets = 0.0
         self._last_arrival_slot = 0
-        # "A target's packets": the mean of that count, which is about 1 + ā·D, and more in bursts.
-        # By Little's law (3), about so many packets wait when the delay is at its target.
-        self._packets_per_target = 1.0
+        # m: the mean of that count over the arrivals.
+        self._backlog_packets = 1.0
         self._fragments_per_packet = 1.0
         self._packets_at_update = 0
-        self._credit_targets_at_update = 0.0
+        self._credit_packets_at_update = 0.0
 
     @property
     def queue_target(self) -> float:
-        """δ of (11) and (24), in fragments."""
-        return self._packets_per_target * self._fragments_per_packet
+        """δ: a backlog in fragments. It scales the learner's table, and is itself not enforced."""
+        return self._backlog_packets * self._fragments_per_packet
 
     def add_packet(self, slot: int, fragments: int) -> None:
         """A packet has arrived. It earns credit, and is a sample for the two estimates."""
@@ -73,14 +76,14 @@ class Credit:
         fading = exp((self._last_arrival_slot - slot) / self._target_slots)
         self._recent_packets = self._recent_packets * fading + 1
         self._last_arrival_slot = slot
-        memory = min(_MEMORY_TARGETS * self._packets_per_target, self._packets)
-        self._packets_per_target += (self._recent_packets - self._packets_per_target) / memory
+        memory = min(_MEMORY_BACKLOGS * self._backlog_packets, self._packets)
+        self._backlog_packets += (self._recent_packets - self._backlog_packets) / memory
         self._fragments_per_packet += (fragments - self._fragments_per_packet) / memory
 
     def slack_slots(self, slot: int) -> float:
         """How long all the packets that now wait may go on waiting before the credit is spent."""
         earned_slots = self._target_slots * self._packets
-        spent_slots = self._queue.delay_slots(slot + 1)
+        spent_slots = self._queue.delay_slots(slot + 1)  # to this slot's end, by every packet
         return (earned_slots - spent_slots) / len(self._queue.packets)
 
     def urgency(self, slack_slots: float) -> float:
@@ -91,30 +94,37 @@ class Credit:
         return 1 + tightness * sqrt(tightness)
 
     def update_multiplier(self, slot: int) -> None:
-        """(24) for all the slots since the last update, on the multiplier's logarithm."""
-        # B/D: the credit, counted in whole targets. Each packet earns one.
-        credit_targets = self._packets - self._queue.delay_slots(slot + 1) / self._target_slots
-        # The fall in credit is (24)'s error Q − δ, in packets, summed over those slots and over D.
-        overspent = self._credit_targets_at_update - credit_targets
+        """(24) for all the slots since the last update, with two changes:
+
+            log multiplier += e(n) · (overspent + to_save)
+
+        It moves the logarithm, so that one step size suits any radio. And `to_save` builds up a
+        reserve of credit, where (24) would settle with none.
+        """
+        # B/D: the credit, counted in the packets that earn so much.
+        credit_packets = self._packets - self._queue.delay_slots(slot + 1) / self._target_slots
+        # Its fall is Σ(Q − a·D)/D over those slots, with Q packets waiting and a arriving.
+        # That is the error Q − δ of (24) divided by D, with the true arrivals in place of ā.
+        overspent = self._credit_packets_at_update - credit_packets
         new_packets = self._packets - self._packets_at_update
-        to_save = _SAVING_SHARE * new_packets * self._reserve_shortfall(credit_targets)
-        self._credit_targets_at_update, self._packets_at_update = credit_targets, self._packets
+        to_save = _SAVING_SHARE * new_packets * self._reserve_shortfall(credit_packets)
+        self._credit_packets_at_update, self._packets_at_update = credit_packets, self._packets
 
         move = _clip(self._step_size() * (overspent + to_save), -_LARGEST_MOVE, _LARGEST_MOVE)
         moved = self.multiplier * exp(move)
         self.multiplier = _clip(moved, self._lowest_multiplier, self._highest_multiplier)
 
-    def _reserve_shortfall(self, credit_targets: float) -> float:
+    def _reserve_shortfall(self, credit_packets: float) -> float:
         """1 with no credit, 0 with just the reserve, and −1 with twice the reserve or more."""
-        reserve = _RESERVE_TARGETS * self._packets_per_target + _RESERVE_SHARE * self._packets
-        return _clip(1 - credit_targets / reserve, -1, 1)
+        reserve = _RESERVE_BACKLOGS * self._backlog_packets + _RESERVE_SHARE * self._packets
+        return _clip(1 - credit_packets / reserve, -1, 1)
 
     def _step_size(self) -> float:
         """e(n). It falls as packets come and not as slots pass, so a silence leaves it as it is."""
-        targets_elapsed = self._packets / self._packets_per_target
-        step: float = max(_FIRST_STEP / (targets_elapsed + 1) ** _STEP_DECAY, _LEAST_STEP)
-        # The error grows with the load. Dividing by a target's packets lets one step suit any.
-        return self._step_factor * step / self._packets_per_target
+        backlogs_so_far = self._packets / self._backlog_packets
+        step: float = max(_FIRST_STEP / (backlogs_so_far + 1) ** _STEP_DECAY, _LEAST_STEP)
+        # The error grows with the load. Dividing by the backlog lets one step suit any.
+        return self._step_factor * step / self._backlog_packets
 
 
 def _clip(value: float, lowest: float, highest: float) -> float:

@@ -1,8 +1,9 @@
 """The paper's post-decision value function and bid rule, learnt for all queue lengths at once.
 
 An arrival and a channel state do not depend on the queue, so each sample serves every queue
-length. The learner counts its samples, and once a block applies (23), averaged over them, to the
-whole table. That is one sweep of (18) under the laws observed so far.
+length. So in place of (23), which moves one entry by a step f(n), the learner counts its samples.
+Once a block it replaces the whole table by one sweep of (18), under the laws observed so far.
+As in the paper, the sweep takes every bid to be granted.
 
 In the shapes of arrays, q is a queue length before sending, and q̃ one after sending.
 """
@@ -24,29 +25,35 @@ _INITIAL_PRICES = 2.0
 _INITIAL_STEEPNESS = 3
 # Ṽ has at least this many queue lengths, and this many times the top rate.
 _LEAST_LENGTHS, _LENGTHS_PER_TOP_RATE = 96, 8
-# It spans at least this many times δ, since the queue ranges well above its mean.
+# Ṽ is learnt for a δ of at most its length over this, since a queue ranges well above its mean.
 _SPAN_TARGETS = 4
 # The law of arrivals reaches at least this many fragments, and this many times the top rate.
+# A longer burst counts as several.
 _LEAST_BURST, _BURST_PER_TOP_RATE = 16, 2
 # Keeps a power, and its ratio to a value, finite in single precision.
 _HUGE, _TINY = 1e30, 1e-30
 
 
 class Pds(TableLearner):
-    """Powers and values are in units of the radio's typical price, in single precision.
+    """Powers and values are in single precision, and in units of the radio's typical price, which
+    is the power that one more fragment usually takes. A fragment's worth is the slope of Ṽ.
 
     Ṽ depends on the queue alone. With independent fading, the last channel state adds nothing.
+    With correlated fading, leaving it out is an approximation.
     """
 
     urgency_exponent = 2  # Ṽ's slope grows about as √q
 
     def __init__(self, radio: Radio, ues: Sequence[Ue], options: object) -> None:
         self._price_w = radio.typical_price()
-        # The credit steers λ·δ. A fragment's worth grows as the root of that, so steps are doubled.
+        # The credit steers λ·δ, which sets a fragment's worth at the usual queue even while the
+        # estimate of δ changes. That worth grows as the root of λ·δ, so the steps are doubled.
         super().__init__(radio, ues, _INITIAL_PRICES * self._price_w, step_factor=2.0)
         self._rates = np.array(radio.rates)  # [bid]
         lengths = np.arange(max(_LEAST_LENGTHS, _LENGTHS_PER_TOP_RATE * radio.rates[-1]))
         self._lengths = _single(lengths)  # [q]
+        # The table has a fixed length. With a longer δ than this, Ṽ and λ are those for this one,
+        # and `thresholds` stretches the queue lengths to the true δ. The credit corrects the rest.
         self._longest_target = len(lengths) / _SPAN_TARGETS
         self._longest_burst = max(_LEAST_BURST, _BURST_PER_TOP_RATE * radio.rates[-1])
 
@@ -73,7 +80,7 @@ class Pds(TableLearner):
         self._arrival_law.add(block.fragments)
         self._follow_multipliers()
 
-        # (22): the least of power plus value left, in each state and with each queue.
+        # The minimum in (18), which is that of the bid rule (22): power plus the value left.
         least_costs = self._costs_of_bids().min(axis=0)  # [state, UE, q]
         # (18), the sum over x′: its mean over the next channel state.
         costs = _mean(least_costs, self._state_law.probabilities)  # [UE, q]
@@ -105,7 +112,8 @@ class Pds(TableLearner):
     def _after_arrivals(self, costs: Floats) -> Floats:
         """[fragments, UE, q̃]: the [UE, q] costs at q = q̃ + a. Past their end they are linear."""
         last, before_last = costs[:, -1:], costs[:, -2:-1]
-        beyond = last + (last - before_last) * self._lengths[1 : self._longest_burst + 1]
+        steps_past_end = _single(np.arange(1, self._longest_burst + 1))
+        beyond = last + (last - before_last) * steps_past_end
         extended = np.concatenate([costs, beyond], axis=1)
         return extended.take(self._queue_after_arrival, axis=1).swapaxes(0, 1)
 

@@ -56,7 +56,10 @@ class TableLearner(MultiLearner):
     @abstractmethod
     def thresholds(self, extra_power_w: Floats, lower: Ints) -> Floats:
         """[UE, state, k]: the queue length from which bid k + 1 is better than bid `lower[k]`,
-        when it takes `extra_power_w[state, k]` more power."""
+        when it takes `extra_power_w[state, k]` more power.
+
+        `lower[k]` is k, except under circuit power, where each bid is also held against 0.
+        """
 
     def bid(self, slot: int, states: bytes, arrivals: Sequence[Arrival]) -> bytes:
         self._slot = slot
