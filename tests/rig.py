@@ -156,4 +156,5 @@ class Here:
 
     def run(self, configs, title=""):
         self.seeds += [config.scenario.seed for config in configs]
-        return [decode_result(run_point(encode_point(prepare(c)))) for c in configs]
+        points = [encode_point(job, notes) for job, notes, _ in map(prepare, configs)]
+        return [decode_result(run_point(point)) for point in points]

@@ -15,12 +15,11 @@ from deploy.results.output import divert_stdout, exit_now, results
 from deploy.results.record.recorder import Recorder
 from deploy.scenario.notes import ScenarioNote
 from deploy.scenario.plugins import load_plugin
-from deploy.scenario.prepare import Prepared
 from protocol.errors import InputError, RunError
 
 
-def encode_point(prepared: Prepared) -> bytes:
-    return msgspec.msgpack.encode((prepared.job, prepared.notes))
+def encode_point(job: Job, notes: Sequence[ScenarioNote]) -> bytes:
+    return msgspec.msgpack.encode((job, notes))
 
 
 def run_point(point: bytes, plugins: Sequence[str] = ()) -> str:

@@ -52,8 +52,8 @@ class Batch:
                 try:
                     for spec in config.plugins:  # another config may have a class of the same name
                         load_plugin(spec)
-                    prepared = prepare(config)
-                    keys.append(key := fingerprint(prepared.job, config.plugins))
+                    job, notes, _ = prepare(config)
+                    keys.append(key := fingerprint(job, config.plugins))
                 except InputError as error:
                     keys.append(key := str(error))
                     results[key] = failed(key)
@@ -61,7 +61,7 @@ class Batch:
                     progress.skip()
                 else:
                     started.add(key)
-                    yield key, encode_point(prepared), config.plugins
+                    yield key, encode_point(job, notes), config.plugins
 
         def done(key: str, result: Result) -> None:
             results[key] = result
