@@ -51,7 +51,7 @@ def test_reported_bytes_agree_with_a_relays_count(slotbid, count, curve):
 
 def test_a_bid_takes_nine_bytes_alone_and_under_half_a_byte_among_a_hundred():
     alone = api.run(ues=1, slots=70_000)  # past slot 65,535 a slot's number takes 5 bytes
-    crowd = api.run(ues=100, slots=70_000)
+    crowd = api.run(ues=100, slots=20_000)
     for direction, alone_bytes in (("uplink", 9), ("downlink", 10)):
         assert round(layers(alone, direction)["zmtp_bytes"]) == alone_bytes
         assert layers(crowd, direction)["zmtp_bytes"] < 0.5

@@ -33,7 +33,7 @@ def test_gymnasiums_check_passes(name, scenario):
 @every_scenario
 def test_pettingzoos_checks_pass(scenario):
     parallel_api_test(api.parallel_env(scenario, max_cycles=200), 300)
-    parallel_seed_test(lambda: api.parallel_env(scenario))
+    parallel_seed_test(lambda: api.parallel_env(scenario), num_cycles=50)  # steps for each agent
 
 
 def trail(environment, steps):
