@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from msgspec.structs import replace
 
 from basestation.station import Station
 from basestation.statistics.totals import MET_WITHIN
@@ -46,7 +47,7 @@ class _Miss:
         self._station, self._ue = station, ue
         self._setup = setup = station.job.scenario
         self._group = setup.group[group]
-        self._target_key = f"group.{group}.delay_ms" if len(setup.group) > 1 else "group.delay_ms"
+        self._group_number = group
         self._delay_ms = float(station.statistics.reported.mean_delays_ms[ue])
         measured = station.statistics.measured
         self._winning_rate = measured.sent.sum() / max(measured.wins.sum(), 1)
@@ -130,9 +131,10 @@ class _Miss:
 
     def _longer_target(self) -> Remedy:
         target_ms = _round_up(_HEADROOM * self._delay_ms)
-        if self._steered:
-            return Remedy(self._target_key, target_ms)
-        return self._with_better_scheduler(self._target_key, target_ms)
+        scheduler = Remedy() if self._steered else self._with_better_scheduler()
+        if len(self._setup.group) == 1:
+            return replace(scheduler, key="group.delay_ms", value=target_ms)
+        return replace(scheduler, key="delay_ms", value=target_ms, group=self._group_number)
 
     def _full_power(self) -> Remedy:
         """Allow the top rate in every channel state."""
