@@ -19,11 +19,8 @@ def take_snapshot(station: Station, now: float) -> Snapshot:
     statistics, job, cell = station.statistics, station.job, station.cell
     setup, slots = job.scenario, max(statistics.slots, 1)
     statistics.accumulate()
-    delays_ms, powers_w, met = (
-        statistics.reported.mean_delays_ms,
-        statistics.powers_w,
-        statistics.met,
-    )
+    reported = statistics.reported
+    delays_ms, powers_w, met = reported.mean_delays_ms, statistics.powers_w, statistics.met
     shown = list(range(setup.ues))
     if setup.ues > _MAX_ROWS:
         lateness = np.nan_to_num(delays_ms / statistics.targets_ms)
@@ -31,31 +28,27 @@ def take_snapshot(station: Station, now: float) -> Snapshot:
         shown = np.argsort(-lateness, kind="stable")[:_MAX_ROWS].tolist()
     numbered = setup.numbered_groups()
     starts = np.array([ids.start for ids, _ in numbered])
+    delay_history = statistics.history.delays_ms(shown).tolist()
+    multiplier_history = statistics.history.multipliers(shown).tolist()
     rows = [
         UeRow(
             id=ue,
             group=numbered[starts.searchsorted(ue, "right") - 1][1].name or "",
-            attached=station.registry.is_attached(ue) or ue in statistics.reported.outcomes,
+            attached=station.registry.is_attached(ue) or ue in reported.outcomes,
             state=cell.last_decision.states[ue],
             bid=cell.radio.rates[cell.last_decision.bids[ue]],
-            queue=int(statistics.reported.fragments_queued[ue]),
+            queue=int(reported.fragments_queued[ue]),
             delay_ms=_known(delays_ms[ue]),
             target_ms=float(statistics.targets_ms[ue]),
             power_w=float(powers_w[ue]),
-            multiplier=float(statistics.reported.multipliers[ue]),
+            multiplier=float(reported.multipliers[ue]),
             share=int(statistics.measured.wins[ue]) / slots,
-            delay_history=tuple(statistics.history.delays_ms(ue)),
-            multiplier_history=tuple(statistics.history.multipliers(ue)),
+            delay_history=tuple(delay_history[place]),
+            multiplier_history=tuple(multiplier_history[place]),
         )
-        for ue in shown
+        for place, ue in enumerate(shown)
     ]
-    columns = [
-        met,
-        statistics.idle,
-        statistics.reported.delay_ms,
-        statistics.reported.packets,
-        powers_w,
-    ]
+    columns = [met, statistics.idle, reported.delay_ms, reported.packets, powers_w]
     sums = np.add.reduceat(columns, starts, axis=1)
     groups = [
         GroupRow(
@@ -84,7 +77,7 @@ def take_snapshot(station: Station, now: float) -> Snapshot:
         latency_p99_ms=statistics.measured.latency_ms(0.99),
         realtime=job.realtime,
         lag_p99_ms=station.clock.lag_ms(0.99),
-        packets_dropped=int(statistics.reported.dropped.sum()),
+        packets_dropped=int(reported.dropped.sum()),
         failed_share=statistics.measured.failed_share,
         late_bids=timeliness.late_bids,
         overrun_slots=timeliness.overrun_slots,

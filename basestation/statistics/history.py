@@ -1,6 +1,7 @@
 """What the dashboard shows of the past: the latest winners, and each UE's course over the run."""
 
 from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -41,11 +42,19 @@ class History:
             self._points = self._points[1::2]
             self._samples_per_point *= 2
 
-    def delays_ms(self, ue: int) -> list[float]:
-        """The UE's mean delay between each point and the one before it."""
-        delay_ms = np.diff([point.delay_ms[ue] for point in self._points], prepend=0)
-        packets = np.diff([point.packets[ue] for point in self._points], prepend=0)
-        return list((delay_ms / np.maximum(packets, 1)).tolist())
+    def delays_ms(self, ues: list[int]) -> Floats:
+        """[UE, point]: the mean delay between each point and the one before it."""
+        delay_ms = np.diff(_over_points([point.delay_ms for point in self._points], ues), prepend=0)
+        packets = np.diff(_over_points([point.packets for point in self._points], ues), prepend=0)
+        means_ms: Floats = delay_ms / np.maximum(packets, 1)
+        return means_ms
 
-    def multipliers(self, ue: int) -> list[float]:
-        return [float(point.multipliers[ue]) for point in self._points]
+    def multipliers(self, ues: list[int]) -> Floats:
+        """[UE, point]."""
+        return _over_points([point.multipliers for point in self._points], ues)
+
+
+def _over_points(values: Sequence[Floats | Ints], ues: list[int]) -> Floats:
+    """[UE, point], for these UEs, from an array over all UEs for each point."""
+    chosen = np.array(ues)
+    return np.array([each[chosen] for each in values], float).reshape(-1, len(ues)).T
