@@ -85,11 +85,12 @@ class Channels:
     def _draw(self, slots: range) -> list[Channel]:
         measured, true = self._gains(slots)
         states = self._states(measured)  # [slot, UE], as are the arrays below
-        peak_bids = np.array(list(self._radio.top_bids), np.uint8).take(states)
         subbands = self._best_subbands(measured, slots)
         would_fail = self._failures(true, states, subbands)
         eligible = self._eligible(subbands)
-        return list(map(Channel, _rows(states), _rows(peak_bids), _rows(would_fail), eligible))
+        state_rows = _rows(states)
+        peak_bids = map(self._radio.peak_bids, state_rows)
+        return list(map(Channel, state_rows, peak_bids, _rows(would_fail), eligible))
 
     def _eligible(self, subbands: Ints) -> list[list[Ints]]:
         """[slot][sub-band]: the UEs that have it as their entry in the [slot, UE] `subbands`."""
