@@ -1,6 +1,7 @@
 """The radio model: channel states, the rate codebook and the power that a rate costs."""
 
 import math
+from bisect import bisect_right
 
 import numpy as np
 
@@ -42,6 +43,10 @@ class Radio:
     def peak_bids(self, states: bytes) -> bytes:
         """R̂(x) for each of these channel states."""
         return states.translate(self._top_bid_table)
+
+    def queue_bid(self, queue: int) -> int:
+        """The highest bid that a queue of so many fragments can fill."""
+        return bisect_right(self.rates, queue) - 1
 
     def step_costs_w(self) -> Floats:
         """[state, k]: the extra radiated power of bid k + 1 over bid k, infinite past the peak."""

@@ -1,7 +1,6 @@
 """Adapts the one-UE `Learner` to the device's interface, and checks what it answers."""
 
 import math
-from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -32,8 +31,8 @@ class Adapter(MultiLearner):
             arrived[number] += fragments
         bids = bytearray()
         for learner, ue, state, new in zip(self._learners, self.ues, states, arrived, strict=True):
-            queue, rates = ue.queue, self.radio.rates
-            rates = rates[: min(bisect_right(rates, queue.length), self.radio.top_bids[state] + 1)]
+            queue, radio = ue.queue, self.radio
+            rates = radio.rates[: min(radio.queue_bid(queue.length), radio.top_bids[state]) + 1]
             head_age = queue.head_age(slot + 1)
             seen = Observation(slot, state, queue.length, new, len(queue.packets), head_age, rates)
             rate = self._call(learner.bid, seen)

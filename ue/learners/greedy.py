@@ -1,6 +1,5 @@
 """The UE of the baseline policies: it learns nothing, and offers all that it can send."""
 
-from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 
 from protocol.radio import Radio
@@ -10,24 +9,23 @@ from ue.learners.base import Arrival, BidSteps, MultiLearner, Ue
 class Greedy(MultiLearner):
     def __init__(self, radio: Radio, ues: Sequence[Ue], options: object) -> None:
         super().__init__(radio, ues, options)
-        self._rates = radio.rates[1:]
         self._queue_bids = [0] * len(ues)  # the highest bid that each queue can fill
 
     def bid(self, slot: int, states: bytes, arrivals: Sequence[Arrival]) -> bytes:
         for _, ue, _ in arrivals:
-            self._queue_bids[ue] = bisect_right(self._rates, self.ues[ue].queue.length)
+            self._queue_bids[ue] = self.radio.queue_bid(self.ues[ue].queue.length)
         return bytes(map(min, self._queue_bids, self.radio.peak_bids(states)))
 
     def update(self, sent: Mapping[int, int]) -> None:
         for ue, fragments in sent.items():
-            self._queue_bids[ue] = bisect_right(self._rates, self.ues[ue].queue.length - fragments)
+            self._queue_bids[ue] = self.radio.queue_bid(self.ues[ue].queue.length - fragments)
 
     def multipliers(self) -> list[float]:
         return [0.0] * len(self.ues)
 
     def bid_steps(self) -> list[BidSteps]:
         steps = tuple(
-            tuple(n for rate in self._rates[:top] for n in (rate, rate))
+            tuple(n for rate in self.radio.rates[1 : top + 1] for n in (rate, rate))
             for top in self.radio.top_bids
         )
         return [steps] * len(self.ues)

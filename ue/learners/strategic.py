@@ -1,6 +1,5 @@
 """A UE that misstates its bids, for the test of section V-D's incentive compatibility."""
 
-from bisect import bisect_right
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -34,5 +33,5 @@ class Strategic(Pds):
 
     def _misstate(self, bid: int, state: int, queue: int) -> int:
         """It stays above 0, and within the peak power and the queue."""
-        within_queue = bisect_right(self.radio.rates, queue) - 1
-        return min(max(bid + self._shift, 1), self.radio.top_bids[state], within_queue)
+        radio = self.radio
+        return min(max(bid + self._shift, 1), radio.top_bids[state], radio.queue_bid(queue))

@@ -1,7 +1,6 @@
 """What `pds` and `price` share: they bid by look-up, and learn once in a block of slots."""
 
 from abc import abstractmethod
-from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from heapq import heappop, heappush
 from math import inf
@@ -88,7 +87,7 @@ class TableLearner(MultiLearner):
             return
         slack_slots = credit.slack_slots(slot)
         urgent_queue = queue * credit.urgency(slack_slots) ** self.urgency_exponent
-        highest_bid = bisect_right(self.radio.rates, queue) - 1  # that the real queue can fill
+        highest_bid = self.radio.queue_bid(queue)  # the real queue still caps the bid
         self._bids[ue] = self.table.bids(ue, urgent_queue, highest_bid)  # (22)
         if slack_slots > 0:
             self._renewals.add(ue, slot + slack_slots * _RENEWAL_SHARE)
