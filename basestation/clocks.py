@@ -11,6 +11,8 @@ from protocol.errors import PeerError
 
 # Lags are counted in bins 2 % wide, from this lag up.
 _BINS_PER_E, _LEAST_LAG_MS = 50, 1e-4
+# A cell in real time has kept the pace if this share of its slots had every bid in time.
+_ON_TIME_SHARE = 0.99
 
 
 class Timeliness(Struct):
@@ -19,6 +21,9 @@ class Timeliness(Struct):
     on_time_slots: int = 0
     overrun_slots: int = 0
     late_bids: int = 0
+
+    def has_kept_pace(self, slots: int) -> bool:
+        return self.on_time_slots >= _ON_TIME_SHARE * slots
 
 
 class Clock(ABC):

@@ -8,8 +8,6 @@ from basestation.station import Station
 from deploy.scenario.notes import Note
 from protocol.text import id_ranges
 
-# A cell in real time has kept the pace if this share of its slots had every bid in time.
-_ON_TIME_SHARE = 0.99
 # A paced cell has kept up if 99 % of its slots opened within this time, or within two slots.
 _TOLERATED_LAG_MS = 25
 _TOLERATED_UNSENT_SHARE = 0.02
@@ -95,7 +93,7 @@ def find_caveats(station: Station) -> Iterator[Caveat]:
         yield ProcessLost(partial, int(statistics.inferred.lost.sum()))
     else:
         yield from _against_floor(station)
-    if clock.timeliness and clock.timeliness.on_time_slots < _ON_TIME_SHARE * statistics.slots:
+    if clock.timeliness and not clock.timeliness.has_kept_pace(statistics.slots):
         yield PaceNotKept(clock.timeliness.on_time_slots / statistics.slots)
     lag_ms = clock.lag_ms(0.99) or 0
     if lag_ms > max(_TOLERATED_LAG_MS, 2 * station.job.scenario.cell.slot_ms):

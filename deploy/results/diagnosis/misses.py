@@ -71,8 +71,9 @@ class _Miss:
         lost = int(statistics.slots_lost[self._ue])
         if lost * self._setup.cell.slot_ms > self._group.delay_ms:
             return causes.WasLost(self._ue, lost)
-        late = statistics.slots - timeliness.on_time_slots if timeliness else 0
-        return causes.LateSlots(late) if late > 0.01 * statistics.slots else None
+        if timeliness and not timeliness.has_kept_pace(statistics.slots):
+            return causes.LateSlots(statistics.slots - timeliness.on_time_slots)
+        return None
 
     def _long_buffer(self) -> Cause:
         """A sender that fills its buffer has a delay in proportion to the buffer's length."""
