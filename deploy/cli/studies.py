@@ -29,9 +29,7 @@ from deploy.studies import compare as comparing
 from deploy.studies import frontier as tracing
 from deploy.studies import sweep as sweeping
 from deploy.studies.batch.runner import Batch
-from deploy.studies.notes import (
-    labelled_notes,
-)
+from deploy.studies.notes import labelled_notes
 from deploy.studies.paper import experiments
 from deploy.studies.paper.claims import claims
 from deploy.studies.paper.plots import all_notes, write_figures

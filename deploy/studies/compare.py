@@ -9,11 +9,7 @@ from deploy.scenario.config import Config
 from deploy.scenario.plugins import load_plugin
 from deploy.scenario.prepare import prepare
 from deploy.studies.batch.runner import Batch
-from deploy.studies.notes import (
-    CapTooLow,
-    NoSettingMet,
-    labelled_notes,
-)
+from deploy.studies.notes import CapTooLow, NoSettingMet, labelled_notes
 from deploy.studies.rows import Row, over_runs
 from deploy.studies.tuning.grid import describe
 from deploy.studies.tuning.search import Tuned, tune

@@ -6,9 +6,7 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from deploy.results.plotting import add_notes, log_scale, new_figure, save
-from deploy.studies.notes import (
-    labelled_notes,
-)
+from deploy.studies.notes import labelled_notes
 from deploy.studies.paper.game import FAIRNESS_AXES, POLICIES
 from deploy.studies.rows import Row, write_csv
 

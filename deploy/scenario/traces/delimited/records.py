@@ -32,9 +32,10 @@ def read_records(text: Text, columns: Columns) -> Records:
     # The csv module must not see comments, where a quote need not be closed.
     others = array("l")
     for number, line in enumerate(text.lines[start:], start + 1):
-        (others if line[:1].isdigit() or not is_comment(line) else left_out[_COMMENT]).append(
-            number
-        )
+        if line[:1].isdigit() or not is_comment(line):
+            others.append(number)
+        else:
+            left_out[_COMMENT].append(number)
 
     needed = max(places) + 1
     texts: dict[int, list[str]] = {place: [] for place in places}
