@@ -4,7 +4,7 @@ from basestation.events import EventLog
 from basestation.job import Job
 from basestation.outbox import Outbox
 from basestation.registry import AttachError, Peer, Registry
-from basestation.slots import SlotLoop
+from basestation.signalling.base import Signalling
 from basestation.statistics.totals import Statistics
 from basestation.welcome import later_keys, welcome_for
 from protocol import messages as m
@@ -17,16 +17,16 @@ class Attachment:
         run: str,
         reports: tuple[m.Report, ...],
         registry: Registry,
-        slots: SlotLoop,
+        signalling: Signalling,
         statistics: Statistics,
         outbox: Outbox,
         events: EventLog,
     ) -> None:
         self._job, self._run, self._reports = job, run, reports
-        self._registry, self._slots, self._statistics = registry, slots, statistics
+        self._registry, self._signalling, self._statistics = registry, signalling, statistics
         self._outbox, self._events = outbox, events
-        # Whether the peers have been told that the run is over.
-        self._is_ending = False
+        # None until the peers are told that the run is over.
+        self._slots_run: int | None = None
 
     def attach(self, route: bytes, hello: m.Hello, now: float) -> None:
         """Welcome a new process, or a known one on a new connection. May raise AttachError."""
@@ -39,19 +39,16 @@ class Attachment:
             self._events.add("returned", f"{peer.name} returned", now)
         self._registry.connect(peer, route)
         self._statistics.note_return(peer.ues)
-        welcome = welcome_for(peer.ids, self._job, self._run, self._reports, peer.last_grant)
-        self._outbox.add_control(route, welcome)
-        peer.grant = None  # the welcome brings it
-        if self._is_ending:
-            self._send_stop(peer, now)
-        elif peer in self._slots.awaited:
-            self._slots.ask(peer, now)
+        welcome = welcome_for(peer.ids, self._job, self._run, self._reports)
+        self._signalling.attach(peer, welcome, now)
+        if self._slots_run is not None:
+            self._send_stop(peer, self._slots_run, now)
 
     def _admit(self, hello: m.Hello) -> Peer:
         if hello.run is not None:
             ours = hello.run == self._run
             raise AttachError("another process has its UE id" if ours else "its run has ended")
-        if self._is_ending:
+        if self._slots_run is not None:
             raise AttachError("the run is ending; start the UE again for the next")
         first = self._registry.first_id(hello)
         ids = range(first, first + hello.count)
@@ -61,6 +58,7 @@ class Attachment:
             )
         peer, displaced = self._registry.admit(hello, first)
         for old in displaced:
+            self._signalling.release(old)
             if old.asked_slot >= 0:
                 self._statistics.note_death(old.ues)
         return peer
@@ -72,9 +70,9 @@ class Attachment:
 
     def lose(self, peer: Peer, cause: str, now: float) -> None:
         self._registry.disconnect(peer)
-        self._slots.drop(peer)
+        self._signalling.detach(peer)
         self._statistics.note_silence(peer.ues)
-        if not self._is_ending or peer.finals_owed:
+        if self._slots_run is None or peer.finals_owed:
             self._events.add("lost", f"{peer.name} is lost: {cause}", now)
 
     def lose_the_silent(self, stalled_s: float, now: float) -> None:
@@ -91,13 +89,12 @@ class Attachment:
         for route in self._registry.live:
             self._outbox.add_control(route, m.Wait())
 
-    def stop_all(self, now: float) -> None:
+    def stop_all(self, slots: int, now: float) -> None:
         """Tell each peer that the run is over, which asks for its final reports."""
-        self._is_ending = True
+        self._slots_run = slots
         for peer in self._registry.live.values():
-            self._send_stop(peer, now)
+            self._send_stop(peer, slots, now)
 
-    def _send_stop(self, peer: Peer, now: float) -> None:
+    def _send_stop(self, peer: Peer, slots: int, now: float) -> None:
         peer.finals_owed, peer.asked_at = set(peer.ids), now
-        stop = m.Stop(slots=self._slots.slot, last_grant=peer.last_grant)
-        self._outbox.add_control(peer.route, stop)
+        self._outbox.add_control(peer.route, self._signalling.stop(peer, slots))

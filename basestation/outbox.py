@@ -11,7 +11,7 @@ class Outbox:
         # Each with its route.
         self.frames: list[tuple[bytes, bytes]] = []
 
-    def add_slot(self, route: bytes, message: m.Slot) -> None:
+    def add_slot(self, route: bytes, message: tuple[object, ...]) -> None:
         frame = encode_slot(message)
         self.frames.append((route, frame))
         self._down.slot.add(len(frame), self._sealing)

@@ -3,8 +3,7 @@
 from bisect import bisect_left
 from dataclasses import dataclass, field
 
-from protocol.bits import Packing
-from protocol.messages import Grant, Hello
+from protocol.messages import Hello
 from protocol.scenario import Scenario
 from protocol.text import id_ranges
 
@@ -13,16 +12,10 @@ from protocol.text import id_ranges
 class Peer:
     token: bytes
     ues: slice
-    states: Packing
-    bids: Packing
     # Its connection, which is empty while it is lost.
     route: bytes = b""
-    # What its next slot message brings, and the latest grant with its slot.
-    grant: Grant | None = None
-    last_grant: tuple[int, Grant] | None = None
+    # The slot of the latest message that it was sent, and since when it has owed an answer.
     asked_slot: int = -1
-    answered_slot: int = -1
-    # Since when it has owed an answer.
     asked_at: float | None = None
     # The period of its latest sample, and the UEs whose final report is missing.
     sampled_period: int = 0
@@ -50,7 +43,7 @@ _NEW, _ATTACHED, _LOST = b"n", b"h", b"l"
 
 class Registry:
     def __init__(self, setup: Scenario) -> None:
-        self._cell, self._live_ids = setup.cell, setup.live_ids
+        self._live_ids = setup.live_ids
         self._status = bytearray(_NEW * setup.ues)
         self._by_token: dict[bytes, Peer] = {}
         # The peers that are not lost, by connection.
@@ -80,12 +73,7 @@ class Registry:
             displaced = [p for p in peers if p.ues.start < ues.stop and first < p.ues.stop]
         for old in displaced:
             del self._by_token[old.token]
-        peer = self._by_token[hello.token] = Peer(
-            hello.token,
-            ues,
-            Packing(hello.count, len(self._cell.states_db)),
-            Packing(hello.count, len(self._cell.rates)),
-        )
+        peer = self._by_token[hello.token] = Peer(hello.token, ues)
         self.holders.update(dict.fromkeys(peer.ids, peer))
         return peer, displaced
 

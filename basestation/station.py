@@ -25,6 +25,7 @@ from basestation.gateway import Gateway
 from basestation.job import Job
 from basestation.outbox import Outbox
 from basestation.registry import AttachError, Peer, Registry
+from basestation.signalling.per_slot import PerSlot
 from basestation.slots import SlotLoop
 from basestation.statistics.slot_log import SlotRows
 from basestation.statistics.totals import Statistics
@@ -73,12 +74,20 @@ class Station:
         self.gateway = Gateway(setup, port) if port else None
         self.meter = Meter(security)
         self._outbox = outbox = Outbox(self.meter)
+        self.signalling = signalling = PerSlot(self.cell, self.registry, self.clock, outbox)
         self._slots = slots = SlotLoop(
-            self.cell, self.registry, self.statistics, self.clock, outbox, self.gateway
+            self.cell, signalling, self.registry, self.statistics, self.clock, outbox, self.gateway
         )
         self.events = EventLog(now, lambda: slots.slot, observer.event)
         self._attachment = Attachment(
-            job, run, self.cell.reports, self.registry, slots, self.statistics, outbox, self.events
+            job,
+            run,
+            self.cell.reports,
+            self.registry,
+            signalling,
+            self.statistics,
+            outbox,
+            self.events,
         )
         self.outbox = outbox.frames
         self.dropped: Counter[str] = Counter()
@@ -95,8 +104,8 @@ class Station:
 
     @property
     def awaited(self) -> int:
-        """How many processes have yet to bid in the open slot."""
-        return len(self._slots.awaited)
+        """How many processes the open slot still waits for."""
+        return len(self.signalling.awaited)
 
     @property
     def bids_due_at(self) -> float:
@@ -106,11 +115,11 @@ class Station:
     def receive(self, route: bytes, frame: bytes, now: float) -> None:
         peer = self.registry.live.get(route)
         try:
-            message = decode_uplink(frame)
+            message = decode_uplink(frame, self.signalling.decode)
             if peer and isinstance(message, tuple):
                 self.meter.up.slot.add(len(frame), self.meter.sealing)
-                self._slots.take(peer, message, now)
-                may_advance = not self._slots.awaited  # only the slot's last bid can end it
+                self.signalling.take(peer, message, now)
+                may_advance = not self.signalling.awaited  # only the last answer can end a slot
             else:
                 self._on_control(route, peer, message, len(frame), now)
                 may_advance = True
@@ -188,7 +197,7 @@ class Station:
             case "stopping":
                 self.clock.stop(now)
                 self._slots.abandon()
-                self._attachment.stop_all(now)
+                self._attachment.stop_all(self._slots.slot, now)
             case "done":
                 without_final_report = np.flatnonzero(~self.statistics.reported.is_final)
                 self.statistics.note_death(without_final_report)
@@ -202,7 +211,7 @@ class Station:
         """Close the open slot if its bids are in or its time is up. The clock may skip the next."""
         slots = self._slots
         if slots.is_open:
-            if slots.awaited and now < self.clock.closes_at(slots.slot):
+            if self.signalling.awaited and now < self.clock.closes_at(slots.slot):
                 return
             if slots.slot >= self._next_sample_slot:
                 self._sample(now)

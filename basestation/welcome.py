@@ -3,17 +3,11 @@
 from msgspec.structs import replace
 
 from basestation.job import Job
-from protocol.messages import Grant, Part, Report, Welcome
+from protocol.messages import Part, Report, Welcome
 from protocol.scenario import LATER_KEYS, Change, Rayleigh, Traffic, TrafficTrace
 
 
-def welcome_for(
-    ues: range,
-    job: Job,
-    run: str,
-    reports: tuple[Report, ...] = (),
-    last_grant: tuple[int, Grant] | None = None,
-) -> Welcome:
+def welcome_for(ues: range, job: Job, run: str, reports: tuple[Report, ...] = ()) -> Welcome:
     parts, traces = [], {}
 
     def told(traffic: Traffic | None) -> Traffic | None:
@@ -47,7 +41,6 @@ def welcome_for(
         reports=reports,
         queue_limit=job.queue_limit,
         lost_after_s=job.lost_after_s,
-        last_grant=last_grant,
     )
 
 

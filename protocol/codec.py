@@ -18,8 +18,24 @@ DownlinkControl = m.Welcome | m.Refuse | m.Wait | m.Rejoin | m.Stop | m.Packet |
 # The first byte of a msgpack array of two, and those of any array.
 _PAIR = b"\x92"
 _ARRAYS = frozenset(bytes([first]) for first in (*range(0x90, 0xA0), 0xDC, 0xDD))
-_decode_bid = msgspec.msgpack.Decoder(tuple[int, bytes]).decode
-_decode_slot = msgspec.msgpack.Decoder(m.Slot).decode
+
+ArrayDecoder = Callable[[bytes], tuple[Any, ...]]
+
+
+def _array_decoder(kind: Any) -> Callable[[bytes], Any]:
+    decoder = msgspec.msgpack.Decoder(kind)
+
+    def decode(frame: bytes) -> Any:
+        try:
+            return decoder.decode(frame)
+        except msgspec.DecodeError:
+            raise PeerError("malformed") from None
+
+    return decode
+
+
+decode_slot = _array_decoder(m.Slot)
+_decode_plain_bid = _array_decoder(tuple[int, bytes])
 
 
 class VersionError(PeerError):
@@ -30,7 +46,7 @@ class VersionError(PeerError):
         self.version = version
 
 
-# Encodes (slot, grant, states) and (slot, bids, *reports).
+# Encodes the arrays of a signalling scheme, such as (slot, grant, states).
 encode_slot: Callable[[object], bytes] = msgspec.msgpack.encode
 
 
@@ -44,30 +60,33 @@ def encode(message: m.Control) -> bytes:
     return frame
 
 
-def decode_uplink(frame: bytes) -> m.Bid | UplinkControl:
+def decode_bid(frame: bytes) -> m.Bid:
     if frame[:1] == _PAIR:
-        try:
-            return (*_decode_bid(frame), ())
-        except msgspec.DecodeError:
-            raise PeerError("malformed") from None
+        slot, bids = _decode_plain_bid(frame)
+        return slot, bids, ()
     body = _unpack(frame)
-    if type(body) is not list:
-        message: UplinkControl = _control(body, UplinkControl)
-        return message
-    if len(body) < 2 or type(body[0]) is not int or type(body[1]) is not bytes:
+    if type(body) is not list or len(body) < 2 or type(body[0]) is not int:
         raise PeerError("malformed")
-    reports = body[2:]
-    if reports and any(type(report) is not bytes for report in reports):
+    if any(type(item) is not bytes for item in body[1:]):
         raise PeerError("malformed")
-    return body[0], body[1], reports
+    return body[0], body[1], body[2:]
 
 
-def decode_downlink(frame: bytes) -> m.Slot | DownlinkControl:
+def decode_uplink(
+    frame: bytes, decode_array: ArrayDecoder = decode_bid
+) -> tuple[Any, ...] | UplinkControl:
+    """What an array means depends on the cell's signalling scheme."""
     if frame[:1] in _ARRAYS:
-        try:
-            return _decode_slot(frame)
-        except msgspec.DecodeError:
-            raise PeerError("malformed") from None
+        return decode_array(frame)
+    message: UplinkControl = _control(_unpack(frame), UplinkControl)
+    return message
+
+
+def decode_downlink(
+    frame: bytes, decode_array: ArrayDecoder = decode_slot
+) -> tuple[Any, ...] | DownlinkControl:
+    if frame[:1] in _ARRAYS:
+        return decode_array(frame)
     message: DownlinkControl = _control(_unpack(frame), DownlinkControl)
     return message
 

@@ -78,7 +78,8 @@ def test_no_bid_exceeds_the_queue_or_the_peak_power(learner, table):
     random, grant = np.random.default_rng(table["seed"]), None
     for slot in range(table["slots"]):
         states = random.integers(8, size=device.count, dtype=np.uint8)
-        bids = device.step(slot, grant, states.tobytes())
+        device.transmit(grant)
+        bids = device.step(slot, states.tobytes())
         rates = np.array(cell["rates"])[list(bids)]
         assert (rates <= [queue.length for queue in device.queues]).all()
         power_w = (2 ** (rates * 2 / cell["bandwidth_mhz"]) - 1) / gains[states]

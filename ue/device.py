@@ -17,7 +17,7 @@ from ue.queue import Queue
 
 
 class Device:
-    """A slot's grant comes with the next slot's channel states, so `step` starts at line 16."""
+    """In each slot `step` makes the bids, and `transmit` acts on the base station's decision."""
 
     def __init__(self, welcome: Welcome, ports: Sequence[Port] = ()) -> None:
         self._welcome = welcome
@@ -40,9 +40,8 @@ class Device:
         # The bids of `slot`, until its grant is known.
         self.open_bids: bytes | None = None
 
-    def step(self, slot: int, grant: Grant | None, states: bytes) -> bytes:
-        """One turn of Algorithm 1, from one slot's grant to the next slot's bids."""
-        self.transmit(grant)
+    def step(self, slot: int, states: bytes) -> bytes:
+        """Open a slot, and give each UE's bid."""
         # Lines 8 to 12: observe the channel state, and queue the arrivals.
         self.slot = slot
         arrivals = self.admit(slot) if slot >= self._arrivals.next_slot else ()

@@ -1,16 +1,23 @@
 """A UE process's side of the protocol, without I/O: frames and the time in, frames out."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 from msgspec.structs import replace
 
 from protocol import messages as m
-from protocol.bits import Packing
-from protocol.codec import VersionError, decode_downlink, encode, encode_slot
+from protocol.codec import (
+    ArrayDecoder,
+    VersionError,
+    decode_downlink,
+    decode_slot,
+    encode,
+)
 from protocol.errors import InputError, PeerError, RunError
 from protocol.tun import Port
 from ue.device import Device
+from ue.signalling.per_slot import PerSlot
 from ue.welcome_check import check_welcome
 
 _HELLO_AGAIN_S = 2.0
@@ -49,9 +56,7 @@ class Link:
         self._refusals = 0
         self._retry_at: float | None = None
         self._attached = False
-        # After a new connection the base station may ask once more for this slot's bid.
-        self._repeatable: int | None = None
-        self._last_answer: tuple[object, ...] = ()
+        self._decode_array: ArrayDecoder = decode_slot  # until the welcome names the scheme
         self._next_sample = m.SAMPLE_SLOTS
         self.welcome: m.Welcome | None = None
         self.dropped: Counter[str] = Counter()
@@ -67,7 +72,7 @@ class Link:
     def receive(self, frame: bytes, now: float) -> list[bytes]:
         """The frames that answer this one."""
         try:
-            message = decode_downlink(frame)
+            message = decode_downlink(frame, self._decode_array)
             if type(message) is tuple:
                 replies = self._on_slot(message)
             else:
@@ -110,53 +115,34 @@ class Link:
             limit_s = max(limit_s, min(self.welcome.lost_after_s, self._silence_limit_s / 2))
         return now - max(self._heard_at, self._asked_at) > limit_s
 
-    def _on_slot(self, message: m.Slot) -> list[bytes]:
+    def _on_slot(self, message: tuple[Any, ...]) -> list[bytes]:
         if not self._attached or self.welcome is None or self.finished:
             raise PeerError("unexpected")
         if self.failure:
             return [self._abort(self.failure)]
-        device = self.device
-        slot, grant, packed = message
+        device, signalling, slot = self.device, self.signalling, message[0]
         if slot <= device.slot:
-            if slot == device.slot == self._repeatable and self._last_answer:
-                self._repeatable = None
-                return [encode_slot(self._last_answer)]
-            raise PeerError("stale")
+            return [signalling.answer_again(slot)]
         if slot >= self.welcome.slots:
             raise PeerError("out_of_range")
         gap = slot - device.slot if device.slot >= 0 else 1
         if gap > _LONGEST_GAP_SLOTS:
             raise RunError(f"this UE missed {gap} slots, too many to catch up on; start it again")
-        states = self._states.unpack(packed)
         replies = []
         try:
+            signalling.take_grants(message)
             if slot >= self._next_sample:
-                device.transmit(grant)
-                grant = None
                 self._next_sample = slot - slot % m.SAMPLE_SLOTS + m.SAMPLE_SLOTS
                 replies.append(encode(m.Sample(ues=tuple(device.counters()))))
-            bids = self._bids.pack(device.step(slot, grant, states))
+            answer = signalling.answer(slot)
         except RunError as error:
             if gap > m.SAMPLE_SLOTS:  # an outage that overflows one queue must not end the run
                 raise RunError(f"after an outage of {gap} slots, {error}") from None
             return [self._abort(str(error))]
         for source in device.live:
             replies += map(encode, source.messages())
-        self._last_answer = (slot, bids)
-        if self.welcome.reports:
-            self._last_answer += tuple(map(device.report, self.welcome.reports))
-        replies.append(encode_slot(self._last_answer))
+        replies.append(answer)
         return replies
-
-    def amend_bids(self, bids: Mapping[int, int]) -> bytes:
-        """The latest answer, with other bids for some UEs. It must not have been sent yet."""
-        amended = bytearray(self.device.open_bids or b"")
-        for ue, bid in bids.items():
-            amended[ue] = bid
-        self.device.open_bids = bytes(amended)
-        slot, _, *reports = self._last_answer
-        self._last_answer = (slot, self._bids.pack(self.device.open_bids), *reports)
-        return encode_slot(self._last_answer)
 
     def _abort(self, reason: str) -> bytes:
         self.failure = reason
@@ -196,22 +182,17 @@ class Link:
             except (InputError, RunError, ValueError) as error:
                 self.finished = True
                 return [self._abort(f"UE {welcome.parts[0].first_id} cannot start: {error}")]
-            self._states = Packing(self._count, len(welcome.cell.states_db))
-            self._bids = Packing(self._count, len(welcome.cell.rates))
+            self.signalling = PerSlot(welcome, self.device)
+            self._decode_array = self.signalling.decode
             self.welcome = welcome
         elif welcome.run != self.welcome.run:
             raise PeerError("stale")
-        self._attached, self._refusals, self._repeatable = True, 0, self.device.slot
+        self._attached, self._refusals = True, 0
         try:
-            self._transmit_if_open(welcome.last_grant)
+            self.signalling.resume(welcome)
         except RunError as error:
             return [self._abort(str(error))]
         return []
-
-    def _transmit_if_open(self, last_grant: tuple[int, m.Grant] | None) -> None:
-        """Apply a grant that is named with its slot, unless a slot message already brought it."""
-        if last_grant and last_grant[0] == self.device.slot and self.device.open_bids is not None:
-            self.device.transmit(last_grant[1])
 
     def _on_stop(self, stop: m.Stop) -> list[bytes]:
         device = self.device
@@ -220,8 +201,7 @@ class Link:
             raise PeerError("out_of_range")
         replies = []
         try:
-            self._transmit_if_open(stop.last_grant)
-            device.transmit(None)  # if the last slot is still open, no UE here won it
+            self.signalling.finish(stop)
             if 0 <= device.slot < stop.slots - 1 <= device.slot + _LONGEST_GAP_SLOTS:
                 device.admit(stop.slots - 1)
             outcomes = device.outcomes()

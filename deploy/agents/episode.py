@@ -15,11 +15,12 @@ from deploy.agents.features import rate_for, scores_for
 from deploy.results.record.recorder import Recorder
 from deploy.scenario.notes import ScenarioNote
 from protocol.arrays import Floats
-from protocol.codec import decode_uplink
+from protocol.codec import decode_bid
 from protocol.errors import InputError, RunError
 from ue import Learner, Observation
 from ue.learners.catalogue import LEARNERS
 from ue.link import Link
+from ue.signalling.per_slot import PerSlot
 
 ScenarioSource = str | Path | Mapping[str, Any] | None
 _ROUTE = b"memory"
@@ -77,18 +78,18 @@ class Episode:
 
     def view(self) -> SlotView:
         """The open slot, with the bids that the base station is about to get."""
-        message, cell = decode_uplink(self._held), self.station.cell
-        assert isinstance(message, tuple)
-        (peer,) = self.station.registry.live.values()
-        _, packed, reports = message
-        cell.take(peer.ues, peer.bids.unpack(packed), reports)
+        device, cell = self._link.device, self.station.cell
+        _, _, reports = decode_bid(self._held)
+        assert device.open_bids is not None
+        cell.take(slice(0, device.count), device.open_bids, reports)
         return cell.view
 
     def bid(self, actions: Mapping[int, SupportsInt]) -> None:
         """Put these UEs' bids in the place of the 0 that they made."""
         rates = self.station.cell.radio.rates
         bids = {ue: rates.index(rate_for(a, self.agents[ue].seen)) for ue, a in actions.items()}
-        self._held = self._link.amend_bids(bids)
+        assert isinstance(self._link.signalling, PerSlot)
+        self._held = self._link.signalling.amend_bids(bids)
 
     def advance(self) -> dict[int, tuple[float, int]]:
         """Decide the open slot and open the next. Gives each sender's watts and fragments sent."""

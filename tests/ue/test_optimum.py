@@ -29,7 +29,7 @@ def test_one_ue_meets_its_target_within_three_percent_of_the_optimum(delay_ms):
     (queue,) = device.queues
     waited = energy = 0
     for slot, state in enumerate(np.random.default_rng(3).choice(8, slots, p=STATE_LAW).tolist()):
-        (bid,) = device.step(slot, None, bytes([state]))
+        (bid,) = device.step(slot, bytes([state]))
         waited += queue.length
         energy += POWER_W[state, bid]
         device.transmit(bid or None)

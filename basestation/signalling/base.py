@@ -1,0 +1,67 @@
+"""The interface through which the slot loop drives every signalling scheme."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from basestation.cell import Cell, Transmission
+from basestation.clocks import Clock
+from basestation.outbox import Outbox
+from basestation.registry import Peer, Registry
+from protocol.codec import ArrayDecoder
+from protocol.messages import Stop, Welcome
+
+
+class Signalling(ABC):
+    """In each slot it is told `open`, `take` for each answer, `close`, and `grant` for each winner.
+
+    Its messages and their answers are arrays that start with a slot.
+    """
+
+    # An answer from its frame, or a PeerError.
+    decode: ArrayDecoder
+
+    def __init__(self, cell: Cell, registry: Registry, clock: Clock, outbox: Outbox) -> None:
+        self._cell, self._registry, self._clock, self._outbox = cell, registry, clock, outbox
+        # The peers whose answers the open slot still waits for.
+        self.awaited: set[Peer] = set()
+
+    @abstractmethod
+    def open(self, slot: int, states: bytes, now: float) -> None:
+        """Send the messages of this slot, and find whose answers it needs."""
+
+    @abstractmethod
+    def take(self, peer: Peer, answer: Any, now: float) -> None:
+        """An answer that raises PeerError changes nothing."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """The slot is about to be scheduled, so the cell must now hold its bids."""
+
+    @abstractmethod
+    def grant(self, peer: Peer, transmission: Transmission) -> None:
+        """A transmission of the slot that was just closed has got through."""
+
+    @abstractmethod
+    def attach(self, peer: Peer, welcome: Welcome, now: float) -> None:
+        """Send the welcome to a new or returning peer, with all that it may have missed."""
+
+    @abstractmethod
+    def detach(self, peer: Peer) -> None:
+        """The peer is lost, and may return. It must win nothing meanwhile."""
+
+    @abstractmethod
+    def release(self, peer: Peer) -> None:
+        """The peer is gone for good."""
+
+    @abstractmethod
+    def stop(self, peer: Peer, slots: int) -> Stop:
+        """The message that ends a run of so many slots, with the peer's last grants."""
+
+    def _ask(self, peer: Peer, message: tuple[Any, ...], now: float) -> None:
+        self._outbox.add_slot(peer.route, message)
+        peer.asked_slot = message[0]
+        if peer.asked_at is None:
+            peer.asked_at = now
+
+    def _note_answer(self, peer: Peer, slot: int, now: float) -> None:
+        peer.asked_at = now if slot < peer.asked_slot or peer.finals_owed else None

@@ -1,0 +1,96 @@
+"""The paper's signalling: in every slot a channel state goes down, and a bid comes up."""
+
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+
+from basestation.cell import Cell, Transmission
+from basestation.clocks import Clock
+from basestation.outbox import Outbox
+from basestation.registry import Peer, Registry
+from basestation.signalling.base import Signalling
+from protocol.bits import Packing
+from protocol.codec import decode_bid
+from protocol.errors import PeerError
+from protocol.messages import Bid, Grant, Stop, Welcome
+
+
+@dataclass(slots=True)
+class _Exchange:
+    """What is kept for one peer."""
+
+    states: Packing
+    bids: Packing
+    # What its next slot message brings, and the latest grant with its slot.
+    grant: Grant | None = None
+    last_grant: tuple[int, Grant] | None = None
+    answered_slot: int = -1
+
+
+class PerSlot(Signalling):
+    decode = staticmethod(decode_bid)
+
+    def __init__(self, cell: Cell, registry: Registry, clock: Clock, outbox: Outbox) -> None:
+        super().__init__(cell, registry, clock, outbox)
+        self._exchanges: dict[Peer, _Exchange] = {}
+        self._slot, self._states = -1, b""
+
+    def open(self, slot: int, states: bytes, now: float) -> None:
+        self._slot, self._states = slot, states
+        for peer in self._registry.live.values():
+            self._ask_for_bids(peer, now)
+
+    def _ask_for_bids(self, peer: Peer, now: float) -> None:
+        """Tell a peer its channel states in the open slot, with its grant from the one before."""
+        exchange = self._exchanges[peer]
+        states = exchange.states.pack(self._states[peer.ues])
+        self._ask(peer, (self._slot, exchange.grant, states), now)
+        exchange.grant = None
+        self.awaited.add(peer)
+
+    def take(self, peer: Peer, answer: Bid, now: float) -> None:
+        exchange = self._exchanges[peer]
+        slot, packed, reports = answer
+        if not exchange.answered_slot < slot <= peer.asked_slot:
+            raise PeerError("stale" if slot <= exchange.answered_slot else "out_of_range")
+        bids = exchange.bids.unpack(packed)
+        if slot == self._slot and peer in self.awaited:
+            self._cell.take(peer.ues, bids, reports)
+            self.awaited.remove(peer)
+        else:
+            self._clock.note_late_bids(len(bids))
+        exchange.answered_slot = slot
+        self._note_answer(peer, slot, now)
+
+    def close(self) -> None:
+        """The cell took each bid as it came."""
+
+    def grant(self, peer: Peer, transmission: Transmission) -> None:
+        exchange, ue = self._exchanges[peer], transmission.ue - peer.ues.start
+        code, earlier = ue * len(self._cell.radio.rates) + transmission.granted, exchange.grant
+        if earlier is None:
+            exchange.grant = code
+        else:
+            exchange.grant = [*earlier, code] if isinstance(earlier, list) else [earlier, code]
+        exchange.last_grant = (self._slot, exchange.grant)
+
+    def attach(self, peer: Peer, welcome: Welcome, now: float) -> None:
+        if peer not in self._exchanges:
+            count, radio = len(peer.ids), self._cell.radio
+            states, bids = Packing(count, len(radio.gains)), Packing(count, len(radio.rates))
+            self._exchanges[peer] = _Exchange(states, bids)
+        exchange = self._exchanges[peer]
+        self._outbox.add_control(peer.route, replace(welcome, last_grant=exchange.last_grant))
+        exchange.grant = None  # the welcome brings it
+        if peer in self.awaited:
+            self._ask_for_bids(peer, now)
+
+    def detach(self, peer: Peer) -> None:
+        self.awaited.discard(peer)
+        self._cell.withdraw(peer.ues)
+
+    def release(self, peer: Peer) -> None:
+        del self._exchanges[peer]
+
+    def stop(self, peer: Peer, slots: int) -> Stop:
+        return Stop(slots=slots, last_grant=self._exchanges[peer].last_grant)
