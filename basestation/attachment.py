@@ -1,12 +1,14 @@
 """A UE process's way into and out of the cell: its hello, its loss, its return and its stop."""
 
+import numpy as np
+
 from basestation.events import EventLog
 from basestation.job import Job
 from basestation.outbox import Outbox
 from basestation.registry import AttachError, Peer, Registry
 from basestation.signalling.base import Signalling
 from basestation.statistics.totals import Statistics
-from basestation.welcome import later_keys, welcome_for
+from basestation.welcome import unknown_to_revision, welcome_for
 from protocol import messages as m
 
 
@@ -52,13 +54,13 @@ class Attachment:
             raise AttachError("the run is ending; start the UE again for the next")
         first = self._registry.first_id(hello)
         ids = range(first, first + hello.count)
-        if not hello.revision and (keys := later_keys(ids, self._job)):
+        if keys := unknown_to_revision(ids, self._job, hello.revision):
             raise AttachError(
                 f"this cell uses {', '.join(keys)}, which its slotbid is too old for; upgrade it"
             )
         peer, displaced = self._registry.admit(hello, first)
         for old in displaced:
-            self._signalling.release(old)
+            self._statistics.take_back(self._signalling.release(old))
             if old.asked_slot >= 0:
                 self._statistics.note_death(old.ues)
         return peer
@@ -94,6 +96,12 @@ class Attachment:
         self._slots_run = slots
         for peer in self._registry.live.values():
             self._send_stop(peer, slots, now)
+
+    def release_all(self) -> None:
+        """The run has ended. A process that gave no final report counts as dead."""
+        statistics, release = self._statistics, self._signalling.release
+        statistics.take_back([grant for peer in self._registry.peers for grant in release(peer)])
+        statistics.note_death(np.flatnonzero(~statistics.reported.is_final))
 
     def _send_stop(self, peer: Peer, slots: int, now: float) -> None:
         peer.finals_owed, peer.asked_at = set(peer.ids), now

@@ -44,8 +44,8 @@ class Cell:
     """Each slot its owner calls `open`, then `take` for each process's bids, then `schedule`."""
 
     def __init__(self, setup: Scenario, traces: Mapping[str, Samples]) -> None:
-        self.radio = Radio(setup.cell)
-        self._policy_name = setup.cell.policy
+        self.settings, self.radio = setup.cell, Radio(setup.cell)
+        self._policy_name = setup.cell.policy_name
         kind = POLICIES.find(self._policy_name)
         options = msgspec.convert(setup.cell.policy_options, kind.Options, strict=False)
         targets_ms = np.array(

@@ -18,9 +18,11 @@ class Gateway:
     def __init__(self, setup: Scenario, port: Port) -> None:
         self._port, self._fragment_bits = port, setup.cell.fragment_bits
         ids = setup.live_ids
-        # Fragments granted and not yet used, of which a UE can save up no more than a packet's.
+        # Fragments granted and not yet used, of which a UE can save up no more than a packet's,
+        # and those that it may not yet have answered.
         self._granted = dict.fromkeys(ids, 0)
-        self._most_granted = self._fragments(MAX_PACKET_BYTES) + setup.cell.rates[-1]
+        on_their_way = setup.cell.rates[-1] * sum(setup.cell.report_timing)
+        self._most_granted = self._fragments(MAX_PACKET_BYTES) + on_their_way
         self._owners: dict[bytes, int] = {}
         self._last_slots = dict.fromkeys(ids, -1)
         self.waiting = dict.fromkeys(ids, 0)

@@ -61,6 +61,11 @@ class Registry:
     def absent_ids(self) -> list[int]:
         return [ue for ue in range(len(self._status)) if not self.is_attached(ue)]
 
+    @property
+    def peers(self) -> list[Peer]:
+        """Those that are live, and those that are lost and may still return."""
+        return list(self._by_token.values())
+
     def known(self, token: bytes) -> Peer | None:
         return self._by_token.get(token)
 

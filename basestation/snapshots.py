@@ -69,7 +69,7 @@ def take_snapshot(station: Station, now: float) -> Snapshot:
     return Snapshot(
         run=station.run,
         phase=station.phase,
-        policy=setup.cell.policy,
+        policy=setup.cell.policy_name,
         slot=statistics.slots,
         slots=setup.slots,
         slots_per_s=statistics.slots / max(station.clock.running_s(now), 1e-9),

@@ -15,8 +15,6 @@ import math
 from collections import Counter
 from typing import Protocol
 
-import numpy as np
-
 from basestation.attachment import Attachment
 from basestation.cell import Cell
 from basestation.clocks import make_clock
@@ -25,10 +23,10 @@ from basestation.gateway import Gateway
 from basestation.job import Job
 from basestation.outbox import Outbox
 from basestation.registry import AttachError, Peer, Registry
-from basestation.signalling.per_slot import PerSlot
+from basestation.signalling.catalogue import SCHEMES
 from basestation.slots import SlotLoop
 from basestation.statistics.slot_log import SlotRows
-from basestation.statistics.totals import Statistics
+from basestation.statistics.totals import Progress, Statistics
 from protocol import messages as m
 from protocol.accounting import Meter, Security
 from protocol.codec import VersionError, decode_uplink
@@ -47,7 +45,7 @@ class Observer(Protocol):
 
     def slots(self, rows: SlotRows) -> None: ...
 
-    def sample(self, station: "Station", now: float) -> None: ...
+    def sample(self, station: "Station", progress: Progress, now: float) -> None: ...
 
 
 class Station:
@@ -74,7 +72,8 @@ class Station:
         self.gateway = Gateway(setup, port) if port else None
         self.meter = Meter(security)
         self._outbox = outbox = Outbox(self.meter)
-        self.signalling = signalling = PerSlot(self.cell, self.registry, self.clock, outbox)
+        scheme = SCHEMES[setup.cell.signalling]
+        self.signalling = signalling = scheme(self.cell, self.registry, self.clock, outbox)
         self._slots = slots = SlotLoop(
             self.cell, signalling, self.registry, self.statistics, self.clock, outbox, self.gateway
         )
@@ -98,7 +97,9 @@ class Station:
         self.failure: str | None = None
         self._is_told_to_stop = False
         self._end_slot = setup.slots  # the first that is not run
-        self._next_sample_slot = m.SAMPLE_SLOTS
+        self._report_delay_slots = setup.cell.report_timing.delay_slots
+        self._next_sample_slot = self._sample_slots = setup.cell.report_timing.sample_slots
+        self._sampled: Progress | None = None
         self._waiting_since = now  # for UEs, while joining or paused
         self.deadline = self._heartbeat_at = now + _HEARTBEAT_S
 
@@ -110,13 +111,13 @@ class Station:
     @property
     def bids_due_at(self) -> float:
         """When the open slot closes without the missing bids. Infinite if it waits for them all."""
-        return self.clock.closes_at(self._slots.slot) if self._slots.is_open else math.inf
+        return self.clock.closes_at(self._slots.slot) if self.signalling.awaited else math.inf
 
     def receive(self, route: bytes, frame: bytes, now: float) -> None:
         peer = self.registry.live.get(route)
         try:
             message = decode_uplink(frame, self.signalling.decode)
-            if peer and isinstance(message, tuple):
+            if peer and isinstance(message, tuple) and self.phase != "done":
                 self.meter.up.slot.add(len(frame), self.meter.sealing)
                 self.signalling.take(peer, message, now)
                 may_advance = not self.signalling.awaited  # only the last answer can end a slot
@@ -160,7 +161,10 @@ class Station:
         if self.phase == "running":
             if not slots.is_open and now >= clock.opens_at(slots.slot):
                 slots.open(now)
-            next_at = clock.closes_at(slots.slot) if slots.is_open else clock.opens_at(slots.slot)
+            if not slots.is_open:
+                next_at = clock.opens_at(slots.slot)
+            else:
+                next_at = clock.closes_at(slots.slot) if self.signalling.awaited else now
             if next_at < self.deadline:
                 self.deadline = next_at
 
@@ -199,8 +203,7 @@ class Station:
                 self._slots.abandon()
                 self._attachment.stop_all(self._slots.slot, now)
             case "done":
-                without_final_report = np.flatnonzero(~self.statistics.reported.is_final)
-                self.statistics.note_death(without_final_report)
+                self._attachment.release_all()
                 self.events.add("ended", f"the run ended after {self._slots.slot} slots", now)
 
     def _last_slot_has_ended(self, now: float) -> bool:
@@ -213,8 +216,7 @@ class Station:
         if slots.is_open:
             if self.signalling.awaited and now < self.clock.closes_at(slots.slot):
                 return
-            if slots.slot >= self._next_sample_slot:
-                self._sample(now)
+            self._sample_if_due(now)
             try:
                 slots.close(now)
             except RunError as error:  # of the policy
@@ -222,12 +224,17 @@ class Station:
                 return
         slots.skip_to(self.clock.skip(slots.slot, self._end_slot, now))
 
-    def _sample(self, now: float) -> None:
-        """The UEs took their samples just before the open slot, so the statistics match them."""
-        self._next_sample_slot = (self._slots.slot // m.SAMPLE_SLOTS + 1) * m.SAMPLE_SLOTS
-        self.statistics.accumulate()
-        self.statistics.history.add_sample(self.statistics.reported)
-        self._observer.sample(self, now)
+    def _sample_if_due(self, now: float) -> None:
+        """A UE takes its sample just before the slot that it is asked about. The base station keeps
+        its own figures of that moment until the answers are due, so that the two match."""
+        if self.signalling.asked_slot >= self._next_sample_slot:
+            number = self.signalling.asked_slot // self._sample_slots
+            self._next_sample_slot = (number + 1) * self._sample_slots
+            self._sampled = self.statistics.progress()
+        if self._sampled and self._slots.slot >= self._sampled.slots + self._report_delay_slots:
+            self.statistics.history.add_sample(self.statistics.reported)
+            self._observer.sample(self, self._sampled, now)
+            self._sampled = None
 
     def _fail(self, reason: str, now: float) -> None:
         """The first failure is the run's. While the run is stopping, it is no event of its own."""
@@ -246,8 +253,8 @@ class Station:
 
         # No `Wait` is sent while stopping. A UE may have closed, with its report still on the way.
         waits_for_ues = self.phase in ("joining", "paused")
-        waits_in_slot = self.phase == "running" and now - self._slots.opened_at >= _HEARTBEAT_S
-        if waits_for_ues or waits_in_slot:
+        is_quiet = self.phase == "running" and now - self.signalling.asked_at >= _HEARTBEAT_S
+        if waits_for_ues or is_quiet:
             self._attachment.ask_all_to_wait()
         timeout_s = self.job.join_timeout_s
         if waits_for_ues and now - self._waiting_since > timeout_s:
@@ -293,7 +300,7 @@ class Station:
             self.meter.up.join.add(size, self.meter.sealing)
 
     def _on_sample(self, peer: Peer, sample: m.Sample) -> None:
-        period = peer.asked_slot // m.SAMPLE_SLOTS
+        period = peer.asked_slot // self._sample_slots
         if len(sample.ues) != len(peer.ids) or period <= peer.sampled_period:
             raise PeerError("unexpected")
         peer.sampled_period = period

@@ -9,6 +9,7 @@ import numpy as np
 
 from basestation.station import Station
 from protocol.messages import DELAY_QUANTILES, REPORT_BITS
+from protocol.radio import bits_for
 
 SUMMARY_FORMAT = 1
 Summary = dict[str, Any]
@@ -36,7 +37,7 @@ def summarize(station: Station, now: float, notes: Sequence[str] = ()) -> Summar
         "slots": slots,
         "slots_planned": planned,
         "digest": statistics.digest.text(),
-        "policy": setup.cell.policy,
+        "policy": setup.cell.policy_name,
         "slots_per_s": slots / running_s if running_s else 0.0,
         "latency_p50_ms": statistics.measured.latency_ms(0.5),
         "latency_p99_ms": statistics.measured.latency_ms(0.99),
@@ -55,6 +56,7 @@ def summarize(station: Station, now: float, notes: Sequence[str] = ()) -> Summar
         "realtime": msgspec.to_builtins(clock.timeliness),
         "paced": lags_ms if job.paced else None,
         "live": _live(station),
+        "signalling": _signalling(station),
         "losses": station.events.counts["lost"],
         "dropped": dict(station.dropped),
         "wire": {
@@ -114,6 +116,21 @@ def _ues(station: Station) -> list[dict[str, Any]]:
         "partial": statistics.inferred.partial.tolist(),
     }
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _signalling(station: Station) -> dict[str, Any]:
+    """Bits of information for one UE and slot. A grant names its UE and its rate."""
+    setup, radio, measured = station.job.scenario, station.cell.radio, station.statistics.measured
+    counts = station.signalling.counts(measured)
+    grant_bits = measured.grants * (bits_for(setup.ues) + radio.bid_bits)
+    ue_slots = max(int(measured.bid_counts.sum()), 1)
+    return {
+        "scheme": setup.cell.signalling,
+        "uplink_bits": counts.uplink_bits / ue_slots,
+        "downlink_bits": (counts.states_sent * radio.state_bits + grant_bits) / ue_slots,
+        "reports_with_data": counts.with_data,
+        "reports_alone": counts.alone,
+    }
 
 
 def _live(station: Station) -> dict[str, Any] | None:

@@ -44,8 +44,12 @@ def welcome_for(ues: range, job: Job, run: str, reports: tuple[Report, ...] = ()
     )
 
 
-def later_keys(ues: range, job: Job) -> list[str]:
-    """The keys in the welcome of these UEs that a UE of revision 0 does not know."""
+def unknown_to_revision(ues: range, job: Job, revision: int) -> list[str]:
+    """What the welcome of these UEs holds that a UE of this revision does not know."""
+    if revision < 2 and job.scenario.cell.signalling == "standing":
+        return ["standing bids (--signalling standing)"]
+    if revision > 0:
+        return []
     welcome = welcome_for(ues, job, "")
     tables = [("cell", welcome.cell), *(("group", part.group) for part in welcome.parts)]
     return sorted(

@@ -20,6 +20,7 @@ def run(
     seed: int | None = None,
     learner: str | None = None,
     policy: str | None = None,
+    signalling: str | None = None,
     settings: Mapping[str, object] | None = None,
     plugins: Iterable[str] = (),
     processes: int = 0,
@@ -42,6 +43,7 @@ def run(
         seed=seed,
         learner=learner,
         policy=policy,
+        signalling=signalling,
         settings=settings,
         plugins=plugins,
     )

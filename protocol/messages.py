@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 
+from protocol.codebook import PRICE_CODES, QUEUE_CODES, Codebook
 from protocol.scenario import (
     MAX_PACKETS_PER_SLOT,
     MAX_SLOTS,
@@ -16,13 +17,12 @@ from protocol.scenario import (
 )
 
 PROTOCOL_VERSION = 1
-# Revision 1 adds live UEs and the later scenario keys. A hello without one is of revision 0.
-REVISION = 1
+# Revision 1 adds live UEs and the later scenario keys, and revision 2 standing bids.
+# A hello without one is of revision 0.
+REVISION = 2
 MAX_PACKET_BYTES = 65_535
 MAX_UPLINK_BYTES = 2 * 2**20
 MAX_DOWNLINK_BYTES = 256 * 2**20
-# Telemetry goes up once in this many slots.
-SAMPLE_SLOTS = 500
 # The shares of packets, in thousandths, at which a UE reports its delay distribution.
 DELAY_QUANTILES = (10, 50, 100, 200, 300, 400, 500, 600, 700, 800, 900, 950, 980, 990, 999, 1000)
 
@@ -44,6 +44,22 @@ Grant = Count | Annotated[list[Count], Meta(max_length=100)]
 Slot = tuple[int, Grant | None, bytes]
 # Up: the slot, packed bids, and the reports that the welcome asked for.
 Bid = tuple[int, bytes, Sequence[bytes]]
+
+# Under standing bids, a grant is its slot within the period, its UE, its rate's index and the
+# channel state. A report follows its place: that of the grant on which it rode, or else its UE.
+PeriodGrant = tuple[SlotNumber, UeId, Count, Count]
+PlacedReport = tuple[Count, Annotated[int, Meta(ge=0, lt=PRICE_CODES * QUEUE_CODES)]]
+_MOST_PERIOD_GRANTS = 10**6
+# Down: the slot after a period, the period's length, and its grants in order.
+Period = tuple[
+    SlotNumber, SlotNumber, Annotated[list[PeriodGrant], Meta(max_length=_MOST_PERIOD_GRANTS)]
+]
+# Up: that slot, the reports that rode on data, and those that are sent alone.
+Reports = tuple[
+    SlotNumber,
+    Annotated[list[PlacedReport], Meta(max_length=_MOST_PERIOD_GRANTS)],
+    Annotated[list[PlacedReport], Meta(max_length=MAX_UES)],
+]
 
 
 class Control(Struct, frozen=True, kw_only=True, tag_field="type", tag=str.lower):
@@ -82,6 +98,7 @@ class Welcome(Control, frozen=True, kw_only=True):
     reports: tuple[Report, ...] = ()
     queue_limit: Annotated[int, Meta(ge=1, le=10**7)]
     lost_after_s: Seconds
+    codebook: Codebook | UnsetType = UNSET  # of standing bids
     last_grant: tuple[SlotNumber, Grant] | None = None
 
 
@@ -130,6 +147,7 @@ class Abort(Control, frozen=True, kw_only=True):
 class Stop(Control, frozen=True, kw_only=True):
     slots: SlotNumber
     last_grant: tuple[SlotNumber, Grant] | None = None
+    last_period: Period | UnsetType = UNSET  # of standing bids
 
 
 class Final(Control, frozen=True, kw_only=True):

@@ -1,7 +1,8 @@
 """The scenario: a cell, and groups of like UEs. Every limit on a value stands in its type."""
 
+import math
 from itertools import pairwise
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import msgspec
 from msgspec import Meta, Struct
@@ -21,6 +22,14 @@ Column = str | Annotated[int, Meta(ge=1, le=100_000)]
 TimeUnit = Literal["s", "ms", "us", "ns", "days"]
 Profile = Literal["epa", "eva", "etu"]
 Options = dict[str, float]
+Scheme = Literal["per-slot", "standing"]
+
+DEFAULT_POLICIES: dict[Scheme, str] = {"per-slot": "max-rate", "standing": "max-value"}
+MAX_REPORT_SLOTS = 1_000
+# Telemetry goes up once in this many slots.
+SAMPLE_SLOTS = 500
+# In real time, a UE process may be this many answers late and still be sent each period.
+_MOST_LATE_ANSWERS = 64
 
 
 # The keys that version 0.1.0 does not know, with their defaults.
@@ -33,6 +42,9 @@ LATER_KEYS: dict[str, object] = {
     "subbands": 1,
     "quantizer": "paper",
     "state_bits": 3,
+    "signalling": "per-slot",
+    "report_delay_slots": 0,
+    "report_period_slots": 1,
 }
 
 
@@ -201,6 +213,28 @@ class Group(Record, frozen=True, kw_only=True):
         return [(0, self.traffic), *((c.slot, c.traffic) for c in self.changes if c.traffic)]
 
 
+class ReportTiming(NamedTuple):
+    """A UE process is asked once in F slots, and what it answers takes effect d slots later."""
+
+    delay_slots: int  # d
+    period_slots: int  # F
+
+    @property
+    def mean_wait_slots(self) -> float:
+        """From a packet's arrival until a report of it can take effect."""
+        return self.delay_slots + (self.period_slots - 1) / 2
+
+    @property
+    def most_unanswered(self) -> int:
+        """The messages that a process may owe an answer to."""
+        return self.delay_slots // self.period_slots + 1 + _MOST_LATE_ANSWERS
+
+    @property
+    def sample_slots(self) -> int:
+        """The slots between two samples of telemetry. Each is due before the next is taken."""
+        return SAMPLE_SLOTS * math.ceil((self.delay_slots + self.period_slots) / SAMPLE_SLOTS)
+
+
 class CellSettings(Record, frozen=True, kw_only=True):
     slot_ms: Annotated[float, Meta(ge=0.001, le=10_000)] = 1.0
     bandwidth_mhz: Annotated[float, Meta(ge=0.001, le=100_000)] = 10.0
@@ -215,7 +249,7 @@ class CellSettings(Record, frozen=True, kw_only=True):
     states_db: Annotated[tuple[Decibels, ...], Meta(min_length=2, max_length=64)] = (
         -13.0, -8.47, -5.41, -3.28, -1.59, -0.08, 1.42, 3.18,
     )  # fmt: skip
-    policy: Name = "max-rate"
+    policy: Name | None = None  # None is the default of the signalling scheme
     policy_options: Options = {}
     subbands: Annotated[int, Meta(ge=1, le=100)] = 1
     feedback_slots: Annotated[int, Meta(ge=0, le=10_000)] = 0
@@ -225,6 +259,10 @@ class CellSettings(Record, frozen=True, kw_only=True):
     circuit_power_w: Annotated[float, Meta(ge=0, le=1e12)] = 0.0
     quantizer: Literal["paper", "fitted"] = "paper"
     state_bits: Annotated[int, Meta(ge=1, le=6)] = 3
+    signalling: Scheme = "per-slot"
+    # The defaults of these two depend on the targets, and are filled in before a run.
+    report_delay_slots: Annotated[int, Meta(ge=0, le=MAX_REPORT_SLOTS)] | None = None
+    report_period_slots: Annotated[int, Meta(ge=1, le=MAX_REPORT_SLOTS)] | None = None
 
     def __post_init__(self) -> None:
         for key in ("rates", "edges_db", "states_db"):
@@ -237,6 +275,14 @@ class CellSettings(Record, frozen=True, kw_only=True):
                 f"has {len(self.states_db)} states_db and {len(self.edges_db)} edges_db; "
                 "give one more state than edges"
             )
+
+    @property
+    def policy_name(self) -> str:
+        return self.policy or DEFAULT_POLICIES[self.signalling]
+
+    @property
+    def report_timing(self) -> ReportTiming:
+        return ReportTiming(self.report_delay_slots or 0, self.report_period_slots or 1)
 
     @property
     def has_errors(self) -> bool:

@@ -52,10 +52,11 @@ def _open(context: zmq.Context[Any], kind: int, limit: int, keys: Keys | None) -
 class Router:
     """The base station's socket. Sends never block."""
 
-    def __init__(self, address: str, keys: Keys | None) -> None:
+    def __init__(self, address: str, keys: Keys | None, unanswered: int = 0) -> None:
+        """A peer may be sent `unanswered` messages at once, beside the usual few."""
         self._context = zmq.Context()
         self._socket = sock = _open(self._context, zmq.ROUTER, MAX_UPLINK_BYTES, keys)
-        sock.router_mandatory, sock.backlog, sock.sndhwm = True, 4_096, 256
+        sock.router_mandatory, sock.backlog, sock.sndhwm = True, 4_096, 256 + unanswered
         sock.ipv6 = "[" in address or (address.startswith("tcp://*") and socket.has_ipv6)
         if keys:
             sock.curve_server = True
@@ -159,7 +160,8 @@ class Dealer:
         if self._keys:
             sock.curve_serverkey = self._keys.peers[0].encode()
         self._monitor = sock.get_monitor_socket(_HANDSHAKE_FAILED)
-        sock.sndtimeo = 0
+        # Its answers to the longest report delay must fit.
+        sock.sndtimeo, sock.sndhwm = 0, 4_096
         sock.connect(address)
 
     def _disconnect(self, linger_ms: int) -> None:

@@ -28,7 +28,7 @@ class Log:
     def slots(self, rows):
         self.slot_rows += np.transpose(rows).tolist()
 
-    def sample(self, station, now):
+    def sample(self, station, progress, now):
         reported = station.statistics.reported
         self.samples.append((reported.packets, reported.delay_ms))
 

@@ -34,7 +34,7 @@ class Arrivals:
             ues += part.count
         self._batch = max(1, int(min(_BATCH_DRAWS / ues, _BATCH_PACKETS / packets, 2_048)))
 
-    def until(self, slot: int) -> Iterator[Arrival]:
+    def until(self, slot: int, with_live: bool = True) -> Iterator[Arrival]:
         """The packets up to and including this slot's. Traffic starts with the first call."""
         pending = self._pending
         if self._drawn < 0:
@@ -47,8 +47,9 @@ class Arrivals:
             self._draw()
         self.next_slot = pending[-1][0] if pending else self._drawn
         for source in self._live:  # its packets cannot be known ahead
-            self.next_slot = slot + 1
-            yield from source.packets(slot)
+            self.next_slot = slot
+            if with_live:
+                yield from source.packets(slot)
 
     def _draw(self) -> None:
         start, self._drawn = self._drawn, self._drawn + self._batch

@@ -43,8 +43,7 @@ class Device:
     def step(self, slot: int, states: bytes) -> bytes:
         """Open a slot, and give each UE's bid."""
         # Lines 8 to 12: observe the channel state, and queue the arrivals.
-        self.slot = slot
-        arrivals = self.admit(slot) if slot >= self._arrivals.next_slot else ()
+        arrivals = self.admit(slot)
         # Lines 13 to 15: bid the rate that (22) gives.
         bids = self.open_bids = self.learner.bid(slot, states, arrivals)
         return bids
@@ -61,11 +60,16 @@ class Device:
             for ue in sent:
                 self.queues[ue].send(self.slot, sent[ue])
 
-    def admit(self, slot: int) -> Sequence[Arrival]:
-        """Queue the packets that have arrived, up to and including this slot's."""
+    def admit(self, slot: int, is_past: bool = False) -> Sequence[Arrival]:
+        """Queue the packets that have arrived, up to and including this slot's.
+
+        What programs have sent to a live UE arrives now, and so not in a slot that `is_past`.
+        """
         self.slot = slot
+        if slot < self._arrivals.next_slot:
+            return ()
         arrivals, queues, room = [], self.queues, self._room
-        for arrival in self._arrivals.until(slot):
+        for arrival in self._arrivals.until(slot, with_live=not is_past):
             when, ue, fragments = arrival
             queue = queues[ue]
             if len(queue.packets) < room[ue]:

@@ -15,9 +15,10 @@ from protocol.codec import (
     encode,
 )
 from protocol.errors import InputError, PeerError, RunError
+from protocol.scenario import SAMPLE_SLOTS
 from protocol.tun import Port
 from ue.device import Device
-from ue.signalling.per_slot import PerSlot
+from ue.signalling.catalogue import SCHEMES
 from ue.welcome_check import check_welcome
 
 _HELLO_AGAIN_S = 2.0
@@ -57,7 +58,7 @@ class Link:
         self._retry_at: float | None = None
         self._attached = False
         self._decode_array: ArrayDecoder = decode_slot  # until the welcome names the scheme
-        self._next_sample = m.SAMPLE_SLOTS
+        self._next_sample = self._sample_slots = SAMPLE_SLOTS
         self.welcome: m.Welcome | None = None
         self.dropped: Counter[str] = Counter()
         self.finished = False
@@ -127,16 +128,16 @@ class Link:
             raise PeerError("out_of_range")
         gap = slot - device.slot if device.slot >= 0 else 1
         if gap > _LONGEST_GAP_SLOTS:
-            raise RunError(f"this UE missed {gap} slots, too many to catch up on; start it again")
+            raise _too_long_a_gap(gap)
         replies = []
         try:
             signalling.take_grants(message)
             if slot >= self._next_sample:
-                self._next_sample = slot - slot % m.SAMPLE_SLOTS + m.SAMPLE_SLOTS
+                self._next_sample = slot - slot % self._sample_slots + self._sample_slots
                 replies.append(encode(m.Sample(ues=tuple(device.counters()))))
             answer = signalling.answer(slot)
         except RunError as error:
-            if gap > m.SAMPLE_SLOTS:  # an outage that overflows one queue must not end the run
+            if gap > self._sample_slots:  # an outage that overflows one queue must not end the run
                 raise RunError(f"after an outage of {gap} slots, {error}") from None
             return [self._abort(str(error))]
         for source in device.live:
@@ -179,11 +180,12 @@ class Link:
             check_welcome(welcome, self._count)
             try:
                 self.device = Device(welcome, self._ports)
+                self.signalling = SCHEMES[welcome.cell.signalling](welcome, self.device)
             except (InputError, RunError, ValueError) as error:
                 self.finished = True
                 return [self._abort(f"UE {welcome.parts[0].first_id} cannot start: {error}")]
-            self.signalling = PerSlot(welcome, self.device)
             self._decode_array = self.signalling.decode
+            self._next_sample = self._sample_slots = welcome.cell.report_timing.sample_slots
             self.welcome = welcome
         elif welcome.run != self.welcome.run:
             raise PeerError("stale")
@@ -199,10 +201,12 @@ class Link:
         assert self.welcome
         if stop.slots > self.welcome.slots:
             raise PeerError("out_of_range")
+        if device.slot >= 0 and stop.slots - device.slot > _LONGEST_GAP_SLOTS:
+            raise _too_long_a_gap(stop.slots - device.slot)
         replies = []
         try:
             self.signalling.finish(stop)
-            if 0 <= device.slot < stop.slots - 1 <= device.slot + _LONGEST_GAP_SLOTS:
+            if 0 <= device.slot < stop.slots - 1:
                 device.admit(stop.slots - 1)
             outcomes = device.outcomes()
         except RunError as error:
@@ -215,3 +219,7 @@ class Link:
             replies.append(encode(m.Final(offset=offset, ues=piece)))
         self.finished = True
         return replies
+
+
+def _too_long_a_gap(slots: int) -> RunError:
+    return RunError(f"this UE missed {slots} slots, too many to catch up on; start it again")

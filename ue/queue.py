@@ -40,6 +40,10 @@ class Queue:
         # The delays of packets sent, less the arrival slots of packets waiting.
         self._clock_sum = 0
 
+    @property
+    def sent(self) -> int:
+        return self.arrived - self.length
+
     def add(self, slot: int, fragments: int) -> None:
         self.arrived += fragments
         self.length += fragments

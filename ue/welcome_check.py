@@ -1,7 +1,11 @@
 """Checks a welcome as a whole. The codec has checked only each value on its own."""
 
-import numpy as np
+from itertools import pairwise
 
+import numpy as np
+from msgspec import UNSET, UnsetType
+
+from protocol.codebook import Codebook
 from protocol.errors import PeerError
 from protocol.messages import Welcome
 from protocol.scenario import (
@@ -21,6 +25,7 @@ def check_welcome(welcome: Welcome, count: int) -> None:
             and all(part.first_id + part.count <= MAX_UES for part in welcome.parts)
             and all(part.group.delay_ms >= welcome.cell.slot_ms for part in welcome.parts)
             and len(set(welcome.reports)) == len(welcome.reports)
+            and (welcome.cell.signalling == "standing") == _is_sound(welcome.codebook)
         )
         for part in welcome.parts:
             for _, traffic in part.group.traffics:
@@ -31,6 +36,10 @@ def check_welcome(welcome: Welcome, count: int) -> None:
         sound = False
     if not sound:
         raise PeerError("out_of_range")
+
+
+def _is_sound(codebook: Codebook | UnsetType) -> bool:
+    return codebook is not UNSET and all(a < b for a, b in pairwise(codebook.queue_levels))
 
 
 def _can_replay(trace: Samples, cell: CellSettings) -> bool:

@@ -17,6 +17,21 @@ class MaxRate(Policy):
         return view.bids
 
 
+class MaxValue(Policy):
+    """Ranks by w·r − P at each UE's own price w. That is the rule inside the power floor."""
+
+    needs_prices = True
+
+    def __init__(self, radio: Radio, delay_slots: Floats, options: object) -> None:
+        super().__init__(radio, delay_slots, options)
+        self._rates = np.array(radio.rates, float)
+
+    def scores(self, view: SlotView) -> Floats:
+        worth_w = view.prices_w * self._rates.take(view.bids)
+        scores: Floats = worth_w - self.radio.power_w[view.states, view.bids]
+        return scores
+
+
 class Surplus(Policy):
     """Ranks by r·∂P/∂r − P at the state and the bid, which is what the slot is worth to the UE.
 

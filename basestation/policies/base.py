@@ -1,9 +1,10 @@
 """What a policy is given, and what it must answer."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+import numpy as np
 from msgspec import Struct
 
 from protocol.arrays import Floats, Ints
@@ -22,6 +23,8 @@ class SlotView:
     states: Ints
     bids: Ints  # indices into radio.rates
     reports: dict[Report, Floats]
+    # Under standing bids, the watts that a fragment is worth to each UE. Otherwise it is empty.
+    prices_w: Floats = field(default_factory=lambda: np.zeros(0))
 
 
 class Policy(Seeded, ABC):
@@ -31,6 +34,8 @@ class Policy(Seeded, ABC):
     tuning_grid: ClassVar[TuningGrid] = {}
     # What each UE must send with its bid. The bits are counted as overhead.
     reports: ClassVar[tuple[Report, ...]] = ()
+    # Whether it reads `prices_w`, and so runs only under standing bids.
+    needs_prices: ClassVar[bool] = False
     # A policy that decides everything itself names the learner that its UEs must run.
     learner: ClassVar[str | None] = None
 

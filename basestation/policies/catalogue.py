@@ -1,6 +1,6 @@
 """The policies that a scenario can name."""
 
-from basestation.policies.auction import MaxRate, NetValue, Surplus
+from basestation.policies.auction import MaxRate, MaxValue, NetValue, Surplus
 from basestation.policies.base import Policy
 from basestation.policies.drift_plus_penalty import DriftPlusPenalty
 from basestation.policies.peak_rate import ExpRule, MaxWeight, Mlwdf, ProportionalFair, RoundRobin
@@ -20,5 +20,6 @@ POLICIES: Catalogue[Policy] = Catalogue(
         "max-weight": MaxWeight,
         "round-robin": RoundRobin,
         "drift-plus-penalty": DriftPlusPenalty,
+        "max-value": MaxValue,
     },
 )

@@ -1,14 +1,24 @@
 """The interface through which the slot loop drives every signalling scheme."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 from basestation.cell import Cell, Transmission
 from basestation.clocks import Clock
 from basestation.outbox import Outbox
 from basestation.registry import Peer, Registry
+from basestation.statistics.measured import Granted, Measured
 from protocol.codec import ArrayDecoder
 from protocol.messages import Stop, Welcome
+
+
+class ReportCounts(NamedTuple):
+    """What a scheme has signalled in the whole cell."""
+
+    with_data: int
+    alone: int
+    uplink_bits: int
+    states_sent: int
 
 
 class Signalling(ABC):
@@ -24,6 +34,8 @@ class Signalling(ABC):
         self._cell, self._registry, self._clock, self._outbox = cell, registry, clock, outbox
         # The peers whose answers the open slot still waits for.
         self.awaited: set[Peer] = set()
+        # The latest slot that any peer was asked about, and when.
+        self.asked_slot, self.asked_at = -1, 0.0
 
     @abstractmethod
     def open(self, slot: int, states: bytes, now: float) -> None:
@@ -50,16 +62,21 @@ class Signalling(ABC):
         """The peer is lost, and may return. It must win nothing meanwhile."""
 
     @abstractmethod
-    def release(self, peer: Peer) -> None:
-        """The peer is gone for good."""
+    def release(self, peer: Peer) -> list[Granted]:
+        """The peer is gone for good. Gives, in order, the grants that it may not have applied."""
 
     @abstractmethod
     def stop(self, peer: Peer, slots: int) -> Stop:
         """The message that ends a run of so many slots, with the peer's last grants."""
 
+    @abstractmethod
+    def counts(self, measured: Measured) -> ReportCounts: ...
+
     def _ask(self, peer: Peer, message: tuple[Any, ...], now: float) -> None:
         self._outbox.add_slot(peer.route, message)
-        peer.asked_slot = message[0]
+        peer.asked_slot = slot = message[0]
+        if slot > self.asked_slot:
+            self.asked_slot, self.asked_at = slot, now
         if peer.asked_at is None:
             peer.asked_at = now
 

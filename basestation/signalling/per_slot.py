@@ -8,11 +8,12 @@ from basestation.cell import Cell, Transmission
 from basestation.clocks import Clock
 from basestation.outbox import Outbox
 from basestation.registry import Peer, Registry
-from basestation.signalling.base import Signalling
+from basestation.signalling.base import ReportCounts, Signalling
+from basestation.statistics.measured import Granted, Measured
 from protocol.bits import Packing
 from protocol.codec import decode_bid
 from protocol.errors import PeerError
-from protocol.messages import Bid, Grant, Stop, Welcome
+from protocol.messages import REPORT_BITS, Bid, Grant, Stop, Welcome
 
 
 @dataclass(slots=True)
@@ -89,8 +90,17 @@ class PerSlot(Signalling):
         self.awaited.discard(peer)
         self._cell.withdraw(peer.ues)
 
-    def release(self, peer: Peer) -> None:
+    def release(self, peer: Peer) -> list[Granted]:
+        """A grant is for the very slot of its bid, and counts as sent when it is made."""
         del self._exchanges[peer]
+        return []
 
     def stop(self, peer: Peer, slots: int) -> Stop:
         return Stop(slots=slots, last_grant=self._exchanges[peer].last_grant)
+
+    def counts(self, measured: Measured) -> ReportCounts:
+        """A bid above 0 is a report alone."""
+        bids, cell = int(measured.bid_counts.sum()), self._cell
+        bits = cell.radio.bid_bits + sum(REPORT_BITS[kind] for kind in cell.reports)
+        alone = int(measured.bid_counts[1:].sum())
+        return ReportCounts(with_data=0, alone=alone, uplink_bits=bits * bids, states_sent=bids)

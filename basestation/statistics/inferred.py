@@ -42,7 +42,7 @@ class Inferred:
         """The process of these UEs may never report again."""
         since_it_sent = self._recent_slots[:, None] > self._last_sent_slots[ues]
         highest_bids = self._recent_bids[:, ues].max(axis=0, initial=0, where=since_it_sent)
-        arrived = self._sent_by_present()[ues] + self._rates[highest_bids]
+        arrived = self.sent_by_present()[ues] + self._rates[highest_bids]
         self._arrived_at_silence[ues] = np.maximum(self._arrived_at_silence[ues], arrived)
         self._recent_bids[:, ues] = 0  # they say nothing of the next process for these UEs
 
@@ -56,7 +56,7 @@ class Inferred:
     @property
     def queued(self) -> Ints:
         """What each UE's present process holds at least."""
-        sent = self._sent_by_present()
+        sent = self.sent_by_present()
         arrived = np.maximum(self._reported.fragments_arrived, self._arrived_at_silence)
         return np.maximum(arrived - sent, 0)
 
@@ -64,5 +64,5 @@ class Inferred:
     def arrived_at_dead(self) -> Ints:
         return self._sent_by_dead + self.lost
 
-    def _sent_by_present(self) -> Ints:
+    def sent_by_present(self) -> Ints:
         return self._measured.sent - self._sent_by_dead

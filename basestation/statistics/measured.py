@@ -1,5 +1,7 @@
 """What the base station has itself seen and granted. It is exact whatever happens to a UE."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from basestation.statistics.slot_log import SlotRows
@@ -8,6 +10,12 @@ from protocol.radio import Radio
 
 # Slot latencies are counted in bins 2 % wide, from 0.1 µs to 1,000 s.
 _LATENCY_EDGES_NS = np.geomspace(1e2, 1e12, 1_164)
+
+
+class Granted(NamedTuple):
+    ue: int
+    bid: int
+    state: int
 
 
 class Measured:
@@ -38,9 +46,23 @@ class Measured:
         np.add.at(self.energy, ues, self._radio.power_w[states, bids])
         np.add.at(self.radiated, (ues, states), self._radio.radiated_w[states, bids])
 
+    def take_back(self, grant: Granted) -> None:
+        """The UE has won, but never sent."""
+        ue, bid, state = grant
+        self.sent[ue] -= self._rates[bid]
+        # Rounding must not leave less than nothing.
+        self.energy[ue] = max(self.energy[ue] - self._radio.power_w[state, bid], 0.0)
+        radiated = self.radiated[ue, state] - self._radio.radiated_w[state, bid]
+        self.radiated[ue, state] = max(radiated, 0.0)
+
+    @property
+    def grants(self) -> int:
+        """The transmissions that were scheduled, of which some may have failed."""
+        return int(self.wins.sum())
+
     @property
     def failed_share(self) -> float:
-        return int(self.failures.sum()) / max(int(self.wins.sum()), 1)
+        return int(self.failures.sum()) / max(self.grants, 1)
 
     @property
     def bid_entropy_bits(self) -> float:

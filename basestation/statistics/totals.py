@@ -1,6 +1,7 @@
 """Keeps the parts of the statistics up to date, and gives the figures that need several of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from basestation.cell import Decision
 from basestation.statistics.digest import Digest
 from basestation.statistics.history import History
 from basestation.statistics.inferred import Inferred
-from basestation.statistics.measured import Measured
+from basestation.statistics.measured import Granted, Measured
 from basestation.statistics.reported import Reported
 from basestation.statistics.slot_log import SlotLog, SlotRows
 from protocol.arrays import Floats, Ints
@@ -19,11 +20,19 @@ from protocol.scenario import Scenario
 MET_WITHIN = 1.02
 
 
+class Progress(NamedTuple):
+    """The base station's own figures for each UE after so many slots."""
+
+    slots: int
+    powers_w: Floats
+    win_shares: Floats
+
+
 class Statistics:
     """A slot that is added waits in a log. The parts know of it after `accumulate`."""
 
     def __init__(self, setup: Scenario, radio: Radio, on_rows: Callable[[SlotRows], None]) -> None:
-        ues, self._on_rows = setup.ues, on_rows
+        ues, self._rates, self._on_rows = setup.ues, radio.rates, on_rows
         self.targets_ms = np.array(
             [group.delay_ms for ids, group in setup.numbered_groups() for _ in ids]
         )
@@ -61,6 +70,21 @@ class Statistics:
     def note_return(self, ues: slice) -> None:
         self._earlier_slots_lost[ues] = self.slots_lost[ues]
         self._silent_since[ues] = -1
+
+    def take_back(self, unconfirmed: Sequence[Granted]) -> None:
+        """These grants do not count as sent, unless a final report shows that they were."""
+        if not unconfirmed:
+            return
+        self.accumulate()
+        reported = self.reported
+        sent_by_report = reported.fragments_arrived - reported.fragments_queued
+        unsent = np.where(
+            reported.is_final, self.inferred.sent_by_present() - sent_by_report, np.inf
+        )
+        for grant in reversed(unconfirmed):
+            if unsent[grant.ue] > 0:
+                unsent[grant.ue] -= self._rates[grant.bid]
+                self.measured.take_back(grant)
 
     def note_death(self, ues: slice | Ints) -> None:
         """The process of these UEs is gone for good, and its queues with it."""
@@ -100,6 +124,10 @@ class Statistics:
     @property
     def powers_w(self) -> Floats:
         return self.measured.energy / max(self.slots, 1)
+
+    def progress(self) -> Progress:
+        self.accumulate()
+        return Progress(self.slots, self.powers_w, self.measured.wins / max(self.slots, 1))
 
     @property
     def radiated_w(self) -> Floats:

@@ -17,6 +17,7 @@ from protocol.messages import REPORT_BITS
 from protocol.radio import Radio
 
 Info = dict[str, Any]
+_OPTIONS = {"ues", "slots", "learner", "policy", "signalling", "settings", "plugins"}
 
 
 class Task:
@@ -34,9 +35,15 @@ class Task:
         self._arguments = (scenario, options, delay_weight, bidders, reports)
         if not 0 <= delay_weight < math.inf:
             raise InputError(f"delay_weight cannot be {delay_weight}; give a number from 0")
-        if unknown := options.keys() - {"ues", "slots", "learner", "policy", "settings", "plugins"}:
+        if unknown := options.keys() - _OPTIONS:
             raise InputError(f"an environment has no argument {min(unknown)!r}; see docs/agents.md")
-        job, self._notes, _ = prepare(configure(scenario, **options))
+        config = configure(scenario, **options)
+        if config.scenario.cell.signalling != "per-slot":
+            raise InputError(
+                "an environment's agent acts on a bid in every slot, which standing bids do not "
+                'have; set cell.signalling to "per-slot"'
+            )
+        job, self._notes, _ = prepare(config)
         self.job = _with_agents(job, bidders, reports)
         setup = self.job.scenario
         self.radio, self._delay_weight = Radio(setup.cell), delay_weight

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import click
 
@@ -11,7 +11,7 @@ from deploy.results.output import divert_stdout
 from deploy.scenario.config import Config, configure
 from deploy.scenario.file import parse_value
 from protocol.errors import InputError
-from protocol.scenario import MAX_SLOTS, MAX_UES
+from protocol.scenario import MAX_SLOTS, MAX_UES, Scheme
 
 F = TypeVar("F", bound=Callable[..., Any])
 FOLDER = click.Path(path_type=Path)
@@ -48,6 +48,11 @@ scenario_options = together(
     click.option("--slots", type=SLOTS, metavar="N", help="Number of slots."),
     click.option("--seed", type=click.IntRange(0, 2**63 - 1), metavar="S", help="Random seed."),
     click.option(
+        "--signalling",
+        type=click.Choice(get_args(Scheme), case_sensitive=False),
+        help="A bid in every slot, as in the paper and by default, or standing bids.",
+    ),
+    click.option(
         "--set",
         "settings",
         multiple=True,
@@ -69,8 +74,8 @@ scheduler_options = together(
     click.option(
         "--policy",
         metavar="NAME",
-        help="max-rate, net-value, surplus, m-lwdf, exp-rule, proportional-fair, max-weight, "
-        "round-robin, drift-plus-penalty, or FILE.py:CLASS.",
+        help="max-rate, max-value, net-value, surplus, m-lwdf, exp-rule, proportional-fair, "
+        "max-weight, round-robin, drift-plus-penalty, or FILE.py:CLASS.",
     ),
 )
 json_option = click.option(
@@ -107,6 +112,7 @@ def config_from(given: dict[str, Any]) -> Config:
         seed=given["seed"],
         learner=given.get("learner"),
         policy=given.get("policy"),
+        signalling=given["signalling"],
         settings={key: parse_value(value) for key, value in pairs},
         plugins=given["plugins"],
     )

@@ -34,7 +34,8 @@ def run_in_process(
         if not frames:
             if link.finished:
                 station.unreachable(_ROUTE, now)
-            time.sleep(min(max(station.deadline - clock(), 0.0), _CHECK_S))
+            if (pause_s := station.deadline - clock()) > 0:
+                time.sleep(min(pause_s, _CHECK_S))
             station.tick(now := clock())
         if now >= check_at:
             check_at = now + _CHECK_S

@@ -78,7 +78,8 @@ def main() -> None:
         security: Security = "curve" if request.keys else "null"
         port = None if request.tun is None else Tun(request.tun)
         station = Station(request.job, request.run, security, recorder, time.monotonic(), port)
-        router = Router(request.bind, request.keys)
+        timing = request.job.scenario.cell.report_timing
+        router = Router(request.bind, request.keys, timing.most_unanswered)
     except (InputError, RunError) as error:
         answer(error=str(error), bad_input=isinstance(error, InputError))
         return

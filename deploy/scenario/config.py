@@ -53,6 +53,7 @@ def configure(
     seed: int | None = None,
     learner: str | None = None,
     policy: str | None = None,
+    signalling: str | None = None,
     settings: Mapping[str, object] | None = None,
     plugins: Iterable[str] = (),
 ) -> Config:
@@ -68,11 +69,12 @@ def configure(
     if ues is not None:
         config = _resize(config, ues, share_load=source is None)
     named = {"slots": slots, "seed": seed, "group.learner": learner, "cell.policy": policy}
+    named["cell.signalling"] = signalling
     for catalogue, name in ((LEARNERS, learner), (POLICIES, policy)):
         if name and ":" not in name:
             catalogue.find(name)
     config = config.set({k: v for k, v in named.items() if v is not None} | dict(settings or {}))
-    if learner and (own := POLICIES.find(config.scenario.cell.policy).learner):
+    if learner and (own := POLICIES.find(config.scenario.cell.policy_name).learner):
         config.notes.append(LearnerUnused(learner, own))
     return config
 

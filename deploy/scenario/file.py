@@ -56,9 +56,19 @@ def read_scenario(path: Path) -> tuple[Scenario, list[ScenarioNote]]:
     if not text.strip():
         notes.append(EmptyFile(str(path)))
     try:
-        return from_table(_parse(text), path.parent), notes
+        return from_table(_without_fixed_timing(_parse(text)), path.parent), notes
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _without_fixed_timing(table: dict[str, Any]) -> dict[str, Any]:
+    """A record of per-slot bids holds the report timing that those always have. It is no choice
+    of the user's, so it must not stand in for the defaults of another `--signalling`."""
+    fixed = {"signalling": "per-slot", "report_delay_slots": 0, "report_period_slots": 1}
+    cell = table.get("cell")
+    if isinstance(cell, dict) and all(cell.get(key) == value for key, value in fixed.items()):
+        return table | {"cell": {key: cell[key] for key in cell if key not in fixed}}
+    return table
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -158,7 +168,7 @@ def _assign(holder: Any, names: list[str], value: object, key: str) -> None:
             holder = holder[int(name)] if isinstance(holder, list) else holder.setdefault(name, {})
         last = names[-1]
         # Options belong to the learner or policy that they were written for.
-        if last in ("learner", "policy") and holder[last] != value:
+        if last in ("learner", "policy") and holder.get(last) != value:
             holder.pop(f"{last}_options", None)
         if last == "model" and len(names) > 1:
             _leave_model(holder, _MODELS[names[-2]], str(value).lower())

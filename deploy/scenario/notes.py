@@ -47,6 +47,33 @@ class LearnerUnused(Note, frozen=True):
         return f"This policy decides alone, so its UEs run {self.used}, not {self.asked}."
 
 
+class PriceForPds(Note, frozen=True):
+    def sentence(self) -> str:
+        return "The learner pds needs a channel state in every slot, so price takes its place."
+
+
+class ReportTimingUnused(Note, frozen=True):
+    def sentence(self) -> str:
+        return (
+            "With a bid in every slot, cell.report_delay_slots is 0 and cell.report_period_slots "
+            "is 1. Other values need --signalling standing."
+        )
+
+
+class TargetTakenByDelay(Note, frozen=True):
+    group: str
+    target_ms: float
+    wait_ms: float
+    is_out_of_reach: bool
+
+    def sentence(self) -> str:
+        effect = "puts" if self.is_out_of_reach else "may put"
+        return (
+            f"A packet waits about {self.wait_ms:.4g} ms for its report to take effect, which "
+            f"{effect} the {self.target_ms:g} ms target of group {self.group} out of reach."
+        )
+
+
 class LoadShared(Note, frozen=True):
     ues: int
     packets_per_ms: float
@@ -144,6 +171,9 @@ ScenarioNote = (
     OtherEncoding
     | EmptyFile
     | LearnerUnused
+    | PriceForPds
+    | ReportTimingUnused
+    | TargetTakenByDelay
     | LoadShared
     | GroupsResized
     | ProcessesShared

@@ -14,6 +14,7 @@ from deploy.scenario.checking import build
 from deploy.scenario.config import Config
 from deploy.scenario.notes import ScenarioNote
 from deploy.scenario.samples import load_traces
+from deploy.scenario.signalling import with_signalling
 from protocol.errors import InputError
 from protocol.plugins import Catalogue
 from protocol.scenario import CellSettings, Scenario, is_memoryless
@@ -31,14 +32,14 @@ class Prepared(NamedTuple):
 
 def prepare(config: Config, has_devices: bool = False) -> Prepared:
     try:
-        setup = _with_schedulers(config.scenario)
+        setup, signalling_notes = with_signalling(_with_schedulers(config.scenario))
         if setup.live_ids and not has_devices:
             raise InputError("it has live traffic; run it with `slotbid emulate` or `bs --tun`")
         _check_radio(setup)
         traces, hashes, trace_notes = load_traces(setup)
     except InputError as error:
         raise InputError(f"{config.source}: {error}") from None
-    notes = [*config.notes, *trace_notes, *_oddities(setup)]
+    notes = [*config.notes, *signalling_notes, *trace_notes, *_oddities(setup)]
     if setup.cell.quantizer == "fitted":
         cell = fitted(setup, group_gains_db(setup, traces), setup.cell.state_bits)
         if setup.cell.states_db not in (cell.states_db, CellSettings().states_db):
@@ -91,7 +92,7 @@ def _oddities(setup: Scenario) -> Iterator[ScenarioNote]:
 
 def _with_schedulers(setup: Scenario) -> Scenario:
     """Check the named policy and learners, and their options."""
-    policy = _check(POLICIES, setup.cell.policy, setup.cell.policy_options, "cell.policy")
+    policy = _check(POLICIES, setup.cell.policy_name, setup.cell.policy_options, "cell.policy")
     groups = []
     for number, group in enumerate(setup.group):
         _check(LEARNERS, group.learner, group.learner_options, f"group[{number}].learner")

@@ -17,7 +17,10 @@ from protocol.errors import InputError
 from protocol.text import printable, suggest
 from ue.learners.catalogue import LEARNERS
 
-DEFAULT_SCHEDULERS = ("pds", "price", *POLICIES.built_in[1:])
+DEFAULT_SCHEDULERS = (
+    "pds", "price", "surplus", "net-value", "m-lwdf", "exp-rule", "proportional-fair",
+    "max-weight", "round-robin", "drift-plus-penalty",
+)  # fmt: skip
 
 
 def variant(base: Config, scheduler: str) -> Config:
@@ -34,7 +37,7 @@ def variant(base: Config, scheduler: str) -> Config:
             choices = [*LEARNERS.built_in, *POLICIES.built_in]
             raise InputError(f"there is no scheduler {name!r}; {suggest(name, choices)}")
     # A baseline would ignore the learner that is to be compared.
-    if "cell.policy" not in settings and POLICIES.find(base.scenario.cell.policy).learner:
+    if "cell.policy" not in settings and POLICIES.find(base.scenario.cell.policy_name).learner:
         settings["cell.policy"] = "max-rate"
     return base.set(settings)
 

@@ -6,11 +6,15 @@ from typing import Any, ClassVar, NamedTuple
 
 from msgspec import Struct
 
+from protocol.errors import RunError
 from protocol.plugins import TuningGrid
 from protocol.radio import Radio
 from protocol.scenario import Record
 from protocol.seeding import Seeded
 from ue.queue import Queue
+
+# Above any power, and low enough that w·r is finite.
+_HIGHEST_PRICE_W = 1e100
 
 # A packet: the slot in which it arrived, its UE and its fragments.
 Arrival = tuple[int, int, int]
@@ -24,6 +28,20 @@ class Ue(NamedTuple):
     id: int
     delay_slots: float
     queue: Queue
+
+
+class Pricer(ABC):
+    """One UE's learner under standing bids, where the base station bids at the UE's price."""
+
+    @abstractmethod
+    def price_w(self, slot: int) -> float:
+        """The most power that a fragment is now worth. The queue is not empty."""
+
+    def add_packet(self, slot: int, fragments: int) -> None:
+        return
+
+    def note_sent(self, fragments: int, state: int) -> None:
+        return
 
 
 class MultiLearner(ABC):
@@ -53,6 +71,14 @@ class MultiLearner(ABC):
     @abstractmethod
     def bid_steps(self) -> list[BidSteps]:
         """What each UE would bid now, for the report."""
+
+    @classmethod
+    def has_price(cls) -> bool:
+        return cls.pricers is not MultiLearner.pricers
+
+    def pricers(self) -> list[Pricer]:
+        """Under standing bids these, one for each UE, take the place of `bid` and `update`."""
+        raise RunError(f"the learner {type(self).__name__} has no price for standing bids")
 
     def single_learners(self) -> "dict[int, Learner]":
         """By UE id, the one-UE learners that it drives."""
@@ -87,8 +113,32 @@ class Learner(Seeded, ABC):
     def bid(self, seen: Observation) -> int:
         """One of `seen.rates`: the rates within both the queue and the peak power."""
 
+    def price(self, seen: Observation) -> float:
+        """For standing bids: the most power, in watts, that sending one fragment is now worth."""
+        raise NotImplementedError("standing bids need the method `price`")
+
+    @classmethod
+    def has_price(cls) -> bool:
+        return cls.price is not Learner.price
+
+    def __init_subclass__(cls) -> None:
+        """A learner that gives only its price bids as the base station would bid for it."""
+        super().__init_subclass__()
+        if cls.has_price() and cls.bid is Learner.bid:
+            cls.bid = Learner._bid_at_price  # type: ignore[method-assign]
+
+    def _bid_at_price(self, seen: Observation) -> int:
+        if len(seen.rates) == 1:
+            return 0
+        price_w, powers_w = min(self.price(seen), _HIGHEST_PRICE_W), self.radio.power_w[seen.state]
+        values = [price_w * rate - powers_w[bid] for bid, rate in enumerate(seen.rates)]
+        return seen.rates[values.index(max(values))]
+
     def learn(self, sent: int) -> None:
-        """Told, after each bid, how many fragments the UE was granted: 0 if it lost."""
+        """Told, after each bid, how many fragments the UE was granted: 0 if it lost.
+
+        Under standing bids it is told of each grant.
+        """
 
     def preferred_rate(self, state: int, queue: int) -> int | None:
         """What it would bid now, for the report's map of learnt bids. None leaves the map out."""

@@ -15,6 +15,10 @@ _SHORTEST_SLOTS, _LONGEST_SLOTS = 4, 256
 _SLOTS_FOR_ONE_MORE = 10
 
 
+def block_slots(earlier_slots: int) -> int:
+    return min(_SHORTEST_SLOTS + earlier_slots // _SLOTS_FOR_ONE_MORE, _LONGEST_SLOTS)
+
+
 class Block(NamedTuple):
     states: Ints  # [slot, UE]
     fragments: Ints  # [slot, UE]: those that arrived
@@ -47,6 +51,5 @@ class Blocks:
         np.add.at(fragments, (rows, ues), sizes)
         self._states, self._arrivals = [], []
         self._earlier_slots += len(states)
-        growth = self._earlier_slots // _SLOTS_FOR_ONE_MORE
-        self._length = min(_SHORTEST_SLOTS + growth, _LONGEST_SLOTS)
+        self._length = block_slots(self._earlier_slots)
         return Block(states, fragments)

@@ -1,9 +1,15 @@
 """The UE of the baseline policies: it learns nothing, and offers all that it can send."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from protocol.radio import Radio
-from ue.learners.base import Arrival, BidSteps, MultiLearner, Ue
+from ue.learners.base import Arrival, BidSteps, MultiLearner, Pricer, Ue
+
+
+class _AnyPrice(Pricer):
+    def price_w(self, slot: int) -> float:
+        return math.inf
 
 
 class Greedy(MultiLearner):
@@ -19,6 +25,9 @@ class Greedy(MultiLearner):
     def update(self, sent: Mapping[int, int]) -> None:
         for ue, fragments in sent.items():
             self._queue_bids[ue] = self.radio.queue_bid(self.ues[ue].queue.length - fragments)
+
+    def pricers(self) -> list[Pricer]:
+        return [_AnyPrice()] * len(self.ues)
 
     def multipliers(self) -> list[float]:
         return [0.0] * len(self.ues)

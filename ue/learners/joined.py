@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import accumulate, pairwise
 
 from protocol.radio import Radio
-from ue.learners.base import Arrival, BidSteps, Learner, MultiLearner
+from ue.learners.base import Arrival, BidSteps, Learner, MultiLearner, Pricer
 
 
 class Joined(MultiLearner):
@@ -41,6 +41,9 @@ class Joined(MultiLearner):
 
     def bid_steps(self) -> list[BidSteps]:
         return [steps for learner in self._learners for steps in learner.bid_steps()]
+
+    def pricers(self) -> list[Pricer]:
+        return [pricer for learner in self._learners for pricer in learner.pricers()]
 
     def single_learners(self) -> dict[int, Learner]:
         return {ue: one for part in self._learners for ue, one in part.single_learners().items()}

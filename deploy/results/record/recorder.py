@@ -9,6 +9,7 @@ import numpy as np
 
 from basestation.station import Station
 from basestation.statistics.slot_log import SlotRows
+from basestation.statistics.totals import Progress
 from basestation.summary import Summary
 from deploy.results.csv_text import quoted
 from deploy.results.diagnosis.result import Result, final_result, summary_so_far
@@ -76,10 +77,10 @@ class Recorder:
             ]
             self._write("slots.csv", "".join(lines).encode())
 
-    def sample(self, station: Station, now: float) -> None:
+    def sample(self, station: Station, progress: Progress, now: float) -> None:
         self._write_arrivals(station)
         if self._folder:
-            self._write_series(station)
+            self._write_series(station, progress)
             if now >= self._summary_at:
                 started = time.thread_time()
                 self._write_summary(summary_so_far(station, self._notes, now))
@@ -90,7 +91,7 @@ class Recorder:
         summary = result.summary
         if self._folder:
             if station.statistics.slots > self._sampled_slot:
-                self._write_series(station)
+                self._write_series(station, station.statistics.progress())
             ues = [
                 {"id": ue, "delay_slots": outcome.delay_quantiles, "bid_steps": outcome.bid_steps}
                 for ue, outcome in sorted(station.statistics.reported.outcomes.items())
@@ -116,18 +117,18 @@ class Recorder:
                 self._write(arrivals_file(ue), "".join(lines).encode())
             arrivals.clear()
 
-    def _write_series(self, station: Station) -> None:
+    def _write_series(self, station: Station, progress: Progress) -> None:
         statistics = station.statistics
-        self._sampled_slot = slot = statistics.slots
+        self._sampled_slot = slot = progress.slots
         totals = np.array([statistics.reported.delay_ms, statistics.reported.packets])
         (delay_ms, packets), self._before = totals - self._before, totals
         columns = (
             delay_ms / np.where(packets > 0, packets, np.nan),
             statistics.reported.mean_delays_ms,
             statistics.reported.fragments_queued,
-            statistics.powers_w,
+            progress.powers_w,
             statistics.reported.multipliers,
-            statistics.measured.wins / max(slot, 1),
+            progress.win_shares,
         )
         lines = [
             f"{slot},{label},{window:.5g},{mean:.6g},{queue},{power:.6g},{level:.4g},{share:.4g}\n"

@@ -21,7 +21,7 @@ _SCHEDULING_PACKAGES = ("protocol", "basestation", "ue")
 def fingerprint(job: Job, plugins: Sequence[str]) -> str:
     setup = job.scenario
     digest = hashlib.sha256(msgspec.msgpack.encode((setup, job.traces, plugins)) + own_code())
-    used = [POLICIES.find(setup.cell.policy), *(LEARNERS.find(g.learner) for g in setup.group)]
+    used = [POLICIES.find(setup.cell.policy_name), *(LEARNERS.find(g.learner) for g in setup.group)]
     packages = {kind.__module__.partition(".")[0] for kind in used} - {*_SCHEDULING_PACKAGES}
     # A user's scheduler is its own package, and whatever it loads from outside the environment.
     for name, module in sorted(sys.modules.items()) if packages else []:

@@ -74,7 +74,7 @@ class Grid:
 
 def grid_for(config: Config) -> Grid:
     cell, groups = config.scenario.cell, config.scenario.group
-    policy = POLICIES.find(cell.policy)
+    policy = POLICIES.find(cell.policy_name)
     options = _option_axes("cell.policy_options", policy, cell.policy_options)
     if policy.learner:  # a baseline
         return Grid(Axis("cell.peak_power_w", _caps_w(config), cell.peak_power_w), options)
