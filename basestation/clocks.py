@@ -142,4 +142,4 @@ class RealTime(Clock):
 
 def make_clock(job: Job) -> Clock:
     kind = RealTime if job.realtime else Paced if job.paced else Lockstep
-    return kind(job.scenario.cell.slot_ms)
+    return kind(job.wall_slot_ms)

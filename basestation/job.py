@@ -19,8 +19,14 @@ class Job(Record, frozen=True, kw_only=True):
     capacity_share: float | None = None
     realtime: bool = False
     paced: bool = False
+    # The wall clock runs at this multiple of real time.
+    speed: float = 1.0
     lost_after_s: float = 3.0
     join_timeout_s: float = 60.0
+
+    @property
+    def wall_slot_ms(self) -> float:
+        return self.scenario.cell.slot_ms / self.speed
 
     @property
     def queue_limit(self) -> int:

@@ -140,4 +140,4 @@ def _live(station: Station) -> dict[str, Any] | None:
         {"id": ue, "bytes_offered": offered, "bytes_delivered": gateway.delivered_bytes[ue]}
         for ue, offered in gateway.offered_bytes.items()
     ]
-    return {"way_back_ms": station.job.scenario.cell.slot_ms, "ues": ues}
+    return {"way_back_ms": station.job.wall_slot_ms, "ues": ues}

@@ -26,6 +26,7 @@ def run(
     processes: int = 0,
     realtime: bool = False,
     paced: bool = False,
+    speed: float | None = None,
     out: str | Path | None = None,
 ) -> dict[str, Any]:
     """Run a cell and return its summary, as `slotbid run --json` prints it.
@@ -47,7 +48,9 @@ def run(
         settings=settings,
         plugins=plugins,
     )
-    options = RunOptions(out=Path(out) if out else None, realtime=realtime, paced=paced)
+    options = RunOptions(
+        out=Path(out) if out else None, realtime=realtime, paced=paced, speed=speed
+    )
     summary, _ = run_cell(config, Layout(processes), options)
     if summary["failure"]:
         raise RunError(summary["failure"])

@@ -10,6 +10,7 @@ from msgspec import Meta, Struct
 SCENARIO_FORMAT = 1
 MAX_UES = 20_000
 MAX_SLOTS = 10**10
+SHORTEST_SLOT_MS, LONGEST_SLOT_MS = 0.001, 10_000
 MAX_PACKETS_PER_SLOT = 1_000
 MAX_PACKET_FRAGMENTS = 100_000
 
@@ -236,7 +237,7 @@ class ReportTiming(NamedTuple):
 
 
 class CellSettings(Record, frozen=True, kw_only=True):
-    slot_ms: Annotated[float, Meta(ge=0.001, le=10_000)] = 1.0
+    slot_ms: Annotated[float, Meta(ge=SHORTEST_SLOT_MS, le=LONGEST_SLOT_MS)] = 1.0
     bandwidth_mhz: Annotated[float, Meta(ge=0.001, le=100_000)] = 10.0
     peak_power_w: Annotated[float, Meta(gt=0, le=1e12)] = 10.0
     fragment_bits: Bits = 2_000

@@ -43,6 +43,9 @@ cell_options = together(
     click.option("--realtime", is_flag=True, help="Follow the wall clock, and skip late slots."),
     click.option("--paced", is_flag=True, help="Follow the wall clock, and catch late slots up."),
     click.option(
+        "--speed", type=float, metavar="X", help="Run the wall clock at X times real time."
+    ),
+    click.option(
         "--keep-awake",
         is_flag=True,
         help="On the wall clock: spend idle CPU so that no core sleeps.",
@@ -145,6 +148,7 @@ def run_options(given: dict[str, Any]) -> RunOptions:
         slot_log=given["slot_log"],
         realtime=given["realtime"],
         paced=given["paced"],
+        speed=given["speed"],
         keep_awake=given["keep_awake"],
         lost_after_s=given["lost_after"],
         join_timeout_s=given["join_timeout"],

@@ -163,7 +163,7 @@ class _UeHosts:
             if self._stop.is_set() or self.failure:
                 break
         station.tell(b"stop")
-        slot_s = request.job.scenario.cell.slot_ms / 1e3
+        slot_s = request.job.wall_slot_ms / 1e3
         await asyncio.sleep(2 * request.job.lost_after_s + slot_s + DRAIN_S + _STOP_GRACE_S)
         with contextlib.suppress(ProcessLookupError):
             station.process.kill()

@@ -24,6 +24,7 @@ from deploy.scenario.notes import ProcessesShared
 from deploy.scenario.prepare import prepare
 from protocol.errors import InputError
 from protocol.keys import Keys
+from protocol.scenario import LONGEST_SLOT_MS, SHORTEST_SLOT_MS
 from protocol.snapshot import Snapshot
 from protocol.text import printable
 
@@ -59,6 +60,7 @@ class RunOptions:
     slot_log: bool = False
     realtime: bool = False
     paced: bool = False
+    speed: float | None = None
     keep_awake: bool = False
     lost_after_s: float = 3.0
     join_timeout_s: float = 60.0
@@ -89,6 +91,23 @@ def _check(layout: Layout, ues: int) -> None:
         check_limits(0 if hosts else processes, processes, 0 if hosts else ues)
 
 
+def _check_clock(options: RunOptions, slot_ms: float) -> None:
+    if options.realtime and options.paced:
+        raise InputError(
+            "a late slot is given up with --realtime, and run with --paced; choose one"
+        )
+    if options.speed is None:
+        return
+    if not (options.realtime or options.paced):
+        raise InputError("--speed is that of the wall clock; add --paced or --realtime")
+    slowest, fastest = slot_ms / LONGEST_SLOT_MS, slot_ms / SHORTEST_SLOT_MS
+    if not slowest <= options.speed <= fastest:
+        raise InputError(
+            f"--speed cannot be {options.speed:g} with slots of {slot_ms:g} ms; "
+            f"give {slowest:g} to {fastest:g}"
+        )
+
+
 def run_cell(
     config: Config,
     layout: Layout,
@@ -99,15 +118,13 @@ def run_cell(
     """The summary, and the record's folder. A run that failed on its way says so in the summary."""
     stop, reporter = stop or threading.Event(), display or NoDisplay()
     _check(layout, config.scenario.ues)
-    if options.realtime and options.paced:
-        raise InputError(
-            "a late slot is given up with --realtime, and run with --paced; choose one"
-        )
+    _check_clock(options, config.scenario.cell.slot_ms)
     job, notes, hashes = prepare(config, layout.tun is not None)
     job = msgspec.structs.replace(
         job,
         realtime=options.realtime,
         paced=options.paced,
+        speed=options.speed or 1.0,
         lost_after_s=options.lost_after_s,
         join_timeout_s=options.join_timeout_s,
     )
@@ -119,6 +136,7 @@ def run_cell(
             "hosts": layout.hosts.names if layout.hosts else [],
             "realtime": options.realtime,
             "paced": options.paced,
+            "speed": job.speed,
             "plugins": config.plugins,
             "traces_sha256": hashes,
         }
