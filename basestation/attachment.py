@@ -10,6 +10,7 @@ from basestation.signalling.base import Signalling
 from basestation.statistics.totals import Statistics
 from basestation.welcome import unknown_to_revision, welcome_for
 from protocol import messages as m
+from protocol.text import printable
 
 
 class Attachment:
@@ -41,6 +42,8 @@ class Attachment:
             self._events.add("returned", f"{peer.name} returned", now)
         self._registry.connect(peer, route)
         self._statistics.note_return(peer.ues)
+        peer.log.note_connection()
+        peer.log.end_outage(self._statistics.slots)
         welcome = welcome_for(peer.ids, self._job, self._run, self._reports)
         self._signalling.attach(peer, welcome, now)
         if self._slots_run is not None:
@@ -58,12 +61,18 @@ class Attachment:
             raise AttachError(
                 f"this cell uses {', '.join(keys)}, which its slotbid is too old for; upgrade it"
             )
-        peer, displaced = self._registry.admit(hello, first)
+        peer, displaced = self._registry.admit(hello, first, self._host(hello, first))
         for old in displaced:
+            old.log.end_outage(self._statistics.slots)
             self._statistics.take_back(self._signalling.release(old))
             if old.asked_slot >= 0:
                 self._statistics.note_death(old.ues)
         return peer
+
+    def _host(self, hello: m.Hello, first_id: int) -> str:
+        """Before revision 2, a process named its host only at the end of its label."""
+        own_name = hello.host or hello.label.rpartition(" on ")[2]
+        return printable(self._job.host_of(first_id) or own_name or "unnamed")
 
     def refuse(self, route: bytes, error: AttachError, now: float) -> None:
         retry_s = self._job.lost_after_s + 1.0 if error.for_now else 0.0
@@ -76,6 +85,8 @@ class Attachment:
         self._statistics.note_silence(peer.ues)
         if self._slots_run is None or peer.finals_owed:
             self._events.add("lost", f"{peer.name} is lost: {cause}", now)
+            if peer.asked_slot >= 0:
+                peer.log.begin_outage(self._statistics.slots)
 
     def lose_the_silent(self, stalled_s: float, now: float) -> None:
         """The last `stalled_s`, in which this process itself stood still, count against no one."""

@@ -2,15 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections import Counter
 
 from msgspec import Struct
 
+from basestation.histogram import TimeHistogram
 from basestation.job import Job
 from protocol.errors import PeerError
 
-# Lags are counted in bins 2 % wide, from this lag up.
-_BINS_PER_E, _LEAST_LAG_MS = 50, 1e-4
 # A cell in real time has kept the pace if this share of its slots had every bid in time.
 _ON_TIME_SHARE = 0.99
 
@@ -52,6 +50,10 @@ class Clock(ABC):
     def opens_at(self, slot: int) -> float:
         """The slot may not open before this time."""
 
+    def duration_ms(self, slots: int) -> float:
+        """The time in which so many slots should pass."""
+        return slots * self._slot_s * 1e3
+
     def closes_at(self, slot: int) -> float:
         """At this time the slot is decided without the bids that are missing."""
         return math.inf
@@ -85,31 +87,25 @@ class Lockstep(Clock):
     def opens_at(self, slot: int) -> float:
         return -math.inf
 
+    def duration_ms(self, slots: int) -> float:
+        return math.inf
+
 
 class Paced(Clock):
     """No slot opens early, and each waits for every bid. After a late one, the next catch up."""
 
     def __init__(self, slot_ms: float) -> None:
         super().__init__(slot_ms)
-        self._lag_counts: Counter[int] = Counter()
-        self._most_lag_ms = 0.0
+        self._lags = TimeHistogram()
 
     def opens_at(self, slot: int) -> float:
         return self._wall_time(slot)
 
     def note_opening(self, slot: int, now: float) -> None:
-        lag_ms = max(now - self._wall_time(slot), 0.0) * 1e3
-        self._most_lag_ms = max(self._most_lag_ms, lag_ms)
-        self._lag_counts[round(_BINS_PER_E * math.log(lag_ms + _LEAST_LAG_MS))] += 1
+        self._lags.add(max(now - self._wall_time(slot), 0.0) * 1e3)
 
     def lag_ms(self, share: float) -> float:
-        if share < 1:
-            slots_left = share * self._lag_counts.total()
-            for number in sorted(self._lag_counts):
-                slots_left -= self._lag_counts[number]
-                if slots_left <= 0:
-                    return min(math.exp(number / _BINS_PER_E), self._most_lag_ms)
-        return self._most_lag_ms
+        return self._lags.quantile_ms(share)
 
 
 class RealTime(Clock):

@@ -30,8 +30,8 @@ def serve(station: Station, router: Router, should_stop: Callable[[], bool]) -> 
         now = clock()
         if now >= bids_due_at:
             station.tick(now)  # what came after its slot's end is late
-        for route, frame in arrivals:
-            station.receive(route, frame, now)
+        for route, frame, arrived_at in arrivals:
+            station.receive(route, frame, now, arrived_at)
         if now >= station.deadline:
             station.tick(now)
         if now >= check_at:

@@ -21,12 +21,24 @@ class Job(Record, frozen=True, kw_only=True):
     paced: bool = False
     # The wall clock runs at this multiple of real time.
     speed: float = 1.0
+    # The UE processes that the launcher starts, which is None if the user does. With other hosts,
+    # each one's name after its first UE id.
+    processes: int | None = None
+    hosts: tuple[tuple[int, str], ...] = ()
     lost_after_s: float = 3.0
     join_timeout_s: float = 60.0
 
     @property
     def wall_slot_ms(self) -> float:
         return self.scenario.cell.slot_ms / self.speed
+
+    @property
+    def has_only_local_processes(self) -> bool:
+        return self.processes is not None and not self.hosts
+
+    def host_of(self, ue: int) -> str | None:
+        """The name under which the launcher reached it."""
+        return next((name for first, name in reversed(self.hosts) if first <= ue), None)
 
     @property
     def queue_limit(self) -> int:

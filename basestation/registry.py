@@ -1,8 +1,10 @@
 """Which process holds which UE ids. A peer is a UE process, and its ids are consecutive."""
 
 from bisect import bisect_left
+from collections import deque
 from dataclasses import dataclass, field
 
+from basestation.statistics.process import ProcessLog
 from protocol.messages import Hello
 from protocol.scenario import Scenario
 from protocol.text import id_ranges
@@ -12,6 +14,7 @@ from protocol.text import id_ranges
 class Peer:
     token: bytes
     ues: slice
+    log: ProcessLog
     # Its connection, which is empty while it is lost.
     route: bytes = b""
     # The slot of the latest message that it was sent, and since when it has owed an answer.
@@ -39,6 +42,8 @@ class AttachError(Exception):
 
 
 _NEW, _ATTACHED, _LOST = b"n", b"h", b"l"
+# The summary lists so many of the processes whose ids others have taken over.
+_MOST_REPLACED = 1_000
 
 
 class Registry:
@@ -46,6 +51,7 @@ class Registry:
         self._live_ids = setup.live_ids
         self._status = bytearray(_NEW * setup.ues)
         self._by_token: dict[bytes, Peer] = {}
+        self._replaced_logs: deque[ProcessLog] = deque(maxlen=_MOST_REPLACED)
         # The peers that are not lost, by connection.
         self.live: dict[bytes, Peer] = {}
         # By UE id, the peer that holds it or held it last.
@@ -66,10 +72,16 @@ class Registry:
         """Those that are live, and those that are lost and may still return."""
         return list(self._by_token.values())
 
+    @property
+    def logs(self) -> list[ProcessLog]:
+        """Of the processes so far, by their first UE id."""
+        logs = [*self._replaced_logs, *(peer.log for peer in self._by_token.values())]
+        return sorted(logs, key=lambda log: log.ids.start)
+
     def known(self, token: bytes) -> Peer | None:
         return self._by_token.get(token)
 
-    def admit(self, hello: Hello, first: int) -> tuple[Peer, list[Peer]]:
+    def admit(self, hello: Hello, first: int, host: str) -> tuple[Peer, list[Peer]]:
         """Register a new process. Also gives the lost peers whose ids it takes over."""
         ues = slice(first, first + hello.count)
         displaced = []
@@ -78,7 +90,9 @@ class Registry:
             displaced = [p for p in peers if p.ues.start < ues.stop and first < p.ues.stop]
         for old in displaced:
             del self._by_token[old.token]
-        peer = self._by_token[hello.token] = Peer(hello.token, ues)
+            self._replaced_logs.append(old.log)
+        log = ProcessLog(host, range(ues.start, ues.stop))
+        peer = self._by_token[hello.token] = Peer(hello.token, ues, log)
         self.holders.update(dict.fromkeys(peer.ids, peer))
         return peer, displaced
 

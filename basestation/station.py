@@ -47,6 +47,8 @@ class Observer(Protocol):
 
     def sample(self, station: "Station", progress: Progress, now: float) -> None: ...
 
+    def heartbeat(self, station: "Station", now: float) -> None: ...
+
 
 class Station:
     """Its owner sends what is in `outbox`, passes on what arrives, and ticks at `deadline`.
@@ -113,13 +115,16 @@ class Station:
         """When the open slot closes without the missing bids. Infinite if it waits for them all."""
         return self.clock.closes_at(self._slots.slot) if self.signalling.awaited else math.inf
 
-    def receive(self, route: bytes, frame: bytes, now: float) -> None:
+    def receive(
+        self, route: bytes, frame: bytes, now: float, arrived_at: float | None = None
+    ) -> None:
+        """A frame that has waited for others says when it `arrived_at`, for its round trip."""
         peer = self.registry.live.get(route)
         try:
             message = decode_uplink(frame, self.signalling.decode)
             if peer and isinstance(message, tuple) and self.phase != "done":
                 self.meter.up.slot.add(len(frame), self.meter.sealing)
-                self.signalling.take(peer, message, now)
+                self.signalling.take(peer, message, arrived_at or now)
                 may_advance = not self.signalling.awaited  # only the last answer can end a slot
             else:
                 self._on_control(route, peer, message, len(frame), now)
@@ -250,6 +255,7 @@ class Station:
         self._waiting_since += stalled_s
         self._heartbeat_at = now + _HEARTBEAT_S
         self._attachment.lose_the_silent(stalled_s, now)
+        self._observer.heartbeat(self, now)
 
         # No `Wait` is sent while stopping. A UE may have closed, with its report still on the way.
         waits_for_ues = self.phase in ("joining", "paused")

@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from basestation.station import Station
+from basestation.statistics.process import ProcessLog
 from protocol.messages import DELAY_QUANTILES, REPORT_BITS
 from protocol.radio import bits_for
 
@@ -57,6 +58,7 @@ def summarize(station: Station, now: float, notes: Sequence[str] = ()) -> Summar
         "paced": lags_ms if job.paced else None,
         "live": _live(station),
         "signalling": _signalling(station),
+        "processes": [_process(log, slots) for log in station.registry.logs],
         "losses": station.events.counts["lost"],
         "dropped": dict(station.dropped),
         "wire": {
@@ -130,6 +132,17 @@ def _signalling(station: Station) -> dict[str, Any]:
         "downlink_bits": (counts.states_sent * radio.state_bits + grant_bits) / ue_slots,
         "reports_with_data": counts.with_data,
         "reports_alone": counts.alone,
+    }
+
+
+def _process(log: ProcessLog, slots: int) -> dict[str, Any]:
+    return {
+        "host": log.host,
+        "first_id": log.ids.start,
+        "count": len(log.ids),
+        "round_trip_ms": log.round_trips.quantile_ms(0.5) if log.round_trips.count else None,
+        "late": log.late,
+        "slots_lost": log.slots_lost(slots),
     }
 
 

@@ -73,6 +73,7 @@ class Hello(Control, frozen=True, kw_only=True):
     first_id: UeId | None = None
     run: Annotated[str, Meta(max_length=64)] | None = None
     label: Annotated[str, Meta(max_length=100)] = ""
+    host: Annotated[str, Meta(max_length=100)] = ""
     revision: Count = 0
     # How many of its UEs have a TUN device.
     live: Annotated[int, Meta(ge=0, le=MAX_UES)] = 0

@@ -47,6 +47,7 @@ class Snapshot(Control, frozen=True, kw_only=True):
     run: str
     phase: Phase
     policy: str
+    signalling: str = "per-slot"
     slot: int
     slots: int
     slots_per_s: float
@@ -58,6 +59,7 @@ class Snapshot(Control, frozen=True, kw_only=True):
     failed_share: float = 0.0
     late_bids: int
     overrun_slots: int
+    kept_pace: bool | None = None  # in real time. A base station before revision 2 does not say
     ues: int
     attached: int = field(name="seated")  # its key in protocol 1
     met: int

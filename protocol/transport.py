@@ -95,21 +95,22 @@ class Router:
         select.select(self._readable, (), (), timeout_s)
         return bool(self._socket.get(_EVENTS) & _POLLIN)  # type: ignore[operator]
 
-    def receive(self, most: int) -> list[tuple[bytes, bytes]]:
-        """Routes with their frames: `most` of them, or what has come in about POLL_S."""
+    def receive(self, most: int) -> list[tuple[bytes, bytes, float]]:
+        """Routes with their frames and times: `most` of them, or what has come in about POLL_S."""
         receive: Any = self._socket.recv
         arrivals, until = [], monotonic() + POLL_S
         try:
             for _ in range(most):
                 route, frame = receive(), receive(0, False)
+                now = monotonic()
                 if frame.more:
                     # Further frames could pose as another sender. No decoder accepts an empty one.
                     while receive(0, False).more:
                         pass
-                    arrivals.append((route, b""))
+                    arrivals.append((route, b"", now))
                 else:
-                    arrivals.append((route, frame.bytes))
-                if monotonic() > until:
+                    arrivals.append((route, frame.bytes, now))
+                if now > until:
                     break
         except zmq.Again:
             pass

@@ -28,6 +28,9 @@ class Log:
     def slots(self, rows):
         self.slot_rows += np.transpose(rows).tolist()
 
+    def heartbeat(self, station, now):
+        pass
+
     def sample(self, station, progress, now):
         reported = station.statistics.reported
         self.samples.append((reported.packets, reported.delay_ms))

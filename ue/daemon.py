@@ -34,11 +34,11 @@ def serve(
     """Take part in one run, or with `stay` in one after another."""
     if stay:
         wait_s = silence_limit_s = math.inf
-    label = f"process {os.getpid()} on {socket.gethostname()}"
+    host = socket.gethostname()
+    label = f"process {os.getpid()} on {host}"
     while True:
-        link = Link(
-            os.urandom(16), count, first_id, time.monotonic(), wait_s, silence_limit_s, label, ports
-        )
+        token, now = os.urandom(16), time.monotonic()
+        link = Link(token, count, first_id, now, wait_s, silence_limit_s, label, host, ports)
         dealer = Dealer(address, keys)
         try:
             _follow(link, count, dealer, say)

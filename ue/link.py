@@ -40,6 +40,7 @@ class Link:
         wait_s: float = 60.0,
         silence_limit_s: float = 10.0,
         label: str = "",
+        host: str = "",
         ports: Sequence[Port] = (),
     ) -> None:
         self._hello = m.Hello(
@@ -47,6 +48,7 @@ class Link:
             count=count,
             first_id=first_id,
             label=label[:100],
+            host=host[:100],
             revision=m.REVISION,
             live=len(ports),
         )

@@ -32,6 +32,8 @@ class Signalling(ABC):
 
     def __init__(self, cell: Cell, registry: Registry, clock: Clock, outbox: Outbox) -> None:
         self._cell, self._registry, self._clock, self._outbox = cell, registry, clock, outbox
+        answer_slots = cell.settings.report_timing.delay_slots + 1
+        self._allowed_round_trip_ms = clock.duration_ms(answer_slots)
         # The peers whose answers the open slot still waits for.
         self.awaited: set[Peer] = set()
         # The latest slot that any peer was asked about, and when.
@@ -77,8 +79,13 @@ class Signalling(ABC):
         peer.asked_slot = slot = message[0]
         if slot > self.asked_slot:
             self.asked_slot, self.asked_at = slot, now
+        peer.log.note_question(slot, now)
         if peer.asked_at is None:
             peer.asked_at = now
 
-    def _note_answer(self, peer: Peer, slot: int, now: float) -> None:
+    def _note_answer(self, peer: Peer, slot: int, is_too_late: bool, now: float) -> None:
+        """An answer is late if its slot was decided without it, or had to wait past its end."""
+        round_trip_ms = peer.log.note_answer(slot, now)
+        if is_too_late or round_trip_ms > self._allowed_round_trip_ms:
+            peer.log.late += 1
         peer.asked_at = now if slot < peer.asked_slot or peer.finals_owed else None

@@ -55,13 +55,14 @@ class PerSlot(Signalling):
         if not exchange.answered_slot < slot <= peer.asked_slot:
             raise PeerError("stale" if slot <= exchange.answered_slot else "out_of_range")
         bids = exchange.bids.unpack(packed)
-        if slot == self._slot and peer in self.awaited:
+        is_too_late = slot != self._slot or peer not in self.awaited
+        if is_too_late:
+            self._clock.note_late_bids(len(bids))
+        else:
             self._cell.take(peer.ues, bids, reports)
             self.awaited.remove(peer)
-        else:
-            self._clock.note_late_bids(len(bids))
         exchange.answered_slot = slot
-        self._note_answer(peer, slot, now)
+        self._note_answer(peer, slot, is_too_late, now)
 
     def close(self) -> None:
         """The cell took each bid as it came."""

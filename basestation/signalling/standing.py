@@ -92,11 +92,13 @@ class Standing(Signalling):
             self._bids.add(Report(effective_slot, peer.ues.start + ue, price_code, offered))
         self._reports_with_data += len(with_data)
         self._reports_alone += len(alone)
-        if effective_slot < self._undecided_slot and self._clock.timeliness:
+        # Without deadlines, only a lost process can be too late, and that is an outage.
+        is_too_late = effective_slot < self._undecided_slot and self._clock.timeliness is not None
+        if is_too_late:
             self._clock.note_late_bids(len(with_data) + len(alone))
         if not self._is_due(peer):
             self.awaited.discard(peer)
-        self._note_answer(peer, slot, now)
+        self._note_answer(peer, slot, is_too_late, now)
 
     def _read(
         self,

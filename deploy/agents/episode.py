@@ -60,7 +60,7 @@ class Episode:
         job = replace(job, scenario=replace(job.scenario, seed=seed))
         self._recorder = Recorder(None, job.scenario, notes)
         self.station = Station(job, "episode", "null", self._recorder, 0.0)
-        self._link = Link(b"in-process token", job.scenario.ues, 0, 0.0)
+        self._link = Link(b"in-process token", job.scenario.ues, 0, 0.0, host="in-process")
         self._held = self._link.hello(0.0)
         self._exchange()
         if self.is_over:

@@ -98,8 +98,11 @@ async def run_daemons(
         supervisor = asyncio.create_task(ue_hosts.supervise(request, station))
         try:
             while "summary" not in (answer := await _answer(station)):
-                ue_hosts.running = True
-                reporter.running()
+                if "warning" in answer:
+                    reporter.say(answer["warning"])
+                else:
+                    ue_hosts.running = True
+                    reporter.running()
         finally:
             supervisor.cancel()
             ue_hosts.run_ended = True

@@ -104,16 +104,18 @@ class Hosts:
             return address
         raise InputError(f"{host} does not tell how it reaches this host; give --advertise ADDRESS")
 
+    def shares(self, ues: int, processes: int) -> Iterator[tuple[str, range, int]]:
+        """Each host's name, its UE ids and its number of processes."""
+        ids = share(ues, processes)
+        for host, own in zip(self.names, share(processes, len(self.names)), strict=True):
+            yield host, range(ids[own[0]].start, ids[own[-1]].stop), len(own)
+
     def commands(
         self, addresses: Sequence[str], port: str, ues: int, processes: int, extra: Sequence[str]
     ) -> Iterator[tuple[str, list[str]]]:
         """Each host's name and command. One SSH connection runs all of a host's processes."""
-        shares = share(ues, processes)
-        for host, address, own in zip(
-            self.names, addresses, share(processes, len(self.names)), strict=True
-        ):
-            ids = range(shares[own[0]].start, shares[own[-1]].stop)
-            arguments = ue_arguments(join_address(address, port), ids, len(own))
+        for address, (host, ids, own) in zip(addresses, self.shares(ues, processes), strict=True):
+            arguments = ue_arguments(join_address(address, port), ids, own)
             arguments += [*extra, "--wait", _REACH_S, "--launched", "ssh"]
             yield host, self.ssh(host, f"{self.remote_command} {shlex.join(arguments)}")
 

@@ -20,7 +20,7 @@ def run_in_process(
 ) -> None:
     clock, outbox = time.monotonic, station.outbox
     now = check_at = show_at = clock()
-    link = Link(b"in-process token", station.job.scenario.ues, 0, now)
+    link = Link(b"in-process token", station.job.scenario.ues, 0, now, host="in-process")
     station.receive(_ROUTE, link.hello(now), now)
     while station.phase != "done":
         frames = outbox.copy()

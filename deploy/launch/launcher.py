@@ -108,6 +108,12 @@ def _check_clock(options: RunOptions, slot_ms: float) -> None:
         )
 
 
+def _hosts_by_first_id(layout: Layout, ues: int) -> tuple[tuple[int, str], ...]:
+    if not (layout.hosts and layout.processes):
+        return ()
+    return tuple((ids.start, host) for host, ids, _ in layout.hosts.shares(ues, layout.processes))
+
+
 def run_cell(
     config: Config,
     layout: Layout,
@@ -125,6 +131,8 @@ def run_cell(
         realtime=options.realtime,
         paced=options.paced,
         speed=options.speed or 1.0,
+        processes=layout.processes,
+        hosts=_hosts_by_first_id(layout, job.scenario.ues),
         lost_after_s=options.lost_after_s,
         join_timeout_s=options.join_timeout_s,
     )

@@ -70,6 +70,8 @@ def main() -> None:
             super().event(event)
             if event.kind == "running":
                 answer(running=True)
+            elif event.kind == "warning":
+                answer(warning=event.text)
 
     try:
         for spec in request.plugins:

@@ -67,6 +67,22 @@ class LateSlots(Note, frozen=True):
         return f"{self.slots:,} slots were late or skipped. Use --paced in place of --realtime."
 
 
+class SlowNetwork(Note, frozen=True):
+    def sentence(self) -> str:
+        return "Answers came too late because of the round trip. Use a remedy for that, as above."
+
+
+class WaitsForReports(Note, frozen=True):
+    wait_ms: float
+    remedy: Remedy
+
+    def sentence(self) -> str:
+        return (
+            f"A packet waits about {self.wait_ms:.4g} ms for its report to take effect. Lower "
+            f"cell.report_delay_slots or cell.report_period_slots, or use {self.remedy.sentence()}."
+        )
+
+
 class OfferedTooMuch(Note, frozen=True):
     filled_buffer: bool
     remedy: Remedy
@@ -127,8 +143,12 @@ class OutbidInFade(Note, frozen=True):
 
 
 class OutbidWithShortQueue(Note, frozen=True):
+    remedy: Remedy
+
     def sentence(self) -> str:
-        return "Its short queue capped its bids, and others outbid it. Use --policy net-value."
+        return (
+            f"Its short queue capped its bids, and others outbid it. Use {self.remedy.sentence()}."
+        )
 
 
 class MissesBesideOthers(Note, frozen=True):
@@ -154,6 +174,8 @@ Cause = (
     | Overload
     | WasLost
     | LateSlots
+    | SlowNetwork
+    | WaitsForReports
     | OfferedTooMuch
     | TooManyUes
     | MissesAlone

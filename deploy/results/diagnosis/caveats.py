@@ -8,8 +8,7 @@ from basestation.station import Station
 from deploy.scenario.notes import Note
 from protocol.text import id_ranges
 
-# A paced cell has kept up if 99 % of its slots opened within this time, or within two slots.
-_TOLERATED_LAG_MS = 25
+_MOST_OUTAGES = 20
 _TOLERATED_UNSENT_SHARE = 0.02
 
 
@@ -47,25 +46,26 @@ class ProcessLost(Note, frozen=True):
         )
 
 
-class PaceNotKept(Note, frozen=True):
-    on_time_share: float
+class Outage(Note, frozen=True):
+    host: str
+    ues: tuple[int, ...]
+    first_slot: int
+    slots: int
+    has_ended: bool
 
     def sentence(self) -> str:
+        ending = f"returned after {self.slots:,} slots" if self.has_ended else "did not return"
         return (
-            f"The cell did not keep the pace: {self.on_time_share:.1%} of slots were on time. Use "
-            "fewer --processes or a longer cell.slot_ms, or --paced in place of --realtime."
+            f"UE {id_ranges(self.ues)} on {self.host} was lost at slot {self.first_slot:,}, "
+            f"and {ending}."
         )
 
 
-class HostLagged(Note, frozen=True):
-    lag_p99_ms: float
+class MoreOutages(Note, frozen=True):
+    count: int
 
     def sentence(self) -> str:
-        return (
-            f"The host did not keep up: 1 % of the slots ran {self.lag_p99_ms:,.0f} ms late or "
-            "more, which real packets feel and the delays here leave out. Use --processes 1, "
-            "fewer --ues, a longer cell.slot_ms, or a quieter host."
-        )
+        return f"There were {self.count:,} more outages, which the record's events.jsonl lists."
 
 
 class PacketsDropped(Note, frozen=True):
@@ -80,12 +80,12 @@ class PacketsDropped(Note, frozen=True):
         )
 
 
-Caveat = BelowFloor | MuchUnsent | ProcessLost | PaceNotKept | HostLagged | PacketsDropped
+Caveat = BelowFloor | MuchUnsent | ProcessLost | Outage | MoreOutages | PacketsDropped
 
 
 def find_caveats(station: Station) -> Iterator[Caveat]:
     """They are quick to find, and hold for a run that is still going too."""
-    statistics, clock = station.statistics, station.clock
+    statistics = station.statistics
     statistics.accumulate()
     if not statistics.slots:
         return
@@ -93,14 +93,25 @@ def find_caveats(station: Station) -> Iterator[Caveat]:
         yield ProcessLost(partial, int(statistics.inferred.lost.sum()))
     else:
         yield from _against_floor(station)
-    if clock.timeliness and not clock.timeliness.has_kept_pace(statistics.slots):
-        yield PaceNotKept(clock.timeliness.on_time_slots / statistics.slots)
-    lag_ms = clock.lag_ms(0.99) or 0
-    if lag_ms > max(_TOLERATED_LAG_MS, 2 * station.job.scenario.cell.slot_ms):
-        yield HostLagged(lag_ms)
+    yield from _outages(station)
     dropped = statistics.reported.dropped
     if dropped.any():
         yield PacketsDropped(tuple(np.flatnonzero(dropped).tolist()), int(dropped.sum()))
+
+
+def _outages(station: Station) -> Iterator[Caveat]:
+    """Processes of one host that were lost for the same slots have one outage."""
+    ues_by_outage: dict[tuple[int, int, bool, str], list[int]] = {}
+    for log in station.registry.logs:
+        for each in log.outages:
+            slots, has_ended = each.slots(station.statistics.slots), each.end_slot is not None
+            ues = ues_by_outage.setdefault((each.first_slot, slots, has_ended, log.host), [])
+            ues += log.ids
+    outages = sorted(ues_by_outage.items())
+    for (first_slot, slots, has_ended, host), ues in outages[:_MOST_OUTAGES]:
+        yield Outage(host, tuple(sorted({*ues})), first_slot, slots, has_ended)
+    if len(outages) > _MOST_OUTAGES:
+        yield MoreOutages(len(outages) - _MOST_OUTAGES)
 
 
 def _against_floor(station: Station) -> Iterator[Caveat]:

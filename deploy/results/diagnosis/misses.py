@@ -20,10 +20,15 @@ _SAFE_LOAD, _SAFE_TURNS = 0.75, 0.5
 _HEADROOM = 1.5
 # In a fade, the peak power lets a UE match the usual winning rate in under this share of slots.
 _FADED_SHARE = 0.1
-_CREDIT_LEARNERS, _AUCTIONS = ("pds", "price"), ("max-rate", "net-value", "surplus")
+# The wait for a report counts as a cause from this share of the target, which no default reaches.
+_REPORT_WAIT_SHARE = 0.1
+_CREDIT_LEARNERS = ("pds", "price")
+_AUCTIONS = ("max-rate", "max-value", "net-value", "surplus")
+# For each signalling scheme, the learner and the policy that miss least.
+_SUREST = {"per-slot": ("pds", "net-value"), "standing": ("price", "max-value")}
 
 
-def explain_misses(station: Station) -> list[TargetMissed]:
+def explain_misses(station: Station, network_was_slow: bool) -> list[TargetMissed]:
     """A note for each cause. Each group is judged by its UE that is furthest over the target."""
     statistics = station.statistics
     lateness = np.nan_to_num(statistics.reported.mean_delays_ms / statistics.targets_ms)
@@ -37,14 +42,15 @@ def explain_misses(station: Station) -> list[TargetMissed]:
     for rank, (missed, number) in enumerate(groups):
         cause: Cause = causes.NotExamined()
         if rank < _MOST_GROUPS:
-            cause = _Miss(station, number, missed[lateness[missed].argmax()]).explain()
+            worst = missed[lateness[missed].argmax()]
+            cause = _Miss(station, number, worst, network_was_slow).explain()
         ues_by_cause.setdefault(cause, []).extend(missed)
     return [TargetMissed(tuple(ues), cause) for cause, ues in ues_by_cause.items()]
 
 
 class _Miss:
-    def __init__(self, station: Station, group: int, ue: int) -> None:
-        self._station, self._ue = station, ue
+    def __init__(self, station: Station, group: int, ue: int, network_was_slow: bool) -> None:
+        self._station, self._ue, self._network_was_slow = station, ue, network_was_slow
         self._setup = setup = station.job.scenario
         self._group = setup.group[group]
         self._group_number = group
@@ -72,6 +78,8 @@ class _Miss:
         if lost * self._setup.cell.slot_ms > self._group.delay_ms:
             return causes.WasLost(self._ue, lost)
         if timeliness and not timeliness.has_kept_pace(statistics.slots):
+            if self._network_was_slow:
+                return causes.SlowNetwork()
             return causes.LateSlots(statistics.slots - timeliness.on_time_slots)
         return None
 
@@ -108,12 +116,16 @@ class _Miss:
             return causes.MissesAlone(ue, least_ms, in_fade=False, remedy=self._longer_target())
         if not self._steered:
             return causes.NoCredit(self._with_better_scheduler())
-        net_value_helps = cell.policy == "max-rate" and least_ms < target_ms / 4
+        wait_ms = cell.report_timing.mean_wait_slots * cell.slot_ms
+        if wait_ms > _REPORT_WAIT_SHARE * target_ms:
+            return causes.WaitsForReports(wait_ms, self._longer_target())
+        policy_helps = cell.policy == "max-rate" and least_ms < target_ms / 4
+        other_policy = Remedy(policy=_SUREST[cell.signalling][1])
         if self._faded(alone) and uncapped_ms < target_ms / 4:
-            remedy = Remedy(policy="net-value") if net_value_helps else self._full_power()
+            remedy = other_policy if policy_helps else self._full_power()
             return causes.OutbidInFade(remedy)
-        if net_value_helps and self._own_rate < self._winning_rate / 2:
-            return causes.OutbidWithShortQueue()
+        if policy_helps and self._own_rate < self._winning_rate / 2:
+            return causes.OutbidWithShortQueue(other_policy)
         return causes.MissesBesideOthers(ue, self._delay_ms, self._longer_target())
 
     def _faded(self, alone: Alone) -> bool:
@@ -126,8 +138,9 @@ class _Miss:
 
     def _with_better_scheduler(self, key: str | None = None, value: float = 0) -> Remedy:
         """Set this key, and change the scheduler to the one that misses least if it is not that."""
-        learner = None if self._group.learner in _CREDIT_LEARNERS else "pds"
-        policy = None if self._setup.cell.policy == "net-value" else "net-value"
+        surest_learner, surest_policy = _SUREST[self._setup.cell.signalling]
+        learner = None if self._group.learner in _CREDIT_LEARNERS else surest_learner
+        policy = None if self._setup.cell.policy == surest_policy else surest_policy
         return Remedy(key, value, learner, policy)
 
     def _longer_target(self) -> Remedy:

@@ -9,10 +9,11 @@ from basestation.summary import Summary, summarize
 from deploy.results.diagnosis.causes import TargetMissed
 from deploy.results.diagnosis.caveats import Caveat, find_caveats
 from deploy.results.diagnosis.misses import explain_misses
+from deploy.results.diagnosis.pace import PaceNote, RoundTripTooLong, explain_pace
 from deploy.results.diagnosis.saturation import Saturation, explain_saturation
 from deploy.scenario.notes import ScenarioNote, sentences
 
-RunNote = ScenarioNote | Caveat | Saturation | TargetMissed
+RunNote = ScenarioNote | Caveat | PaceNote | Saturation | TargetMissed
 
 
 class Result(Struct, frozen=True):
@@ -24,11 +25,19 @@ class Result(Struct, frozen=True):
 
 def summary_so_far(station: Station, earlier: Sequence[ScenarioNote], now: float) -> Summary:
     """Without the explanations, which can take seconds."""
-    return summarize(station, now, sentences([*earlier, *find_caveats(station)]))
+    return summarize(station, now, sentences(_notes_so_far(station, earlier, now)))
 
 
 def final_result(station: Station, earlier: Sequence[ScenarioNote], now: float) -> Result:
-    notes: list[RunNote] = [*earlier, *find_caveats(station)]
+    notes = _notes_so_far(station, earlier, now)
+    network_was_slow = any(isinstance(note, RoundTripTooLong) for note in notes)
     notes += explain_saturation(station)
-    notes += explain_misses(station)
+    notes += explain_misses(station, network_was_slow)
     return Result(summarize(station, now, sentences(notes)), tuple(notes))
+
+
+def _notes_so_far(station: Station, earlier: Sequence[ScenarioNote], now: float) -> list[RunNote]:
+    notes: list[RunNote] = [*earlier, *find_caveats(station)]
+    if pace := explain_pace(station, now):
+        notes.append(pace)
+    return notes

@@ -12,6 +12,7 @@ from basestation.statistics.slot_log import SlotRows
 from basestation.statistics.totals import Progress
 from basestation.summary import Summary
 from deploy.results.csv_text import quoted
+from deploy.results.diagnosis.pace import early_warning, round_trips_are_known
 from deploy.results.diagnosis.result import Result, final_result, summary_so_far
 from deploy.results.record.replay import ARRIVALS_HEADER, arrivals_file, for_replay
 from deploy.scenario.file import to_toml
@@ -51,6 +52,7 @@ class Recorder:
         self._before: Floats = np.zeros((2, setup.ues))
         self._summary_at = 0.0
         self._sampled_slot = 0
+        self._has_judged_round_trips = False
         self.failure: str | None = None
 
     def begin(self, station: Station, now: float) -> None:
@@ -85,6 +87,13 @@ class Recorder:
                 started = time.thread_time()
                 self._write_summary(summary_so_far(station, self._notes, now))
                 self._summary_at = now + max(_SUMMARY_S, 100 * (time.thread_time() - started))
+
+    def heartbeat(self, station: Station, now: float) -> None:
+        """As soon as the round trips are known, warn if one is too long for the pace."""
+        if not self._has_judged_round_trips and round_trips_are_known(station):
+            self._has_judged_round_trips = True
+            if warning := early_warning(station):
+                station.events.add("warning", warning.sentence(), now)
 
     def finish(self, station: Station, now: float) -> Result:
         result = final_result(station, self._notes, now)

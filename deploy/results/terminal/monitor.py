@@ -21,7 +21,8 @@ _FRAME_S = 0.25
 # Drawing takes at most this share of one core.
 _DRAWING_SHARE = 0.02
 _LINE_S = 2.0
-_ROUTINE_EVENTS = ("joined", "running", "ended", "failed")
+# These need no line of their own, or the launcher prints them.
+_ROUTINE_EVENTS = ("joined", "running", "ended", "failed", "warning")
 
 
 class Monitor:

@@ -11,6 +11,8 @@ from deploy.results.terminal.tables import figure, print_note, print_table
 
 UE_HEADERS = ("UE", "group", "target ms", "delay ms", "p95 ms", "power W", "target")
 _MOST_ROWS, _WORST_ROWS = 64, 10
+# Past so many hosts, only those that were late or lost are shown.
+_MOST_HOSTS = 8
 
 
 def verdict(ue: dict[str, Any]) -> Text:
@@ -49,6 +51,11 @@ def headlines(summary: Summary) -> dict[str, str]:
         "Wire": f"{wire['uplink_bytes']:,} bytes up, {wire['downlink_bytes']:,} down",
         "Digest": summary["digest"],
     }
+    if signalling := summary.get("signalling"):
+        lines["Signals"] = (
+            "{scheme}: {uplink_bits:.3g} bits up and {downlink_bits:.3g} down for a UE and slot"
+        ).format(**signalling)
+    lines |= _host_lines(summary.get("processes", []))
     if pace := summary["realtime"]:
         lines["Pace"] = (
             f"{pace['on_time_slots'] / max(slots, 1):.2%} of slots on time, "
@@ -73,6 +80,30 @@ def headlines(summary: Summary) -> dict[str, str]:
         )
     if summary["dropped"]:
         lines["Dropped"] = ", ".join(f"{n:,} {kind}" for kind, n in summary["dropped"].items())
+    return lines
+
+
+def _host_lines(processes: list[dict[str, Any]]) -> dict[str, str]:
+    """A line for each host, beginning with the one that was lost longest, or else is slowest."""
+    by_host: dict[str, list[dict[str, Any]]] = {}
+    for process in processes:
+        by_host.setdefault(process["host"], []).append(process)
+    hosts = [
+        (
+            max(process["slots_lost"] for process in own),
+            max(process["round_trip_ms"] or 0 for process in own),
+            sum(process["late"] for process in own),
+            name,
+        )
+        for name, own in by_host.items()
+    ]
+    lines = {}
+    for number, (lost, round_trip_ms, late, name) in enumerate(sorted(hosts, reverse=True), 1):
+        text = f"{name}: round trip {round_trip_ms:.3g} ms"
+        text += f", {late:,} late answers" if late else ""
+        text += f", lost for {lost:,} slots" if lost else ""
+        if number <= _MOST_HOSTS or late or lost:
+            lines[f"Host {number}" if len(hosts) > 1 else "Host"] = text
     return lines
 
 

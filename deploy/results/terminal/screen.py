@@ -69,7 +69,8 @@ class Screen:
         now = self._now
         state = f"{now.phase}: {now.attached} of {now.ues} UEs attached"
         mode = "real time" if now.realtime else "lockstep" if now.lag_p99_ms is None else "paced"
-        title = f"  {now.policy} · {mode}" + (f" · {now.run}" if width >= _WIDE else "")
+        scheme = "" if now.signalling == "per-slot" else f"{now.signalling} · "
+        title = f"  {scheme}{now.policy} · {mode}" + (f" · {now.run}" if width >= _WIDE else "")
         share = min(max(now.slot / max(now.slots, 1), 0.0), 1.0)
         count = f" {share:4.0%}  slot {now.slot:,} of {now.slots:,}"
         if now.slots == MAX_SLOTS:
@@ -112,7 +113,8 @@ class Screen:
             ),
         ]
         if now.realtime:
-            behind = now.overrun_slots + now.late_bids / max(now.ues, 1) > 0.01 * now.slot
+            late_slots = now.overrun_slots + now.late_bids / max(now.ues, 1)
+            behind = late_slots > 0.01 * now.slot if now.kept_pace is None else not now.kept_pace
             figures += [
                 ("late bids", f"{now.late_bids:,}", _BOLD),
                 ("overruns", f"{now.overrun_slots:,}", _BOLD),
@@ -203,7 +205,9 @@ class Screen:
     def _events(self, width: int, room: int) -> list[Line]:
         lines = [_rule("Events", width)]
         for event in self._now.events[-room:]:
-            style = _BAD if event.kind in ("lost", "failed", "refused", "paused") else None
+            style = (
+                _BAD if event.kind in ("lost", "failed", "refused", "paused", "warning") else None
+            )
             stamp = Segment(f"{event.time_s:7.1f} s  slot {event.slot:<9,} ", _DIM)
             lines.append([stamp, Segment(printable(event.text), style)])
         return lines

@@ -1,0 +1,207 @@
+"""Finds why a cell on the wall clock does not keep the pace: the round trip, or else the host."""
+
+import math
+
+from msgspec.structs import replace
+
+from basestation.job import Job
+from basestation.station import Station
+from basestation.statistics.process import ProcessLog
+from deploy.scenario import signalling
+from deploy.scenario.notes import Note, TargetTakenByDelay
+from protocol.scenario import LONGEST_SLOT_MS, MAX_REPORT_SLOTS, Scenario
+from protocol.text import id_ranges
+
+# A paced cell has kept up if 99 % of its slots opened within this time, or within two slots.
+_TOLERATED_LAG_MS = 25
+# At the start of a run, a process is judged after this many answers.
+_FIRST_ANSWERS = 10
+# A busy host delays answers too, but not all of them. So the network is the cause only if even the
+# quickest answer took this long, or half of the time allowed.
+_NETWORK_MS = 1.0
+# A remedy allows for this share of the round trips, times a factor, plus a pause of the host's.
+_COVERED_SHARE, _HEADROOM, _PAUSE_MS = 0.95, 1.2, 2.0
+# A host is advised to run at this share of the speed that it reached.
+_SAFE_SHARE = 0.5
+
+
+class StandingRemedy(Note, frozen=True):
+    delay_slots: int
+    needs_other_scheduler: bool
+    warning: TargetTakenByDelay | None
+
+    def sentence(self) -> str:
+        scheduler = " --learner price --policy max-value" if self.needs_other_scheduler else ""
+        return f"--signalling standing --set cell.report_delay_slots={self.delay_slots}{scheduler}"
+
+
+class RoundTripTooLong(Note, frozen=True):
+    """`host` is the one with the longest round trip, and `ues` are those of its slow processes."""
+
+    has_ended: bool
+    host: str
+    ues: tuple[int, ...]
+    round_trip_ms: float
+    allowed_ms: float
+    standing: StandingRemedy | None  # None if no report delay is long enough
+    speed: float
+
+    def sentence(self) -> str:
+        verb = "did not" if self.has_ended else "cannot"
+        text = (
+            f"The cell {verb} keep the pace because of the round trip, which is "
+            f"{self.round_trip_ms:.3g} ms to {self.host} (UE {id_ranges(self.ues)}) where "
+            f"{self.allowed_ms:.3g} ms is allowed. "
+        )
+        if not self.standing:
+            return (
+                f"{text}No report delay is that long. Add --speed {self.speed:g} to slow the clock."
+            )
+        warning = f" {self.standing.warning.sentence()}" if self.standing.warning else ""
+        return (
+            f"{text}To keep this pace, add {self.standing.sentence()} to the command.{warning} "
+            f"Or add --speed {self.speed:g} to slow the clock and change nothing else."
+        )
+
+
+class HostRemedies(Note, frozen=True):
+    speed: float
+    standing_helps: bool
+    has_processes: bool  # whether the command has that option, and more than one
+
+    def sentence(self) -> str:
+        options = [
+            "--signalling standing" if self.standing_helps else None,
+            "fewer --processes" if self.has_processes else None,
+            f"--speed {self.speed:g} to slow the clock",
+        ]
+        return ", or ".join(filter(None, options))
+
+
+class PaceNotKept(Note, frozen=True):
+    on_time_share: float
+    remedies: HostRemedies
+
+    def sentence(self) -> str:
+        return (
+            f"The cell did not keep the pace: {self.on_time_share:.1%} of slots were on time. "
+            f"Use --paced in place of --realtime, or try {self.remedies.sentence()}."
+        )
+
+
+class HostLagged(Note, frozen=True):
+    lag_p99_ms: float
+    remedies: HostRemedies
+
+    def sentence(self) -> str:
+        return (
+            f"The host did not keep up: 1 % of the slots ran {self.lag_p99_ms:,.0f} ms late or "
+            "more, which real packets feel and the delays here leave out. "
+            f"Use a quieter host, or try {self.remedies.sentence()}."
+        )
+
+
+PaceNote = RoundTripTooLong | PaceNotKept | HostLagged
+
+
+def round_trips_are_known(station: Station) -> bool:
+    peers = station.registry.live.values()
+    return bool(peers) and all(peer.log.round_trips.count >= _FIRST_ANSWERS for peer in peers)
+
+
+def early_warning(station: Station) -> RoundTripTooLong | None:
+    """While a run is young, only a round trip that is too long most of the time is certain."""
+    return _round_trip_too_long(station, share=0.5, has_ended=False)
+
+
+def explain_pace(station: Station, now: float) -> PaceNote | None:
+    job, clock, slots = station.job, station.clock, station.statistics.slots
+    lag_ms = clock.lag_ms(0.99) or 0
+    host_note: PaceNote
+    if clock.timeliness and not clock.timeliness.has_kept_pace(slots):
+        share_run = 1 - clock.timeliness.overrun_slots / slots
+        on_time_share = clock.timeliness.on_time_slots / slots
+        host_note = PaceNotKept(on_time_share, _host_remedies(job, share_run))
+    elif lag_ms > max(_TOLERATED_LAG_MS, 2 * job.wall_slot_ms):
+        share_run = slots * job.wall_slot_ms / 1e3 / clock.running_s(now)
+        host_note = HostLagged(lag_ms, _host_remedies(job, min(share_run, 1)))
+    else:
+        return None
+    return _round_trip_too_long(station, _COVERED_SHARE, has_ended=True) or host_note
+
+
+def _round_trip_too_long(
+    station: Station, share: float, has_ended: bool
+) -> RoundTripTooLong | None:
+    """Processes are slow if the time that `share` of their answers kept is more than is allowed."""
+    job = station.job
+    if not (job.realtime or job.paced) or job.has_only_local_processes:
+        return None
+    allowed_ms = _allowed_ms(job)
+
+    def is_slow(log: ProcessLog) -> bool:
+        is_far = log.round_trips.quantile_ms(0) >= min(_NETWORK_MS, allowed_ms / 2)
+        return is_far and log.round_trips.quantile_ms(share) > allowed_ms
+
+    if not (slow := list(filter(is_slow, station.registry.logs))):
+        return None
+    slowest = max(slow, key=lambda log: log.round_trips.quantile_ms(0.5))
+    covered_ms = max(log.round_trips.quantile_ms(_COVERED_SHARE) for log in slow)
+    needed_ms = _HEADROOM * covered_ms + _PAUSE_MS
+    answer_slots = job.scenario.cell.report_timing.delay_slots + 1
+    return RoundTripTooLong(
+        has_ended=has_ended,
+        host=slowest.host,
+        ues=tuple(sorted({ue for log in slow if log.host == slowest.host for ue in log.ids})),
+        round_trip_ms=slowest.round_trips.quantile_ms(0.5),
+        allowed_ms=allowed_ms,
+        standing=_standing_remedy(job.scenario, math.ceil(needed_ms / job.wall_slot_ms)),
+        speed=_advised_speed(job, job.speed * answer_slots * job.wall_slot_ms / needed_ms),
+    )
+
+
+def _allowed_ms(job: Job) -> float:
+    """In real time an answer must come before its slot ends. A paced cell still catches up if it
+    comes before the next period ends."""
+    delay_slots, period_slots = job.scenario.cell.report_timing
+    slots = delay_slots + 1 if job.realtime else (delay_slots // period_slots + 1) * period_slots
+    return slots * job.wall_slot_ms
+
+
+def _standing_remedy(setup: Scenario, delay_slots: int) -> StandingRemedy | None:
+    if delay_slots > MAX_REPORT_SLOTS:
+        return None
+    warning = signalling.target_taken_by_delay(_as_standing(setup, delay_slots))
+    return StandingRemedy(delay_slots, not _can_stand(setup), warning)
+
+
+def _as_standing(setup: Scenario, delay_slots: int | None) -> Scenario:
+    cell = setup.cell
+    period_slots = cell.report_period_slots if cell.signalling == "standing" else None
+    cell = replace(cell, report_delay_slots=delay_slots, report_period_slots=period_slots)
+    return signalling.with_standing_timing(replace(setup, cell=cell))
+
+
+def _can_stand(setup: Scenario) -> bool:
+    """Whether its policy and its learners work with standing bids, where `price` replaces `pds`."""
+    learners = {group.learner for group in setup.group if group.learner.lower() != "pds"}
+    reasons = [signalling.why_not_learner(learner, "standing") for learner in learners]
+    return not any([*reasons, signalling.why_not_policy(setup.cell.policy_name, "standing")])
+
+
+def _host_remedies(job: Job, share_run: float) -> HostRemedies:
+    setup = job.scenario
+    saves_messages = _as_standing(setup, None).cell.report_timing.period_slots > 1
+    is_per_slot_on_sockets = setup.cell.signalling == "per-slot" and job.processes != 0
+    return HostRemedies(
+        speed=_advised_speed(job, _SAFE_SHARE * share_run * job.speed),
+        standing_helps=is_per_slot_on_sockets and saves_messages and _can_stand(setup),
+        has_processes=(job.processes or 0) > max(len(job.hosts), 1),
+    )
+
+
+def _advised_speed(job: Job, speed: float) -> float:
+    """Rounded down to two significant digits, and no slower than `--speed` accepts."""
+    speed = max(speed, 1.1 * job.scenario.cell.slot_ms / LONGEST_SLOT_MS)
+    unit = 10.0 ** (math.floor(math.log10(speed)) - 1)
+    return math.floor(speed / unit) * unit
