@@ -124,7 +124,8 @@ def _comparison_options(study: str, schedulers: Sequence[str]) -> Callable[[Any]
             default=",".join(schedulers),
             callback=lambda _context, _option, text: [name.strip() for name in text.split(",")],
             metavar="A,B,...",
-            help=f"Each a learner, a policy, or LEARNER+POLICY. Default: {', '.join(schedulers)}.",
+            help="Each a signalling scheme, a learner or a policy, or several joined by +, as in "
+            f"standing+net-value. Default: {', '.join(schedulers)}.",
         ),
         _seeds_option,
         out_option(study),
@@ -226,7 +227,7 @@ def _show(rows: Sequence[Row], label: Callable[[Row], str], given: dict[str, Any
                     f"{row['targets_met']}/{row['targets']}" if "targets" in row else "-",
                     f"{row['power_mean_w']:.4g}",
                     figure(row.get("power_over_floor"), ".3f"),
-                    figure(row.get("uplink_bits"), "d"),
+                    figure(row.get("uplink_bits"), ".3g"),
                 )
                 for row in rows
                 if not row["failure"]

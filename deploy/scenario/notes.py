@@ -52,6 +52,13 @@ class PriceForPds(Note, frozen=True):
         return "The learner pds needs a channel state in every slot, so price takes its place."
 
 
+class OtherSignalling(Note, frozen=True):
+    scheme: str
+
+    def sentence(self) -> str:
+        return f"It cannot work with the scenario's signalling, and ran with {self.scheme}."
+
+
 class ReportTimingUnused(Note, frozen=True):
     def sentence(self) -> str:
         return (
@@ -172,6 +179,7 @@ ScenarioNote = (
     | EmptyFile
     | LearnerUnused
     | PriceForPds
+    | OtherSignalling
     | ReportTimingUnused
     | TargetTakenByDelay
     | LoadShared

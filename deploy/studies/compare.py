@@ -1,19 +1,25 @@
 """Runs schedulers on the same channels and arrivals."""
 
+import statistics
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import cast, get_args
 
 from basestation.policies.catalogue import POLICIES
 from deploy.results.plotting import add_notes, log_scale, new_figure, save
 from deploy.scenario.config import Config
+from deploy.scenario.notes import OtherSignalling
 from deploy.scenario.plugins import load_plugin
 from deploy.scenario.prepare import prepare
+from deploy.scenario.signalling import why_not_learner, why_not_policy
 from deploy.studies.batch.runner import Batch
 from deploy.studies.notes import CapTooLow, NoSettingMet, labelled_notes
 from deploy.studies.rows import Row, over_runs
 from deploy.studies.tuning.grid import describe
 from deploy.studies.tuning.search import Tuned, tune
 from protocol.errors import InputError
+from protocol.scenario import Scheme
 from protocol.text import printable, suggest
 from ue.learners.catalogue import LEARNERS
 
@@ -21,25 +27,52 @@ DEFAULT_SCHEDULERS = (
     "pds", "price", "surplus", "net-value", "m-lwdf", "exp-rule", "proportional-fair",
     "max-weight", "round-robin", "drift-plus-penalty",
 )  # fmt: skip
+_SCHEMES: tuple[Scheme, ...] = get_args(Scheme)
 
 
 def variant(base: Config, scheduler: str) -> Config:
-    """A scheduler is a learner, a policy, or LEARNER+POLICY. The other half is the scenario's."""
-    settings: dict[str, str] = {}
+    """A scheduler is a signalling scheme, a learner or a policy, or several joined by `+`.
+
+    What it leaves open is the scenario's, unless that cannot work with what it names.
+    """
+    words: dict[str, str] = {}
+    names: dict[str, str] = {}
     for word in scheduler.split("+"):
         name = load_plugin(word) if ":" in word else word
-        if LEARNERS.has(name) or POLICIES.has(name):
-            key = "group.learner" if LEARNERS.has(name) else "cell.policy"
-            if key in settings:
-                raise InputError(f"{scheduler} has two of a kind; write LEARNER+POLICY")
-            settings[key] = word
-        else:
-            choices = [*LEARNERS.built_in, *POLICIES.built_in]
-            raise InputError(f"there is no scheduler {name!r}; {suggest(name, choices)}")
+        if (key := _key_of(name)) in words:
+            raise InputError(f"{scheduler} has two of a kind; write SIGNALLING+LEARNER+POLICY")
+        words[key], names[key] = word, name
+    cell = base.scenario.cell
+    scheme = cast(Scheme, names.get("cell.signalling", "").lower())
+    if not scheme:
+        usable = (each for each in (cell.signalling, *_SCHEMES) if _can_run(names, each))
+        scheme = next(usable, cell.signalling)
+        if scheme != cell.signalling:
+            base = replace(base, notes=[*base.notes, OtherSignalling(scheme)])
+    settings: dict[str, object] = {**words, "cell.signalling": scheme}
     # A baseline would ignore the learner that is to be compared.
-    if "cell.policy" not in settings and POLICIES.find(base.scenario.cell.policy_name).learner:
-        settings["cell.policy"] = "max-rate"
+    is_baseline = POLICIES.find(cell.policy_name).learner
+    if cell.policy and (is_baseline or why_not_policy(cell.policy, scheme)):
+        settings.setdefault("cell.policy", None)
     return base.set(settings)
+
+
+def _key_of(name: str) -> str:
+    if name.lower() in _SCHEMES:
+        return "cell.signalling"
+    if LEARNERS.has(name):
+        return "group.learner"
+    if POLICIES.has(name):
+        return "cell.policy"
+    choices = [*_SCHEMES, *LEARNERS.built_in, *POLICIES.built_in]
+    raise InputError(f"there is no scheduler {name!r}; {suggest(name, choices)}")
+
+
+def _can_run(names: dict[str, str], scheme: Scheme) -> bool:
+    learner, policy = names.get("group.learner"), names.get("cell.policy")
+    if learner and why_not_learner(learner, scheme):
+        return False
+    return not (policy and why_not_policy(policy, scheme))
 
 
 def compare(
@@ -65,7 +98,7 @@ def measure(configs: Sequence[Config], seeds: int, batch: Batch, tuned: bool) ->
         if failure := next((each["failure"] for each in summaries if each["failure"]), None):
             rows.append({"failure": failure, "setting": describe(setting), "notes": []})
             continue
-        row, wire = over_runs(runs), summaries[0]["wire"]
+        row = over_runs(runs)
         notes = row.pop("notes")
         if not met:
             notes.append(NoSettingMet())
@@ -73,8 +106,10 @@ def measure(configs: Sequence[Config], seeds: int, batch: Batch, tuned: bool) ->
         if floor_w and row["power_mean_w"] < floor_w and summaries[0]["power_floor_w"] is None:
             notes.append(CapTooLow())
         row["power_over_floor"] = row["power_mean_w"] / floor_w if floor_w else None
-        row["uplink_bits"] = wire["bid_bits"] + wire["report_bits"]
+        bits = statistics.mean(summary["signalling"]["uplink_bits"] for summary in summaries)
+        row["uplink_bits"] = int(bits) if bits.is_integer() else bits
         row |= {"failure": None, "setting": describe(setting), "power_floor_w": floor_w}
+        row["signalling"] = config.scenario.cell.signalling
         rows.append(row | {"notes": notes})
     return rows
 
@@ -97,7 +132,9 @@ def plot_comparison(rows: Sequence[Row], stem: Path) -> None:
     power.bar_label(bars, over, padding=3, fontsize=8)
     power.set_xlabel("mean power (W a UE)")
     bits.bar_label(
-        bits.barh(places, [row["uplink_bits"] for row in rows], color=colours), padding=3
+        bits.barh(places, [row["uplink_bits"] for row in rows], color=colours),
+        fmt="%.3g",
+        padding=3,
     )
     bits.set_xlabel("uplink bits a UE and slot")
     for axes in (power, bits):

@@ -89,7 +89,7 @@ def plot_frontier(rows: Sequence[Row], stem: Path) -> None:
         if name == OPTIMUM:
             axes.plot(delay, power, "--", color="black", label="the linear program's optimum")
             continue
-        text = f"{printable(name)[-28:]}, {line[0]['uplink_bits']} bits"
+        text = f"{printable(name)[-28:]}, {line[0]['uplink_bits']:.3g} bits"
         axes.errorbar(delay, power, power_ci, delay_ci, marker="osD^v"[number % 5], label=text)
     if missed := [row for row in rows if row.get("targets_met", 0) < row.get("targets", 0)]:
         places = ([row[key] for row in missed] for key in ("delay_mean_ms", "power_mean_w"))
