@@ -26,6 +26,8 @@ _TOP_PRICE_MARGIN = 1.5
 # So many queue levels lead up to the top rate. With a top rate of 7, the others span these lengths.
 _SHORT_LEVELS = 7
 _LONG_LEVELS_FROM, _LONG_LEVELS_TO = 8, 128
+# The last level must outlast d + F slots at the top rate. So past this many, it grows with them.
+_LONG_LEVEL_SLOTS = 10
 
 
 class Codebook(Record, frozen=True, kw_only=True):
@@ -69,8 +71,7 @@ def _queue_levels(cell: CellSettings) -> tuple[int, ...]:
     if len(rates) > _SHORT_LEVELS:
         short = [round(level) for level in np.geomspace(rates[0], top_rate, _SHORT_LEVELS)]
     scale = top_rate / _SHORT_LEVELS
-    # Half of the last level lasts at the top rate until the next report takes effect.
-    last = max(_LONG_LEVELS_TO * scale, top_rate * (2 * timing.delay_slots + timing.period_slots))
+    last = _LONG_LEVELS_TO * scale * max(sum(timing) / _LONG_LEVEL_SLOTS, 1)
     long = np.geomspace(_LONG_LEVELS_FROM * scale, last, QUEUE_CODES - len(short))
     levels = [0]
     for level in [*short, *long.round(6)]:

@@ -18,6 +18,8 @@ from ue.signalling.base import Signalling
 
 # A report that rides on data costs little, so it is sent at a known queue this much longer.
 _RIDING_FACTOR = 2
+# And it is sent at this share of a long queue, so that a fast sender need not wait for it.
+_RENEWAL_SHARE = 0.75
 
 
 class Reporter:
@@ -44,8 +46,8 @@ class Reporter:
         level, known_queue = codebook.queue_levels[queue_code], self._offered - sent
         # With a known queue below the top rate, a UE may never win, and so never send to report.
         enough: float = self._top_rate
-        if with_data:  # a long queue is renewed at half, so that a fast sender never runs dry
-            enough = max(_RIDING_FACTOR * self._top_rate, level / _RIDING_FACTOR)
+        if with_data:
+            enough = max(_RIDING_FACTOR * self._top_rate, _RENEWAL_SHARE * level)
         price_steps = codebook.price_steps(self._pricer.price_w(slot))
         if known_queue >= min(level, enough) and abs(price_steps - self._told_price_code) <= 1:
             return None
