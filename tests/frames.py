@@ -17,6 +17,9 @@ _values = st.recursive(
 _packed = st.sampled_from([b"\x00", b"\x20", b"\xe0", b"\x24", b"\x00\x00", b""])
 _counters = st.tuples(_numbers, _numbers, _numbers, _numbers, st.floats())
 _outcomes = st.tuples(_counters, st.lists(_numbers, max_size=3), st.lists(st.lists(_numbers)))
+_reports = st.lists(st.tuples(st.integers(0, 2), st.integers(0, 1_100)), max_size=3)
+_small = st.integers(0, 8)
+_periods = st.tuples(_numbers, _small, st.lists(st.tuples(*[_small] * 4), max_size=3))
 _types = ["hello", "sample", "final", "watch", "welcome", "wait", "rejoin", "stop", "snapshot"]
 _control = st.fixed_dictionaries(
     {"type": st.sampled_from(_types)},
@@ -28,6 +31,7 @@ _control = st.fixed_dictionaries(
         "slots": _numbers,
         "offset": _numbers,
         "last_grant": st.tuples(_numbers, _numbers) | _values,
+        "last_period": _periods,
         "ues": st.lists(_counters, max_size=2) | st.lists(_outcomes, max_size=2),
     },
 )
@@ -35,5 +39,7 @@ junk = st.binary(max_size=12) | st.one_of(
     _values,
     _control,
     st.tuples(_numbers, _packed),
+    st.tuples(_numbers, _reports, _reports),
+    _periods,
     st.tuples(_numbers, st.none() | _numbers, _packed),
 ).map(msgpack.packb)

@@ -1,5 +1,8 @@
 """Builds the state machines for tests, and joins them by a network that a test can break."""
 
+import heapq
+import itertools
+import random
 import time
 
 import numpy as np
@@ -63,7 +66,7 @@ def device_for(table=None, **options):
 
 
 def fragments_sent(link):
-    return sum(queue.arrived - queue.length for queue in link.device.queues)
+    return sum(queue.sent for queue in link.device.queues)
 
 
 def ratios(summary):
@@ -82,19 +85,20 @@ def balanced(summary):
 class Net:
     """A station and links on a virtual clock. Frames to or from a link in `cut` vanish."""
 
-    def __init__(self, table=None, realtime=False, lost_after_s=3.0, **options):
-        job = job_for(table, **options)
+    def __init__(
+        self, table=None, realtime=False, paced=False, speed=1.0, lost_after_s=3.0, **options
+    ):
+        setup = job_for(table, **options).scenario
         self.now, self.log = 0.0, Log()
-        job = Job(
-            scenario=job.scenario, realtime=realtime, lost_after_s=lost_after_s, join_timeout_s=20.0
-        )
+        clock = {"realtime": realtime, "paced": paced, "speed": speed}
+        job = Job(scenario=setup, lost_after_s=lost_after_s, join_timeout_s=20.0, **clock)
         self.station = Station(job, "test", "null", self.log, self.now)
         self.links, self.cut, self.up = {}, set(), []
         self._made = 0
 
-    def join(self, count=1, first_id=None):
+    def join(self, count=1, first_id=None, host=""):
         self._made += 1
-        link = Link(b"token %04d" % self._made, count, first_id, self.now)
+        link = Link(b"token %04d" % self._made, count, first_id, self.now, host=host)
         self.connect(link)
         return link
 
@@ -149,6 +153,43 @@ class Net:
 
     def kinds(self):
         return [event.kind for event in self.log.events]
+
+
+class SlowNet(Net):
+    """Its hosts are a round trip away. Each connection keeps its frames in order, as TCP does."""
+
+    def __init__(self, table=None, **options):
+        super().__init__(table, **options)
+        self._round_trips_ms, self._free_at, self._on_the_way = {}, {}, []
+        self._chance, self._numbers = random.Random(0), itertools.count()
+
+    def join_from(self, host, count, round_trip_ms, jitter_ms=0):
+        link = self.join(count, host=host)
+        self._round_trips_ms[link] = (round_trip_ms - jitter_ms, round_trip_ms + jitter_ms)
+        return link
+
+    def _carry(self, route, frame, is_up):
+        one_way_s = self._chance.uniform(*self._round_trips_ms[self.links[route]]) / 2e3
+        due = max(self.now + one_way_s, self._free_at.get((route, is_up), 0))
+        self._free_at[route, is_up] = due
+        heapq.heappush(self._on_the_way, (due, next(self._numbers), route, frame, is_up))
+
+    def step(self):
+        station = self.station
+        for is_up, frames in ((True, self.up), (False, station.outbox)):
+            for route, frame in frames:
+                self._carry(route, frame, is_up)
+            frames.clear()
+        if not self._on_the_way or station.deadline < self._on_the_way[0][0]:
+            self.now = max(self.now, station.deadline) + 1e-9
+            station.tick(self.now)
+            return
+        due, _, route, frame, is_up = heapq.heappop(self._on_the_way)
+        self.now = max(self.now, due)
+        if is_up:
+            station.receive(route, frame, self.now)
+        else:
+            self.up += [(route, reply) for reply in self.links[route].receive(frame, self.now)]
 
 
 class Here:

@@ -1,0 +1,163 @@
+"""The rules of standing bids, held against what passes between the two ends."""
+
+from collections import defaultdict
+
+import msgpack
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from protocol.codebook import codebook_for
+from tests.rig import Net, SlowNet, balanced, job_for, run_logged
+
+RATES = [list(range(8)), [0, 1, 2], [0, 2, 5, 9], list(range(20))]
+
+
+@st.composite
+def cells(draw):
+    cell = {
+        "signalling": "standing",
+        "report_delay_slots": draw(st.integers(0, 25)),
+        "report_period_slots": draw(st.integers(1, 12)),
+        "rates": draw(st.sampled_from(RATES)),
+        "peak_power_w": draw(st.sampled_from([1.0, 10.0])),
+        "circuit_power_w": draw(st.sampled_from([0.0, 0.5])),
+        "subbands": draw(st.integers(1, 2)),
+        "policy": draw(st.sampled_from(["max-value", "max-rate", "net-value", "round-robin"])),
+    }
+    group = {"count": 4, "delay_ms": draw(st.sampled_from([5, 60]))}
+    group["traffic"] = {"packets_per_ms": draw(st.sampled_from([0.05, 0.5]))}
+    group["buffer_packets"] = draw(st.sampled_from([None, 4]))
+    if draw(st.booleans()):  # some transmissions fail
+        cell["feedback_slots"], group["channel"] = 2, {"doppler_hz": 50}
+    return {"seed": draw(st.integers(0, 999)), "slots": 200, "cell": cell, "group": [group]}
+
+
+def tapped(table):
+    """Run a cell in one process. Gives each slot's decision, and the reports on the wire."""
+    net, decisions, periods, answers = Net(table), [], {}, []
+    link, cell = net.join(4), net.station.cell
+    schedule, receive = cell.schedule, link.receive
+
+    def log_decision():
+        decisions.append(schedule())
+        return decisions[-1]
+
+    def log_frames(frame, now):
+        replies = receive(frame, now)
+        if isinstance(message := msgpack.unpackb(frame), list):
+            periods[message[0]] = message
+            answers.append(msgpack.unpackb(replies[-1]))
+        return replies
+
+    cell.schedule, link.receive = log_decision, log_frames
+    summary, reports = net.finish(), []
+    for end, with_data, alone in answers:
+        _, length, grants = periods[end]
+        for place, code in with_data:
+            offset, ue, _, _ = grants[place]
+            reports.append((end, ue, end - length + offset + 1, code))
+        reports += [(end, ue, end, code) for ue, code in alone]
+    return summary, decisions, reports
+
+
+@settings(max_examples=30)
+@given(cells())
+def test_each_bid_is_the_best_rate_at_the_last_report_whose_delay_has_passed(table):
+    summary, decisions, reports = tapped(table)
+    cell = job_for(table).scenario.cell
+    book, bands, sent = codebook_for(cell), cell.subbands, defaultdict(dict)
+
+    def radiated_w(state, rate):
+        return (2 ** (rate * bands / 5) - 1) / bands / 10 ** (cell.states_db[state] / 10)
+
+    for slot, decision in enumerate(decisions):
+        due = [each for each in reports if each[0] + cell.report_delay_slots <= slot]
+        standing = {ue: (since, code) for _, ue, since, code in due}
+        for ue, (state, bid) in enumerate(zip(decision.states, decision.bids, strict=True)):
+            if ue not in standing:
+                assert bid == 0
+                continue
+            since, code = standing[ue]
+            price_w = book.top_price_w * 2 ** ((code // 16 - 63) / 4)
+            known = book.queue_levels[code % 16] - sum(n for s, n in sent[ue].items() if s >= since)
+            values = {
+                rate: price_w * rate - radiated_w(state, rate) - cell.circuit_power_w * (rate > 0)
+                for rate in cell.rates
+                if rate <= max(known, 0) and radiated_w(state, rate) <= cell.peak_power_w
+            }
+            assert values[cell.rates[bid]] == pytest.approx(max(values.values()))
+        for each in decision.transmissions:
+            sent[each.ue][slot] = 0 if each.failed else cell.rates[each.granted]
+    counts = summary["signalling"]
+    assert counts["reports_with_data"] + counts["reports_alone"] == len(reports)
+    assert counts["uplink_bits"] == pytest.approx(10 * len(reports) / (4 * 200))
+
+
+@settings(max_examples=30)
+@given(cells())
+def test_nothing_is_granted_before_it_has_been_queued_for_the_report_delay(table):
+    net, admitted = Net(table), defaultdict(list)
+    link = net.join(4)
+    net.until(lambda: link.welcome)
+    admit = link.device.admit
+
+    def log_arrivals(*arguments, **options):
+        arrivals = admit(*arguments, **options)
+        for slot, ue, fragments in arrivals:
+            admitted[ue] += [slot] * fragments
+        return arrivals
+
+    link.device.admit = log_arrivals
+    # The first period was answered with the welcome, so its arrivals are still in the queues.
+    for ue, queue in enumerate(link.device.queues):
+        admitted[ue] = [0] * queue.arrived
+    summary, cell, sent = net.finish(), table["cell"], defaultdict(int)
+    for slot, ue, bid, _, _, failed, _ in net.log.slot_rows:
+        if bid and not failed:
+            sent[ue] += cell["rates"][bid]
+            assert admitted[ue][sent[ue] - 1] + cell["report_delay_slots"] <= slot
+    assert [ue["fragments_sent"] for ue in summary["ues"]] == [sent[ue] for ue in range(4)]
+    assert balanced(summary)
+
+
+@settings(max_examples=15)
+@given(cells(), st.sampled_from([(1, 3), (2, 1, 1)]), st.floats(0, 30), st.booleans())
+def test_the_run_is_the_same_in_any_layout_across_any_network(table, counts, far_ms, paced):
+    table["slots"] = 600
+    net = SlowNet(table, paced=paced)
+    for number, count in enumerate(counts):
+        net.join_from("far", count, 0.1 + far_ms * number, far_ms * number / 2)
+        net.until(lambda number=number: len(net.station.registry.live) > number)
+    summary, (here, log) = net.finish(), run_logged(table)
+    for key in ("digest", "ues", "signalling"):
+        assert summary[key] == here[key]
+    assert str(net.log.samples) == str(log.samples) != "[]"
+
+
+@pytest.mark.parametrize(("delay_slots", "period_slots"), [(0, 1), (3, 4), (7, 2)])
+def test_a_lone_packet_is_sent_the_report_delay_after_its_periods_end(delay_slots, period_slots):
+    group = {"count": 1, "learner": "greedy", "channel": {"mean_db": 60}}
+    group["traffic"] = {"model": "periodic", "period_ms": 25}
+    cell = {"report_delay_slots": delay_slots, "report_period_slots": period_slots}
+    _, log = run_logged({"slots": 100, "cell": cell, "group": [group]}, signalling="standing")
+    ends = [-(-arrival // period_slots) * period_slots for arrival in (0, 25, 50, 75)]
+    assert [slot for slot, ue, *_ in log.slot_rows if ue == 0] == [e + delay_slots for e in ends]
+
+
+def test_the_default_codebook_and_timing():
+    cell = job_for(signalling="standing").scenario.cell
+    book = codebook_for(cell)
+    assert book.queue_levels == (*range(1, 9), 11, 16, 22, 32, 45, 64, 90, 128)
+    # The seventh fragment in the state of −1.59 dB, sixteen times over.
+    assert book.top_price_w == pytest.approx(16 * (2**1.4 - 2**1.2) * 10**0.159)
+    assert (cell.policy, cell.report_delay_slots, cell.report_period_slots) == ("max-value", 5, 5)
+
+
+@pytest.mark.parametrize(
+    ("target_ms", "slot_ms", "timing"),
+    [(19, 1, (0, 1)), (39, 1, (1, 1)), (6, 0.1, (3, 3)), (900, 1, (20, 20))],
+)
+def test_the_timing_is_a_twentieth_of_the_shortest_target(target_ms, slot_ms, timing):
+    table = {"cell": {"slot_ms": slot_ms}, "group": [{"delay_ms": 999}, {"delay_ms": target_ms}]}
+    assert job_for(table, signalling="standing").scenario.cell.report_timing == timing
