@@ -16,22 +16,26 @@ from protocol.scenario import CellSettings, Record
 
 PRICE_CODES, QUEUE_CODES = 64, 16
 STANDING_REPORT_BITS = 10
-_STEPS_PER_OCTAVE = 4
-# The highest price is this many typical ones. With many more, urgent UEs in fades would take the
-# capacity that the others need.
-_TOP_PRICE_TYPICALS = 16
-# It is also this much above the dearest fragment that the peak power allows, so that a UE in any
-# channel state can have any of its rates.
-_TOP_PRICE_MARGIN = 1.5
+# Prices are a quarter of an octave apart, unless the radio needs a wider range than that gives.
+_OCTAVES = (PRICE_CODES - 1) / 4
+# The urgent price is this many typical ones, and at least this much above the dearest fragment.
+_URGENT_TYPICALS, _URGENT_MARGIN = 16, 1.5
+# The top price is this many urgent ones, so that UEs that are all urgent can still be ranked.
+_TOP_URGENTS = 32
 # So many queue levels lead up to the top rate. With a top rate of 7, the others span these lengths.
 _SHORT_LEVELS = 7
 _LONG_LEVELS_FROM, _LONG_LEVELS_TO = 8, 128
 # The last level must outlast d + F slots at the top rate. So past this many, it grows with them.
 _LONG_LEVEL_SLOTS = 10
 
+_Price = Annotated[float, Meta(ge=1e-100, le=1e100)]
+
 
 class Codebook(Record, frozen=True, kw_only=True):
-    top_price_w: Annotated[float, Meta(ge=1e-100, le=1e100)]
+    """The prices of the codes rise from the lowest to the top by equal factors."""
+
+    lowest_price_w: _Price
+    top_price_w: _Price
     queue_levels: Annotated[
         tuple[Annotated[int, Meta(ge=1, le=10**7)], ...],
         Meta(min_length=QUEUE_CODES, max_length=QUEUE_CODES),
@@ -39,15 +43,15 @@ class Codebook(Record, frozen=True, kw_only=True):
 
     def prices_w(self) -> Floats:
         """[price code]."""
-        steps_below_top = PRICE_CODES - 1 - np.arange(PRICE_CODES)
-        return np.array([self.top_price_w / 2 ** (n / _STEPS_PER_OCTAVE) for n in steps_below_top])
+        return np.geomspace(self.lowest_price_w, self.top_price_w, PRICE_CODES)
 
     def price_steps(self, price_w: float) -> float:
         """Where a price lies among the codes. Rounded, this is its code."""
-        if price_w <= 0:
+        lowest_w, top_w = self.lowest_price_w, self.top_price_w
+        if price_w <= lowest_w:
             return 0.0
-        octaves = math.log2(price_w) - math.log2(self.top_price_w)
-        return min(max(PRICE_CODES - 1 + _STEPS_PER_OCTAVE * octaves, 0.0), PRICE_CODES - 1.0)
+        share = math.log(min(price_w, top_w) / lowest_w) / math.log(top_w / lowest_w)
+        return (PRICE_CODES - 1) * share
 
     def queue_code(self, fragments: int) -> int:
         """Rounded down, so that nothing is granted that is not there. −1 below the first level."""
@@ -55,13 +59,23 @@ class Codebook(Record, frozen=True, kw_only=True):
 
 
 def codebook_for(cell: CellSettings) -> Codebook:
-    return Codebook(top_price_w=_top_price_w(Radio(cell)), queue_levels=_queue_levels(cell))
+    """At the lowest price, no fragment is worth sending."""
+    radio = Radio(cell)
+    top_w = _TOP_URGENTS * urgent_price_w(radio)
+    lowest_w = min(top_w / 2**_OCTAVES, float(_fragment_costs_w(radio).min(initial=np.inf)) / 2)
+    return Codebook(lowest_price_w=lowest_w, top_price_w=top_w, queue_levels=_queue_levels(cell))
 
 
-def _top_price_w(radio: Radio) -> float:
-    fragment_costs_w = np.diff(radio.power_w) / np.diff(radio.rates)  # [state, k]
-    dearest_w = float(fragment_costs_w.max(initial=0, where=radio.allowed[:, 1:]))
-    return max(_TOP_PRICE_TYPICALS * radio.typical_price(), _TOP_PRICE_MARGIN * dearest_w)
+def urgent_price_w(radio: Radio) -> float:
+    """At this price a UE sends, in any channel state, all that the peak power allows."""
+    dearest_w = float(_fragment_costs_w(radio).max(initial=0))
+    return max(_URGENT_TYPICALS * radio.typical_price(), _URGENT_MARGIN * dearest_w)
+
+
+def _fragment_costs_w(radio: Radio) -> Floats:
+    """The extra power for a fragment, from each rate to the next that the peak power allows."""
+    costs_w: Floats = (np.diff(radio.power_w) / np.diff(radio.rates))[radio.allowed[:, 1:]]
+    return costs_w
 
 
 def _queue_levels(cell: CellSettings) -> tuple[int, ...]:

@@ -39,7 +39,10 @@ def check_welcome(welcome: Welcome, count: int) -> None:
 
 
 def _is_sound(codebook: Codebook | UnsetType) -> bool:
-    return codebook is not UNSET and all(a < b for a, b in pairwise(codebook.queue_levels))
+    if codebook is UNSET:
+        return False
+    prices_w = (codebook.lowest_price_w, codebook.top_price_w)
+    return all(a < b for a, b in [prices_w, *pairwise(codebook.queue_levels)])
 
 
 def _can_replay(trace: Samples, cell: CellSettings) -> bool:

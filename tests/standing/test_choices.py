@@ -59,6 +59,16 @@ def test_targets_are_met_where_a_ue_is_unlike_the_usual_one(table):
     assert summary["targets_met"] == summary["targets"]
 
 
+def test_ues_that_are_all_urgent_in_a_shadow_are_still_ranked(tmp_path):
+    """With one limit on the price, the voice UEs lose every slot to those with full queues."""
+    (tmp_path / "shadow.csv").write_text("snr\n" + "0\n" * 3 + "-12\n" * 3 + "0\n" * 14)
+    channel = {"model": "trace", "file": str(tmp_path / "shadow.csv"), "column": "snr"}
+    channel |= {"sample_ms": 300, "fading": "rayleigh"}
+    bulk = {"count": 3, "delay_ms": 100, "channel": channel, "traffic": {"packets_per_ms": 0.5}}
+    table = {"slots": 6_000, "group": [VOICE | {"count": 4, "delay_ms": 4}, bulk]}
+    assert slotbid.run(table, signalling="standing")["targets_met"] == 7
+
+
 @pytest.mark.parametrize(
     ("options", "reason"),
     [

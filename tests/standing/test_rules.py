@@ -79,7 +79,8 @@ def test_each_bid_is_the_best_rate_at_the_last_report_whose_delay_has_passed(tab
                 assert bid == 0
                 continue
             since, code = standing[ue]
-            price_w = book.top_price_w * 2 ** ((code // 16 - 63) / 4)
+            share = code // 16 / 63
+            price_w = book.lowest_price_w ** (1 - share) * book.top_price_w**share
             known = book.queue_levels[code % 16] - sum(n for s, n in sent[ue].items() if s >= since)
             values = {
                 rate: price_w * rate - radiated_w(state, rate) - cell.circuit_power_w * (rate > 0)
@@ -149,8 +150,9 @@ def test_the_default_codebook_and_timing():
     cell = job_for(signalling="standing").scenario.cell
     book = codebook_for(cell)
     assert book.queue_levels == (*range(1, 9), 11, 16, 22, 32, 45, 64, 90, 128)
-    # The seventh fragment in the state of −1.59 dB, sixteen times over.
-    assert book.top_price_w == pytest.approx(16 * (2**1.4 - 2**1.2) * 10**0.159)
+    # The seventh fragment in the state of −1.59 dB, 512 times over, and quarter octaves below it.
+    assert book.top_price_w == pytest.approx(512 * (2**1.4 - 2**1.2) * 10**0.159)
+    assert book.prices_w()[59] == pytest.approx(book.top_price_w / 2)
     assert (cell.policy, cell.report_delay_slots, cell.report_period_slots) == ("max-value", 5, 5)
 
 

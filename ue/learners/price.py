@@ -5,37 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from protocol.arrays import Floats, Ints
+from protocol.codebook import urgent_price_w
 from protocol.radio import Radio
 from ue.learners.base import BidSteps, Pricer, Ue
-from ue.learners.blocks import Block, block_slots
-from ue.learners.credit import Credit
+from ue.learners.blocks import Block
+from ue.learners.credit_pricer import CreditPricer
 from ue.learners.table import TableLearner
-from ue.queue import Queue
 
 # Keeps the fifth power of a price over θ finite.
 _HIGHEST_RATIO = 1e20
-
-
-class _CreditPricer(Pricer):
-    """w = θ·(Q/δ)^⅕·u, with the credit's urgency u."""
-
-    def __init__(self, credit: Credit, queue: Queue) -> None:
-        self._credit, self._queue = credit, queue
-        self._first_slot: int | None = None
-        self._next_update_slot = 0
-
-    def add_packet(self, slot: int, fragments: int) -> None:
-        self._credit.add_packet(slot, fragments)
-
-    def price_w(self, slot: int) -> float:
-        credit = self._credit
-        if slot >= self._next_update_slot:
-            if self._first_slot is None:
-                self._first_slot = slot
-            credit.update_multiplier(slot)  # (24), once in a block of slots
-            self._next_update_slot = slot + block_slots(slot - self._first_slot)
-        fullness: float = (self._queue.length / credit.queue_target) ** (1 / Price.urgency_exponent)
-        return credit.multiplier * fullness * credit.urgency(credit.slack_slots(slot))
 
 
 class Price(TableLearner):
@@ -53,7 +31,8 @@ class Price(TableLearner):
 
     def pricers(self) -> list[Pricer]:
         pairs = zip(self.credits, self.ues, strict=True)
-        return [_CreditPricer(credit, ue.queue) for credit, ue in pairs]
+        urgent_w, top_rate = urgent_price_w(self.radio), self.radio.rates[-1]
+        return [CreditPricer(ue, credit, urgent_w, top_rate) for credit, ue in pairs]
 
     def bid_steps(self) -> list[BidSteps]:
         self.table.rewrite(self.thresholds)  # standing bids do not keep the table up to date

@@ -1,0 +1,40 @@
+"""The learner `price` under standing bids, where it states its price w and makes no bid."""
+
+from ue.learners.base import Pricer, Ue
+from ue.learners.blocks import block_slots
+from ue.learners.credit import Credit
+
+
+class CreditPricer(Pricer):
+    """w = θ·(Q/δ)^⅕·u, with the credit's multiplier θ and urgency u, up to a limit."""
+
+    def __init__(self, ue: Ue, credit: Credit, urgent_price_w: float, top_rate: int) -> None:
+        self._queue, self._target_slots, self._credit = ue.queue, ue.delay_slots, credit
+        self._urgent_price_w, self._top_rate = urgent_price_w, top_rate
+        self._first_slot: int | None = None
+        self._next_update_slot = 0
+
+    def add_packet(self, slot: int, fragments: int) -> None:
+        self._credit.add_packet(slot, fragments)
+
+    def price_w(self, slot: int) -> float:
+        credit = self._credit
+        if slot >= self._next_update_slot:
+            if self._first_slot is None:
+                self._first_slot = slot
+            credit.update_multiplier(slot)  # (24), once in a block of slots
+            self._next_update_slot = slot + block_slots(slot - self._first_slot)
+        fullness: float = (self._queue.length / credit.queue_target) ** (1 / 5)
+        price_w = credit.multiplier * fullness * credit.urgency(credit.slack_slots(slot))
+        return min(price_w, self._limit_w(slot))
+
+    def _limit_w(self, slot: int) -> float:
+        """With no limit, UEs without credit would take the cell's slots even in deep fades. With
+        one limit for all, those in fades and those with few fragments would never win.
+
+        So it grows as the oldest packet becomes overdue, which ranks such UEs as M-LWDF does. And
+        it is higher for a UE whose usual backlog fills only part of a slot.
+        """
+        lateness = self._queue.head_age(slot + 1) / self._target_slots
+        smallness = self._top_rate / self._credit.queue_target
+        return self._urgent_price_w * max(lateness, 1) * max(smallness, 1) ** 2
