@@ -19,6 +19,8 @@ class Case(NamedTuple):
     slots: int
     bare: bool = False
     realtime: bool = False
+    paced: bool = False
+    standing: bool = False
     awake: bool = False
     dashboard: bool = False
     # A case that takes a minute runs once.
@@ -33,6 +35,8 @@ class Case(NamedTuple):
             return [*module, str(self.processes), slots, slot_s, str(folder), *awake]
         options = ["--ues", str(self.ues), "--processes", str(self.processes), "--slots", slots]
         options += ["--realtime", *awake] if self.realtime else awake
+        options += ["--paced"] if self.paced else []
+        options += ["--signalling", "standing"] if self.standing else []
         return python_module("deploy", "run", *options, "--json", "--out", str(folder))
 
 
@@ -40,6 +44,7 @@ CASES = {
     "bare": Case(20, 20, 20_000, bare=True),
     "lockstep": Case(20, 20, 20_000),
     "dashboard": Case(20, 20, 20_000, dashboard=True),
+    "standing": Case(20, 20, 60_000, standing=True),
     "in-process": Case(20, 0, 100_000),
     "1000": Case(1_000, 2, 10_000),
     "10000": Case(10_000, 2, 3_000),
@@ -47,6 +52,8 @@ CASES = {
     "realtime": Case(20, 2, 60_000, realtime=True, once=True),
     "bare-awake": Case(20, 2, 60_000, bare=True, realtime=True, awake=True, once=True),
     "awake": Case(20, 2, 60_000, realtime=True, awake=True, once=True),
+    "standing-paced": Case(20, 20, 60_000, paced=True, standing=True, once=True),
+    "standing-1000": Case(1_000, 2, 60_000, paced=True, standing=True, once=True),
     "long": Case(20, 0, 1_000_000, once=True),
 }
 
@@ -79,6 +86,10 @@ TARGETS = (
     Target("real time, delay targets missed", "targets_missed", "realtime", None, "≤", 0),
     Target("kept awake, % of slots on time", "on_time_percent", "awake", None, "≥", 99),
     Target("kept awake, delay targets missed", "targets_missed", "awake", None, "≤", 0),
+    Target("standing ÷ per-slot, slots/s", "slots_per_s", "standing", "lockstep", "≥", 3),
+    Target("a standing UE process, MB resident", "process_mb", "standing", None, "≤", 50),
+    Target("standing, paced: lag p99, ms", "lag_p99_ms", "standing-paced", None, "≤", 5),
+    Target("standing, 1,000 UEs: lag p99, ms", "lag_p99_ms", "standing-1000", None, "≤", 5),
     Target("1,000,000 ÷ 100,000 slots, memory", "total_mb", "long", "in-process", "≤", 1.1),
 )
 

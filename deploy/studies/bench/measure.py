@@ -96,6 +96,8 @@ def measure(command: Callable[[Path], list[str]], ues: int, processes: int, tty:
         row["total_mb"] = max(sum(sizes) for *_, sizes in looks)
     if summary["realtime"]:
         row["on_time_percent"] = 100 * summary["realtime"]["on_time_slots"] / summary["slots"]
+    if summary.get("paced"):
+        row["lag_p99_ms"] = summary["paced"]["lag_p99_ms"]
     if "ues" in summary:
         row["targets_missed"] = summary["targets"] - summary["targets_met"]
     return row | {"digest": summary.get("digest")}
