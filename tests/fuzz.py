@@ -10,22 +10,36 @@ with atheris.instrument_imports(include=["protocol", "basestation", "ue"]):
     from basestation.snapshots import take_snapshot
     from basestation.station import Station
     from basestation.summary import summarize
+    from protocol.codebook import codebook_for
     from protocol.codec import encode
     from protocol.errors import RunError
     from ue.link import Link
 
 from tests.rig import Log, job_for, welcome_for
 
-JOB = job_for({"slots": 600, "group": [{"count": 2, "traffic": {"packets_per_ms": 1}}]})
-WELCOME = encode(welcome_for(job_for({"slots": 600, "group": [{"count": 1}]})))
+CELL = {"slots": 600, "group": [{"count": 2, "traffic": {"packets_per_ms": 1}}]}
+JOBS = [job_for(CELL, signalling=scheme) for scheme in ("per-slot", "standing")]
+PER_SLOT, STANDING = (
+    job_for(CELL, ues=1, signalling=scheme) for scheme in ("per-slot", "standing")
+)
 COUNTERS = [9, 4, 3, 20, 0.5]
 SOUND = [
-    WELCOME,
+    encode(welcome_for(PER_SLOT)),
+    encode(welcome_for(STANDING, codebook=codebook_for(STANDING.scenario.cell))),
     *map(
         msgpack.packb,
         [
             {"type": "hello", "version": 1, "token": b"12345678", "first_id": None},
             {"type": "hello", "version": 1, "token": b"87654321", "count": 1},
+            *(
+                {"type": "hello", "version": 1, "token": bytes([n] * 8), "revision": 2}
+                for n in (1, 2)
+            ),
+            {"type": "stop", "slots": 8, "last_period": [8, 3, [[1, 0, 1, 7]]]},
+            *([slot, [], [[0, 1_015]]] for slot in (0, 5, 10)),
+            *([slot, [[0, 700]], []] for slot in (10, 15)),
+            [0, 0, []],
+            *([slot, 5, grants] for slot in (5, 10, 15) for grants in ([], [[2, 0, 1, 7]])),
             {"type": "sample", "ues": [COUNTERS]},
             {"type": "final", "offset": 0, "ues": [[COUNTERS, [1, 2], [[3, 4]]]]},
             {"type": "abort", "reason": "why"},
@@ -54,12 +68,14 @@ def frames(data):
 
 
 def one_input(data):
-    station = Station(JOB, "fuzz", "null", Log(), 0.0)
-    for number, frame in enumerate(frames(data)):
-        station.receive(b"%d" % (number % 3), frame, number / 2)
-        station.tick(number / 2)
-    encode(take_snapshot(station, 1e3))
-    summarize(station, 1e3)
+    for job in JOBS:
+        station = Station(job, "fuzz", "null", Log(), 0.0)
+        for number, frame in enumerate(frames(data)):
+            station.receive(b"%d" % (number % 3), frame, number / 2)
+            for _ in range(6):  # under standing bids, slots run without any frame
+                station.tick(number / 2)
+        encode(take_snapshot(station, 1e3))
+        summarize(station, 1e3)
 
     link = Link(b"12345678", 1, None, 0.0)
     with contextlib.suppress(RunError):

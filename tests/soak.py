@@ -1,11 +1,13 @@
-"""Kills and freezes UE processes at random, and looks for hangs and orphans: `make soak`."""
+"""Kills, freezes and cuts off UE processes at random, to find hangs and orphans: `make soak`."""
 
 import contextlib
 import os
 import random
 import signal
+import socket
 import sys
 import tempfile
+import threading
 import time
 from collections import Counter
 from pathlib import Path
@@ -16,25 +18,64 @@ from tests.commands import FOREVER, Commands, alive, wait_for
 from tests.rig import balanced
 
 UES, FAULTS_A_CELL = 8, 100
+REAL_TIME = ("--realtime", "--set", "cell.slot_ms=2")
+STANDING = ("--signalling", "standing", "--set", "cell.report_delay_slots=15")
+MODES = (STANDING, (), (*STANDING, *REAL_TIME), REAL_TIME, (*STANDING, "--paced"))
+
+
+class Cable:
+    """Passes TCP connections on to the base station, until they are cut."""
+
+    def __init__(self, address):
+        self._port, self._sockets = int(address.rpartition(":")[2]), []
+        self._server = socket.create_server(("127.0.0.1", 0))
+        self.address = f"tcp://127.0.0.1:{self._server.getsockname()[1]}"
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def _accept(self):
+        with contextlib.suppress(OSError):
+            while True:
+                ends = [self._server.accept()[0]]
+                ends.append(socket.create_connection(("127.0.0.1", self._port)))
+                self._sockets += ends
+                for pair in (ends, ends[::-1]):
+                    threading.Thread(target=self._pump, args=pair, daemon=True).start()
+
+    def _pump(self, source, sink):
+        with contextlib.suppress(OSError):
+            sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+            while data := source.recv(2**16):
+                sink.sendall(data)
+        with contextlib.suppress(OSError):
+            sink.shutdown(socket.SHUT_RDWR)
+
+    def cut(self):
+        while self._sockets:
+            with self._sockets.pop() as end, contextlib.suppress(OSError):
+                end.shutdown(socket.SHUT_RDWR)
 
 
 def one_cell(slotbid, chance, counts, mode):
     station = slotbid.station("--ues", UES, "--slots", FOREVER, "--lost-after", 1, *mode)
-    ues = [slotbid.ue(station, "--id", ue) for ue in range(UES)]
+    cables = [Cable(station.address) for _ in range(UES)]
+    ues = [slotbid.ue(cables[ue], "--id", ue) for ue in range(UES)]
     station.until("running")
     thaw_at, everyone = {}, [*station.family(), *(ue.process for ue in ues)]
     for _ in range(FAULTS_A_CELL):
         number = chance.randrange(UES)
-        if kill := chance.random() < 0.5:
+        fault = chance.choice(["kills", "freezes", "cuts"])
+        if fault == "cuts":
+            cables[number].cut()
+        elif fault == "kills":
             with contextlib.suppress(psutil.NoSuchProcess):
                 ues[number].process.kill()
             ues[number].process.wait()
-            ues[number] = slotbid.ue(station, "--id", number)
+            ues[number] = slotbid.ue(cables[number], "--id", number)
             everyone.append(ues[number].process)
         else:
             ues[number].process.suspend()
             thaw_at[ues[number].process] = time.monotonic() + chance.uniform(0, 2.5)
-        counts["kills" if kill else "freezes"] += 1
+        counts[fault] += 1
         time.sleep(chance.uniform(0, 0.4))
         for process in alive(p for p, due in thaw_at.items() if due < time.monotonic()):
             process.resume()
@@ -68,8 +109,8 @@ if __name__ == "__main__":
         with tempfile.TemporaryDirectory() as folder:
             commands = Commands(Path(folder))
             try:
-                pace = ["--realtime", "--set", "cell.slot_ms=2"] * (cell % 2)
-                one_cell(commands, random.Random(f"{seed} {cell}"), totals, pace)
+                mode = MODES[cell % len(MODES)]
+                one_cell(commands, random.Random(f"{seed} {cell}"), totals, mode)
             finally:
                 commands.close()
         print(dict(totals), flush=True)
