@@ -4,6 +4,7 @@ import contextlib
 import os
 import shutil
 import subprocess
+import tempfile
 from pathlib import Path
 
 import psutil
@@ -16,7 +17,8 @@ HOSTS = {"a": "10.77.0.11", "b": "10.77.0.12", "c": "10.77.0.13"}
 def why_not():
     if os.geteuid():
         return "network namespaces need root"
-    if missing := [tool for tool in ("ip", "nft", "ssh", "sshd", "ping") if not shutil.which(tool)]:
+    tools = ("ip", "nft", "ssh", "sshd", "ping", "vde_switch", "wirefilter")
+    if missing := [tool for tool in tools if not shutil.which(tool)]:
         return f"{', '.join(missing)} not found; .ci/run lists the packages"
     return None
 
@@ -44,7 +46,8 @@ class Lab:
         for name, space in self._spaces.items():
             _run("ip", "netns", "add", space)
             self._ip(name, "link set lo up")
-        self._ip("desk", "link add hub up type bridge")
+        # A bridge would otherwise change its address with its ports.
+        self._ip("desk", "link add hub address 02:00:00:00:00:01 up type bridge")
         self._ip("desk", "address add 10.77.0.1/24 dev hub")
         for key in ("host", "user"):
             _run("ssh-keygen", "-t", "ed25519", "-N", "", "-f", folder / key)
@@ -76,6 +79,35 @@ class Lab:
             for hook in ("prerouting", "postrouting")
         )
         _run(*self.inside(name), "nft", "-f", "-", input=f"table inet faults {{\n{chains}}}\n")
+
+    @contextlib.contextmanager
+    def distant(self, name, round_trip_ms, jitter_ms=0):
+        """Delay both directions of a host's link. The kernel need not have netem for this."""
+        near, far, bridge = (f"{part}-{name}" for part in ("near", "far", "way"))
+        self._ip("desk", f"link add {bridge} up type bridge")
+        for tap, master in ((near, "hub"), (far, bridge)):
+            self._ip("desk", f"tuntap add {tap} mode tap")
+            self._ip("desk", f"link set {tap} master {master} up")
+        self._ip("desk", f"link set to-{name} master {bridge}")
+        folder, delay = Path(tempfile.mkdtemp()), f"{round_trip_ms / 2}+{jitter_ms / 2}"
+        switch = ("vde_switch", "--hub", "--tap", far, "--sock", folder / "switch")
+        wire = ("wirefilter", "-v", f"{folder}/switch:tap://{near}", "-d", delay)
+        quiet = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL}
+        started = []
+        try:
+            for command in (switch, wire):
+                started.append(subprocess.Popen([*self.inside("desk"), *command], **quiet))
+                wait_for((folder / "switch/ctl").exists)
+            _run(*self.inside("desk"), "ping", "-c2", "-i0.2", "-w20", HOSTS[name])
+            yield
+        finally:
+            for process in started:
+                process.kill()
+                process.communicate()
+            self._ip("desk", f"link set to-{name} master hub")
+            for link in (near, far, bridge):
+                self._ip("desk", f"link delete {link}")
+            shutil.rmtree(folder)
 
     def rules(self, name):
         return _run(*self.inside(name), "nft", "list", "ruleset")

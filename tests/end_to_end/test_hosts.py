@@ -43,6 +43,24 @@ def test_three_hosts_give_the_in_process_digest_under_curve(slotbid, lab):
     wait_for(lambda: not lab.guests())
 
 
+def test_with_a_near_host_and_a_far_one_the_warning_gives_a_remedy_that_works(slotbid, lab):
+    cell = ("--ues", 4, "--processes", 2, "--paced")
+    with lab.distant("b", 40, jitter_ms=4):
+        run = launch(slotbid, lab, *cell, "--slots", 40, hosts="a,b").finish()
+        assert re.search(
+            r"cannot keep the pace because of the round trip, .* to b \(UE 2-3", run.err
+        )
+        remedy = re.search(r"add (--signalling standing --set \S+=(\d+))", run.err)
+        more = ("--slots", 1_000, "--out", "r2", *remedy[1].split())
+        summary = launch(slotbid, lab, *cell, *more, hosts="a,b").finish().json
+    near, far = summary["processes"]
+    assert (near["host"], far["host"]) == ("a", "b")
+    assert near["round_trip_ms"] < 36 < far["round_trip_ms"] < int(remedy[2])
+    settings = {"cell.report_delay_slots": int(remedy[2])}
+    here = api.run(ues=4, slots=1_000, signalling="standing", settings=settings)
+    assert summary["digest"] == here["digest"]
+
+
 def test_five_percent_packet_loss_only_slows_the_cell(slotbid, lab):
     lab.drop("b", "numgen random mod 100 < 5")
     summary = launch(slotbid, lab, "--ues", 3, "--slots", 200, "--lost-after", 30).finish().json
@@ -107,7 +125,14 @@ def test_a_users_ssh_config_cannot_take_the_command_or_its_input(slotbid, lab):
     wait_for(lambda: not lab.guests())
 
 
-def test_a_ping_crosses_between_two_hosts_through_tun_devices(slotbid, lab):
+@pytest.fixture
+def slow_lab(lab):
+    with lab.distant("b", 10):
+        yield lab
+
+
+def test_a_ping_crosses_a_slow_link_through_tun_devices_under_standing_bids(slotbid, slow_lab):
+    lab = slow_lab
     slotbid("keygen")
     for host, address in (("a", "10.9.0.1"), ("b", "10.9.0.2")):
         script = f"ip tuntap add cell mode tun; ip address add {address}/24 dev cell; "
@@ -115,12 +140,15 @@ def test_a_ping_crosses_between_two_hosts_through_tun_devices(slotbid, lab):
         subprocess.run([*lab.inside(host), "sh", "-ec", script], check=True)
     address = f"tcp://{HOSTS['a']}:5555"
     own = ("--tun", "cell", "--bind", address, "--keys", "keys/server.key", "--ues", 2)
+    own += ("--signalling", "standing", "--set", "cell.report_delay_slots=15")
     station = slotbid.start("bs", *own, "--json", "--out", "r", prefix=lab.inside("a"))
     join = ("ue", "--connect", address, "--keys", "keys/client.key")
     ues = [slotbid.start(*join, *tun, prefix=lab.inside("b")) for tun in ((), ("--tun", "cell"))]
     station.until("running")
     subprocess.run([*lab.inside("b"), "ping", "-c5", "-i0.2", "-w30", "10.9.0.1"], check=True)
     station.process.send_signal(signal.SIGINT)
-    assert station.finish(130).json["live"]["ues"][0]["bytes_delivered"] >= 5 * 84
+    summary = station.finish(130).json
+    assert summary["live"]["ues"][0]["bytes_delivered"] >= 5 * 84
+    assert min(process["round_trip_ms"] for process in summary["processes"]) > 9.5
     for ue in ues:
         ue.finish()

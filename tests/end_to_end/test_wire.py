@@ -1,6 +1,7 @@
 """The bytes on the wire, seen from outside the product."""
 
 import contextlib
+import math
 import socket
 import threading
 
@@ -85,3 +86,52 @@ def test_a_ue_written_from_the_protocol_page_takes_part(slotbid):
     summary = station.finish().json
     assert (summary["complete"], summary["dropped"]) == (True, {})
     assert summary["ues"][1]["fragments_sent"] == sent > 250
+
+
+def test_a_standing_ue_written_from_the_protocol_page_takes_part(slotbid):
+    """One fragment reaches it in each slot, and it would pay 2 W for each."""
+    station = slotbid.station("--ues", 2, "--slots", 300, "--signalling", "standing")
+    slotbid.ue(station, "--id", 0)
+    with zmq.Context() as context, context.socket(zmq.DEALER) as sock:
+        sock.rcvtimeo, sock.linger = 60_000, 5_000
+        sock.connect(station.address)
+        hello = {"type": "hello", "version": 1, "token": b"12345678", "first_id": 1, "revision": 2}
+        sock.send(msgpack.packb(hello | {"host": "by the page"}))
+        welcome = msgpack.unpackb(sock.recv())
+        book, rates, sent, reports = welcome["codebook"], welcome["cell"]["rates"], 0, 0
+        lowest_w, top_w = book["lowest_price_w"], book["top_price_w"]
+        price_code = round(63 * math.log(2 / lowest_w) / math.log(top_w / lowest_w))
+
+        def code(queue):
+            return 16 * price_code + sum(level <= queue for level in book["queue_levels"]) - 1
+
+        while True:
+            message = msgpack.unpackb(sock.recv())
+            if isinstance(message, list):
+                slot, length, grants = message
+                with_data = []
+                for place, (offset, _, index, _) in enumerate(grants):
+                    sent += rates[index]
+                    queue = slot - length + offset + 1 - sent
+                    assert queue >= 0
+                    with_data += [[place, code(queue)]] if queue else []
+                sock.send(msgpack.packb([slot, with_data, [[0, code(slot + 1 - sent)]]]))
+                reports += len(with_data)
+            elif message["type"] == "stop":
+                break
+        sent += sum(rates[index] for _, _, index, _ in message["last_period"][2])
+        counters = [300, 300 - sent, 300, 0, 0.0]
+        sock.send(msgpack.packb({"type": "final", "ues": [[counters, [], []]]}))
+    summary = station.finish().json
+    assert (summary["complete"], summary["dropped"]) == (True, {})
+    assert summary["ues"][1]["fragments_sent"] == sent > 280
+    assert summary["signalling"]["reports_with_data"] >= reports > 0
+    assert summary["processes"][1]["host"] == "by the page"
+
+
+def test_twenty_processes_with_standing_bids_give_the_in_process_run(slotbid):
+    summary = slotbid.summary("urban", "--slots", 1_200, "--signalling", "standing")
+    here = api.run("urban", slots=1_200, signalling="standing")
+    assert len(summary["processes"]) == 20
+    for key in ("digest", "ues", "signalling"):
+        assert summary[key] == here[key]
