@@ -63,6 +63,18 @@ def test_datagrams_arrive_whole_in_order_and_as_late_as_the_summary_says(slotbid
     )
 
 
+def test_under_standing_bids_datagrams_also_wait_for_the_ends_of_periods(slotbid):
+    words = ("--server", f"{PROGRAM} take_datagrams", "--out", "r", "--signalling", "standing")
+    period = ("--set", "cell.report_period_slots=8")
+    summary = emulate(slotbid, f"{PROGRAM} send_datagrams 200", *words, *period).json
+    rows = map(json.loads, (slotbid.folder / "taken").read_text().splitlines())
+    _, numbers, whole, delays_ms = zip(*rows, strict=True)
+    assert (numbers, set(whole), summary["dropped"]) == (tuple(range(200)), {True}, {})
+    expected_ms = summary["ues"][0]["delay_mean_ms"] + summary["live"]["period_wait_ms"]
+    assert np.mean(delays_ms) == pytest.approx(expected_ms, abs=tolerance_ms(summary))
+    assert api.run(slotbid.folder / "r/scenario.toml")["digest"] == summary["digest"]
+
+
 def test_ping_takes_the_delay_and_the_way_back_and_a_short_target_costs_power(slotbid):
     figures = []
     for target_ms in (20, 100):

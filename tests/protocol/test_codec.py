@@ -7,7 +7,15 @@ from hypothesis import strategies as st
 
 from protocol import messages as m
 from protocol.bits import Packing
-from protocol.codec import VersionError, decode_downlink, decode_uplink, encode, encode_slot
+from protocol.codec import (
+    VersionError,
+    decode_downlink,
+    decode_period,
+    decode_reports,
+    decode_uplink,
+    encode,
+    encode_slot,
+)
 from protocol.errors import PeerError
 from tests.commands import ROOT
 from tests.frames import junk
@@ -20,7 +28,9 @@ def packed(*values):
 
 def test_the_example_bytes_in_the_docs_are_what_is_sent():
     page = (ROOT / "docs/protocol.md").read_text().partition("## Examples")[2]
-    *slots, hello, stop = [bytes.fromhex(text) for text in re.findall(r"\| `([0-9a-f ]+)` ", page)]
+    *slots, period, reports, hello, stop = [
+        bytes.fromhex(text) for text in re.findall(r"\| `([0-9a-f ]+)` ", page)
+    ]
     assert slots == [
         encode_slot(message)
         for message in [
@@ -31,6 +41,8 @@ def test_the_example_bytes_in_the_docs_are_what_is_sent():
             (7, packed(4), (260).to_bytes(2)),
         ]
     ]
+    assert decode_period(period) == (305, 5, [(1, 0, 7, 6), (4, 2, 3, 5)])
+    assert decode_reports(reports) == (305, [(0, 24 * 16 + 8)], [(1, 30 * 16 + 1)])
     assert decode_uplink(hello) == m.Hello(token=bytes(range(1, 9)))
     assert encode(m.Stop(slots=20, last_grant=(19, 6))) == stop
 

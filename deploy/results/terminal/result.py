@@ -78,6 +78,8 @@ def headlines(summary: Summary) -> dict[str, str]:
             f"{ue['bytes_delivered']:,} of {ue['bytes_offered']:,} bytes delivered; "
             f"the way back takes {summary['live']['way_back_ms']:g} ms"
         )
+    if wait_ms := (summary.get("live") or {}).get("period_wait_ms"):
+        lines["Periods"] = f"live packets wait {wait_ms:g} ms more, on average, than is shown above"
     if summary["dropped"]:
         lines["Dropped"] = ", ".join(f"{n:,} {kind}" for kind, n in summary["dropped"].items())
     return lines
