@@ -4,7 +4,6 @@ The paper's cell has one sub-band, in which no transmission fails, and it scores
 States and bids are indices into the radio's gains and rates, and are held as a byte for each UE.
 """
 
-import math
 import operator
 from collections.abc import Mapping, Sequence
 
@@ -88,6 +87,10 @@ class Cell:
             self._take_reports(ues, reports)
         self._bids[ues] = bids
 
+    def bid_for_all(self, bids: bytes) -> None:
+        """In place of `take`, for bids that the base station has itself made."""
+        self._bids[:] = bids
+
     def withdraw(self, ues: slice) -> None:
         """Forget the bids of UEs that can no longer be told of a grant."""
         self._bids[ues] = self._no_bids[ues]
@@ -111,13 +114,12 @@ class Cell:
 
     def _winner(self, bidders: Ints, scores: Floats, subband: int) -> int:
         """Line 9: the highest score wins, with ties at random."""
-        offers: list[float] = scores[bidders].tolist()
-        if any(map(math.isnan, offers)):
+        offers = scores[bidders]
+        tied = bidders[offers == offers[offers.argmax()]]  # `max` is slower on a few values
+        if not len(tied):
             raise ValueError("a score is not a number")
-        highest = max(offers)
-        tied = [place for place, offer in enumerate(offers) if offer == highest]
         draw = self._tie_draws.uniform(self.view.slot * self._subbands + subband)
-        return int(bidders[tied[int(draw * len(tied))]])
+        return int(tied[int(draw * len(tied))])
 
     def _transmission(self, winner: int, subband: int) -> Transmission | None:
         """Line 10: the winner sends at the rate that it bid, unless the policy grants it less.

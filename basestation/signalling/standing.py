@@ -45,8 +45,7 @@ class Standing(Signalling):
     def __init__(self, cell: Cell, registry: Registry, clock: Clock, outbox: Outbox) -> None:
         super().__init__(cell, registry, clock, outbox)
         self._timing, self._codebook = cell.settings.report_timing, codebook_for(cell.settings)
-        self._ues = slice(0, len(cell.view.bids))
-        self._bids = StandingBids(self._ues.stop, cell.radio, self._codebook)
+        self._bids = StandingBids(len(cell.view.bids), cell.radio, self._codebook)
         cell.view.prices_w = self._bids.prices_w
         self._exchanges: dict[Peer, _Exchange] = {}
         self._next_period_slot = 0
@@ -124,7 +123,7 @@ class Standing(Signalling):
         return latest
 
     def close(self) -> None:
-        self._cell.take(self._ues, self._bids.bids(self._slot, self._cell.view.states), ())
+        self._cell.bid_for_all(self._bids.bids(self._slot, self._cell.view.states))
         self._undecided_slot = self._slot + 1
 
     def grant(self, peer: Peer, transmission: Transmission) -> None:
