@@ -37,6 +37,10 @@ class Pricer(ABC):
     def price_w(self, slot: int) -> float:
         """The most power that a fragment is now worth. The queue is not empty."""
 
+    def steady_slots(self, slot: int) -> float:
+        """How long that price stays about as it is, unless the queue changes."""
+        return 0
+
     def add_packet(self, slot: int, fragments: int) -> None:
         return
 

@@ -4,6 +4,10 @@ from ue.learners.base import Pricer, Ue
 from ue.learners.blocks import block_slots
 from ue.learners.credit import Credit
 
+# The limit moves by under a price step in this share of the oldest packet's age, and the urgency
+# in this share of the slack.
+_AGE_SHARE, _SLACK_SHARE = 1 / 8, 1 / 16
+
 
 class CreditPricer(Pricer):
     """w = θ·(Q/δ)^⅕·u, with the credit's multiplier θ and urgency u, up to a limit."""
@@ -27,6 +31,13 @@ class CreditPricer(Pricer):
         fullness: float = (self._queue.length / credit.queue_target) ** (1 / 5)
         price_w = credit.multiplier * fullness * credit.urgency(credit.slack_slots(slot))
         return min(price_w, self._limit_w(slot))
+
+    def steady_slots(self, slot: int) -> float:
+        """Until θ is updated, or the limit or the urgency has moved."""
+        age_slots = max(self._queue.head_age(slot + 1), self._target_slots)
+        steady_slots = min(self._next_update_slot - slot, _AGE_SHARE * age_slots)
+        slack_slots = self._credit.slack_slots(slot)
+        return min(steady_slots, _SLACK_SHARE * slack_slots) if slack_slots > 0 else steady_slots
 
     def _limit_w(self, slot: int) -> float:
         """With no limit, UEs without credit would take the cell's slots even in deep fades. With

@@ -4,6 +4,7 @@ A message brings the grants of a whole period. The UEs play them in order, each 
 up to its slot, so the queues and the delays are those of a device that heard each grant at once.
 """
 
+import math
 from collections import Counter, deque
 from collections.abc import Sequence
 
@@ -32,16 +33,27 @@ class Reporter:
         # What it had sent in all, plus the queue that it reported: in its last report, and the
         # most in any. No grant can go beyond the latter.
         self._offered = self._most_offered = 0
+        # Before this slot it has nothing new to report, unless it sends.
+        self.next_check_slot = math.inf
 
     @property
     def grantable(self) -> int:
         return self._most_offered - self._queue.sent
+
+    def add_packet(self, slot: int, fragments: int) -> None:
+        self._pricer.add_packet(slot, fragments)
+        self.next_check_slot = slot
+
+    def send(self, slot: int, fragments: int, state: int) -> None:
+        self._queue.send(slot, fragments)
+        self._pricer.note_sent(fragments, state)
 
     def report(self, slot: int, with_data: bool) -> int | None:
         """The report's code, if there is reason to send one."""
         codebook, sent = self._codebook, self._queue.sent
         queue_code = codebook.queue_code(self._queue.length)
         if queue_code < 0:
+            self.next_check_slot = math.inf
             return None
         level, known_queue = codebook.queue_levels[queue_code], self._offered - sent
         # With a known queue below the top rate, a UE may never win, and so never send to report.
@@ -49,6 +61,7 @@ class Reporter:
         if with_data:
             enough = max(_RIDING_FACTOR * self._top_rate, _RENEWAL_SHARE * level)
         price_steps = codebook.price_steps(self._pricer.price_w(slot))
+        self.next_check_slot = slot + self._pricer.steady_slots(slot)
         if known_queue >= min(level, enough) and abs(price_steps - self._told_price_code) <= 1:
             return None
         self._told_price_code, self._offered = round(price_steps), sent + level
@@ -62,10 +75,9 @@ class Standing(Signalling):
     def __init__(self, welcome: m.Welcome, device: Device) -> None:
         super().__init__(welcome, device)
         assert isinstance(welcome.codebook, Codebook)
-        self._pricers = device.learner.pricers()
         self._reporters = [
             Reporter(queue, pricer, welcome.codebook, welcome.cell.rates[-1])
-            for queue, pricer in zip(device.queues, self._pricers, strict=True)
+            for queue, pricer in zip(device.queues, device.learner.pricers(), strict=True)
         ]
         self._with_data: list[m.PlacedReport] = []
         # The slots and answers that the base station may still lack, the latest last.
@@ -78,21 +90,20 @@ class Standing(Signalling):
         self._with_data = []
         for place, (offset, ue, bid, state) in enumerate(grants):
             slot, fragments = end_slot - length + offset, device.radio.rates[bid]
-            self._tell_pricers(device.admit(slot, is_past=True))
-            device.queues[ue].send(slot, fragments)
-            self._pricers[ue].note_sent(fragments, state)
+            self._tell_reporters(device.admit(slot, is_past=True))
+            self._reporters[ue].send(slot, fragments, state)
             if (code := self._reporters[ue].report(slot, with_data=True)) is not None:
                 self._with_data.append((place, code))
         if length:
-            self._tell_pricers(device.admit(end_slot - 1, is_past=True))
+            self._tell_reporters(device.admit(end_slot - 1, is_past=True))
 
     def answer(self, slot: int) -> bytes:
-        self._tell_pricers(self._device.admit(slot))
+        self._tell_reporters(self._device.admit(slot))
         alone = [
             (ue, code)
-            for ue, queue in enumerate(self._device.queues)
-            if queue.length
-            and (code := self._reporters[ue].report(slot, with_data=False)) is not None
+            for ue, reporter in enumerate(self._reporters)
+            if slot >= reporter.next_check_slot
+            and (code := reporter.report(slot, with_data=False)) is not None
         ]
         frame = encode_slot((slot, self._with_data, alone))
         self._answers.append((slot, frame))
@@ -116,9 +127,9 @@ class Standing(Signalling):
         ):
             self.take_grants(stop.last_period)
 
-    def _tell_pricers(self, arrivals: Sequence[Arrival]) -> None:
+    def _tell_reporters(self, arrivals: Sequence[Arrival]) -> None:
         for slot, ue, fragments in arrivals:
-            self._pricers[ue].add_packet(slot, fragments)
+            self._reporters[ue].add_packet(slot, fragments)
 
     def _is_next(self, period: m.Period) -> bool:
         """Whether it begins where the last one ended. The first has no slots."""
