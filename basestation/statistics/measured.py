@@ -33,10 +33,8 @@ class Measured:
         self._add_transmissions(rows.transmissions())
         latencies_ns = rows.one_for_each_slot().latency_ns
         np.add.at(self._latency_counts, _LATENCY_EDGES_NS.searchsorted(latencies_ns), 1)
-        # Most bids are 0, and counting only the others is several times faster.
-        others = bids[bids > 0]
-        self.bid_counts += np.bincount(others, minlength=len(self._rates))
-        self.bid_counts[0] += bids.size - others.size
+        # This is several times faster than `bincount`, which first widens each byte.
+        self.bid_counts += [np.count_nonzero(bids == bid) for bid in range(len(self._rates))]
 
     def _add_transmissions(self, rows: SlotRows) -> None:
         ues, states, bids = rows.winner, rows.state, rows.bid

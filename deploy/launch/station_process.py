@@ -4,6 +4,7 @@ It reads its request from standard input, and answers in lines of JSON on standa
 input asks it to stop.
 """
 
+import gc
 import math
 import signal
 import threading
@@ -97,6 +98,7 @@ def main() -> None:
         waiting = station.gateway and any(station.gateway.waiting.values())
         return not waiting or time.monotonic() > stop_by
 
+    gc.freeze()  # a collection that went through all the imports would stall many slots
     serve(station, router, should_stop)
     answer(summary=recorder.finish(station, time.monotonic()).summary)
     router.close()

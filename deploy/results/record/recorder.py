@@ -28,8 +28,8 @@ _SERIES_HEADER = (
     "share\n"
 )
 _SLOTS_HEADER = "slot,ue,state,rate,power_w,latency_us,subband,failed\n"
-# summary.json is renewed this often, and less often if that would take over 1 % of the time.
-_SUMMARY_S = 2.0
+# summary.json is renewed this often, and less often if that would take over this share of the time.
+_SUMMARY_S, _SUMMARY_SHARE = 2.0, 0.002
 
 
 class Recorder:
@@ -86,7 +86,9 @@ class Recorder:
             if now >= self._summary_at:
                 started = time.thread_time()
                 self._write_summary(summary_so_far(station, self._notes, now))
-                self._summary_at = now + max(_SUMMARY_S, 100 * (time.thread_time() - started))
+                self._summary_at = now + max(
+                    _SUMMARY_S, (time.thread_time() - started) / _SUMMARY_SHARE
+                )
 
     def heartbeat(self, station: Station, now: float) -> None:
         """As soon as the round trips are known, warn if one is too long for the pace."""
