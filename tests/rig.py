@@ -8,6 +8,7 @@ import time
 import numpy as np
 
 from basestation.job import Job
+from basestation.policies.catalogue import POLICIES
 from basestation.station import Station
 from deploy.launch.in_process import run_in_process
 from deploy.results.diagnosis.result import summary_so_far
@@ -48,6 +49,12 @@ def run_logged(table=None, **options):
     station = Station(job_for(table, **options), "test", "null", log, time.monotonic())
     run_in_process(station)
     return summary_so_far(station, (), time.monotonic()), log
+
+
+def options_for(policy):
+    """A policy, with the signalling scheme that it needs."""
+    needs_prices = POLICIES.find(policy).needs_prices
+    return {"policy": policy} | ({"signalling": "standing"} if needs_prices else {})
 
 
 def welcome_for(job, **fields):

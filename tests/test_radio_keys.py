@@ -13,7 +13,7 @@ from protocol.codec import decode_downlink, encode
 from protocol.messages import Hello, Refuse, Welcome
 from protocol.radio import Radio
 from protocol.scenario import CellSettings, Rayleigh
-from tests.rig import Net, balanced, job_for, ratios, run_logged
+from tests.rig import Net, balanced, job_for, options_for, ratios, run_logged
 from ue.learners.catalogue import LEARNERS
 
 MOVING = {"count": 5, "delay_ms": 30, "channel": {"doppler_hz": 30, "profile": "eva"}}
@@ -119,7 +119,7 @@ def test_under_failures_fragments_are_conserved_and_targets_are_met():
     ("cell", "scheduler"),
     [
         *(({key: value}, {}) for key, value in KEYS.items()),
-        *((KEYS, {"policy": name}) for name in POLICIES.built_in),
+        *((KEYS, options_for(name)) for name in POLICIES.built_in),
         *((KEYS, {"learner": name}) for name in LEARNERS.built_in),
     ],
     ids=lambda table: "all" if table is KEYS else "".join(f"{k}={v}" for k, v in table.items()),

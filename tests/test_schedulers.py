@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 
 from basestation.policies.auction import MaxRate
 from basestation.policies.catalogue import POLICIES
-from tests.rig import Net, device_for, job_for, run_logged
+from tests.rig import Net, device_for, job_for, options_for, run_logged
 from ue.device import Device
 from ue.learners.catalogue import LEARNERS
 
-SCHEDULERS = [{"policy": name} for name in POLICIES.built_in]
+SCHEDULERS = [options_for(name) for name in POLICIES.built_in]
 SCHEDULERS += [{"learner": name} for name in LEARNERS.built_in if name != "pds"]
 every_scheduler = pytest.mark.parametrize(
-    "scheduler", SCHEDULERS, ids=lambda s: "".join(s.values())
+    "scheduler", SCHEDULERS, ids=lambda s: "+".join(s.values())
 )
 
 channels = st.fixed_dictionaries(

@@ -88,7 +88,7 @@ def test_an_overload_is_named_first_and_stops_clearly(slotbid):
         (["bs", "--bind", "tcp://0.0.0.0:5555"], "--insecure"),
         (["ue", "--connect", "5555"], "write it like"),
         (["report", "."], "holds no run.json"),
-        (["compare", "--schedulers", "pds+price"], "write LEARNER+POLICY"),
+        (["compare", "--schedulers", "pds+price"], "write SIGNALLING+LEARNER+POLICY"),
         (["compare", "--scheduler", "pds"], "give --schedulers"),
         (["rnu"], "No such command"),
     ],

@@ -90,7 +90,7 @@ def test_a_ue_that_was_lost_is_told_to_raise_lost_after():
         net.until(lambda: "lost" not in net.kinds() or net.station.statistics.slots > 2_500)
         net.cut.clear()
         net.connect(stalled)
-        return net.finish()["targets_met"], explain_misses(net.station)
+        return net.finish()["targets_met"], explain_misses(net.station, network_was_slow=False)
 
     met, (note,) = run_with_a_stall(3.0)
     assert met == 1
