@@ -48,7 +48,8 @@ def test_the_example_bytes_in_the_docs_are_what_is_sent():
 
 
 def test_a_welcome_arrives_exactly_as_it_was_sent():
-    welcome = welcome_for(job_for("traces"))
+    # A per-slot welcome would leave out its report delay and period, which are fixed.
+    welcome = welcome_for(job_for("traces", signalling="standing"))
     assert decode_downlink(encode(welcome)) == welcome
 
 
