@@ -6,6 +6,10 @@ import slotbid
 from deploy.scenario.config import configure
 from deploy.studies.compare import compare
 from tests.rig import Here, job_for
+from ue.learners.base import Ue
+from ue.learners.credit import Credit
+from ue.learners.credit_pricer import CreditPricer
+from ue.queue import Queue
 
 PLUGINS = """
 from slotbid import Learner
@@ -67,6 +71,18 @@ def test_ues_that_are_all_urgent_in_a_shadow_are_still_ranked(tmp_path):
     bulk = {"count": 3, "delay_ms": 100, "channel": channel, "traffic": {"packets_per_ms": 0.5}}
     table = {"slots": 6_000, "group": [VOICE | {"count": 4, "delay_ms": 4}, bulk]}
     assert slotbid.run(table, signalling="standing")["targets_met"] == 7
+
+
+@pytest.mark.parametrize(
+    ("fragments", "age", "urgent_prices"),
+    [(7, 10, 1), (4, 10, 1), (4, 30, 3), (1, 10, 3.5**2), (1, 20, 2 * 3.5**2)],
+)
+def test_the_price_of_a_ue_with_no_credit(fragments, age, urgent_prices):
+    ue = Ue(0, delay_slots=10, queue=Queue())
+    pricer = CreditPricer(ue, Credit(ue, multiplier=1, step_factor=1), urgent_price_w=5, top_rate=7)
+    ue.queue.add(0, fragments)
+    pricer.add_packet(0, fragments)
+    assert pricer.price_w(age - 1) == pytest.approx(5 * urgent_prices)
 
 
 @pytest.mark.parametrize(

@@ -44,8 +44,9 @@ class CreditPricer(Pricer):
         one limit for all, those in fades and those with few fragments would never win.
 
         So it grows as the oldest packet becomes overdue, which ranks such UEs as M-LWDF does. And
-        it is higher for a UE whose usual backlog fills only part of a slot.
+        it is higher for a UE whose usual backlog fills under half of a slot. The others share
+        one limit, so that a busy cell still gives its slots to the high rates.
         """
         lateness = self._queue.head_age(slot + 1) / self._target_slots
-        smallness = self._top_rate / self._credit.queue_target
+        smallness = self._top_rate / 2 / self._credit.queue_target
         return self._urgent_price_w * max(lateness, 1) * max(smallness, 1) ** 2
