@@ -172,8 +172,11 @@ class SlowNet(Net):
 
     def join_from(self, host, count, round_trip_ms, jitter_ms=0):
         link = self.join(count, host=host)
-        self._round_trips_ms[link] = (round_trip_ms - jitter_ms, round_trip_ms + jitter_ms)
+        self.set_round_trip(link, round_trip_ms, jitter_ms)
         return link
+
+    def set_round_trip(self, link, round_trip_ms, jitter_ms=0):
+        self._round_trips_ms[link] = (round_trip_ms - jitter_ms, round_trip_ms + jitter_ms)
 
     def _carry(self, route, frame, is_up):
         one_way_s = self._chance.uniform(*self._round_trips_ms[self.links[route]]) / 2e3

@@ -14,13 +14,16 @@ from protocol.text import id_ranges
 
 # A paced cell has kept up if 99 % of its slots opened within this time, or within two slots.
 _TOLERATED_LAG_MS = 25
-# At the start of a run, a process is judged after this many answers.
-_FIRST_ANSWERS = 10
+# At the start of a run, a process is judged after this many answers and this time.
+_FIRST_ANSWERS, _FIRST_S = 10, 1.0
 # A busy host delays answers too, but not all of them. So the network is the cause only if even the
 # quickest answer took this long, or half of the time allowed.
 _NETWORK_MS = 1.0
 # A remedy allows for this share of the round trips, times a factor, plus a pause of the host's.
 _COVERED_SHARE, _HEADROOM, _PAUSE_MS = 0.95, 1.2, 2.0
+# Answers queue up at the start, and in a real-time cell in which most are late. That is not the
+# network's doing, so a remedy then allows for this many times the median at most.
+_MOST_SPREAD = 1.5
 # A host is advised to run at this share of the speed that it reached.
 _SAFE_SHARE = 0.5
 
@@ -104,9 +107,9 @@ class HostLagged(Note, frozen=True):
 PaceNote = RoundTripTooLong | PaceNotKept | HostLagged
 
 
-def round_trips_are_known(station: Station) -> bool:
-    peers = station.registry.live.values()
-    return bool(peers) and all(peer.log.round_trips.count >= _FIRST_ANSWERS for peer in peers)
+def round_trips_are_known(station: Station, now: float) -> bool:
+    counts = [peer.log.round_trips.count for peer in station.registry.live.values()]
+    return min(counts, default=0) >= _FIRST_ANSWERS and station.clock.running_s(now) >= _FIRST_S
 
 
 def early_warning(station: Station) -> RoundTripTooLong | None:
@@ -147,13 +150,16 @@ def _round_trip_too_long(
         return None
     slowest = max(slow, key=lambda log: log.round_trips.quantile_ms(0.5))
     covered_ms = max(log.round_trips.quantile_ms(_COVERED_SHARE) for log in slow)
+    median_ms = slowest.round_trips.quantile_ms(0.5)
+    if not has_ended or (job.realtime and median_ms > allowed_ms):
+        covered_ms = min(covered_ms, _MOST_SPREAD * median_ms)
     needed_ms = _HEADROOM * covered_ms + _PAUSE_MS
     answer_slots = job.scenario.cell.report_timing.delay_slots + 1
     return RoundTripTooLong(
         has_ended=has_ended,
         host=slowest.host,
         ues=tuple(sorted({ue for log in slow if log.host == slowest.host for ue in log.ids})),
-        round_trip_ms=slowest.round_trips.quantile_ms(0.5),
+        round_trip_ms=median_ms,
         allowed_ms=allowed_ms,
         standing=_standing_remedy(job.scenario, math.ceil(needed_ms / job.wall_slot_ms)),
         speed=_advised_speed(job, job.speed * answer_slots * job.wall_slot_ms / needed_ms),

@@ -92,7 +92,7 @@ class Recorder:
 
     def heartbeat(self, station: Station, now: float) -> None:
         """As soon as the round trips are known, warn if one is too long for the pace."""
-        if not self._has_judged_round_trips and round_trips_are_known(station):
+        if not self._has_judged_round_trips and round_trips_are_known(station, now):
             self._has_judged_round_trips = True
             if warning := early_warning(station):
                 station.events.add("warning", warning.sentence(), now)

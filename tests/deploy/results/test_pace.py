@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from deploy.results.diagnosis.pace import early_warning
+from deploy.results.diagnosis.pace import early_warning, round_trips_are_known
 from deploy.results.diagnosis.result import final_result
 from deploy.results.terminal.result import headlines
 from tests.rig import Net, SlowNet, run_logged
@@ -50,6 +50,20 @@ def test_both_remedies_keep_the_pace(clock, far_ms, jitter_ms, scheme):
         summary, warning = across(far_ms, jitter_ms, **options | remedy)
         assert (pace_notes(summary), warning, summary["targets_met"]) == ([], None, 4)
         assert [process["late"] for process in summary["processes"]] == [0, 0]
+
+
+def test_a_slow_start_does_not_inflate_the_remedy():
+    net = SlowNet(CELL, realtime=True)
+    link = net.join_from("far", 4, 150)
+    net.until_slot(200)
+    net.set_round_trip(link, 10)
+    while not round_trips_are_known(net.station, net.now):
+        net.step()
+    warning = early_warning(net.station)
+    assert warning.round_trip_ms == pytest.approx(10, rel=0.02)
+    assert warning.standing.delay_slots == pytest.approx(1.2 * 1.5 * 10 + 2, abs=1)
+    (note,) = pace_notes(net.finish())
+    assert warning.standing.sentence() in note
 
 
 def test_a_paced_cell_that_catches_up_gets_no_warning():
