@@ -1,4 +1,4 @@
-"""Finds why a cell on the wall clock does not keep the pace: the round trip, or else the host."""
+"""Finds why a cell on the wall clock falls behind: the round trip, an outage or the host."""
 
 import math
 
@@ -104,7 +104,18 @@ class HostLagged(Note, frozen=True):
         )
 
 
-PaceNote = RoundTripTooLong | PaceNotKept | HostLagged
+class WaitedForLostProcess(Note, frozen=True):
+    lag_p99_ms: float
+    lost_after_s: float
+
+    def sentence(self) -> str:
+        return (
+            f"1 % of the slots ran {self.lag_p99_ms:,.0f} ms late or more, because the cell waited "
+            f"{self.lost_after_s:g} s for a silent process. --lost-after sets that wait."
+        )
+
+
+PaceNote = RoundTripTooLong | PaceNotKept | HostLagged | WaitedForLostProcess
 
 
 def round_trips_are_known(station: Station, now: float) -> bool:
@@ -125,12 +136,21 @@ def explain_pace(station: Station, now: float) -> PaceNote | None:
         share_run = 1 - clock.timeliness.overrun_slots / slots
         on_time_share = clock.timeliness.on_time_slots / slots
         host_note = PaceNotKept(on_time_share, _host_remedies(job, share_run))
-    elif lag_ms > max(_TOLERATED_LAG_MS, 2 * job.wall_slot_ms):
+    elif lag_ms <= max(_TOLERATED_LAG_MS, 2 * job.wall_slot_ms):
+        return None
+    elif _an_outage_explains_the_lag(station):
+        host_note = WaitedForLostProcess(lag_ms, job.lost_after_s)
+    else:
         share_run = slots * job.wall_slot_ms / 1e3 / clock.running_s(now)
         host_note = HostLagged(lag_ms, _host_remedies(job, min(share_run, 1)))
-    else:
-        return None
     return _round_trip_too_long(station, _COVERED_SHARE, has_ended=True) or host_note
+
+
+def _an_outage_explains_the_lag(station: Station) -> bool:
+    """Whether the longest lag is the wait for a silent process, which is noticed within 1 s."""
+    longest_s, wait_s = (station.clock.lag_ms(1) or 0) / 1e3, station.job.lost_after_s
+    has_outage = any(log.outages for log in station.registry.logs)
+    return has_outage and 0.9 * wait_s <= longest_s <= wait_s + 1
 
 
 def _round_trip_too_long(

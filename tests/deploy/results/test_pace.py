@@ -71,6 +71,18 @@ def test_a_paced_cell_that_catches_up_gets_no_warning():
     assert (pace_notes(summary), warning) == ([], None)
 
 
+@pytest.mark.parametrize("scheme", ["per-slot", "standing"])
+def test_the_wait_for_a_silent_process_is_not_blamed_on_the_host(scheme):
+    net = Net(CELL, paced=True, signalling=scheme, lost_after_s=1.0)
+    net.join(2)
+    link = net.join(2)
+    net.until_slot(100)
+    net.cut.add(link)
+    notes = " ".join(net.finish()["notes"])
+    assert "the cell waited 1 s for a silent process" in notes
+    assert "did not keep up" not in notes
+
+
 def test_the_remedy_says_what_it_takes_and_costs():
     table = CELL | {"slots": 300}
     options = {"paced": True, "policy": "m-lwdf", "settings": {"group.delay_ms": 12}}
