@@ -1,11 +1,12 @@
 """The scenario: a cell, and groups of like UEs. Every limit on a value stands in its type."""
 
-import math
 from itertools import pairwise
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta, Struct
+
+from protocol.timing import ReportTiming
 
 SCENARIO_FORMAT = 1
 MAX_UES = 20_000
@@ -27,10 +28,6 @@ Scheme = Literal["per-slot", "standing"]
 
 DEFAULT_POLICIES: dict[Scheme, str] = {"per-slot": "max-rate", "standing": "max-value"}
 MAX_REPORT_SLOTS = 1_000
-# Telemetry goes up once in this many slots.
-SAMPLE_SLOTS = 500
-# In real time, a UE process may be this many answers late and still be sent each period.
-_MOST_LATE_ANSWERS = 64
 
 
 # The keys that version 0.1.0 does not know, with their defaults.
@@ -212,28 +209,6 @@ class Group(Record, frozen=True, kw_only=True):
     def traffics(self) -> list[tuple[int, Traffic]]:
         """Each traffic model of the run, after the slot at which it starts."""
         return [(0, self.traffic), *((c.slot, c.traffic) for c in self.changes if c.traffic)]
-
-
-class ReportTiming(NamedTuple):
-    """A UE process is asked once in F slots, and what it answers takes effect d slots later."""
-
-    delay_slots: int  # d
-    period_slots: int  # F
-
-    @property
-    def mean_wait_slots(self) -> float:
-        """From a packet's arrival until a report of it can take effect."""
-        return self.delay_slots + (self.period_slots - 1) / 2
-
-    @property
-    def most_unanswered(self) -> int:
-        """The messages that a process may owe an answer to."""
-        return self.delay_slots // self.period_slots + 1 + _MOST_LATE_ANSWERS
-
-    @property
-    def sample_slots(self) -> int:
-        """The slots between two samples of telemetry. Each is due before the next is taken."""
-        return SAMPLE_SLOTS * math.ceil((self.delay_slots + self.period_slots) / SAMPLE_SLOTS)
 
 
 class CellSettings(Record, frozen=True, kw_only=True):

@@ -15,7 +15,7 @@ from protocol.codec import (
     encode,
 )
 from protocol.errors import InputError, PeerError, RunError
-from protocol.scenario import SAMPLE_SLOTS
+from protocol.timing import SAMPLE_SLOTS
 from protocol.tun import Port
 from ue.device import Device
 from ue.signalling.catalogue import SCHEMES
