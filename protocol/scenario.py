@@ -28,7 +28,8 @@ Scheme = Literal["per-slot", "standing"]
 
 DEFAULT_POLICIES: dict[Scheme, str] = {"per-slot": "max-rate", "standing": "max-value"}
 MAX_REPORT_SLOTS = 1_000
-
+# The paper's scheme, with the only timing that it can have.
+PER_SLOT_KEYS = {"signalling": "per-slot", "report_delay_slots": 0, "report_period_slots": 1}
 
 # The keys that version 0.1.0 does not know, with their defaults.
 LATER_KEYS: dict[str, object] = {
@@ -40,9 +41,7 @@ LATER_KEYS: dict[str, object] = {
     "subbands": 1,
     "quantizer": "paper",
     "state_bits": 3,
-    "signalling": "per-slot",
-    "report_delay_slots": 0,
-    "report_period_slots": 1,
+    **PER_SLOT_KEYS,
 }
 
 

@@ -14,7 +14,15 @@ from deploy.scenario.checking import build
 from deploy.scenario.notes import EmptyFile, OtherEncoding, ScenarioNote
 from deploy.scenario.textfile import decode, read_bytes
 from protocol.errors import InputError
-from protocol.scenario import SCENARIO_FORMAT, Channel, Group, Scenario, TraceFile, Traffic
+from protocol.scenario import (
+    PER_SLOT_KEYS,
+    SCENARIO_FORMAT,
+    Channel,
+    Group,
+    Scenario,
+    TraceFile,
+    Traffic,
+)
 from protocol.text import suggest
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -64,10 +72,9 @@ def read_scenario(path: Path) -> tuple[Scenario, list[ScenarioNote]]:
 def _without_fixed_timing(table: dict[str, Any]) -> dict[str, Any]:
     """A record of per-slot bids holds the report timing that those always have. It is no choice
     of the user's, so it must not stand in for the defaults of another `--signalling`."""
-    fixed = {"signalling": "per-slot", "report_delay_slots": 0, "report_period_slots": 1}
     cell = table.get("cell")
-    if isinstance(cell, dict) and all(cell.get(key) == value for key, value in fixed.items()):
-        return table | {"cell": {key: cell[key] for key in cell if key not in fixed}}
+    if isinstance(cell, dict) and PER_SLOT_KEYS.items() <= cell.items():
+        return table | {"cell": {key: cell[key] for key in cell if key not in PER_SLOT_KEYS}}
     return table
 
 
