@@ -1,5 +1,7 @@
 """Which learners and policies can work with which signalling scheme, and the scheme's defaults."""
 
+from collections.abc import Iterable
+
 from msgspec.structs import replace
 
 from basestation.policies.catalogue import POLICIES
@@ -24,10 +26,23 @@ def why_not_policy(name: str, scheme: Scheme) -> str | None:
     return None
 
 
-def why_not_learner(name: str, scheme: Scheme) -> str | None:
+def _why_not_learner(name: str, scheme: Scheme) -> str | None:
     if scheme == "standing" and not LEARNERS.find(name).has_price():
         return "bids slot by slot, and has no method `price` for standing bids"
     return None
+
+
+def can_work(scheme: Scheme, policy: str | None, learners: Iterable[str | None]) -> bool:
+    """None stands for one that is not yet chosen."""
+    if policy and why_not_policy(policy, scheme):
+        return False
+    return not any(learner and _why_not_learner(learner, scheme) for learner in learners)
+
+
+def can_stand(setup: Scenario) -> bool:
+    """Whether its policy and its learners work with standing bids, where `price` replaces `pds`."""
+    learners = {group.learner for group in setup.group if group.learner.lower() != "pds"}
+    return can_work("standing", setup.cell.policy_name, learners)
 
 
 def with_signalling(setup: Scenario) -> tuple[Scenario, list[ScenarioNote]]:
@@ -81,7 +96,7 @@ def _with_prices(setup: Scenario) -> Scenario:
     for group in setup.group:
         if group.learner.lower() == "pds":
             group = replace(group, learner="price")
-        elif reason := why_not_learner(group.learner, "standing"):
+        elif reason := _why_not_learner(group.learner, "standing"):
             raise InputError(
                 f"the learner {group.learner} {reason}; use --signalling per-slot, "
                 "or --learner price"

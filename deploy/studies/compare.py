@@ -12,7 +12,7 @@ from deploy.scenario.config import Config
 from deploy.scenario.notes import OtherSignalling
 from deploy.scenario.plugins import load_plugin
 from deploy.scenario.prepare import prepare
-from deploy.scenario.signalling import why_not_learner, why_not_policy
+from deploy.scenario.signalling import can_work, why_not_policy
 from deploy.studies.batch.runner import Batch
 from deploy.studies.notes import CapTooLow, NoSettingMet, labelled_notes
 from deploy.studies.rows import Row, over_runs
@@ -45,7 +45,8 @@ def variant(base: Config, scheduler: str) -> Config:
     cell = base.scenario.cell
     scheme = cast(Scheme, names.get("cell.signalling", "").lower())
     if not scheme:
-        usable = (each for each in (cell.signalling, *_SCHEMES) if _can_run(names, each))
+        policy, learners = names.get("cell.policy"), [names.get("group.learner")]
+        usable = (each for each in (cell.signalling, *_SCHEMES) if can_work(each, policy, learners))
         scheme = next(usable, cell.signalling)
         if scheme != cell.signalling:
             base = replace(base, notes=[*base.notes, OtherSignalling(scheme)])
@@ -66,13 +67,6 @@ def _key_of(name: str) -> str:
         return "cell.policy"
     choices = [*_SCHEMES, *LEARNERS.built_in, *POLICIES.built_in]
     raise InputError(f"there is no scheduler {name!r}; {suggest(name, choices)}")
-
-
-def _can_run(names: dict[str, str], scheme: Scheme) -> bool:
-    learner, policy = names.get("group.learner"), names.get("cell.policy")
-    if learner and why_not_learner(learner, scheme):
-        return False
-    return not (policy and why_not_policy(policy, scheme))
 
 
 def compare(

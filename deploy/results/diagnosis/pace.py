@@ -198,7 +198,7 @@ def _standing_remedy(setup: Scenario, delay_slots: int) -> StandingRemedy | None
     if delay_slots > MAX_REPORT_SLOTS:
         return None
     warning = signalling.target_taken_by_delay(_as_standing(setup, delay_slots))
-    return StandingRemedy(delay_slots, not _can_stand(setup), warning)
+    return StandingRemedy(delay_slots, not signalling.can_stand(setup), warning)
 
 
 def _as_standing(setup: Scenario, delay_slots: int | None) -> Scenario:
@@ -208,20 +208,13 @@ def _as_standing(setup: Scenario, delay_slots: int | None) -> Scenario:
     return signalling.with_standing_timing(replace(setup, cell=cell))
 
 
-def _can_stand(setup: Scenario) -> bool:
-    """Whether its policy and its learners work with standing bids, where `price` replaces `pds`."""
-    learners = {group.learner for group in setup.group if group.learner.lower() != "pds"}
-    reasons = [signalling.why_not_learner(learner, "standing") for learner in learners]
-    return not any([*reasons, signalling.why_not_policy(setup.cell.policy_name, "standing")])
-
-
 def _host_remedies(job: Job, share_run: float) -> HostRemedies:
     setup = job.scenario
     saves_messages = _as_standing(setup, None).cell.report_timing.period_slots > 1
     is_per_slot_on_sockets = setup.cell.signalling == "per-slot" and job.processes != 0
     return HostRemedies(
         speed=_advised_speed(job, _SAFE_SHARE * share_run * job.speed),
-        standing_helps=is_per_slot_on_sockets and saves_messages and _can_stand(setup),
+        standing_helps=is_per_slot_on_sockets and saves_messages and signalling.can_stand(setup),
         has_processes=(job.processes or 0) > max(len(job.hosts), 1),
     )
 
