@@ -124,8 +124,7 @@ def round_trips_are_known(station: Station, now: float) -> bool:
 
 
 def early_warning(station: Station) -> RoundTripTooLong | None:
-    """While a run is young, only a round trip that is too long most of the time is certain."""
-    return _round_trip_too_long(station, share=0.5, has_ended=False)
+    return _round_trip_too_long(station, has_ended=False)
 
 
 def explain_pace(station: Station, now: float) -> PaceNote | None:
@@ -143,7 +142,7 @@ def explain_pace(station: Station, now: float) -> PaceNote | None:
     else:
         share_run = slots * job.wall_slot_ms / 1e3 / clock.running_s(now)
         host_note = HostLagged(lag_ms, _host_remedies(job, min(share_run, 1)))
-    return _round_trip_too_long(station, _COVERED_SHARE, has_ended=True) or host_note
+    return _round_trip_too_long(station, has_ended=True) or host_note
 
 
 def _an_outage_explains_the_lag(station: Station) -> bool:
@@ -153,14 +152,13 @@ def _an_outage_explains_the_lag(station: Station) -> bool:
     return has_outage and 0.9 * wait_s <= longest_s <= wait_s + 1
 
 
-def _round_trip_too_long(
-    station: Station, share: float, has_ended: bool
-) -> RoundTripTooLong | None:
-    """Processes are slow if the time that `share` of their answers kept is more than is allowed."""
+def _round_trip_too_long(station: Station, has_ended: bool) -> RoundTripTooLong | None:
+    """While a run is young, only a round trip that is too long most of the time is certain."""
     job = station.job
     if not (job.realtime or job.paced) or job.has_only_local_processes:
         return None
     allowed_ms = _allowed_ms(job)
+    share = _COVERED_SHARE if has_ended else 0.5
 
     def is_slow(log: ProcessLog) -> bool:
         is_far = log.round_trips.quantile_ms(0) >= min(_NETWORK_MS, allowed_ms / 2)
