@@ -1,6 +1,7 @@
 """What each UE is told of its channel, which sub-band it may win, and what gets through."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -63,8 +64,10 @@ class Channels:
         for members, group in setup.numbered_groups():
             if ids := range(max(members.start, only.start), min(members.stop, only.stop)):
                 ues = slice(ids.start - only.start, ids.stop - only.start)
-                ends = [slot for slot, _ in group.channels[1:]] + [2 * MAX_SLOTS]
-                for (start, model), end in zip(group.channels, ends, strict=True):
+                # The first model also gives the states that were measured before slot 0.
+                changes = [slot for slot, _ in group.channels[1:]]
+                spans = pairwise([-setup.cell.feedback_slots, *changes, 2 * MAX_SLOTS])
+                for (_, model), (start, end) in zip(group.channels, spans, strict=True):
                     gains = make_gains(model, setup.cell, setup.seed, ids, traces, members)
                     self._periods.append(_Period(range(start, end), ues, gains))
         self._batch_length = max(1, _BATCH_DRAWS // len(only))
@@ -112,19 +115,16 @@ class Channels:
 
     def _gains(self, slots: range) -> tuple[Floats, Floats]:
         """[sub-band, slot, UE]: the gains `feedback_slots` before these slots, and in them."""
-        feedback_slots = self._cell.feedback_slots
-        measured, true = np.empty((2, self._cell.subbands, len(slots), self._ues))
+        feedback_slots, present = self._cell.feedback_slots, np.array(slots)
+        # The two runs of slots overlap, so each slot is drawn once. The earlier run is at the start
+        # of what is drawn, and the later one at its end.
+        drawn = np.append(present[:feedback_slots] - feedback_slots, present)
+        gains = np.empty((self._cell.subbands, len(drawn), self._ues))
         for period in self._periods:
-            first, stop = max(slots.start, period.slots.start), min(slots.stop, period.slots.stop)
+            first, stop = drawn.searchsorted([period.slots.start, period.slots.stop])
             if first < stop:
-                # The two runs of slots overlap, so each slot is drawn once. The earlier run is at
-                # the start of what is drawn, and the later one at its end.
-                present = np.arange(first, stop)
-                gains = period.gains(np.append(present[:feedback_slots] - feedback_slots, present))
-                rows = slice(first - slots.start, stop - slots.start)
-                measured[:, rows, period.ues] = gains[:, : len(present)]
-                true[:, rows, period.ues] = gains[:, -len(present) :]
-        return measured, true
+                gains[:, first:stop, period.ues] = period.gains(drawn[first:stop])
+        return gains[:, : len(slots)], gains[:, -len(slots) :]
 
     def _best_subbands(self, gains: Floats, slots: range) -> Ints:
         """[slot, UE]. Where all are alike, as in a trace without fading, UEs take them in turn."""

@@ -57,3 +57,14 @@ def test_a_change_takes_effect_in_its_slot():
     change = {"slot": 3, "channel": {"mean_db": 100}}
     states = states_of({"count": 1, "channel": {"mean_db": -100}, "changes": [change]}, 5)
     assert states.ravel().tolist() == [0, 0, 0, 7, 7]
+
+
+@pytest.mark.parametrize("feedback_slots", [3, 5_000])
+def test_a_stale_state_tells_of_a_change_only_after_its_age(feedback_slots):
+    good, bad = ({"mean_db": db, "doppler_hz": 1} for db in (100, -100))
+    group = {"count": 1, "channel": good, "changes": [{"slot": 100, "channel": bad}]}
+    job = job_for({"cell": {"feedback_slots": feedback_slots}, "group": [group]})
+    channels = Channels(job.scenario, Radio(job.scenario.cell), job.traces)
+    slots = [channels.in_slot(slot) for slot in range(6_000)]
+    assert [each.states[0] for each in slots].index(0) == 100 + feedback_slots
+    assert [each.would_fail[0] for each in slots].index(1) == 100
