@@ -89,13 +89,15 @@ def _fading(k: float, model: scenario.Channel, cell: CellSettings, seed: int, id
     return gains
 
 
-def _replay(trace: Samples, slot_ms: float, ids: range, group: range) -> Callable[[Ints], Floats]:
+def _replay(
+    trace: Samples, slot_ms: float, ids: range, group: range, start_share: float
+) -> Callable[[Ints], Floats]:
     """Each value holds until the next. The trace loops, with the UEs evenly spread around it."""
     times = np.frombuffer(trace.times_s, "<f8") * 1e3 / slot_ms
     gains = 10 ** (np.frombuffer(trace.values, "<f8") / 10)
     period = trace.period_s * 1e3 / slot_ms
     # The nudge keeps a value that starts exactly on a slot's edge clear of rounding.
-    offsets = (np.array(ids) - group.start) * period / len(group) + 1e-6
+    offsets = (np.array(ids) - group.start) * period / len(group) + start_share * period + 1e-6
     return lambda slots: gains[times.searchsorted((slots[:, None] + offsets) % period, "right") - 1]
 
 
@@ -109,7 +111,7 @@ def make_gains(
 ) -> Gains:
     """`group` is the whole group, if `ids` are only some of it."""
     if isinstance(model, scenario.ChannelTrace):
-        slow = _replay(traces[model.key], cell.slot_ms, ids, group or ids)
+        slow = _replay(traces[model.key], cell.slot_ms, ids, group or ids, model.start_share(seed))
         if model.fading == "none":
             return lambda slots: np.repeat(slow(slots)[None], cell.subbands, axis=0)
         fast = _fading(0.0, model, cell, seed, ids)

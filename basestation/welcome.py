@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from basestation.job import Job
-from protocol.messages import Part, Welcome
+from protocol.messages import REVISION, Part, Welcome
 from protocol.scenario import LATER_KEYS, Change, Rayleigh, Traffic, TrafficTrace
 from protocol.timing import BsrTimers
 
@@ -11,6 +11,8 @@ from protocol.timing import BsrTimers
 _STATION_KEYS = ("feedback_slots", "errors", "quantizer", "state_bits", "report_power_w")
 # The revision of the protocol that brought each later scheme, and the scheme's name in a sentence.
 _LATER_SCHEMES = {"standing": (2, "standing bids"), "bsr": (3, "buffer status reports")}
+# The revision that brought each later key, where that is not 1.
+_KEY_REVISIONS = {"start": 4}
 
 
 def welcome_for(ues: range, job: Job, run: str) -> Welcome:
@@ -21,7 +23,8 @@ def welcome_for(ues: range, job: Job, run: str) -> Welcome:
         if not isinstance(traffic, TrafficTrace):
             return traffic
         name = f"trace {list(job.traces).index(traffic.key)}"
-        stand_in = TrafficTrace(file=name, size_column=2, time_column=1)
+        start = None if traffic.start == "spread" else traffic.start
+        stand_in = TrafficTrace(file=name, size_column=2, time_column=1, start=start)
         traces[stand_in.key] = job.traces[traffic.key]
         return stand_in
 
@@ -54,15 +57,17 @@ def unknown_to_revision(ues: range, job: Job, revision: int) -> list[str]:
     needed_revision, name = _LATER_SCHEMES.get(scheme, (0, ""))
     if revision < needed_revision:
         return [f"{name} (--signalling {scheme})"]
-    if revision > 0:
+    if revision >= REVISION:
         return []
     welcome = welcome_for(ues, job, "")
-    tables = [("cell", welcome.cell), *(("group", part.group) for part in welcome.parts)]
+    tables: list[tuple[str, object]] = [("cell", welcome.cell)]
+    for group in (part.group for part in welcome.parts):
+        tables += [("group", group), *(("group.traffic", model) for _, model in group.traffics)]
     return sorted(
         {
             f"{name}.{key}"
             for name, table in tables
             for key, default in LATER_KEYS.items()
-            if getattr(table, key, default) != default
+            if getattr(table, key, default) != default and revision < _KEY_REVISIONS.get(key, 1)
         }
     )

@@ -17,9 +17,9 @@ from protocol.scenario import (
 )
 
 PROTOCOL_VERSION = 1
-# Revision 1 adds live UEs and the later scenario keys, revision 2 standing bids, and revision 3
-# buffer status reports. A hello without one is of revision 0.
-REVISION = 3
+# Revision 1 adds live UEs and the later scenario keys, revision 2 standing bids, revision 3
+# buffer status reports, and revision 4 two more keys. A hello without one is of revision 0.
+REVISION = 4
 MAX_PACKET_BYTES = 65_535
 MAX_UPLINK_BYTES = 2 * 2**20
 MAX_DOWNLINK_BYTES = 256 * 2**20

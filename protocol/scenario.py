@@ -5,7 +5,9 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
+from protocol.streams import Draws
 from protocol.timing import BsrTimers, ReportTiming
 
 SCENARIO_FORMAT = 1
@@ -38,7 +40,7 @@ PER_SLOT_KEYS = {"signalling": "per-slot", "report_delay_slots": 0, "report_peri
 # The keys that version 0.1.0 does not know, with their defaults.
 LATER_KEYS: dict[str, object] = {
     **dict.fromkeys(
-        ("decimal", "packet_bytes", "duration_ms", "profile", "buffer_packets", "errors")
+        ("decimal", "packet_bytes", "duration_ms", "profile", "buffer_packets", "errors", "start")
     ),
     **dict.fromkeys(("feedback_slots", "margin_db", "snr_gap_db", "circuit_power_w"), 0),
     "gap_to_next": False,
@@ -80,11 +82,18 @@ class TraceFile(Model, frozen=True, kw_only=True):
     time_unit: TimeUnit | None = None
     where: str | tuple[str, ...] = ()
     decimal: Literal["point", "comma"] | None = None
+    # None is "spread" in a run, and "random" in a study or an environment.
+    start: Literal["spread", "random"] | None = None
 
     @property
     def key(self) -> str:
         """Names the samples that these settings yield."""
-        return msgspec.json.encode(without_unused_keys(msgspec.to_builtins(self))).decode()
+        table = msgspec.to_builtins(replace(self, start=None))
+        return msgspec.json.encode(without_unused_keys(table)).decode()
+
+    def start_share(self, seed: int) -> float:
+        """How far around the loop the group is shifted. All of a cell's traces share one draw."""
+        return Draws(seed, "trace start").uniform(0) if self.start == "random" else 0.0
 
 
 class Rayleigh(Model, frozen=True, kw_only=True, tag="rayleigh"):

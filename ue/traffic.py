@@ -112,13 +112,19 @@ class LoopSource(Source):
     """Packets at set times, in a loop. The UEs of a group start evenly spread around it."""
 
     def __init__(
-        self, times_s: Floats, bits: Floats, period_s: float, cell: CellSettings, part: Part
+        self,
+        times_s: Floats,
+        bits: Floats,
+        period_s: float,
+        cell: CellSettings,
+        part: Part,
+        start_share: float = 0.0,
     ) -> None:
         self._times = times_s * 1e3 / cell.slot_ms
         self._period = period_s * 1e3 / cell.slot_ms
         self._fragments = np.ceil(bits / cell.fragment_bits).astype(np.int64)
         places = np.arange(part.count) + part.first_id - part.group_first_id
-        self._offsets = places * self._period / part.group.count
+        self._offsets = places * self._period / part.group.count + start_share * self._period
         self.load = float(self._fragments.sum()) / self._period
         self.peak_packets_per_slot = len(bits) / self._period
 
@@ -153,4 +159,4 @@ def make_source(
         case scenario.TrafficTrace():
             trace = traces[model.key]
             times_s, bits = np.frombuffer(trace.times_s, "<f8"), np.frombuffer(trace.values, "<f8")
-            return LoopSource(times_s, bits, trace.period_s, cell, part)
+            return LoopSource(times_s, bits, trace.period_s, cell, part, model.start_share(seed))

@@ -37,7 +37,7 @@ class Task:
             raise InputError(f"delay_weight cannot be {delay_weight}; give a number from 0")
         if unknown := options.keys() - _OPTIONS:
             raise InputError(f"an environment has no argument {min(unknown)!r}; see docs/agents.md")
-        config = configure(scenario, **options)
+        config = configure(scenario, **options).with_random_starts()
         if config.scenario.cell.signalling != "per-slot":
             raise InputError(
                 "an environment's agent acts on a bid in every slot, which only the paper's "

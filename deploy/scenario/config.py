@@ -5,12 +5,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from msgspec import structs
+
 from basestation.policies.catalogue import POLICIES
-from deploy.scenario.file import find_scenario, from_table, read_scenario, with_keys
+from deploy.scenario.file import find_scenario, from_table, map_traces, read_scenario, with_keys
 from deploy.scenario.notes import GroupsResized, LearnerUnused, LoadShared, ScenarioNote
 from deploy.scenario.plugins import load_plugin
 from protocol.errors import InputError
-from protocol.scenario import Poisson, Scenario
+from protocol.scenario import Poisson, Scenario, TraceFile
 from ue.learners.catalogue import LEARNERS
 
 
@@ -34,6 +36,15 @@ class Config:
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"two plugins of one run have the class name {twice[0]}; rename one")
         return Config(with_keys(self.scenario, resolved), self.source, list(self.notes), plugins)
+
+    def with_random_starts(self) -> "Config":
+        """For runs on several seeds: each starts a trace elsewhere, unless that has a `start`."""
+
+        def started(model: TraceFile) -> TraceFile:
+            return structs.replace(model, start=model.start or "random")
+
+        groups = tuple(map_traces(group, started) for group in self.scenario.group)
+        return replace(self, scenario=structs.replace(self.scenario, group=groups))
 
 
 def _load_as(role: str, spec: str) -> str:

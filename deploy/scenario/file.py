@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, get_args
 
@@ -104,17 +104,26 @@ def from_table(table: Mapping[str, Any], folder: Path) -> Scenario:
 
 
 def _settle(group: Group, number: int, folder: Path) -> Group:
-    def anchored(holder: Any) -> Any:
+    def anchored(model: TraceFile) -> TraceFile:
+        file = folder.absolute() / model.file.replace("\\", "/")
+        if file.parent.parts[-3:] == _FORMER_EXAMPLES and not file.exists():
+            file = EXAMPLES / file.name
+        return replace(model, file=str(file))
+
+    return replace(map_traces(group, anchored), name=group.name or f"g{number}")
+
+
+def map_traces(group: Group, change: Callable[[TraceFile], TraceFile]) -> Group:
+    """The group with each of its traces changed, in its `changes` too."""
+
+    def changed(holder: Any) -> Any:
         for key in ("channel", "traffic"):
             if isinstance(model := getattr(holder, key), TraceFile):
-                file = folder.absolute() / model.file.replace("\\", "/")
-                if file.parent.parts[-3:] == _FORMER_EXAMPLES and not file.exists():
-                    file = EXAMPLES / file.name
-                holder = replace(holder, **{key: replace(model, file=str(file))})
+                holder = replace(holder, **{key: change(model)})
         return holder
 
-    named: Group = replace(anchored(group), name=group.name or f"g{number}")
-    return replace(named, changes=tuple(map(anchored, group.changes)))
+    own: Group = changed(group)
+    return replace(own, changes=tuple(map(changed, group.changes)))
 
 
 def to_table(setup: Scenario) -> dict[str, Any]:

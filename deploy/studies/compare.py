@@ -55,7 +55,7 @@ def variant(base: Config, scheduler: str) -> Config:
     is_baseline = POLICIES.find(cell.policy_name).learner
     if cell.policy and (is_baseline or why_not_policy(cell.policy, scheme)):
         settings.setdefault("cell.policy", None)
-    config = base.set(settings)
+    config = base.set(settings).with_random_starts()
     own = POLICIES.find(config.scenario.cell.policy_name).learner
     if own and (learner := names.get("group.learner", own)) != own:
         config.notes.append(LearnerUnused(learner, own))

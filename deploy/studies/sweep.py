@@ -23,7 +23,7 @@ def sweep(
         )
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     # Every value is checked here, before any run starts.
-    variants = [base.set(point) for point in points]
+    variants = [base.set(point).with_random_starts() for point in points]
     runs = [
         (point, config.set({"seed": config.scenario.seed + number}))
         for point, config in zip(points, variants, strict=True)

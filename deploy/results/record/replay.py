@@ -22,7 +22,11 @@ def for_replay(setup: Scenario, summary: Summary) -> Scenario:
             return Poisson(packets_per_ms=0)
         file = arrivals_file(ue)
         return TrafficTrace(
-            file=file, time_column="time_ms", size_column="bytes", duration_ms=duration_ms
+            file=file,
+            time_column="time_ms",
+            size_column="bytes",
+            duration_ms=duration_ms,
+            start="spread",
         )
 
     groups = [

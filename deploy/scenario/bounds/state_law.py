@@ -23,6 +23,7 @@ def sample_gains(model: Channel, cell: CellSettings, traces: Mapping[str, Sample
         stride = traces[model.key].period_s * 1e3 / cell.slot_ms / 20_000
     drawn_afresh = replace(model, doppler_hz=None)
     if isinstance(model, ChannelTrace) and isinstance(drawn_afresh, ChannelTrace):
+        drawn_afresh = replace(drawn_afresh, start=None)
         traces = {drawn_afresh.key: traces[model.key]}
     gains = make_gains(drawn_afresh, cell, 0, range(200), traces)
     best: Floats = gains(np.arange(100) * max(1, int(stride))).max(axis=0)
