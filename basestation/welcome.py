@@ -12,7 +12,7 @@ _STATION_KEYS = ("feedback_slots", "errors", "quantizer", "state_bits", "report_
 # The revision of the protocol that brought each later scheme, and the scheme's name in a sentence.
 _LATER_SCHEMES = {"standing": (2, "standing bids"), "bsr": (3, "buffer status reports")}
 # The revision that brought each later key, where that is not 1.
-_KEY_REVISIONS = {"start": 4}
+_KEY_REVISIONS = {"start": 4, "loss": 4}
 
 
 def welcome_for(ues: range, job: Job, run: str) -> Welcome:

@@ -28,6 +28,9 @@ class Ue(NamedTuple):
     id: int
     delay_slots: float
     queue: Queue
+    # With a bounded buffer, at most the share `loss` of the packets may be dropped.
+    buffer_packets: int | None = None
+    loss: float = 0.0
 
 
 class Pricer(ABC):

@@ -25,6 +25,13 @@ _LONGEST_THRESHOLD = 1e50
 _LONGEST_SHOWN = 1e9
 
 
+def fragment_prices_w(radio: Radio, extra_power_w: Floats, lower: Ints) -> Floats:
+    """[state, k]: what each fragment costs that bid k + 1 sends beyond bid `lower[k]`."""
+    rates = np.array(radio.rates)
+    prices_w: Floats = extra_power_w / (rates[1:] - rates[lower])
+    return prices_w
+
+
 def as_lists(table: Floats) -> Callable[[int], list[list[float]]]:
     """Gives a UE's part of a [UE, state, k] table as lists, which are read faster than an array.
 

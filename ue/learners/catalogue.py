@@ -43,10 +43,10 @@ def _what_is_shared(member: tuple[Ue, Group]) -> tuple[str, dict[str, float], in
 
 def make_learner(welcome: Welcome, radio: Radio, queues: Sequence[Queue]) -> MultiLearner:
     """Neighbours that run the same learner with the same options share one, batch by batch."""
-    first_id = welcome.parts[0].first_id
+    first_id, slot_ms = welcome.parts[0].first_id, welcome.cell.slot_ms
     groups = [part.group for part in welcome.parts for _ in range(part.count)]
     members = [
-        (Ue(ue, group.delay_ms / welcome.cell.slot_ms, queue), group)
+        (Ue(ue, group.delay_ms / slot_ms, queue, group.buffer_packets, group.loss), group)
         for ue, (group, queue) in enumerate(zip(groups, queues, strict=True), first_id)
     ]
     learners: list[MultiLearner] = []

@@ -7,6 +7,7 @@ two rates above 0. It adds one question: whether to send at all.
 import numpy as np
 
 from protocol.arrays import Floats
+from protocol.radio import Radio
 from ue.learners.bid_table import BidTable, Thresholds, as_lists
 
 
@@ -32,3 +33,7 @@ class CircuitBidTable(BidTable):
         worth_sending = np.maximum(self._break_even, self._rates).min(axis=2, keepdims=True)
         queues: Floats = np.maximum(super()._least_queues(), worth_sending)
         return queues
+
+
+def bid_table_for(radio: Radio) -> BidTable:
+    return CircuitBidTable(radio) if radio.circuit_w else BidTable(radio)

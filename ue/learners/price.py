@@ -8,6 +8,7 @@ from protocol.arrays import Floats, Ints
 from protocol.codebook import urgent_price_w
 from protocol.radio import Radio
 from ue.learners.base import BidSteps, Pricer, Ue
+from ue.learners.bid_table import fragment_prices_w
 from ue.learners.blocks import Block
 from ue.learners.credit_pricer import CreditPricer
 from ue.learners.table import TableLearner
@@ -30,9 +31,9 @@ class Price(TableLearner):
         return [credit.multiplier for credit in self.credits]
 
     def pricers(self) -> list[Pricer]:
-        pairs = zip(self.credits, self.ues, strict=True)
+        members = zip(self.ues, self.credits, self.loss_prices, strict=True)
         urgent_w, top_rate = urgent_price_w(self.radio), self.radio.rates[-1]
-        return [CreditPricer(ue, credit, urgent_w, top_rate) for credit, ue in pairs]
+        return [CreditPricer(*member, urgent_w, top_rate) for member in members]
 
     def bid_steps(self) -> list[BidSteps]:
         self.table.rewrite(self.thresholds)  # standing bids do not keep the table up to date
@@ -40,8 +41,7 @@ class Price(TableLearner):
 
     def thresholds(self, extra_power_w: Floats, lower: Ints) -> Floats:
         """The higher rate pays once w passes its price for a fragment: Q > δ·(price/θ)⁵."""
-        rates = np.array(self.radio.rates)
-        prices_w = extra_power_w / (rates[1:] - rates[lower])  # [state, k]
+        prices_w = fragment_prices_w(self.radio, extra_power_w, lower)  # [state, k]
         theta = self.steered_multipliers()[:, None, None]
         ratios = np.minimum(prices_w / theta, _HIGHEST_RATIO)  # [UE, state, k]
         # Products round alike in arrays of any size, and `**` need not.

@@ -12,10 +12,10 @@ import numpy as np
 from protocol.arrays import Floats, Ints
 from protocol.radio import Radio
 from ue.learners.base import Arrival, BidSteps, MultiLearner, Ue
-from ue.learners.bid_table import BidTable
 from ue.learners.blocks import Block, Blocks
-from ue.learners.circuit import CircuitBidTable
+from ue.learners.circuit import bid_table_for
 from ue.learners.credit import Credit
+from ue.learners.loss import LossPrice, PriceBids
 
 # While a queue does not change, its urgency is renewed when this share of its slack has passed.
 _RENEWAL_SHARE = 1 / 16
@@ -38,7 +38,9 @@ class TableLearner(MultiLearner):
     ) -> None:
         super().__init__(radio, ues, None)
         self.credits = [Credit(ue, multiplier, step_factor) for ue in ues]
-        self.table = CircuitBidTable(radio) if radio.circuit_w else BidTable(radio)
+        self.table = bid_table_for(radio)
+        self.loss_prices = [LossPrice(ue, radio) if ue.buffer_packets else None for ue in ues]
+        self._price_bids = PriceBids(radio)
         self._blocks = Blocks(ues)
         self._slot = -1
         # [UE, state]: each UE's bids, with its queue and urgency as they are. They are looked up
@@ -91,6 +93,10 @@ class TableLearner(MultiLearner):
         self._bids[ue] = self.table.bids(ue, urgent_queue, highest_bid)  # (22)
         if slack_slots > 0:
             self._renewals.add(ue, slot + slack_slots * _RENEWAL_SHARE)
+        if loss_price := self.loss_prices[ue]:  # of two targets, the one that asks more decides
+            against_loss = self._price_bids.bids(loss_price.price_w(), highest_bid)
+            self._bids[ue] = list(map(max, self._bids[ue], against_loss))
+            self._renewals.add(ue, slot + loss_price.steady_slots())
 
     def steered_multipliers(self) -> Floats:
         """[UE]: what each credit steers."""

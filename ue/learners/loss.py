@@ -1,0 +1,58 @@
+"""The price of a full buffer: (24) for a second constraint, on the share of packets dropped.
+
+With N packets in a buffer of B, sending a fragment is worth κ·N/B against the risk of a drop.
+"""
+
+from math import exp, inf, log
+
+from protocol.arrays import Floats, Ints
+from protocol.radio import Radio
+from ue.learners.base import Ue
+from ue.learners.bid_table import fragment_prices_w
+from ue.learners.circuit import bid_table_for
+
+# κ starts at this many typical prices, and stays within this factor of that.
+_INITIAL_PRICES, _RANGE = 2.0, 1e4
+# Each drop raises log κ by this much.
+_STEP = 0.1
+# κ settles where this share of the target is lost. The rest pays for the drops on the way there.
+_AIMED_SHARE = 0.5
+
+
+class LossPrice:
+    """That of one UE with a bounded buffer."""
+
+    def __init__(self, ue: Ue, radio: Radio) -> None:
+        assert ue.buffer_packets
+        self._queue, self._buffer_packets, self._loss = ue.queue, ue.buffer_packets, ue.loss
+        self._initial_w = _INITIAL_PRICES * radio.typical_price()
+        self._log_rise = 0.0  # of κ, over its start
+        self._packets = self._dropped = 0
+
+    def price_w(self) -> float:
+        queue = self._queue
+        dropped, packets = queue.dropped - self._dropped, queue.packets_arrived - self._packets
+        self._dropped, self._packets = queue.dropped, queue.packets_arrived
+        self._log_rise += _STEP * (dropped - _AIMED_SHARE * self._loss * packets)
+        self._log_rise = min(max(self._log_rise, -log(_RANGE)), log(_RANGE))
+        return self._initial_w * exp(self._log_rise) * len(queue.packets) / self._buffer_packets
+
+    def steady_slots(self) -> float:
+        """How long that price stays, unless the queue changes. A drop does not change the queue."""
+        return 1 if len(self._queue.packets) == self._buffer_packets else inf
+
+
+class PriceBids:
+    """For any price w, the bids that maximise w·r − P(x, r)."""
+
+    def __init__(self, radio: Radio) -> None:
+        def prices_w(extra_power_w: Floats, lower: Ints) -> Floats:
+            return fragment_prices_w(radio, extra_power_w, lower)[None]
+
+        # A table of one UE, whose thresholds are prices in place of queue lengths.
+        self._table = bid_table_for(radio)
+        self._table.rewrite(prices_w)
+
+    def bids(self, price_w: float, highest_bid: int) -> list[int]:
+        """[state]."""
+        return self._table.bids(0, price_w, highest_bid)
