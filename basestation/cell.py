@@ -64,9 +64,11 @@ class Cell:
         # The open slot. The policy sees the same states and bids, as arrays.
         self._channel = self._channels.in_slot(0)
         self._states, self._bids = bytearray(setup.ues), bytearray(setup.ues)
+        self._peak_bids = bytearray(setup.ues)
         self._no_bids = bytes(setup.ues)
         reports: dict[Report, Floats] = {report: np.zeros(setup.ues) for report in self.reports}
         self.view = SlotView(-1, _read_only(self._states), _read_only(self._bids), reports)
+        self.view.peak_bids = _read_only(self._peak_bids)
         self.last_decision = Decision(bytes(self._states), self._no_bids, [])
 
     def open(self, slot: int) -> bytes:
@@ -74,6 +76,7 @@ class Cell:
         self.view.slot = slot
         self._channel = self._channels.in_slot(slot)
         self._states[:] = self._channel.states
+        self._peak_bids[:] = self._channel.peak_bids
         self._bids[:] = self._no_bids  # a UE that is not heard from bids 0
         for values in self.view.reports.values():
             values.fill(0)
@@ -82,10 +85,16 @@ class Cell:
     def take(self, ues: slice, bids: bytes, reports: Sequence[bytes]) -> None:
         """Lines 6 to 8: note some UEs' bids. None may be above what the peak power allows."""
         if any(map(operator.gt, bids, self._channel.peak_bids[ues])):
-            raise PeerError("out_of_range")
+            bids = self._within_caps(ues, bids)
         if reports or self.reports:
             self._take_reports(ues, reports)
         self._bids[ues] = bids
+
+    def _within_caps(self, ues: slice, bids: bytes) -> bytes:
+        """A UE is not told of its group's cap, so it may bid above that."""
+        if any(map(operator.gt, bids, self.radio.peak_bids(self._channel.states[ues]))):
+            raise PeerError("out_of_range")
+        return bytes(map(min, bids, self._channel.peak_bids[ues]))
 
     def bid_for_all(self, bids: bytes) -> None:
         """In place of `take`, for bids that the base station has itself made."""

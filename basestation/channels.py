@@ -32,7 +32,7 @@ class Channel(Struct, frozen=True):
 
     # The state of the UE's best sub-band, as it was measured `feedback_slots` before.
     states: bytes
-    # The highest bid that the peak power allows in that state.
+    # The highest bid that the peak power and its group's cap allow in that state.
     peak_bids: bytes
     # 1 if the present gain, raised by `cell.margin_db` of extra power, is below that state's.
     would_fail: bytes
@@ -61,9 +61,11 @@ class Channels:
         only = only or range(setup.ues)
         self._cell, self._radio, self._ues = setup.cell, radio, len(only)
         self._periods: list[_Period] = []
+        self._peak_bids = np.zeros((self._ues, len(radio.gains)), np.uint8)  # [UE, state]
         for members, group in setup.numbered_groups():
             if ids := range(max(members.start, only.start), min(members.stop, only.stop)):
                 ues = slice(ids.start - only.start, ids.stop - only.start)
+                self._peak_bids[ues] = list(radio.capped_bids(group.power_cap_w))
                 # The first model also gives the states that were measured before slot 0.
                 changes = [slot for slot, _ in group.channels[1:]]
                 spans = pairwise([-setup.cell.feedback_slots, *changes, 2 * MAX_SLOTS])
@@ -91,9 +93,8 @@ class Channels:
         subbands = self._best_subbands(measured, slots)
         would_fail = self._failures(true, states, subbands)
         eligible = self._eligible(subbands)
-        state_rows = _rows(states)
-        peak_bids = map(self._radio.peak_bids, state_rows)
-        return list(map(Channel, state_rows, peak_bids, _rows(would_fail), eligible))
+        peak_bids = self._peak_bids[np.arange(self._ues), states]
+        return list(map(Channel, _rows(states), _rows(peak_bids), _rows(would_fail), eligible))
 
     def _eligible(self, subbands: Ints) -> list[list[Ints]]:
         """[slot][sub-band]: the UEs that have it as their entry in the [slot, UE] `subbands`."""

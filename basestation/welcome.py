@@ -34,6 +34,7 @@ def welcome_for(ues: range, job: Job, run: str) -> Welcome:
             # A UE is told no statistics of its channel: that key holds its default.
             changes = tuple(Change(slot=c.slot, traffic=told(c.traffic)) for c in group.changes)
             own = replace(group, channel=Rayleigh(), traffic=told(group.traffic), changes=changes)
+            own = replace(own, power_cap_w=None)  # the base station alone acts on it
             parts.append(
                 Part(group=own, group_first_id=ids.start, first_id=first, count=stop - first)
             )

@@ -37,12 +37,17 @@ class Radio:
         self.power_w: Floats = self.radiated_w + self.circuit_w * np.sign(self.rates)
         self.allowed = self.radiated_w <= cell.peak_power_w
         # R̂(x), the highest bid within the peak power in each state.
-        self.top_bids = bytes((self.allowed.sum(axis=1) - 1).tolist())
+        self.top_bids = self.capped_bids(None)
         self._top_bid_table = self.top_bids.ljust(256, b"\0")
 
     def peak_bids(self, states: bytes) -> bytes:
         """R̂(x) for each of these channel states."""
         return states.translate(self._top_bid_table)
+
+    def capped_bids(self, cap_w: float | None) -> bytes:
+        """[state]: the highest bid within both the peak power and this cap."""
+        allowed = self.allowed & (self.radiated_w <= (cap_w or math.inf))
+        return bytes((allowed.sum(axis=1) - 1).tolist())
 
     def queue_bid(self, queue: int) -> int:
         """The highest bid that a queue of so many fragments can fill."""

@@ -45,6 +45,7 @@ LATER_KEYS: dict[str, object] = {
     **dict.fromkeys(("feedback_slots", "margin_db", "snr_gap_db", "circuit_power_w"), 0),
     "gap_to_next": False,
     "loss": 0.01,
+    "power_cap_w": None,
     "subbands": 1,
     "quantizer": "paper",
     "state_bits": 3,
@@ -205,6 +206,7 @@ class Group(Record, frozen=True, kw_only=True):
     changes: Annotated[tuple[Change, ...], Meta(max_length=100)] = ()
     buffer_packets: Annotated[int, Meta(ge=1, le=10**7)] | None = None
     loss: Annotated[float, Meta(ge=0, le=1)] = 0.01
+    power_cap_w: Annotated[float, Meta(gt=0, le=1e12)] | None = None
 
     def __post_init__(self) -> None:
         if any(a.slot >= b.slot for a, b in pairwise(self.changes)):

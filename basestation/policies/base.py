@@ -25,6 +25,8 @@ class SlotView:
     reports: dict[Report, Floats]
     # Under standing bids, the watts that a fragment is worth to each UE. Otherwise it is empty.
     prices_w: Floats = field(default_factory=lambda: np.zeros(0))
+    # The highest bid that the peak power and its group's cap allow each UE in its state.
+    peak_bids: Ints = field(default_factory=lambda: np.zeros(0, np.uint8))
 
 
 class Policy(Seeded, ABC):

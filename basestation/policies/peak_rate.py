@@ -1,6 +1,6 @@
 """Baselines that send as fast as the peak power and the queue allow.
 
-Their UEs bid that rate. R̂ below is the rate that the peak power alone allows, W the age of the
+Their UEs bid that rate. R̂ below is the rate that the peak power and any cap allow, W the age of the
 head-of-line packet, and D the delay target.
 """
 
@@ -23,10 +23,9 @@ class PeakRatePolicy(Policy):
     def __init__(self, radio: Radio, delay_slots: Floats, options: object) -> None:
         super().__init__(radio, delay_slots, options)
         self._rates = np.array(radio.rates, float)
-        self._peak_rates = self._rates[list(radio.top_bids)]
 
     def peak_rates(self, view: SlotView) -> Floats:
-        return self._peak_rates.take(view.states)
+        return self._rates.take(view.peak_bids)
 
 
 class ExponentOptions(Record, frozen=True, kw_only=True):

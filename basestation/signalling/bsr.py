@@ -40,7 +40,6 @@ class Bsr(Periodic):
     ) -> None:
         super().__init__(cell, registry, clock, outbox, log)
         self._sizes = BufferSizes(cell.settings)
-        self._peak_bids = np.frombuffer(cell.radio.top_bids, np.uint8)  # by state
         # By UE, as is all below. The known queue, oldest first.
         ues = len(cell.view.bids)
         self._batches: list[deque[_Batch]] = [deque() for _ in range(ues)]
@@ -98,8 +97,7 @@ class Bsr(Periodic):
 
     def _bid(self) -> None:
         cell, reports = self._cell, self._cell.view.reports
-        peak_bids = self._peak_bids.take(cell.view.states)
-        cell.bid_for_all(np.minimum(self._queue_bids, peak_bids).tobytes())
+        cell.bid_for_all(np.minimum(self._queue_bids, cell.view.peak_bids).tobytes())
         if self._requests:  # without priority, a request would starve behind long queues
             cell.give_priority(list(self._requests))
         if "queue" in reports:

@@ -61,7 +61,9 @@ class Standing(Periodic):
         self._offered[ue] = 0
 
     def _bid(self) -> None:
-        bids = self._best_bids[self._price_codes, self._cell.view.states, self._queue_bids]
+        view = self._cell.view
+        highest_bids = np.minimum(self._queue_bids, view.peak_bids)
+        bids = self._best_bids[self._price_codes, view.states, highest_bids]
         self._cell.bid_for_all(bids.tobytes())
 
     def bits(self, measured: Measured) -> InformationBits:

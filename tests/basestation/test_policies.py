@@ -15,7 +15,7 @@ from basestation.policies.catalogue import POLICIES
 from protocol.errors import PeerError, RunError
 from protocol.radio import Radio
 from protocol.scenario import CellSettings
-from tests.rig import job_for
+from tests.rig import job_for, run_logged
 
 # Gains of 0.1 and 1, where z fragments cost (2^z − 1)/x watts: 0, 10, 30, 70 and 0, 1, 3, 7.
 # A peak of 10 W allows rate 1 in the poor state and 3 in the good one.
@@ -29,7 +29,9 @@ def policy(name, **options):
 
 def view(**reports):
     reports = {key: np.array(values, float) for key, values in reports.items()}
-    return SlotView(0, np.array([0, 1, 1]), np.array([1, 3, 2]), reports)
+    return SlotView(
+        0, np.array([0, 1, 1]), np.array([1, 3, 2]), reports, peak_bids=np.array([1, 3, 3])
+    )
 
 
 def test_max_rate_ranks_by_the_bid():
@@ -148,3 +150,17 @@ def test_just_the_bids_beyond_the_peak_power_are_refused(bids):
     cell.open(0)
     with pytest.raises(PeerError) if max(bids) > 2 else contextlib.nullcontext():
         cell.take(slice(0, len(bids)), bytes(bids), ())
+
+
+@pytest.mark.parametrize("scheme", ["per-slot", "standing", "bsr"])
+def test_a_cap_for_every_group_is_a_lower_peak_and_a_cap_for_one_holds_that_one(scheme):
+    def run(settings):
+        options = {"policy": "round-robin", "signalling": scheme, "slots": 600}
+        return run_logged({"group": [{"count": 2}, {"count": 2}]}, settings=settings, **options)
+
+    capped, lower_peak = (run({key: 1.0})[0] for key in ("group.power_cap_w", "cell.peak_power_w"))
+    assert capped["digest"] == lower_peak["digest"]
+    radio, highest_w = Radio(CellSettings()), [0, 0]
+    for _, ue, bid, state, *_ in run({"group.1.power_cap_w": 1.0})[1].slot_rows:
+        highest_w[ue // 2] = max(highest_w[ue // 2], radio.radiated_w[state, bid])
+    assert highest_w[0] > 1 >= highest_w[1] > 0.9
