@@ -14,6 +14,7 @@ from protocol.arrays import Floats, Ints
 from protocol.radio import Radio
 from protocol.scenario import Record
 
+_Exponent = Annotated[float, Meta(ge=0, le=16)]
 _EXPONENTS = (0.03, 0.1, 0.25, 0.5, 1, 2, 4)
 
 
@@ -28,31 +29,57 @@ class PeakRatePolicy(Policy):
         return self._rates.take(view.peak_bids)
 
 
-class ExponentOptions(Record, frozen=True, kw_only=True):
-    exponent: Annotated[float, Meta(ge=0, le=16)] = 1.0
+class MeanRateOptions(Record, frozen=True, kw_only=True):
+    """With a window of 0, R̂ is not divided by its mean."""
+
+    mean_rate_slots: Annotated[float, Meta(ge=0, le=1e9)] = 0.0
 
 
-class Mlwdf(PeakRatePolicy):
+class MeanRatePolicy(PeakRatePolicy):
+    """May divide R̂ by the UE's fading mean of it, so that a weak UE's best states count as much
+    as a strong one's. The authors of M-LWDF and of the EXP rule both advise that."""
+
+    options: MeanRateOptions
+
+    def __init__(self, radio: Radio, delay_slots: Floats, options: MeanRateOptions) -> None:
+        super().__init__(radio, delay_slots, options)
+        self._mean_rates, self._slots = np.zeros(len(delay_slots)), 0
+
+    def weighted_rates(self, view: SlotView) -> Floats:
+        """Call it once in each slot."""
+        rates, window_slots = self.peak_rates(view), self.options.mean_rate_slots
+        if not window_slots:
+            return rates
+        self._slots += 1
+        self._mean_rates += (rates - self._mean_rates) / max(min(self._slots, window_slots), 1)
+        return rates / (self._mean_rates + 1e-9)
+
+
+class MlwdfOptions(MeanRateOptions, frozen=True, kw_only=True):
+    exponent: _Exponent = 1.0
+
+
+class Mlwdf(MeanRatePolicy):
     """Modified largest weighted delay first, as in the paper's section VI-C: R̂·(W/D)^exponent."""
 
-    Options = ExponentOptions
-    options: ExponentOptions
+    Options = MlwdfOptions
+    options: MlwdfOptions
     tuning_grid: ClassVar = {"exponent": _EXPONENTS}
     reports = ("head_age",)
 
     def scores(self, view: SlotView) -> Floats:
         exponent = self.options.exponent
         ages = view.reports["head_age"] ** exponent
-        scores: Floats = self.peak_rates(view) * ages / self.delay_slots**exponent
+        scores: Floats = self.weighted_rates(view) * ages / self.delay_slots**exponent
         return scores
 
 
-class ExpRuleOptions(Record, frozen=True, kw_only=True):
+class ExpRuleOptions(MeanRateOptions, frozen=True, kw_only=True):
     weight: Annotated[float, Meta(ge=0, le=1e6)] = 5.0
     offset: Annotated[float, Meta(ge=1e-6, le=1e6)] = 1.0
 
 
-class ExpRule(PeakRatePolicy):
+class ExpRule(MeanRatePolicy):
     """Shakkottai and Stolyar's rule: R̂·exp(a·W / (offset + √mean(a·W))), a = weight/D."""
 
     Options = ExpRuleOptions
@@ -65,15 +92,19 @@ class ExpRule(PeakRatePolicy):
         urgency = self.options.weight * view.reports["head_age"] / self.delay_slots
         exponent = urgency / (self.options.offset + np.sqrt(urgency.sum() / len(urgency)))
         # The logarithm ranks alike, and cannot overflow.
-        scores: Floats = np.log(np.maximum(self.peak_rates(view), 1e-9)) + exponent
+        scores: Floats = np.log(np.maximum(self.weighted_rates(view), 1e-9)) + exponent
         return scores
+
+
+class MaxWeightOptions(Record, frozen=True, kw_only=True):
+    exponent: _Exponent = 1.0
 
 
 class MaxWeight(PeakRatePolicy):
     """Tassiulas and Ephremides's rule: R̂·Q^exponent."""
 
-    Options = ExponentOptions
-    options: ExponentOptions
+    Options = MaxWeightOptions
+    options: MaxWeightOptions
     tuning_grid: ClassVar = {"exponent": _EXPONENTS}
     reports = ("queue",)
 

@@ -164,3 +164,14 @@ def test_a_cap_for_every_group_is_a_lower_peak_and_a_cap_for_one_holds_that_one(
     for _, ue, bid, state, *_ in run({"group.1.power_cap_w": 1.0})[1].slot_rows:
         highest_w[ue // 2] = max(highest_w[ue // 2], radio.radiated_w[state, bid])
     assert highest_w[0] > 1 >= highest_w[1] > 0.9
+
+
+def test_m_lwdf_and_the_exponential_rule_may_divide_by_the_mean_rate():
+    first, second = view(head_age=[10, 50, 100]), view(head_age=[10, 50, 100])
+    second.peak_bids = np.array([3, 3, 1])  # so the means are 2, 3 and 2
+    m_lwdf = policy("m-lwdf", mean_rate_slots=100)
+    exp_rule = policy("exp-rule", mean_rate_slots=100, weight=0)
+    assert m_lwdf.scores(first) == pytest.approx([1, 1, 1])
+    assert m_lwdf.scores(second) == pytest.approx([3 / 2, 1, 1 / 2])
+    exp_rule.scores(first)
+    assert np.exp(exp_rule.scores(second)) == pytest.approx([3 / 2, 1, 1 / 2])
