@@ -9,13 +9,15 @@ from deploy.scenario import notes as kinds
 from deploy.scenario.notes import ScenarioNote
 from protocol.errors import InputError
 from protocol.messages import REPORT_BITS, Report
-from protocol.scenario import CellSettings, Scenario, Scheme
+from protocol.scenario import CellSettings, Group, Scenario, Scheme
 from protocol.timing import BsrTimers
 from ue.learners.catalogue import LEARNERS
 
 # Under standing bids, the report delay and period are this share of the shortest target, up to a
 # limit.
 _TARGETS_PER_DELAY, _MOST_DEFAULT_SLOTS = 20, 20
+# A short buffer fills while its report is on the way, so it shortens them too.
+_BUFFER_PACKETS_PER_DELAY_SLOT = 2
 # In LTE, a UE sends this many subframes after its grant (TS 36.213, 8.0).
 _BSR_DELAY_SLOTS = 4
 # What a policy can read of each UE, beside its state and its bid.
@@ -92,13 +94,19 @@ def with_timing(setup: Scenario) -> Scenario:
         case "per-slot":
             cell = replace(cell, report_delay_slots=0, report_period_slots=1)
         case "standing":
-            target_slots = min(group.delay_ms for group in setup.group) / cell.slot_ms
-            usual = min(int(round(target_slots / _TARGETS_PER_DELAY, 9)), _MOST_DEFAULT_SLOTS)
+            usual = min(_bearable_delay_slots(group, cell.slot_ms) for group in setup.group)
             cell = _filled(cell, report_delay_slots=usual, report_period_slots=max(usual, 1))
         case "bsr":
             cell = _filled(cell, report_delay_slots=_BSR_DELAY_SLOTS, report_period_slots=1)
             cell = _filled(cell, **BsrTimers()._asdict())
     return replace(setup, cell=cell)
+
+
+def _bearable_delay_slots(group: Group, slot_ms: float) -> int:
+    slots = min(int(round(group.delay_ms / slot_ms / _TARGETS_PER_DELAY, 9)), _MOST_DEFAULT_SLOTS)
+    if group.buffer_packets:
+        return min(slots, group.buffer_packets // _BUFFER_PACKETS_PER_DELAY_SLOT)
+    return slots
 
 
 def _filled(cell: CellSettings, **defaults: int) -> CellSettings:

@@ -1,6 +1,7 @@
 """The price of a full buffer: (24) for a second constraint, on the share of packets dropped.
 
-With N packets in a buffer of B, sending a fragment is worth κ·N/B against the risk of a drop.
+With N packets in a buffer of B, sending a fragment is worth κ·(N + 1)/(B + 1) against the risk of
+a drop.
 """
 
 from math import exp, inf, log
@@ -16,7 +17,7 @@ _INITIAL_PRICES, _RANGE = 2.0, 1e4
 # Each drop raises log κ by this much.
 _STEP = 0.1
 # κ settles where this share of the target is lost. The rest pays for the drops on the way there.
-_AIMED_SHARE = 0.5
+_AIMED_SHARE = 0.7
 
 
 class LossPrice:
@@ -35,7 +36,8 @@ class LossPrice:
         self._dropped, self._packets = queue.dropped, queue.packets_arrived
         self._log_rise += _STEP * (dropped - _AIMED_SHARE * self._loss * packets)
         self._log_rise = min(max(self._log_rise, -log(_RANGE)), log(_RANGE))
-        return self._initial_w * exp(self._log_rise) * len(queue.packets) / self._buffer_packets
+        fullness = (len(queue.packets) + 1) / (self._buffer_packets + 1)
+        return self._initial_w * exp(self._log_rise) * fullness
 
     def steady_slots(self) -> float:
         """How long that price stays, unless the queue changes. A drop does not change the queue."""
