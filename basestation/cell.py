@@ -29,6 +29,7 @@ class Transmission(Struct, frozen=True):
     state: int
     subband: int
     failed: bool
+    true_gain: float
 
 
 class Decision(Struct, frozen=True):
@@ -149,8 +150,8 @@ class Cell:
             raise ValueError(f"it granted index {granted} on a bid of {bid}")
         if not granted:
             return None
-        failed = bool(self._channel.would_fail[winner])
-        return Transmission(winner, granted, self._states[winner], subband, failed)
+        failed, gain = bool(self._channel.would_fail[winner]), self._channel.true_gains.item(winner)
+        return Transmission(winner, granted, self._states[winner], subband, failed, gain)
 
     def _scores(self) -> Floats:
         """[UE]. Under the paper's policy, `max-rate`, these are the bids."""

@@ -27,6 +27,12 @@ def quantize(gains: Floats, radio: Radio) -> NDArray[np.uint8]:
     return states
 
 
+def is_too_low(true_gains: Floats, states: Ints, radio: Radio) -> Bools:
+    """Whether each gain, raised by the margin's extra power, is below that of its state."""
+    too_low: Bools = true_gains * radio.margin < np.take(radio.gains, states) * _ROUNDING
+    return too_low
+
+
 class Channel(Struct, frozen=True):
     """One slot. The fields that are bytes have a byte for each UE."""
 
@@ -34,7 +40,9 @@ class Channel(Struct, frozen=True):
     states: bytes
     # The highest bid that the peak power and its group's cap allow in that state.
     peak_bids: bytes
-    # 1 if the present gain, raised by `cell.margin_db` of extra power, is below that state's.
+    # [UE]: the present gain in that sub-band.
+    true_gains: Floats
+    # 1 if transmissions can fail, and that gain is too low for the state.
     would_fail: bytes
     # For each sub-band, the UEs whose best one it is. A UE may win only that one.
     eligible: list[Ints]
@@ -91,10 +99,12 @@ class Channels:
         measured, true = self._gains(slots)
         states = self._states(measured)  # [slot, UE], as are the arrays below
         subbands = self._best_subbands(measured, slots)
-        would_fail = self._failures(true, states, subbands)
+        true_gains = np.take_along_axis(true, subbands[np.newaxis], axis=0)[0]
+        would_fail = self._failures(true_gains, states)
         eligible = self._eligible(subbands)
         peak_bids = self._peak_bids[np.arange(self._ues), states]
-        return list(map(Channel, _rows(states), _rows(peak_bids), _rows(would_fail), eligible))
+        columns = _rows(states), _rows(peak_bids), true_gains, _rows(would_fail), eligible
+        return list(map(Channel, *columns))
 
     def _eligible(self, subbands: Ints) -> list[list[Ints]]:
         """[slot][sub-band]: the UEs that have it as their entry in the [slot, UE] `subbands`."""
@@ -106,13 +116,10 @@ class Channels:
     def _states(self, measured: Floats) -> Ints:
         return quantize(measured.max(axis=0), self._radio)
 
-    def _failures(self, true: Floats, states: Ints, subbands: Ints) -> Bools:
+    def _failures(self, true_gains: Floats, states: Ints) -> Bools:
         if not self._cell.has_errors:
             return np.zeros(states.shape, bool)
-        true_in_subband = np.take_along_axis(true, subbands[np.newaxis], axis=0)[0]
-        received: Floats = true_in_subband * 10 ** (self._cell.margin_db / 10)
-        needed: Floats = np.take(self._radio.gains, states) * _ROUNDING
-        return received < needed
+        return is_too_low(true_gains, states, self._radio)
 
     def _gains(self, slots: range) -> tuple[Floats, Floats]:
         """[sub-band, slot, UE]: the gains `feedback_slots` before these slots, and in them."""

@@ -109,6 +109,8 @@ def _ues(station: Station) -> list[dict[str, Any]]:
         "power_mean_w": statistics.powers_w.tolist(),
         "power_signalling_w": statistics.signalling_powers_w.tolist(),
         "power_radiated_w": statistics.radiated_w.tolist(),
+        "power_true_w": statistics.true_powers_w.tolist(),
+        "below_gain_share": statistics.true_gains.below_gain_shares.tolist(),
         "multiplier": statistics.reported.multipliers.tolist(),
         "slots_won": statistics.measured.wins.tolist(),
         "transmissions_failed": statistics.measured.failures.tolist(),

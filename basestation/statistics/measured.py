@@ -27,7 +27,7 @@ class Measured:
         self.wins = np.zeros(ues, np.int64)
         self.failures = np.zeros(ues, np.int64)
         self.energy = np.zeros(ues)  # of transmissions, in watt-slots
-        self.radiated = np.zeros((ues, len(radio.gains)))  # [UE, state], in watt-slots
+        self.radiated = np.zeros(ues)  # the part of that without circuit power
         self.bid_counts = np.zeros(len(radio.rates), np.int64)
         self.reports_alone = np.zeros(ues, np.int64)
         self.reports_with_data = 0
@@ -46,7 +46,7 @@ class Measured:
         np.add.at(self.wins, ues, 1)
         np.add.at(self.failures, ues, rows.failed)
         np.add.at(self.energy, ues, self._radio.power_w[states, bids])
-        np.add.at(self.radiated, (ues, states), self._radio.radiated_w[states, bids])
+        np.add.at(self.radiated, ues, self._radio.radiated_w[states, bids])
 
     def add_reports(self, rows: ReportRows) -> None:
         np.add.at(self.reports_alone, rows.ue, rows.alone)
@@ -64,8 +64,7 @@ class Measured:
         self.sent[ue] -= self._rates[bid]
         # Rounding must not leave less than nothing.
         self.energy[ue] = max(self.energy[ue] - self._radio.power_w[state, bid], 0.0)
-        radiated = self.radiated[ue, state] - self._radio.radiated_w[state, bid]
-        self.radiated[ue, state] = max(radiated, 0.0)
+        self.radiated[ue] = max(self.radiated[ue] - self._radio.radiated_w[state, bid], 0.0)
 
     @property
     def grants(self) -> int:

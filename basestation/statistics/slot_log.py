@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from basestation.cell import Decision, Transmission
-from protocol.arrays import Bools, Ints
+from protocol.arrays import Bools, Floats, Ints
 
 # The log should be emptied when it holds this many bids.
 _MOST_BIDS = 2**18
@@ -32,7 +32,7 @@ class SlotRows(NamedTuple):
         return self.where(np.diff(self.slot, prepend=-1) > 0)
 
 
-_IDLE = [Transmission(ue=-1, granted=0, state=0, subband=0, failed=False)]
+_IDLE = [Transmission(ue=-1, granted=0, state=0, subband=0, failed=False, true_gain=0.0)]
 
 
 class SlotLog:
@@ -40,6 +40,7 @@ class SlotLog:
         self._ues = ues
         self._numbers: list[int] = []  # row after row
         self._bids = bytearray()  # slot after slot
+        self._true_gains: list[float] = []
 
     def is_empty(self) -> bool:
         return not self._bids
@@ -51,11 +52,13 @@ class SlotLog:
         for each in decision.transmissions or _IDLE:
             row = (slot, each.ue, each.granted, each.state, each.subband, each.failed, latency_ns)
             self._numbers += row
+            self._true_gains.append(each.true_gain)
         self._bids += decision.bids
 
-    def take(self) -> tuple[SlotRows, Ints]:
-        """The rows and the [slot, UE] bids, of which the log keeps nothing."""
+    def take(self) -> tuple[SlotRows, Ints, Floats]:
+        """The rows, the [slot, UE] bids and each row's true gain. The log keeps none of them."""
         columns = np.array(self._numbers, np.int64).reshape(-1, len(SlotRows._fields)).T
         bids = np.frombuffer(self._bids, np.uint8).reshape(-1, self._ues)
-        self._numbers, self._bids = [], bytearray()
-        return SlotRows(*columns), bids
+        true_gains = np.array(self._true_gains)
+        self._numbers, self._bids, self._true_gains = [], bytearray(), []
+        return SlotRows(*columns), bids, true_gains

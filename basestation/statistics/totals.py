@@ -13,6 +13,7 @@ from basestation.statistics.measured import Granted, Measured
 from basestation.statistics.report_log import ReportLog, ReportRows
 from basestation.statistics.reported import Reported
 from basestation.statistics.slot_log import SlotLog, SlotRows
+from basestation.statistics.true_gains import TrueGains
 from protocol.arrays import Floats, Ints
 from protocol.radio import Radio
 from protocol.scenario import Scenario
@@ -49,6 +50,7 @@ class Statistics:
         self.slots = 0  # those that were skipped too
         self._log, self.report_log = SlotLog(ues), ReportLog()
         self.measured = Measured(ues, radio)
+        self.true_gains = TrueGains(ues, radio)
         self.reported = Reported(ues, setup.cell.slot_ms)
         self.inferred = Inferred(ues, radio, self.measured, self.reported)
         self.history = History()
@@ -64,8 +66,9 @@ class Statistics:
 
     def accumulate(self) -> None:
         if not self._log.is_empty():
-            rows, bids = self._log.take()
+            rows, bids, true_gains = self._log.take()
             self.measured.add(rows, bids)
+            self.true_gains.add(rows, true_gains)
             self.inferred.add(rows, bids)
             self.history.add_winners(rows)
             self.digest.add(rows)
@@ -156,5 +159,8 @@ class Statistics:
 
     @property
     def radiated_w(self) -> Floats:
-        radiated: Floats = self.measured.radiated.sum(axis=1)
-        return radiated / max(self.slots, 1)
+        return self.measured.radiated / max(self.slots, 1)
+
+    @property
+    def true_powers_w(self) -> Floats:
+        return self.true_gains.energy / max(self.slots, 1)

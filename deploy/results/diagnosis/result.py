@@ -8,12 +8,12 @@ from basestation.station import Station
 from basestation.summary import Summary, summarize
 from deploy.results.diagnosis.causes import TargetMissed
 from deploy.results.diagnosis.caveats import Caveat, find_caveats
+from deploy.results.diagnosis.gains import GainNote, explain_gains
 from deploy.results.diagnosis.misses import explain_misses
 from deploy.results.diagnosis.pace import PaceNote, RoundTripTooLong, explain_pace
-from deploy.results.diagnosis.saturation import Saturation, explain_saturation
 from deploy.scenario.notes import ScenarioNote, sentences
 
-RunNote = ScenarioNote | Caveat | PaceNote | Saturation | TargetMissed
+RunNote = ScenarioNote | Caveat | PaceNote | GainNote | TargetMissed
 
 
 class Result(Struct, frozen=True):
@@ -31,7 +31,7 @@ def summary_so_far(station: Station, earlier: Sequence[ScenarioNote], now: float
 def final_result(station: Station, earlier: Sequence[ScenarioNote], now: float) -> Result:
     notes = _notes_so_far(station, earlier, now)
     network_was_slow = any(isinstance(note, RoundTripTooLong) for note in notes)
-    notes += explain_saturation(station)
+    notes += explain_gains(station)
     notes += explain_misses(station, network_was_slow)
     return Result(summarize(station, now, sentences(notes)), tuple(notes))
 

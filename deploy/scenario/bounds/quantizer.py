@@ -1,4 +1,4 @@
-"""Fits a quantizer to a scenario's channels, and measures how far its end states misjudge power."""
+"""Fits a quantizer to a scenario's channels, and measures how far its states misjudge power."""
 
 from collections.abc import Mapping
 
@@ -53,12 +53,12 @@ def fitted(setup: Scenario, gains_db: Floats, bits: int) -> CellSettings:
     return replace(setup.cell, states_db=states_db, edges_db=states_db[1:])
 
 
-def end_factors(cell: CellSettings, gains_db: Floats) -> Floats:
-    """[group, state]: the power at the median true gain in each end state, over that reckoned."""
-    states = quantize(10 ** (gains_db / 10), Radio(cell))
-    factors = np.ones((len(gains_db), len(cell.states_db)))
-    for group, (own_db, own_states) in enumerate(zip(gains_db, states, strict=True)):
-        for state in (0, len(cell.states_db) - 1):
-            if len(inside := own_db[own_states == state]):
-                factors[group, state] = 10 ** ((cell.states_db[state] - np.median(inside)) / 10)
-    return factors
+def worst_excess(cell: CellSettings, gains_db: Floats) -> float:
+    """The most that any state overstates the mean power of any group in it."""
+    gains, radio = 10 ** (gains_db / 10), Radio(cell)
+    worst = 1.0
+    for own_gains, states in zip(gains, quantize(gains, radio), strict=True):
+        true_over_reckoned = np.take(radio.gains, states) / own_gains
+        counts, sums = np.bincount(states), np.bincount(states, true_over_reckoned)
+        worst = max(worst, float((counts[counts > 0] / sums[counts > 0]).max()))
+    return worst
