@@ -6,6 +6,7 @@ import numpy as np
 
 from basestation.clocks import Timeliness
 from basestation.station import Station
+from basestation.statistics.verdicts import Verdict
 from protocol.snapshot import GroupRow, Snapshot, UeRow
 
 _MAX_ROWS = 48
@@ -20,12 +21,17 @@ def take_snapshot(station: Station, now: float) -> Snapshot:
     setup, slots = job.scenario, max(statistics.slots, 1)
     statistics.accumulate()
     reported = statistics.reported
-    delays_ms, powers_w, met = reported.mean_delays_ms, statistics.powers_w, statistics.met
+    delays_ms, powers_w, verdicts = (
+        reported.mean_delays_ms,
+        statistics.powers_w,
+        statistics.verdicts,
+    )
+    met, idle = verdicts == Verdict.MET, verdicts == Verdict.NO_PACKETS
     shown = list(range(setup.ues))
     if setup.ues > _MAX_ROWS:
         lateness = np.nan_to_num(delays_ms / statistics.targets_ms)
         lateness[station.registry.absent_ids()] = np.inf
-        shown = np.argsort(-lateness, kind="stable")[:_MAX_ROWS].tolist()
+        shown = np.lexsort([-lateness, (met | idle) & np.isfinite(lateness)])[:_MAX_ROWS].tolist()
     numbered = setup.numbered_groups()
     starts = np.array([ids.start for ids, _ in numbered])
     delay_history = statistics.history.delays_ms(shown).tolist()
@@ -45,22 +51,23 @@ def take_snapshot(station: Station, now: float) -> Snapshot:
             share=int(statistics.measured.wins[ue]) / slots,
             delay_history=tuple(delay_history[place]),
             multiplier_history=tuple(multiplier_history[place]),
+            is_on_target=bool(met[ue] or idle[ue]),
         )
         for place, ue in enumerate(shown)
     ]
-    columns = [met, statistics.idle, reported.delay_ms, reported.packets, powers_w]
+    columns = [met, idle, reported.delay_ms, reported.packets, powers_w]
     sums = np.add.reduceat(columns, starts, axis=1)
     groups = [
         GroupRow(
             name=group.name or "",
             count=group.count,
             met=int(met_count),
-            idle=int(idle),
+            idle=int(idle_count),
             delay_ms=delay_ms / packets if packets else None,
             target_ms=group.delay_ms,
             power_w=power_w / group.count,
         )
-        for (_, group), (met_count, idle, delay_ms, packets, power_w) in zip(
+        for (_, group), (met_count, idle_count, delay_ms, packets, power_w) in zip(
             numbered[:_MAX_ROWS], sums.T.tolist(), strict=False
         )
     ]
@@ -80,6 +87,8 @@ def take_snapshot(station: Station, now: float) -> Snapshot:
         realtime=job.realtime,
         lag_p99_ms=station.clock.lag_ms(0.99),
         packets_dropped=int(reported.dropped.sum()),
+        loss_share=int(reported.dropped.sum())
+        / max(int((reported.dropped + reported.packets).sum()), 1),
         failed_share=statistics.measured.failed_share,
         late_bids=timeliness.late_bids,
         overrun_slots=timeliness.overrun_slots,
@@ -87,7 +96,7 @@ def take_snapshot(station: Station, now: float) -> Snapshot:
         ues=setup.ues,
         attached=station.registry.attached,
         met=int(met.sum()),
-        idle=int(statistics.idle.sum()),
+        idle=int(idle.sum()),
         carried=int(statistics.measured.sent.sum()) / slots,
         capacity_share=job.capacity_share,
         power_w=float(powers_w.mean()),

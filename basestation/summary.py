@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import msgspec
-import numpy as np
 
 from basestation.station import Station
 from basestation.statistics.process import ProcessLog
+from basestation.statistics.verdicts import MOST_UNSENT_SHARE, Verdict
 from protocol.messages import DELAY_QUANTILES
 from protocol.radio import bits_for
 
@@ -16,6 +16,8 @@ SUMMARY_FORMAT = 1
 Summary = dict[str, Any]
 
 _P95 = DELAY_QUANTILES.index(950)
+# Keeps the ratio to a loss target of 0 finite.
+_LEAST_LOSS = 1e-12
 _LAGS = {"p50": 0.5, "p99": 0.99, "max": 1.0}
 
 
@@ -23,6 +25,7 @@ def summarize(station: Station, now: float, notes: Sequence[str] = ()) -> Summar
     statistics, job, clock = station.statistics, station.job, station.clock
     setup, radio, slots = job.scenario, station.cell.radio, statistics.slots
     statistics.accumulate()
+    verdicts = statistics.verdicts
     planned = slots if setup.is_open_ended else setup.slots
     running_s = clock.running_s(now)
     power_w = float(statistics.powers_w.mean())
@@ -42,8 +45,8 @@ def summarize(station: Station, now: float, notes: Sequence[str] = ()) -> Summar
         "slots_per_s": slots / running_s if running_s else 0.0,
         "latency_p50_ms": statistics.measured.latency_ms(0.5),
         "latency_p99_ms": statistics.measured.latency_ms(0.99),
-        "targets_met": int(statistics.met.sum()),
-        "targets": setup.ues - int(statistics.idle.sum()),
+        "targets_met": int((verdicts == Verdict.MET).sum()),
+        "targets": int((verdicts != Verdict.NO_PACKETS).sum()),
         "power_mean_w": power_w,
         "power_signalling_w": float(statistics.signalling_powers_w.mean()),
         "power_radiated_w": float(statistics.radiated_w.mean()),
@@ -82,12 +85,34 @@ def summarize(station: Station, now: float, notes: Sequence[str] = ()) -> Summar
 def count_targets(ues: Sequence[dict[str, Any]]) -> tuple[int, int]:
     """How many of a summary's UEs met their targets, and how many had packets to judge them by."""
     judged = [ue for ue in ues if ue["packets_arrived"] or ue["partial"]]
-    return sum(ue["target_met"] for ue in judged), len(judged)
+    return sum(bool(ue["target_met"]) for ue in judged), len(judged)
+
+
+def loss_share(ues: Sequence[dict[str, Any]]) -> float:
+    """Of some of a summary's UEs together. Records of the first release have no drops."""
+    dropped = sum(ue.get("packets_dropped", 0) for ue in ues)
+    return float(dropped / max(dropped + sum(ue["packets_arrived"] for ue in ues), 1))
+
+
+def unsent_share(ues: Sequence[dict[str, Any]]) -> float:
+    arrived = sum(ue["fragments_arrived"] for ue in ues)
+    return float(sum(ue["fragments_queued"] for ue in ues) / max(arrived, 1))
+
+
+def miss_ratio(ue: dict[str, Any]) -> float:
+    """How far a summary's UE is from its targets: above 1 by the one that it misses most."""
+    ratios = [(ue["delay_mean_ms"] or 0) / ue["delay_target_ms"]]
+    if ue.get("loss_share"):
+        ratios.append(ue["loss_share"] / max(ue["loss_target"], _LEAST_LOSS))
+    if ue.get("unsent_share", 0) > MOST_UNSENT_SHARE:
+        ratios.append(ue["unsent_share"] / MOST_UNSENT_SHARE)
+    return float(max(ratios))
 
 
 def _ues(station: Station) -> list[dict[str, Any]]:
     statistics, setup = station.statistics, station.job.scenario
     groups = [group for ids, group in setup.numbered_groups() for _ in ids]
+    verdicts = list(map(Verdict, statistics.verdicts.tolist()))
     quantiles = {
         ue: outcome.delay_quantiles for ue, outcome in statistics.reported.outcomes.items()
     }
@@ -103,9 +128,11 @@ def _ues(station: Station) -> list[dict[str, Any]]:
             quantiles[ue][_P95] * setup.cell.slot_ms if len(quantiles.get(ue, ())) > _P95 else None
             for ue in range(setup.ues)
         ],
-        "target_met": np.where(
-            statistics.idle, np.array(None), statistics.met.astype(bool)
-        ).tolist(),
+        "target_met": [verdict.target_met for verdict in verdicts],
+        "verdict": [verdict.name.lower() for verdict in verdicts],
+        "loss_target": [group.loss if group.buffer_packets else None for group in groups],
+        "loss_share": statistics.reported.loss_shares.tolist(),
+        "unsent_share": statistics.unsent_shares.tolist(),
         "power_mean_w": statistics.powers_w.tolist(),
         "power_signalling_w": statistics.signalling_powers_w.tolist(),
         "power_radiated_w": statistics.radiated_w.tolist(),

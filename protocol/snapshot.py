@@ -31,6 +31,7 @@ class UeRow(Struct, frozen=True, kw_only=True, array_like=True):
     share: float
     delay_history: tuple[float, ...]
     multiplier_history: tuple[float, ...]
+    is_on_target: bool = True  # a base station before revision 4 does not say
 
 
 class GroupRow(Struct, frozen=True, kw_only=True, array_like=True):
@@ -56,6 +57,7 @@ class Snapshot(Control, frozen=True, kw_only=True):
     realtime: bool
     lag_p99_ms: float | None = None  # if it is paced
     packets_dropped: int = 0
+    loss_share: float = 0.0
     failed_share: float = 0.0
     late_bids: int
     overrun_slots: int

@@ -55,6 +55,12 @@ class Reported:
         return self._dropped.of_all_processes()
 
     @property
+    def loss_shares(self) -> Floats:
+        """The packets dropped, over those offered."""
+        shares: Floats = self.dropped / np.maximum(self.packets + self.dropped, 1)
+        return shares
+
+    @property
     def delay_ms(self) -> Floats:
         """Summed over each UE's packets."""
         return self._delay_slots.of_all_processes() * self._slot_ms

@@ -14,12 +14,10 @@ from basestation.statistics.report_log import ReportLog, ReportRows
 from basestation.statistics.reported import Reported
 from basestation.statistics.slot_log import SlotLog, SlotRows
 from basestation.statistics.true_gains import TrueGains
+from basestation.statistics.verdicts import judge
 from protocol.arrays import Floats, Ints
 from protocol.radio import Radio
 from protocol.scenario import Scenario
-
-# A target counts as met up to this factor. Whole-run means scatter around their target.
-MET_WITHIN = 1.02
 
 
 class Progress(NamedTuple):
@@ -44,9 +42,9 @@ class Statistics:
     def __init__(self, setup: Scenario, radio: Radio, reader: RowReader) -> None:
         ues, self._rates, self._reader = setup.ues, radio.rates, reader
         self._report_power_w = setup.cell.report_power_w
-        self.targets_ms = np.array(
-            [group.delay_ms for ids, group in setup.numbered_groups() for _ in ids]
-        )
+        groups = [group for ids, group in setup.numbered_groups() for _ in ids]
+        self.targets_ms = np.array([group.delay_ms for group in groups])
+        self.loss_targets = np.array([group.loss for group in groups])
         self.slots = 0  # those that were skipped too
         self._log, self.report_log = SlotLog(ues), ReportLog()
         self.measured = Measured(ues, radio)
@@ -133,13 +131,20 @@ class Statistics:
         return np.where(reported.is_final, by_report, at_least)
 
     @property
-    def met(self) -> Ints:
-        return np.where(self.reported.mean_delays_ms <= MET_WITHIN * self.targets_ms, 1, 0)
+    def unsent_shares(self) -> Floats:
+        return self.queued / np.maximum(self.arrived, 1)
 
     @property
-    def idle(self) -> Ints:
-        """A UE that is known to have had no packet neither meets its target nor misses it."""
-        return np.where(~self.inferred.partial & (self.reported.packets == 0), 1, 0)
+    def verdicts(self) -> Ints:
+        """A `Verdict` for each UE, as it would be if the run ended now."""
+        reported, partial = self.reported, self.inferred.partial
+        return judge(
+            is_idle=~partial & (reported.packets == 0),
+            is_lost=(self._silent_since >= 0) & ~reported.is_final,
+            lateness=reported.mean_delays_ms / self.targets_ms,
+            loses_too_much=reported.loss_shares > self.loss_targets,
+            unsent=self.unsent_shares,
+        )
 
     @property
     def powers_w(self) -> Floats:

@@ -1,6 +1,6 @@
 """The causes of a missed delay target, each with the options that remove it."""
 
-from basestation.statistics.totals import MET_WITHIN
+from basestation.statistics.verdicts import MET_WITHIN
 from deploy.scenario.notes import Note
 from protocol.text import id_ranges
 

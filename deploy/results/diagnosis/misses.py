@@ -6,7 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from basestation.station import Station
-from basestation.statistics.totals import MET_WITHIN
+from basestation.statistics.verdicts import MET_WITHIN
 from deploy.results.diagnosis import causes
 from deploy.results.diagnosis.causes import Cause, Remedy, TargetMissed
 from deploy.scenario.bounds.least_delay import Alone

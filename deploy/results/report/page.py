@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from deploy.results.plotting import render
 from deploy.results.record.folder import RunRecord
 from deploy.results.report.plots import plots
-from deploy.results.terminal.result import UE_HEADERS, headlines, ue_cells, verdict
+from deploy.results.terminal.result import headlines, ue_columns, verdict, worst_ues
 from deploy.scenario.file import to_toml
 from protocol.errors import InputError
 from protocol.text import printable
@@ -67,11 +67,12 @@ def _page(record: RunRecord) -> str:
         )
     ues, heading = summary["ues"], "UEs"
     if len(ues) > _MOST_ROWS:
-        ues = sorted(ues, key=lambda ue: -(ue["delay_mean_ms"] or 0) / ue["delay_target_ms"])
-        heading = f"The {_MOST_ROWS} UEs with the longest delay for their target"
+        ues = worst_ues(ues, _MOST_ROWS)
+        heading = f"The {_MOST_ROWS} UEs that are furthest from their targets"
+    columns = ue_columns(ues) | {"target": [verdict(ue).plain for ue in ues]}
     parts += [
-        f"<h2>{heading}</h2><table>{_row(UE_HEADERS, 'th')}",
-        *(_row([*ue_cells(ue), verdict(ue).plain]) for ue in ues[:_MOST_ROWS]),
+        f"<h2>{heading}</h2><table>{_row(columns, 'th')}",
+        *map(_row, zip(*columns.values(), strict=True)),
         "</table><h2>Scenario</h2><pre>",
         *map(_text, to_toml(record.scenario).split("\n")),
         "</pre></html>",

@@ -99,6 +99,17 @@ def plots(record: RunRecord) -> Iterator[tuple[str, str, Figure]]:
     finish(axes, "UE", "mean power (W)")
     yield "Power", caption, figure
 
+    if any(ue.get("loss_target") is not None for ue in record.summary["ues"]):
+        figure, (axes,) = new_figure(1, 10, 3.4)
+        for ids, group in (each for each in numbered if each[1].buffer_packets):
+            percents = [100 * record.summary["ues"][ue]["loss_share"] for ue in ids]
+            axes.plot(ids, percents, "o", color=colours[ids.start])
+            axes.hlines(100 * group.loss, ids.start - 0.5, ids.stop - 0.5, "black", "dashed")
+        axes.set_ylim(bottom=0)
+        axes.locator_params(axis="x", integer=True)
+        finish(axes, "UE", "packets dropped (%)")
+        yield "Loss", "Of each UE with a bounded buffer. Targets are dashed.", figure
+
     firsts = [ids.start for ids, _ in numbered if learnt.get(ids.start, {}).get("bid_steps")]
     if firsts:
         caption = "The rate that a group's first UE would bid at the end of the run."

@@ -1,22 +1,26 @@
 """The result of a run, as it is printed at the end."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from rich.text import Text
 
-from basestation.statistics.totals import MET_WITHIN
-from basestation.summary import Summary, count_targets
+from basestation.statistics.verdicts import MET_WITHIN
+from basestation.summary import Summary, count_targets, loss_share, miss_ratio, unsent_share
 from deploy.results.terminal.tables import figure, print_note, print_table
 
-UE_HEADERS = ("UE", "group", "target ms", "delay ms", "p95 ms", "power W", "target")
 _MOST_ROWS, _WORST_ROWS = 64, 10
 # Past so many hosts, only those that were late or lost are shown.
 _MOST_HOSTS = 8
+# The verdicts that are neither met nor missed, in words.
+_UNJUDGED = {"lost": "lost", "mostly_unsent": "mostly unsent"}
 
 
 def verdict(ue: dict[str, Any]) -> Text:
     partial = ", partial" if ue["partial"] else ""
+    if words := _UNJUDGED.get(ue.get("verdict", "")):
+        return Text(f"{words}{partial}", "yellow")
     if ue["delay_mean_ms"] is None:
         return Text(f"no packets{partial}", "dim")
     if ue["target_met"]:
@@ -24,25 +28,43 @@ def verdict(ue: dict[str, Any]) -> Text:
     return Text(f"MISSED{partial}", "bold red")
 
 
-def ue_cells(ue: dict[str, Any]) -> list[str]:
-    return [
-        str(ue["id"]),
-        ue["group"],
-        f"{ue['delay_target_ms']:g}",
-        figure(ue["delay_mean_ms"], ".1f"),
-        figure(ue["delay_p95_ms"], "g"),
-        f"{ue['power_mean_w']:.4g}",
-    ]
+def ue_columns(ues: list[dict[str, Any]]) -> dict[str, list[str]]:
+    """A table of these UEs, but for their verdicts. Loss is shown where it has a target."""
+    columns = {
+        "UE": [str(ue["id"]) for ue in ues],
+        "group": [ue["group"] for ue in ues],
+        "target ms": [f"{ue['delay_target_ms']:g}" for ue in ues],
+        "delay ms": [figure(ue["delay_mean_ms"], ".1f") for ue in ues],
+        "p95 ms": [figure(ue["delay_p95_ms"], "g") for ue in ues],
+    }
+    if any(ue.get("loss_target") is not None for ue in ues):
+        columns["loss"] = [f"{ue['loss_share']:.2%}" for ue in ues]
+    return columns | {"power W": [f"{ue['power_mean_w']:.4g}" for ue in ues]}
+
+
+def worst_ues(ues: list[dict[str, Any]], count: int) -> list[dict[str, Any]]:
+    """Those that are lost, and then those that are furthest from their targets."""
+    return sorted(ues, key=lambda ue: (ue.get("verdict") != "lost", -miss_ratio(ue)))[:count]
+
+
+def _targets_line(ues: list[dict[str, Any]]) -> str:
+    met, targets = count_targets(ues)
+    verdicts = Counter(ue.get("verdict") for ue in ues)
+    others = {
+        "had no packets": len(ues) - targets,
+        "lost at the end": verdicts["lost"],
+        "sent under half of their data": verdicts["mostly_unsent"],
+    }
+    line = f"{met} of {targets} met, to within {MET_WITHIN - 1:.0%}"
+    return "; ".join([line, *(f"{count} {what}" for what, count in others.items() if count)])
 
 
 def headlines(summary: Summary) -> dict[str, str]:
     power_w, floor_w, wire = summary["power_mean_w"], summary["power_floor_w"], summary["wire"]
     ues, slots = summary["ues"], summary["slots"]
     ending = "" if summary["complete"] else f" of {summary['slots_planned']:,} (incomplete)"
-    met, targets = count_targets(ues)
     lines = {
-        "Targets": f"{met} of {targets} met, to within {MET_WITHIN - 1:.0%}"
-        + (f"; {len(ues) - targets} had no packets" if targets < len(ues) else ""),
+        "Targets": _targets_line(ues),
         "Power": f"{power_w:.4g} W a UE"
         + (f", {power_w / floor_w:.3f} times the floor of {floor_w:.4g} W" if floor_w else "")
         + (f"; no floor, since {why}" if (why := summary.get("no_floor_reason")) else ""),
@@ -79,7 +101,9 @@ def headlines(summary: Summary) -> dict[str, str]:
     if summary.get("padding_share"):
         lines["Padding"] = f"{summary['padding_share']:.2%} of the fragments granted held no data"
     if summary.get("packets_dropped"):
-        lines["Buffers"] = f"{summary['packets_dropped']:,} packets dropped"
+        lines["Buffers"] = (
+            f"{summary['packets_dropped']:,} packets dropped, {loss_share(ues):.2%} of those offered"
+        )
     for ue in (summary.get("live") or {}).get("ues", ()):
         lines[f"Live {ue['id']}"] = (
             f"{ue['bytes_delivered']:,} of {ue['bytes_offered']:,} bytes delivered; "
@@ -130,10 +154,12 @@ def _print_groups(ues: list[dict[str, Any]]) -> None:
                 "{} of {}".format(*count_targets(members)),
                 f"{members[0]['delay_target_ms']:g}",
                 figure(delay_ms / packets if packets else None, ".1f"),
+                f"{loss_share(members):.2%}",
+                f"{unsent_share(members):.2%}",
                 f"{sum(ue['power_mean_w'] for ue in members) / len(members):.4g}",
             )
         )
-    print_table(("group", "met", "target ms", "delay ms", "power W"), rows)
+    print_table(("group", "met", "target ms", "delay ms", "loss", "unsent", "power W"), rows)
 
 
 def print_result(summary: Summary, folder: Path | None) -> None:
@@ -145,10 +171,11 @@ def print_result(summary: Summary, folder: Path | None) -> None:
     if len(ues) > _MOST_ROWS:
         _print_groups(ues)
         print_note("")
-        print_note(f"The {_WORST_ROWS} UEs with the longest delay for their target:")
-        shown = sorted(ues, key=lambda ue: -(ue["delay_mean_ms"] or 0) / ue["delay_target_ms"])
-        shown = shown[:_WORST_ROWS]
-    print_table(UE_HEADERS, ([*ue_cells(ue), verdict(ue)] for ue in shown), text_columns=2)
+        print_note(f"The {_WORST_ROWS} UEs that are furthest from their targets:")
+        shown = worst_ues(ues, _WORST_ROWS)
+    columns = ue_columns(shown)
+    rows = zip(*columns.values(), map(verdict, shown), strict=True)
+    print_table([*columns, "target"], rows, text_columns=2)
     print_note("")
     lines = headlines(summary)
     if folder:

@@ -11,7 +11,7 @@ from rich.console import Console, ConsoleOptions, RenderResult
 from rich.segment import Segment
 from rich.style import Style
 
-from basestation.statistics.totals import MET_WITHIN
+from basestation.statistics.verdicts import MET_WITHIN
 from deploy.results.terminal.marks import level, sparkline
 from protocol.scenario import MAX_SLOTS
 from protocol.snapshot import Snapshot, UeRow
@@ -41,8 +41,9 @@ def _rule(title: str, width: int) -> Line:
     return [Segment("── ", _DIM), Segment(title, _TITLE), Segment(" " + "─" * width, _DIM)]
 
 
-def _verdict(delay_ms: float | None, target_ms: float) -> Style:
-    return _GOOD if (delay_ms or 0) <= MET_WITHIN * target_ms else _WARN
+def _verdict(row: UeRow) -> Style:
+    is_in_time = (row.delay_ms or 0) <= MET_WITHIN * row.target_ms
+    return _GOOD if is_in_time and row.is_on_target else _WARN
 
 
 class Screen:
@@ -128,7 +129,11 @@ class Screen:
             ]
         if now.lag_p99_ms is not None or now.packets_dropped or now.failed_share:
             figures += [
-                ("dropped", f"{now.packets_dropped:,}", _WARN if now.packets_dropped else _BOLD),
+                (
+                    "dropped",
+                    f"{now.packets_dropped:,}, {now.loss_share:.2%}",
+                    _WARN if now.packets_dropped else _BOLD,
+                ),
                 ("failed", f"{now.failed_share:.1%} of those sent", _BOLD),
                 ("lag p99", _number(now.lag_p99_ms, ".3g", " ms"), _BOLD),
             ]
@@ -162,7 +167,7 @@ class Screen:
                 [
                     _left(group.name, 16, _BOLD),
                     _left(f" {group.met:,} of {group.count - group.idle:,} met", 22),
-                    _left(delay, 24, _verdict(group.delay_ms, group.target_ms)),
+                    _left(delay, 24, _GOOD if group.met + group.idle == group.count else _WARN),
                     Segment(f"{group.power_w:.3g} W a UE"),
                 ]
             )
@@ -171,7 +176,8 @@ class Screen:
     def _ues(self, width: int, room: int) -> list[Line]:
         now, rows, title = self._now, list(self._now.rows), "UEs"
         if len(rows) < now.ues or len(rows) > room:
-            rows.sort(key=lambda r: (r.attached, -(r.delay_ms or 0) / max(r.target_ms, 1e-9)))
+            rows.sort(key=lambda r: -(r.delay_ms or 0) / max(r.target_ms, 1e-9))
+            rows.sort(key=lambda r: (r.attached, r.is_on_target))
             rows = rows[:room]
             title = f"Worst {len(rows)} of {now.ues:,} UEs"
         wide = width >= _WIDE
@@ -187,7 +193,7 @@ class Screen:
         return lines + [self._ue(row, name_width, spark) for row in rows]
 
     def _ue(self, row: UeRow, name_width: int, spark: int) -> Line:
-        verdict = _verdict(row.delay_ms, row.target_ms)
+        verdict = _verdict(row)
         channel = f"{level(row.state / max(self._now.states - 1, 1))} {row.state}"
         away = "wait" if self._now.phase == "joining" else "lost"
         logs = [math.log(max(value, 1e-12)) for value in row.multiplier_history]

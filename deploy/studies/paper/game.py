@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from basestation.statistics.totals import MET_WITHIN
+from basestation.statistics.verdicts import MET_WITHIN
 from basestation.summary import Summary
 from deploy.results.diagnosis.result import Result
 from deploy.studies.rows import Row, interval, over_runs, over_ues
