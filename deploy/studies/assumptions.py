@@ -7,7 +7,7 @@ from deploy.studies.batch.runner import Batch
 from deploy.studies.compare import measure, variant
 from deploy.studies.rows import Row, best_of
 
-OURS = "pds+net-value"
+OURS = ("pds+net-value", "standing")
 DEFAULT_RIVALS = ("m-lwdf", "exp-rule", "drift-plus-penalty")
 _DROPPED: dict[str, dict[str, object]] = {
     "4 sub-bands": {"cell.subbands": 4, "cell.fragment_bits": 500},
@@ -26,8 +26,8 @@ CELLS: dict[str, tuple[str | None, dict[str, object]]] = {
 
 
 def assumptions(rivals: Sequence[str], slots: int, seeds: int, batch: Batch) -> list[Row]:
-    """A row for each radio and scheduler. Ours names the rival that it is held against."""
-    points = [(radio, scheduler) for radio in CELLS for scheduler in (OURS, *rivals)]
+    """A row for each radio and scheduler. Ours name the rival that they are held against."""
+    points = [(radio, scheduler) for radio in CELLS for scheduler in (*OURS, *rivals)]
     configs = [
         variant(configure(CELLS[radio][0], slots=slots, settings=CELLS[radio][1]), scheduler)
         for radio, scheduler in points
@@ -39,8 +39,9 @@ def assumptions(rivals: Sequence[str], slots: int, seeds: int, batch: Batch) -> 
         )
     ]
     for radio in CELLS:
-        ours, *others = (row for row in rows if row["radio"] == radio)
-        if not ours["failure"] and (others := [row for row in others if not row["failure"]]):
+        own = [row for row in rows if row["radio"] == radio]
+        others = [row for row in own[len(OURS) :] if not row["failure"]]
+        for ours in (row for row in own[: len(OURS)] if others and not row["failure"]):
             best = best_of(others)
             ours["best_rival"] = best["scheduler"]
             ours["power_over_rival"] = ours["power_mean_w"] / best["power_mean_w"]
