@@ -166,11 +166,19 @@ def with_keys(setup: Scenario, settings: Mapping[str, object]) -> Scenario:
     return from_table(table, Path.cwd())
 
 
+def group_key(setup: Scenario, number: int) -> str:
+    """How `with_keys` is told of one group: by its name if that is a plain word, or by number."""
+    name = str(setup.group[number].name)
+    if re.fullmatch(r"[A-Za-z][\w-]*", name, re.ASCII) and name not in Group.__struct_fields__:
+        return f"group.{name}"
+    return f"group[{number}]"
+
+
 def _groups(groups: list[Any], rest: list[str], key: str) -> tuple[list[Any], list[str]]:
     if len(rest) == 1 or rest[0] in Group.__struct_fields__:
         return groups, rest
     names = [group["name"] for group in groups]
-    if rest[0] in names:
+    if rest[0] in names and not key.startswith("group["):
         return [groups[names.index(rest[0])]], rest[1:]
     if rest[0].isdecimal() and int(rest[0]) < len(groups):
         return [groups[int(rest[0])]], rest[1:]

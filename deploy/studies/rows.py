@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from basestation.summary import Summary, count_targets
+from basestation.summary import Summary, count_targets, loss_share, miss_ratio, unsent_share
 from deploy.results.csv_text import inert
 from deploy.results.diagnosis.result import Result
 from deploy.scenario.notes import sentences
@@ -41,6 +41,9 @@ def over_ues(summary: Summary, group: str | None = None) -> Row:
         "power_mean_w": sum(ue["power_mean_w"] for ue in ues) / len(ues),
         "targets": targets,
         "power_signalling_w": sum(ue.get("power_signalling_w", 0) for ue in ues) / len(ues),
+        "loss_share": loss_share(ues),
+        "unsent_share": unsent_share(ues),
+        "worst_miss_ratio": max(map(miss_ratio, ues)),
     }
 
 
@@ -61,7 +64,11 @@ def over_runs(results: Sequence[Result], group: str | None = None) -> Row:
         "targets_met": sum(run["targets_met"] for run in runs),
         "targets": sum(run["targets"] for run in runs),
         "worst_delay_ratio": max(run["worst_delay_ratio"] for run in runs),
-        "power_signalling_w": float(np.mean([run["power_signalling_w"] for run in runs])),
+        **{
+            key: float(np.mean([run[key] for run in runs]))
+            for key in ("power_signalling_w", "loss_share", "unsent_share")
+        },
+        "worst_miss_ratio": max(run["worst_miss_ratio"] for run in runs),
         "notes": [note for result in results for note in result.notes],
     }
 
@@ -75,7 +82,7 @@ def best_of(rows: Sequence[Row]) -> Row:
     """The least power that meets nearly all targets, or else the least miss."""
     if near := list(filter(meets_nearly_all, rows)):
         return min(near, key=lambda row: row["power_mean_w"])
-    return min(rows, key=lambda row: row["worst_delay_ratio"])
+    return min(rows, key=lambda row: row["worst_miss_ratio"])
 
 
 def has_signalling_power(rows: Iterable[Row]) -> bool:

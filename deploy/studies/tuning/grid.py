@@ -1,39 +1,21 @@
-"""The settings that may be tried: a scheduler's own options, a baseline's power cap, and the timers
-of buffer status reports."""
+"""The settings that may be tried, and the steps from one to the next."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import msgspec
-import numpy as np
-from msgspec.structs import replace
+Value = float | tuple[int, ...]
+Setting = dict[str, Value]
 
-from basestation.policies.base import Policy
-from basestation.policies.catalogue import POLICIES
-from deploy.scenario.config import Config
-from deploy.scenario.prepare import prepare
-from protocol.errors import InputError
-from protocol.radio import Radio
-from ue.learners.base import Learner, MultiLearner
-from ue.learners.catalogue import LEARNERS
-
-Setting = dict[str, float]
+_HIGHER_CAPS = 5
 
 
 class Axis(NamedTuple):
     key: str  # as for --set
-    values: tuple[float, ...]  # rising
-    start: float  # where the search begins
-
-
-_HIGHER_CAPS = 5
-# All are values that NR allows. Short periods meet a target most surely, so a search begins there.
-_BSR_TIMERS = (
-    Axis("cell.sr_period_slots", (1, 5, 20, 80), start=1),
-    Axis("cell.bsr_period_slots", (1, 10, 40), start=1),
-    Axis("cell.bsr_retry_slots", (80, 320, 2_560), start=320),
-)
+    values: tuple[Value, ...]  # rising
+    start: Value  # where the search begins
+    # Whether a setting names the key even at that value.
+    is_always_set: bool = True
 
 
 @dataclass(frozen=True)
@@ -49,22 +31,57 @@ class Point:
         return Point(tuple((dict(self.indices) | {axis: index}).items()))
 
     def setting(self) -> Setting:
-        return {axis.key: axis.values[index] for axis, index in self.indices}
+        return {
+            axis.key: axis.values[index]
+            for axis, index in self.indices
+            if axis.is_always_set or axis.values[index] != axis.start
+        }
 
 
 @dataclass(frozen=True)
 class Grid:
-    cap: Axis | None
-    options: list[Axis]
+    options: Sequence[Axis]
+    # The cap on the whole cell, and for each of its values the highest bid in each state.
+    cap: Axis | None = None
+    top_bids: Sequence[bytes] = ()
+    # Each has the values of `cap`, of which the highest stands for no cap of the group's own.
+    group_caps: Sequence[Axis] = ()
+    # Its value number k leaves out the k lowest rates above 0.
+    rates: Axis | None = None
+    mean_rate: Axis | None = None
     # These matter less, and are varied only near the best point.
     timers: Sequence[Axis] = ()
 
     @property
     def axes(self) -> list[Axis]:
-        return [*filter(None, [self.cap]), *self.options, *self.timers]
+        axes = [self.cap, *self.group_caps, self.rates, *self.options, self.mean_rate, *self.timers]
+        return list(filter(None, axes))
 
     def start(self) -> Point:
         return Point(tuple((axis, axis.values.index(axis.start)) for axis in self.axes))
+
+    def steps(self, point: Point, axis: Axis) -> list[int]:
+        """The indices on this axis that differ in effect, with the rest of the point as it is."""
+        highest = len(axis.values) - 1
+        if axis != self.cap and axis not in self.group_caps:
+            return list(range(highest + 1))
+        skipped = point.index(self.rates) if self.rates else 0
+        lowest_by_effect: dict[bytes, int] = {}
+        for index, top_bids in enumerate(self.top_bids):
+            lowest_by_effect.setdefault(bytes(bid * (bid > skipped) for bid in top_bids), index)
+        caps = [index for effect, index in lowest_by_effect.items() if any(effect)] or [highest]
+        if axis == self.cap or not self.cap:
+            return caps
+        return [*(index for index in caps if index < point.index(self.cap)), highest]
+
+    def settled(self, point: Point) -> Point:
+        """One of all the points with the same effect, so that no run is made twice."""
+        for axis in filter(None, [self.cap, *self.group_caps]):
+            steps, index = self.steps(point, axis), point.index(axis)
+            if axis in self.group_caps and self.cap and index >= point.index(self.cap):
+                index = steps[-1]
+            point = point.moved(axis, max((s for s in steps if s <= index), default=steps[0]))
+        return point
 
     def along_options(self, point: Point) -> Iterator[Point]:
         """The point, and every other value of one option at a time."""
@@ -73,68 +90,51 @@ class Grid:
             for index in range(point.index(axis) % 2, len(axis.values), 2):
                 yield point.moved(axis, index)
 
+    def variants(self, point: Point) -> Iterator[Point]:
+        """With half or all of the lower rates skipped, or with the mean rate. Each needs a cap of
+        its own, and so has none yet."""
+        if self.cap:
+            point = point.moved(self.cap, len(self.cap.values) - 1)
+        if self.rates:
+            highest = len(self.rates.values) - 1
+            yield from (point.moved(self.rates, index) for index in (highest // 2, highest))
+        if self.mean_rate:
+            yield point.moved(self.mean_rate, 0 if point.index(self.mean_rate) else 1)
+
     def neighbours(self, point: Point) -> Iterator[Point]:
         """One step on each axis. A step in an option may allow a lower cap, so that comes too."""
         for axis in self.axes:
-            for index in (point.index(axis) - 1, point.index(axis) + 1):
-                if 0 <= index < len(axis.values):
-                    neighbour = point.moved(axis, index)
-                    yield neighbour
-                    if self.cap and axis != self.cap and point.index(self.cap) > 0:
-                        yield neighbour.moved(self.cap, point.index(self.cap) - 1)
+            for neighbour in (self._stepped(point, axis, -1), self._stepped(point, axis, 1)):
+                yield neighbour
+                if self.cap and neighbour != point and axis in (*self.options, *self.timers):
+                    yield self._stepped(neighbour, self.cap, -1)
+
+    def _stepped(self, point: Point, axis: Axis, step: int) -> Point:
+        steps = self.steps(point, axis)
+        place = steps.index(point.index(axis)) + step
+        return self.settled(point.moved(axis, steps[place])) if 0 <= place < len(steps) else point
+
+    def onward(self, earlier: Point, point: Point) -> Point:
+        """Twice as far again, in the direction from the earlier point."""
+        for axis in self.axes:
+            index = 3 * point.index(axis) - 2 * earlier.index(axis)
+            if axis in self.group_caps and earlier.index(axis) == len(axis.values) - 1:
+                continue  # the step from no cap to the highest one has no length
+            point = point.moved(axis, min(max(index, 0), len(axis.values) - 1))
+        return point
 
     def higher_caps(self, point: Point) -> Iterator[Point]:
         """A few, evenly spaced down from the highest. With circuit power, one of them may save."""
         if self.cap:
-            highest, own = len(self.cap.values) - 1, point.index(self.cap)
-            for index in range(highest, own, -max((highest - own) // _HIGHER_CAPS, 1)):
+            higher = [i for i in self.steps(point, self.cap) if i > point.index(self.cap)]
+            for index in higher[:: -max(len(higher) // _HIGHER_CAPS, 1)]:
                 yield point.moved(self.cap, index)
-
-
-def grid_for(config: Config) -> Grid:
-    cell, groups = config.scenario.cell, config.scenario.group
-    policy = POLICIES.find(cell.policy_name)
-    options = _option_axes("cell.policy_options", policy, cell.policy_options)
-    if cell.signalling == "bsr":
-        left_open = [a for a in _BSR_TIMERS if getattr(cell, a.key.removeprefix("cell.")) is None]
-        return Grid(_cap_axis(config), options, left_open)
-    if policy.learner:  # a baseline
-        return Grid(_cap_axis(config), options)
-    if len({group.learner for group in groups}) == 1:
-        learner = LEARNERS.find(groups[0].learner)
-        options += _option_axes("group.learner_options", learner, groups[0].learner_options)
-    return Grid(None, options)
-
-
-def _option_axes(
-    table: str, scheduler: type[Policy | Learner | MultiLearner], given: Setting
-) -> list[Axis]:
-    axes = []
-    for name, values in scheduler.tuning_grid.items():
-        try:
-            start = float(getattr(msgspec.convert(given, scheduler.Options, strict=False), name))
-            axes.append(Axis(f"{table}.{name}", tuple(sorted({start, *map(float, values)})), start))
-        except (AttributeError, TypeError, ValueError):
-            raise InputError(
-                f"tuning_grid has {name!r}; give it a list of numbers there, and a default in "
-                "the class's Options"
-            ) from None
-    return axes
-
-
-def _cap_axis(config: Config) -> Axis:
-    """One cap for each set of allowed rates."""
-    cell = prepare(config).job.scenario.cell
-    radio = Radio(cell)
-    levels = np.unique(radio.radiated_w[radio.allowed])[1:-1]
-    # Each cap is the next number of four digits above a power that some transmission takes.
-    units = 10 ** (np.floor(np.log10(levels)) - 3)
-    caps = [float(f"{cap:.4g}") for cap in (np.floor(levels / units) + 1) * units]
-    by_rates = {Radio(replace(cell, peak_power_w=cap)).top_bids: cap for cap in caps}
-    lower = [cap for cap in by_rates.values() if cap < cell.peak_power_w]
-    return Axis("cell.peak_power_w", (*lower, cell.peak_power_w), start=cell.peak_power_w)
 
 
 def describe(setting: Setting) -> str:
     """As the values of `--set`."""
-    return " ".join(f"{key}={value:.12g}" for key, value in setting.items())
+
+    def text(value: Value) -> str:
+        return f"[{','.join(map(str, value))}]" if isinstance(value, tuple) else f"{value:.12g}"
+
+    return " ".join(f"{key}={text(value)}" for key, value in setting.items())

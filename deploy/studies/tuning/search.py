@@ -1,8 +1,9 @@
 """Searches a grid of settings for the best one.
 
-A search bisects for the lowest cap that meets the targets, from several values of the options, and
-then steps to a better neighbour for as long as there is one. If there is none, it tries a few caps
-that are much higher, and goes on from there if one is better. So it finds a local optimum.
+A search bisects for the lowest cap that meets the targets: from several values of the options, then
+with low rates skipped and with the mean rate, and then for each group. From the best of those it
+steps to a better neighbour for as long as there is one. If there is none, it tries a few caps that
+are much higher, and goes on from there if one is better. So it finds a local optimum.
 """
 
 import math
@@ -11,11 +12,11 @@ from dataclasses import dataclass
 from itertools import count, islice
 from typing import NamedTuple
 
-from basestation.summary import Summary
+from basestation.summary import Summary, miss_ratio
 from deploy.scenario.config import Config
 from deploy.studies.batch.runner import Batch
-from deploy.studies.rows import over_ues
-from deploy.studies.tuning.grid import Axis, Point, Setting, grid_for
+from deploy.studies.tuning.axes import grid_for
+from deploy.studies.tuning.grid import Axis, Point, Setting
 
 TUNING_SEEDS = 2
 
@@ -44,7 +45,7 @@ def tune(configs: Sequence[Config], first_seed: int, batch: Batch) -> list[Tuned
 class Score(NamedTuple):
     """Less is better, and the miss counts before the power."""
 
-    miss: float  # the worst UE's delay over its target, or 0 if every target is met
+    miss: float  # the worst UE's `miss_ratio`, or 0 if every target is met
     power_w: float
 
     @property
@@ -59,13 +60,16 @@ def _score(summary: Summary) -> Score:
     if summary["failure"]:
         return _FAILED
     missed = summary["targets_met"] < summary["targets"]
-    return Score(over_ues(summary)["worst_delay_ratio"] if missed else 0, summary["power_mean_w"])
+    return Score(
+        max([1, *map(miss_ratio, summary["ues"])]) if missed else 0, summary["power_mean_w"]
+    )
 
 
 @dataclass
 class _Bracket:
-    """Indices of caps: the highest known to fail, and the lowest taken to meet the targets."""
+    """Places in `caps`: the highest known to fail, and the lowest taken to meet the targets."""
 
+    caps: list[int]
     fails: int
     meets: int
 
@@ -83,7 +87,7 @@ class Search:
         self._config, self._seeds = config, range(first_seed, first_seed + TUNING_SEEDS)
         self._grid = grid_for(config)
         self._scores: dict[Point, Score] = {}
-        self._best, self._best_score = self._grid.start(), _FAILED
+        self._best, self._best_score = self._grid.settled(self._grid.start()), _FAILED
         self._stages = self._plan()
         # The points of this stage that may still beat the best, and the seed that they run next.
         self._candidates: list[Point] = []
@@ -94,7 +98,8 @@ class Search:
             stage = next(self._stages, None)
             if stage is None:
                 return []
-            self._candidates = [p for p in dict.fromkeys(stage) if p not in self._scores]
+            points = dict.fromkeys(map(self._grid.settled, stage))
+            self._candidates = [point for point in points if point not in self._scores]
             self._seed = self._seeds[0]
         return [self._config.set({**p.setting(), "seed": self._seed}) for p in self._candidates]
 
@@ -133,18 +138,33 @@ class Search:
             yield from self._lower_caps(grid.cap, coarse)
             if not self._best_score.meets_targets:
                 yield coarse
-        centre = None
+        if grid.cap:
+            yield from self._lower_caps(grid.cap, list(grid.variants(self._best)))
+            if not self._best_score.meets_targets:
+                yield list(grid.variants(self._best))
+        for group_cap in grid.group_caps:
+            yield from self._lower_caps(group_cap, [self._best])
+        yield from self._descend()
+
+    def _descend(self) -> Iterator[list[Point]]:
+        grid, centre = self._grid, None
         while self._best != centre:
-            centre = self._best
+            centre = earlier = self._best
             yield list(grid.neighbours(centre))
+            while self._best != earlier:  # go on in that direction, in ever longer steps
+                earlier, onward = self._best, grid.onward(earlier, self._best)
+                yield [onward]
             if self._best == centre:
                 yield list(grid.higher_caps(centre))
 
     def _lower_caps(self, cap: Axis, starts: Sequence[Point]) -> Iterator[list[Point]]:
         """From each start, bisect for the lowest cap that meets every target."""
-        brackets = {start: _Bracket(fails=-1, meets=start.index(cap)) for start in starts}
+        grid, brackets = self._grid, {}
+        for start in map(grid.settled, starts):
+            caps = grid.steps(start, cap)
+            brackets[start] = _Bracket(caps, fails=-1, meets=caps.index(start.index(cap)))
         while trials := {
-            start.moved(cap, bracket.middle()): bracket
+            grid.settled(start.moved(cap, bracket.caps[bracket.middle()])): bracket
             for start, bracket in brackets.items()
             if bracket.is_open()
         }:
@@ -152,8 +172,8 @@ class Search:
             for point, bracket in trials.items():
                 score, best = self._scores[point], self._best_score
                 if score.meets_targets:
-                    bracket.meets = point.index(cap)
+                    bracket.meets = bracket.middle()
                 elif best.meets_targets and best.power_w < score.power_w < math.inf:
                     bracket.fails = bracket.meets  # a higher cap would cost more still
                 else:
-                    bracket.fails = point.index(cap)
+                    bracket.fails = bracket.middle()

@@ -1,0 +1,100 @@
+"""What is searched for a scheduler: its own options, and for a baseline the caps on its power,
+the rates that it skips, and the timers of buffer status reports."""
+
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+
+from basestation.policies.base import Policy
+from basestation.policies.catalogue import POLICIES
+from basestation.policies.peak_rate import MeanRatePolicy
+from deploy.scenario.config import Config
+from deploy.scenario.file import group_key
+from deploy.scenario.prepare import prepare
+from deploy.studies.tuning.grid import Axis, Grid
+from protocol.errors import InputError
+from protocol.radio import Radio
+from protocol.scenario import CellSettings, Options, Scenario
+from ue.learners.base import Learner, MultiLearner
+from ue.learners.catalogue import LEARNERS
+
+# All are values that NR allows. Short periods meet a target most surely, so a search begins there.
+_BSR_TIMERS = (
+    Axis("cell.sr_period_slots", (1, 5, 20, 80), start=1),
+    Axis("cell.bsr_period_slots", (1, 10, 40), start=1),
+    Axis("cell.bsr_retry_slots", (80, 320, 2_560), start=320),
+)
+_MEAN_RATE_SLOTS = 1_000.0
+# Of more groups, only the largest get a cap of their own.
+_MOST_GROUP_CAPS = 8
+
+
+def grid_for(config: Config) -> Grid:
+    cell, groups = config.scenario.cell, config.scenario.group
+    policy = POLICIES.find(cell.policy_name)
+    options = _option_axes("cell.policy_options", policy, cell.policy_options)
+    if policy.learner or cell.signalling == "bsr":
+        return _baseline_grid(config, policy, options)
+    if len({group.learner for group in groups}) == 1:
+        learner = LEARNERS.find(groups[0].learner)
+        options += _option_axes("group.learner_options", learner, groups[0].learner_options)
+    return Grid(options)
+
+
+def _baseline_grid(config: Config, policy: type[Policy], options: list[Axis]) -> Grid:
+    given, setup = config.scenario.cell, prepare(config).job.scenario
+    caps_w = _caps_w(setup.cell)
+    cap = Axis("cell.peak_power_w", tuple(caps_w.values()), start=given.peak_power_w)
+    grid = Grid(options, cap, top_bids=list(caps_w))
+    if policy.grant is Policy.grant:  # or else it chooses each rate for itself
+        grid = replace(grid, group_caps=_group_cap_axes(setup, cap), rates=_rates_axis(given))
+    if issubclass(policy, MeanRatePolicy):
+        start = given.policy_options.get("mean_rate_slots", 0.0)
+        values = (0.0, start or _MEAN_RATE_SLOTS)
+        key = "cell.policy_options.mean_rate_slots"
+        grid = replace(grid, mean_rate=Axis(key, values, start, is_always_set=False))
+    if given.signalling == "bsr":
+        left_open = [a for a in _BSR_TIMERS if getattr(given, a.key.removeprefix("cell.")) is None]
+        grid = replace(grid, timers=left_open)
+    return grid
+
+
+def _option_axes(
+    table: str, scheduler: type[Policy | Learner | MultiLearner], given: Options
+) -> list[Axis]:
+    axes = []
+    for name, values in scheduler.tuning_grid.items():
+        try:
+            start = float(getattr(msgspec.convert(given, scheduler.Options, strict=False), name))
+            axes.append(Axis(f"{table}.{name}", tuple(sorted({start, *map(float, values)})), start))
+        except (AttributeError, TypeError, ValueError):
+            raise InputError(
+                f"tuning_grid has {name!r}; give it a list of numbers there, and a default in "
+                "the class's Options"
+            ) from None
+    return axes
+
+
+def _caps_w(cell: CellSettings) -> dict[bytes, float]:
+    """One cap for each set of allowed rates, after the highest bid in each state. They rise."""
+    radio = Radio(cell)
+    levels = np.unique(radio.radiated_w[radio.allowed])[1:-1]
+    # Each cap is the next number of four digits above a power that some transmission takes.
+    units = 10 ** (np.floor(np.log10(levels)) - 3)
+    caps = [float(f"{cap:.4g}") for cap in (np.floor(levels / units) + 1) * units]
+    return {radio.capped_bids(cap): cap for cap in [*caps, cell.peak_power_w]}
+
+
+def _group_cap_axes(setup: Scenario, cap: Axis) -> list[Axis]:
+    numbers = [n for n, group in enumerate(setup.group) if group.power_cap_w is None]
+    numbers.sort(key=lambda number: -setup.group[number].count)
+    return [
+        cap._replace(key=f"{group_key(setup, number)}.power_cap_w", is_always_set=False)
+        for number in (numbers[:_MOST_GROUP_CAPS] if len(setup.group) > 1 else ())
+    ]
+
+
+def _rates_axis(cell: CellSettings) -> Axis:
+    values = tuple((0, *cell.rates[lowest:]) for lowest in range(1, len(cell.rates)))
+    return Axis("cell.rates", values, start=cell.rates, is_always_set=False)
