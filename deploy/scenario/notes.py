@@ -178,6 +178,21 @@ class AboveCapacity(Note, frozen=True):
         )
 
 
+class PeriodAboveCapacity(Note, frozen=True):
+    first_slot: int
+    end_slot: int
+    share: float
+    other_periods: int
+
+    def sentence(self) -> str:
+        times = f"{self.share:.3g} times" if self.share < 1_000 else "far above"
+        others = f", as in {self.other_periods} more periods" if self.other_periods else ""
+        return (
+            f"From slot {self.first_slot:,} to {self.end_slot:,} the load is {times} the cell's "
+            f"capacity, so queues will grow meanwhile{others}."
+        )
+
+
 class NearCapacity(Note, frozen=True):
     share: float
 
@@ -207,5 +222,6 @@ ScenarioNote = (
     | ProfileUnused
     | StatesReplaced
     | AboveCapacity
+    | PeriodAboveCapacity
     | NearCapacity
 )

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from basestation.job import Job
 from basestation.policies.catalogue import POLICIES
 from deploy.scenario import notes as kinds
-from deploy.scenario.bounds.load import load_bounds
+from deploy.scenario.bounds.load import LoadBounds, load_bounds
 from deploy.scenario.bounds.quantizer import fitted, group_gains_db
 from deploy.scenario.checking import build
 from deploy.scenario.config import Config
@@ -45,20 +45,29 @@ def prepare(config: Config, has_devices: bool = False) -> Prepared:
         if setup.cell.states_db not in (cell.states_db, CellSettings().states_db):
             notes.append(kinds.StatesReplaced())
         setup = replace(setup, cell=cell)
-    load, share, floor_w, no_floor_reason = load_bounds(setup, traces)
-    if share is not None and share >= 1:
-        notes.append(kinds.AboveCapacity(load, load / share))
-    elif share is not None and share >= _NEAR_CAPACITY:
-        notes.append(kinds.NearCapacity(share))
+    bounds = load_bounds(setup, traces)
+    notes += _against_capacity(bounds, setup.slots)
     job = Job(
         scenario=setup,
         traces=traces,
-        floor_w=floor_w,
-        no_floor_reason=no_floor_reason,
-        load=load,
-        capacity_share=share,
+        floor_w=bounds.floor_w,
+        no_floor_reason=bounds.no_floor_reason,
+        load=bounds.load,
+        capacity_share=bounds.share,
     )
     return Prepared(job, tuple(notes), hashes)
+
+
+def _against_capacity(bounds: LoadBounds, slots: int) -> Iterator[ScenarioNote]:
+    """Only a load that is above the capacity in every period is an overload of the run."""
+    share, overloads = bounds.share or 0, bounds.overloads
+    if share >= 1 and sum(len(period.slots) for period in overloads) == slots:
+        yield kinds.AboveCapacity(bounds.load, bounds.load / share)
+    elif overloads:
+        span, its_share = max(overloads, key=lambda period: len(period.slots) * period.share)
+        yield kinds.PeriodAboveCapacity(span.start, span.stop, its_share, len(overloads) - 1)
+    elif share >= _NEAR_CAPACITY:
+        yield kinds.NearCapacity(share)
 
 
 def _check_radio(setup: Scenario) -> None:

@@ -101,9 +101,8 @@ def headlines(summary: Summary) -> dict[str, str]:
     if summary.get("padding_share"):
         lines["Padding"] = f"{summary['padding_share']:.2%} of the fragments granted held no data"
     if summary.get("packets_dropped"):
-        lines["Buffers"] = (
-            f"{summary['packets_dropped']:,} packets dropped, {loss_share(ues):.2%} of those offered"
-        )
+        dropped = summary["packets_dropped"]
+        lines["Buffers"] = f"{dropped:,} packets dropped, {loss_share(ues):.2%} of those offered"
     for ue in (summary.get("live") or {}).get("ues", ()):
         lines[f"Live {ue['id']}"] = (
             f"{ue['bytes_delivered']:,} of {ue['bytes_offered']:,} bytes delivered; "

@@ -1,8 +1,9 @@
 """A scenario's load against its capacity and its power floor."""
 
 from collections.abc import Mapping
-from functools import lru_cache
-from typing import NamedTuple
+from functools import cache, lru_cache
+from itertools import pairwise
+from typing import NamedTuple, TypeVar
 
 import msgspec
 import numpy as np
@@ -14,7 +15,6 @@ from protocol.messages import Part
 from protocol.radio import Radio
 from protocol.scenario import (
     CellSettings,
-    Channel,
     Samples,
     Scenario,
     TraceFile,
@@ -24,30 +24,52 @@ from ue.traffic import make_source
 # Past this many distinct kinds of UE, the searches take too long to run before every start.
 MAX_CLASSES = 50
 _Kinds = tuple[tuple[int, tuple[float, ...], float], ...]
+_Model = TypeVar("_Model")
+# Of a cell with more changes, only the first periods are held against the capacity one by one.
+_MOST_PERIODS = 20
+
+
+class Period(NamedTuple):
+    """The slots from one change of any group to the next, and their load over the capacity."""
+
+    slots: range
+    share: float
 
 
 class LoadBounds(NamedTuple):
-    """`share` is the load over the capacity, in the run's heaviest period."""
+    """`load`, and its `share` of the capacity, are for the mean traffic and channels of the run."""
 
     load: float
     share: float | None
+    overloads: list[Period]
     floor_w: float | None
     no_floor_reason: str | None
 
 
-def _kinds(setup: Scenario, slot: int, traces: Mapping[str, Samples]) -> _Kinds:
-    """Count, state law and load of each kind of UE that has traffic at this slot."""
+def _in_force(models: list[tuple[int, _Model]], slots: range) -> list[tuple[float, _Model]]:
+    """Each of a group's models, after the share of these slots for which it holds."""
+    ends = [*(start for start, _ in models[1:]), slots.stop]
+    return [
+        (length / len(slots), model)
+        for (start, model), end in zip(models, ends, strict=True)
+        if (length := min(end, slots.stop) - max(start, slots.start)) > 0
+    ]
+
+
+def _kinds(setup: Scenario, slots: range, traces: Mapping[str, Samples]) -> _Kinds:
+    """Count, state law and load of each kind of UE that has traffic, as means over these slots."""
     counts: dict[tuple[tuple[float, ...], float], int] = {}
-    laws: dict[Channel, tuple[float, ...]] = {}
+    law_of = cache(lambda channel: state_law(channel, setup.cell, traces))
     for group in setup.group:
-        channel = [model for start, model in group.channels if start <= slot][-1]
-        traffic = [model for start, model in group.traffics if start <= slot][-1]
         one = Part(group=group, group_first_id=0, first_id=0, count=1)
-        load = make_source(traffic, setup.cell, one, setup.seed, traces).load
+        load = sum(
+            weight * make_source(traffic, setup.cell, one, setup.seed, traces).load
+            for weight, traffic in _in_force(group.traffics, slots)
+        )
         if load > 1e-12:
-            if channel not in laws:
-                laws[channel] = tuple(state_law(channel, setup.cell, traces).tolist())
-            counts[laws[channel], load] = counts.get((laws[channel], load), 0) + group.count
+            laws = [weight * law_of(model) for weight, model in _in_force(group.channels, slots)]
+            law = tuple(np.sum(laws, axis=0).tolist())
+            counts[law, load] = counts.get((law, load), 0) + group.count
     return tuple((count, law, count * load) for (law, load), count in counts.items())
 
 
@@ -99,8 +121,12 @@ def load_bounds(setup: Scenario, traces: Mapping[str, Samples]) -> LoadBounds:
     cell = setup.cell
     key = msgspec.json.encode(replace(cell, policy="max-rate", policy_options={}))
     starts = sorted({0, *(c.slot for g in setup.group for c in g.changes if c.slot < setup.slots)})
-    periods = [_kinds(setup, slot, traces) for slot in starts[:20]]
-    share, kinds = max((_share(key, kinds), kinds) for kinds in periods)
+    kinds = _kinds(setup, range(setup.slots), traces)
+    share = _share(key, kinds)
+    spans = [range(start, stop) for start, stop in pairwise([*starts, setup.slots])]
+    periods = [Period(spans[0], share)]
+    if len(spans) > 1:
+        periods = [Period(s, _share(key, _kinds(setup, s, traces))) for s in spans[:_MOST_PERIODS]]
     reason = _why_no_floor(setup, len(starts), kinds, share)
     total_w = None if reason else _floor_w(key, kinds)
     # Here the share is only a lower limit, which says nothing unless it is an overload.
@@ -108,6 +134,7 @@ def load_bounds(setup: Scenario, traces: Mapping[str, Samples]) -> LoadBounds:
     return LoadBounds(
         sum(load for *_, load in kinds),
         None if rough and share < 1 else min(share, 1e9),
+        [period for period in periods if period.share >= 1],
         None if total_w is None else total_w / setup.ues,
         reason or ("its search did not close" if total_w is None else None),
     )

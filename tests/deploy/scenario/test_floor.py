@@ -71,3 +71,13 @@ def test_capacity_counts_the_peak_power():
     job, notes, _ = prepare(configure({"group": [group]}))
     assert job.capacity_share == pytest.approx(1.5)
     assert "above the cell's capacity" in notes[-1].sentence()
+
+
+def test_a_short_burst_of_load_is_no_overload_of_the_run():
+    burst = [{"slot": 900, "traffic": {"packets_per_ms": 0.4}}, {"slot": 1_000, "traffic": {}}]
+    job, (note,), _ = prepare(configure({"slots": 10_000, "group": [{"changes": burst}]}))
+    steady = prepare(configure(None)).job.capacity_share
+    # A hundredth of the run has four times the load.
+    assert job.capacity_share == pytest.approx(1.03 * steady, rel=1e-3)
+    assert (note.first_slot, note.end_slot) == (900, 1_000)
+    assert note.share == pytest.approx(4 * steady, rel=1e-3)
