@@ -1,4 +1,4 @@
-"""Finds what makes a run's figures mean less than they seem to. Each note says what to try."""
+"""Finds what makes a run's figures mean less than they seem to."""
 
 from collections.abc import Iterator
 
@@ -6,10 +6,15 @@ import numpy as np
 
 from basestation.station import Station
 from deploy.scenario.notes import Note
+from deploy.scenario.rounding import round_up
+from protocol.scenario import MAX_SLOTS
 from protocol.text import id_ranges
 
 _MOST_OUTAGES = 20
-_TOLERATED_UNSENT_SHARE = 0.02
+# Of the cell's data, and of any one group's, whose share scatters more.
+_TOLERATED_UNSENT_SHARE, _TOLERATED_GROUP_SHARE = 0.02, 0.1
+# A backlog varies, so a longer run is advised to be this much longer than its mean would need.
+_HEADROOM = 1.5
 
 
 class BelowFloor(Note, frozen=True):
@@ -26,12 +31,24 @@ class BelowFloor(Note, frozen=True):
 
 
 class MuchUnsent(Note, frozen=True):
-    unsent_share: float
+    """`group` has the highest share of its own. It is None if the cell has no other."""
+
+    share: float
+    group: str | None
+    group_share: float
+    slots_needed: int | None  # None under an overload, which no longer run mends
 
     def sentence(self) -> str:
+        of_group = f", and {self.group_share:.1%} of those of group {self.group}"
+        text = (
+            f"{self.share:.1%} of the fragments are still queued{of_group if self.group else ''}. "
+            "The power leaves out the cost of sending them."
+        )
+        if self.slots_needed is None:
+            return f"{text} The load is above the capacity, so a longer run is no remedy."
         return (
-            f"{self.unsent_share:.1%} of the fragments are still queued. The floor is the cost of "
-            "sending them all, so compare power with it only over more --slots."
+            f"{text} If the delays keep to their targets, about --slots {self.slots_needed} brings "
+            f"that under {_TOLERATED_UNSENT_SHARE:.0%}."
         )
 
 
@@ -71,12 +88,12 @@ class MoreOutages(Note, frozen=True):
 class PacketsDropped(Note, frozen=True):
     ues: tuple[int, ...]
     packets: int
+    share: float
 
     def sentence(self) -> str:
         return (
-            f"UE {id_ranges(self.ues)} offered more than the cell carried, and dropped "
-            f"{self.packets:,} packets at a full buffer. Delays are those of the other packets. "
-            "To drop fewer, send less or raise group.buffer_packets."
+            f"UE {id_ranges(self.ues)} dropped {self.packets:,} packets at a full buffer, "
+            f"{self.share:.2%} of those offered. Delay and power are those of the other packets."
         )
 
 
@@ -93,10 +110,31 @@ def find_caveats(station: Station) -> Iterator[Caveat]:
         yield ProcessLost(partial, int(statistics.inferred.lost.sum()))
     else:
         yield from _against_floor(station)
+    yield from _unsent(station)
     yield from _outages(station)
-    dropped = statistics.reported.dropped
-    if dropped.any():
-        yield PacketsDropped(tuple(np.flatnonzero(dropped).tolist()), int(dropped.sum()))
+    if len(ues := np.flatnonzero(statistics.reported.dropped)):
+        dropped = int(statistics.reported.dropped.sum())
+        offered = dropped + int(statistics.reported.packets[ues].sum())
+        yield PacketsDropped(tuple(ues.tolist()), dropped, dropped / offered)
+
+
+def _unsent(station: Station) -> Iterator[Caveat]:
+    statistics, setup = station.statistics, station.job.scenario
+    starts = [ids.start for ids, _ in setup.numbered_groups()]
+    queued, arrived = np.add.reduceat([statistics.queued, statistics.arrived], starts, axis=1)
+    share, shares = float(queued.sum() / max(arrived.sum(), 1)), queued / np.maximum(arrived, 1)
+    if share <= _TOLERATED_UNSENT_SHARE and shares.max() <= _TOLERATED_GROUP_SHARE:
+        return
+    # By Little's law (3), a group's backlog is the traffic of as many slots as its delay.
+    backlog_slots = max(
+        max(own * statistics.slots, group.delay_ms / setup.cell.slot_ms)
+        for group, own in zip(setup.group, shares.tolist(), strict=True)
+        if own > _TOLERATED_UNSENT_SHARE
+    )
+    slots = min(int(round_up(_HEADROOM * backlog_slots / _TOLERATED_UNSENT_SHARE)), MAX_SLOTS)
+    is_overloaded, worst = (station.job.capacity_share or 0) >= 1, int(shares.argmax())
+    name = setup.group[worst].name if len(setup.group) > 1 else None
+    yield MuchUnsent(share, name, float(shares[worst]), None if is_overloaded else slots)
 
 
 def _outages(station: Station) -> Iterator[Caveat]:
@@ -116,11 +154,7 @@ def _outages(station: Station) -> Iterator[Caveat]:
 
 def _against_floor(station: Station) -> Iterator[Caveat]:
     statistics, job = station.statistics, station.job
-    if not job.floor_w:
-        return
-    arrived = int(statistics.arrived.sum())
-    unsent_share = int(statistics.queued.sum()) / max(arrived, 1)
-    if statistics.data_powers_w.mean() < job.floor_w:
+    if job.floor_w and statistics.data_powers_w.mean() < job.floor_w:
+        arrived = int(statistics.arrived.sum())
+        unsent_share = int(statistics.queued.sum()) / max(arrived, 1)
         yield BelowFloor(unsent_share, arrived / job.load / statistics.slots - 1)
-    elif unsent_share > _TOLERATED_UNSENT_SHARE:
-        yield MuchUnsent(unsent_share)
