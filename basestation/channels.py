@@ -89,11 +89,12 @@ class Channels:
             self._batch = dict(zip(slots, self._draw(slots), strict=True))
         return self._batch[slot]
 
-    def states_until(self, stop: int) -> Ints:
-        """[slot, UE]: the states in the slots before `stop`."""
+    def peak_bids_until(self, stop: int) -> Ints:
+        """[slot, UE]: the highest bids in the slots before `stop`."""
         length = self._batch_length
         batches = (self._gains(range(start, start + length)) for start in range(0, stop, length))
-        return np.concatenate([self._states(measured) for measured, _ in batches])[:stop]
+        states = np.concatenate([self._states(measured) for measured, _ in batches])[:stop]
+        return self._peak_bids[np.arange(self._ues), states]
 
     def _draw(self, slots: range) -> list[Channel]:
         measured, true = self._gains(slots)

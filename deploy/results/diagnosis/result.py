@@ -1,19 +1,19 @@
 """A run's summary, together with its notes as records."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 from msgspec import Struct
 
 from basestation.station import Station
 from basestation.summary import Summary, summarize
-from deploy.results.diagnosis.causes import TargetMissed
 from deploy.results.diagnosis.caveats import Caveat, find_caveats
 from deploy.results.diagnosis.gains import GainNote, explain_gains
-from deploy.results.diagnosis.misses import explain_misses
-from deploy.results.diagnosis.pace import PaceNote, RoundTripTooLong, explain_pace
+from deploy.results.diagnosis.misses import Miss, explain_misses
+from deploy.results.diagnosis.pace import PaceNote, explain_pace
 from deploy.scenario.notes import ScenarioNote, sentences
 
-RunNote = ScenarioNote | Caveat | PaceNote | GainNote | TargetMissed
+RunNote = ScenarioNote | Caveat | PaceNote | GainNote | Miss
 
 
 class Result(Struct, frozen=True):
@@ -28,11 +28,12 @@ def summary_so_far(station: Station, earlier: Sequence[ScenarioNote], now: float
     return summarize(station, now, sentences(_notes_so_far(station, earlier, now)))
 
 
-def final_result(station: Station, earlier: Sequence[ScenarioNote], now: float) -> Result:
+def final_result(
+    station: Station, earlier: Sequence[ScenarioNote], record: Path | None, now: float
+) -> Result:
     notes = _notes_so_far(station, earlier, now)
-    network_was_slow = any(isinstance(note, RoundTripTooLong) for note in notes)
     notes += explain_gains(station)
-    notes += explain_misses(station, network_was_slow)
+    notes += explain_misses(station, record)
     return Result(summarize(station, now, sentences(notes)), tuple(notes))
 
 

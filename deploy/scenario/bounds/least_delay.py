@@ -1,34 +1,43 @@
-"""The least mean delay that a UE could have had: alone in the cell, on the run's own draws."""
+"""Two bounds on delay that hold under any scheduler."""
 
 import numpy as np
 
 from basestation.channels import Channels
 from basestation.job import Job
 from basestation.welcome import welcome_for
-from protocol.arrays import Ints
 from protocol.radio import Radio
+from protocol.scenario import Poisson, Scenario
 from ue.arrivals import Arrivals
 
 
-class Alone:
-    """One UE's packets and channel in the first `slots` slots, drawn again from the seed."""
+def least_delay_slots(job: Job, ue: int, slots: int) -> float:
+    """The UE's mean delay if it sends all that it can in every slot, on the run's own draws."""
+    radio, ids = Radio(job.scenario.cell), range(ue, ue + 1)
+    peak_bids = Channels(job.scenario, radio, job.traces, ids).peak_bids_until(slots)[:, 0]
+    arrivals = Arrivals(welcome_for(ids, job, ""))
+    packets = [*arrivals.until(0), *arrivals.until(slots - 1)]
+    arrival_slots, _, fragments = np.array(packets, np.int64).reshape(-1, 3).T
+    arrived = np.bincount(arrival_slots, fragments, slots).cumsum()
+    offered = np.take(radio.rates, peak_bids).cumsum()
+    # Lindley's recursion in closed form: all that was offered, less what found no queue.
+    sent = offered - np.maximum.accumulate(np.maximum(offered - arrived, 0))
+    last_slots = np.minimum(sent.searchsorted(fragments.cumsum()), slots - 1)
+    return float((last_slots + 1 - arrival_slots).sum() / max(len(last_slots), 1))
 
-    def __init__(self, job: Job, ue: int, slots: int) -> None:
-        radio, ids = Radio(job.scenario.cell), range(ue, ue + 1)
-        channels = Channels(job.scenario, radio, job.traces, ids)
-        states = channels.states_until(slots)[:, 0]
-        # R̂ in each slot, in fragments.
-        self.peak_rates: Ints = np.take(radio.rates, list(radio.top_bids))[states]
-        arrivals = Arrivals(welcome_for(ids, job, ""))
-        packets = [*arrivals.until(0), *arrivals.until(slots - 1)]
-        self._arrival_slots, _, self._fragments = np.array(packets, np.int64).reshape(-1, 3).T
 
-    def mean_delay_slots(self, rates: Ints | int) -> float:
-        """The mean delay if the UE sends up to `rates` in every slot. No schedule does better."""
-        slots = len(self.peak_rates)
-        arrived = np.bincount(self._arrival_slots, self._fragments, slots).cumsum()
-        offered = np.broadcast_to(rates, slots).cumsum()
-        # Lindley's recursion in closed form: all that was offered, less what found no queue.
-        sent = offered - np.maximum.accumulate(np.maximum(offered - arrived, 0))
-        last_slots = np.minimum(sent.searchsorted(self._fragments.cumsum()), slots - 1)
-        return float((last_slots + 1 - self._arrival_slots).sum() / max(len(last_slots), 1))
+def turns_needed(setup: Scenario, tolerance: float) -> float:
+    """The least share of the slots and sub-bands in which some UE must send, in the long run, for
+    each mean delay to be within `tolerance` times its target.
+
+    A UE with Poisson arrivals at rate a that sends k packets a turn keeps them waiting at least
+    (k − 1)/2a on average. So a delay D needs a/(1 + 2aD) turns in a unit of time.
+    """
+    turns_per_ms = sum(
+        group.count * a / (1 + 2 * a * tolerance * group.delay_ms)
+        for group in setup.group
+        if isinstance(group.traffic, Poisson)
+        and len(group.traffics) == 1
+        and not group.buffer_packets
+        and (a := group.traffic.packets_per_ms)
+    )
+    return turns_per_ms * setup.cell.slot_ms / setup.cell.subbands

@@ -58,7 +58,8 @@ def test_each_episode_meets_another_part_of_the_trace(cell):
 def test_a_random_start_turns_the_loop_and_keeps_the_ues_spread(cell):
     def states(start):
         job = job_for(cell("channel", count=2, start=start))
-        return Channels(job.scenario, Radio(job.scenario.cell), job.traces).states_until(500)
+        channels = Channels(job.scenario, Radio(job.scenario.cell), job.traces)
+        return np.array([list(channels.in_slot(slot).states) for slot in range(500)])
 
     spread, turned = states("spread"), states("random")
     (shift,) = (n for n in range(500) if np.array_equal(np.roll(spread, -n, axis=0), turned))
