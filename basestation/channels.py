@@ -94,7 +94,11 @@ class Channels:
         length = self._batch_length
         batches = (self._gains(range(start, start + length)) for start in range(0, stop, length))
         states = np.concatenate([self._states(measured) for measured, _ in batches])[:stop]
-        return self._peak_bids[np.arange(self._ues), states]
+        return self._peak_bids_in(states)
+
+    def _peak_bids_in(self, states: Ints) -> Ints:
+        peak_bids: Ints = self._peak_bids[np.arange(self._ues), states]
+        return peak_bids
 
     def _draw(self, slots: range) -> list[Channel]:
         measured, true = self._gains(slots)
@@ -103,7 +107,7 @@ class Channels:
         true_gains = np.take_along_axis(true, subbands[np.newaxis], axis=0)[0]
         would_fail = self._failures(true_gains, states)
         eligible = self._eligible(subbands)
-        peak_bids = self._peak_bids[np.arange(self._ues), states]
+        peak_bids = self._peak_bids_in(states)
         columns = _rows(states), _rows(peak_bids), true_gains, _rows(would_fail), eligible
         return list(map(Channel, *columns))
 

@@ -15,6 +15,7 @@ _TASKS = {
         "emulate": ("emulate", "Send real programs' packets through a cell."),
         "watch": ("tools", "Show the dashboard of a running base station."),
         "report": ("tools", "Make an HTML page from a run's record."),
+        "advise": ("advise", "Find a remedy for a run's missed targets, by trying some."),
     },
     "Write a scenario": {
         "examples": ("tools", "List or print the examples."),

@@ -44,6 +44,13 @@ set_option = click.option(
     metavar="KEY=VALUE",
     help="Change a scenario key, as in cell.peak_power_w=3 or group.delay_ms=50.",
 )
+plugin_option = click.option(
+    "--plugin",
+    "plugins",
+    multiple=True,
+    metavar="FILE.py:CLASS",
+    help="Load a learner or policy that the scenario names.",
+)
 scenario_options = together(
     click.argument("scenario", required=False),
     click.option(
@@ -61,13 +68,7 @@ scenario_options = together(
         "the buffer status reports of LTE and NR.",
     ),
     set_option,
-    click.option(
-        "--plugin",
-        "plugins",
-        multiple=True,
-        metavar="FILE.py:CLASS",
-        help="Load a learner or policy that the scenario names.",
-    ),
+    plugin_option,
 )
 scheduler_options = together(
     click.option(
@@ -83,10 +84,11 @@ scheduler_options = together(
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print the result as JSON, and nothing else."
 )
+jobs_option = click.option(
+    "--jobs", type=click.IntRange(1, 256), metavar="J", help="Runs at once; one for each core."
+)
 worker_options = together(
-    click.option(
-        "--jobs", type=click.IntRange(1, 256), metavar="J", help="Runs at once; one for each core."
-    ),
+    jobs_option,
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's cluster."),
 )
 seeds_option = click.option(

@@ -31,13 +31,13 @@ class DelayMissed(Note, frozen=True):
     def sentence(self) -> str:
         text = (
             f"UE {id_ranges(self.ues)} missed the delay target of {self.target_ms:g} ms by more "
-            f"than {MET_WITHIN - 1:.0%}. The worst, UE {self.worst_ue}, had {self.delay_ms:.4g} ms"
+            f"than {MET_WITHIN - 1:.0%}. The worst, UE {self.worst_ue}, had {self.delay_ms:,.1f} ms"
         )
         text += f", and was lost for {self.slots_lost:,} slots." if self.slots_lost else "."
         if self.least_ms:
             text += (
                 f" Alone in the cell and always at its highest rate, it would have "
-                f"{self.least_ms:.4g} ms, so no scheduler can meet its target."
+                f"{self.least_ms:,.1f} ms, so no scheduler can meet its target."
             )
         return text
 

@@ -1,0 +1,107 @@
+"""`slotbid advise`."""
+
+import shlex
+import sys
+from pathlib import Path
+
+import click
+
+from basestation.summary import Summary
+from deploy.cli.options import FOLDER, jobs_option, json_option, plugin_option
+from deploy.results.output import divert_stdout
+from deploy.results.record.folder import RunRecord, open_record
+from deploy.results.terminal.tables import print_json, print_note
+from deploy.scenario.config import configure
+from deploy.scenario.prepare import prepare
+from deploy.studies.advice import search
+from deploy.studies.advice.remedies import as_options, changes_scheduler
+from deploy.studies.advice.trials import Trial, Trials
+from deploy.studies.batch.workers import local_cores
+from deploy.studies.rows import over_ues
+from protocol.errors import InputError
+from protocol.text import printable
+
+# The run that was tried when a scenario meets its targets unchanged.
+_IN_PROCESS = ["--processes", "0"]
+
+
+@click.command()
+@click.argument("folder", type=FOLDER, metavar="RECORD")
+@plugin_option
+@json_option
+@jobs_option
+def advise(folder: Path, plugins: tuple[str, ...], as_json: bool, jobs: int | None) -> None:
+    """Find a remedy for a run's missed targets, by trying some on its scenario and seed."""
+    divert_stdout()
+    record = open_record(folder)
+    _check_plugins(record, plugins)
+    config = configure(folder / "scenario.toml", plugins=plugins)
+    job = prepare(config).job
+
+    def say(text: str) -> None:
+        print(printable(text), file=sys.stderr) if as_json else print_note(text)
+
+    def options_of(trial: Trial | None) -> list[str]:
+        if trial is None or not (trial.remedy or _has_missed(record.summary)):
+            return []
+        loaded = [word for spec in plugins for word in ("--plugin", spec)]
+        return (as_options(trial.remedy) or _IN_PROCESS) + loaded
+
+    def command(trial: Trial) -> str:
+        path = f"./{folder}" if str(folder).startswith("-") else str(folder)
+        return "  " + shlex.join(["slotbid", "run", f"{path}/scenario.toml", *options_of(trial)])
+
+    say(f"Trying remedies, each for {job.scenario.slots:,} slots with seed {job.scenario.seed}.")
+    trials = Trials(config, jobs or local_cores(), lambda trial: say(_outcome(trial)))
+    mildest, own = search.advise(job, trials)
+    say("")
+    answer = {"options": options_of(mildest)}
+    if mildest is None:
+        say(f"Nothing that was tried met every target, in {len(trials.made) - 1} trials.")
+    elif not answer["options"]:
+        say("Every target is met, so there is nothing to mend.")
+    else:
+        say(_MILDEST if mildest.remedy else _UNCHANGED)
+        say(command(mildest))
+    if mildest and changes_scheduler(mildest.remedy):
+        answer["options_with_own_scheduler"] = options_of(own)
+        keep = f"To keep the record's scheduler, with the policy {job.scenario.cell.policy_name}"
+        say(f"{keep}:" if own else f"{keep}, takes more than any change above.")
+        if own:
+            say(command(own))
+    if as_json:
+        print_json(answer)
+
+
+_MILDEST = "This is the mildest change that met every target, on this seed:"
+_UNCHANGED = "In lockstep and with no process lost, the scenario meets every target as it is:"
+
+
+def _check_plugins(record: RunRecord, given: tuple[str, ...]) -> None:
+    """A record may come from anyone, so the files that it names are not loaded unasked."""
+    used = record.header.get("plugins")
+    if isinstance(used, list) and used and not given:
+        options = shlex.join(word for spec in used for word in ("--plugin", str(spec)))
+        raise InputError(f"that run loaded code of its own; if you trust it, add {options}")
+
+
+def _has_missed(summary: Summary) -> bool:
+    return bool(summary.get("failure") or summary.get("targets_met") != summary.get("targets"))
+
+
+def _outcome(trial: Trial) -> str:
+    name = shlex.join(as_options(trial.remedy)) or "as recorded"
+    text = f"{'ok' if trial.works else 'no'}  {name}: {_figures(trial.result.summary)}"
+    if trial.with_errors:
+        checked = _figures(trial.with_errors.summary)
+        text += f". If data below its state's gain fails: {checked}"
+    return text
+
+
+def _figures(summary: Summary) -> str:
+    if summary["failure"]:
+        return f"failed, since {summary['failure']}"
+    row = over_ues(summary)
+    text = f"{row['targets_met']} of {row['targets']} met on {row['power_mean_w']:.3g} W"
+    text += f", worst delay {row['worst_delay_ratio']:.3g} times its target"
+    return text + (f", loss {row['loss_share']:.2%}" if row["loss_share"] else "")

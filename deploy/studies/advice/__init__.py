@@ -1,0 +1,1 @@
+"""Finds a remedy for a missed target by trying it."""

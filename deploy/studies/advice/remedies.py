@@ -1,0 +1,152 @@
+"""The changes that may mend a missed target. Each function gives its own, the mildest first."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from basestation.job import Job
+from basestation.policies.catalogue import POLICIES
+from basestation.statistics.verdicts import MET_WITHIN
+from basestation.summary import Summary
+from deploy.scenario.file import group_key
+from deploy.scenario.rounding import round_up
+from protocol.radio import Radio
+from protocol.scenario import Group, OnOff, Periodic, Poisson, Scenario, Traffic
+
+# Scenario keys, as for --set, and their new values.
+Remedy = dict[str, object]
+
+_FLAGS = {
+    "cell.signalling": "--signalling",
+    "group.learner": "--learner",
+    "cell.policy": "--policy",
+}
+# Signalling, learner and policy. A baseline's UEs run `greedy`, whatever the learner.
+_SCHEDULERS = (
+    ("per-slot", "pds", "net-value"),
+    ("standing", "price", "max-value"),
+    ("per-slot", None, "m-lwdf"),
+)
+_EXTRA_MARGINS_DB = (2, 4, 7)
+_BUFFER_FACTORS = (2, 8)
+_PEAK_FACTOR, _HIGHEST_PEAK_W = 2, 1e12
+# A longer target is this many times the old one, or these times the delay that was measured.
+_TARGET_FACTOR, _DELAY_FACTORS = 2, (1.25, 3)
+# A run cannot show that a target is met if it is longer than this share of the run.
+_LONGEST_TARGET_SHARE = 0.25
+# Of the scenario's load, or of the capacity if that is less.
+_LOAD_SHARES = (0.75, 0.5, 0.25, 0.1)
+
+
+def as_options(remedy: Mapping[str, object]) -> list[str]:
+    """The arguments of `slotbid run`."""
+    options = []
+    for key, value in remedy.items():
+        text = f"{value:.12g}" if isinstance(value, float) else json.dumps(value)
+        options += [_FLAGS[key], str(value)] if key in _FLAGS else ["--set", f"{key}={text}"]
+    return options
+
+
+def changes_scheduler(remedy: Remedy) -> bool:
+    return bool(remedy.keys() & _FLAGS.keys())
+
+
+def other_schedulers(setup: Scenario) -> Iterator[Remedy]:
+    cell, learners = setup.cell, {group.learner for group in setup.group}
+    for signalling, learner, policy in _SCHEDULERS:
+        remedy: Remedy = {}
+        if signalling != cell.signalling:
+            remedy["cell.signalling"] = signalling
+        if learner and not learners <= {"pds", "price"}:
+            remedy["group.learner"] = learner
+        if POLICIES.find(policy) is not POLICIES.find(cell.policy_name):
+            remedy["cell.policy"] = policy
+        if remedy:
+            yield remedy
+
+
+def quicker_reports(setup: Scenario) -> Iterator[Remedy]:
+    cell = setup.cell
+    quickest = {"report_delay_slots": 0, "report_period_slots": 1}
+    if cell.signalling == "bsr":  # its delay is the standard's
+        quickest = {"report_period_slots": 1, "sr_period_slots": 1, "bsr_period_slots": 1}
+    changed = {f"cell.{key}": n for key, n in quickest.items() if getattr(cell, key) != n}
+    if changed:
+        yield dict(changed)
+
+
+def wider_margins(setup: Scenario) -> Iterator[Remedy]:
+    for extra_db in _EXTRA_MARGINS_DB if setup.cell.has_errors else ():
+        yield {"cell.margin_db": setup.cell.margin_db + extra_db}
+
+
+def longer_buffers(setup: Scenario, summary: Summary) -> Iterator[Remedy]:
+    """For the groups that missed their loss target."""
+    buffers = {
+        key: group.buffer_packets
+        for key, group, ues in _groups(setup, summary)
+        if group.buffer_packets and any(ue["loss_share"] > group.loss for ue in ues)
+    }
+    for factor in _BUFFER_FACTORS if buffers else ():
+        yield {f"{key}.buffer_packets": factor * packets for key, packets in buffers.items()}
+
+
+def higher_peaks(setup: Scenario) -> Iterator[Remedy]:
+    """Up to the power that allows the top rate in every state. The groups' caps rise alike."""
+    full_w = round_up(min(float(Radio(setup.cell).radiated_w.max()), _HIGHEST_PEAK_W))
+    limits_w = {"cell.peak_power_w": setup.cell.peak_power_w}
+    for number, group in enumerate(setup.group):
+        if group.power_cap_w:
+            limits_w[f"{group_key(setup, number)}.power_cap_w"] = group.power_cap_w
+    if limits_w := {key: limit_w for key, limit_w in limits_w.items() if limit_w < full_w}:
+        yield {key: min(round_up(_PEAK_FACTOR * w), full_w) for key, w in limits_w.items()}
+        yield dict.fromkeys(limits_w, full_w)
+
+
+def longer_targets(job: Job, summary: Summary) -> Iterator[Remedy]:
+    """For the groups that missed their delay target. Under an overload no target would last."""
+    setup = job.scenario
+    steps: list[Remedy] = [{} for _ in range(1 + len(_DELAY_FACTORS))]
+    longest_ms = _LONGEST_TARGET_SHARE * setup.slots * setup.cell.slot_ms
+    for key, group, ues in _groups(setup, summary) if (job.capacity_share or 0) < 1 else ():
+        delay_ms = max(ue["delay_mean_ms"] or 0 for ue in ues)
+        if MET_WITHIN * group.delay_ms < delay_ms and group.delay_ms < longest_ms:
+            targets_ms = [factor * delay_ms for factor in _DELAY_FACTORS]
+            targets_ms.insert(0, min(_TARGET_FACTOR * group.delay_ms, targets_ms[0]))
+            for step, target_ms in zip(steps, targets_ms, strict=True):
+                step[f"{key}.delay_ms"] = round_up(min(target_ms, longest_ms))
+    yield from filter(None, steps)
+
+
+def lighter_loads(job: Job) -> Iterator[Remedy]:
+    """Every group sends less. One with a trace, whose rate is fixed, has fewer UEs."""
+    setup = job.scenario
+    for load_share in _LOAD_SHARES:
+        factor = load_share / max(job.capacity_share or 0, 1)
+        remedy: Remedy = {}
+        for number, group in enumerate(setup.group):
+            remedy |= _lighter_group(group_key(setup, number), group, factor)
+        if remedy:
+            yield remedy
+
+
+def _lighter_group(key: str, group: Group, factor: float) -> Remedy:
+    traffics: dict[str, Traffic] = {f"{key}.traffic": group.traffic}
+    for number, change in enumerate(group.changes):
+        if change.traffic:
+            traffics[f"{key}.changes.{number}.traffic"] = change.traffic
+    remedy: Remedy = {}
+    for place, traffic in traffics.items():
+        if isinstance(traffic, Periodic):
+            remedy[f"{place}.period_ms"] = round_up(traffic.period_ms / factor)
+        elif not isinstance(traffic, Poisson | OnOff):
+            return {f"{key}.count": max(int(factor * group.count), 1)} if group.count > 1 else {}
+        elif traffic.packets_per_ms:
+            remedy[f"{place}.packets_per_ms"] = round_up(factor * traffic.packets_per_ms)
+    return remedy
+
+
+def _groups(setup: Scenario, summary: Summary) -> Iterator[tuple[str, Group, list[dict[str, Any]]]]:
+    """Each group, after its key and before its UEs in the summary."""
+    for number, (ids, group) in enumerate(setup.numbered_groups()):
+        yield group_key(setup, number), group, summary["ues"][ids.start : ids.stop]
