@@ -65,10 +65,17 @@ def advise(folder: Path, plugins: tuple[str, ...], as_json: bool, jobs: int | No
         say(command(mildest))
     if mildest and changes_scheduler(mildest.remedy):
         answer["options_with_own_scheduler"] = options_of(own)
-        keep = f"To keep the record's scheduler, with the policy {job.scenario.cell.policy_name}"
-        say(f"{keep}:" if own else f"{keep}, takes more than any change above.")
+        scheduler = f"the record's scheduler, whose policy is {job.scenario.cell.policy_name}"
         if own:
+            say(f"To keep {scheduler}:")
             say(command(own))
+        else:
+            say(f"None of the changes above was enough for {scheduler}.")
+    if leaning := [trial for trial in trials.made if trial.with_errors and not trial.works]:
+        say(
+            f"{shlex.join(as_options(leaning[0].remedy))} meets every target too, but only while "
+            "data counts as delivered at a gain that could not carry it."
+        )
     if as_json:
         print_json(answer)
 

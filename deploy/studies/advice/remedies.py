@@ -35,7 +35,7 @@ _TARGET_FACTOR, _DELAY_FACTORS = 2, (1.25, 3)
 # A run cannot show that a target is met if it is longer than this share of the run.
 _LONGEST_TARGET_SHARE = 0.25
 # Of the scenario's load, or of the capacity if that is less.
-_LOAD_SHARES = (0.75, 0.5, 0.25, 0.1)
+_LOAD_SHARES = (0.7, 0.35, 0.1)
 
 
 def as_options(remedy: Mapping[str, object]) -> list[str]:

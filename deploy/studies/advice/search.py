@@ -1,5 +1,6 @@
 """The order in which remedies are tried: the mildest first."""
 
+from itertools import chain
 from typing import NamedTuple
 
 from basestation.job import Job
@@ -28,29 +29,37 @@ def advise(job: Job, trials: Trials) -> Advice:
         raise RunError(f"the scenario cannot be run again: {summary['failure']}")
 
     other = trials.first_that_works(schedulers)
-    singles, combined = _changes(job, summary)
-    own = trials.first_that_works([*singles, *combined])
-    if other or own:
-        return Advice(other or own, own)
-    nearest = min(map(trials.make, schedulers), key=lambda trial: trial.miss).remedy
-    return Advice(trials.first_that_works(nearest | remedy for remedy in combined), None)
+    steps_by_kind, loads = _changes(job, summary), list(kinds.lighter_loads(job))
+    own = trials.first_that_works(chain(*steps_by_kind, loads))
+    if own is None:
+        helpful = _what_helped(steps_by_kind, unchanged, trials)
+        combined = [helpful | load for load in [{}, *loads[1:]]]
+        own = trials.first_that_works(combined)
+        if not (other or own):
+            nearest = min(map(trials.make, schedulers), key=lambda trial: trial.miss).remedy
+            other = trials.first_that_works(nearest | remedy for remedy in combined)
+    return Advice(other or own, own)
 
 
-def _changes(job: Job, summary: Summary) -> tuple[list[Remedy], list[Remedy]]:
-    """Those that keep the scheduler: of one kind each, and then of all kinds together."""
+def _changes(job: Job, summary: Summary) -> list[list[Remedy]]:
+    """The steps of each kind of change that keeps the scheduler and the load."""
     setup = job.scenario
-    steps_by_kind = [
-        list(steps)
-        for steps in (
-            kinds.quicker_reports(setup),
-            kinds.wider_margins(setup),
-            kinds.longer_buffers(setup, summary),
-            kinds.higher_peaks(setup),
-            kinds.longer_targets(job, summary),
-        )
+    return [
+        list(kinds.quicker_reports(setup)),
+        list(kinds.wider_margins(setup)),
+        list(kinds.longer_buffers(setup, summary)),
+        list(kinds.higher_peaks(setup)),
+        list(kinds.longer_targets(job, summary)),
     ]
-    loads = list(kinds.lighter_loads(job))
-    singles = [remedy for steps in (*steps_by_kind, loads) for remedy in steps]
-    strongest = {key: value for steps in steps_by_kind if steps for key, value in steps[-1].items()}
-    combined = [strongest, *(strongest | load for load in loads[1::2])]
-    return singles, list(filter(None, combined))
+
+
+def _what_helped(steps_by_kind: list[list[Remedy]], unchanged: Trial, trials: Trials) -> Remedy:
+    """Together, the best step of each kind that came nearer to the targets, and not by data that
+    the channel could not carry."""
+    helpful: Remedy = {}
+    for steps in filter(None, steps_by_kind):
+        tried = list(map(trials.make, steps))
+        best = min(tried, key=lambda trial: trial.miss)
+        if best.miss < unchanged.miss and not any(trial.with_errors for trial in tried):
+            helpful |= best.remedy
+    return helpful
