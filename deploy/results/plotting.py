@@ -12,6 +12,8 @@ from matplotlib.figure import Figure
 
 from protocol.text import printable
 
+_MOST_NOTE_LINES = 30
+
 matplotlib.rcParams.update(
     {
         "text.parse_math": False,
@@ -54,6 +56,8 @@ def add_notes(figure: Figure, notes: Sequence[str]) -> None:
         for note in notes
         for line in textwrap.wrap(printable(note), int(width * 16), subsequent_indent="    ")
     ]
+    if len(lines) > _MOST_NOTE_LINES:
+        lines[_MOST_NOTE_LINES - 1 :] = ["More notes are in the CSV file."]
     if lines:
         extra = 0.135 * len(lines) + 0.15
         figure.set_size_inches(width, height + extra)

@@ -39,20 +39,20 @@ class OptimumOverFragments(Note, frozen=True):
 
 
 def labelled_notes(rows: Iterable[Row], label: Callable[[Row], str]) -> list[str]:
-    """The rows' notes, each after its row's label. Those that differ only in figures stand once."""
+    """The rows' notes, each after the labels of the rows for which it reads just so.
+
+    Of one label's notes that differ only in figures, as its seeds' do, the first stands.
+    """
     rows = [row for row in rows if not row.get("failure")]
-    labels = {label(row) for row in rows}
-    topics: dict[Hashable, dict[str, str]] = {}
+    firsts: dict[tuple[str, Hashable], str] = {}
     for row in rows:
         for note in row["notes"]:
-            topics.setdefault(note.topic(), {}).setdefault(label(row), note.sentence())
-    lines = []
-    for by_label in topics.values():
-        first, *others = by_label
-        if others and by_label.keys() == labels and len(set(by_label.values())) == 1:
-            lines.append(by_label[first])
-        elif others:
-            lines.append(f"{first}: {by_label[first]} Likewise: {'; '.join(others)}.")
-        else:
-            lines.append(f"{first}: {by_label[first]}")
-    return lines
+            firsts.setdefault((label(row), note.topic()), note.sentence())
+    labels_by_sentence: dict[str, list[str]] = {}
+    for (name, _), sentence in firsts.items():
+        labels_by_sentence.setdefault(sentence, []).append(name)
+    all_labels = len({label(row) for row in rows})
+    return [
+        sentence if 1 < len(labels) == all_labels else f"{'; '.join(labels)}: {sentence}"
+        for sentence, labels in labels_by_sentence.items()
+    ]

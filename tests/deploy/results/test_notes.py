@@ -7,16 +7,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from deploy.results.diagnosis.causes import NoCredit, Remedy, TargetMissed, WasLost
 from deploy.results.diagnosis.result import Result, RunNote
-from deploy.scenario.notes import NearCapacity, Note, ProfileUnused
+from deploy.scenario.notes import ChangeAfterEnd, NearCapacity, Note
 from deploy.studies.batch.point import decode_result
 from deploy.studies.notes import labelled_notes
 
 
 def any_value(kind):
     if kind is float:
-        return st.floats(0, 1e9)
+        return st.floats(1e-9, 1e9)
     if kind is int:
         return st.integers(0, 10**9)
     if kind == tuple[int, ...]:
@@ -43,15 +42,16 @@ def lines(**notes):
     return labelled_notes(rows, lambda row: row["label"])
 
 
-def test_notes_that_differ_only_in_figures_stand_once():
-    assert lines(a=NearCapacity(0.96), b=NearCapacity(0.99)) == [
-        "a: The load is 96% of the cell's capacity: targets may be out of reach. Likewise: b."
+def test_each_scheduler_keeps_its_own_figures():
+    high, higher = NearCapacity(0.96), NearCapacity(0.99)
+    assert lines(a=high, b=higher, c=high) == [
+        f"a; c: {high.sentence()}",
+        f"b: {higher.sentence()}",
     ]
-    assert lines(a=NearCapacity(0.96), b=NearCapacity(0.96)) == [NearCapacity(0.96).sentence()]
+    assert lines(a=high, b=high) == [high.sentence()]
 
 
-def test_notes_with_another_cause_remedy_or_group_stand_apart():
-    causes = [WasLost(0, 9), NoCredit(Remedy(learner="pds")), NoCredit(Remedy(policy="net-value"))]
-    a, b, c = (TargetMissed((0,), cause) for cause in causes)
-    assert len(lines(a=a, b=b, c=c)) == 3
-    assert len(lines(a=ProfileUnused("floor 1"), b=ProfileUnused("floor 2"))) == 2
+def test_of_one_schedulers_seeds_the_first_note_on_each_group_stands():
+    notes = [ChangeAfterEnd("x", 1), ChangeAfterEnd("y", 1), ChangeAfterEnd("x", 2)]
+    told = labelled_notes([{"notes": notes}], lambda row: "a")
+    assert told == [f"a: {note.sentence()}" for note in notes[:2]]
