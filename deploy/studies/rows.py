@@ -19,11 +19,18 @@ Row = dict[str, Any]
 _NEARLY_ALL = 0.9
 
 
-def interval(values: Sequence[float]) -> tuple[float, float]:
-    """The mean, and the half-width of its 95 % Student's t interval: NaN for one value."""
+def interval(values: Sequence[float], tests: int = 1) -> tuple[float, float]:
+    """The mean, and the half-width of its 95 % Student's t interval: NaN for one value.
+
+    As one of several `tests`, it is widened by Bonferroni's rule, so that all hold together.
+    """
     if len(values) < 2:
         return float(np.mean(values)), math.nan
-    spread = stdtrit(len(values) - 1, 0.975) * np.std(values, ddof=1) / math.sqrt(len(values))
+    spread = (
+        stdtrit(len(values) - 1, 1 - 0.025 / tests)
+        * np.std(values, ddof=1)
+        / math.sqrt(len(values))
+    )
     return float(np.mean(values)), float(spread)
 
 

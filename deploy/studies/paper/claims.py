@@ -11,8 +11,9 @@ from deploy.studies.rows import Row
 _MUCH_LESS = 0.5
 
 
-def _claim(figure: int | str, claim: str, measured: str, whole: bool, part: bool) -> Row:
-    verdict = "holds" if whole else "holds in part" if part else "fails"
+def _claim(figure: int | str, claim: str, measured: str, cases: Sequence[bool]) -> Row:
+    """A claim holds in part if some of its `cases` reach its bar. Coming near does not count."""
+    verdict = "fails" if not any(cases) else "holds" if all(cases) else "holds in part"
     return {"figure": figure, "claim": claim, "measured": measured, "verdict": verdict}
 
 
@@ -24,7 +25,7 @@ def _met(figure: int, claim: str, rows: Sequence[Row]) -> Row:
     met, targets = (sum(row[key] for row in rows) for key in ("targets_met", "targets"))
     worst = max(row["worst_delay_ratio"] for row in rows)
     measured = f"{met:,} of {targets:,} UE runs within 2 %; the worst at {worst:.3f} of its target"
-    return _claim(figure, claim, measured, met == targets, 2 * met > targets)
+    return _claim(figure, claim, measured, list(map(_all_met, rows)))
 
 
 def _falls(values: Sequence[float]) -> bool:
@@ -39,7 +40,7 @@ def _convex(rows: Sequence[Row]) -> Row:
         f"{points[0][1]:.4f} W at {points[0][0]:g} ms to {points[-1][1]:.4f} W at "
         f"{points[-1][0]:g} ms; {'' if falls else 'not '}falling, {'' if convex else 'not '}convex"
     )
-    return _claim(4, "Power falls convexly as the target grows", measured, falls and convex, falls)
+    return _claim(4, "Power falls convexly as the target grows", measured, [falls and convex])
 
 
 def _threshold(rows: Sequence[Row]) -> Row:
@@ -50,7 +51,7 @@ def _threshold(rows: Sequence[Row]) -> Row:
     if missed:
         measured += f"; some missed at {', '.join(f'{gain:g}' for gain in missed)} dB"
     clean = bool(above) and len(above) + len(missed) == len(gains)
-    return _claim(5, "Targets are met above a threshold of gain", measured, clean, bool(above))
+    return _claim(5, "Targets are met above a threshold of gain", measured, [clean])
 
 
 def _better_channel(rows: Sequence[Row]) -> Row:
@@ -61,16 +62,14 @@ def _better_channel(rows: Sequence[Row]) -> Row:
         f"{powers[-1]:.4f} W at {rows[-1]['group2_gain_db']:g} dB"
     )
     much = _falls(powers) and powers[-1] < _MUCH_LESS * powers[0]
-    return _claim(
-        6, "A better channel needs much less power", measured, much, powers[-1] < powers[0]
-    )
+    return _claim(6, "A better channel needs much less power", measured, [much])
 
 
 def _against_mlwdf(rows: Sequence[Row]) -> Row:
     ratios = [row["power_ratio"] for row in rows]
     measured = f"{min(ratios):.2f} to {max(ratios):.2f} of M-LWDF's power"
     claim = "Much less power than M-LWDF (read as under half)"
-    return _claim(8, claim, measured, max(ratios) < _MUCH_LESS, max(ratios) < 1)
+    return _claim(8, claim, measured, [ratio < _MUCH_LESS for ratio in ratios])
 
 
 def _more_bits(rows: Sequence[Row]) -> Row:
@@ -82,7 +81,7 @@ def _more_bits(rows: Sequence[Row]) -> Row:
         for b, c in changes.items()
     )
     saved = [change < 0 for steps in changes.values() for change in steps]
-    return _claim(9, "More bits in a bid need less power", measured, all(saved), any(saved))
+    return _claim(9, "More bits in a bid need less power", measured, saved)
 
 
 def _penalty(rows: Sequence[Row]) -> Row:
@@ -93,14 +92,17 @@ def _penalty(rows: Sequence[Row]) -> Row:
     )
     rises = [row[key] > 1 for row in rows[1:] for key in ("multiplier_ratio", "power_ratio")]
     claim = "Other UEs raise a UE's multiplier and power"
-    return _claim("penalty", claim, measured, all(rises), any(rises))
+    return _claim("penalty", claim, measured, rises)
 
 
 def _incentives(rows: Sequence[Row]) -> Row:
-    """A gain counts if the UE still meets its true target, and the whole interval is below 1."""
+    """A gain counts if the UE still meets its true target, and the whole interval is below 1.
+
+    The intervals hold together at 95 %. Of a dozen single ones, one would often be below by chance.
+    """
     met = [row for row in rows if row["true_target_met"]]
-    gains = [row for row in met if row["own_power_ratio"] + row["own_power_ratio_ci95"] < 1]
-    measured = f"{len(gains)} of {len(rows)} misstatements gain"
+    gains = [row for row in met if row["own_power_ratio"] + row["own_power_ratio_joint_ci95"] < 1]
+    measured = f"{len(gains)} of {len(rows)} misstatements gain, allowing for their number"
     if best := min(gains or met, key=lambda row: row["own_power_ratio"], default=None):
         measured += (
             f"; the best, under {best['policy']}, {best['strategy']} and changes its own power by "
@@ -109,9 +111,7 @@ def _incentives(rows: Sequence[Row]) -> Row:
         )
     spoilt = {row["policy"] for row in gains}
     claim = "No UE gains by misstating its needs"
-    return _claim(
-        "incentives", claim, measured, not gains, spoilt < {row["policy"] for row in rows}
-    )
+    return _claim("incentives", claim, measured, [row["policy"] not in spoilt for row in rows])
 
 
 def _fairness(rows: Sequence[Row]) -> Row:
@@ -123,7 +123,7 @@ def _fairness(rows: Sequence[Row]) -> Row:
         agree.append(share > 1)
         words.append(f"{what}: {power:.2f} times the power for {share:.2f} times the slots")
     claim = "A UE that pays more power has more of the slots"
-    return _claim("fairness", claim, "; ".join(words), all(agree), any(agree))
+    return _claim("fairness", claim, "; ".join(words), agree)
 
 
 def claims(data: dict[str, list[Row]]) -> list[Row]:

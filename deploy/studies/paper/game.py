@@ -27,10 +27,13 @@ Runs = Sequence[Result]
 
 
 def _paired(name: str, runs: Runs, others: Runs, figure: Callable[[Summary], float]) -> Row:
-    """A ratio taken seed by seed. UE 0 has the same channel and arrivals in both runs."""
-    pairs = zip(runs, others, strict=True)
-    mean, spread = interval([figure(a.summary) / figure(b.summary) for a, b in pairs])
+    mean, spread = interval(_ratios(runs, others, figure))
     return {name: mean, f"{name}_ci95": spread}
+
+
+def _ratios(runs: Runs, others: Runs, figure: Callable[[Summary], float]) -> list[float]:
+    """Taken seed by seed. UE 0 has the same channel and arrivals in both runs."""
+    return [figure(a.summary) / figure(b.summary) for a, b in zip(runs, others, strict=True)]
 
 
 def _first(key: str) -> Callable[[Summary], float]:
@@ -50,11 +53,13 @@ def penalty(sizes: Sequence[int], runs: Sequence[Runs]) -> list[Row]:
 
 def incentives(runs: Sequence[Runs]) -> list[Row]:
     rows, points = [], iter(runs)
+    misstatements = len(POLICIES) * (len(STRATEGIES) - 1)
     for policy in POLICIES:
         honest = next(points)
         for strategy in list(STRATEGIES)[1:]:
             own = next(points)
             delay_ms = max(run.summary["ues"][0]["delay_mean_ms"] for run in own)
+            _, joint_spread = interval(_ratios(own, honest, _first("power_mean_w")), misstatements)
             rows.append(
                 {"policy": policy, "strategy": strategy}
                 | _paired("own_power_ratio", own, honest, _first("power_mean_w"))
@@ -64,6 +69,7 @@ def incentives(runs: Sequence[Runs]) -> list[Row]:
                     honest,
                     lambda s: over_ues(s, "others")["power_mean_w"],
                 )
+                | {"own_power_ratio_joint_ci95": joint_spread}
                 | {"own_worst_delay_ms": delay_ms}
                 | {"true_target_met": delay_ms <= MET_WITHIN * TRUE_TARGET_MS}
                 | over_runs(own)

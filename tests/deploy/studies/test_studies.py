@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 
 from deploy.studies.bench.cases import judge
@@ -23,28 +24,43 @@ def test_ratios_are_taken_within_a_round():
     assert [verdict[key] for key in ("min", "median", "max", "met")] == [0.7, 0.75, 0.9, False]
 
 
-def verdicts(met, powers, ratio):
+def verdicts(met, powers, *ratios):
     row = {"group": "group 2", "targets_met": met, "targets": 10, "worst_delay_ratio": 1.0}
     rows = [
         row | {"group2_target_ms": n, "group2_gain_db": n, "bits": n, "power_mean_w": power}
         for n, power in enumerate(powers, 2)
     ]
     data = {"targets": rows, "gains": rows, "bits": [r | {"group2_target_ms": 1} for r in rows]}
-    data["m-lwdf"] = [row | {"scheme": "pds", "power_ratio": ratio}]
+    data["m-lwdf"] = [row | {"scheme": "pds", "power_ratio": ratio} for ratio in ratios]
     rises = powers[0] / powers[-1]
     data["penalty"] = [{"ues": n, "multiplier_ratio": rises, "power_ratio": rises} for n in (1, 2)]
     lie = {"policy": "max-rate", "strategy": "lies", "true_target_met": True}
-    lie |= {"own_power_ratio": rises, "own_power_ratio_ci95": 0.1, "others_power_ratio": 1}
+    lie |= {"own_power_ratio": rises, "own_power_ratio_joint_ci95": 0.1, "others_power_ratio": 1}
     data["incentives"] = [lie]
     data["fairness"] = [
         row | {"unit": unit, "power_mean_w": n, "slot_share": rises**n}
         for unit in ("packets/ms", "ms", "dB")
         for n in (1, 2)
     ]
-    return {claim["verdict"] for claim in claims(data)}
+    return {claim["figure"]: claim["verdict"] for claim in claims(data)}
 
 
 def test_verdicts_follow_the_data():
-    assert verdicts(10, [9, 4, 3], 0.4) == {"holds"}
-    assert verdicts(0, [3, 4, 9], 1.1) == {"fails"}
-    assert "holds in part" in verdicts(10, [9, 4, 3], 0.8)
+    assert {*verdicts(10, [9, 4, 3], 0.4).values()} == {"holds"}
+    assert {*verdicts(0, [3, 4, 9], 1.1).values()} == {"fails"}
+
+
+def test_a_claim_holds_in_part_only_if_some_case_reaches_its_bar():
+    near = verdicts(10, [9, 8, 6], 0.8, 0.6)
+    assert [near[figure] for figure in (4, 6, 8)] == ["fails"] * 3
+    assert verdicts(10, [9, 4, 3], 0.8, 0.4)[8] == "holds in part"
+
+
+def test_a_dozen_tests_together_find_a_false_gain_no_more_often_than_one():
+    """In each of 500 studies, none of twelve misstatements changes the power but by chance."""
+    ratios = np.random.default_rng(1).normal(1, 0.01, (500, 12, 3))
+
+    def false_findings(tests):
+        return np.mean([any(sum(interval(row, tests)) < 1 for row in rows) for rows in ratios])
+
+    assert false_findings(12) < 0.05 < 0.2 < false_findings(1)
