@@ -37,6 +37,7 @@ from deploy.studies.paper import experiments
 from deploy.studies.paper.claims import claims
 from deploy.studies.paper.plots import all_notes, write_figures
 from deploy.studies.rows import Row, has_signalling_power, with_sentences, write_csv
+from deploy.studies.tuning.grid import set_options
 from protocol.errors import InputError, RunError
 from protocol.text import printable
 
@@ -176,25 +177,20 @@ def assumptions(
     divert_stdout()
     rows = dropping.assumptions(rivals, slots, seeds, Batch(out, jobs, scheduler))
     write_csv(out / "assumptions.csv", rows)
-    by_name = {(row["radio"], row["scheduler"]): row for row in rows}
-    pairs = [(r, by_name[r["radio"], r["best_rival"]]) for r in rows if "best_rival" in r]
     print_table(
-        ("radio", "best rival", "its W", "met", "our W", "met", "ours ÷ its"),
+        ("radio", "scheduler", "delay ms", "met", "unsent", "power W", "÷ best rival"),
         (
             (
-                ours["radio"],
-                rival["scheduler"],
-                *(
-                    text
-                    for row in (rival, ours)
-                    for text in (
-                        f"{row['power_mean_w']:.4g}",
-                        f"{row['targets_met']}/{row['targets']}",
-                    )
-                ),
-                f"{ours['power_over_rival']:.3f}",
+                row["radio"],
+                row["scheduler"],
+                f"{row['delay_mean_ms']:.1f}",
+                f"{row['targets_met']}/{row['targets']}",
+                f"{row['unsent_share']:.2%}",
+                f"{row['power_mean_w']:.4g}",
+                figure(row.get("power_over_rival"), ".3f"),
             )
-            for ours, rival in pairs
+            for row in rows
+            if not row["failure"]
         ),
         text_columns=2,
     )
@@ -207,7 +203,7 @@ def _show(rows: Sequence[Row], label: Callable[[Row], str], given: dict[str, Any
     else:
         _print_comparison([row for row in rows if not row["failure"]], label)
         for row in (row for row in rows if row.get("setting")):
-            print_note(f"{label(row)} ran with --set {' --set '.join(row['setting'].split())}")
+            print_note(f"{label(row)} ran with {set_options(row['setting'])}")
     ending = f"The table, with intervals, and its plot are in {given['out']}"
     finish(rows, label, None if given["as_json"] else ending)
 
@@ -221,8 +217,10 @@ def _print_comparison(rows: Sequence[Row], label: Callable[[Row], str]) -> None:
         "delay ms": column("delay_mean_ms", ".1f"),
         "worst ÷ target": column("worst_delay_ratio", ".3f"),
         "met": [f"{r['targets_met']}/{r['targets']}" if "targets" in r else "-" for r in rows],
-        "power W": column("power_mean_w", ".4g"),
     }
+    if any(row.get("loss_share") for row in rows):
+        columns["loss"] = column("loss_share", ".2%")
+    columns |= {"unsent": column("unsent_share", ".2%"), "power W": column("power_mean_w", ".4g")}
     if has_signalling_power(rows):
         columns["of it signalling"] = column("power_signalling_w", ".3g")
     columns |= {

@@ -74,6 +74,10 @@ def tradeoff(**given: Any) -> None:
     finish(shown, study.label, None if given["as_json"] else ending)
 
 
+def _span(values: Sequence[float]) -> str:
+    return "-".join(dict.fromkeys(f"{value:.0f}" for value in (min(values), max(values))))
+
+
 def _print_best(rows: Sequence[Row]) -> None:
     cells = study.best_lines(rows)
     costs = sorted({row["cost"] for row in rows})
@@ -87,12 +91,15 @@ def _print_best(rows: Sequence[Row]) -> None:
                     cell,
                     ", ".join(dict.fromkeys(row["scheduler"] for row in line)),
                     f"{worst['targets_met']}/{worst['targets']}",
+                    _span([row["delay_mean_ms"] for row in line]),
                     *(f"{row['power_mean_w']:.4g}" for row in line),
                     "-" if scheme == "per-slot" or even is None else f"{even:.2g}",
                 ]
             )
     powers = [f"W at\n{cost:g}" for cost in costs]
-    print_table(["cell", "scheduler", "met", *powers, "break\neven"], table, text_columns=2)
+    print_table(
+        ["cell", "scheduler", "met", "delay\nms", *powers, "break\neven"], table, text_columns=2
+    )
     print_note(
         "Each power is a UE's total, when a report that is sent alone costs that share of a data "
         "transmission under per-slot. From the break-even cost on, per-slot takes more power."

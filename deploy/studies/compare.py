@@ -14,7 +14,13 @@ from deploy.scenario.plugins import load_plugin
 from deploy.scenario.prepare import prepare
 from deploy.scenario.signalling import can_work, why_not_policy
 from deploy.studies.batch.runner import Batch
-from deploy.studies.notes import CapTooLow, NoSettingMet, labelled_notes
+from deploy.studies.notes import (
+    CapTooLow,
+    FixedStart,
+    NoSettingMet,
+    has_fixed_start,
+    labelled_notes,
+)
 from deploy.studies.rows import Row, over_runs
 from deploy.studies.tuning.grid import describe
 from deploy.studies.tuning.search import Tuned, tune
@@ -83,11 +89,10 @@ def compare(
 
 def measure(configs: Sequence[Config], seeds: int, batch: Batch, tuned: bool) -> list[Row]:
     """A row for each config. Tuning uses the seeds after those that are reported."""
-    first = configs[0].scenario.seed
-    found = tune(configs, first + seeds, batch) if tuned else [Tuned({}) for _ in configs]
+    found = tune(configs, seeds, batch) if tuned else [Tuned({}) for _ in configs]
     pairs = list(zip(configs, found, strict=True))
     results = batch.run(
-        [c.set({**t.setting, "seed": first + n}) for c, t in pairs for n in range(seeds)]
+        [c.set({**t.setting, "seed": c.scenario.seed + n}) for c, t in pairs for n in range(seeds)]
     )
     rows: list[Row] = []
     for number, (config, (setting, met)) in enumerate(pairs):
@@ -98,6 +103,8 @@ def measure(configs: Sequence[Config], seeds: int, batch: Batch, tuned: bool) ->
             continue
         row = over_runs(runs)
         notes = row.pop("notes")
+        if seeds > 1 and has_fixed_start(config.scenario):
+            notes.append(FixedStart())
         if not met:
             notes.append(NoSettingMet())
         floor_w = prepare(config).job.floor_w  # the scenario's own, whatever the cap
@@ -115,16 +122,17 @@ def measure(configs: Sequence[Config], seeds: int, batch: Batch, tuned: bool) ->
 
 def plot_comparison(rows: Sequence[Row], stem: Path) -> None:
     rows = [row for row in rows if not row["failure"]][::-1]
-    figure, (delay, power, bits) = new_figure(3, 11, 1.6 + 0.35 * len(rows))
+    has_loss = any(row["loss_share"] for row in rows)
+    figure, (delay, power, bits, *more) = new_figure(3 + has_loss, 11, 1.6 + 0.35 * len(rows))
     places = range(len(rows))
     colours = ["C0" if row["targets_met"] == row["targets"] else "C3" for row in rows]
     ratios = [max(row["worst_delay_ratio"], 1e-3) for row in rows]
-    met = [f"{row['targets_met']}/{row['targets']} met" for row in rows]
+    met = [f"{r['targets_met']}/{r['targets']} met, {r['delay_mean_ms']:.3g} ms" for r in rows]
     delay.bar_label(delay.barh(places, ratios, color=colours), met, padding=3, fontsize=8)
     delay.axvline(1, color="black", ls="--", lw=0.9)
-    delay.set_xlim(min([*ratios, 1]) / 2, max([*ratios, 1]) * 4)
+    delay.set_xlim(min([*ratios, 1]) / 2, max([*ratios, 1]) * 8)
     log_scale(delay, "x")
-    delay.set_xlabel("worst UE's delay ÷ target")
+    delay.set_xlabel("worst UE's delay ÷ target, with the mean delay")
     delay.set_yticks(places, [printable(row["scheduler"])[-28:] for row in rows])
     over = [f"{r:.3f}× floor" if (r := row["power_over_floor"]) else "" for row in rows]
     bars = power.barh(places, [row["power_mean_w"] for row in rows], color=colours)
@@ -139,7 +147,11 @@ def plot_comparison(rows: Sequence[Row], stem: Path) -> None:
         padding=3,
     )
     bits.set_xlabel("uplink bits a UE and slot")
-    for axes in (power, bits):
+    for loss in more:
+        percents = [100 * row["loss_share"] for row in rows]
+        loss.bar_label(loss.barh(places, percents, color=colours), fmt="%.2g", padding=3)
+        loss.set_xlabel("packets dropped (%)")
+    for axes in (power, bits, *more):
         axes.set_yticks(places, [""] * len(rows))
         axes.margins(x=0.3)
     figure.suptitle("Blue met every target; red did not", fontsize=10)

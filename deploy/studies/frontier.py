@@ -94,6 +94,9 @@ def plot_frontier(rows: Sequence[Row], stem: Path) -> None:
     if missed := [row for row in rows if row.get("targets_met", 0) < row.get("targets", 0)]:
         places = ([row[key] for row in missed] for key in ("delay_mean_ms", "power_mean_w"))
         axes.plot(*places, "x", color="black", ms=10, label="a target was missed")
+    for row in (row for row in rows if row.get("loss_share")):
+        place = (row["delay_mean_ms"], row["power_mean_w"])
+        axes.annotate(f" {row['loss_share']:.1%} lost", place, fontsize=7, va="bottom")
     if floor_w := next((row["power_floor_w"] for row in rows if "power_floor_w" in row), None):
         axes.axhline(floor_w, color="black", ls=":", lw=1, label="floor")
     if any(row["power_mean_w"] > 0 for row in rows):

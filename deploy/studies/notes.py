@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable, Iterable
 
 from deploy.scenario.notes import Note
 from deploy.studies.rows import Row
+from protocol.scenario import Scenario, TraceFile
 
 
 class NoSettingMet(Note, frozen=True):
@@ -14,6 +15,19 @@ class NoSettingMet(Note, frozen=True):
 class CapTooLow(Note, frozen=True):
     def sentence(self) -> str:
         return "The power is below the floor because this cap cannot carry the load."
+
+
+class FixedStart(Note, frozen=True):
+    def sentence(self) -> str:
+        return (
+            'No seed moves a trace with start = "spread", so the intervals leave its variation '
+            "out, and any tuning has seen the same data."
+        )
+
+
+def has_fixed_start(setup: Scenario) -> bool:
+    models = (model for g in setup.group for _, model in [*g.channels, *g.traffics])
+    return any(isinstance(model, TraceFile) and model.start == "spread" for model in models)
 
 
 class NoOptimum(Note, frozen=True):

@@ -105,8 +105,7 @@ def tradeoff(
         for cell, base in cells.items()
         for entry in _entries(cell, base, schedulers, sorted({*costs}), batch)
     ]
-    first_tuning_seed = entries[0].config.scenario.seed + seeds  # as `measure` counts them
-    found = tune([entry.config for entry in entries], first_tuning_seed, batch)
+    found = tune([entry.config for entry in entries], seeds, batch)
     settings: dict[tuple[str, str], dict[str, Setting]] = {}
     for entry, (setting, _) in zip(entries, found, strict=True):
         settings.setdefault((entry.cell, entry.scheduler), {})[describe(setting)] = setting

@@ -1,6 +1,7 @@
 """What is pointed out beside the figures of a run's overhead."""
 
 from deploy.scenario.notes import Note
+from deploy.studies.tuning.grid import set_options
 
 
 class OfTheRun(Note, frozen=True):
@@ -31,7 +32,7 @@ class RanWith(Note, frozen=True):
     setting: str
 
     def sentence(self) -> str:
-        return f"It ran with --set {' --set '.join(self.setting.split())}"
+        return f"It ran with {set_options(self.setting)}"
 
 
 class Incomplete(Note, frozen=True):

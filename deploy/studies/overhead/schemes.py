@@ -37,7 +37,7 @@ def variants(base: Config, schemes: Sequence[Scheme]) -> tuple[list[Config], lis
 
 def tuned(configs: Sequence[Config], batch: Batch) -> list[tuple[Config, str]]:
     """Each at its best setting, which is found on the seeds after its own."""
-    found = tune(configs, configs[0].scenario.seed + 1, batch)
+    found = tune([config.with_random_starts() for config in configs], 1, batch)
     return [
         (config.set(setting), describe(setting))
         for config, (setting, _) in zip(configs, found, strict=True)

@@ -1,5 +1,6 @@
 """The settings that may be tried, and the steps from one to the next."""
 
+import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -138,3 +139,8 @@ def describe(setting: Setting) -> str:
         return f"[{','.join(map(str, value))}]" if isinstance(value, tuple) else f"{value:.12g}"
 
     return " ".join(f"{key}={text(value)}" for key, value in setting.items())
+
+
+def set_options(description: str) -> str:
+    """A described setting, as it is typed into a shell."""
+    return shlex.join(word for pair in description.split() for word in ("--set", pair))

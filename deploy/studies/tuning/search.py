@@ -28,9 +28,12 @@ class Tuned(NamedTuple):
     met: bool = True
 
 
-def tune(configs: Sequence[Config], first_seed: int, batch: Batch) -> list[Tuned]:
-    """The best setting of each, on the seeds from `first_seed`. All searches share each batch."""
-    searches = [Search(config, first_seed) for config in configs]
+def tune(configs: Sequence[Config], kept_seeds: int, batch: Batch) -> list[Tuned]:
+    """The best setting of each, found on the seeds that follow its first `kept_seeds`.
+
+    All searches share each batch.
+    """
+    searches = [Search(config, config.scenario.seed + kept_seeds) for config in configs]
     for number in count(1):
         asked = {search: runs for search in searches if (runs := search.ask())}
         if not asked:
