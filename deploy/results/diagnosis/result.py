@@ -29,7 +29,7 @@ def summary_so_far(station: Station, earlier: Sequence[ScenarioNote], now: float
 
 
 def final_result(
-    station: Station, earlier: Sequence[ScenarioNote], record: Path | None, now: float
+    station: Station, earlier: Sequence[ScenarioNote], now: float, record: Path | None = None
 ) -> Result:
     notes = _notes_so_far(station, earlier, now)
     notes += explain_gains(station)

@@ -106,7 +106,7 @@ class Recorder:
                 station.events.add("warning", warning.sentence(), now)
 
     def finish(self, station: Station, now: float) -> Result:
-        result = final_result(station, self._notes, self._folder, now)
+        result = final_result(station, self._notes, now, self._folder)
         summary = result.summary
         if self._folder:
             if station.statistics.slots > self._sampled_slot:

@@ -36,6 +36,8 @@ _TARGET_FACTOR, _DELAY_FACTORS = 2, (1.25, 3)
 _LONGEST_TARGET_SHARE = 0.25
 # Of the scenario's load, or of the capacity if that is less.
 _LOAD_SHARES = (0.7, 0.35, 0.1)
+# Past this, some UE can send next to nothing, and would meet its target only by having no packets.
+_HOPELESS_OVERLOAD = 1_000
 
 
 def as_options(remedy: Mapping[str, object]) -> list[str]:
@@ -121,8 +123,9 @@ def longer_targets(job: Job, summary: Summary) -> Iterator[Remedy]:
 def lighter_loads(job: Job) -> Iterator[Remedy]:
     """Every group sends less. One with a trace, whose rate is fixed, has fewer UEs."""
     setup = job.scenario
-    for load_share in _LOAD_SHARES:
-        factor = load_share / max(job.capacity_share or 0, 1)
+    overload = max(job.capacity_share or 0, 1)
+    for load_share in _LOAD_SHARES if overload < _HOPELESS_OVERLOAD else ():
+        factor = load_share / overload
         remedy: Remedy = {}
         for number, group in enumerate(setup.group):
             remedy |= _lighter_group(group_key(setup, number), group, factor)

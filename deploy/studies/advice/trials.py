@@ -13,12 +13,9 @@ from deploy.studies.batch.point import encode_point, failed
 from deploy.studies.batch.workers import Task, run_locally
 from protocol.errors import InputError
 
-# Makes the runs of some tasks, and tells each result with its task's key.
-Runner = Callable[[Sequence[Task], Callable[[str, Result], None]], None]
-
 
 def _meets_all(summary: Summary) -> bool:
-    return not summary["failure"] and 0 < summary["targets"] == summary["targets_met"]
+    return not summary["failure"] and summary["targets"] == summary["targets_met"]
 
 
 class Trial(NamedTuple):
@@ -40,11 +37,8 @@ class Trial(NamedTuple):
 class Trials:
     """`jobs` remedies run at once. Which one is found does not depend on that number."""
 
-    def __init__(
-        self, base: Config, jobs: int, show: Callable[[Trial], None], runner: Runner | None = None
-    ) -> None:
+    def __init__(self, base: Config, jobs: int, show: Callable[[Trial], None]) -> None:
         self._base, self._jobs, self._show = base, jobs, show
-        self._runner = runner or (lambda tasks, done: run_locally(iter(tasks), jobs, done))
         self._results: dict[str, Result] = {}
         self.made: list[Trial] = []
 
@@ -72,8 +66,8 @@ class Trials:
     def _result(self, remedy: Remedy, following: Sequence[Remedy]) -> Result:
         if repr(remedy) not in self._results:
             new = [each for each in (remedy, *following) if repr(each) not in self._results]
-            tasks = list(filter(None, map(self._task, new[: self._jobs])))
-            self._runner(tasks, self._results.__setitem__)
+            tasks = filter(None, map(self._task, new[: self._jobs]))
+            run_locally(tasks, self._jobs, self._results.__setitem__)
         return self._results[repr(remedy)]
 
     def _task(self, remedy: Remedy) -> Task | None:

@@ -1,112 +1,119 @@
-"""Each cause of a miss is named, and its printed remedy works when it is followed."""
+"""A result says what was delivered, and of a miss only what was measured or proved."""
 
 import re
 
 import pytest
 
+from basestation.snapshots import take_snapshot
+from basestation.summary import unsent_share
 from deploy import api
 from deploy.results.diagnosis.misses import explain_misses
-from deploy.scenario.bounds.least_delay import Alone
+from deploy.results.terminal.result import headlines, verdict
+from deploy.scenario.bounds.least_delay import least_delay_slots
 from tests.rig import Net, job_for, run_logged
 
 FADE = [{"slot": 2_000, "channel": {"mean_db": -25}}, {"slot": 5_000, "channel": {}}]
-MISSES = {
-    "outbid in a fade": (
-        {"group": [{"count": 10}, {"count": 10, "channel": {"mean_db": -13}}]},
-        "capped its bids in a fade, and others outbid it",
-    ),
-    "silenced by a fade": (
-        {
-            "cell": {"peak_power_w": 2},
-            "group": [{"count": 3, "channel": {"mean_db": -8, "doppler_hz": 0.5}, "delay_ms": 30}],
-        },
-        "capped its bids in a fade. Alone",
-    ),
-    "outbid with small packets": (
-        {"group": [{"count": 16}, {"count": 2, "delay_ms": 6, "traffic": {"model": "periodic"}}]},
-        "short queue capped its bids",
-    ),
-    "too many UEs": (
-        {"group": [{"count": 300, "delay_ms": 20, "traffic": {"packets_per_ms": 0.005}}]},
-        "too many UEs for the slots",
-    ),
-    "too short alone": (
-        {
-            "group": [
-                {"count": 4},
-                {
-                    "count": 2,
-                    "delay_ms": 3,
-                    "traffic": {"packet_bits": 40_000, "packets_per_ms": 0.02},
-                },
-            ]
-        },
-        "below the least possible delay",
-    ),
-    "too short among others": ({"group": [{"delay_ms": 6}]}, "beside its other UEs"),
-    "a baseline": (
-        {"cell": {"policy": "round-robin"}, "group": [{"delay_ms": 25}]},
-        "keeps no delay credit",
-    ),
-}
 
 
-def advised(note):
-    """The options in a note, as arguments of `run`."""
-    settings = {key: float(value) for key, value in re.findall(r"--set (\S+)=([\d.e+]*\d)", note)}
-    return {"settings": settings, **dict(re.findall(r"--(policy|learner) ([\w-]+)", note))}
+def note(summary, words):
+    return next((text for text in summary["notes"] if words in text), None)
 
 
-def miss_note(summary):
-    (note,) = (note for note in summary["notes"] if "missed the delay target" in note)
-    return note
+def test_a_miss_gives_its_figures_and_the_command_and_claims_no_bound(tmp_path):
+    """M-LWDF gives these voice UEs about 1 ms, so no delay of ours is the least possible."""
+    voice = {"count": 8, "delay_ms": 3, "traffic": {"model": "periodic"}}
+    bulk = {"count": 4, "traffic": {"packets_per_ms": 0.065, "packet_bits": 24_000}}
+    summary = api.run({"group": [voice, bulk]}, slots=2_000, out=tmp_path / "a b")
+    worst = max(summary["ues"][:8], key=lambda ue: ue["delay_mean_ms"])
+    assert note(summary, "missed the delay target").endswith(
+        f"The worst, UE {worst['id']}, had {worst['delay_mean_ms']:.1f} ms."
+    )
+    assert not note(summary, "no scheduler")
+    assert summary["notes"][-1].endswith(f"slotbid advise '{tmp_path}/a b'")
 
 
-@pytest.mark.parametrize("name", MISSES)
-def test_the_cause_is_named_and_the_remedy_works(name):
-    table, cause = MISSES[name]
-    note = miss_note(api.run(table, slots=12_000))
-    assert cause in note
-    mended = api.run(table, slots=12_000, **advised(note))
-    assert mended["targets_met"] == mended["targets"]
+def test_a_target_below_a_lone_ues_delay_is_proved_out_of_reach():
+    """A packet of 20 fragments takes three slots at the top rate."""
+    traffic = {"model": "periodic", "packet_bits": 40_000}
+    group = {"count": 1, "delay_ms": 2, "traffic": traffic, "channel": {"mean_db": 60}}
+    text = note(api.run({"group": [group]}, slots=200), "missed the delay target")
+    assert "it would have 3.0 ms, so no scheduler can meet" in text
 
 
-def test_an_overload_is_told_how_far_to_lower_the_traffic():
-    key = "group.traffic.packets_per_ms"
-    note = miss_note(api.run(slots=5_000, settings={key: 0.2}))
-    share = float(re.search(r"capacity, so no scheduler can help.* to ([\d.]+) %", note)[1]) / 100
-    options = advised(note) | {"settings": {key: 0.2 * share}}
-    assert api.run(slots=5_000, **options)["targets_met"] == 20
+def test_too_many_ues_for_the_slots_are_proved_so():
+    group = {"count": 300, "delay_ms": 5, "traffic": {"packets_per_ms": 0.005}}
+    turns = 300 * 0.005 / (1 + 2 * 0.005 * 5.1)
+    assert note(api.run({"group": [group]}, slots=400), f"need {turns:.3g} times as many turns")
 
 
-def test_a_ue_that_was_lost_is_told_to_raise_lost_after():
-    def run_with_a_stall(lost_after_s):
-        net = Net(ues=2, slots=3_000, lost_after_s=lost_after_s)
-        net.join()
-        stalled = net.join()
-        net.until_slot(500)
-        net.cut.add(stalled)
-        net.until(lambda: net.now > 4 or net.station.statistics.slots > 2_500)
-        net.until(lambda: "lost" not in net.kinds() or net.station.statistics.slots > 2_500)
-        net.cut.clear()
-        net.connect(stalled)
-        return net.finish()["targets_met"], explain_misses(net.station, network_was_slow=False)
-
-    met, (note,) = run_with_a_stall(3.0)
-    assert met == 1
-    assert re.search(r"UE 1 was lost for 2,00\d slots.* --lost-after", note.sentence())
-    assert run_with_a_stall(30.0) == (2, [])
+def test_a_ue_that_missed_is_said_to_have_been_lost():
+    net = Net(ues=2, slots=3_000)
+    net.join()
+    stalled = net.join()
+    net.until_slot(500)
+    net.cut.add(stalled)
+    net.until_slot(2_500)
+    net.cut.clear()
+    net.connect(stalled)
+    assert net.finish()["targets_met"] == 1
+    missed, _ = explain_misses(net.station, None)
+    assert re.search(r"UE 1, had .* ms, and was lost for 2,00\d slots", missed.sentence())
 
 
 @pytest.mark.parametrize("traffic", [{"packets_per_ms": 0.8}, {"model": "on-off"}])
-def test_the_least_delay_is_that_of_a_lone_ue_at_peak_power(traffic):
-    table = {"group": [{"count": 1, "traffic": traffic, "changes": FADE}]}
+def test_the_least_delay_is_that_of_a_lone_ue_at_its_highest_rate(traffic):
+    table = {"group": [{"count": 1, "traffic": traffic, "changes": FADE, "power_cap_w": 7}]}
     (ue,) = run_logged(table, slots=6_000, learner="greedy")[0]["ues"]
-    alone = Alone(job_for(table), 0, 6_000)
-    assert alone.mean_delay_slots(alone.peak_rates) == pytest.approx(ue["delay_mean_ms"])
+    assert least_delay_slots(job_for(table), 0, 6_000) == pytest.approx(ue["delay_mean_ms"])
 
 
 def test_a_ue_with_no_packets_neither_meets_nor_misses():
     summary = api.run({"group": [{"count": 1}, {"traffic": {"packets_per_ms": 0}}]}, slots=500)
     assert (summary["targets_met"], summary["targets"]) == (1, 1)
     assert [ue["target_met"] for ue in summary["ues"]] == [True] + [None] * 20
+
+
+def test_a_ue_that_never_sends_has_not_met_its_target():
+    net = Net(slots=1_000, settings={"cell.peak_power_w": 0.001, "group.delay_ms": 10_000})
+    net.join(20)
+    net.until_slot(600)
+    live = take_snapshot(net.station, net.now)
+    assert (live.met, live.targets, live.rows[0].is_on_target) == (0, 20, False)
+    summary = net.finish()
+    assert {(ue["target_met"], ue["unsent_share"]) for ue in summary["ues"]} == {(None, 1)}
+    assert headlines(summary)["Targets"].startswith("0 of 20 met")
+    assert verdict(summary["ues"][0]).plain == "mostly unsent"
+
+
+def test_a_ue_that_is_lost_at_the_end_has_not_met_its_target():
+    net = Net(ues=2, slots=1_500)
+    net.join()
+    dying = net.join()
+    net.until_slot(1_100)
+    assert take_snapshot(net.station, net.now).met == 2
+    net.kill(dying)
+    net.until_slot(1_200)
+    assert take_snapshot(net.station, net.now).met == 1
+    summary = net.finish()
+    assert [ue["target_met"] for ue in summary["ues"]] == [True, None]
+    assert (summary["targets_met"], summary["targets"]) == (1, 2)
+    assert summary["ues"][1]["delay_mean_ms"] < 100
+
+
+def test_a_cell_without_a_floor_says_what_is_unsent_and_a_run_of_that_length_mends_it():
+    table = {"group": [{"count": 3, "delay_ms": 150, "channel": {"doppler_hz": 10}}]}
+    short = api.run(table, slots=600)
+    queued, arrived = (
+        sum(ue[f"fragments_{what}"] for ue in short["ues"]) for what in ("queued", "arrived")
+    )
+    text = note(short, f"{queued / arrived:.1%} of the fragments are still queued")
+    longer = api.run(table, slots=int(re.search(r"--slots (\d+)", text)[1]))
+    assert not note(longer, "still queued")
+
+
+def test_a_small_groups_backlog_is_not_hidden_by_the_others():
+    slow = {"name": "slow", "count": 1, "delay_ms": 1e4, "traffic": {"packets_per_ms": 0.01}}
+    slow["channel"] = {"mean_db": -20}
+    summary = api.run({"group": [{"count": 10, "delay_ms": 10}, slow]}, slots=2_000)
+    assert unsent_share(summary["ues"]) < 0.02
+    assert note(summary, f"{summary['ues'][-1]['unsent_share']:.1%} of those of group slow")

@@ -1,7 +1,6 @@
 """Tuning, the frontier, and the notes that must reach every table and plot."""
 
 import csv
-import re
 
 import pytest
 
@@ -12,6 +11,7 @@ from deploy.scenario.file import parse_value
 from deploy.studies.assumptions import CELLS, assumptions
 from deploy.studies.compare import compare
 from deploy.studies.frontier import frontier, plot_frontier
+from deploy.studies.rows import best_of
 from deploy.studies.tuning.search import Search
 from tests.rig import Here
 
@@ -35,10 +35,8 @@ def test_tuning_caps_a_baseline_on_other_seeds_and_keeps_the_scenarios_floor():
     ours, theirs = compare(configure(None, **cell), ["pds", "round-robin"], 1, batch, tuned=True)
     assert batch.seeds[-2:] == [1, 1]
     assert set(batch.seeds[:-2]) == {2, 3}
-    key, cap_w = theirs["setting"].split("=")
-    capped, plain = (
-        api.run(policy="round-robin", settings=s, **cell) for s in ({key: float(cap_w)}, {})
-    )
+    setting = {k: parse_value(v) for k, v in (p.split("=") for p in theirs["setting"].split())}
+    capped, plain = (api.run(policy="round-robin", settings=s, **cell) for s in (setting, {}))
     assert theirs["power_mean_w"] == pytest.approx(capped["power_mean_w"])
     assert theirs["power_mean_w"] < plain["power_mean_w"] / 3
     assert (ours["setting"], theirs["targets_met"]) == ("", 3)
@@ -57,13 +55,12 @@ def test_a_plugin_is_tuned_to_the_best_value_of_its_own_grid(tmp_path):
 
 
 def test_each_radio_is_held_against_its_best_rival():
-    rows = assumptions(["pds+surplus", "price"], 300, 1, Here())
-    assert len(rows) == 3 * len(CELLS)
-    for ours, *rivals in (rows[n : n + 3] for n in range(0, len(rows), 3)):
-        met = [row for row in rivals if row["targets_met"] >= 18] or rivals
-        assert ours["power_over_rival"] == ours["power_mean_w"] / min(
-            r["power_mean_w"] for r in met
-        )
+    rows = assumptions(["pds+surplus", "price"], 100, 1, Here())
+    assert len(rows) == 4 * len(CELLS)
+    for own in (rows[n : n + 4] for n in range(0, len(rows), 4)):
+        best_w = best_of(own[2:])["power_mean_w"]
+        assert [row["signalling"] for row in own[:2]] == ["per-slot", "standing"]
+        assert all(row["power_over_rival"] == row["power_mean_w"] / best_w for row in own[:2])
 
 
 def test_the_frontier_of_one_ue_has_the_optimum_and_its_plot_has_the_notes(tmp_path, monkeypatch):
@@ -91,57 +88,43 @@ def test_no_output_shows_a_power_below_the_floor_without_the_reason(slotbid):
         assert reason in stored["notes"]
 
 
-def saturation(summary):
-    return next((note for note in summary["notes"] if "quantizer saturates" in note), None)
+def searched(config, power_w):
+    """The setting found where `power_w(scenario)` is the power, or None if a target is missed."""
+    search, ue = Search(config, 1), {"delay_mean_ms": 10, "delay_target_ms": 9}
 
+    def summary(config):
+        power = power_w(config.scenario)
+        met = {"targets_met": power is not None, "targets": 1}
+        return met | {"failure": None, "power_mean_w": power or 0, "ues": [ue]}
 
-def test_the_default_cell_does_not_saturate_the_quantizer():
-    assert not saturation(api.run(slots=2_000))
-
-
-def test_the_note_at_8_db_gives_the_size_of_the_error():
-    note = saturation(api.run(slots=2_000, settings={"group.channel.mean_db": 8}))
-    # Above the top edge of 2.08, the median gain is 2.08 + 6.31·ln 2.
-    assert float(re.search(r"about (\S+) times too high", note)[1]) == pytest.approx(3.10, rel=0.05)
-
-
-@pytest.mark.parametrize(
-    ("scenario", "settings"),
-    [
-        (None, {"group.channel.mean_db": 8}),
-        (None, {"group.channel.mean_db": -30, "cell.peak_power_w": 1e5}),
-        ("traces", {"group.channel.mean_db": 15}),
-        (
-            {
-                "group": [
-                    {"count": 200, "traffic": {"packets_per_ms": 0.001}},
-                    {"count": 1, "channel": {"mean_db": 30}},
-                ]
-            },
-            {},
-        ),
-    ],
-    ids=["8 dB", "-30 dB", "a trace", "one strong UE"],
-)
-def test_the_remedy_for_a_saturated_quantizer_works(scenario, settings):
-    note = saturation(api.run(scenario, slots=2_000, settings=settings))
-    advice = re.findall(r"--set '?([\w.]+)=([^ ']*[^ '.])", note)
-    settings = settings | {key: parse_value(value) for key, value in advice}
-    assert not saturation(api.run(scenario, slots=2_000, settings=settings))
+    while configs := search.ask():
+        search.tell(list(map(summary, configs)))
+    return search.result().setting
 
 
 def test_tuning_finds_a_high_cap_beyond_a_rise_in_power():
     """As with circuit power: the lowest cap that meets the targets is only a local optimum."""
-    search = Search(configure(None, policy="round-robin"), 1)
-    ue = {"group": "g", "packets_arrived": 1, "partial": False, "target_met": True}
-    ue |= {"delay_mean_ms": 1, "delay_target_ms": 9, "power_mean_w": 0}
 
-    def summary(config):
-        cap_w = config.scenario.cell.peak_power_w
-        power_w = 0.5 + abs(cap_w - 6) / 100 if cap_w > 4 else 1 + cap_w
-        met = {"targets_met": cap_w > 0.5, "targets": 1}
-        return met | {"failure": None, "power_mean_w": power_w, "ues": [ue]}
+    def power_w(setup):
+        cap_w = setup.cell.peak_power_w
+        return 0.5 + abs(cap_w - 6) / 100 if cap_w > 4 else 1 + cap_w if cap_w > 0.5 else None
 
-    while configs := search.ask():
-        search.tell(list(map(summary, configs)))
-    assert search.result().setting["cell.peak_power_w"] == pytest.approx(6, abs=0.5)
+    setting = searched(configure(None, policy="round-robin"), power_w)
+    assert setting["cell.peak_power_w"] == pytest.approx(6, abs=0.5)
+
+
+def test_tuning_finds_skipped_rates_the_mean_rate_and_a_cap_for_each_group():
+    def power_w(setup):
+        cell = setup.cell
+        near_w, far_w = (min(g.power_cap_w or 10, cell.peak_power_w) for g in setup.group)
+        if near_w >= 1 and far_w >= 3:
+            return near_w + far_w + len(cell.rates) + ("mean_rate_slots" not in cell.policy_options)
+        return None
+
+    setting = searched(configure("near-far", policy="m-lwdf"), power_w)
+    assert setting["cell.rates"] == (0, 7)
+    assert setting["cell.policy_options.mean_rate_slots"] > 0
+    # Rate 7 takes 1.639 W over the gain: the next such powers are at 1.42 and at −3.28 dB.
+    assert setting["group.near.power_cap_w"] == pytest.approx(1.639 / 10**0.142, abs=0.002)
+    far_w = setting.get("group.far.power_cap_w", setting["cell.peak_power_w"])
+    assert far_w == pytest.approx(1.639 / 10**-0.328, abs=0.002)

@@ -2,6 +2,7 @@ import pytest
 
 import slotbid
 from deploy.scenario.config import configure
+from deploy.scenario.file import parse_value
 from deploy.studies.batch.runner import Batch
 from deploy.studies.rows import best_of
 from deploy.studies.tradeoff import AnyCostBatch, break_even_cost, plot_tradeoff, tradeoff
@@ -20,7 +21,7 @@ def test_each_row_is_the_plain_run_at_its_cost_and_setting(tmp_path, monkeypatch
     transmission_w = paper["power_mean_w"] * 600 / sum(ue["slots_won"] for ue in paper["ues"])
     for row in rows:
         pairs = [pair.split("=") for pair in row["setting"].split()]
-        settings = {key: float(value) if "." in value else int(value) for key, value in pairs}
+        settings = {key: parse_value(value) for key, value in pairs}
         settings["cell.report_power_w"] = row["cost"] * transmission_w
         scheme, _, policy = row["scheduler"].partition("+")
         plain = slotbid.run(**cell, signalling=scheme, policy=policy or None, settings=settings)
@@ -42,7 +43,7 @@ def test_the_break_even_cost_is_where_two_lines_cross(other_w, cost):
 
 def test_a_rival_that_misses_most_targets_does_not_win_by_its_power():
     rows = [
-        {"targets_met": met, "targets": 60, "power_mean_w": power_w, "worst_delay_ratio": ratio}
+        {"targets_met": met, "targets": 60, "power_mean_w": power_w, "worst_miss_ratio": ratio}
         for met, power_w, ratio in [(10, 1, 9), (30, 2, 1.5), (58, 3, 1.03), (60, 4, 1)]
     ]
     assert (best_of(rows), best_of(rows[:2])) == (rows[2], rows[1])

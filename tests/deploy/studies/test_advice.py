@@ -1,0 +1,78 @@
+"""What `slotbid advise` gives has been tried, and meets every target when it is followed."""
+
+import shlex
+
+import pytest
+
+from deploy import api
+from deploy.scenario.config import configure
+from deploy.scenario.prepare import prepare
+from deploy.studies.advice import trials as trying
+from deploy.studies.advice.search import advise
+from deploy.studies.batch.point import decode_result, run_point
+
+VOICE = {"name": "voice calls", "count": 8, "delay_ms": 3, "traffic": {"model": "periodic"}}
+BULK = {"count": 4, "delay_ms": 300, "traffic": {"packets_per_ms": 0.065, "packet_bits": 24_000}}
+
+
+@pytest.fixture
+def advice_for(monkeypatch):
+    def run_here(tasks, jobs, done):
+        for key, point, _ in tasks:
+            done(key, decode_result(run_point(point)))
+
+    monkeypatch.setattr(trying, "run_locally", run_here)
+
+    def advice(table, slots=1_500):
+        config, shown = configure(table, slots=slots), []
+        found = advise(prepare(config).job, trying.Trials(config, 1, shown.append))
+        for trial in filter(None, found):
+            followed = api.run(table, slots=slots, settings=trial.remedy)
+            assert followed["targets_met"] == followed["targets"]
+        return found, shown
+
+    return advice
+
+
+def test_a_lone_ue_whose_transmissions_fail_is_given_a_margin(advice_for):
+    group = {"count": 1, "delay_ms": 4, "traffic": {"packets_per_ms": 0.8}}
+    group["channel"] = {"mean_db": 0, "doppler_hz": 60}
+    (mildest, _), _ = advice_for({"cell": {"feedback_slots": 4}, "group": [group]})
+    assert list(mildest.remedy) == ["cell.margin_db"]
+
+
+def test_only_the_group_that_missed_gets_a_longer_target(advice_for):
+    (mildest, own), shown = advice_for({"group": [VOICE, BULK]})
+    assert "cell.policy" in mildest.remedy
+    assert list(own.remedy) == ["group[0].delay_ms"]
+    targets = [item for trial in shown for item in trial.remedy.items() if "delay_ms" in item[0]]
+    assert all(key == "group[0].delay_ms" and target_ms > 3 for key, target_ms in targets)
+
+
+def test_an_overload_is_given_less_load_and_no_longer_target(advice_for):
+    change = {"slot": 100, "traffic": {"model": "periodic", "period_ms": 1, "packet_bits": 8_000}}
+    (mildest, _), shown = advice_for({"group": [{"count": 3, "changes": [change]}]}, slots=600)
+    assert mildest.remedy["group.g0.changes.0.traffic.period_ms"] > 1
+    assert not any("group.g0.delay_ms" in trial.remedy for trial in shown)
+
+
+def test_no_remedy_rests_on_the_lowest_state_carrying_what_it_cannot(advice_for):
+    """The gain is 27 dB below the lowest state's, so nothing can really be sent."""
+    group = {"count": 1, "delay_ms": 20, "channel": {"model": "rician", "mean_db": -40}}
+    found, shown = advice_for({"cell": {"peak_power_w": 2}, "group": [group]}, slots=400)
+    assert found == (None, None)
+    assert any(t.result.summary["targets_met"] and "cell.peak_power_w" in t.remedy for t in shown)
+
+
+def test_the_printed_commands_work(slotbid, tmp_path):
+    (tmp_path / "cell.toml").write_text(
+        '[cell]\npolicy = "round-robin"\n[[group]]\ncount = 12\ndelay_ms = 5\n'
+    )
+    first = slotbid("run", tmp_path / "cell.toml", "--slots", 600, "--processes", 0, "--out", "a b")
+    assert first.out.splitlines()[-1].endswith("slotbid advise 'a b'")
+    answer = slotbid("advise", "a b", "--json")
+    commands = [line for line in answer.err.splitlines() if line.startswith("  slotbid run")]
+    assert [shlex.split(line)[3:] for line in commands] == list(answer.json.values())
+    assert "--policy" not in answer.json["options_with_own_scheduler"]
+    mended = slotbid(*shlex.split(commands[0])[1:], "--processes", 0, "--json").json
+    assert mended["targets_met"] == 12
