@@ -23,6 +23,8 @@ from protocol.text import printable
 
 # The run that was tried when a scenario meets its targets unchanged.
 _IN_PROCESS = ["--processes", "0"]
+_MILDEST = "This is the mildest change that met every target, on this seed:"
+_UNCHANGED = "In lockstep and with no process lost, the scenario meets every target as it is:"
 
 
 @click.command()
@@ -78,10 +80,6 @@ def advise(folder: Path, plugins: tuple[str, ...], as_json: bool, jobs: int | No
         )
     if as_json:
         print_json(answer)
-
-
-_MILDEST = "This is the mildest change that met every target, on this seed:"
-_UNCHANGED = "In lockstep and with no process lost, the scenario meets every target as it is:"
 
 
 def _check_plugins(record: RunRecord, given: tuple[str, ...]) -> None:

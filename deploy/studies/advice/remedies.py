@@ -94,15 +94,19 @@ def longer_buffers(setup: Scenario, summary: Summary) -> Iterator[Remedy]:
 
 
 def higher_peaks(setup: Scenario) -> Iterator[Remedy]:
-    """Up to the power that allows the top rate in every state. The groups' caps rise alike."""
+    """The groups' caps go first. Then the peak rises, until it allows every rate in every state."""
+    peak_w = setup.cell.peak_power_w
     full_w = round_up(min(float(Radio(setup.cell).radiated_w.max()), _HIGHEST_PEAK_W))
-    limits_w = {"cell.peak_power_w": setup.cell.peak_power_w}
-    for number, group in enumerate(setup.group):
-        if group.power_cap_w:
-            limits_w[f"{group_key(setup, number)}.power_cap_w"] = group.power_cap_w
-    if limits_w := {key: limit_w for key, limit_w in limits_w.items() if limit_w < full_w}:
-        yield {key: min(round_up(_PEAK_FACTOR * w), full_w) for key, w in limits_w.items()}
-        yield dict.fromkeys(limits_w, full_w)
+    caps = [
+        f"{group_key(setup, number)}.power_cap_w"
+        for number, group in enumerate(setup.group)
+        if group.power_cap_w
+    ]
+    if caps:
+        yield dict.fromkeys(caps, peak_w)
+    if peak_w < full_w:
+        for higher_w in (min(round_up(_PEAK_FACTOR * peak_w), full_w), full_w):
+            yield dict.fromkeys(["cell.peak_power_w", *caps], higher_w)
 
 
 def longer_targets(job: Job, summary: Summary) -> Iterator[Remedy]:
