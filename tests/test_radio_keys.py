@@ -139,7 +139,7 @@ def test_a_fitted_quantizer_has_equally_likely_states():
     groups = [{"count": 5, "channel": {"mean_db": 30}}, {"count": 15, "channel": {"mean_db": 15}}]
     setup = job_for({"cell": {"quantizer": "fitted", "state_bits": 4}, "group": groups}).scenario
     channels = Channels(setup, Radio(setup.cell), {})
-    states = channels.states_until(4_000).ravel()
+    states = [state for slot in range(4_000) for state in channels.in_slot(slot).states]
     assert np.bincount(states) / len(states) == pytest.approx([1 / 16] * 16, rel=0.1)
 
 

@@ -107,7 +107,7 @@ def test_a_sender_above_the_capacity_is_told_so_and_iperf_agrees(slotbid):
     assert summary["live"]["ues"][0]["bytes_delivered"] == pytest.approx(
         received["bytes"], rel=0.05
     )
-    assert "offered more than the cell carried" in " ".join(summary["notes"])
+    assert "UE 0 missed the loss target" in " ".join(summary["notes"])
 
 
 def test_the_command_has_the_users_folder_and_environment_and_no_way_to_the_host(slotbid):

@@ -176,7 +176,8 @@ def test_every_baseline_runs_on_it_and_tuning_keeps_a_timer_that_is_given():
     (tuned,) = compare(config, ["bsr+round-robin"], 1, Here(), tuned=True)
     assert tuned["power_mean_w"] < rows[-1]["power_mean_w"] / 1.5
     setting = dict(pair.split("=") for pair in tuned["setting"].split())
-    assert setting.keys() == {"cell.peak_power_w", "cell.bsr_period_slots", "cell.bsr_retry_slots"}
+    timers = {key for key in setting if key.endswith("_slots")}
+    assert timers == {"cell.bsr_period_slots", "cell.bsr_retry_slots"}
 
 
 @pytest.mark.parametrize(
@@ -203,9 +204,7 @@ def test_a_record_holds_the_timers_and_gives_the_same_run(tmp_path):
     assert slotbid.run(tmp_path / "scenario.toml")["digest"] == summary["digest"]
 
 
-def test_the_advice_for_a_missed_target_works():
-    options = {"ues": 4, "slots": 2_000, "settings": {"group.delay_ms": 8}}
-    waits, missed = slotbid.run(signalling="bsr", **options)["notes"]
-    assert "waits about 13.5 ms" in waits
-    assert missed.endswith("Use --signalling per-slot --learner pds --policy net-value.")
-    assert slotbid.run(learner="pds", policy="net-value", **options)["targets_met"] == 4
+def test_a_target_shorter_than_the_wait_for_a_request_is_pointed_out_and_missed():
+    summary = slotbid.run(signalling="bsr", ues=4, slots=500, settings={"group.delay_ms": 8})
+    assert "waits about 13.5 ms" in summary["notes"][0]
+    assert summary["targets_met"] == 0

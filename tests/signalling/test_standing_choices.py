@@ -79,7 +79,9 @@ def test_ues_that_are_all_urgent_in_a_shadow_are_still_ranked(tmp_path):
 )
 def test_the_price_of_a_ue_with_no_credit(fragments, age, urgent_prices):
     ue = Ue(0, delay_slots=10, queue=Queue())
-    pricer = CreditPricer(ue, Credit(ue, multiplier=1, step_factor=1), urgent_price_w=5, top_rate=7)
+    pricer = CreditPricer(
+        ue, Credit(ue, multiplier=1, step_factor=1), None, urgent_price_w=5, top_rate=7
+    )
     ue.queue.add(0, fragments)
     pricer.add_packet(0, fragments)
     assert pricer.price_w(age - 1) == pytest.approx(5 * urgent_prices)

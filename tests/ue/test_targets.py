@@ -55,12 +55,12 @@ def test_targets_are_met_near_the_floor(table, options, most_power):
     ids=["4 UEs", "3 MHz", "40 MHz"],
 )
 def test_targets_are_met_in_other_cells(table):
-    assert max(ratios(run_logged(table, slots=SLOTS)[0])) <= 1.02
+    assert max(ratios(run_logged(table, slots=30_000)[0])) <= 1.02
 
 
 def test_targets_are_met_under_correlated_fading():
     # J₀(2π·31.9 Hz·1 ms) = 0.99
-    summary, _ = run_logged({"group": [{"channel": {"doppler_hz": 31.9}}]}, slots=SLOTS)
+    summary, _ = run_logged({"group": [{"channel": {"doppler_hz": 31.9}}]}, slots=30_000)
     assert max(ratios(summary)) <= 1.02
     assert summary["power_floor_w"] is None
 
