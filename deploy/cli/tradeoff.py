@@ -53,7 +53,7 @@ def tradeoff(**given: Any) -> None:
     """Total power under each signalling scheme, as the cost of a report rises from 0.
 
     Without a SCENARIO it runs the examples default, two-targets, urban and traces, which takes
-    well over an hour on two cores. The same command resumes.
+    hours on two cores. The same command resumes.
     """
     names = given["scenarios"] or study.DEFAULT_CELLS
     cells = {name: config_from(given | {"scenario": name}) for name in names}
