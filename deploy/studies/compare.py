@@ -132,7 +132,7 @@ def plot_comparison(rows: Sequence[Row], stem: Path) -> None:
     delay.axvline(1, color="black", ls="--", lw=0.9)
     delay.set_xlim(min([*ratios, 1]) / 2, max([*ratios, 1]) * 8)
     log_scale(delay, "x")
-    delay.set_xlabel("worst UE's delay ÷ target, with the mean delay")
+    delay.set_xlabel("worst UE's delay ÷ target")
     delay.set_yticks(places, [printable(row["scheduler"])[-28:] for row in rows])
     over = [f"{r:.3f}× floor" if (r := row["power_over_floor"]) else "" for row in rows]
     bars = power.barh(places, [row["power_mean_w"] for row in rows], color=colours)
@@ -154,6 +154,8 @@ def plot_comparison(rows: Sequence[Row], stem: Path) -> None:
     for axes in (power, bits, *more):
         axes.set_yticks(places, [""] * len(rows))
         axes.margins(x=0.3)
-    figure.suptitle("Blue met every target; red did not", fontsize=10)
+    figure.suptitle(
+        "Blue met every target, and red did not. Each delay in ms is the mean", fontsize=10
+    )
     add_notes(figure, labelled_notes(rows[::-1], lambda row: row["scheduler"]))
     save(figure, stem)
