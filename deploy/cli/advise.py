@@ -8,9 +8,9 @@ import click
 
 from basestation.summary import Summary
 from deploy.cli.options import FOLDER, jobs_option, json_option, plugin_option
-from deploy.results.output import divert_stdout
+from deploy.results.output import divert_stdout, results
 from deploy.results.record.folder import RunRecord, open_record
-from deploy.results.terminal.tables import print_json, print_note
+from deploy.results.terminal.tables import print_json
 from deploy.scenario.config import configure
 from deploy.scenario.prepare import prepare
 from deploy.studies.advice import search
@@ -41,7 +41,8 @@ def advise(folder: Path, plugins: tuple[str, ...], as_json: bool, jobs: int | No
     job = prepare(config).job
 
     def say(text: str) -> None:
-        print(printable(text), file=sys.stderr) if as_json else print_note(text)
+        """Lines are not wrapped, so that a command can be copied."""
+        print(printable(text), file=sys.stderr if as_json else results())
 
     def options_of(trial: Trial | None) -> list[str]:
         if trial is None or not (trial.remedy or _has_missed(record.summary)):
