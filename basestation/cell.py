@@ -48,9 +48,7 @@ class Cell:
         self._policy_name = setup.cell.policy_name
         kind = POLICIES.find(self._policy_name)
         options = msgspec.convert(setup.cell.policy_options, kind.Options, strict=False)
-        targets_ms = np.array(
-            [group.delay_ms for ids, group in setup.numbered_groups() for _ in ids]
-        )
+        targets_ms = np.array([group.delay_ms for group in setup.groups_by_ue])
         try:
             self.policy = kind.seeded(
                 setup.seed, "policy", 0, self.radio, targets_ms / setup.cell.slot_ms, options

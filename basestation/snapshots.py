@@ -21,11 +21,8 @@ def take_snapshot(station: Station, now: float) -> Snapshot:
     setup, slots = job.scenario, max(statistics.slots, 1)
     statistics.accumulate()
     reported = statistics.reported
-    delays_ms, powers_w, verdicts = (
-        reported.mean_delays_ms,
-        statistics.powers_w,
-        statistics.verdicts,
-    )
+    delays_ms, powers_w = reported.mean_delays_ms, statistics.powers_w
+    verdicts = statistics.verdicts
     met, idle = verdicts == Verdict.MET, verdicts == Verdict.NO_PACKETS
     shown = list(range(setup.ues))
     if setup.ues > _MAX_ROWS:
@@ -33,7 +30,7 @@ def take_snapshot(station: Station, now: float) -> Snapshot:
         lateness[station.registry.absent_ids()] = np.inf
         shown = np.lexsort([-lateness, (met | idle) & np.isfinite(lateness)])[:_MAX_ROWS].tolist()
     numbered = setup.numbered_groups()
-    starts = np.array([ids.start for ids, _ in numbered])
+    starts = np.array(setup.first_ids)
     delay_history = statistics.history.delays_ms(shown).tolist()
     multiplier_history = statistics.history.multipliers(shown).tolist()
     rows = [

@@ -111,7 +111,7 @@ def miss_ratio(ue: dict[str, Any]) -> float:
 
 def _ues(station: Station) -> list[dict[str, Any]]:
     statistics, setup = station.statistics, station.job.scenario
-    groups = [group for ids, group in setup.numbered_groups() for _ in ids]
+    groups = setup.groups_by_ue
     verdicts = list(map(Verdict, statistics.verdicts.tolist()))
     quantiles = {
         ue: outcome.delay_quantiles for ue, outcome in statistics.reported.outcomes.items()

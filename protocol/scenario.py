@@ -342,6 +342,15 @@ class Scenario(Record, frozen=True, kw_only=True):
         return sum(group.count for group in self.group)
 
     @property
+    def groups_by_ue(self) -> list[Group]:
+        return [group for group in self.group for _ in range(group.count)]
+
+    @property
+    def first_ids(self) -> list[int]:
+        """That of each group."""
+        return [ids.start for ids, _ in self.numbered_groups()]
+
+    @property
     def live_ids(self) -> list[int]:
         return [ue for ids, group in self.numbered_groups() if group.is_live for ue in ids]
 

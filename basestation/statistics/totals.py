@@ -42,7 +42,7 @@ class Statistics:
     def __init__(self, setup: Scenario, radio: Radio, reader: RowReader) -> None:
         ues, self._rates, self._reader = setup.ues, radio.rates, reader
         self._report_power_w = setup.cell.report_power_w
-        groups = [group for ids, group in setup.numbered_groups() for _ in ids]
+        groups = setup.groups_by_ue
         self.targets_ms = np.array([group.delay_ms for group in groups])
         self.loss_targets = np.array([group.loss for group in groups])
         self.slots = 0  # those that were skipped too

@@ -48,7 +48,7 @@ class Task:
         setup = self.job.scenario
         self.radio, self._delay_weight = Radio(setup.cell), delay_weight
         self._price_w = self.radio.typical_price()
-        self._targets_ms = [group.delay_ms for ids, group in setup.numbered_groups() for _ in ids]
+        self._targets_ms = [group.delay_ms for group in setup.groups_by_ue]
         self._episode: Episode | None = None
         self._seed: int | None = None
         self._actions: list[Mapping[int, int] | int] = []

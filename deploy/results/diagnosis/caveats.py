@@ -120,7 +120,7 @@ def find_caveats(station: Station) -> Iterator[Caveat]:
 
 def _unsent(station: Station) -> Iterator[Caveat]:
     statistics, setup = station.statistics, station.job.scenario
-    starts = [ids.start for ids, _ in setup.numbered_groups()]
+    starts = setup.first_ids
     queued, arrived = np.add.reduceat([statistics.queued, statistics.arrived], starts, axis=1)
     share, shares = float(queued.sum() / max(arrived.sum(), 1)), queued / np.maximum(arrived, 1)
     if share <= _TOLERATED_UNSENT_SHARE and shares.max() <= _TOLERATED_GROUP_SHARE:

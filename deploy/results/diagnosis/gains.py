@@ -81,7 +81,7 @@ def _named(group: str, other_groups: int) -> str:
 
 def explain_gains(station: Station) -> list[GainNote]:
     setup, statistics = station.job.scenario, station.statistics
-    starts = [ids.start for ids, _ in setup.numbered_groups()]
+    starts = setup.first_ids
     counts = np.array([group.count for group in setup.group])
     names = [str(group.name) for group in setup.group]
     # All of these are by group.
