@@ -30,3 +30,8 @@ def id_ranges(ids: Iterable[int]) -> str:
             runs.append([number, number])
     shown = ", ".join(str(a) if a == b else f"{a}-{b}" for a, b in runs[:12])
     return shown + (", ..." if len(runs) > 12 else "")
+
+
+def as_argument(path: str) -> str:
+    """The path in a form that no command takes for an option."""
+    return f"./{path}" if path.startswith("-") else path

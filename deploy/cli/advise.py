@@ -19,7 +19,7 @@ from deploy.studies.advice.trials import Trial, Trials
 from deploy.studies.batch.workers import local_cores
 from deploy.studies.rows import over_ues
 from protocol.errors import InputError
-from protocol.text import printable
+from protocol.text import as_argument, printable
 
 # The run that was tried when a scenario meets its targets unchanged.
 _IN_PROCESS = ["--processes", "0"]
@@ -51,7 +51,7 @@ def advise(folder: Path, plugins: tuple[str, ...], as_json: bool, jobs: int | No
         return (as_options(trial.remedy) or _IN_PROCESS) + loaded
 
     def command(trial: Trial) -> str:
-        path = f"./{folder}" if str(folder).startswith("-") else str(folder)
+        path = as_argument(str(folder))
         return "  " + shlex.join(["slotbid", "run", f"{path}/scenario.toml", *options_of(trial)])
 
     say(f"Trying remedies, each for {job.scenario.slots:,} slots with seed {job.scenario.seed}.")

@@ -12,7 +12,7 @@ from protocol.scenario import Scenario
 
 # Every state stands at its lower edge, so some excess is part of the paper's model.
 _TOLERATED_FACTOR = 1.5
-TOLERATED_BELOW_SHARE = 0.01
+_TOLERATED_BELOW_SHARE = 0.01
 # Evenly spaced states have a step that errs by less than that factor, if 6 bits allow it.
 _WIDEST_STEP_DB, _MOST_DB = 2, 200
 
@@ -103,7 +103,7 @@ def explain_gains(station: Station) -> list[GainNote]:
         remedy = _finer_quantizer(setup, group_gains_db(setup, station.job.traces))
         notes.append(PowerOverstated(names[worst], overstated - 1, *powers_w, remedy))
     # A little data in the deepest fades can be most of the true power.
-    is_large = (shares > TOLERATED_BELOW_SHARE) | (factors * _TOLERATED_FACTOR < 1) & (shares > 0)
+    is_large = (shares > _TOLERATED_BELOW_SHARE) | (factors * _TOLERATED_FACTOR < 1) & (shares > 0)
     if understated := int(is_large.sum()):
         worst = int((shares * is_large).argmax())
         powers_w = float(radiated_w[worst]), float(true_w[worst])

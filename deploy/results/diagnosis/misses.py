@@ -11,7 +11,7 @@ from deploy.scenario.bounds.least_delay import least_delay_slots, turns_needed
 from deploy.scenario.notes import Note
 from protocol.arrays import Bools, Floats
 from protocol.scenario import Group
-from protocol.text import id_ranges
+from protocol.text import as_argument, id_ranges
 
 # So many groups get a note of each kind, and a bound is found for a run of up to so many slots.
 _MOST_GROUPS, _MOST_SLOTS = 4, 1_000_000
@@ -115,11 +115,7 @@ def explain_misses(station: Station, record: Path | None) -> list[Miss]:
         notes.append(MostlyUnsent(tuple(np.flatnonzero(is_unsent).tolist())))
     if late and (turns := turns_needed(station.job.scenario, MET_WITHIN)) > 1:
         notes.append(TooManyUes(turns))
-    return [*notes, Advise(_as_argument(record) if record else None)]
-
-
-def _as_argument(path: Path) -> str:
-    return f"./{path}" if str(path).startswith("-") else str(path)
+    return [*notes, Advise(as_argument(str(record)) if record else None)]
 
 
 def _worst_groups(
