@@ -132,7 +132,10 @@ def _unsent(station: Station) -> Iterator[Caveat]:
         if own > _TOLERATED_UNSENT_SHARE
     )
     slots = min(int(round_up(_HEADROOM * backlog_slots / _TOLERATED_UNSENT_SHARE)), MAX_SLOTS)
-    is_overloaded, worst = (station.job.capacity_share or 0) >= 1, int(shares.argmax())
+    # A bounded buffer keeps the backlog from growing, and a change may end the overload.
+    is_steady = not any(group.buffer_packets or group.changes for group in setup.group)
+    is_overloaded = is_steady and (station.job.capacity_share or 0) >= 1
+    worst = int(shares.argmax())
     name = setup.group[worst].name if len(setup.group) > 1 else None
     yield MuchUnsent(share, name, float(shares[worst]), None if is_overloaded else slots)
 

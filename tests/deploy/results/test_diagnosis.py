@@ -117,3 +117,11 @@ def test_a_small_groups_backlog_is_not_hidden_by_the_others():
     summary = api.run({"group": [{"count": 10, "delay_ms": 10}, slow]}, slots=2_000)
     assert unsent_share(summary["ues"]) < 0.02
     assert note(summary, f"{summary['ues'][-1]['unsent_share']:.1%} of those of group slow")
+
+
+def test_a_longer_run_is_ruled_out_only_where_an_overload_makes_the_backlog_grow():
+    group = {"count": 2, "traffic": {"packets_per_ms": 3}}
+    assert note(api.run({"group": [group]}, slots=200), "a longer run is no remedy")
+    bounded = {"group": [group | {"buffer_packets": 50, "delay_ms": 50}]}
+    slots = re.search(r"--slots (\d+)", note(api.run(bounded, slots=200), "still queued"))[1]
+    assert not note(api.run(bounded, slots=int(slots)), "still queued")
