@@ -11,6 +11,8 @@ from protocol.errors import PeerError
 
 # A cell in real time has kept the pace if this share of its slots had every bid in time.
 _ON_TIME_SHARE = 0.99
+# A paced cell has kept it if 99 % of its slots opened within this time, or within two slots.
+_TOLERATED_LAG_MS = 25
 
 
 class Timeliness(Struct):
@@ -20,21 +22,26 @@ class Timeliness(Struct):
     overrun_slots: int = 0
     late_bids: int = 0
 
-    def has_kept_pace(self, slots: int) -> bool:
-        return self.on_time_slots >= _ON_TIME_SHARE * slots
-
 
 class Clock(ABC):
-    """Times are in seconds. A slot always closes as soon as every bid is in."""
+    """Times are in seconds. A slot always closes as soon as every bid is in.
+
+    `speed` is the cell's time over the wall clock's. In lockstep it is only an upper limit.
+    """
 
     # None if slots have no deadline.
     timeliness: Timeliness | None = None
 
-    def __init__(self, slot_ms: float) -> None:
-        self._slot_s = slot_ms / 1e3
-        self._origin = 0.0
+    def __init__(self, slot_ms: float, speed: float) -> None:
+        self._slot_ms = slot_ms
+        self.set_speed(speed, 0, 0.0)
         self._started_at: float | None = None
         self._earlier_s = 0.0
+
+    def set_speed(self, speed: float, slot: int, now: float) -> None:
+        """It holds from this slot on, whose time is now."""
+        self.speed, self._slot_s = speed, self._slot_ms / speed / 1e3
+        self._origin = now - slot * self._slot_s
 
     def start(self, slot: int, now: float) -> None:
         """Slots run from now on, beginning with this one."""
@@ -46,9 +53,9 @@ class Clock(ABC):
     def running_s(self, now: float) -> float:
         return self._earlier_s + (0.0 if self._started_at is None else now - self._started_at)
 
-    @abstractmethod
     def opens_at(self, slot: int) -> float:
-        """The slot may not open before this time."""
+        """The slot may not open before this time. With one origin, no error can build up."""
+        return self._origin + slot * self._slot_s
 
     def duration_ms(self, slots: int) -> float:
         """The time in which so many slots should pass."""
@@ -76,36 +83,36 @@ class Clock(ABC):
         """How long after their time `share` of the slots had opened, if slots can run late."""
         return None
 
-    def _wall_time(self, slot: int) -> float:
-        """Measured from one origin, so that no error can build up."""
-        return self._origin + slot * self._slot_s
+    @abstractmethod
+    def has_kept_pace(self, slots: int) -> bool | None:
+        """Over the run's slots so far. None if there is no pace to keep."""
 
 
 class Lockstep(Clock):
-    """Each slot waits for every bid, and the next one opens at once."""
-
-    def opens_at(self, slot: int) -> float:
-        return -math.inf
+    """Each slot waits for every bid, and the next one opens at once unless a user slows it."""
 
     def duration_ms(self, slots: int) -> float:
         return math.inf
+
+    def has_kept_pace(self, slots: int) -> None:
+        return None
 
 
 class Paced(Clock):
     """No slot opens early, and each waits for every bid. After a late one, the next catch up."""
 
-    def __init__(self, slot_ms: float) -> None:
-        super().__init__(slot_ms)
+    def __init__(self, slot_ms: float, speed: float) -> None:
+        super().__init__(slot_ms, speed)
         self._lags = TimeHistogram()
 
-    def opens_at(self, slot: int) -> float:
-        return self._wall_time(slot)
-
     def note_opening(self, slot: int, now: float) -> None:
-        self._lags.add(max(now - self._wall_time(slot), 0.0) * 1e3)
+        self._lags.add(max(now - self.opens_at(slot), 0.0) * 1e3)
 
     def lag_ms(self, share: float) -> float:
         return self._lags.quantile_ms(share)
+
+    def has_kept_pace(self, slots: int) -> bool:
+        return self.lag_ms(0.99) <= max(_TOLERATED_LAG_MS, self.duration_ms(2))
 
 
 class RealTime(Clock):
@@ -113,15 +120,12 @@ class RealTime(Clock):
 
     timeliness: Timeliness
 
-    def __init__(self, slot_ms: float) -> None:
-        super().__init__(slot_ms)
+    def __init__(self, slot_ms: float, speed: float) -> None:
+        super().__init__(slot_ms, speed)
         self.timeliness = Timeliness()
 
-    def opens_at(self, slot: int) -> float:
-        return self._wall_time(slot)
-
     def closes_at(self, slot: int) -> float:
-        return self._wall_time(slot + 1)
+        return self.opens_at(slot + 1)
 
     def skip(self, slot: int, end_slot: int, now: float) -> int:
         present_slot = math.floor((now - self._origin) / self._slot_s)
@@ -135,7 +139,12 @@ class RealTime(Clock):
     def note_late_bids(self, count: int) -> None:
         self.timeliness.late_bids += count
 
+    def has_kept_pace(self, slots: int) -> bool:
+        return self.timeliness.on_time_slots >= _ON_TIME_SHARE * slots
+
 
 def make_clock(job: Job) -> Clock:
-    kind = RealTime if job.realtime else Paced if job.paced else Lockstep
-    return kind(job.wall_slot_ms)
+    slot_ms = job.scenario.cell.slot_ms
+    if job.realtime:
+        return RealTime(slot_ms, job.speed)
+    return Paced(slot_ms, job.speed) if job.paced else Lockstep(slot_ms, math.inf)

@@ -30,6 +30,11 @@ class SlotLoop:
         self.is_open = False
         self.opened_at = 0.0
 
+    @property
+    def next_slot(self) -> int:
+        """The first of which no UE has been told."""
+        return self.slot + 1 if self.is_open else self.slot
+
     def open(self, now: float) -> None:
         self._clock.note_opening(self.slot, now)
         if self._gateway:

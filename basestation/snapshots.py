@@ -89,7 +89,7 @@ def take_snapshot(station: Station, now: float) -> Snapshot:
         failed_share=statistics.measured.failed_share,
         late_bids=timeliness.late_bids,
         overrun_slots=timeliness.overrun_slots,
-        kept_pace=timeliness.has_kept_pace(statistics.slots) if job.realtime else None,
+        kept_pace=station.clock.has_kept_pace(statistics.slots),
         ues=setup.ues,
         attached=station.registry.attached,
         met=int(met.sum()),

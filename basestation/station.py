@@ -4,7 +4,7 @@
 
     joining   until every UE id is held by a process
     running   until its last slot has ended. `stop` makes the open slot the last
-    paused    in place of running, while every process is lost
+    paused    in place of running, while every process is lost, or a user has paused the cell
     stopping  until each process has sent its final report, or has been silent and is lost
     done
 
@@ -14,6 +14,8 @@ A failure leads to stopping at once: a policy's error, a UE's abort, or the join
 import math
 from collections import Counter
 from typing import Protocol
+
+from msgspec.structs import replace
 
 from basestation.attachment import Attachment
 from basestation.cell import Cell
@@ -30,11 +32,13 @@ from protocol import messages as m
 from protocol.accounting import Meter, Security
 from protocol.codec import VersionError, decode_uplink
 from protocol.errors import PeerError, RunError
+from protocol.scenario import MAX_SLOTS
 from protocol.snapshot import Event, Phase
-from protocol.text import id_ranges
+from protocol.text import id_ranges, plain
 from protocol.tun import Port
 
 _HEARTBEAT_S = 0.5
+_NEVER = MAX_SLOTS + 1
 
 
 class Observer(RowReader, Protocol):
@@ -97,6 +101,8 @@ class Station:
         self.failure: str | None = None
         self._is_told_to_stop = False
         self._end_slot = setup.slots  # the first that is not run
+        self._pause_slot = _NEVER  # the first that waits for a user
+        self._lacks_ues = True  # until the first slot, and after the loss of the last process
         self._report_delay_slots = setup.cell.report_timing.delay_slots
         self._next_sample_slot = self._sample_slots = setup.cell.report_timing.sample_slots
         self._sampled: Progress | None = None
@@ -107,6 +113,10 @@ class Station:
     def awaited(self) -> int:
         """How many processes the open slot still waits for."""
         return len(self.signalling.awaited)
+
+    @property
+    def is_paused_by_user(self) -> bool:
+        return self._pause_slot != _NEVER
 
     @property
     def bids_due_at(self) -> float:
@@ -150,7 +160,35 @@ class Station:
     def stop(self, now: float) -> None:
         """End the run early, after the open slot."""
         self._is_told_to_stop = True
-        self._end_slot = self._slots.slot + 1 if self._slots.is_open else self._slots.slot
+        self._end_slot = self._slots.next_slot
+        self._advance(now)
+
+    def pause(self, now: float) -> None:
+        """Open no further slot. The UEs are told to wait, for however long it lasts."""
+        if not self.is_paused_by_user:
+            self._pause_slot = self._slots.next_slot
+            self.events.add("control", "a user paused the cell", now)
+        self._advance(now)
+
+    def step(self, now: float) -> None:
+        """Let a cell that a user has paused run one more slot."""
+        if self.is_paused_by_user:
+            self._pause_slot += 1
+        self._advance(now)
+
+    def resume(self, now: float) -> None:
+        if self.is_paused_by_user:
+            self._pause_slot, self._waiting_since = _NEVER, now
+            self.events.add("control", "a user resumed the cell", now)
+        self._advance(now)
+
+    def set_speed(self, speed: float, now: float) -> None:
+        """As a multiple of real time. Only in lockstep may it be infinite."""
+        self.clock.set_speed(speed, self._slots.slot, now)
+        if self.job.realtime or self.job.paced:
+            self.job = replace(self.job, speed=speed)
+        text = f"{plain(speed)} times real time" if speed < math.inf else "as fast as it can"
+        self.events.add("speed", f"a user set the cell to run {text}", now)
         self._advance(now)
 
     def _advance(self, now: float) -> None:
@@ -183,9 +221,9 @@ class Station:
                 return "running"
             case "running" if slots.slot >= self._end_slot and self._last_slot_has_ended(now):
                 return "stopping"
-            case "running" if not live_peers:
+            case "running" if not live_peers or slots.slot >= self._pause_slot:
                 return "paused"
-            case "paused" if live_peers:
+            case "paused" if live_peers and slots.slot < self._pause_slot:
                 return "running"
             case "stopping" if not any(peer.finals_owed for peer in live_peers.values()):
                 return "done"
@@ -195,10 +233,14 @@ class Station:
         self.phase = phase
         match phase:
             case "running":
-                self.events.add("running", "slots are running", now)
+                if self._lacks_ues:
+                    self.events.add("running", "slots are running", now)
+                self._lacks_ues = False
                 self.clock.start(self._slots.slot, now)
             case "paused":
-                self.events.add("paused", "every UE is lost; waiting for one to return", now)
+                if not self.registry.live:
+                    self.events.add("paused", "every UE is lost; waiting for one to return", now)
+                    self._lacks_ues = True
                 self.clock.stop(now)
                 self._waiting_since = now
             case "stopping":
@@ -225,7 +267,7 @@ class Station:
             except RunError as error:  # of the policy
                 self._fail(str(error), now)
                 return
-        slots.skip_to(self.clock.skip(slots.slot, self._end_slot, now))
+        slots.skip_to(self.clock.skip(slots.slot, min(self._end_slot, self._pause_slot), now))
 
     def _sample_if_due(self, now: float) -> None:
         """A UE takes its sample just before the slot that it is asked about. The base station keeps
@@ -256,11 +298,12 @@ class Station:
         self._observer.heartbeat(self, now)
 
         # No `Wait` is sent while stopping. A UE may have closed, with its report still on the way.
-        waits_for_ues = self.phase in ("joining", "paused")
+        stands_still = self.phase in ("joining", "paused")
         is_quiet = self.phase == "running" and now - self.signalling.asked_at >= _HEARTBEAT_S
-        if waits_for_ues or is_quiet:
+        if stands_still or is_quiet:
             self._attachment.ask_all_to_wait()
         timeout_s = self.job.join_timeout_s
+        waits_for_ues = self.phase == "joining" or (stands_still and not self.is_paused_by_user)
         if waits_for_ues and now - self._waiting_since > timeout_s:
             self._fail(
                 f"no process attached as UE {id_ranges(self.registry.absent_ids())} in "

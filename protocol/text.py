@@ -1,7 +1,11 @@
-"""Keeps text from files and peers inert wherever it is shown."""
+"""Writes numbers plainly, and keeps text from files and peers inert wherever it is shown."""
 
 import difflib
+import math
 from collections.abc import Iterable
+
+# Outside this range, the zeros of a plain number are too many to count.
+_LEAST_PLAIN, _MOST_PLAIN = 1e-9, 1e13
 
 
 def printable(text: str) -> str:
@@ -9,6 +13,17 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def plain(value: float | None, digits: int = 3) -> str:
+    """To so many significant digits or to a whole number, with no exponent. None is a dash."""
+    if value is None or math.isnan(value):
+        return "-"
+    if not _LEAST_PLAIN <= abs(value) < _MOST_PLAIN:
+        return f"{value + 0:.{digits}g}"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+    text = f"{value:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

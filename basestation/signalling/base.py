@@ -38,8 +38,7 @@ class Signalling(ABC):
     ) -> None:
         self._cell, self._registry, self._clock, self._outbox = cell, registry, clock, outbox
         self._log = log
-        answer_slots = cell.settings.report_timing.delay_slots + 1
-        self._allowed_round_trip_ms = clock.duration_ms(answer_slots)
+        self._answer_slots = cell.settings.report_timing.delay_slots + 1
         # The peers whose answers the open slot still waits for.
         self.awaited: set[Peer] = set()
         # The latest slot that any peer was asked about, and when.
@@ -92,6 +91,6 @@ class Signalling(ABC):
     def _note_answer(self, peer: Peer, slot: int, is_too_late: bool, now: float) -> None:
         """An answer is late if its slot was decided without it, or had to wait past its end."""
         round_trip_ms = peer.log.note_answer(slot, now)
-        if is_too_late or round_trip_ms > self._allowed_round_trip_ms:
+        if is_too_late or round_trip_ms > self._clock.duration_ms(self._answer_slots):
             peer.log.late += 1
         peer.asked_at = now if slot < peer.asked_slot or peer.finals_owed else None

@@ -97,7 +97,17 @@ class PacketsDropped(Note, frozen=True):
         )
 
 
-Caveat = BelowFloor | MuchUnsent | ProcessLost | Outage | MoreOutages | PacketsDropped
+class SpeedChanged(Note, frozen=True):
+    def sentence(self) -> str:
+        return (
+            "A user changed the speed in mid-run, so the slots a second and any lag are no measure "
+            "of one setting."
+        )
+
+
+Caveat = (
+    BelowFloor | MuchUnsent | ProcessLost | Outage | MoreOutages | PacketsDropped | SpeedChanged
+)
 
 
 def find_caveats(station: Station) -> Iterator[Caveat]:
@@ -112,6 +122,8 @@ def find_caveats(station: Station) -> Iterator[Caveat]:
         yield from _against_floor(station)
     yield from _unsent(station)
     yield from _outages(station)
+    if station.events.counts["speed"]:
+        yield SpeedChanged()
     if len(ues := np.flatnonzero(statistics.reported.dropped)):
         dropped = int(statistics.reported.dropped.sum())
         offered = dropped + int(statistics.reported.packets[ues].sum())

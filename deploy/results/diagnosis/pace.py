@@ -12,8 +12,6 @@ from deploy.scenario.notes import Note, TargetTakenByDelay
 from protocol.scenario import LONGEST_SLOT_MS, MAX_REPORT_SLOTS, Scenario
 from protocol.text import id_ranges
 
-# A paced cell has kept up if 99 % of its slots opened within this time, or within two slots.
-_TOLERATED_LAG_MS = 25
 # At the start of a run, a process is judged after this many answers and this time.
 _FIRST_ANSWERS, _FIRST_S = 10, 1.0
 # A busy host delays answers too, but not all of them. So the network is the cause only if even the
@@ -133,14 +131,14 @@ def early_warning(station: Station) -> RoundTripTooLong | None:
 
 def explain_pace(station: Station, now: float) -> PaceNote | None:
     job, clock, slots = station.job, station.clock, station.statistics.slots
+    if clock.has_kept_pace(slots) is not False:
+        return None
     lag_ms = clock.lag_ms(0.99) or 0
     host_note: PaceNote
-    if clock.timeliness and not clock.timeliness.has_kept_pace(slots):
+    if clock.timeliness:
         share_run = 1 - clock.timeliness.overrun_slots / slots
         on_time_share = clock.timeliness.on_time_slots / slots
         host_note = PaceNotKept(on_time_share, _host_remedies(job, share_run))
-    elif lag_ms <= max(_TOLERATED_LAG_MS, 2 * job.wall_slot_ms):
-        return None
     elif _an_outage_explains_the_lag(station):
         host_note = WaitedForLostProcess(lag_ms, job.lost_after_s)
     else:
