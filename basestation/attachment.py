@@ -10,7 +10,8 @@ from basestation.signalling.base import Signalling
 from basestation.statistics.totals import Statistics
 from basestation.welcome import unknown_to_revision, welcome_for
 from protocol import messages as m
-from protocol.text import printable
+from protocol.errors import InputError
+from protocol.text import id_ranges, printable
 
 
 class Attachment:
@@ -96,6 +97,26 @@ class Attachment:
                 if now - peer.asked_at > limit_s:
                     self._outbox.add_control(peer.route, m.Rejoin())
                     self.lose(peer, f"it gave no answer in {limit_s:g} s", now)
+
+    def announce_changes(self, job: Job) -> None:
+        """Tell each process whose traffic is other in this job. A lost one is told when it returns.
+
+        Raises InputError, and tells none, if one of them could not follow.
+        """
+        groups = zip(job.scenario.numbered_groups(), self._job.scenario.group, strict=True)
+        changed = {ue for (ids, new), old in groups if new.traffics != old.traffics for ue in ids}
+        peers = [peer for peer in self._registry.peers if not changed.isdisjoint(peer.ids)]
+        if old := [ue for peer in peers if peer.revision < m.CONTROL_REVISION for ue in peer.ids]:
+            raise InputError(
+                f"the slotbid of UE {id_ranges(old)} is too old to change its traffic in mid-run; "
+                "upgrade it, or change only the channel"
+            )
+        self._job = job
+        for peer in peers:
+            if peer.route:
+                welcome = welcome_for(peer.ids, job, self._run)
+                update = m.Update(parts=welcome.parts, traces=welcome.traces)
+                self._outbox.add_control(peer.route, update)
 
     def ask_all_to_wait(self) -> None:
         for route in self._registry.live:

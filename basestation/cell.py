@@ -70,6 +70,10 @@ class Cell:
         self.view.peak_bids = _read_only(self._peak_bids)
         self.last_decision = Decision(bytes(self._states), self._no_bids, [])
 
+    def change_channels(self, setup: Scenario, traces: Mapping[str, Samples]) -> None:
+        """The scenario may differ from the one before only in slots that have not been opened."""
+        self._channels = Channels(setup, self.radio, traces)
+
     def open(self, slot: int) -> bytes:
         """Lines 2 to 5: every UE's channel state in this slot."""
         self.view.slot = slot

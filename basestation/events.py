@@ -20,9 +20,10 @@ class EventLog:
         # The reason of the latest event, if that is a refusal.
         self._refused_for: str | None = None
 
-    def add(self, kind: str, text: str, now: float) -> None:
+    def add(self, kind: str, text: str, now: float, slot: int | None = None) -> None:
         time_s = round(now - self._origin, 3)
-        event = Event(self.counts.total(), time_s, self._present_slot(), kind, printable(text))
+        slot = self._present_slot() if slot is None else slot
+        event = Event(self.counts.total(), time_s, slot, kind, printable(text))
         self.counts[kind] += 1
         self._refused_for = None
         self.recent.append(event)

@@ -19,6 +19,7 @@ from msgspec.structs import replace
 
 from basestation.attachment import Attachment
 from basestation.cell import Cell
+from basestation.changes import Plan, changed_job
 from basestation.clocks import make_clock
 from basestation.events import EventLog
 from basestation.gateway import Gateway
@@ -31,7 +32,7 @@ from basestation.statistics.totals import Progress, RowReader, Statistics
 from protocol import messages as m
 from protocol.accounting import Meter, Security
 from protocol.codec import VersionError, decode_uplink
-from protocol.errors import PeerError, RunError
+from protocol.errors import InputError, PeerError, RunError
 from protocol.scenario import MAX_SLOTS
 from protocol.snapshot import Event, Phase
 from protocol.text import id_ranges, plain
@@ -49,6 +50,9 @@ class Observer(RowReader, Protocol):
     def sample(self, station: "Station", progress: Progress, now: float) -> None: ...
 
     def heartbeat(self, station: "Station", now: float) -> None: ...
+
+    def changed(self, station: "Station") -> None:
+        """The station's job has a new scenario."""
 
 
 class Station:
@@ -113,6 +117,11 @@ class Station:
     def awaited(self) -> int:
         """How many processes the open slot still waits for."""
         return len(self.signalling.awaited)
+
+    @property
+    def change_slot(self) -> int:
+        """The first slot from which the scenario can still be changed."""
+        return max(self._slots.next_slot, 1)
 
     @property
     def is_paused_by_user(self) -> bool:
@@ -190,6 +199,17 @@ class Station:
         text = f"{plain(speed)} times real time" if speed < math.inf else "as fast as it can"
         self.events.add("speed", f"a user set the cell to run {text}", now)
         self._advance(now)
+
+    def change(self, plan: Plan, now: float) -> None:
+        """It takes effect at `change_slot`. If it raises InputError, nothing has changed."""
+        if self.phase in ("stopping", "done") or self._is_told_to_stop:
+            raise InputError("the run is ending; make the change earlier")
+        job = changed_job(self.job, plan, self.change_slot)
+        self._attachment.announce_changes(job)
+        self.job = job
+        self.cell.change_channels(job.scenario, job.traces)
+        self._observer.changed(self)
+        self.events.add("changed", plan.text, now, self.change_slot)
 
     def _advance(self, now: float) -> None:
         """Do all that has become possible: close a slot, change the phase, and open a slot."""

@@ -18,8 +18,10 @@ from protocol.scenario import (
 
 PROTOCOL_VERSION = 1
 # Revision 1 adds live UEs and the later scenario keys, revision 2 standing bids, revision 3
-# buffer status reports, and revision 4 two more keys. A hello without one is of revision 0.
-REVISION = 4
+# buffer status reports, revision 4 two more keys, and revision 5 what a dashboard asks of a running
+# cell. A hello without one is of revision 0.
+REVISION = 5
+CONTROL_REVISION = 5
 MAX_PACKET_BYTES = 65_535
 MAX_UPLINK_BYTES = 2 * 2**20
 MAX_DOWNLINK_BYTES = 256 * 2**20
@@ -107,6 +109,13 @@ class Welcome(Control, frozen=True, kw_only=True):
     lost_after_s: Seconds
     codebook: Codebook | UnsetType = UNSET  # of standing bids
     last_grant: tuple[SlotNumber, Grant] | None = None
+
+
+class Update(Control, frozen=True, kw_only=True):
+    """These take the place of the welcome's. They differ only in slots that are yet to come."""
+
+    parts: Annotated[tuple[Part, ...], Meta(min_length=1)]
+    traces: dict[str, Samples] = {}
 
 
 class Refuse(Control, frozen=True, kw_only=True):

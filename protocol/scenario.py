@@ -13,6 +13,7 @@ from protocol.timing import BsrTimers, ReportTiming
 SCENARIO_FORMAT = 1
 MAX_UES = 20_000
 MAX_SLOTS = 10**10
+MAX_CHANGES = 100  # of one group
 SHORTEST_SLOT_MS, LONGEST_SLOT_MS = 0.001, 10_000
 MAX_PACKETS_PER_SLOT = 1_000
 MAX_PACKET_FRAGMENTS = 100_000
@@ -203,7 +204,7 @@ class Group(Record, frozen=True, kw_only=True):
     learner_options: Options = {}
     channel: Channel = Rayleigh()
     traffic: Traffic = Poisson()
-    changes: Annotated[tuple[Change, ...], Meta(max_length=100)] = ()
+    changes: Annotated[tuple[Change, ...], Meta(max_length=MAX_CHANGES)] = ()
     buffer_packets: Annotated[int, Meta(ge=1, le=10**7)] | None = None
     loss: Annotated[float, Meta(ge=0, le=1)] = 0.01
     power_cap_w: Annotated[float, Meta(gt=0, le=1e12)] | None = None
@@ -349,6 +350,11 @@ class Scenario(Record, frozen=True, kw_only=True):
     def first_ids(self) -> list[int]:
         """That of each group."""
         return [ids.start for ids, _ in self.numbered_groups()]
+
+    @property
+    def change_slots(self) -> list[int]:
+        """Those at which any group changes, in order."""
+        return sorted({change.slot for group in self.group for change in group.changes})
 
     @property
     def live_ids(self) -> list[int]:

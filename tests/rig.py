@@ -6,8 +6,8 @@ import random
 import time
 
 import numpy as np
+from msgspec.structs import replace
 
-from basestation.job import Job
 from basestation.policies.catalogue import POLICIES
 from basestation.station import Station
 from deploy.launch.in_process import run_in_process
@@ -48,6 +48,9 @@ class Log:
         self.report_rows += np.transpose(rows).tolist()
 
     def heartbeat(self, station, now):
+        pass
+
+    def changed(self, station):
         pass
 
     def sample(self, station, progress, now):
@@ -110,10 +113,10 @@ class Net:
     def __init__(
         self, table=None, realtime=False, paced=False, speed=1.0, lost_after_s=3.0, **options
     ):
-        setup = job_for(table, **options).scenario
+        job, _, self.hashes = prepare(configure(table or {}, **options))
         self.now, self.log = 0.0, Log()
         clock = {"realtime": realtime, "paced": paced, "speed": speed}
-        job = Job(scenario=setup, lost_after_s=lost_after_s, join_timeout_s=20.0, **clock)
+        job = replace(job, lost_after_s=lost_after_s, join_timeout_s=20.0, **clock)
         self.station = Station(job, "test", "null", self.log, self.now)
         self.links, self.cut, self.up = {}, set(), []
         self._made = 0

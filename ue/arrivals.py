@@ -1,17 +1,27 @@
 """The packets of all the UEs of one process, drawn ahead in batches and handed out by slot."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from protocol.messages import Welcome
-from protocol.scenario import MAX_SLOTS
+from protocol.scenario import MAX_SLOTS, Traffic
 from ue.learners.base import Arrival
 from ue.live import LiveSource
 from ue.traffic import Source, make_source
 
 _BATCH_DRAWS = 32_768
 _BATCH_PACKETS = 1_024
+
+
+class _Period(NamedTuple):
+    """The traffic of some UEs, from one of their group's changes to the next."""
+
+    slots: range
+    first_ue: int
+    model: Traffic
+    source: Source
 
 
 class Arrivals:
@@ -22,14 +32,28 @@ class Arrivals:
         self._drawn = -1
         # No packet arrives before this slot.
         self.next_slot = 0
-        self._periods: list[tuple[range, int, Source]] = []
+        self._periods: list[_Period] = []
+        self._set_periods(welcome)
+
+    def change(self, welcome: Welcome, slot: int) -> None:
+        """What was drawn ahead for this slot and later ones is drawn again, for the new groups."""
+        self._set_periods(welcome)
+        self._pending = [arrival for arrival in self._pending if arrival[0] < slot]
+        self._drawn, self.next_slot = min(self._drawn, slot), min(self.next_slot, slot)
+
+    def _set_periods(self, welcome: Welcome) -> None:
+        """A period that was known before keeps its source, which may be in a burst."""
+        known = {(old.slots.start, old.first_ue, old.model): old.source for old in self._periods}
+        self._periods = []
         ues, packets = 0, 1e-9
         for part in welcome.parts:
             traffics = part.group.traffics
             ends = [slot for slot, _ in traffics[1:]] + [2 * MAX_SLOTS]
             for (start, model), end in zip(traffics, ends, strict=True):
-                source = make_source(model, welcome.cell, part, welcome.seed, welcome.traces)
-                self._periods.append((range(start, end), ues, source))
+                source = known.get((start, ues, model)) or make_source(
+                    model, welcome.cell, part, welcome.seed, welcome.traces
+                )
+                self._periods.append(_Period(range(start, end), ues, model, source))
                 packets += source.peak_packets_per_slot * part.count
             ues += part.count
         self._batch = max(1, int(min(_BATCH_DRAWS / ues, _BATCH_PACKETS / packets, 2_048)))
@@ -54,7 +78,7 @@ class Arrivals:
     def _draw(self) -> None:
         start, self._drawn = self._drawn, self._drawn + self._batch
         found = []
-        for period, first_ue, source in self._periods:
+        for period, first_ue, _, source in self._periods:
             slots = np.arange(max(start, period.start), min(self._drawn, period.stop))
             if len(slots):
                 when, ues, fragments = source.packets(slots)

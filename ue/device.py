@@ -81,6 +81,10 @@ class Device:
                 raise self._overflow(ue)
         return arrivals
 
+    def change_traffic(self, welcome: Welcome) -> None:
+        """From the next slot on, the packets are those of this welcome's groups."""
+        self._arrivals.change(welcome, self.slot + 1)
+
     def _granted(self, grant: Grant) -> Mapping[int, int]:
         """The fragments that a grant lets each of its UEs send."""
         sent, bids = {}, self.open_bids

@@ -167,6 +167,8 @@ class Link:
                     return [self.hello(now)]
             case m.Stop() if self._attached and not self.finished:
                 return self._on_stop(message)
+            case m.Update() if self._attached:
+                self._take_changes(message)
             case m.Packet() if self._attached:
                 for source in self.device.live:
                     if source.ue == message.ue:
@@ -191,12 +193,23 @@ class Link:
             self.welcome = welcome
         elif welcome.run != self.welcome.run:
             raise PeerError("stale")
+        else:
+            self._take_changes(welcome)
         self._attached, self._refusals = True, 0
         try:
             self.signalling.resume(welcome)
         except RunError as error:
             return [self._abort(str(error))]
         return []
+
+    def _take_changes(self, message: m.Update | m.Welcome) -> None:
+        """A process that was away when the traffic was changed learns of it in its next welcome."""
+        assert self.welcome
+        if message.parts != self.welcome.parts:
+            changed = replace(self.welcome, parts=message.parts, traces=message.traces)
+            check_welcome(changed, self._count)
+            self.welcome = changed
+            self.device.change_traffic(changed)
 
     def _on_stop(self, stop: m.Stop) -> list[bytes]:
         device = self.device

@@ -27,7 +27,7 @@ class Source(ABC):
 
     @abstractmethod
     def packets(self, slots: Ints) -> Packets:
-        """The packets of these consecutive slots. Calls move forward in time."""
+        """The packets of these consecutive slots, which begin among or after the last call's."""
 
 
 def fragment_cdf(model: scenario.RandomPackets, fragment_bits: int) -> Floats:
@@ -94,18 +94,20 @@ class OnOffSource(PoissonSource):
         self._turn_on, self._turn_off = cell.slot_ms / model.off_ms, cell.slot_ms / model.on_ms
         self._switches = Streams(seed, "bursts", _ids(part))
         duty = model.on_ms / (model.on_ms + model.off_ms)
-        self._on = Streams(seed, "first burst", _ids(part)).grid(np.zeros(1, int))[0] < duty
+        # [slot, UE]: the chain before each slot of the last call, and after its last.
+        self._on = Streams(seed, "first burst", _ids(part)).grid(np.zeros(1, int)) < duty
+        self._first_slot: int | None = None
         self.load *= duty
 
     def _draws(self, slots: Ints) -> Floats:
+        on_before = self._on[0 if self._first_slot is None else slots[0] - self._first_slot]
         # A low draw sets the chain on and a high one off, whatever it was: the latest counts.
         switches = self._switches.grid(slots)
-        set_on = np.vstack([self._on, switches < self._turn_on])
-        is_set = np.vstack([np.ones_like(self._on), set_on[1:] | (switches >= 1 - self._turn_off)])
+        set_on = np.vstack([on_before, switches < self._turn_on])
+        is_set = np.vstack([np.ones_like(on_before), set_on[1:] | (switches >= 1 - self._turn_off)])
         latest = np.maximum.accumulate(is_set * np.arange(len(is_set))[:, None])
-        on = np.take_along_axis(set_on, latest, axis=0)[1:]
-        self._on = on[-1]
-        return np.where(on, super()._draws(slots), -1.0)
+        self._on, self._first_slot = np.take_along_axis(set_on, latest, axis=0), slots[0]
+        return np.where(self._on[1:], super()._draws(slots), -1.0)
 
 
 class LoopSource(Source):

@@ -28,7 +28,7 @@ from protocol.text import suggest
 EXAMPLES = Path(__file__).parents[1] / "examples"
 # Records of version 0.1.0 name the example traces at this place in the package.
 _FORMER_EXAMPLES = ("deploy", "plan", "examples")
-_LIMIT_MB = 1
+LIMIT_MB = 1
 _MODELS = {
     key: {model.__struct_config__.tag: model for model in get_args(union)}
     for key, union in (("channel", Channel), ("traffic", Traffic))
@@ -57,7 +57,7 @@ def find_scenario(name: str | Path) -> Path:
 
 def read_scenario(path: Path) -> tuple[Scenario, list[ScenarioNote]]:
     """The scenario, and notes on anything that had to be assumed."""
-    text, encoding = decode(read_bytes(path, _LIMIT_MB), path)
+    text, encoding = decode(read_bytes(path, LIMIT_MB), path)
     notes: list[ScenarioNote] = []
     if "utf" not in encoding:
         notes.append(OtherEncoding(str(path), encoding))

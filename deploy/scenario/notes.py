@@ -200,6 +200,7 @@ class NearCapacity(Note, frozen=True):
         return f"The load is {self.share:.0%} of the cell's capacity: targets may be out of reach."
 
 
+CapacityNote = AboveCapacity | PeriodAboveCapacity | NearCapacity
 # A note can be sent to another process only as one of a union of kinds.
 ScenarioNote = (
     OtherEncoding
@@ -221,7 +222,5 @@ ScenarioNote = (
     | ChangeAfterEnd
     | ProfileUnused
     | StatesReplaced
-    | AboveCapacity
-    | PeriodAboveCapacity
-    | NearCapacity
+    | CapacityNote
 )

@@ -35,7 +35,7 @@ def prepare(config: Config, has_devices: bool = False) -> Prepared:
         setup, signalling_notes = with_signalling(_with_schedulers(config.scenario))
         if setup.live_ids and not has_devices:
             raise InputError("it has live traffic; run it with `slotbid emulate` or `bs --tun`")
-        _check_radio(setup)
+        check_radio(setup)
         traces, hashes, trace_notes = load_traces(setup)
     except InputError as error:
         raise InputError(f"{config.source}: {error}") from None
@@ -45,20 +45,24 @@ def prepare(config: Config, has_devices: bool = False) -> Prepared:
         if setup.cell.states_db not in (cell.states_db, CellSettings().states_db):
             notes.append(kinds.StatesReplaced())
         setup = replace(setup, cell=cell)
-    bounds = load_bounds(setup, traces)
-    notes += _against_capacity(bounds, setup.slots)
-    job = Job(
-        scenario=setup,
-        traces=traces,
+    job, capacity_notes = with_bounds(Job(scenario=setup, traces=traces), setup.slots)
+    return Prepared(job, (*notes, *capacity_notes), hashes)
+
+
+def with_bounds(job: Job, slots: int) -> tuple[Job, list[kinds.CapacityNote]]:
+    """The job with the floor and the capacity of its first `slots`, and the notes on those."""
+    bounds = load_bounds(replace(job.scenario, slots=slots), job.traces)
+    job = replace(
+        job,
         floor_w=bounds.floor_w,
         no_floor_reason=bounds.no_floor_reason,
         load=bounds.load,
         capacity_share=bounds.share,
     )
-    return Prepared(job, tuple(notes), hashes)
+    return job, list(_against_capacity(bounds, slots))
 
 
-def _against_capacity(bounds: LoadBounds, slots: int) -> Iterator[ScenarioNote]:
+def _against_capacity(bounds: LoadBounds, slots: int) -> Iterator[kinds.CapacityNote]:
     """Only a load that is above the capacity in every period is an overload of the run."""
     share, overloads = bounds.share or 0, bounds.overloads
     if share >= 1 and sum(len(period.slots) for period in overloads) == slots:
@@ -70,7 +74,7 @@ def _against_capacity(bounds: LoadBounds, slots: int) -> Iterator[ScenarioNote]:
         yield kinds.NearCapacity(share)
 
 
-def _check_radio(setup: Scenario) -> None:
+def check_radio(setup: Scenario) -> None:
     cell = setup.cell
     if cell.quantizer == "paper" and cell.state_bits != CellSettings().state_bits:
         raise InputError('cell.state_bits is for a fitted quantizer; add cell.quantizer = "fitted"')

@@ -1,5 +1,6 @@
 """Turns the traces that a scenario names into the samples that daemons replay."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -23,9 +24,12 @@ from protocol.scenario import (
 _MAX_SAMPLES = 10_000_000
 
 
-def load_traces(setup: Scenario) -> tuple[dict[str, Samples], dict[str, str], list[TraceRemark]]:
-    """Samples by their model's key, SHA-256 by file, and notes."""
-    traces: dict[str, Samples] = {}
+def load_traces(
+    setup: Scenario, known: Mapping[str, Samples] | None = None
+) -> tuple[dict[str, Samples], dict[str, str], list[TraceRemark]]:
+    """Samples by their model's key, after the `known` ones. Then, of the files that had to be read,
+    their SHA-256 and notes."""
+    traces = dict(known or {})
     hashes: dict[str, str] = {}
     notes: list[TraceRemark] = []
     for group in setup.group:

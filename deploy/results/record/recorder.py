@@ -6,6 +6,7 @@ from pathlib import Path
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from basestation.station import Station
 from basestation.statistics.report_log import ReportRows
@@ -17,7 +18,8 @@ from deploy.results.diagnosis.pace import early_warning, round_trips_are_known
 from deploy.results.diagnosis.result import Result, final_result, summary_so_far
 from deploy.results.record.replay import ARRIVALS_HEADER, arrivals_file, for_replay
 from deploy.scenario.file import to_toml
-from deploy.scenario.notes import ScenarioNote
+from deploy.scenario.notes import CapacityNote, ScenarioNote
+from deploy.scenario.prepare import with_bounds
 from protocol.arrays import Floats
 from protocol.messages import DELAY_QUANTILES
 from protocol.radio import Radio
@@ -105,7 +107,16 @@ class Recorder:
             if warning := early_warning(station):
                 station.events.add("warning", warning.sentence(), now)
 
+    def changed(self, station: Station) -> None:
+        self._notes = [note for note in self._notes if not isinstance(note, CapacityNote)]
+        self._write_scenario(station.job.scenario)
+
     def finish(self, station: Station, now: float) -> Result:
+        if station.events.counts["changed"] and (slots := station.statistics.slots):
+            # The scenario and its bounds become those of the run as it went.
+            station.job, capacity_notes = with_bounds(station.job, slots)
+            self._notes = [*self._notes, *capacity_notes]
+            self._write_scenario(replace(station.job.scenario, slots=slots))
         result = final_result(station, self._notes, now, self._folder)
         summary = result.summary
         if self._folder:
@@ -120,8 +131,7 @@ class Recorder:
             self._write_summary(summary)
             if station.gateway and station.statistics.slots:
                 self._write_arrivals(station)
-                setup = for_replay(station.job.scenario, summary)
-                self._write("scenario.toml", to_toml(setup).encode(), whole=True)
+                self._write_scenario(for_replay(station.job.scenario, summary))
         if self.failure:
             summary.update(complete=False, failure=summary["failure"] or self.failure)
         return result
@@ -156,6 +166,9 @@ class Recorder:
             )
         ]
         self._write("series.csv", "".join(lines).encode())
+
+    def _write_scenario(self, setup: Scenario) -> None:
+        self._write("scenario.toml", to_toml(setup).encode(), whole=True)
 
     def _write_summary(self, summary: Summary) -> None:
         text = msgspec.json.format(msgspec.json.encode(summary), indent=2) + b"\n"

@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
+from basestation.changes import CHANGES_IN_MID_RUN
 from deploy.scenario.bounds.floor import Classes, capacity_share, least_power_w
 from deploy.scenario.bounds.state_law import state_law
 from protocol.messages import Part
@@ -107,7 +108,7 @@ def _why_no_floor(setup: Scenario, periods: int, kinds: _Kinds, share: float) ->
         "a UE is live": bool(setup.live_ids),
         "it has a trace": any(isinstance(model, TraceFile) for model in models),
         "its fading is slow": any(group.channel.doppler_hz for group in groups),
-        "it changes in mid-run": periods > 1,
+        CHANGES_IN_MID_RUN: periods > 1,
         "it has sub-bands": cell.subbands > 1,
         "transmissions can fail": cell.has_errors,
         "buffers can drop packets": any(group.buffer_packets for group in groups),
@@ -120,7 +121,7 @@ def _why_no_floor(setup: Scenario, periods: int, kinds: _Kinds, share: float) ->
 def load_bounds(setup: Scenario, traces: Mapping[str, Samples]) -> LoadBounds:
     cell = setup.cell
     key = msgspec.json.encode(replace(cell, policy="max-rate", policy_options={}))
-    starts = sorted({0, *(c.slot for g in setup.group for c in g.changes if c.slot < setup.slots)})
+    starts = [0, *(slot for slot in setup.change_slots if slot < setup.slots)]
     kinds = _kinds(setup, range(setup.slots), traces)
     share = _share(key, kinds)
     spans = [range(start, stop) for start, stop in pairwise([*starts, setup.slots])]

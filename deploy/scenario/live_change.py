@@ -1,0 +1,178 @@
+"""Checks a user's change to a running cell, as its scenario was checked before the run."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import msgspec
+import numpy as np
+from msgspec.structs import replace
+
+from basestation.changes import Models, Plan, changed_scenario
+from basestation.job import Job
+from deploy.scenario.bounds.load import load_bounds
+from deploy.scenario.file import LIMIT_MB, parse_value, to_toml, with_keys
+from deploy.scenario.prepare import check_radio
+from deploy.scenario.samples import load_traces
+from protocol.control import Adjust, Set
+from protocol.errors import InputError
+from protocol.messages import Part
+from protocol.scenario import Group, OnOff, Periodic, Poisson, Samples, Scenario, TraceFile
+from protocol.text import plain
+from ue.traffic import make_source
+
+_KEY = re.compile(r"group(\[\d+\]|\.[^.]+)?\.(channel|traffic)(\.[^.]+)?")
+# A full queue ends the run. An overload must leave the user this many slots in which to undo it.
+_SLOTS_TO_UNDO = 10_000
+_MOST_NAMED = 3
+
+
+def plan_change(hashes: Mapping[str, str], job: Job, slot: int, command: Set | Adjust) -> Plan:
+    """The command applies to the cell as it is at `slot`. `hashes` has the run's trace files."""
+    before = _steady_at(job.scenario, slot)
+    if isinstance(command, Set):
+        settings = {key: parse_value(text) for key, text in command.settings.items()}
+    else:
+        settings = _adjusted_keys(before, job.traces, command)
+    after = _with_models_set(before, settings)
+    models = {
+        number: Models(
+            None if new.channel == old.channel else new.channel,
+            None if new.traffic == old.traffic else new.traffic,
+        )
+        for number, (old, new) in enumerate(zip(before.group, after.group, strict=True))
+        if new != old
+    }
+    check_radio(after)
+    if len(to_toml(changed_scenario(job.scenario, models, slot)).encode()) > LIMIT_MB * 10**6:
+        raise InputError(f"the record's scenario would pass {LIMIT_MB} MB; change fewer groups")
+    traces = _with_traces(after, job.traces, hashes)
+    bounds = load_bounds(after, traces)
+    text = _describe(before, after, list(models))
+    if bounds.share and bounds.share >= 1:
+        _check_overload(replace(job, scenario=after, traces=traces), bounds.share, slot)
+        text += f"; the load is {bounds.share:.0%} of the capacity, so the queues will grow"
+    is_last_change = all(planned <= slot for planned in job.scenario.change_slots)
+    return Plan(
+        models=models,
+        traces=traces,
+        text=text,
+        floor_w=bounds.floor_w if is_last_change else None,
+        capacity_share=bounds.share if is_last_change else None,
+    )
+
+
+def _steady_at(setup: Scenario, slot: int) -> Scenario:
+    """A scenario with no changes, whose groups are as this one's are in that slot."""
+    groups = [
+        replace(
+            group,
+            channel=[model for start, model in group.channels if start <= slot][-1],
+            traffic=[model for start, model in group.traffics if start <= slot][-1],
+            changes=(),
+        )
+        for group in setup.group
+    ]
+    return replace(setup, group=tuple(groups))
+
+
+def _adjusted_keys(
+    setup: Scenario, traces: Mapping[str, Samples], adjust: Adjust
+) -> dict[str, object]:
+    """The values are rounded, so that a step up and a step down lead back to the start."""
+    if adjust.group >= len(setup.group):
+        raise InputError(f"the cell has no group {adjust.group}; give 0 to {len(setup.group) - 1}")
+    group, values = setup.group[adjust.group], {}
+    if adjust.gain_db:
+        mean_db = group.channel.mean_db
+        if mean_db is None:
+            assert isinstance(group.channel, TraceFile)
+            mean_db = float(np.frombuffer(traces[group.channel.key].values, "<f8").mean())
+        values["channel.mean_db"] = round(mean_db + adjust.gain_db, 6)
+    if adjust.load_factor != 1:
+        match group.traffic:
+            case Poisson(packets_per_ms=rate) | OnOff(packets_per_ms=rate) if rate:
+                values["traffic.packets_per_ms"] = float(f"{rate * adjust.load_factor:.12g}")
+            case Periodic(period_ms=period_ms):
+                values["traffic.period_ms"] = float(f"{period_ms / adjust.load_factor:.12g}")
+            case _:
+                raise InputError(
+                    f"the traffic of group {group.name} has no rate to raise or lower; "
+                    "choose a group with Poisson, on-off or periodic traffic"
+                )
+    return {f"group[{adjust.group}].{key}": value for key, value in values.items()}
+
+
+def _with_models_set(before: Scenario, settings: Mapping[str, object]) -> Scenario:
+    for key in settings:
+        if not _KEY.fullmatch(key) or key.split(".")[1] in ("changes", "learner_options"):
+            raise InputError(
+                f"{key} cannot change in mid-run; give a key of a group's channel or traffic, "
+                "as in group.traffic.packets_per_ms=0.15"
+            )
+    after = with_keys(before, settings)
+    for old, new in zip(before.group, after.group, strict=True):
+        if old.is_live != new.is_live:
+            raise InputError(f"group {old.name} cannot change to or from live traffic; leave it")
+    return after
+
+
+def _with_traces(
+    setup: Scenario, known: Mapping[str, Samples], hashes: Mapping[str, str]
+) -> dict[str, Samples]:
+    """A command comes from the network, so it cannot have a file opened that is not the run's."""
+    for group in setup.group:
+        for model in (group.channel, group.traffic):
+            if isinstance(model, TraceFile) and model.file not in hashes:
+                raise InputError(
+                    "a running cell opens no file but its own traces; name the new one under the "
+                    "scenario's [[group.changes]], and run that"
+                )
+    traces, new_hashes, _ = load_traces(setup, known)
+    for file, sha256 in new_hashes.items():
+        if sha256 != hashes[file]:
+            raise InputError(f"{file} has changed since the run began; put the old one back")
+    return traces
+
+
+def _check_overload(job: Job, capacity_share: float, slot: int) -> None:
+    """An estimate, in which every group leaves the same share of its packets unsent."""
+    setup = job.scenario
+    slots = min(setup.slots - slot, _SLOTS_TO_UNDO)
+    for group in setup.group:
+        one_ue = Part(group=group, group_first_id=0, first_id=0, count=1)
+        source = make_source(group.traffic, setup.cell, one_ue, setup.seed, job.traces)
+        backlog = source.peak_packets_per_slot * (1 - 1 / capacity_share) * slots
+        if min(backlog, group.buffer_packets or backlog) > job.queue_limit:
+            raise InputError(
+                f"the load would be {plain(capacity_share)} times the capacity, and a queue of "
+                f"group {group.name} would soon overflow and end the run; ask for less"
+            )
+
+
+def _describe(before: Scenario, after: Scenario, numbers: list[int]) -> str:
+    if not numbers:
+        return "nothing is changed, since the cell is already so"
+    parts = [
+        f"{after.group[n].name}: {_differences(before.group[n], after.group[n])}"
+        for n in numbers[:_MOST_NAMED]
+    ]
+    if len(numbers) > _MOST_NAMED:
+        parts.append(f"and {len(numbers) - _MOST_NAMED} more groups")
+    return "; ".join(parts)
+
+
+def _differences(before: Group, after: Group) -> str:
+    def shown(value: Any) -> str:
+        if isinstance(value, float):
+            return plain(value, 4)
+        return "unset" if value is None else str(value)
+
+    words = []
+    for kind in ("channel", "traffic"):
+        old, new = (msgspec.to_builtins(getattr(group, kind)) for group in (before, after))
+        if old["model"] != new["model"]:
+            old = new | {"model": old["model"]}
+        changed = [key for key in new if new[key] != old[key]]
+        words += [f"{kind}.{key} {shown(old[key])} → {shown(new[key])}" for key in changed]
+    return ", ".join(words)
