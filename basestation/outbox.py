@@ -19,7 +19,8 @@ class Outbox:
     def add_control(self, route: bytes, message: m.Control) -> None:
         frame = encode(message)
         self.frames.append((route, frame))
-        tally = self._down.data if isinstance(message, m.Packet) else self._down.join
+        down = self._down
+        tally = {m.Packet: down.data, m.Inspect: down.telemetry}.get(type(message), down.join)
         tally.add(len(frame), self._sealing)
 
     def add_uncounted(self, route: bytes, message: m.Control) -> None:

@@ -29,6 +29,7 @@ from basestation.registry import AttachError, Peer, Registry
 from basestation.signalling.catalogue import SCHEMES
 from basestation.slots import SlotLoop
 from basestation.statistics.totals import Progress, RowReader, Statistics
+from basestation.telemetry import Telemetry
 from protocol import messages as m
 from protocol.accounting import Meter, Security
 from protocol.codec import VersionError, decode_uplink
@@ -96,6 +97,7 @@ class Station:
             outbox,
             self.events,
         )
+        self.telemetry = Telemetry(setup.cell.report_timing, self.statistics, signalling, outbox)
         self.outbox = outbox.frames
         self.dropped: Counter[str] = Counter()
         # Those who have asked for a snapshot. The owner answers them, when it has time.
@@ -107,9 +109,6 @@ class Station:
         self._end_slot = setup.slots  # the first that is not run
         self._pause_slot = _NEVER  # the first that waits for a user
         self._lacks_ues = True  # until the first slot, and after the loss of the last process
-        self._report_delay_slots = setup.cell.report_timing.delay_slots
-        self._next_sample_slot = self._sample_slots = setup.cell.report_timing.sample_slots
-        self._sampled: Progress | None = None
         self._waiting_since = now  # for UEs, while joining or paused
         self.deadline = self._heartbeat_at = now + _HEARTBEAT_S
 
@@ -290,16 +289,9 @@ class Station:
         slots.skip_to(self.clock.skip(slots.slot, min(self._end_slot, self._pause_slot), now))
 
     def _sample_if_due(self, now: float) -> None:
-        """A UE takes its sample just before the slot that it is asked about. The base station keeps
-        its own figures of that moment until the answers are due, so that the two match."""
-        if self.signalling.asked_slot >= self._next_sample_slot:
-            number = self.signalling.asked_slot // self._sample_slots
-            self._next_sample_slot = (number + 1) * self._sample_slots
-            self._sampled = self.statistics.progress()
-        if self._sampled and self._slots.slot >= self._sampled.slots + self._report_delay_slots:
-            self.statistics.history.add_sample(self.statistics.reported)
-            self._observer.sample(self, self._sampled, now)
-            self._sampled = None
+        if progress := self.telemetry.finished_sample(self._slots.slot):
+            self.statistics.history.add_sample(progress.slots, self.statistics.reported)
+            self._observer.sample(self, progress, now)
 
     def _fail(self, reason: str, now: float) -> None:
         """The first failure is the run's. While the run is stopping, it is no event of its own."""
@@ -347,10 +339,13 @@ class Station:
                 raise PeerError("unseated")
             case m.Sample():
                 up.telemetry.add(size, sealing)
-                self._on_sample(peer, message)
+                self.telemetry.take_sample(peer, message)
             case m.Final():
                 up.telemetry.add(size, sealing)
-                self._on_final(peer, message, now)
+                self.telemetry.take_final(peer, message, now)
+            case m.Detail():
+                up.telemetry.add(size, sealing)
+                self.telemetry.take_detail(peer, message, now)
             case m.Packet() | m.Arrived():
                 self._on_live_traffic(peer, message, size)
             case m.Abort():
@@ -365,22 +360,6 @@ class Station:
         else:
             self.meter.add_connection()
             self.meter.up.join.add(size, self.meter.sealing)
-
-    def _on_sample(self, peer: Peer, sample: m.Sample) -> None:
-        period = peer.asked_slot // self._sample_slots
-        if len(sample.ues) != len(peer.ids) or period <= peer.sampled_period:
-            raise PeerError("unexpected")
-        peer.sampled_period = period
-        self.statistics.reported.add_sample(peer.ues.start, sample.ues)
-
-    def _on_final(self, peer: Peer, final: m.Final, now: float) -> None:
-        first = peer.ues.start + final.offset
-        ids = set(range(first, first + len(final.ues)))
-        if not ids or not ids <= peer.finals_owed:
-            raise PeerError("unexpected")
-        self.statistics.reported.add_final(first, final.ues)
-        peer.finals_owed -= ids
-        peer.asked_at = now if peer.finals_owed else None
 
     def _on_live_traffic(self, peer: Peer, message: m.Packet | m.Arrived, size: int) -> None:
         ue = peer.ues.start + message.ue

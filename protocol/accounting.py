@@ -31,7 +31,8 @@ class Tally(Struct):
 
 
 class Direction(Struct):
-    """`join` holds handshakes and all control messages but the UEs' samples and final reports.
+    """`join` holds handshakes and all control messages but the UEs' samples, details and final
+    reports, which are `telemetry`.
 
     `data` holds the packets of live UEs, which are no overhead.
     """

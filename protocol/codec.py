@@ -12,8 +12,10 @@ from protocol.errors import PeerError
 from protocol.scenario import without_unused_keys
 from protocol.snapshot import Snapshot
 
-UplinkControl = m.Hello | m.Sample | m.Abort | m.Final | m.Watch | m.Packet | m.Arrived
-DownlinkControl = m.Welcome | m.Update | m.Refuse | m.Wait | m.Rejoin | m.Stop | m.Packet | Snapshot
+UplinkControl = m.Hello | m.Sample | m.Abort | m.Final | m.Detail | m.Watch | m.Packet | m.Arrived
+DownlinkControl = (
+    m.Welcome | m.Update | m.Inspect | m.Refuse | m.Wait | m.Rejoin | m.Stop | m.Packet | Snapshot
+)
 
 # The first byte of a msgpack array of two, and those of any array.
 _PAIR = b"\x92"

@@ -173,6 +173,20 @@ class Final(Control, frozen=True, kw_only=True):
     ues: tuple[Outcome, ...]
 
 
+class Inspect(Control, frozen=True, kw_only=True):
+    """A user is looking at this UE, which is counted within its process."""
+
+    ue: UeId
+
+
+class Detail(Control, frozen=True, kw_only=True):
+    """The answer to `Inspect`: the UE's outcome so far, after its bid or report in `slot`."""
+
+    ue: UeId
+    slot: Annotated[int, Meta(ge=-1, le=MAX_SLOTS)]
+    outcome: Outcome
+
+
 class Packet(Control, frozen=True, kw_only=True):
     """An IP packet from or for a live UE, which is counted within its process."""
 

@@ -112,17 +112,26 @@ class Device:
         return bytes(np.minimum(values, 2**bits - 1).astype(f">u{bits // 8}").data)
 
     def counters(self) -> list[Counters]:
-        done = self.slot + 1
-        return [
-            Counters(
-                q.arrived, q.length, q.packets_arrived, q.delay_slots(done), multiplier, q.dropped
-            )
-            for q, multiplier in zip(self.queues, self.learner.multipliers(), strict=True)
-        ]
+        return list(map(self._counters, self.queues, self.learner.multipliers()))
+
+    def _counters(self, q: Queue, multiplier: float) -> Counters:
+        delay_slots = q.delay_slots(self.slot + 1)
+        return Counters(q.arrived, q.length, q.packets_arrived, delay_slots, multiplier, q.dropped)
 
     def outcomes(self) -> list[Outcome]:
         quantiles = [queue.delay_quantiles(self.slot + 1) for queue in self.queues]
         return list(map(Outcome, self.counters(), quantiles, self.learner.bid_steps()))
+
+    def outcome_of(self, ue: int) -> Outcome:
+        """For a user who is watching. That must change nothing, and so cannot fail the run."""
+        queue = self.queues[ue]
+        try:
+            multiplier, steps = self.learner.multipliers()[ue], self.learner.bid_steps_of(ue)
+        except RunError:
+            multiplier, steps = 0.0, ()
+        return Outcome(
+            self._counters(queue, multiplier), queue.delay_quantiles(self.slot + 1), steps
+        )
 
     def _overflow(self, ue: int) -> RunError:
         return RunError(

@@ -169,6 +169,9 @@ class Link:
                 return self._on_stop(message)
             case m.Update() if self._attached:
                 self._take_changes(message)
+            case m.Inspect() if self._attached and message.ue < self._count:
+                outcome = self.device.outcome_of(message.ue)
+                return [encode(m.Detail(ue=message.ue, slot=self.device.slot, outcome=outcome))]
             case m.Packet() if self._attached:
                 for source in self.device.live:
                     if source.ue == message.ue:

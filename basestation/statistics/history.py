@@ -17,6 +17,7 @@ _MOST_POINTS = 48
 class _Point(NamedTuple):
     """Arrays over the UEs, as they were at one sample."""
 
+    slot: int
     packets: Ints
     delay_ms: Floats
     multipliers: Floats
@@ -31,12 +32,12 @@ class History:
     def add_winners(self, rows: SlotRows) -> None:
         self.winners.extend(rows.winner[-_WINNERS:].tolist())
 
-    def add_sample(self, reported: Reported) -> None:
+    def add_sample(self, slot: int, reported: Reported) -> None:
         """Whenever the points are too many, every other one goes. So they span the whole run."""
         self._samples += 1
         if self._samples % self._samples_per_point:
             return
-        point = _Point(reported.packets, reported.delay_ms, reported.multipliers.copy())
+        point = _Point(slot, reported.packets, reported.delay_ms, reported.multipliers.copy())
         self._points.append(point)
         if len(self._points) == _MOST_POINTS:
             self._points = self._points[1::2]

@@ -57,6 +57,9 @@ class Adapter(MultiLearner):
     def bid_steps(self) -> list[BidSteps]:
         return [self._preferred_steps(learner) for learner in self._learners]
 
+    def bid_steps_of(self, ue: int) -> BidSteps:
+        return self._preferred_steps(self._learners[ue])
+
     def pricers(self) -> list[Pricer]:
         pairs = zip(self._learners, self.ues, strict=True)
         return [_LearnerPricer(learner, ue.queue, self.radio) for learner, ue in pairs]

@@ -77,7 +77,10 @@ class MultiLearner(ABC):
 
     @abstractmethod
     def bid_steps(self) -> list[BidSteps]:
-        """What each UE would bid now, for the report."""
+        """What each UE would bid now, for the report. Asking must not change any later bid."""
+
+    def bid_steps_of(self, ue: int) -> BidSteps:
+        return self.bid_steps()[ue]
 
     @classmethod
     def has_price(cls) -> bool:
@@ -148,5 +151,8 @@ class Learner(Seeded, ABC):
         """
 
     def preferred_rate(self, state: int, queue: int) -> int | None:
-        """What it would bid now, for the report's map of learnt bids. None leaves the map out."""
+        """What it would bid now, for the map of learnt bids. None leaves the map out.
+
+        The dashboard asks in mid-run, so this must change nothing and draw no random number.
+        """
         return None

@@ -60,9 +60,9 @@ class BidTable:
             bids.append(bisect_right(lengths, queue, 0, highest_bid))
         return bids
 
-    def bid_steps(self) -> list[BidSteps]:
-        """For the report: where each UE's bid rises, when it is not urgent."""
-        return [tuple(map(self._rises, by_state)) for by_state in self._least_queues()]
+    def bid_steps(self, ues: slice) -> list[BidSteps]:
+        """Where the bid of each of these UEs rises, when it is not urgent."""
+        return [tuple(map(self._rises, by_state)) for by_state in self._least_queues()[ues]]
 
     def _least_queues(self) -> Floats:
         """[UE, state, k]: the shortest queue that bids k + 1 or more. It must hold that rate."""

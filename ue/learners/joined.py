@@ -42,6 +42,10 @@ class Joined(MultiLearner):
     def bid_steps(self) -> list[BidSteps]:
         return [steps for learner in self._learners for steps in learner.bid_steps()]
 
+    def bid_steps_of(self, ue: int) -> BidSteps:
+        number, place = self._places[ue]
+        return self._learners[number].bid_steps_of(place)
+
     def pricers(self) -> list[Pricer]:
         return [pricer for learner in self._learners for pricer in learner.pricers()]
 
