@@ -28,6 +28,14 @@ class Models(NamedTuple):
     traffic: Traffic | None
 
 
+class Period(NamedTuple):
+    """From `slot` on, the bounds of a cell that would stay as it then is."""
+
+    slot: int
+    floor_w: float | None
+    capacity_share: float | None
+
+
 class Plan(Struct, frozen=True, kw_only=True):
     """A change that has been checked, and has no slot yet."""
 

@@ -83,6 +83,10 @@ class Clock(ABC):
         """How long after their time `share` of the slots had opened, if slots can run late."""
         return None
 
+    def is_behind(self, slot: int, now: float) -> bool:
+        """Whether this slot, which is the present one, is later than is tolerated."""
+        return False
+
     @abstractmethod
     def has_kept_pace(self, slots: int) -> bool | None:
         """Over the run's slots so far. None if there is no pace to keep."""
@@ -112,7 +116,14 @@ class Paced(Clock):
         return self._lags.quantile_ms(share)
 
     def has_kept_pace(self, slots: int) -> bool:
-        return self.lag_ms(0.99) <= max(_TOLERATED_LAG_MS, self.duration_ms(2))
+        return self.lag_ms(0.99) <= self._tolerated_lag_ms
+
+    def is_behind(self, slot: int, now: float) -> bool:
+        return (now - self.opens_at(slot)) * 1e3 > self._tolerated_lag_ms
+
+    @property
+    def _tolerated_lag_ms(self) -> float:
+        return max(_TOLERATED_LAG_MS, self.duration_ms(2))
 
 
 class RealTime(Clock):

@@ -10,6 +10,7 @@ _CELL_PACKETS = 2_000_000
 
 class Job(Record, frozen=True, kw_only=True):
     scenario: Scenario
+    name: str = ""  # of the scenario
     traces: dict[str, Samples] = field(default_factory=dict)
     floor_w: float | None = None
     # Why there is no floor, and the fragments a slot that the floor is for.
@@ -25,6 +26,8 @@ class Job(Record, frozen=True, kw_only=True):
     # each one's name after its first UE id.
     processes: int | None = None
     hosts: tuple[tuple[int, str], ...] = ()
+    # Whether any watcher may pause and change the cell.
+    has_control: bool = False
     lost_after_s: float = 3.0
     join_timeout_s: float = 60.0
 

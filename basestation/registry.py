@@ -4,7 +4,10 @@ from bisect import bisect_left
 from collections import deque
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from basestation.statistics.process import ProcessLog
+from protocol.arrays import Bools
 from protocol.messages import Hello
 from protocol.scenario import Scenario
 from protocol.text import id_ranges
@@ -66,7 +69,12 @@ class Registry:
         return self._status[ue] == _ATTACHED[0]
 
     def absent_ids(self) -> list[int]:
-        return [ue for ue in range(len(self._status)) if not self.is_attached(ue)]
+        return list(np.flatnonzero(~self.are_attached).tolist())
+
+    @property
+    def are_attached(self) -> Bools:
+        are_attached: Bools = np.frombuffer(self._status, np.uint8) == _ATTACHED[0]
+        return are_attached
 
     @property
     def peers(self) -> list[Peer]:

@@ -12,14 +12,14 @@ A failure leads to stopping at once: a policy's error, a UE's abort, or the join
 """
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from typing import Protocol
 
 from msgspec.structs import replace
 
 from basestation.attachment import Attachment
 from basestation.cell import Cell
-from basestation.changes import Plan, changed_job
+from basestation.changes import Period, Plan, changed_job
 from basestation.clocks import make_clock
 from basestation.events import EventLog
 from basestation.gateway import Gateway
@@ -28,18 +28,22 @@ from basestation.outbox import Outbox
 from basestation.registry import AttachError, Peer, Registry
 from basestation.signalling.catalogue import SCHEMES
 from basestation.slots import SlotLoop
+from basestation.statistics.timeline import Timeline, totals_of
 from basestation.statistics.totals import Progress, RowReader, Statistics
 from basestation.telemetry import Telemetry
 from protocol import messages as m
 from protocol.accounting import Meter, Security
-from protocol.codec import VersionError, decode_uplink
+from protocol.codec import Request, VersionError, decode_uplink
+from protocol.control import Adjust, Pace, Set
 from protocol.errors import InputError, PeerError, RunError
-from protocol.scenario import MAX_SLOTS
-from protocol.snapshot import Event, Phase
+from protocol.query import Watch
+from protocol.scenario import MAX_CHANGES, MAX_SLOTS
+from protocol.snapshot import Event, Phase, Totals
 from protocol.text import id_ranges, plain
 from protocol.tun import Port
 
 _HEARTBEAT_S = 0.5
+_MOST_REQUESTS = 256
 _NEVER = MAX_SLOTS + 1
 
 
@@ -100,8 +104,11 @@ class Station:
         self.telemetry = Telemetry(setup.cell.report_timing, self.statistics, signalling, outbox)
         self.outbox = outbox.frames
         self.dropped: Counter[str] = Counter()
-        # Those who have asked for a snapshot. The owner answers them, when it has time.
-        self.watchers: set[bytes] = set()
+        # What watchers have asked for, after their routes. The owner has them answered.
+        self.requests: deque[tuple[bytes, Request]] = deque(maxlen=_MOST_REQUESTS)
+        # From the start, and from each of the latest changes that users have made.
+        self.periods = deque([Period(0, job.floor_w, job.capacity_share)], maxlen=MAX_CHANGES)
+        self.timeline = Timeline(self.totals(now), setup)
 
         self.phase: Phase = "joining"
         self.failure: str | None = None
@@ -130,6 +137,12 @@ class Station:
     def bids_due_at(self) -> float:
         """When the open slot closes without the missing bids. Infinite if it waits for them all."""
         return self.clock.closes_at(self._slots.slot) if self.signalling.awaited else math.inf
+
+    def totals(self, now: float) -> Totals:
+        self.statistics.accumulate()
+        bits = self.signalling.total_bits(self.statistics.measured)
+        running_s, attached = self.clock.running_s(now), self.registry.attached
+        return totals_of(self.statistics, self.meter, bits, running_s, attached)
 
     def receive(
         self, route: bytes, frame: bytes, now: float, arrived_at: float | None = None
@@ -207,6 +220,7 @@ class Station:
         self._attachment.announce_changes(job)
         self.job = job
         self.cell.change_channels(job.scenario, job.traces)
+        self.periods.append(Period(self.change_slot, plan.floor_w, plan.capacity_share))
         self._observer.changed(self)
         self.events.add("changed", plan.text, now, self.change_slot)
 
@@ -291,6 +305,7 @@ class Station:
     def _sample_if_due(self, now: float) -> None:
         if progress := self.telemetry.finished_sample(self._slots.slot):
             self.statistics.history.add_sample(progress.slots, self.statistics.reported)
+            self.timeline.add(self.totals(now), self.statistics.reported)
             self._observer.sample(self, progress, now)
 
     def _fail(self, reason: str, now: float) -> None:
@@ -328,8 +343,8 @@ class Station:
     ) -> None:
         up, sealing = self.meter.up, self.meter.sealing
         match message:
-            case m.Watch():
-                self.watchers.add(route)
+            case Watch() | Pace() | Set() | Adjust():
+                self.requests.append((route, message))
             case m.Hello() if peer or self.phase == "done":
                 raise PeerError("unexpected")
             case m.Hello():

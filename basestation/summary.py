@@ -10,7 +10,6 @@ from basestation.station import Station
 from basestation.statistics.process import ProcessLog
 from basestation.statistics.verdicts import MOST_UNSENT_SHARE, Verdict
 from protocol.messages import DELAY_QUANTILES
-from protocol.radio import bits_for
 
 SUMMARY_FORMAT = 1
 Summary = dict[str, Any]
@@ -154,15 +153,14 @@ def _ues(station: Station) -> list[dict[str, Any]]:
 
 
 def _signalling(station: Station) -> dict[str, Any]:
-    """Bits of information for one UE and slot. A grant names its UE and its rate."""
-    setup, radio, measured = station.job.scenario, station.cell.radio, station.statistics.measured
-    bits = station.signalling.bits(measured)
-    grant_bits = measured.grants * (bits_for(setup.ues) + radio.bid_bits)
+    """Bits of information for one UE and slot."""
+    measured = station.statistics.measured
+    up_bits, down_bits = station.signalling.total_bits(measured)
     ue_slots = max(int(measured.bid_counts.sum()), 1)
     return {
-        "scheme": setup.cell.signalling,
-        "uplink_bits": bits.reports / ue_slots,
-        "downlink_bits": (bits.states + grant_bits) / ue_slots,
+        "scheme": station.job.scenario.cell.signalling,
+        "uplink_bits": up_bits / ue_slots,
+        "downlink_bits": down_bits / ue_slots,
         "reports_with_data": measured.reports_with_data,
         "reports_alone": int(measured.reports_alone.sum()),
     }

@@ -8,13 +8,17 @@ import msgspec
 from msgpack import unpackb
 
 from protocol import messages as m
+from protocol.control import Adjust, Pace, Reply, Set
 from protocol.errors import PeerError
+from protocol.query import Watch
 from protocol.scenario import without_unused_keys
-from protocol.snapshot import Snapshot
+from protocol.snapshot import Ending, Snapshot
 
-UplinkControl = m.Hello | m.Sample | m.Abort | m.Final | m.Detail | m.Watch | m.Packet | m.Arrived
+Request = Watch | Pace | Set | Adjust
+Answer = Snapshot | Reply | Ending
+UplinkControl = m.Hello | m.Sample | m.Abort | m.Final | m.Detail | m.Packet | m.Arrived | Request
 DownlinkControl = (
-    m.Welcome | m.Update | m.Inspect | m.Refuse | m.Wait | m.Rejoin | m.Stop | m.Packet | Snapshot
+    m.Welcome | m.Update | m.Inspect | m.Refuse | m.Wait | m.Rejoin | m.Stop | m.Packet | Answer
 )
 
 # The first byte of a msgpack array of two, and those of any array.

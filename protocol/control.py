@@ -7,6 +7,12 @@ from msgspec import Meta
 from protocol.messages import Control
 
 MAX_SETTINGS, MAX_SETTING_LENGTH = 100, 1_000
+NO_CONTROL = (
+    "this cell lets no watcher pause or change it; start `slotbid run` or `slotbid bs` with "
+    "--control, or use its own dashboard"
+)
+TOO_OLD_TO_CONTROL = "this base station's slotbid is too old to be paused or changed; upgrade it"
+PaceAction = Literal["toggle", "step", "faster", "slower"]
 _Text = Annotated[str, Meta(max_length=MAX_SETTING_LENGTH)]
 
 
@@ -17,9 +23,10 @@ class Command(Control, frozen=True, kw_only=True):
 
 
 class Pace(Command, frozen=True, kw_only=True):
-    """`toggle` pauses a running cell and resumes a paused one. `step` runs one more slot."""
+    """`toggle` pauses a running cell and resumes a paused one. `step` pauses one too, or lets
+    it run one more slot."""
 
-    action: Literal["toggle", "step", "faster", "slower"]
+    action: PaceAction
 
 
 class Set(Command, frozen=True, kw_only=True):

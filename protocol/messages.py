@@ -204,7 +204,3 @@ class Arrived(Control, frozen=True, kw_only=True):
         Meta(max_length=MAX_PACKETS_PER_SLOT),
     ]
     waiting: Count
-
-
-class Watch(Control, frozen=True, kw_only=True):
-    version: int = PROTOCOL_VERSION

@@ -224,6 +224,12 @@ class Group(Record, frozen=True, kw_only=True):
         """Each channel of the run, after the slot at which it starts."""
         return [(0, self.channel), *((c.slot, c.channel) for c in self.changes if c.channel)]
 
+    def models_at(self, slot: int) -> tuple[Channel, Traffic]:
+        """Those that are in force in this slot."""
+        channels = [model for start, model in self.channels if start <= slot]
+        traffics = [model for start, model in self.traffics if start <= slot]
+        return channels[-1], traffics[-1]
+
     @property
     def traffics(self) -> list[tuple[int, Traffic]]:
         """Each traffic model of the run, after the slot at which it starts."""

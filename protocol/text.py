@@ -15,15 +15,15 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-def plain(value: float | None, digits: int = 3) -> str:
+def plain(value: float | None, digits: int = 3, has_zeros: bool = False) -> str:
     """To so many significant digits or to a whole number, with no exponent. None is a dash."""
     if value is None or math.isnan(value):
         return "-"
     if not _LEAST_PLAIN <= abs(value) < _MOST_PLAIN:
         return f"{value + 0:.{digits}g}"
-    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+    decimals = max(digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}")))), 0)
     text = f"{value:,.{decimals}f}"
-    return text.rstrip("0").rstrip(".") if decimals else text
+    return text.rstrip("0").rstrip(".") if decimals and not has_zeros else text
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

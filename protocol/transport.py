@@ -132,7 +132,7 @@ def _admit(gate: zmq.Socket[bytes], admitted: set[bytes]) -> None:
         gate.close(linger=0)
 
 
-def _greets(address: str) -> bool:
+def greets(address: str) -> bool:
     """Whether what listens there starts with ZMTP's signature."""
     host, port = split_address(address)
     try:
@@ -189,6 +189,10 @@ class Dealer:
         except zmq.Again:
             return None
 
+    def poll(self) -> bytes | None:
+        """A frame, if one has come."""
+        return self.receive() if self._socket.poll(0) else None
+
     def is_turned_away(self) -> bool:
         """Whether a live server has broken off the handshake twice, as it does for a wrong key.
 
@@ -197,7 +201,7 @@ class Dealer:
         """
         if events := self._failed_handshakes():
             unexplained = events == {zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL}
-            self._refusals = 0 if unexplained and not _greets(self._address) else self._refusals + 1
+            self._refusals = 0 if unexplained and not greets(self._address) else self._refusals + 1
             self._failed_handshakes()  # those during the probe tell nothing new
         return self._refusals > 1
 

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.commands import Commands
+from tests.terminal import Shell
 
 settings.register_profile(
     "quick",
@@ -24,3 +25,11 @@ def slotbid(tmp_path):
     commands = Commands(tmp_path)
     yield commands
     commands.close()
+
+
+@pytest.fixture
+def shell(tmp_path):
+    """A terminal, in the same folder as the commands of `slotbid`."""
+    shell = Shell(tmp_path)
+    yield shell
+    shell.close()

@@ -7,9 +7,9 @@ import atheris
 import msgpack
 
 with atheris.instrument_imports(include=["protocol", "basestation", "ue"]):
-    from basestation.snapshots import take_snapshot
     from basestation.station import Station
     from basestation.summary import summarize
+    from basestation.watchers.snapshots import take_snapshot
     from protocol.codebook import codebook_for
     from protocol.codec import encode
     from protocol.errors import RunError

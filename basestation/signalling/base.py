@@ -11,6 +11,7 @@ from basestation.statistics.measured import Granted, Measured
 from basestation.statistics.report_log import ReportLog
 from protocol.codec import ArrayDecoder
 from protocol.messages import Stop, Welcome
+from protocol.radio import bits_for
 
 
 class InformationBits(NamedTuple):
@@ -78,6 +79,12 @@ class Signalling(ABC):
 
     @abstractmethod
     def bits(self, measured: Measured) -> InformationBits: ...
+
+    def total_bits(self, measured: Measured) -> tuple[int, int]:
+        """The information up and down. A grant names its UE and its rate."""
+        bits = self.bits(measured)
+        grant_bits = bits_for(len(measured.wins)) + self._cell.radio.bid_bits
+        return bits.reports, bits.states + measured.grants * grant_bits
 
     def _ask(self, peer: Peer, message: tuple[Any, ...], now: float) -> None:
         self._outbox.add_slot(peer.route, message)

@@ -1,4 +1,4 @@
-"""What the dashboard shows of the past: the latest winners, and each UE's course over the run."""
+"""What the dashboard shows of the past: the latest slots, and each UE's course over the run."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from basestation.cell import Decision
 from basestation.statistics.reported import Reported
-from basestation.statistics.slot_log import SlotRows
+from basestation.statistics.thinned import Thinned
 from protocol.arrays import Floats, Ints
+from protocol.snapshot import UePoint
 
-_WINNERS = 120
+_LATEST_SLOTS = 48
 _MOST_POINTS = 48
 
 
@@ -25,37 +27,32 @@ class _Point(NamedTuple):
 
 class History:
     def __init__(self) -> None:
-        self.winners: deque[int] = deque(maxlen=_WINNERS)
-        self._points: list[_Point] = []
-        self._samples, self._samples_per_point = 0, 1
-
-    def add_winners(self, rows: SlotRows) -> None:
-        self.winners.extend(rows.winner[-_WINNERS:].tolist())
+        self.decisions: deque[tuple[int, Decision]] = deque(maxlen=_LATEST_SLOTS)
+        self._points: Thinned[_Point] = Thinned(_MOST_POINTS)
 
     def add_sample(self, slot: int, reported: Reported) -> None:
-        """Whenever the points are too many, every other one goes. So they span the whole run."""
-        self._samples += 1
-        if self._samples % self._samples_per_point:
-            return
         point = _Point(slot, reported.packets, reported.delay_ms, reported.multipliers.copy())
-        self._points.append(point)
-        if len(self._points) == _MOST_POINTS:
-            self._points = self._points[1::2]
-            self._samples_per_point *= 2
+        self._points.add(point)
 
-    def delays_ms(self, ues: list[int]) -> Floats:
+    def of(self, ue: int) -> tuple[UePoint, ...]:
+        return tuple(
+            UePoint(slot, packets.item(ue), delay_ms.item(ue), multipliers.item(ue))
+            for slot, packets, delay_ms, multipliers in self._points.items
+        )
+
+    def delays_ms(self, ues: Ints) -> Floats:
         """[UE, point]: the mean delay between each point and the one before it."""
-        delay_ms = np.diff(_over_points([point.delay_ms for point in self._points], ues), prepend=0)
-        packets = np.diff(_over_points([point.packets for point in self._points], ues), prepend=0)
+        points = self._points.items
+        delay_ms = np.diff(_over_points([point.delay_ms for point in points], ues), prepend=0)
+        packets = np.diff(_over_points([point.packets for point in points], ues), prepend=0)
         means_ms: Floats = delay_ms / np.maximum(packets, 1)
         return means_ms
 
-    def multipliers(self, ues: list[int]) -> Floats:
+    def multipliers(self, ues: Ints) -> Floats:
         """[UE, point]."""
-        return _over_points([point.multipliers for point in self._points], ues)
+        return _over_points([point.multipliers for point in self._points.items], ues)
 
 
-def _over_points(values: Sequence[Floats | Ints], ues: list[int]) -> Floats:
+def _over_points(values: Sequence[Floats | Ints], ues: Ints) -> Floats:
     """[UE, point], for these UEs, from an array over all UEs for each point."""
-    chosen = np.array(ues)
-    return np.array([each[chosen] for each in values], float).reshape(-1, len(ues)).T
+    return np.array([each[ues] for each in values], float).reshape(len(values), len(ues)).T

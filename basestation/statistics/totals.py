@@ -58,6 +58,7 @@ class Statistics:
 
     def add_slot(self, slot: int, decision: Decision, latency_s: float) -> None:
         self.slots = slot + 1
+        self.history.decisions.append((slot, decision))
         self._log.add(slot, decision, int(latency_s * 1e9))
         if self._log.is_full():
             self.accumulate()
@@ -68,7 +69,6 @@ class Statistics:
             self.measured.add(rows, bids)
             self.true_gains.add(rows, true_gains)
             self.inferred.add(rows, bids)
-            self.history.add_winners(rows)
             self.digest.add(rows)
             self._reader.slots(rows)
         if not self.report_log.is_empty():

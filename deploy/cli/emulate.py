@@ -58,7 +58,7 @@ class _Display(NoDisplay):
         if not self.programs.ident:
             self.programs.start()
 
-    def say(self, text: str) -> None:
+    def say(self, text: str, is_routine: bool = False) -> None:
         self.relay(text)
 
 

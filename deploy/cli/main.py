@@ -13,7 +13,7 @@ _TASKS = {
     "Run a cell": {
         "run": ("run", "Run a whole cell: a base station and its UEs."),
         "emulate": ("emulate", "Send real programs' packets through a cell."),
-        "watch": ("tools", "Show the dashboard of a running base station."),
+        "watch": ("watch", "Show the dashboard of a running base station."),
         "report": ("tools", "Make an HTML page from a run's record."),
         "advise": ("advise", "Find a remedy for a run's missed targets, by trying some."),
     },

@@ -25,9 +25,9 @@ from deploy.cli.options import (
 from deploy.launch.daemons import Layout
 from deploy.launch.hosts import Hosts
 from deploy.launch.launcher import RunOptions, default_processes, run_cell
+from deploy.results.dashboard.monitor import Monitor
 from deploy.results.output import results
-from deploy.results.terminal.monitor import Monitor
-from deploy.results.terminal.result import print_result
+from deploy.results.terminal.result import describe_result, print_result
 from deploy.results.terminal.tables import print_json
 from deploy.scenario.config import Config
 from deploy.scenario.split import with_live_ues
@@ -74,6 +74,9 @@ cell_options = together(
     click.option("--slot-log", is_flag=True, help="Also record every slot."),
     json_option,
     click.option("--plain", is_flag=True, help="Progress lines in place of the dashboard."),
+    click.option(
+        "--control", is_flag=True, help="Let `watch` and `set` pause and change the cell."
+    ),
     daemon_options,
 )
 layout_options = together(
@@ -171,6 +174,7 @@ def run_options(given: dict[str, Any]) -> RunOptions:
         paced=given["paced"],
         speed=given["speed"],
         keep_awake=given["keep_awake"],
+        has_control=given.get("control", False),
         lost_after_s=given["lost_after"],
         join_timeout_s=given["join_timeout"],
     )
@@ -196,12 +200,19 @@ def show_result(summary: Summary, folder: Path | None, given: dict[str, Any]) ->
     if given["as_json"]:
         print_json(summary)
     else:
-        print_result(summary, folder)
+        print_result(describe_result(summary, folder))
 
 
 def _run_and_show(config: Config, layout: Layout, given: dict[str, Any]) -> None:
     stop = threading.Event()
-    caught = on_signals(stop.set)
+    live = not given["plain"] and (given["as_json"] or results().isatty())
+    monitor = Monitor(sys.stderr, live, stop.set)
+
+    def stop_on_signal() -> None:
+        stop.set()
+        monitor.close()  # a second signal would leave no time for that
+
+    caught = on_signals(stop_on_signal)
 
     def reassure() -> None:
         stop.wait()
@@ -209,9 +220,8 @@ def _run_and_show(config: Config, layout: Layout, given: dict[str, Any]) -> None
         print("Still stopping. Another Ctrl-C quits at once, without a summary.", file=sys.stderr)
 
     threading.Thread(target=reassure, daemon=True).start()
-    live = not given["plain"] and (given["as_json"] or results().isatty())
     try:
-        with Monitor(live) as monitor:
+        with monitor:
             summary, folder = run_cell(config, layout, run_options(given), monitor, stop)
     except RunError:
         if caught:
@@ -220,5 +230,5 @@ def _run_and_show(config: Config, layout: Layout, given: dict[str, Any]) -> None
     show_result(summary, folder, given)
     if caught:
         sys.exit(128 + caught[0])
-    if not summary["complete"]:
+    if summary["failure"] or not (summary["complete"] or monitor.has_quit):
         raise RunError(summary["failure"] or "the base station was told to stop")

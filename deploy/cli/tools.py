@@ -1,53 +1,20 @@
-"""The small commands: `watch`, `report`, `keygen` and `examples`."""
+"""The small commands: `report`, `keygen` and `examples`."""
 
 import os
 import re
-import signal
-import sys
 from pathlib import Path
 
 import click
 import msgspec
 import tomli_w
 
-from deploy.cli.options import FOLDER, Finite
+from deploy.cli.options import FOLDER
 from deploy.results.record.folder import make_folder, open_record
-from deploy.results.terminal.feed import follow
-from deploy.results.terminal.monitor import Monitor
 from deploy.scenario.file import EXAMPLES, example_names
 from protocol.errors import InputError
-from protocol.keys import Keys, read_keys
+from protocol.keys import Keys
 from protocol.text import printable, suggest
 from protocol.transport import new_key_pair
-
-
-@click.command()
-@click.option(
-    "--connect",
-    default="tcp://127.0.0.1:5555",
-    show_default=True,
-    metavar="ADDRESS",
-    help="The base station.",
-)
-@click.option("--keys", type=FOLDER, metavar="FILE", help="A client key file.")
-@click.option("--plain", is_flag=True, help="Progress lines in place of the dashboard.")
-@click.option(
-    "--wait",
-    type=Finite(1, 86_400),
-    default=10.0,
-    show_default=True,
-    metavar="S",
-    help="Seconds to wait for a first answer.",
-)
-def watch(connect: str, keys: Path | None, plain: bool, wait: float) -> None:
-    """Show the dashboard of a running base station."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    last = None
-    with Monitor(not plain and sys.stdout.isatty(), stdout=True) as monitor:
-        for last in follow(connect, read_keys(keys) if keys else None, wait):
-            monitor.show(last)
-    if last:
-        print(f"The base station has ended, last seen at slot {last.slot:,} of {last.slots:,}.")
 
 
 @click.command()

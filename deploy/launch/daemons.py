@@ -34,7 +34,7 @@ class Reporter(Protocol):
 
     def running(self) -> None: ...
 
-    def say(self, text: str) -> None: ...
+    def say(self, text: str, is_routine: bool = False) -> None: ...
 
     def relay(self, text: str) -> None:
         """Pass on a line that a plug-in wrote."""
@@ -89,7 +89,7 @@ async def run_daemons(
         tun = [] if layout.tun is None else [layout.tun]
         station = await children.start("the base station", command, encoded, True, tun)
         address = (await _unless(stop, _answer(station)))["address"]
-        reporter.say(f"The base station listens at {address}")
+        reporter.say(f"The base station listens at {address}", is_routine=True)
         reporter.listening(_from_here(address), client_keys)
         for name, command in _ue_commands(request, layout, address, addresses):
             keys, tuns = msgspec.json.encode(client_keys), [*layout.ue_tuns.values()]

@@ -2,24 +2,38 @@
 
 import time
 from collections.abc import Callable
+from typing import NamedTuple
 
-from basestation.snapshots import take_snapshot
 from basestation.station import Station
-from protocol.snapshot import Snapshot
+from basestation.watchers.service import BUSY_POLL_S, Watchers
+from deploy.results.dashboard.feed import MemoryConnection
 from ue.link import Link
 
 _ROUTE = b"memory"
 _CHECK_S = 0.05
-_SNAPSHOT_S = 0.25
+
+
+class LocalWatcher(NamedTuple):
+    """The dashboard of a cell that has no socket."""
+
+    connection: MemoryConnection
+    watchers: Watchers
+
+    def serve(self, station: Station, now: float) -> None:
+        while self.connection.up:
+            station.receive(b"dashboard", self.connection.up.popleft(), now)
+        if self.watchers.is_busy:
+            self.connection.down.extend(frame for _, frame in self.watchers.serve(now))
 
 
 def run_in_process(
     station: Station,
     should_stop: Callable[[], bool] = lambda: False,
-    show: Callable[[Snapshot], None] | None = None,
+    watcher: LocalWatcher | None = None,
 ) -> None:
     clock, outbox = time.monotonic, station.outbox
-    now = check_at = show_at = clock()
+    now = check_at = clock()
+    check_s = BUSY_POLL_S if watcher else _CHECK_S
     link = Link(b"in-process token", station.job.scenario.ues, 0, now, host="in-process")
     station.receive(_ROUTE, link.hello(now), now)
     while station.phase != "done":
@@ -35,12 +49,11 @@ def run_in_process(
             if link.finished:
                 station.unreachable(_ROUTE, now)
             if (pause_s := station.deadline - clock()) > 0:
-                time.sleep(min(pause_s, _CHECK_S))
+                time.sleep(min(pause_s, check_s))
             station.tick(now := clock())
         if now >= check_at:
-            check_at = now + _CHECK_S
+            check_at = now + check_s
             if should_stop():
                 station.stop(now)
-            if show and now >= show_at:
-                show(take_snapshot(station, now))
-                show_at = now + max(_SNAPSHOT_S, 100 * (clock() - now))
+            if watcher:
+                watcher.serve(station, now)

@@ -15,9 +15,10 @@ import msgspec
 from basestation.station import Station
 from basestation.summary import Summary
 from deploy.launch.daemons import Layout, Reporter, run_daemons
-from deploy.launch.in_process import run_in_process
+from deploy.launch.in_process import LocalWatcher, run_in_process
 from deploy.launch.limits import allow_files, check_limits
 from deploy.launch.station_process import StationRequest
+from deploy.results.dashboard.feed import MemoryConnection
 from deploy.results.record.folder import claim_folder, new_run_id, release_folder
 from deploy.scenario.config import Config
 from deploy.scenario.notes import ProcessesShared
@@ -25,7 +26,6 @@ from deploy.scenario.prepare import prepare
 from protocol.errors import InputError
 from protocol.keys import Keys
 from protocol.scenario import LONGEST_SLOT_MS, SHORTEST_SLOT_MS
-from protocol.snapshot import Snapshot
 from protocol.text import printable
 
 # Past this many UEs, a process for each is more than anyone means by leaving --processes out.
@@ -33,22 +33,27 @@ _MOST_PROCESSES_UNASKED = 256
 
 
 class Display(Reporter, Protocol):
-    def show(self, snapshot: Snapshot) -> None: ...
+    token: bytes  # with which it may command the cell
+
+    def in_memory(self) -> MemoryConnection | None:
+        """In place of `listening`, for a cell in this process."""
 
 
 class NoDisplay:
     """The display of a run that nobody watches."""
 
+    token = b""
+
     def listening(self, address: str, keys: Keys | None) -> None: ...
 
     def running(self) -> None: ...
 
-    def say(self, text: str) -> None: ...
+    def say(self, text: str, is_routine: bool = False) -> None: ...
 
     def relay(self, text: str) -> None:
         print(printable(text), file=sys.stderr)
 
-    def show(self, snapshot: Snapshot) -> None: ...
+    def in_memory(self) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,7 @@ class RunOptions:
     paced: bool = False
     speed: float | None = None
     keep_awake: bool = False
+    has_control: bool = False
     lost_after_s: float = 3.0
     join_timeout_s: float = 60.0
 
@@ -79,6 +85,8 @@ def check_run(config: Config, layout: Layout, options: RunOptions) -> None:
     """Refuse a layout or a clock that does not fit the cell."""
     _check_layout(layout, config.scenario.ues)
     _check_clock(options, config.scenario.cell.slot_ms)
+    if options.has_control and layout.processes == 0:
+        raise InputError("--processes 0 opens no socket for --control; give --processes 1")
 
 
 def _check_layout(layout: Layout, ues: int) -> None:
@@ -133,6 +141,8 @@ def run_cell(
     job, notes, hashes = prepare(config, layout.tun is not None)
     job = msgspec.structs.replace(
         job,
+        name=config.name,
+        has_control=options.has_control,
         realtime=options.realtime,
         paced=options.paced,
         speed=options.speed or 1.0,
@@ -145,6 +155,7 @@ def run_cell(
     folder = options.out or (options.parent and options.parent / run)
     if folder:
         about: dict[str, object] = {
+            "scenario": config.name,
             "processes": layout.processes,
             "hosts": layout.hosts.names if layout.hosts else [],
             "realtime": options.realtime,
@@ -165,25 +176,25 @@ def run_cell(
         plugins=tuple(config.plugins),
         keep_awake=options.keep_awake,
         tun=layout.tun,
+        traces_sha256=hashes,
+        token=reporter.token,
     )
     try:
         if layout.processes == 0:
-            return _run_here(request, display, stop), folder
+            return _run_here(request, reporter, stop), folder
         return _run_apart(request, layout, reporter, stop), folder
     finally:
         if folder:
             release_folder(folder)
 
 
-def _run_here(request: StationRequest, display: Display | None, stop: threading.Event) -> Summary:
+def _run_here(request: StationRequest, display: Display, stop: threading.Event) -> Summary:
     recorder = request.recorder()
     station = Station(request.job, request.run, "null", recorder, time.monotonic())
     recorder.begin(station, time.monotonic())
-    run_in_process(
-        station,
-        lambda: stop.is_set() or recorder.failure is not None,
-        display.show if display else None,
-    )
+    connection = display.in_memory()
+    watcher = LocalWatcher(connection, request.watchers(station)) if connection else None
+    run_in_process(station, lambda: stop.is_set() or recorder.failure is not None, watcher)
     return recorder.finish(station, time.monotonic()).summary
 
 

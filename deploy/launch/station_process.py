@@ -9,6 +9,7 @@ import math
 import signal
 import threading
 import time
+from functools import partial
 from pathlib import Path
 
 import msgspec
@@ -16,10 +17,13 @@ import msgspec
 from basestation.daemon import serve
 from basestation.job import Job
 from basestation.station import Station
+from basestation.watchers.service import Watchers
 from deploy.launch import watchdog
 from deploy.launch.awake import keep_awake
 from deploy.results.output import divert_stdout, exit_now, results
 from deploy.results.record.recorder import Recorder
+from deploy.results.terminal.result import describe_result
+from deploy.scenario.live_change import plan_change
 from deploy.scenario.notes import ScenarioNote
 from deploy.scenario.plugins import load_plugin
 from protocol.accounting import Security
@@ -45,10 +49,18 @@ class StationRequest(Record, frozen=True, kw_only=True):
     plugins: tuple[str, ...] = ()
     keep_awake: bool = False
     tun: int | None = None
+    traces_sha256: dict[str, str] = msgspec.field(default_factory=dict)
+    token: bytes = b""  # of the launcher's own dashboard
+
+    def watchers(self, station: Station) -> Watchers:
+        return Watchers(station, partial(plan_change, self.traces_sha256), self.token)
+
+    @property
+    def record(self) -> Path | None:
+        return Path(self.folder) if self.folder else None
 
     def recorder(self, kind: type[Recorder] = Recorder) -> Recorder:
-        folder = Path(self.folder) if self.folder else None
-        return kind(folder, self.job.scenario, self.notes, self.slot_log)
+        return kind(self.record, self.job.scenario, self.notes, self.slot_log)
 
 
 def main() -> None:
@@ -99,8 +111,11 @@ def main() -> None:
         return not waiting or time.monotonic() > stop_by
 
     gc.freeze()  # a collection that went through all the imports would stall many slots
-    serve(station, router, should_stop)
-    answer(summary=recorder.finish(station, time.monotonic()).summary)
+    watchers = request.watchers(station)
+    serve(station, router, watchers, should_stop)
+    summary = recorder.finish(station, time.monotonic()).summary
+    router.send(watchers.announce(describe_result(summary, request.record)))
+    answer(summary=summary)
     router.close()
 
 

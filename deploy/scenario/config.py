@@ -13,6 +13,7 @@ from deploy.scenario.notes import GroupsResized, LearnerUnused, LoadShared, Scen
 from deploy.scenario.plugins import load_plugin
 from protocol.errors import InputError
 from protocol.scenario import Poisson, Scenario, TraceFile
+from protocol.text import printable
 from ue.learners.catalogue import LEARNERS
 
 
@@ -24,6 +25,7 @@ class Config:
     source: str
     notes: list[ScenarioNote] = field(default_factory=list)
     plugins: list[str] = field(default_factory=list)
+    name: str = "default"  # for a heading
 
     def set(self, settings: Mapping[str, object]) -> "Config":
         """A copy with these keys changed. A learner or policy may be FILE.py:CLASS."""
@@ -35,7 +37,8 @@ class Config:
         names = [spec.rpartition(":")[2] for spec in dict.fromkeys(plugins)]
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"two plugins of one run have the class name {twice[0]}; rename one")
-        return Config(with_keys(self.scenario, resolved), self.source, list(self.notes), plugins)
+        setup = with_keys(self.scenario, resolved)
+        return replace(self, scenario=setup, notes=list(self.notes), plugins=plugins)
 
     def with_random_starts(self) -> "Config":
         """For runs on several seeds: each starts a trace elsewhere, unless that has a `start`."""
@@ -71,9 +74,12 @@ def configure(
     if isinstance(source, str | Path):
         path = find_scenario(source)
         setup, notes = read_scenario(path)
-        config = Config(setup, str(path), notes)
+        # A record's scenario is named after its folder.
+        name = path.absolute().parent.name if path.name == "scenario.toml" else path.stem
+        config = Config(setup, str(path), notes, name=printable(name))
     else:
         config = Config(from_table(source or {}, Path.cwd()), "the scenario")
+        config.name = "unnamed" if source else "default"
     for spec in plugins:
         load_plugin(spec)
         config.plugins.append(spec)
@@ -81,9 +87,9 @@ def configure(
         config = _resize(config, ues, share_load=source is None)
     named = {"slots": slots, "seed": seed, "group.learner": learner, "cell.policy": policy}
     named["cell.signalling"] = signalling
-    for catalogue, name in ((LEARNERS, learner), (POLICIES, policy)):
-        if name and ":" not in name:
-            catalogue.find(name)
+    for catalogue, choice in ((LEARNERS, learner), (POLICIES, policy)):
+        if choice and ":" not in choice:
+            catalogue.find(choice)
     config = config.set({k: v for k, v in named.items() if v is not None} | dict(settings or {}))
     if learner and (own := POLICIES.find(config.scenario.cell.policy_name).learner):
         config.notes.append(LearnerUnused(learner, own))

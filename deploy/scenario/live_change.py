@@ -64,15 +64,10 @@ def plan_change(hashes: Mapping[str, str], job: Job, slot: int, command: Set | A
 
 def _steady_at(setup: Scenario, slot: int) -> Scenario:
     """A scenario with no changes, whose groups are as this one's are in that slot."""
-    groups = [
-        replace(
-            group,
-            channel=[model for start, model in group.channels if start <= slot][-1],
-            traffic=[model for start, model in group.traffics if start <= slot][-1],
-            changes=(),
-        )
-        for group in setup.group
-    ]
+    groups = []
+    for group in setup.group:
+        channel, traffic = group.models_at(slot)
+        groups.append(replace(group, channel=channel, traffic=traffic, changes=()))
     return replace(setup, group=tuple(groups))
 
 
@@ -151,8 +146,6 @@ def _check_overload(job: Job, capacity_share: float, slot: int) -> None:
 
 
 def _describe(before: Scenario, after: Scenario, numbers: list[int]) -> str:
-    if not numbers:
-        return "nothing is changed, since the cell is already so"
     parts = [
         f"{after.group[n].name}: {_differences(before.group[n], after.group[n])}"
         for n in numbers[:_MOST_NAMED]

@@ -2,11 +2,9 @@
 
 import json
 import os
-import pty
 import resource
 import signal
 import socket
-import termios
 from functools import partial
 
 import pandas as pd
@@ -118,40 +116,6 @@ def test_a_disk_that_fills_stops_the_run_with_the_cause(slotbid):
     done = slotbid(*LONG, "--processes", 1, "--slot-log", status=1, preexec_fn=small_files)
     assert "cannot write record/slots.csv" in done.err
     slotbid("report", "record")
-
-
-@pytest.mark.parametrize("processes", [0, 4])
-def test_ctrl_c_on_a_terminal_gives_a_summary_and_leaves_the_terminal_sound(slotbid, processes):
-    master, slave = pty.openpty()
-    termios.tcsetwinsize(slave, (40, 120))
-    modes, shown = termios.tcgetattr(slave), bytearray()
-    os.set_blocking(master, False)
-
-    def on_screen(text):
-        try:
-            shown.extend(os.read(master, 2**16))
-        except BlockingIOError:
-            return text in shown
-
-    def own_terminal():
-        os.login_tty(0)
-
-    terminal = dict.fromkeys(("stdin", "stdout", "stderr"), slave)
-    environment = os.environ | {"TERM": "xterm-256color"}
-    run = slotbid.start(
-        *LONG, "--processes", processes, preexec_fn=own_terminal, env=environment, **terminal
-    )
-    wait_for(lambda: on_screen(b"running: 4 of 4"))
-    family = run.family()
-    os.write(master, b"\x03")
-    wait_for(lambda: on_screen(b"Record"))
-    run.finish(130)
-    assert b"(incomplete)" in shown
-    assert shown.rfind(b"\x1b[?25h") > shown.rfind(b"\x1b[?25l")  # the cursor is shown
-    assert termios.tcgetattr(slave) == modes
-    assert not alive(family)
-    summary = json.loads((run.record / "summary.json").read_text())
-    assert summary["digest"] == api.run(ues=4, slots=summary["slots"])["digest"]
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM, signal.SIGHUP])

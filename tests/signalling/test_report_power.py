@@ -2,19 +2,17 @@
 
 import pandas as pd
 import pytest
-from rich.console import Console
 
 import slotbid
-from basestation.snapshots import take_snapshot
 from deploy.launch.daemons import Layout
 from deploy.launch.launcher import RunOptions, run_cell
 from deploy.results.record.folder import open_record
 from deploy.results.report.page import render_report
-from deploy.results.terminal.screen import Screen
 from deploy.scenario.config import configure
 from deploy.studies.compare import compare
 from deploy.studies.sweep import sweep
 from tests.rig import Here, Net
+from tests.viewer import Viewer
 
 SCHEMES = ("per-slot", "standing", "bsr")
 COSTLY = {"cell.report_power_w": 0.25}
@@ -61,12 +59,10 @@ def test_the_dashboard_the_report_and_the_studies_show_it(tmp_path):
     assert f"{signalling_w:.4g} W of the power is signalling" in page
     assert "circuit power" not in page
 
-    net, console = Net(ues=3, slots=200, settings=COSTLY), Console(width=80, height=24)
+    net = Net(ues=3, slots=200, settings=COSTLY)
     net.join(3)
     net.finish()
-    with console.capture() as screen:
-        console.print(Screen(take_snapshot(net.station, net.now)))
-    assert f"{signalling_w:.3g} W of the power" in screen.get()
+    assert f"{signalling_w:.3g} W of the power" in Viewer(net).text()
 
     config = configure(None, ues=3, slots=200, settings=COSTLY)
     for (row,) in (compare(config, ["pds"], 1, Here()), sweep(config, {"seed": [1]}, 1, Here())):

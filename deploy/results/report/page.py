@@ -69,7 +69,7 @@ def _page(record: RunRecord) -> str:
     if len(ues) > _MOST_ROWS:
         ues = worst_ues(ues, _MOST_ROWS)
         heading = f"The {_MOST_ROWS} UEs that are furthest from their targets"
-    columns = ue_columns(ues) | {"target": [verdict(ue).plain for ue in ues]}
+    columns = ue_columns(ues) | {"target": [verdict(ue) for ue in ues]}
     parts += [
         f"<h2>{heading}</h2><table>{_row(columns, 'th')}",
         *map(_row, zip(*columns.values(), strict=True)),

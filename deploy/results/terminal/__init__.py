@@ -1,1 +1,1 @@
-"""What a terminal shows: the live dashboard, progress lines, and the result."""
+"""Results as they are printed: tables, notes and small drawings."""

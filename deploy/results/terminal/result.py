@@ -9,23 +9,24 @@ from rich.text import Text
 from basestation.statistics.verdicts import MET_WITHIN
 from basestation.summary import Summary, count_targets, loss_share, miss_ratio, unsent_share
 from deploy.results.terminal.tables import figure, print_note, print_table
+from protocol.snapshot import Ending, ResultTable
+from protocol.text import plain, printable
 
 _MOST_ROWS, _WORST_ROWS = 64, 10
 # Past so many hosts, only those that were late or lost are shown.
 _MOST_HOSTS = 8
 # The verdicts that are neither met nor missed, in words.
 _UNJUDGED = {"lost": "lost", "mostly_unsent": "mostly unsent"}
+_VERDICT_STYLES = {"no packets": "dim", "met": "green", "MISSED": "bold red"}
 
 
-def verdict(ue: dict[str, Any]) -> Text:
+def verdict(ue: dict[str, Any]) -> str:
     partial = ", partial" if ue["partial"] else ""
     if words := _UNJUDGED.get(ue.get("verdict", "")):
-        return Text(f"{words}{partial}", "yellow")
+        return f"{words}{partial}"
     if ue["delay_mean_ms"] is None:
-        return Text(f"no packets{partial}", "dim")
-    if ue["target_met"]:
-        return Text(f"met{partial}", "green")
-    return Text(f"MISSED{partial}", "bold red")
+        return f"no packets{partial}"
+    return f"met{partial}" if ue["target_met"] else f"MISSED{partial}"
 
 
 def ue_columns(ues: list[dict[str, Any]]) -> dict[str, list[str]]:
@@ -39,7 +40,7 @@ def ue_columns(ues: list[dict[str, Any]]) -> dict[str, list[str]]:
     }
     if any(ue.get("loss_target") is not None for ue in ues):
         columns["loss"] = [f"{ue['loss_share']:.2%}" for ue in ues]
-    return columns | {"power W": [f"{ue['power_mean_w']:.4g}" for ue in ues]}
+    return columns | {"power W": [plain(ue["power_mean_w"], 4) for ue in ues]}
 
 
 def worst_ues(ues: list[dict[str, Any]], count: int) -> list[dict[str, Any]]:
@@ -55,7 +56,7 @@ def _targets_line(ues: list[dict[str, Any]]) -> str:
         "lost at the end": verdicts["lost"],
         "sent under half of their data": verdicts["mostly_unsent"],
     }
-    line = f"{met} of {targets} met, to within {MET_WITHIN - 1:.0%}"
+    line = f"{met} of {targets} met, to within {MET_WITHIN - 1:.0%}" if targets else "none to judge"
     return "; ".join([line, *(f"{count} {what}" for what, count in others.items() if count)])
 
 
@@ -65,8 +66,8 @@ def headlines(summary: Summary) -> dict[str, str]:
     ending = "" if summary["complete"] else f" of {summary['slots_planned']:,} (incomplete)"
     lines = {
         "Targets": _targets_line(ues),
-        "Power": f"{power_w:.4g} W a UE"
-        + (f", {power_w / floor_w:.3f} times the floor of {floor_w:.4g} W" if floor_w else "")
+        "Power": f"{plain(power_w, 4)} W a UE"
+        + (f", {power_w / floor_w:.3f} times the floor of {plain(floor_w, 4)} W" if floor_w else "")
         + (f"; no floor, since {why}" if (why := summary.get("no_floor_reason")) else ""),
         "Slots": f"{slots:,}{ending} at {summary['slots_per_s']:,.0f} a second, "
         f"policy {summary['policy']}, seed {summary['seed']}",
@@ -74,9 +75,8 @@ def headlines(summary: Summary) -> dict[str, str]:
         "Digest": summary["digest"],
     }
     if signalling := summary.get("signalling"):
-        lines["Signals"] = (
-            "{scheme}: {uplink_bits:.3g} bits up and {downlink_bits:.3g} down for a UE and slot"
-        ).format(**signalling)
+        up, down = plain(signalling["uplink_bits"]), plain(signalling["downlink_bits"])
+        lines["Signals"] = f"{signalling['scheme']}: {up} bits up and {down} down for a UE and slot"
     lines |= _host_lines(summary.get("processes", []))
     if pace := summary["realtime"]:
         lines["Pace"] = (
@@ -92,10 +92,14 @@ def headlines(summary: Summary) -> dict[str, str]:
     signalling_w = summary.get("power_signalling_w", 0)
     data_w = power_w - signalling_w
     if signalling_w:
-        lines["Reports"] = f"{signalling_w:.4g} W of the power is signalling, {data_w:.4g} W data"
+        lines["Reports"] = (
+            f"{plain(signalling_w, 4)} W of the power is signalling, {plain(data_w, 4)} W data"
+        )
     circuit_w = data_w - summary.get("power_radiated_w", data_w)
     if circuit_w > 1e-4 * power_w:
-        lines["Radiated"] = f"{data_w - circuit_w:.4g} W a UE; {circuit_w:.4g} W is circuit power"
+        lines["Radiated"] = (
+            f"{plain(data_w - circuit_w, 4)} W a UE; {plain(circuit_w, 4)} W is circuit power"
+        )
     if summary.get("failed_share"):
         lines["Failed"] = f"{summary['failed_share']:.2%} of transmissions"
     if summary.get("padding_share"):
@@ -131,7 +135,7 @@ def _host_lines(processes: list[dict[str, Any]]) -> dict[str, str]:
     ]
     lines = {}
     for number, (lost, round_trip_ms, late, name) in enumerate(sorted(hosts, reverse=True), 1):
-        text = f"{name}: round trip {round_trip_ms:.3g} ms"
+        text = f"{name}: round trip {plain(round_trip_ms)} ms"
         text += f", {late:,} late answers" if late else ""
         text += f", lost for {lost:,} slots" if lost else ""
         if number <= _MOST_HOSTS or late or lost:
@@ -139,7 +143,7 @@ def _host_lines(processes: list[dict[str, Any]]) -> dict[str, str]:
     return lines
 
 
-def _print_groups(ues: list[dict[str, Any]]) -> None:
+def _group_table(ues: list[dict[str, Any]]) -> ResultTable:
     groups: dict[str, list[dict[str, Any]]] = {}
     for ue in ues:
         groups.setdefault(ue["group"], []).append(ue)
@@ -147,39 +151,56 @@ def _print_groups(ues: list[dict[str, Any]]) -> None:
     for name, members in groups.items():
         packets = sum(ue["packets_arrived"] for ue in members)
         delay_ms = sum((ue["delay_mean_ms"] or 0) * ue["packets_arrived"] for ue in members)
+        met, targets = count_targets(members)
         rows.append(
             (
                 name,
-                "{} of {}".format(*count_targets(members)),
+                f"{met} of {targets}" if targets else "-",
                 f"{members[0]['delay_target_ms']:g}",
                 figure(delay_ms / packets if packets else None, ".1f"),
                 f"{loss_share(members):.2%}",
                 f"{unsent_share(members):.2%}",
-                f"{sum(ue['power_mean_w'] for ue in members) / len(members):.4g}",
+                plain(sum(ue["power_mean_w"] for ue in members) / len(members), 4),
             )
         )
-    print_table(("group", "met", "target ms", "delay ms", "loss", "unsent", "power W"), rows)
+    headers = ("group", "met", "target ms", "delay ms", "loss", "unsent", "power W")
+    return ResultTable(headers=headers, rows=tuple(rows))
 
 
-def print_result(summary: Summary, folder: Path | None) -> None:
-    ues, slots = summary["ues"], summary["slots"]
-    if not slots:
+def describe_result(summary: Summary, folder: Path | None) -> Ending:
+    """It has a bounded size, and so can be sent to watchers."""
+    ues, title, groups = summary["ues"], "", None
+    if not summary["slots"]:
+        return Ending(failure=summary["failure"])
+    if len(ues) > _MOST_ROWS:
+        title = f"The {_WORST_ROWS} UEs that are furthest from their targets:"
+        groups, ues = _group_table(ues), worst_ues(ues, _WORST_ROWS)
+    columns = ue_columns(ues) | {"target": list(map(verdict, ues))}
+    rows = tuple(zip(*columns.values(), strict=True))
+    return Ending(
+        failure=summary["failure"],
+        groups=groups,
+        ues=ResultTable(title=title, headers=tuple(columns), rows=rows),
+        lines=headlines(summary) | ({"Record": str(folder)} if folder else {}),
+        notes=tuple(summary["notes"]),
+    )
+
+
+def print_result(result: Ending) -> None:
+    if not result.ues:
         print_note("No slot was run.")
         return
-    shown = ues
-    if len(ues) > _MOST_ROWS:
-        _print_groups(ues)
+    if result.groups:
+        print_table(result.groups.headers, result.groups.rows)
         print_note("")
-        print_note(f"The {_WORST_ROWS} UEs that are furthest from their targets:")
-        shown = worst_ues(ues, _WORST_ROWS)
-    columns = ue_columns(shown)
-    rows = zip(*columns.values(), map(verdict, shown), strict=True)
-    print_table([*columns, "target"], rows, text_columns=2)
+        print_note(result.ues.title)
+    rows: list[list[str | Text]] = [
+        [*cells, Text(printable(words), _VERDICT_STYLES.get(words.partition(",")[0], "yellow"))]
+        for *cells, words in result.ues.rows
+    ]
+    print_table(result.ues.headers, rows, text_columns=2)
     print_note("")
-    lines = headlines(summary)
-    if folder:
-        lines["Record"] = str(folder)
-    for label, text in lines.items():
+    for label, text in result.lines.items():
         print_note(f"{label:9}{text}")
-    for note in summary["notes"]:
+    for note in result.notes:
         print_note(note, "yellow")

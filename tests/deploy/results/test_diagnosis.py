@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from basestation.snapshots import take_snapshot
 from basestation.summary import unsent_share
+from basestation.watchers.snapshots import take_snapshot
 from deploy import api
 from deploy.results.diagnosis.misses import explain_misses
 from deploy.results.terminal.result import headlines, verdict
@@ -78,11 +78,11 @@ def test_a_ue_that_never_sends_has_not_met_its_target():
     net.join(20)
     net.until_slot(600)
     live = take_snapshot(net.station, net.now)
-    assert (live.met, live.targets, live.rows[0].is_on_target) == (0, 20, False)
+    assert (live.met, live.targets, live.rows[0].status) == (0, 20, "unsent")
     summary = net.finish()
     assert {(ue["target_met"], ue["unsent_share"]) for ue in summary["ues"]} == {(None, 1)}
     assert headlines(summary)["Targets"].startswith("0 of 20 met")
-    assert verdict(summary["ues"][0]).plain == "mostly unsent"
+    assert verdict(summary["ues"][0]) == "mostly unsent"
 
 
 def test_a_ue_that_is_lost_at_the_end_has_not_met_its_target():

@@ -1,0 +1,1 @@
+"""Answers watchers: their snapshots, and their commands."""

@@ -1,0 +1,46 @@
+"""The latest slots, with each UE's state and bid and the winners."""
+
+import numpy as np
+
+from basestation.station import Station
+from protocol.query import Page
+from protocol.snapshot import Auction, AuctionSlot, Win
+
+
+def latest_auctions(station: Station, page: Page) -> Auction:
+    """If the page cannot hold every UE, the latest slot's winners and highest bids come first."""
+    radio, decisions = station.cell.radio, station.statistics.history.decisions
+    ids = np.arange(station.job.scenario.ues)
+    if len(ids) > page.count:
+        latest = station.cell.last_decision
+        rank = np.frombuffer(latest.bids, np.uint8).astype(int)
+        rank[[each.ue for each in latest.transmissions]] += len(radio.rates)
+        ids = np.argsort(-rank, kind="stable")[page.of(len(ids))]
+    rates = np.array(radio.rates, np.uint8)
+    slots = []
+    for slot, decision in decisions:
+        bids = np.frombuffer(decision.bids, np.uint8)
+        highest_bid = bids.max()
+        wins = tuple(
+            Win(
+                ue=each.ue,
+                state=each.state,
+                bid=radio.rates[decision.bids[each.ue]],
+                rate=radio.rates[each.granted],
+                power_w=radio.power_w.item(each.state, each.granted),
+                failed=each.failed,
+            )
+            for each in decision.transmissions
+        )
+        auction_slot = AuctionSlot(
+            slot=slot,
+            states=np.frombuffer(decision.states, np.uint8)[ids].tobytes(),
+            bids=rates[bids[ids]].tobytes(),
+            bidders=int(np.count_nonzero(bids)),
+            highest_bid=radio.rates[highest_bid],
+            highest_bidders=int(np.count_nonzero(bids == highest_bid)),
+            wins=wins,
+        )
+        slots.append(auction_slot)
+    lost = ids[~station.registry.are_attached[ids]]
+    return Auction(ues=tuple(ids.tolist()), lost=tuple(lost.tolist()), slots=tuple(slots))

@@ -1,0 +1,89 @@
+"""Carries out the commands of the watchers that may give any."""
+
+import hmac
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from basestation.changes import Plan
+from basestation.job import Job
+from basestation.station import Station
+from basestation.watchers.speeds import Speeds
+from protocol.control import NO_CONTROL, Adjust, Pace, Reply, Set
+from protocol.errors import InputError
+
+# Checks a change to a job at a slot, or raises InputError.
+Planner = Callable[[Job, int, Set | Adjust], Plan]
+_MOST_WAITING = 32
+
+
+class Commands:
+    """Changes are checked one by one in another thread, since a trace or a floor takes time."""
+
+    def __init__(self, station: Station, planner: Planner, token: bytes) -> None:
+        self._station, self._planner, self._token = station, planner, token
+        self._speeds = Speeds(station)
+        self._thread = ThreadPoolExecutor(1)
+        self._plan: Future[Plan] | None = None  # of the first change that waits
+        self.waiting: deque[tuple[bytes, Set | Adjust]] = deque()
+        self.replies: list[tuple[bytes, Reply]] = []
+
+    def take(self, route: bytes, command: Pace | Set | Adjust, now: float) -> None:
+        is_owner = bool(self._token) and hmac.compare_digest(command.token, self._token)
+        try:
+            if not (is_owner or self._station.job.has_control):
+                raise InputError(NO_CONTROL)
+            if isinstance(command, Pace):
+                self._set_pace(command, now)
+                self.replies.append((route, Reply(is_done=True, text="")))
+            elif len(self.waiting) < _MOST_WAITING:
+                self.waiting.append((route, command))
+            else:
+                raise InputError(f"{_MOST_WAITING} changes are still being checked; try again")
+        except InputError as error:
+            self.replies.append((route, Reply(is_done=False, text=str(error))))
+
+    def _set_pace(self, command: Pace, now: float) -> None:
+        station = self._station
+        match command.action:
+            case "toggle" if station.is_paused_by_user:
+                station.resume(now)
+            case "step" if station.is_paused_by_user:
+                station.step(now)
+            case "toggle" | "step":
+                station.pause(now)
+            case "faster":
+                self._speeds.faster(now)
+            case "slower":
+                self._speeds.slower(now)
+
+    def advance(self, now: float) -> None:
+        """Apply the change that has been checked, and have the next one checked."""
+        station = self._station
+        if self._plan and self._plan.done():
+            route, _ = self.waiting.popleft()
+            self.replies.append((route, self._apply(self._plan, now)))
+            self._plan = None
+        if self.waiting and not self._plan:
+            _, command = self.waiting[0]
+            self._plan = self._thread.submit(
+                self._planner, station.job, station.change_slot, command
+            )
+
+    def _apply(self, checked: Future[Plan], now: float) -> Reply:
+        if error := checked.exception():
+            return Reply(is_done=False, text=str(error))
+        plan = checked.result()
+        if not plan.models:
+            return Reply(is_done=True, text="Nothing is changed, since the cell is already so.")
+        try:
+            self._station.change(plan, now)
+        except InputError as error:
+            return Reply(is_done=False, text=str(error))
+        return Reply(is_done=True, text=f"From slot {self._station.change_slot}, {plan.text}")
+
+    def close(self) -> None:
+        too_late = Reply(is_done=False, text="the run has ended; make the change earlier")
+        self.replies += [(route, too_late) for route, _ in self.waiting]
+        self.waiting.clear()
+        self._thread.shutdown(wait=False)

@@ -1,0 +1,1 @@
+"""The live dashboard, and the other ways of following a running cell."""

@@ -1,0 +1,111 @@
+"""A line chart with a heading, a legend and axes."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rich.segment import Segment
+
+from deploy.results.dashboard.canvas import Canvas, Curve, YAxis, is_known
+from deploy.results.dashboard.lines import Line, block, flow, joined, rule, text, width_of, wrapped
+from deploy.results.dashboard.styles import BOLD, CHANGE, DIM
+from protocol.text import plain
+
+# The title, the x axis and its labels take three lines.
+LEAST_HEIGHT, _LEAST_WIDTH = 5, 20
+_TICK_DIGITS, _MOST_LEGEND_LETTERS = 8, 16
+
+
+class Chart(NamedTuple):
+    title: str
+    curves: Sequence[Curve]  # where two meet, the later one is seen
+    x_range: tuple[float, float]
+    x_label: str = "slot"
+    marks: Sequence[float] = ()  # the x of each change
+    from_zero: bool = True
+    if_empty: str = ""
+
+    def lines(self, width: int, height: int) -> list[Line]:
+        if height < LEAST_HEIGHT or width < _LEAST_WIDTH:
+            return block([], width, height)
+        if not any(_values(curve) for curve in self.curves if not curve.is_dashed):
+            notice = [rule(self.title, width), [], *wrapped(self.if_empty, width, DIM)]
+            return block(notice, width, height)
+        heading = self._heading(width, may_take_a_line=height > LEAST_HEIGHT + 1)
+        rows = height - len(heading) - 2
+        y_axis = self._y_axis(rows)
+        labels = self._y_labels(y_axis)
+        margin = max(len(self.x_label), *(len(label.text) for label in labels.values()))
+        canvas = Canvas(width - margin - 1, self.x_range, y_axis)
+        marked = {canvas.column_of(x) for x in self.marks if x >= self.x_range[0]}
+        for curve in self.curves:
+            (canvas.add_level if curve.is_dashed else canvas.add_curve)(curve)
+        plot = []
+        for row, line in enumerate(canvas.lines(marked)):
+            label, style, _ = labels.get(row, Segment("", DIM))
+            plot.append([Segment(f"{label:>{margin}}{'┤' if label else '│'}", style), *line])
+        return block([*heading, *plot, *self._x_axis(canvas, margin, marked)], width, height)
+
+    def _heading(self, width: int, may_take_a_line: bool) -> list[Line]:
+        keys = [
+            [
+                Segment("-- " if curve.is_dashed else "━ ", curve.style),
+                text(curve.label, DIM, _MOST_LEGEND_LETTERS),
+            ]
+            for curve in reversed(self.curves)
+            if curve.label and _values(curve)
+        ]
+        if any(x >= self.x_range[0] for x in self.marks):
+            keys.append([Segment("▲ ", CHANGE), Segment("change", DIM)])
+        room = width - len(self.title) - 3
+        if sum(width_of(key) + 2 for key in keys) - 2 > room and may_take_a_line:
+            return [rule(self.title, width), *flow(keys, width, 1, gap=2)]
+        return [rule(self.title, width, *flow(keys, room, 1, gap=2))]
+
+    def _y_axis(self, rows: int) -> YAxis:
+        """The finest scale on which round values are a whole number of rows apart."""
+        values = [value for curve in self.curves for value in _values(curve)]
+        low, high = min(*values, 0 if self.from_zero else math.inf), max(values)
+        if high - low <= 1e-6 * abs(high):  # a flat line
+            low, high = low - abs(low) / 10, high + (abs(high) / 10 or 1)
+        axes = []
+        for rows_per_tick in range(1 if rows < 6 else 2, min(max(rows // 2, 1), 6) + 1):
+            step = round_step((high - low) / rows * rows_per_tick)
+            while not (axis := YAxis.above(low, step, rows_per_tick, rows)).holds(high):
+                step = round_step(1.5 * step)
+            axes.append(axis)
+        return min(axes, key=lambda axis: axis.row_height)
+
+    def _y_labels(self, axis: YAxis) -> dict[int, Segment]:
+        """By row. A curve may hide a level, so that is named here too."""
+        labels = {row: Segment(plain(y, _TICK_DIGITS), DIM) for row, y in axis.ticks()}
+        for curve in self.curves:
+            if curve.is_dashed and curve.points and is_known(level := curve.points[-1][1]):
+                labels[axis.dot(level) // 4] = Segment(plain(level), BOLD)
+        return labels
+
+    def _x_axis(self, canvas: Canvas, margin: int, marked: set[int]) -> list[Line]:
+        low, high = self.x_range
+        labels_that_fit = max(canvas.columns // (len(plain(high)) + 4), 1)
+        step = max(round_step(max(high - low, 1) / labels_that_fit), 1)
+        signs = [("─", DIM)] * canvas.columns
+        labels = f"{self.x_label:>{margin}} "
+        for number in range(math.ceil(low / step), math.floor(high / step) + 1):
+            column, label = canvas.column_of(number * step), f"{number * step:,.0f}"
+            start = margin + 1 + min(max(column - len(label) // 2, 0), canvas.columns - len(label))
+            if start >= len(labels):
+                signs[column] = ("┬", DIM)
+                labels = f"{labels:{start}}{label} "
+        for column in marked:
+            signs[column] = ("▲", CHANGE)
+        return [[Segment(" " * margin + "└", DIM), *joined(signs)], [Segment(labels, DIM)]]
+
+
+def round_step(least: float) -> float:
+    """The least of 1, 2 and 5 times a power of ten that is not below this."""
+    power = 10.0 ** math.floor(math.log10(least))
+    return next(digit * power for digit in (1, 2, 5, 10) if digit * power >= least * (1 - 1e-9))
+
+
+def _values(curve: Curve) -> list[float]:
+    return [y for _, y in curve.points if is_known(y)]

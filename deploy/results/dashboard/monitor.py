@@ -1,0 +1,207 @@
+"""Follows a run on the terminal from a thread of its own, so that no terminal delays a slot."""
+
+import contextlib
+import math
+import os
+import threading
+import time
+from collections.abc import Callable
+from typing import Self, TextIO
+
+from rich.console import Console
+
+from deploy.results.dashboard.feed import POLL_S, Feed, MemoryConnection
+from deploy.results.dashboard.progress import Progress
+from deploy.results.dashboard.screen import Screen
+from deploy.results.dashboard.terminal import Terminal
+from protocol.control import Command, Reply
+from protocol.errors import RunError
+from protocol.keys import Keys
+from protocol.query import Query
+from protocol.snapshot import Ending, Snapshot
+from protocol.text import printable
+from protocol.transport import Dealer
+
+# A frame follows the last after this time, or later if drawing would take more than this share of
+# a core. A cell that runs fewer slots a second than this has time to spare, and gets more frames.
+_FRAME_S, _DRAWING_SHARE = 0.25, 0.01
+_SLOW_FRAME_S, _SLOW_SLOTS_PER_S = 0.1, 100
+_PLAIN_S, _IDLE_POLL_S = 1.0, 0.05
+# With no snapshot, the last one is drawn again after this time, which shows the silence.
+_STALE_S = 2.5
+# After a key, the frame waits this long for a snapshot that suits it. Further snapshots follow at
+# once, since a step's slot and a UE's detail take a round trip of their own.
+_KEY_WAIT_S, _SNAPSHOTS_AFTER_KEY = 0.04, 3
+# A watcher gives a silent base station up. One whose run is done is still making the result.
+_GONE_AFTER_S, _RESULT_WAIT_S = 6.0, 60.0
+
+
+class Monitor:
+    """The dashboard if `live` and in the foreground of a terminal, and plain lines otherwise.
+
+    A launcher gives `stop_run`. Its dashboard may command the cell, and follows it to the end.
+    """
+
+    def __init__(
+        self, stream: TextIO, live: bool, stop_run: Callable[[], None] | None = None
+    ) -> None:
+        self._stream, self._stop_run = stream, stop_run
+        self.token = os.urandom(16) if stop_run else b""
+        is_usable = stream.isatty() and not Console(file=stream).is_dumb_terminal
+        self._terminal = Terminal(stream) if live and is_usable else None
+        self._screen = Screen(self.token, bool(self._terminal and self._terminal.has_keys))
+        self._progress = Progress(time.monotonic())
+        self._feed: Feed | None = None
+        self._commands: list[Command] = []  # that wait for the feed
+        self._query: Query | None = None
+        self._ask_at, self._draw_at, self._drawing_s = 0.0, math.inf, 0.0
+        self._urgent_snapshots = 0
+        self._exit, self._done = contextlib.ExitStack(), threading.Event()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._failure: Exception | None = None
+        self.ending: Ending | None = None
+
+    def __enter__(self) -> Self:
+        if self._terminal:
+            self._exit.enter_context(self._terminal.released_on_signals())
+            self._terminal.hold()
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._exit:
+            self._done.set()
+            self._thread.join(2.0)
+
+    def close(self) -> None:
+        """Give the terminal back at once."""
+        self._done.set()
+        if self._terminal:
+            self._terminal.close()
+
+    @property
+    def latest(self) -> Snapshot | None:
+        return self._screen.snapshot
+
+    @property
+    def has_quit(self) -> bool:
+        return self._screen.has_quit
+
+    def watch(self, feed: Feed) -> None:
+        """Until the run ends, the base station falls silent, or the user leaves."""
+        self._feed = feed
+        self._thread.join()
+        if self._failure:
+            raise self._failure
+
+    def listening(self, address: str, keys: Keys | None) -> None:
+        self._feed = Feed(Dealer(address, keys), address, math.inf)
+
+    def in_memory(self) -> MemoryConnection:
+        connection = MemoryConnection()
+        self._feed = Feed(connection, "this process", math.inf)
+        return connection
+
+    def running(self) -> None:
+        """The snapshots show it."""
+
+    def say(self, text: str, is_routine: bool = False) -> None:
+        self._screen.add_note(text, time.monotonic(), is_news=not is_routine)
+        self.relay(text)
+
+    def relay(self, text: str) -> None:
+        """While the dashboard is shown, the terminal holds this back for afterwards."""
+        print(printable(text), file=self._stream, flush=True)
+
+    def _run(self) -> None:
+        try:
+            while not self._done.is_set():
+                self._take_turn()
+        except (RunError, OSError) as error:
+            self._failure = error
+        finally:
+            if self._terminal and not self._done.is_set():
+                self._terminal.close()
+            if self._feed:
+                self._feed.close()
+
+    def _take_turn(self) -> None:
+        terminal = self._terminal if self._terminal and self._terminal.hold() else None
+        is_waiting = self._feed and self._feed.is_owed and self._feed.silent_s < _FRAME_S
+        if terminal:
+            for key in terminal.read_keys(POLL_S if is_waiting else _IDLE_POLL_S):
+                self._press(key)
+        else:
+            self._done.wait(_IDLE_POLL_S)
+        if feed := self._feed:
+            self._take_answers(feed, is_plain=terminal is None)
+            self._ask(feed, terminal)
+            if terminal and self.latest:
+                self._draw_if_due(terminal, feed)
+            self._leave_if_over(feed)
+
+    def _press(self, key: str) -> None:
+        now = time.monotonic()
+        if command := self._screen.press(key, now):
+            self._commands.append(command)
+        if self.has_quit:
+            (self._stop_run or self._done.set)()
+        self._hurry(now)
+
+    def _hurry(self, now: float) -> None:
+        self._urgent_snapshots, self._query = _SNAPSHOTS_AFTER_KEY, None
+        self._draw_at = min(self._draw_at, now + _KEY_WAIT_S)
+
+    def _take_answers(self, feed: Feed, is_plain: bool) -> None:
+        now = time.monotonic()
+        for answer in feed.take():
+            match answer:
+                case Snapshot():
+                    self._screen.show(answer, now)
+                    self._urgent_snapshots = max(self._urgent_snapshots - 1, 0)
+                    self._ask_at = now + (_PLAIN_S if is_plain else self._frame_s(answer))
+                    if answer.query == self._query or not answer.revision:
+                        self._draw_at = now
+                    for line in self._progress.lines(answer, now) if is_plain else ():
+                        self.relay(line)
+                case Reply():
+                    self._screen.show_reply(answer, now)
+                    self._hurry(now)
+                case Ending():
+                    self.ending = answer
+
+    def _frame_s(self, now: Snapshot) -> float:
+        if self._urgent_snapshots:
+            return 0.0
+        if now.phase != "running":
+            return _FRAME_S
+        if now.speed and now.speed * 1e3 / now.slot_ms <= _SLOW_SLOTS_PER_S:
+            return _SLOW_FRAME_S
+        return max(_FRAME_S, self._drawing_s / _DRAWING_SHARE)
+
+    def _ask(self, feed: Feed, terminal: Terminal | None) -> None:
+        while self._commands and self.latest:
+            feed.command(self._commands.pop(0))
+        query = self._screen.query(*terminal.size) if terminal else Query()
+        if query != self._query:
+            self._query = query
+            feed.ask(query, is_urgent=terminal is not None)
+        elif not feed.is_owed and time.monotonic() >= self._ask_at:
+            feed.ask(query, is_urgent=self._urgent_snapshots > 0)
+
+    def _draw_if_due(self, terminal: Terminal, feed: Feed) -> None:
+        now = time.monotonic()
+        if terminal.needs_frame:
+            self._draw_at = min(self._draw_at, now + _KEY_WAIT_S)
+        if now >= self._draw_at:
+            started, size = time.thread_time(), terminal.size
+            terminal.draw(self._screen.lines(*size, now, feed.silent_s), size)
+            self._drawing_s = time.thread_time() - started
+            self._draw_at = now + _STALE_S
+
+    def _leave_if_over(self, feed: Feed) -> None:
+        if self._stop_run or not self.latest:
+            return
+        is_making_result = self.latest.phase == "done"
+        if self.ending or feed.silent_s > (_RESULT_WAIT_S if is_making_result else _GONE_AFTER_S):
+            self._done.set()

@@ -1,0 +1,46 @@
+"""Follows a run in plain lines: in a pipe, with `--plain`, or in the background."""
+
+from collections.abc import Iterator
+
+from protocol.scenario import MAX_SLOTS
+from protocol.snapshot import Snapshot
+from protocol.text import plain
+
+_LINE_S = 2.0
+# These need no line of their own, or the launcher prints them.
+_ROUTINE_EVENTS = ("joined", "running", "ended", "failed", "warning")
+
+
+class Progress:
+    def __init__(self, now: float) -> None:
+        self._line_at = now + _LINE_S
+        self._events_told = -1
+        self._last_line = ""
+
+    def lines(self, snapshot: Snapshot, now: float) -> Iterator[str]:
+        for event in snapshot.events:
+            if event.number > self._events_told and event.kind not in _ROUTINE_EVENTS:
+                yield f"slot {event.slot:,}: {event.text}"
+            self._events_told = max(self._events_told, event.number)
+        if now >= self._line_at:
+            self._line_at, line = now + _LINE_S, _progress_line(snapshot)
+            if not (snapshot.is_paused_by_user and line == self._last_line):
+                yield line
+            self._last_line = line
+
+
+def _progress_line(now: Snapshot) -> str:
+    if now.phase == "joining":
+        return f"waiting for UEs: {now.attached} of {now.ues} attached"
+    of_all = f" of {now.slots:,}" if now.slots < MAX_SLOTS else ""
+    parts = [
+        f"slot {now.slot:,}{of_all}",
+        "paused" if now.is_paused_by_user else f"{now.slots_per_s:,.0f} slots/s",
+        f"{now.met} of {now.targets} targets met" if now.targets else "targets not yet known",
+        f"{plain(now.power_w, 4)} W a UE",
+    ]
+    if now.attached < now.ues:
+        parts.append(f"{now.ues - now.attached} of {now.ues} UEs lost")
+    if now.realtime:
+        parts.append(f"{now.late_bids:,} late bids, {now.overrun_slots:,} overruns")
+    return ", ".join(parts)

@@ -1,0 +1,1 @@
+"""The dashboard's views, each in a file of its own."""

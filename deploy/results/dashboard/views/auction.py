@@ -1,0 +1,109 @@
+"""The latest slots, with each UE's state and bid and the winner."""
+
+from rich.segment import Segment
+
+from deploy.results.dashboard.lines import Column, Line, rule, table, table_width, wrapped
+from deploy.results.dashboard.styles import ACCENT, BAD, BOLD, DIM, SELECTED, TITLE
+from deploy.results.dashboard.views.base import TOO_OLD, Cursor, Hints, View, position
+from protocol.query import Query
+from protocol.snapshot import Auction, AuctionSlot, Snapshot, Win
+from protocol.text import plain
+
+_WINNER = TITLE + SELECTED
+_SENTENCE_LINES, _BAR_LETTERS = 2, 7
+
+
+class AuctionView(View):
+    title = "Auction"
+
+    def __init__(self) -> None:
+        self._cursor = Cursor()
+
+    def query(self, width: int, height: int) -> Query:
+        return Query(auction=self._cursor.page(height - _SENTENCE_LINES - 2))
+
+    def press(self, key: str, now: Snapshot) -> bool:
+        return self._cursor.scroll(key, now.ues)
+
+    def hints(self) -> Hints:
+        return [("↑↓", "scroll")]
+
+    def lines(self, now: Snapshot, width: int, height: int) -> list[Line]:
+        auction = now.auction
+        if not (auction and auction.slots):
+            return wrapped("No slot has run yet." if now.revision else TOO_OLD, width, DIM)
+        latest, *earlier = reversed(auction.slots)
+        sentence = wrapped(_outcome(latest), width, BOLD)
+        columns = _latest_columns(now, auction, latest)
+        room = width - table_width(columns)
+        for slot in earlier:
+            column = _earlier_column(auction, slot, latest.slot)
+            if (room := room - column.width - 2) < 0:
+                break
+            columns.append(column)
+        note = position(now.query.auction, len(auction.ues), now.ues)
+        title = f"Slot {latest.slot:,}, and state:bid in those before"
+        lines = [rule(title, width, note), *[*sentence, [], []][:_SENTENCE_LINES]]
+        lines += table(columns, width)
+        if height - len(lines) > 3:
+            lines += [[], rule("Earlier slots", width)]
+            for slot in earlier:
+                words = wrapped(f"Slot {slot.slot:,}: {_outcome(slot)}", width)
+                if len(lines) + len(words) > height:
+                    break
+                lines += words
+        return lines
+
+
+def _outcome(slot: AuctionSlot) -> str:
+    if not slot.bidders:
+        return "No UE bids, so the slot is idle."
+    offers = f"{slot.bidders:,} UEs bid, up to" if slot.bidders > 1 else "One UE bids"
+    tie = f" ({slot.highest_bidders:,} tie)" if slot.highest_bidders > 1 else ""
+    words = f"{offers} {slot.highest_bid}{tie}."
+    if not slot.wins:
+        return f"{words} The policy grants nothing."
+    if len(slot.wins) > 1:
+        rates, power_w = sum(w.rate for w in slot.wins), sum(w.power_w for w in slot.wins)
+        failures = sum(win.failed for win in slot.wins)
+        words += f" {len(slot.wins)} win a sub-band, and send {rates} at {plain(power_w)} W in all"
+        return f"{words}; {failures} failed." if failures else f"{words}."
+    (win,) = slot.wins
+    words += f" UE {win.ue} wins with {win.bid} in state {win.state}, and sends {win.rate} at "
+    return f"{words}{plain(win.power_w)} W" + (", which fails." if win.failed else ".")
+
+
+def _wins(slot: AuctionSlot) -> dict[int, Win]:
+    return {win.ue: win for win in slot.wins}
+
+
+def _latest_columns(now: Snapshot, auction: Auction, slot: AuctionSlot) -> list[Column]:
+    wins = _wins(slot)
+
+    def result(ue: int) -> Segment:
+        if ue in wins:
+            return Segment("fails" if wins[ue].failed else "wins", _WINNER)
+        return Segment("lost", BAD) if ue in auction.lost else Segment("")
+
+    def bar(bid: int) -> Segment:
+        return Segment("▇" * -(-bid * _BAR_LETTERS // max(now.top_rate, bid, 1)), ACCENT)
+
+    return [
+        Column("UE", [Segment(str(ue), TITLE if ue in wins else None) for ue in auction.ues]),
+        Column("state", list(map(str, slot.states))),
+        Column("dB", [Segment(f"{now.states_db[state]:.1f}", DIM) for state in slot.states]),
+        Column("bid", [Segment(str(bid), BOLD if bid else DIM) for bid in slot.bids]),
+        Column(" " * _BAR_LETTERS, list(map(bar, slot.bids)), is_text=True),
+        Column(" " * len("fails"), list(map(result, auction.ues)), is_text=True),
+    ]
+
+
+def _earlier_column(auction: Auction, slot: AuctionSlot, latest_slot: int) -> Column:
+    wins = _wins(slot)
+    cells = [
+        Segment(f"{state}:{bid}*", _WINNER)
+        if ue in wins
+        else Segment(f"{state}:{bid} ", None if bid else DIM)
+        for ue, state, bid in zip(auction.ues, slot.states, slot.bids, strict=True)
+    ]
+    return Column(f"{slot.slot - latest_slot} ", cells)

@@ -1,0 +1,128 @@
+"""What every view offers, and the parts that several of them show."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import ClassVar
+
+from rich.segment import Segment
+
+from deploy.results.dashboard.canvas import Curve, Points
+from deploy.results.dashboard.chart import Chart
+from deploy.results.dashboard.lines import Line, beside, panel_widths, rule, width_of, wrapped
+from deploy.results.dashboard.styles import BAD, CHANGE, DIM
+from protocol.query import MAX_ROWS, Page, Query
+from protocol.snapshot import Event, Snapshot, Totals
+from protocol.text import plain
+
+Hints = list[tuple[str, str]]  # keys, each with what it does
+_EVENT_STYLES = dict.fromkeys(("lost", "failed", "refused", "paused", "warning"), BAD)
+_EVENT_STYLES["changed"] = CHANGE
+TOO_OLD = "This base station is of an earlier slotbid, which does not send this."
+
+
+class View(ABC):
+    """A snapshot may still be the answer to another view's query, and lack this one's parts."""
+
+    title: ClassVar[str]
+    # Whether every key is text for it.
+    is_typing = False
+
+    @abstractmethod
+    def query(self, width: int, height: int) -> Query: ...
+
+    @abstractmethod
+    def lines(self, now: Snapshot, width: int, height: int) -> list[Line]: ...
+
+    def press(self, key: str, now: Snapshot) -> bool:
+        """Gives whether the key was this view's."""
+        return False
+
+    def hints(self) -> Hints:
+        return []
+
+    def chosen_group(self, now: Snapshot) -> int | None:
+        """The one whose load or channel a key would change."""
+        return None
+
+
+class Cursor:
+    """The chosen row of a table that scrolls."""
+
+    def __init__(self) -> None:
+        self.row = 0
+        self._page = Page()
+
+    def page(self, rows_shown: int) -> Page:
+        """It scrolls no further than it must."""
+        count = min(max(rows_shown, 1), MAX_ROWS)
+        first = min(max(self._page.first, self.row - count + 1), self.row)
+        self._page = Page(first, count)
+        return self._page
+
+    def press(self, key: str, rows: int) -> bool:
+        page = self._page.count
+        moves = {"Up": -1, "Down": 1, "PgUp": -page, "PgDn": page, "Home": -rows, "End": rows}
+        moves |= {"k": -1, "j": 1}
+        self.row += moves.get(key, 0)
+        self.stay_within(rows)
+        return key in moves
+
+    def scroll(self, key: str, rows: int) -> bool:
+        """For a table with no chosen row, where every key moves the page."""
+        is_move = self.press(key, max(rows - self._page.count, 0) + 1)
+        self._page = Page(self.row, self._page.count)
+        return is_move
+
+    def stay_within(self, rows: int) -> None:
+        self.row = max(min(self.row, rows - 1), 0)
+
+    def place_in(self, page: Page, rows: int) -> int:
+        """Among the rows that were sent for this page."""
+        return self.row - page.of(rows).start
+
+
+def position(page: Page, shown: int, rows: int) -> Line:
+    """Such as "21-40 of 1,000", and nothing if all are shown."""
+    first = page.of(rows).start
+    return [Segment(f"{first + 1:,}-{first + shown:,} of {rows:,}", DIM)] if shown < rows else []
+
+
+def per_slot(now: Snapshot, total: Callable[[Totals], float]) -> Points:
+    """How fast a total grew, from each point of the timeline to the next."""
+    return [
+        (after.slot, (total(after) - total(before)) / (after.slot - before.slot))
+        for before, after in pairwise(now.timeline)
+        if after.slot > before.slot
+    ]
+
+
+def time_chart(now: Snapshot, title: str, curves: Sequence[Curve], from_zero: bool = True) -> Chart:
+    start = now.timeline[0].slot if now.timeline else 0
+    notice = "The first point comes with the UEs' first samples." if now.revision else TOO_OLD
+    return Chart(title, curves, (start, now.slot), "slot", now.change_slots, from_zero, notice)
+
+
+def charts_beside(charts: Sequence[Chart], width: int, height: int) -> list[Line]:
+    widths = panel_widths(width, len(charts))
+    panels = [chart.lines(own, height) for chart, own in zip(charts, widths, strict=True)]
+    return beside(panels, widths, height)
+
+
+def event_lines(title: str, events: Sequence[Event], width: int, height: int) -> list[Line]:
+    """The latest that fit, and the beginning of the last one if that alone is too long."""
+    lines: list[Line] = []
+    slot_letters = len(f"{max((event.slot for event in events), default=0):,}")
+    for event in reversed(events):
+        stamp = [Segment(f" slot {event.slot:>{slot_letters},}  ", DIM)]
+        if width > 100:
+            stamp.insert(0, Segment(f" {plain(round(event.time_s)):>5} s ", DIM))
+        indent = width_of(stamp)
+        parts = wrapped(event.text, width - indent - 1, _EVENT_STYLES.get(event.kind)) or [[]]
+        if len(lines) + len(parts) >= height:
+            if lines:
+                break
+            parts = parts[: max(height - 1, 1)]
+            parts[-1].append(Segment("…"))
+        lines[:0] = [stamp + parts[0], *([Segment(" " * indent), *part] for part in parts[1:])]
+    return [rule(title, width), *lines]

@@ -1,0 +1,173 @@
+"""The cell: its power and delay over time, its groups and its events."""
+
+from collections.abc import Iterator
+
+from rich.segment import Segment
+
+from deploy.results.dashboard.canvas import Curve
+from deploy.results.dashboard.chart import LEAST_HEIGHT, Chart
+from deploy.results.dashboard.lines import (
+    Column,
+    Figure,
+    Line,
+    beside,
+    block,
+    figures,
+    measured,
+    panel_widths,
+    rule,
+    table,
+    text,
+)
+from deploy.results.dashboard.styles import (
+    BAD,
+    BOLD,
+    CURVES,
+    DIM,
+    GOOD,
+    LEVEL,
+    RECENT,
+    SO_FAR,
+    WARN,
+)
+from deploy.results.dashboard.views.base import (
+    Cursor,
+    Hints,
+    View,
+    charts_beside,
+    event_lines,
+    per_slot,
+    position,
+    time_chart,
+)
+from deploy.results.dashboard.views.hosts import pace_figures
+from protocol.query import MAX_CHARTED_GROUPS, Query
+from protocol.snapshot import GroupRow, Snapshot
+from protocol.text import plain
+
+# From this width, the groups and the events stand side by side.
+_WIDE = 170
+
+
+class CellView(View):
+    title = "Cell"
+
+    def __init__(self) -> None:
+        self._cursor = Cursor()
+
+    def query(self, width: int, height: int) -> Query:
+        return Query(
+            groups=self._cursor.page(max(height // 6, 2)),
+            timeline="run",
+            first_charted_group=self._cursor.row // MAX_CHARTED_GROUPS * MAX_CHARTED_GROUPS,
+        )
+
+    def press(self, key: str, now: Snapshot) -> bool:
+        return self._cursor.press(key, now.group_count)
+
+    def hints(self) -> Hints:
+        return [("L/l", "load"), ("C/c", "channel"), ("↑↓", "group"), ("z", "zoom")]
+
+    def chosen_group(self, now: Snapshot) -> int:
+        return self._cursor.row
+
+    def lines(self, now: Snapshot, width: int, height: int) -> list[Line]:
+        top = figures(_figures(now), width, 2 if height < 20 else 3)
+        top += [[]] if height > 24 else []
+        events_height = max(height // 6, 2)
+        if width >= _WIDE:
+            widths = panel_widths(width, 2)
+            groups = self._groups(now, widths[0])
+            rows = max(len(groups), events_height)
+            bottom = beside(
+                [groups, event_lines("Events", now.events, widths[1], rows)], widths, rows
+            )
+        else:
+            events = event_lines("Events", now.events, width, events_height)
+            bottom = self._groups(now, width) + block(events, width, events_height)
+        chart_height = height - len(top) - len(bottom)
+        if chart_height < LEAST_HEIGHT:
+            return top + bottom
+        charts = charts_beside([_power_chart(now), _delay_chart(now)], width, chart_height)
+        return top + charts + bottom
+
+    def _groups(self, now: Snapshot, width: int) -> list[Line]:
+        groups = now.groups
+        columns = [
+            Column("group", [text(g.name, BOLD, width // 4) for g in groups], is_text=True),
+            Column("UEs", [f"{g.count:,}" for g in groups], rank=2),
+            Column("targets", list(map(_targets, groups))),
+            Column("delay ms", [measured(g.delay_ms) for g in groups]),
+            Column("target ms", [plain(g.target_ms, 6) for g in groups]),
+            Column("power W", [measured(g.power_w) for g in groups]),
+            Column("packets/ms", [plain(g.packets_per_ms) for g in groups], rank=1),
+            Column("gain dB", [plain(g.mean_db) for g in groups], rank=1),
+        ]
+        place = self._cursor.place_in(now.query.groups, now.group_count)
+        heading = rule("Groups", width, position(now.query.groups, len(groups), now.group_count))
+        return [heading, *table(columns, width, place if now.group_count > 1 else None)]
+
+
+def _targets(group: GroupRow) -> Segment:
+    judged = group.count - group.idle
+    if group.lost:
+        return Segment(f"{group.lost:,} lost", BAD)
+    if not judged:
+        return Segment("-", DIM)
+    return Segment(f"{group.met:,} of {judged:,} met", GOOD if group.met == judged else WARN)
+
+
+def _figures(now: Snapshot) -> Iterator[Figure]:
+    """In a small terminal, those at the end find no room."""
+    if not now.slot:
+        yield Figure("targets", "not yet known", DIM)
+        return
+    if now.targets:
+        met = f"{now.met:,} of {now.targets:,} met"
+        yield Figure("targets", met, GOOD if now.met == now.targets else WARN)
+    else:
+        yield Figure("targets", "not yet known", DIM)
+    yield Figure("mean power", f"{measured(now.power_w)} W a UE")
+    if now.floor_w and now.power_w >= now.floor_w:
+        yield Figure("floor", f"{plain(now.floor_w)} W, power at {now.power_w / now.floor_w:.2f}×")
+    elif now.floors_w and (floor_w := now.floors_w[-1][1]):
+        yield Figure("floor now" if len(now.floors_w) > 1 else "floor", f"{plain(floor_w)} W")
+    if now.packets_dropped:
+        yield Figure("dropped", f"{now.packets_dropped:,} packets, {now.loss_share:.2%}", WARN)
+    if now.capacity_share is not None:
+        share = now.capacity_share
+        yield Figure("load", f"{plain(100 * share, 2)}% of capacity", BOLD if share < 1 else BAD)
+    yield from pace_figures(now)
+    if now.failed_share:
+        yield Figure("failed", f"{now.failed_share:.1%} of those sent")
+    if now.signalling_w is not None:
+        yield Figure("reports", f"{plain(now.signalling_w)} W of the power")
+    yield Figure("carried", f"{plain(now.carried)} fragments a slot")
+    if now.no_floor_reason and not any(floor_w for _, floor_w in now.floors_w):
+        yield Figure("no floor,", f"since {now.no_floor_reason}", DIM)
+
+
+def _power_chart(now: Snapshot) -> Chart:
+    start = now.timeline[0].slot if now.timeline else 0
+    first = max((n for n, (slot, _) in enumerate(now.floors_w) if slot <= start), default=0)
+    means_w = [(point.slot, point.energy / point.slot) for point in now.timeline if point.slot]
+    curves = [
+        Curve("floor", now.floors_w[first:], LEVEL, is_dashed=True),
+        Curve("recent", per_slot(now, lambda totals: totals.energy), RECENT),
+        Curve("so far", means_w, SO_FAR),
+    ]
+    return time_chart(now, "Power, W a UE", curves, from_zero=False)
+
+
+def _delay_chart(now: Snapshot) -> Chart:
+    slots = [point.slot for point in now.timeline[1:]]
+    targets_ms = dict.fromkeys(group.target_ms for group in now.curves)
+    curves = [
+        Curve("" if number else "target", [(0, target_ms)], LEVEL, is_dashed=True)
+        for number, target_ms in enumerate(targets_ms)
+    ]
+    for group in reversed(now.curves):
+        points = list(zip(slots, group.delays_ms, strict=False))
+        label = group.name if len(now.curves) > 1 else "recent"
+        curves.append(Curve(label, points, CURVES[group.number % len(CURVES)]))
+    return time_chart(now, "Delay, ms", curves)

@@ -1,0 +1,136 @@
+"""One UE: its map of bids, its multiplier, its delays and its credit."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+from rich.segment import Segment
+
+from deploy.results.dashboard.canvas import Curve
+from deploy.results.dashboard.chart import LEAST_HEIGHT, Chart
+from deploy.results.dashboard.lines import (
+    PANEL_GAP,
+    Figure,
+    Line,
+    beside,
+    figures,
+    measured,
+    panel_widths,
+    rule,
+    wrapped,
+)
+from deploy.results.dashboard.styles import BAD, CURVES, DIM, GOOD, LEVEL, RECENT, SO_FAR, WARN
+from deploy.results.dashboard.views.base import TOO_OLD, charts_beside, time_chart
+from deploy.results.dashboard.views.bid_map import bid_map
+from protocol.messages import DELAY_QUANTILES
+from protocol.snapshot import OpenedUe, Snapshot, UeRow
+from protocol.text import plain
+
+_STATUS_STYLES = {"met": GOOD, "lost": BAD, "unknown": DIM}
+# From this width there is room for the distribution of delays.
+_WIDE = 110
+_CHART_WIDTH, _USUAL_STATES = 34, 8
+
+
+def status_of(row: UeRow) -> Segment:
+    status = "lost" if row.status == "unknown" and not row.attached else row.status
+    return Segment("-" if status == "unknown" else status, _STATUS_STYLES.get(status, WARN))
+
+
+def credit_s(row: UeRow) -> str:
+    return "-" if row.credit_ms is None else measured(row.credit_ms / 1e3)
+
+
+def one_ue(now: Snapshot, width: int, height: int) -> list[Line]:
+    if not (ue := now.opened):
+        return [] if now.revision else wrapped(TOO_OLD, width, DIM)
+    title = f"UE {ue.row.id} of group {ue.row.group}, running {ue.learner}"
+    top = [rule(title, width), *figures(_figures(now, ue), width, 2 if height < 24 else 3)]
+    top += [[]] if height > 24 else []
+    room, halves = height - len(top), panel_widths(width, 2)
+    charts = [_multiplier_chart(now, ue), _delay_chart(now, ue), _credit_chart(now, ue)]
+    multiplier, *others = charts
+    # The map has a heading, an axis, and the same number of lines for each state.
+    states = min(now.states, max(room // 2, _USUAL_STATES))
+    map_height = 2 + states * max(room // 2 // states, 1)
+    if room - map_height > LEAST_HEIGHT:
+        upper = [bid_map(now, ue, halves[0], map_height), multiplier.lines(halves[1], map_height)]
+        others += [_distribution_chart(now, ue)] if width >= _WIDE else []
+        lower = charts_beside(others, width, room - map_height)
+        return top + beside(upper, halves, map_height) + lower
+    if width >= _WIDE:
+        map_width, *_ = panel_widths(width, 3)
+        widths = [map_width, width - map_width - PANEL_GAP]
+        right = charts_beside(charts[: widths[1] // _CHART_WIDTH], widths[1], room)
+    else:
+        widths, half = halves, max(room // 2, min(room, LEAST_HEIGHT))
+        right = multiplier.lines(widths[1], half) + others[0].lines(widths[1], room - half)
+    return top + beside([bid_map(now, ue, widths[0], room), right], widths, room)
+
+
+def _figures(now: Snapshot, ue: OpenedUe) -> Iterator[Figure]:
+    """Those that the UE has just told take the place of those of its last sample."""
+    row, status = ue.row, status_of(ue.row)
+    yield Figure("status", status.text, status.style or DIM)
+    if not ue.outcome:
+        yield Figure("delay", f"{plain(row.delay_ms)} of {plain(row.target_ms, 6)} ms")
+    else:
+        told, quantiles = ue.outcome.counters, ue.outcome.delay_quantiles
+        delay_ms, packets = told.delay_slots * now.slot_ms, told.packets_arrived
+        mean_ms = delay_ms / packets if packets else None
+        yield Figure("delay", f"{plain(mean_ms)} of {plain(row.target_ms, 6)} ms")
+        yield Figure("credit", f"{plain((packets * row.target_ms - delay_ms) / 1e3)} s")
+        yield Figure("queue", f"{told.fragments_queued:,}")
+    if now.slot and row.attached:
+        yield Figure("state", str(row.state))
+        yield Figure("bid", str(row.bid))
+    if ue.price_w is not None:
+        yield Figure("price", f"{plain(ue.price_w)} W a fragment")
+    if ue.outcome:
+        yield Figure("multiplier", plain(told.multiplier))
+    yield Figure("power", f"{plain(row.power_w)} W")
+    if row.loss_share is not None:
+        yield Figure("loss", f"{row.loss_share:.2%}")
+    if ue.outcome and len(quantiles) == len(DELAY_QUANTILES):
+        for percent in (50, 95, 99):
+            delay_slots = quantiles[DELAY_QUANTILES.index(10 * percent)]
+            yield Figure(f"p{percent}", f"{plain(delay_slots * now.slot_ms)} ms")
+
+
+def _multiplier_chart(now: Snapshot, ue: OpenedUe) -> Chart:
+    points = [(point.slot, point.multiplier) for point in ue.history]
+    if points and not any(multiplier for _, multiplier in points):
+        return Chart("Multiplier", [], (0, 1), if_empty="It has been 0 in every sample.")
+    return time_chart(now, "Multiplier", [Curve("", points, CURVES[1])])
+
+
+def _delay_chart(now: Snapshot, ue: OpenedUe) -> Chart:
+    with_packets = [point for point in ue.history if point.packets]
+    means_ms = [(point.slot, point.delay_ms / point.packets) for point in with_packets]
+    recent_ms = [
+        (after.slot, (after.delay_ms - before.delay_ms) / (after.packets - before.packets))
+        for before, after in pairwise(with_packets)
+        if after.packets > before.packets
+    ]
+    curves = [
+        Curve("target", [(0, ue.row.target_ms)], LEVEL, is_dashed=True),
+        Curve("recent", means_ms[:1] + recent_ms, RECENT),
+        Curve("so far", means_ms, SO_FAR),
+    ]
+    return time_chart(now, "Delay, ms", curves)
+
+
+def _credit_chart(now: Snapshot, ue: OpenedUe) -> Chart:
+    credits_s = [(p.slot, (p.packets * ue.row.target_ms - p.delay_ms) / 1e3) for p in ue.history]
+    curves = [Curve("", [(0, 0)], LEVEL, is_dashed=True), Curve("", credits_s, CURVES[2])]
+    return time_chart(now, "Credit, s", curves)
+
+
+def _distribution_chart(now: Snapshot, ue: OpenedUe) -> Chart:
+    quantiles = ue.outcome.delay_quantiles if ue.outcome else ()
+    pairs = zip(quantiles, DELAY_QUANTILES, strict=False)
+    points = [(slots * now.slot_ms, thousandths / 10) for slots, thousandths in pairs]
+    longest_ms = max((delay_ms for delay_ms, _ in points), default=1)
+    curves = [Curve("", points, CURVES[0])]
+    return Chart(
+        "Packets within a delay, %", curves, (0, longest_ms), "ms", if_empty="No packet yet."
+    )

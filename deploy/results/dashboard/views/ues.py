@@ -1,0 +1,187 @@
+"""The UEs, as a table that scrolls, sorts and filters. Enter opens one of them."""
+
+import math
+from collections.abc import Sequence
+from typing import get_args
+
+from rich.segment import Segment
+
+from deploy.results.dashboard.lines import Column, Line, measured, rule, table, table_width, text
+from deploy.results.dashboard.styles import ACCENT, CURVES, DIM, WARN
+from deploy.results.dashboard.views.base import Cursor, Hints, View, position
+from deploy.results.dashboard.views.one_ue import credit_s, one_ue, status_of
+from deploy.results.terminal.marks import sparkline
+from protocol.query import MAX_FILTER_LENGTH, Query, SortKey
+from protocol.snapshot import Snapshot, UeRow
+from protocol.text import plain
+
+_SORT_KEYS: tuple[SortKey, ...] = get_args(SortKey)
+# With this many lines to spare, the chosen UE is shown below the table.
+_PANEL_HEIGHT = 13
+_SHORTEST_SPARKLINE, _LONGEST_SPARKLINE = 14, 48
+
+
+class UesView(View):
+    title = "UEs"
+
+    def __init__(self) -> None:
+        self._cursor = Cursor()
+        self._sort, self._is_reversed = _SORT_KEYS[0], False
+        self._filter = ""
+        self._opened: int | None = None
+        self._in_panel: int | None = None
+
+    def query(self, width: int, height: int) -> Query:
+        if self._opened is not None:
+            return Query(opened_ue=self._opened)
+        return Query(
+            ues=self._cursor.page(height - 2),
+            sort=self._sort,
+            is_reversed=self._is_reversed,
+            filter=self._filter,
+            with_histories=width > 110,
+            opened_ue=self._in_panel,
+        )
+
+    def press(self, key: str, now: Snapshot) -> bool:
+        if self.is_typing:
+            return self._type(key)
+        if self._opened is not None:
+            return self._press_in_opened(key, self._opened, now.ues)
+        match key:
+            case "Enter" if row := self._chosen_row(now):
+                self._opened = row.id
+            case "s" | "S":
+                step = 1 if key == "s" else -1
+                self._sort = _SORT_KEYS[(_SORT_KEYS.index(self._sort) + step) % len(_SORT_KEYS)]
+                self._is_reversed, self._cursor.row = False, 0
+            case "r":
+                self._is_reversed, self._cursor.row = not self._is_reversed, 0
+            case "/":
+                self.is_typing = True
+            case "Esc":
+                self._filter = ""
+            case _:
+                return self._cursor.press(key, _matching(now))
+        return True
+
+    def _type(self, key: str) -> bool:
+        """Every key is the filter's, so that a `q` in a name does not end the run."""
+        match key:
+            case "Enter":
+                self.is_typing = False
+            case "Esc":
+                self._filter, self.is_typing = "", False
+            case "Backspace":
+                self._filter = self._filter[:-1]
+            case _ if key == "Space" or len(key) == 1:
+                self._filter = (self._filter + key.replace("Space", " "))[:MAX_FILTER_LENGTH]
+        self._cursor.row = 0
+        return True
+
+    def _press_in_opened(self, key: str, ue: int, ues: int) -> bool:
+        steps = {"Up": -1, "k": -1, "Down": 1, "j": 1}
+        if key in steps:
+            self._opened = (ue + steps[key]) % ues
+        elif key in ("Esc", "Enter"):
+            self._opened = None
+        return self._opened != ue
+
+    def hints(self) -> Hints:
+        if self.is_typing:
+            return [("Enter", "keep"), ("Esc", "clear")]
+        if self._opened is not None:
+            return [("Esc", "back"), ("↑↓", "UE"), ("L/l", "load"), ("C/c", "channel")]
+        return [("Enter", "open"), ("s", "sort"), ("/", "filter"), ("r", "reverse"), ("↑↓", "move")]
+
+    def chosen_group(self, now: Snapshot) -> int | None:
+        row = self._chosen_row(now) or (now.opened.row if now.opened else None)
+        return row.group_number if row else None
+
+    def _chosen_row(self, now: Snapshot) -> UeRow | None:
+        place = self._cursor.place_in(now.query.ues, _matching(now))
+        return now.rows[place] if 0 <= place < len(now.rows) else None
+
+    def lines(self, now: Snapshot, width: int, height: int) -> list[Line]:
+        if self._opened is not None:
+            return one_ue(now, width, height)
+        if now.query.ues.count:
+            self._cursor.stay_within(now.matching_ues)
+        place = self._cursor.place_in(now.query.ues, _matching(now))
+        lines = [self._heading(now, width), *table(self._columns(now, width), width, place)]
+        if self._filter and not now.rows:
+            lines.append([Segment(" No UE fits this filter. Esc clears it.", DIM)])
+        chosen, spare_height = self._chosen_row(now), height - len(lines) - 1
+        self._in_panel = chosen.id if chosen and spare_height >= _PANEL_HEIGHT else None
+        if self._in_panel is not None:
+            lines += [[], *one_ue(now, width, spare_height)]
+        return lines
+
+    def _heading(self, now: Snapshot, width: int) -> Line:
+        title = f"UEs by {self._sort}" + (", reversed" if self._is_reversed else "")
+        note = position(now.query.ues, len(now.rows), _matching(now))
+        if self._filter or self.is_typing:
+            typed = self._filter[-(width // 5) :] + ("█" if self.is_typing else "")
+            title = "UEs" if width < 80 else title
+            count = note or [Segment(f"{len(now.rows):,} of {now.ues:,}", DIM)]
+            note = [text(f"/{typed}  ", WARN), *count]
+        return rule(title, width, note)
+
+    def _columns(self, now: Snapshot, width: int) -> list[Column]:
+        rows = now.rows
+
+        def of_latest_slot(values: Sequence[int]) -> list[str]:
+            pairs = zip(rows, values, strict=True)
+            return [str(value) if row.attached and now.slot else "-" for row, value in pairs]
+
+        def of_latest_sample(values: Sequence[str]) -> list[str]:
+            pairs = zip(rows, values, strict=True)
+            return ["-" if row.delay_ms is None else value for row, value in pairs]
+
+        columns = {
+            "id": Column("UE", [str(row.id) for row in rows]),
+            "group": Column("group", [text(r.group, DIM, width // 5) for r in rows], 2, True),
+            "status": Column("status", list(map(status_of, rows)), is_text=True),
+            "delay": Column("delay ms", [measured(row.delay_ms) for row in rows]),
+            "target": Column("target ms", [text(plain(row.target_ms, 6), DIM) for row in rows]),
+            "power": Column("power W", [measured(row.power_w) for row in rows]),
+            "queue": Column("queue", of_latest_sample([f"{row.queue:,}" for row in rows]), 3),
+            "multiplier": Column(
+                "multiplier", of_latest_sample([measured(row.multiplier) for row in rows]), 4
+            ),
+            "credit": Column("credit s", list(map(credit_s, rows)), 6),
+            "share": Column("share", [f"{measured(100 * row.share)}%" for row in rows], 7),
+            "loss": Column("loss", [_loss(row) for row in rows], 1),
+            "state": Column("state", of_latest_slot([row.state for row in rows]), 5),
+            "bid": Column("bid", of_latest_slot([row.bid for row in rows]), 5),
+        }
+        sorted_by = columns[self._sort]
+        arrow = "▴" if self._is_reversed != (self._sort == "id") else "▾"
+        columns[self._sort] = sorted_by._replace(header=arrow + sorted_by.header, rank=0)
+        if self._sort != "loss" and all(row.loss_share is None for row in rows):
+            del columns["loss"]
+        shown = list(columns.values())
+        return shown + _sparklines(rows, (width - table_width(shown)) // 2 - 2)
+
+
+def _matching(now: Snapshot) -> int:
+    """An earlier base station sends some rows, and no count."""
+    return now.matching_ues if now.revision else len(now.rows)
+
+
+def _loss(row: UeRow) -> str:
+    return "-" if row.loss_share is None else f"{row.loss_share:.2%}"
+
+
+def _sparklines(rows: Sequence[UeRow], room: int) -> list[Column]:
+    if room < _SHORTEST_SPARKLINE or not any(row.delay_history for row in rows):
+        return []
+    length = min(room, _LONGEST_SPARKLINE)
+    # Half height is the target.
+    delays = [sparkline(row.delay_history, length, 0, 2 * row.target_ms) for row in rows]
+    logs = [[math.log(max(value, 1e-12)) for value in row.multiplier_history] for row in rows]
+    multipliers = [sparkline(own, length, min(own, default=0), max(own, default=0)) for own in logs]
+    return [
+        Column("delay".ljust(length), [Segment(s, ACCENT) for s in delays], 9, True),
+        Column("multiplier".ljust(length), [Segment(s, CURVES[1]) for s in multipliers], 9, True),
+    ]
