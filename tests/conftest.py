@@ -19,6 +19,12 @@ settings.load_profile("quick")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.fixture(autouse=True)
+def own_list_of_cells(tmp_path_factory, monkeypatch):
+    """So that no test finds the cell of another, or of the user."""
+    monkeypatch.setenv("XDG_RUNTIME_DIR", str(tmp_path_factory.mktemp("run")))
+
+
 @pytest.fixture
 def slotbid(tmp_path):
     """Runs the real command in an empty folder, and ends whatever is left of it."""

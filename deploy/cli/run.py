@@ -13,6 +13,7 @@ import click
 import msgspec
 
 from basestation.summary import Summary
+from deploy.cli.connecting import USUAL_ADDRESS
 from deploy.cli.options import (
     FOLDER,
     Finite,
@@ -115,7 +116,7 @@ def run(**given: Any) -> None:
 @cell_options
 @click.option(
     "--bind",
-    default="tcp://127.0.0.1:5555",
+    default=USUAL_ADDRESS,
     show_default=True,
     metavar="ADDRESS",
     help="Where to listen.",

@@ -6,39 +6,33 @@ from pathlib import Path
 
 import click
 
-from deploy.cli.options import FOLDER, Finite
-from deploy.results.dashboard.feed import Feed
+from deploy.cli.connecting import connect_options, find_target
 from deploy.results.dashboard.monitor import Monitor
 from deploy.results.terminal.result import print_result
-from protocol.keys import read_keys
-from protocol.transport import Dealer
+from deploy.results.terminal.tables import print_note
 
 
 @click.command()
-@click.option(
-    "--connect",
-    default="tcp://127.0.0.1:5555",
-    show_default=True,
-    metavar="ADDRESS",
-    help="The base station.",
-)
-@click.option("--keys", type=FOLDER, metavar="FILE", help="A client key file.")
+@connect_options
 @click.option("--plain", is_flag=True, help="Progress lines in place of the dashboard.")
-@click.option(
-    "--wait",
-    type=Finite(1, 86_400),
-    default=10.0,
-    show_default=True,
-    metavar="S",
-    help="Seconds to wait for a first answer.",
-)
-def watch(connect: str, keys: Path | None, plain: bool, wait: float) -> None:
+def watch(connect: str | None, keys: Path | None, wait: float, plain: bool) -> None:
     """Show the dashboard of a running base station, and its result when the run ends."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    feed = Feed(Dealer(connect, read_keys(keys) if keys else None), connect, wait)
+    target = find_target(connect, keys, wait, choose=lambda cells: cells[0])
     with Monitor(sys.stdout, not plain) as monitor:
-        monitor.watch(feed)
-    if monitor.ending:
-        print_result(monitor.ending)
-    elif last := monitor.latest:
+        if target.found_name:
+            monitor.say(f"Found your cell {target.found_name} at {target.address}", is_routine=True)
+        monitor.watch(target.feed())
+    _print_farewell(monitor)
+
+
+def _print_farewell(monitor: Monitor) -> None:
+    last, result = monitor.latest, monitor.ending
+    if result:
+        print_result(result)
+        if result.failure:
+            print_note(f"The run failed: {result.failure}", "yellow")
+    elif last and not monitor.has_quit:
         print(f"The base station has ended, last seen at slot {last.slot:,} of {last.slots:,}.")
+    elif last and last.is_paused_by_user and last.has_control:
+        print("The cell is still paused. To resume it, watch it again and press Space.")

@@ -16,6 +16,7 @@ from basestation.summary import Summary
 from deploy.launch.children import Child, Children
 from deploy.launch.forks import python_module
 from deploy.launch.hosts import Hosts, ue_arguments
+from deploy.launch.own_cells import OwnCell, listed
 from deploy.launch.station_process import DRAIN_S, StationRequest
 from protocol.errors import InputError, RunError
 from protocol.keys import Keys, bind_address, join_address, split_address
@@ -83,7 +84,7 @@ async def run_daemons(
     bind = layout.bind or ("tcp://127.0.0.1:*" if local else "tcp://*:*")
     bind = bind_address(bind, protected=bool(server_keys) or layout.insecure)
     ue_hosts = _UeHosts(reporter, stop)
-    async with Children(ue_hosts.hear) as children:
+    async with contextlib.AsyncExitStack() as stack, Children(ue_hosts.hear) as children:
         encoded = msgspec.msgpack.encode(replace(request, bind=bind, keys=server_keys))
         command = python_module("deploy.launch.station_process")
         tun = [] if layout.tun is None else [layout.tun]
@@ -91,6 +92,13 @@ async def run_daemons(
         address = (await _unless(stop, _answer(station)))["address"]
         reporter.say(f"The base station listens at {address}", is_routine=True)
         reporter.listening(_from_here(address), client_keys)
+        cell = OwnCell(
+            name=request.job.name,
+            address=_from_here(address),
+            has_control=request.job.has_control,
+            keys=None if layout.keys else client_keys,
+        )
+        stack.enter_context(listed(cell))
         for name, command in _ue_commands(request, layout, address, addresses):
             keys, tuns = msgspec.json.encode(client_keys), [*layout.ue_tuns.values()]
             ue_hosts.members.append(await children.start(name, command, keys, descriptors=tuns))

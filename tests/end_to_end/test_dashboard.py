@@ -100,7 +100,7 @@ def test_a_job_has_the_terminal_only_in_the_foreground_and_fits_it_after_a_resiz
     shell.until(RUNNING)
     for width, height in ((120, 40), (60, 20)):
         shell.resize(width, height)
-        shell.until(rf"\Aslotbid [^\n]*UEs \n([^\n]*\n){{{height - 2}}}[^\n]*q quit\Z")
+        shell.until(rf"\Aslotbid [^\n]*\w \n([^\n]*\n){{{height - 2}}}[^\n]*q quit\Z")
         assert shell.text.count("slotbid") == shell.text.count("q quit") == 1
     shell.type("\x1a")
     shell.until_sound(r"\d+")

@@ -92,7 +92,10 @@ class Feed:
             if self._connection.is_turned_away():
                 raise RunError(f"{self.address} turned the connection away; check --keys")
             if self.silent_s > self._wait_s:
-                raise RunError(no_answer(self.address, self._wait_s))
+                raise RunError(
+                    f"no base station answered at {self.address} in {self._wait_s:g} s; give "
+                    "--connect the address that `slotbid run` or `slotbid bs` printed"
+                )
         if now - self._asked_at > _ASK_AGAIN_S:
             if not self._has_answered:
                 self._connection.reconnect()  # a host name may have another address
@@ -111,13 +114,6 @@ class Feed:
 
     def close(self) -> None:
         self._connection.close()
-
-
-def no_answer(address: str, wait_s: float) -> str:
-    return (
-        f"no base station answered at {address} in {wait_s:g} s; give --connect the address that "
-        "`slotbid run` or `slotbid bs` printed"
-    )
 
 
 def _read(frame: bytes) -> Answer | None:

@@ -1,0 +1,61 @@
+"""`slotbid watch` and `slotbid set`."""
+
+import json
+import os
+import signal
+from pathlib import Path
+
+import pytest
+
+from deploy.cli.connecting import USUAL_ADDRESS
+from deploy.launch.own_cells import OwnCell, listed, own_cells
+from protocol.transport import greets
+from tests.commands import FOREVER
+
+LONG = ("run", "--ues", 3, "--processes", 1, "--slots", FOREVER, "--paced")
+usual_port_is_free = pytest.mark.skipif(greets(USUAL_ADDRESS), reason="a cell is at the usual port")
+
+
+@usual_port_is_free
+def test_watch_finds_the_users_cell_is_refused_control_and_shows_the_result(slotbid, shell):
+    run = slotbid.start(*LONG, "--out", "r")
+    run.until("running")
+    shell.run("slotbid watch")
+    shell.until("q leave")
+    shell.type(" ")
+    shell.until("--control")
+    shell.type("q")
+    shell.until_sound(0)
+    assert f"Found your cell default at {run.address}" in shell.text
+    shell.run("slotbid watch")
+    shell.until("q leave")
+    run.process.send_signal(signal.SIGINT)
+    shell.until_sound(0)
+    run.finish(130)
+    assert json.loads((run.record / "summary.json").read_text())["digest"] in shell.text
+    assert not run.events("control")
+    assert not own_cells()
+
+
+def test_a_watcher_with_control_pauses_the_cell_and_leaves_the_terminal_on_a_signal(slotbid, shell):
+    run = slotbid.start(*LONG, "--control", "--out", "r")
+    shell.run(f"slotbid watch --connect {run.address}")
+    shell.until("Space pause")
+    shell.type(" ")
+    shell.until("Space resume")
+    shell.job.terminate()
+    shell.until_sound(130)
+    assert run.until("control")["text"] == "a user paused the cell"
+
+
+def test_a_killed_launchers_cell_is_forgotten_and_a_folder_that_others_can_read_is_not_used():
+    folder = Path(os.environ["XDG_RUNTIME_DIR"], f"slotbid-{os.getuid()}")
+    cell = OwnCell(name="a", address="tcp://127.0.0.1:1", has_control=False, keys=None)
+    with listed(cell):
+        (path,) = folder.iterdir()
+        (folder / "cell-dead.json").write_bytes(path.read_bytes())
+        assert own_cells() == [cell]
+    assert not any(folder.iterdir())
+    folder.chmod(0o755)
+    with listed(cell):
+        assert not any(folder.iterdir())
