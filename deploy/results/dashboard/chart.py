@@ -14,6 +14,7 @@ from protocol.text import plain
 # The title, the x axis and its labels take three lines.
 LEAST_HEIGHT, _LEAST_WIDTH = 5, 20
 _TICK_DIGITS, _MOST_LEGEND_LETTERS = 8, 16
+_USUAL_MARGIN = 7
 
 
 class Chart(NamedTuple):
@@ -31,6 +32,10 @@ class Chart(NamedTuple):
         if not any(_values(curve) for curve in self.curves if not curve.is_dashed):
             notice = [rule(self.title, width), [], *wrapped(self.if_empty, width, DIM)]
             return block(notice, width, height)
+        merged = [_with_at_most(width - _USUAL_MARGIN, curve) for curve in self.curves]
+        return self._replace(curves=merged)._drawn(width, height)
+
+    def _drawn(self, width: int, height: int) -> list[Line]:
         heading = self._heading(width, may_take_a_line=height > LEAST_HEIGHT + 1)
         rows = height - len(heading) - 2
         y_axis = self._y_axis(rows)
@@ -105,6 +110,19 @@ def round_step(least: float) -> float:
     """The least of 1, 2 and 5 times a power of ten that is not below this."""
     power = 10.0 ** math.floor(math.log10(least))
     return next(digit * power for digit in (1, 2, 5, 10) if digit * power >= least * (1 - 1e-9))
+
+
+def _with_at_most(columns: int, curve: Curve) -> Curve:
+    """Points that would share a column are averaged, but for the first, where learning begins."""
+    if curve.is_dashed or len(curve.points) <= columns:
+        return curve
+    first, *rest = curve.points
+    size, points = math.ceil(len(rest) / columns), [first]
+    for start in range(0, len(rest), size):
+        run = rest[start : start + size]
+        known = [y for _, y in run if is_known(y)]
+        points.append((run[-1][0], sum(known) / len(known) if known else None))
+    return curve._replace(points=points)
 
 
 def _values(curve: Curve) -> list[float]:
