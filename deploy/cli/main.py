@@ -14,6 +14,7 @@ _TASKS = {
         "run": ("run", "Run a whole cell: a base station and its UEs."),
         "emulate": ("emulate", "Send real programs' packets through a cell."),
         "watch": ("watch", "Show the dashboard of a running base station."),
+        "set": ("change", "Change the load or the channel of a running cell."),
         "report": ("tools", "Make an HTML page from a run's record."),
         "advise": ("advise", "Find a remedy for a run's missed targets, by trying some."),
     },
@@ -46,8 +47,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if not (module := _MODULES.get(cmd_name)):
             return None
-        command: click.Command = getattr(importlib.import_module(f"deploy.cli.{module}"), cmd_name)
-        return command
+        members = vars(importlib.import_module(f"deploy.cli.{module}")).values()
+        return next(c for c in members if isinstance(c, click.Command) and c.name == cmd_name)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         width = max(map(len, _MODULES))

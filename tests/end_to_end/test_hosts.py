@@ -43,6 +43,27 @@ def test_three_hosts_give_the_in_process_digest_under_curve(slotbid, lab):
     wait_for(lambda: not lab.guests())
 
 
+@pytest.mark.parametrize("scheme", ["per-slot", "standing"])
+def test_five_live_changes_across_hosts_replay_to_the_digest(slotbid, lab, scheme):
+    cell = ("two-targets", "--ues", 6, "--processes", 3, "--slots", FOREVER, "--paced")
+    run = launch(slotbid, lab, *cell, "--control", "--signalling", scheme)
+    run.until("running")
+    changes = [
+        "group.traffic.packets_per_ms=0.3",
+        "group.hurried.channel.mean_db=-7",
+        "group.patient.traffic.model=on-off",
+        "group[0].channel.doppler_hz=30",
+        "group.traffic.packets_per_ms=0.05",
+    ]
+    for setting in [slotbid.start("set", each, prefix=lab.inside("desk")) for each in changes]:
+        setting.finish()
+    run.until_more_slots()
+    run.process.send_signal(signal.SIGINT)
+    digest = run.finish(130).json["digest"]
+    assert len(run.events("changed")) == 5
+    assert digest == api.run(run.record / "scenario.toml")["digest"]
+
+
 def test_overhead_runs_its_cell_on_the_hosts(slotbid, lab):
     remote = ("--hosts", "a", "--ssh-config", lab.ssh_config, "--remote-command", SLOTBID)
     cell = ("--ues", 1, "--slots", 100, "--signalling", "bsr", "--json")

@@ -89,6 +89,8 @@ def test_an_overload_is_named_first_and_stops_clearly(slotbid):
         (["report", "."], "holds no run.json"),
         (["compare", "--schedulers", "pds+price"], "write SIGNALLING+LEARNER+POLICY"),
         (["compare", "--scheduler", "pds"], "give --schedulers"),
+        (["set", "group.channel.mean_db"], "write KEY=VALUE"),
+        (["run", "--control", "--processes", "0"], "give --processes 1"),
         (["rnu"], "No such command"),
     ],
 )

@@ -9,10 +9,11 @@ import pytest
 
 from deploy.cli.connecting import USUAL_ADDRESS
 from deploy.launch.own_cells import OwnCell, listed, own_cells
+from deploy.results.record.folder import open_record
 from protocol.transport import greets
 from tests.commands import FOREVER
 
-LONG = ("run", "--ues", 3, "--processes", 1, "--slots", FOREVER, "--paced")
+LONG = ("run", "--ues", 3, "--processes", 1, "--slots", FOREVER, "--paced", "--speed", 0.1)
 usual_port_is_free = pytest.mark.skipif(greets(USUAL_ADDRESS), reason="a cell is at the usual port")
 
 
@@ -59,3 +60,20 @@ def test_a_killed_launchers_cell_is_forgotten_and_a_folder_that_others_can_read_
     folder.chmod(0o755)
     with listed(cell):
         assert not any(folder.iterdir())
+
+
+@usual_port_is_free
+def test_set_finds_the_one_cell_with_control_and_a_refusal_leaves_it_running(slotbid):
+    closed = slotbid.start(*LONG, "--out", "closed")
+    closed.until("running")
+    assert "with --control" in slotbid.refusal("set", "group.channel.mean_db=1")
+    run = slotbid.start(*LONG, "--control", "--out", "open")
+    run.until("running")
+    assert "cannot change in mid-run" in slotbid.refusal("set", "group.delay_ms=5")
+    said = slotbid("set", "group.channel.mean_db=1", "group.g0.traffic.packets_per_ms=0.2").out
+    slot = run.until("changed")["slot"]
+    assert said.startswith(f"From slot {slot}, g0: channel.mean_db -3.28 → 1, traffic.packets_")
+    run.process.kill()
+    (change,) = open_record(run.record).scenario.group[0].changes
+    assert (change.slot, change.channel.mean_db, change.traffic.packets_per_ms) == (slot, 1, 0.2)
+    assert not closed.events("changed")

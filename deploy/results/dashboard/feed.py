@@ -9,7 +9,7 @@ from protocol.control import Command
 from protocol.errors import PeerError, RunError
 from protocol.messages import Refuse
 from protocol.query import Query, Watch
-from protocol.snapshot import Snapshot
+from protocol.snapshot import Ending, Snapshot
 
 _ASK_AGAIN_S = 2.0
 # Of the time between two looks, no more counts as silence: this process may have been stopped.
@@ -103,12 +103,14 @@ class Feed:
             self._connection.send(encode(watch))
 
     def wait_for(self, kind: type[_Kind], limit_s: float) -> _Kind | None:
-        """The next answer of this kind."""
+        """The next answer of this kind. None if the time runs out, or the run ends."""
         deadline = time.monotonic() + limit_s
         while time.monotonic() < deadline:
             for answer in self.take():
                 if isinstance(answer, kind):
                     return answer
+                if isinstance(answer, Ending):
+                    return None
             time.sleep(POLL_S)
         return None
 
