@@ -8,9 +8,11 @@ from pathlib import Path
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from protocol.text import printable
+from protocol.text import plain, printable
 
 _MOST_NOTE_LINES = 30
 
@@ -42,10 +44,16 @@ def log_scale(axes: Axes, which: str) -> None:
     """A logarithmic axis with plain numbers on it."""
     axis = axes.xaxis if which == "x" else axes.yaxis
     (axes.set_xscale if which == "x" else axes.set_yscale)("log")
-    axis.set_major_formatter(lambda value, _: f"{value:g}")
+    axis.set_major_formatter(lambda value, _: plain(value, 6))
     low, high = axis.get_view_interval()
     labelled = ("2", "5") if high < 1e3 * low and (which == "y" or high < 1e3) else ()
-    axis.set_minor_formatter(lambda v, _: f"{v:g}" if f"{v:e}"[0] in labelled else "")
+    axis.set_minor_formatter(lambda v, _: plain(v, 6) if f"{v:e}"[0] in labelled else "")
+
+
+def plain_ticks(axis: Axis, most: int, are_whole: bool = False) -> None:
+    """At most so many steps between round numbers, which have no exponent and no offset."""
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=are_whole, min_n_ticks=1))
+    axis.set_major_formatter(lambda value, _: plain(round(value, 12), 8))
 
 
 def add_notes(figure: Figure, notes: Sequence[str]) -> None:

@@ -4,15 +4,18 @@ import base64
 import html
 from collections.abc import Iterable
 
+from msgspec import DecodeError
+
 from deploy.results.plotting import render
 from deploy.results.record.folder import RunRecord
+from deploy.results.report.logs import read_events
 from deploy.results.report.plots import plots
-from deploy.results.terminal.result import headlines, ue_columns, verdict, worst_ues
+from deploy.results.report.tables import tables
+from deploy.results.terminal.result import headlines
 from deploy.scenario.file import to_toml
 from protocol.errors import InputError
 from protocol.text import printable
 
-_MOST_ROWS = 200
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 1000px;
        margin: 2em auto; padding: 0 1em }
@@ -37,15 +40,23 @@ def _row(cells: Iterable[object], tag: str = "td") -> str:
 def render_report(record: RunRecord) -> str:
     try:
         return _page(record)
-    except (KeyError, IndexError, TypeError, ValueError, FileNotFoundError) as error:
+    except (KeyError, IndexError, TypeError, ValueError, FileNotFoundError, DecodeError) as error:
         raise InputError(
             f"{record.path} is damaged ({error!r:.80}); run its scenario.toml again"
         ) from None
 
 
+def _title(record: RunRecord) -> str:
+    """A record of an earlier release does not name its scenario."""
+    setup = record.scenario
+    name = record.header.get("scenario") or f"{setup.ues:,} UEs"
+    learners = ", ".join(dict.fromkeys(group.learner for group in setup.group))
+    return f"{name}: {learners} + {setup.cell.policy_name}, {setup.cell.signalling} signalling"
+
+
 def _page(record: RunRecord) -> str:
-    summary = record.summary
-    title = _text(f"slotbid run {summary['run']}")
+    summary, events = record.summary, read_events(record)
+    title = _text(_title(record))
     notes = [*filter(None, [summary["failure"]]), *summary["notes"]]
     if not summary["complete"]:
         notes.insert(0, f"This run is incomplete: its record ends at slot {summary['slots']:,}.")
@@ -54,26 +65,27 @@ def _page(record: RunRecord) -> str:
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width">',
         f"<title>{title}</title><style>{_STYLE}</style><h1>{title}</h1>",
+        f'<p class="caption">slotbid run {_text(summary["run"])}</p>',
         *(f'<p class="note">{_text(note)}</p>' for note in notes),
         "<table>",
         *map(_row, [*headlines(summary).items(), ("Versions", versions)]),
         "</table>",
     ]
-    for heading, caption, figure in plots(record):
+    for heading, caption, figure in plots(record, events):
         image = base64.b64encode(render(figure)).decode()
         parts.append(
             f'<h2>{heading}</h2><p class="caption">{caption}</p>'
             f'<img alt="{heading}" src="data:image/png;base64,{image}">'
         )
-    ues, heading = summary["ues"], "UEs"
-    if len(ues) > _MOST_ROWS:
-        ues = worst_ues(ues, _MOST_ROWS)
-        heading = f"The {_MOST_ROWS} UEs that are furthest from their targets"
-    columns = ue_columns(ues) | {"target": [verdict(ue) for ue in ues]}
+    for table in tables(summary, events, record.scenario.cell.slot_ms):
+        parts += [
+            f'<h2>{table.heading}</h2><p class="caption">{table.caption}</p>',
+            f"<table>{_row(table.headers, 'th')}",
+            *map(_row, table.rows),
+            "</table>",
+        ]
     parts += [
-        f"<h2>{heading}</h2><table>{_row(columns, 'th')}",
-        *map(_row, zip(*columns.values(), strict=True)),
-        "</table><h2>Scenario</h2><pre>",
+        "<h2>Scenario</h2><pre>",
         *map(_text, to_toml(record.scenario).split("\n")),
         "</pre></html>",
     ]

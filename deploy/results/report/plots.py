@@ -1,36 +1,76 @@
 """The plots of a run's report."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from deploy.results.plotting import log_scale, new_figure
+from deploy.results.plotting import log_scale, new_figure, plain_ticks
 from deploy.results.record.folder import RunRecord
-from protocol.arrays import Floats
+from deploy.results.report.logs import Series, read_series
+from protocol.snapshot import Event
 from protocol.text import printable
 
 # Of a large cell, the plots follow this many UEs, evenly spread, and name this many groups.
 _MOST_UES, _MOST_GROUPS, _MOST_MAPS = 60, 10, 4
-_MOST_POINTS, _MOST_BARS = 100, 200
+_MOST_POINTS, _MOST_BARS, _MOST_MARKS = 100, 200, 100
+# A panel of half the page has room for this many numbers of five digits.
+_X_TICKS = 6
 
 
-def _series(record: RunRecord, ues: list[int]) -> dict[int, Floats]:
-    """For each UE, rows of slot, window delay, mean delay and multiplier."""
-    rows: dict[int, list[list[float]]] = {ue: [] for ue in ues}
-    with (record.path / "series.csv").open(encoding="utf-8") as file:
-        next(file, "")
-        for line in file:
-            if line.endswith("\n") and (ue := int(line.split(",", 2)[1])) in rows:
-                window, mean, _, _, multiplier, _ = line.rsplit(",", 6)[1:]
-                rows[ue].append([float(x) for x in (line.split(",")[0], window, mean, multiplier)])
-    return {ue: np.array(points).reshape(-1, 4) for ue, points in rows.items()}
+class _Marks(NamedTuple):
+    slots: list[int]
+    colour: str
+    meaning: str
 
 
-def plots(record: RunRecord) -> Iterator[tuple[str, str, Figure]]:
+def _marks(record: RunRecord, events: list[Event]) -> list[_Marks]:
+    def slots_of(kind: str) -> list[int]:
+        return sorted({event.slot for event in events if event.kind == kind})
+
+    changes = [slot for slot in record.scenario.change_slots if slot < record.summary["slots"]]
+    marks = [
+        _Marks(changes, "#d99a00", "Yellow lines are changes of a load or a channel."),
+        _Marks(slots_of("lost"), "#d62728", "At a red line a process was lost."),
+        _Marks(slots_of("returned"), "#7f7f7f", "At a grey line one returned."),
+    ]
+    return [mark for mark in marks if mark.slots]
+
+
+def _draw_marks(axes: Axes, marks: list[_Marks]) -> None:
+    for mark in marks:
+        for slot in mark.slots[:_MOST_MARKS]:
+            axes.axvline(slot, color=mark.colour, ls=":", lw=1.3)
+
+
+def _label(axes: Axes, x: str, y: str) -> None:
+    """Longer numbers get fewer ticks."""
+    axes.set(xlabel=x, ylabel=y)
+    plain_ticks(
+        axes.xaxis, _X_TICKS if axes.get_xlim()[1] < 1e6 else 3, are_whole=x in ("slot", "UE")
+    )
+    if axes.get_yscale() == "linear":
+        plain_ticks(axes.yaxis, _X_TICKS)
+
+
+def _power_over_time(record: RunRecord, series: Series, marks: list[_Marks]) -> Figure:
+    figure, (recent, so_far) = new_figure(2, 10, 3.8)
+    step = max(1, len(series.slots) // _MOST_POINTS)
+    slots, energies = series.slots[::step], (series.slots * series.powers_w)[::step]
+    recent.plot(slots, np.diff(energies, prepend=0) / np.diff(slots, prepend=0), lw=1.2)
+    so_far.plot(series.slots, series.powers_w, lw=1.5)
+    for axes, label in ((recent, "recent power (W a UE)"), (so_far, "mean power so far (W a UE)")):
+        if floor_w := record.summary["power_floor_w"]:
+            axes.axhline(floor_w, color="black", ls="--", lw=0.9)
+        _draw_marks(axes, marks)
+        _label(axes, "slot", label)
+    return figure
+
+
+def plots(record: RunRecord, events: list[Event]) -> Iterator[tuple[str, str, Figure]]:
     """Each plot after its title and caption."""
     numbered = record.scenario.numbered_groups()
     colours = {ue: f"C{number % 10}" for number, (ids, _) in enumerate(numbered) for ue in ids}
@@ -38,13 +78,19 @@ def plots(record: RunRecord) -> Iterator[tuple[str, str, Figure]]:
     which = "each UE" if len(shown) == len(colours) else f"each of {len(shown)} UEs"
 
     def finish(axes: Axes, x: str, y: str) -> None:
-        axes.set(xlabel=x, ylabel=y)
+        _label(axes, x, y)
         named = numbered[:_MOST_GROUPS]
         lines = [Line2D([], [], color=colours[ids.start]) for ids, _ in named]
         labels = [" " + printable(group.name or "")[:30] for _, group in named]
         axes.figure.legend(lines, labels, loc="outside upper center", ncols=5)
 
-    series = _series(record, shown)
+    all_series, marks = read_series(record, shown), _marks(record, events)
+    series, marks_caption = all_series.by_ue, "".join(f" {mark.meaning}" for mark in marks)
+    caption = "The mean of all UEs." + (
+        " The floor is dashed." if record.summary["power_floor_w"] else ""
+    )
+    yield "Power over time", caption + marks_caption, _power_over_time(record, all_series, marks)
+
     figure, (recent, so_far) = new_figure(2, 10, 3.8)
     for ue, rows in series.items():
         step = max(1, len(rows) // _MOST_POINTS)
@@ -57,9 +103,10 @@ def plots(record: RunRecord) -> Iterator[tuple[str, str, Figure]]:
         for _, group in numbered[:_MOST_GROUPS]:
             axes.axhline(group.delay_ms, color="black", ls="--", lw=0.9)
         axes.set_ylim(bottom=0)
-    recent.set(xlabel="slot", ylabel="recent delay (ms)")
+        _draw_marks(axes, marks)
+    _label(recent, "slot", "recent delay (ms)")
     finish(so_far, "slot", "mean delay so far (ms)")
-    yield "Delay over time", f"A line for {which}. Targets are dashed.", figure
+    yield "Delay over time", f"A line for {which}. Targets are dashed.{marks_caption}", figure
 
     if any((rows[:, 3] > 0).any() for rows in series.values()):
         figure, (axes,) = new_figure(1, 10, 3.4)
@@ -67,6 +114,7 @@ def plots(record: RunRecord) -> Iterator[tuple[str, str, Figure]]:
             positive = rows[rows[:, 3] > 0]
             axes.plot(positive[:, 0], positive[:, 3], color=colours[ue], lw=0.9, alpha=0.7)
         log_scale(axes, "y")
+        _draw_marks(axes, marks)
         finish(axes, "slot", "multiplier")
         yield "Multiplier over time", f"The price of delay that {which} has learnt.", figure
 
@@ -95,9 +143,8 @@ def plots(record: RunRecord) -> Iterator[tuple[str, str, Figure]]:
         signalling_w = [ue["power_signalling_w"] for ue in record.summary["ues"]]
         axes.plot(signalling_w, "_" if len(colours) <= _MOST_BARS else ",", color="black", ms=9)
         caption += " The black marks are the part that signalling takes."
-    axes.locator_params(axis="x", integer=True)
     finish(axes, "UE", "mean power (W)")
-    yield "Power", caption, figure
+    yield "Power of each UE", caption, figure
 
     if any(ue.get("loss_target") is not None for ue in record.summary["ues"]):
         figure, (axes,) = new_figure(1, 10, 3.4)
@@ -106,7 +153,6 @@ def plots(record: RunRecord) -> Iterator[tuple[str, str, Figure]]:
             axes.plot(ids, percents, "o", color=colours[ids.start])
             axes.hlines(100 * group.loss, ids.start - 0.5, ids.stop - 0.5, "black", "dashed")
         axes.set_ylim(bottom=0)
-        axes.locator_params(axis="x", integer=True)
         finish(axes, "UE", "packets dropped (%)")
         yield "Loss", "Of each UE with a bounded buffer. Targets are dashed.", figure
 
@@ -134,6 +180,7 @@ def _bid_maps(record: RunRecord, ues: list[dict[str, Any]]) -> Figure:
         axes.set_yticks(ticks, [f"{cell.states_db[state]:g}" for state in ticks])
         axes.set_title(f"UE {ue['id']}, {printable(result['group'])[:24]}", fontsize=10)
         axes.set_xlabel("queue (fragments)")
+        plain_ticks(axes.xaxis, _X_TICKS - len(ues))
         axes.grid(False)
     panels[0].set_ylabel("channel state (dB)")
     figure.colorbar(mesh, ax=panels, label="bid (fragments)")

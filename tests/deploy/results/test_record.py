@@ -40,7 +40,7 @@ def test_a_group_name_stays_text_in_the_csv_and_the_page(run):
     page = render_report(open_record(folder))
     assert "&lt;script&gt;" in page
     assert not re.search("<script|\x1b|https?://", page)
-    assert page.count('src="data:image/png') == 5
+    assert page.count('src="data:image/png') == 6
 
 
 def test_no_run_overwrites_another(run):
@@ -68,7 +68,7 @@ def test_a_stored_record_of_format_1_opens_whole():
     folder = ROOT / "tests/deploy/results/record-format-1"
     record = open_record(folder)
     assert record.summary == json.loads((folder / "summary.json").read_text())
-    assert render_report(record).count("<img") == 5
+    assert render_report(record).count("<img") == 6
     assert api.run(folder / "scenario.toml").keys() >= record.summary.keys()
 
 
