@@ -74,7 +74,8 @@ class Chart(NamedTuple):
         if high - low <= 1e-6 * abs(high):  # a flat line
             low, high = low - abs(low) / 10, high + (abs(high) / 10 or 1)
         axes = []
-        for rows_per_tick in range(1 if rows < 6 else 2, min(max(rows // 2, 1), 6) + 1):
+        fewest_rows = 1 if rows < 6 else max(rows // 10, 2)
+        for rows_per_tick in range(fewest_rows, max(min(rows // 2, fewest_rows + 4), 1) + 1):
             step = round_step((high - low) / rows * rows_per_tick)
             while not (axis := YAxis.above(low, step, rows_per_tick, rows)).holds(high):
                 step = round_step(1.5 * step)

@@ -13,5 +13,5 @@ CHANGE, LEVEL = Style(color="yellow"), Style()
 RECENT, SO_FAR = Style(color="bright_blue", bold=True), Style(color="color(208)", bold=True)
 CURVES = [
     Style(color=colour, bold=True)
-    for colour in ("cyan", "magenta", "color(141)", "color(137)", "color(210)", "color(67)")
+    for colour in ("cyan", "magenta", "color(137)", "color(67)", "color(210)", "color(141)")
 ]

@@ -20,7 +20,7 @@ class AuctionView(View):
         self._cursor = Cursor()
 
     def query(self, width: int, height: int) -> Query:
-        return Query(auction=self._cursor.page(height - _SENTENCE_LINES - 2))
+        return Query(auction=self._cursor.page(height - _SENTENCE_LINES - 3))
 
     def press(self, key: str, now: Snapshot) -> bool:
         return self._cursor.scroll(key, now.ues)
@@ -66,7 +66,8 @@ def _outcome(slot: AuctionSlot) -> str:
     if len(slot.wins) > 1:
         rates, power_w = sum(w.rate for w in slot.wins), sum(w.power_w for w in slot.wins)
         failures = sum(win.failed for win in slot.wins)
-        words += f" {len(slot.wins)} win a sub-band, and send {rates} at {plain(power_w)} W in all"
+        words += f" Of those, {len(slot.wins)} win a sub-band, and send {rates} in all at "
+        words += f"{plain(power_w)} W"
         return f"{words}; {failures} failed." if failures else f"{words}."
     (win,) = slot.wins
     words += f" UE {win.ue} wins with {win.bid} in state {win.state}, and sends {win.rate} at "
@@ -88,14 +89,21 @@ def _latest_columns(now: Snapshot, auction: Auction, slot: AuctionSlot) -> list[
     def bar(bid: int) -> Segment:
         return Segment("▇" * -(-bid * _BAR_LETTERS // max(now.top_rate, bid, 1)), ACCENT)
 
-    return [
+    columns = [
         Column("UE", [Segment(str(ue), TITLE if ue in wins else None) for ue in auction.ues]),
         Column("state", list(map(str, slot.states))),
         Column("dB", [Segment(f"{now.states_db[state]:.1f}", DIM) for state in slot.states]),
         Column("bid", [Segment(str(bid), BOLD if bid else DIM) for bid in slot.bids]),
         Column(" " * _BAR_LETTERS, list(map(bar, slot.bids)), is_text=True),
-        Column(" " * len("fails"), list(map(result, auction.ues)), is_text=True),
+        Column("", list(map(result, auction.ues)), is_text=True),
     ]
+    *others, last = columns
+    return [*(_ending_in("", column) for column in others), _ending_in("winner", last)]
+
+
+def _ending_in(words: str, column: Column) -> Column:
+    """The last row names the winners, whose own rows may be out of sight."""
+    return column._replace(cells=[*column.cells, Segment(words, ACCENT)])
 
 
 def _earlier_column(auction: Auction, slot: AuctionSlot, latest_slot: int) -> Column:
@@ -106,4 +114,5 @@ def _earlier_column(auction: Auction, slot: AuctionSlot, latest_slot: int) -> Co
         else Segment(f"{state}:{bid} ", None if bid else DIM)
         for ue, state, bid in zip(auction.ues, slot.states, slot.bids, strict=True)
     ]
-    return Column(f"{slot.slot - latest_slot} ", cells)
+    winners = f"{len(wins)}×" if len(wins) > 1 else str(next(iter(wins), "-"))
+    return _ending_in(f"{winners} ", Column(f"{slot.slot - latest_slot} ", cells))

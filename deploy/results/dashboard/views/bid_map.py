@@ -42,7 +42,7 @@ def bid_map(now: Snapshot, ue: OpenedUe, width: int, height: int) -> list[Line]:
     is_present = now.is_paused_by_user and ue.outcome_slot == now.slot - 1
     here = ue.row.state, min(ue.outcome.counters.fragments_queued // step, columns - 1)
     lines = [rule(_TITLE, width)]
-    for state, is_first in _state_rows(states, rows):
+    for state, is_first in _state_rows(ue.outcome.bid_steps, queues[-1], rows):
         cells = []
         for column, queue in enumerate(queues):
             rate = _rate_at(ue.outcome.bid_steps[state], queue)
@@ -55,10 +55,19 @@ def bid_map(now: Snapshot, ue: OpenedUe, width: int, height: int) -> list[Line]:
     return [*lines, [Segment("queue ".rjust(margin) + _queue_labels(queues, cell_width), DIM)]]
 
 
-def _state_rows(states: int, rows: int) -> list[tuple[int, bool]]:
-    """The state of each line from the top, and whether the line is that state's first."""
+def _state_rows(
+    bid_steps: Sequence[Sequence[int]], last_queue: int, rows: int
+) -> list[tuple[int, bool]]:
+    """The state of each line from the top, and whether the line is that state's first.
+
+    With too few lines, the low states that have no bid on the map are the first to be left out.
+    """
+    states = len(bid_steps)
     if rows < states:
-        return [(round((states - 1) * row / (rows - 1)), True) for row in reversed(range(rows))]
+        with_bids = (state for state, steps in enumerate(bid_steps) if _rate_at(steps, last_queue))
+        lowest = min(next(with_bids, states), states - rows)
+        shares = [row / (rows - 1) for row in reversed(range(rows))]
+        return [(round(lowest + (states - 1 - lowest) * share), True) for share in shares]
     return [(state, not n) for state in reversed(range(states)) for n in range(rows // states)]
 
 

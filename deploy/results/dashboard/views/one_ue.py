@@ -121,7 +121,7 @@ def _delay_chart(now: Snapshot, ue: OpenedUe) -> Chart:
 
 def _credit_chart(now: Snapshot, ue: OpenedUe) -> Chart:
     credits_s = [(p.slot, (p.packets * ue.row.target_ms - p.delay_ms) / 1e3) for p in ue.history]
-    curves = [Curve("", [(0, 0)], LEVEL, is_dashed=True), Curve("", credits_s, CURVES[2])]
+    curves = [Curve("", [(0, 0)], LEVEL, is_dashed=True), Curve("", credits_s, CURVES[0])]
     return time_chart(now, "Credit, s", curves)
 
 

@@ -177,10 +177,15 @@ def _sparklines(rows: Sequence[UeRow], room: int) -> list[Column]:
     if room < _SHORTEST_SPARKLINE or not any(row.delay_history for row in rows):
         return []
     length = min(room, _LONGEST_SPARKLINE)
+
+    def drawn(values: Sequence[float], low: float, high: float) -> str:
+        repeats = max(length // max(len(values), 1), 1)
+        return "".join(sign * repeats for sign in sparkline(values, length, low, high))
+
     # Half height is the target.
-    delays = [sparkline(row.delay_history, length, 0, 2 * row.target_ms) for row in rows]
+    delays = [drawn(row.delay_history, 0, 2 * row.target_ms) for row in rows]
     logs = [[math.log(max(value, 1e-12)) for value in row.multiplier_history] for row in rows]
-    multipliers = [sparkline(own, length, min(own, default=0), max(own, default=0)) for own in logs]
+    multipliers = [drawn(own, min(own, default=0), max(own, default=0)) for own in logs]
     return [
         Column("delay".ljust(length), [Segment(s, ACCENT) for s in delays], 9, True),
         Column("multiplier".ljust(length), [Segment(s, CURVES[1]) for s in multipliers], 9, True),
