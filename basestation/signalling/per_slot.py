@@ -38,6 +38,7 @@ class PerSlot(Signalling):
         super().__init__(cell, registry, clock, outbox, log)
         self._exchanges: dict[Peer, _Exchange] = {}
         self._slot, self._states = -1, b""
+        self._asked_bids = 0  # a lost UE is told no state, and sends no bid
         self.extra_bid_bits = sum(REPORT_BITS[kind] for kind in cell.reports)
 
     def open(self, slot: int, states: bytes, now: float) -> None:
@@ -71,6 +72,7 @@ class PerSlot(Signalling):
 
     def close(self) -> None:
         """The cell took each bid as it came."""
+        self._asked_bids += self._registry.attached
 
     def grant(self, peer: Peer, transmission: Transmission) -> None:
         exchange, ue = self._exchanges[peer], transmission.ue - peer.ues.start
@@ -106,6 +108,6 @@ class PerSlot(Signalling):
         return Stop(slots=slots, last_grant=self._exchanges[peer].last_grant)
 
     def bits(self, measured: Measured) -> InformationBits:
-        bids, radio = int(measured.bid_counts.sum()), self._cell.radio
+        bids, radio = self._asked_bids, self._cell.radio
         bid_bits = radio.bid_bits + self.extra_bid_bits
         return InformationBits(reports=bid_bits * bids, states=radio.state_bits * bids)

@@ -205,3 +205,15 @@ def test_every_fragment_is_accounted_for_under_any_faults(faults, realtime):
     summary = net.finish()
     assert summary["complete"]
     assert balanced(summary)
+
+
+def test_a_lost_ue_signals_no_bits():
+    net = Net(ues=2, slots=400)
+    net.join()
+    dying = net.join()
+    net.until_slot(100)
+    net.kill(dying)
+    summary = net.finish()
+    lost_slots = summary["processes"][1]["slots_lost"]
+    assert 295 < lost_slots <= 300
+    assert summary["signalling"]["uplink_bits"] == 3 * (800 - lost_slots) / 800
