@@ -209,6 +209,13 @@ class Snapshot(Control, frozen=True, kw_only=True):
     def targets(self) -> int:
         return self.ues - self.idle
 
+    @property
+    def present_floor_w(self) -> float | None:
+        """The floor is that of the whole load, so there is none while a UE is away."""
+        if self.attached < self.ues:
+            return None
+        return self.floors_w[-1][1] if self.floors_w else self.floor_w
+
 
 class ResultTable(Struct, frozen=True, kw_only=True):
     title: str = ""

@@ -109,6 +109,7 @@ def test_a_cell_that_has_lost_a_host_names_it_and_is_not_green():
     assert "1 of 4 UEs silent" in viewer.text()
     net.until_slot(800)
     assert not has_green(viewer)
+    assert not re.search(r"floor \d", viewer.press("1").text())
     text = viewer.press("4").text()
     assert "1 of 4 UEs lost" in text
     (process,) = (

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from rich.segment import Segment
 
-from deploy.results.dashboard.canvas import Curve
+from deploy.results.dashboard.canvas import Curve, Points
 from deploy.results.dashboard.chart import LEAST_HEIGHT, Chart
 from deploy.results.dashboard.lines import (
     Column,
@@ -99,7 +99,7 @@ class CellView(View):
             Column("targets", list(map(_targets, groups))),
             Column("delay ms", [measured(g.delay_ms) for g in groups]),
             Column("target ms", [plain(g.target_ms, 6) for g in groups]),
-            Column("power W", [measured(g.power_w) for g in groups]),
+            Column("power W", [measured(g.power_w if now.slot else None) for g in groups]),
             Column("packets/ms", [plain(g.packets_per_ms) for g in groups], rank=1),
             Column("gain dB", [plain(g.mean_db) for g in groups], rank=1),
         ]
@@ -130,7 +130,7 @@ def _figures(now: Snapshot) -> Iterator[Figure]:
     yield Figure("mean power", f"{measured(now.power_w)} W a UE")
     if now.floor_w and now.power_w >= now.floor_w:
         yield Figure("floor", f"{plain(now.floor_w)} W, power at {now.power_w / now.floor_w:.2f}×")
-    elif now.floors_w and (floor_w := now.floors_w[-1][1]):
+    elif floor_w := now.present_floor_w:
         yield Figure("floor now" if len(now.floors_w) > 1 else "floor", f"{plain(floor_w)} W")
     if now.packets_dropped:
         yield Figure("dropped", f"{now.packets_dropped:,} packets, {now.loss_share:.2%}", WARN)
@@ -147,12 +147,24 @@ def _figures(now: Snapshot) -> Iterator[Figure]:
         yield Figure("no floor,", f"since {now.no_floor_reason}", DIM)
 
 
+def _floor_points(now: Snapshot) -> Points:
+    """It steps at each change, and has a gap while any UE is lost."""
+    if not (now.timeline and now.floors_w):
+        return []
+    floors_w = dict(now.floors_w)
+    is_whole = {point.slot: point.attached == now.ues or not point.slot for point in now.timeline}
+    points, floor_w, has_all = [], None, True
+    for slot in sorted(floors_w.keys() | is_whole.keys()):
+        floor_w, has_all = floors_w.get(slot, floor_w), is_whole.get(slot, has_all)
+        if slot >= now.timeline[0].slot:
+            points.append((slot, floor_w if has_all else None))
+    return points
+
+
 def _power_chart(now: Snapshot) -> Chart:
-    start = now.timeline[0].slot if now.timeline else 0
-    first = max((n for n, (slot, _) in enumerate(now.floors_w) if slot <= start), default=0)
     means_w = [(point.slot, point.energy / point.slot) for point in now.timeline if point.slot]
     curves = [
-        Curve("floor", now.floors_w[first:], LEVEL, is_dashed=True),
+        Curve("floor", _floor_points(now), LEVEL, is_dashed=True),
         Curve("recent", per_slot(now, lambda totals: totals.energy), RECENT),
         Curve("so far", means_w, SO_FAR),
     ]

@@ -144,7 +144,7 @@ class UesView(View):
             "status": Column("status", list(map(status_of, rows)), is_text=True),
             "delay": Column("delay ms", [measured(row.delay_ms) for row in rows]),
             "target": Column("target ms", [text(plain(row.target_ms, 6), DIM) for row in rows]),
-            "power": Column("power W", [measured(row.power_w) for row in rows]),
+            "power": Column("power W", [measured(r.power_w if now.slot else None) for r in rows]),
             "queue": Column("queue", of_latest_sample([f"{row.queue:,}" for row in rows]), 3),
             "multiplier": Column(
                 "multiplier", of_latest_sample([measured(row.multiplier) for row in rows]), 4
