@@ -135,7 +135,7 @@ def test_a_late_bid_is_counted_and_wins_nothing():
     net.station.tick(0.0021)
     assert net.station.clock.timeliness.late_bids == 1
     net.station.statistics.accumulate()
-    assert list(net.station.statistics.history.winners) == [-1, -1]
+    assert [each.transmissions for _, each in net.station.statistics.history.decisions] == [[], []]
 
 
 @given(st.lists(st.tuples(st.integers(0, 6), junk), max_size=30))
