@@ -35,6 +35,8 @@ def set_keys(
         snapshot = feed.wait_for(Snapshot, wait + _REPLY_S)
         if snapshot and not snapshot.revision:
             raise InputError(TOO_OLD_TO_CONTROL)
+        if snapshot and snapshot.phase == "done":
+            raise InputError("the run has ended; make the change earlier")
         feed.command(command)
         reply = feed.wait_for(Reply, _REPLY_S)
     if reply is None:

@@ -187,9 +187,9 @@ def on_signals(act: Callable[[], None]) -> list[int]:
 
     def on_signal(number: int, _: object) -> None:
         caught.append(number)
-        act()
         # A second one does not wait, as a policy that never returns would have it do.
         signal.signal(number, signal.SIG_DFL)
+        act()
 
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as by nohup

@@ -149,3 +149,17 @@ def test_these_get_plain_lines_and_leave_the_keys_to_the_shell(shell, way):
     shell.type("echo typed$((1 + 1))\n")
     shell.until("Digest.*typed2")
     assert b"\x1b[?" not in shell.output
+
+
+def test_a_base_station_shows_its_address_while_it_waits_and_can_start_paused(shell, slotbid):
+    shell.run("slotbid bs --ues 1 --bind 'tcp://127.0.0.1:*'")
+    address = shell.until(r"joining: 0 of 1.*listens at (\S+)")[1]
+    shell.type(" ")
+    shell.until("Space resume")
+    ue = slotbid.start("ue", "--connect", address)
+    shell.until(r"\Aslotbid[^\n]* paused")
+    shell.type("3n")
+    shell.until("Slot 0, and")
+    shell.type("q")
+    shell.until_sound(0)
+    ue.finish()

@@ -21,6 +21,10 @@ class KeyReader:
         self._decoder = codecs.getincrementaldecoder(encoding)("ignore")
         self._rest = ""
 
+    @property
+    def is_unfinished(self) -> bool:
+        return bool(self._rest)
+
     def feed(self, data: bytes) -> list[str]:
         """No data means that a wait has brought none. An ESC before it was then the Esc key."""
         text, self._rest = self._rest + self._decoder.decode(data), ""

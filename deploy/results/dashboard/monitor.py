@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -31,7 +32,9 @@ _PLAIN_S, _IDLE_POLL_S = 1.0, 0.05
 _STALE_S = 2.5
 # After a key, the frame waits this long for a snapshot that suits it. Further snapshots follow at
 # once, since a step's slot and a UE's detail take a round trip of their own.
-_KEY_WAIT_S, _SNAPSHOTS_AFTER_KEY = 0.04, 3
+_KEY_WAIT_S, _SNAPSHOTS_AFTER_KEY = 0.03, 3
+# A cell in this process lets the dashboard's thread run after this time, where 5 ms is usual.
+_SWITCH_S = 0.001
 # A watcher gives a silent base station up. One whose run is done is still making the result.
 _GONE_AFTER_S, _RESULT_WAIT_S = 6.0, 60.0
 
@@ -98,6 +101,8 @@ class Monitor:
         self._feed = Feed(Dealer(address, keys), address, math.inf)
 
     def in_memory(self) -> MemoryConnection:
+        if self._terminal:
+            sys.setswitchinterval(_SWITCH_S)
         connection = MemoryConnection()
         self._feed = Feed(connection, "this process", math.inf)
         return connection

@@ -39,6 +39,9 @@ class _Message(NamedTuple):
     until: float
 
 
+_NO_MESSAGE = _Message("", DIM, -math.inf)
+
+
 class Screen:
     """`token` is that of a launcher's own dashboard, which ends the run where a watcher leaves."""
 
@@ -47,7 +50,7 @@ class Screen:
         self._views = [CellView(), UesView(), AuctionView(), HostsView(), SignallingView()]
         self._view: View = self._views[0]
         self._shows_help = self._is_zoomed = False
-        self._message = _Message("", DIM, -math.inf)
+        self._message = _NO_MESSAGE
         self._notes: deque[str] = deque(maxlen=_MOST_NOTES)
         self._progress: deque[tuple[float, int]] = deque()  # times and slots
         self.snapshot: Snapshot | None = None
@@ -72,19 +75,20 @@ class Screen:
     def add_note(self, words: str, now: float, is_news: bool) -> None:
         self._notes.append(words)
         if is_news:
-            self._say(words, WARN, now)
+            unread = self._message.words if now < self._message.until else ""
+            self._say(f"{words} {unread}", WARN, now)
 
     def _say(self, words: str, style: Style, now: float) -> None:
         self._message = _Message(words, style, now + _MESSAGE_S)
 
     def press(self, key: str, now: float) -> Command | None:
-        self._say("", DIM, now)
-        titles = [str(number) for number in range(1, len(self._views) + 1)]
-        if self._shows_help and key != "q":
+        self._message = _NO_MESSAGE
+        digits = [str(number) for number in range(1, len(self._views) + 1)]
+        if self._shows_help:
             self._shows_help = False
             if key in ("?", "Esc", "Enter"):
                 return None
-        if self.snapshot and not self._shows_help and self._view.press(key, self.snapshot):
+        if self.snapshot and self._view.press(key, self.snapshot):
             return None
         match key:
             case "q" | "Q":
@@ -96,8 +100,8 @@ class Screen:
             case "Tab" | "Shift-Tab":
                 number = self._views.index(self._view) + (1 if key == "Tab" else -1)
                 self._view = self._views[number % len(self._views)]
-            case _ if key in titles:
-                self._view = self._views[titles.index(key)]
+            case _ if key in digits:
+                self._view = self._views[digits.index(key)]
             case _ if key in _PACE_KEYS or key in _ADJUST_KEYS:
                 return self._command(key, now)
         return None
@@ -126,7 +130,7 @@ class Screen:
             body = help_lines(list(self._notes), width, room)
         else:
             body = self._view.lines(snapshot, width, room)
-        message = self._message_lines(width, now)[:room]
+        message = self._message_lines(width, now, snapshot.phase == "joining")[:room]
         lines = [
             title_line(snapshot, health, width),
             progress_line(snapshot, self._slots_per_s(), width),
@@ -141,9 +145,11 @@ class Screen:
         (began, first_slot), (now, slot) = self._progress[0], self._progress[-1]
         return (slot - first_slot) / (now - began) if now - began > _RATE_S / 4 else None
 
-    def _message_lines(self, width: int, now: float) -> list[Line]:
-        words, style, until = self._message
-        lines = wrapped(words, width - 2)[:_MOST_MESSAGE_LINES] if now < until else []
+    def _message_lines(self, width: int, now: float, is_joining: bool) -> list[Line]:
+        words, style, _ = self._message if now < self._message.until else _NO_MESSAGE
+        if not words and is_joining and self._notes:
+            words, style = self._notes[-1], BOLD  # the address at which UEs are to attach
+        lines = wrapped(words, width - 2)[:_MOST_MESSAGE_LINES]
         padded = block([[Segment(" "), *line] for line in lines], width, len(lines))
         return [list(Segment.apply_style(line, style + SELECTED)) for line in padded]
 

@@ -1,5 +1,6 @@
 """Takes over a terminal while this process is in its foreground, and leaves it as it was."""
 
+import atexit
 import contextlib
 import io
 import os
@@ -24,6 +25,8 @@ from deploy.results.dashboard.lines import Line, in_ascii
 # These stop or end the process, and nothing else handles them.
 _SIGNALS = (signal.SIGTSTP, signal.SIGQUIT, signal.SIGHUP)
 _USUAL_SIZE = (80, 24)
+# An ESC that nothing follows for this long is the key, and not the start of a sequence.
+_ESCAPE_S = 0.025
 
 
 class Terminal:
@@ -92,7 +95,7 @@ class Terminal:
             time.sleep(timeout_s)
             return []
         data = b""
-        if select.select([0], [], [], timeout_s)[0]:
+        if select.select([0], [], [], _ESCAPE_S if self._keys.is_unfinished else timeout_s)[0]:
             with self._lock, contextlib.suppress(OSError):
                 data = os.read(0, 4_096) if self._is_held and self._is_foreground() else b""
         return self._keys.feed(data)
@@ -168,6 +171,12 @@ class Terminal:
                 termios.tcsetattr(self._descriptor, termios.TCSAFLUSH, self._modes_before)
         signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
 
+    def _drop_unread_keys(self) -> None:
+        """Those that were typed as the run ended were not meant for the shell."""
+        if self._own_modes and self._is_foreground():
+            with contextlib.suppress(termios.error):
+                termios.tcflush(self._descriptor, termios.TCIFLUSH)
+
     def close(self) -> None:
         with self._lock:
             self._is_closed = True
@@ -191,5 +200,6 @@ class Terminal:
             yield
         finally:
             self.close()
+            atexit.register(self._drop_unread_keys)
             for number in numbers:
                 signal.signal(number, signal.SIG_DFL)
