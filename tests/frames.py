@@ -21,6 +21,7 @@ _reports = st.lists(st.tuples(st.integers(0, 2), st.integers(0, 1_100)), max_siz
 _small = st.integers(0, 8)
 _periods = st.tuples(_numbers, _small, st.lists(st.tuples(*[_small] * 4), max_size=3))
 _types = ["hello", "sample", "final", "watch", "welcome", "wait", "rejoin", "stop", "snapshot"]
+_types += ["update", "inspect", "detail", "pace", "set", "adjust", "reply", "ending"]
 _control = st.fixed_dictionaries(
     {"type": st.sampled_from(_types)},
     optional={
@@ -30,6 +31,10 @@ _control = st.fixed_dictionaries(
         "first_id": _numbers | st.none(),
         "slots": _numbers,
         "offset": _numbers,
+        "ue": _numbers,
+        "slot": _numbers,
+        "outcome": _outcomes,
+        "action": st.sampled_from(["toggle", "slower"]),
         "last_grant": st.tuples(_numbers, _numbers) | _values,
         "last_period": _periods,
         "ues": st.lists(_counters, max_size=2) | st.lists(_outcomes, max_size=2),

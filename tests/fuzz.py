@@ -15,6 +15,8 @@ with atheris.instrument_imports(include=["protocol", "basestation", "ue"]):
     from protocol.errors import RunError
     from ue.link import Link
 
+from protocol.messages import Update
+from protocol.query import Watch
 from tests.rig import Log, job_for, welcome_for
 
 CELL = {"slots": 600, "group": [{"count": 2, "traffic": {"packets_per_ms": 1}}]}
@@ -22,9 +24,12 @@ SCHEMES = ("per-slot", "standing", "bsr")
 JOBS = [job_for(CELL, signalling=scheme) for scheme in SCHEMES]
 PER_SLOT, STANDING, BSR = (job_for(CELL, ues=1, signalling=scheme) for scheme in SCHEMES)
 COUNTERS = [9, 4, 3, 20, 0.5]
+CHANGING = {"count": 1, "changes": [{"slot": 2, "traffic": {"model": "on-off"}}]}
+QUERY = {"ues": [0, 9], "filter": "0-1 met", "opened_ue": 0, "auction": [1, 1], "timeline": "run"}
 SOUND = [
     encode(welcome_for(PER_SLOT)),
     encode(welcome_for(BSR)),
+    encode(Update(parts=welcome_for(job_for({"group": [CHANGING]})).parts)),
     encode(welcome_for(STANDING, codebook=codebook_for(STANDING.scenario.cell))),
     *map(
         msgpack.packb,
@@ -48,6 +53,9 @@ SOUND = [
             {"type": "stop", "slots": 9, "last_grant": [1, 1]},
             {"type": "refuse", "reason": "why", "retry_s": 1},
             {"type": "rejoin"},
+            {"type": "inspect", "ue": 0},
+            {"type": "detail", "ue": 0, "slot": 1, "outcome": [COUNTERS, [1, 2], [[3, 4]]]},
+            {"type": "watch", "version": 1, "query": QUERY},
             *([slot, b"\x20"] for slot in range(3)),
             *([slot, grant, b"\xe0"] for slot in (0, 1, 2, 90, 500) for grant in (None, 1)),
         ],
@@ -76,7 +84,9 @@ def one_input(data):
             station.receive(b"%d" % (number % 3), frame, number / 2)
             for _ in range(6):  # under standing bids, slots run without any frame
                 station.tick(number / 2)
-        encode(take_snapshot(station, 1e3))
+        queries = [request.query for _, request in station.requests if isinstance(request, Watch)]
+        for query in [None, *queries]:
+            encode(take_snapshot(station, 1e3, query))
         summarize(station, 1e3)
 
     link = Link(b"12345678", 1, None, 0.0)

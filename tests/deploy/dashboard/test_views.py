@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from typing import get_args
 
 import pytest
 from hypothesis import given
@@ -13,7 +14,7 @@ from rich.segment import Segment
 from deploy.results.dashboard.lines import in_ascii
 from deploy.results.dashboard.styles import GOOD
 from deploy.results.diagnosis.result import summary_so_far
-from protocol.query import MAX_ROWS, Page, Query, Watch
+from protocol.query import MAX_ROWS, Page, Query, SortKey, Watch
 from tests.rig import Net, SlowNet
 from tests.viewer import Viewer
 
@@ -253,3 +254,25 @@ def test_a_watcher_of_a_release_gets_the_worst_ues_of_a_large_cell():
     delays_ms = net.station.statistics.reported.mean_delays_ms
     assert (len(rows), rows[0].delay_ms) == (48, delays_ms[delays_ms > 0].max())
     assert len(rows[0].delay_history) == 2
+
+
+_pages = st.builds(Page, st.integers(0, 19_999), st.integers(0, MAX_ROWS))
+
+
+@given(
+    st.builds(
+        Query,
+        **dict.fromkeys(("groups", "ues", "auction", "processes"), _pages),
+        sort=st.sampled_from(get_args(SortKey)),
+        filter=st.text("0123-9 met基", max_size=30),
+        with_histories=st.booleans(),
+        opened_ue=st.integers(0, 5),
+        timeline=st.sampled_from(["run", "latest"]),
+        first_charted_group=st.integers(0, 9),
+    ),
+    st.booleans(),
+)
+def test_any_query_gets_no_more_than_it_asks_for(query, has_begun):
+    snapshot = Viewer(shared("names") if has_begun else Net(ues=4)).send(Watch(query=query))
+    assert len(snapshot.rows) == min(query.ues.count, snapshot.matching_ues)
+    assert (snapshot.opened is None) == (query.opened_ue >= 4)
