@@ -1,0 +1,149 @@
+"""Serves a cell's figures to Prometheus. Each scrape asks the base station for one snapshot."""
+
+import contextlib
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TypeVar
+
+from prometheus_client import CollectorRegistry, start_http_server
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, InfoMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from deploy.results.dashboard.feed import Feed
+from protocol.errors import InputError, RunError
+from protocol.query import MAX_ROWS, Page, Query
+from protocol.snapshot import Flow, GroupRow, ProcessRow, Snapshot, Totals, UeRow
+
+_ALL = Page(0, MAX_ROWS)
+_QUERY = Query(groups=_ALL, ues=_ALL, processes=_ALL)
+_ANSWER_S = 3.0
+_Row = TypeVar("_Row")
+# By name: what a metric is, and how to get it. It is a counter if its name ends in `_total`. A
+# value that is not known is left out.
+_Metrics = dict[str, tuple[str, Callable[[_Row], float | None]]]
+
+
+def _seconds(time_ms: float | None) -> float | None:
+    return None if time_ms is None else time_ms / 1e3
+
+
+_CELL: _Metrics[Snapshot] = {
+    "slots_total": ("Slots that have passed.", lambda s: s.slot),
+    "paused": ("1 while a user has paused the cell.", lambda s: s.is_paused_by_user),
+    "ues": ("UEs of the scenario.", lambda s: s.ues),
+    "ues_attached": ("UEs whose process can be reached.", lambda s: s.attached),
+    "targets": ("UEs that have had a packet.", lambda s: s.targets),
+    "targets_met": ("UEs that meet their targets so far.", lambda s: s.met),
+    "power_watts": ("Mean power of a UE so far.", lambda s: s.power_w if s.slot else None),
+    "power_floor_watts": (
+        "Least mean power for the present load and channels.",
+        lambda s: s.present_floor_w,
+    ),
+    "load_ratio": ("Offered load over the capacity.", lambda s: s.capacity_share),
+    "packets_dropped_total": ("Packets that found a buffer full.", lambda s: s.packets_dropped),
+    "slot_latency_p50_seconds": ("Median slot latency.", lambda s: _seconds(s.latency_p50_ms)),
+    "slot_latency_p99_seconds": ("Slot latency at p99.", lambda s: _seconds(s.latency_p99_ms)),
+    "pace_kept": ("1 if the cell keeps to the wall clock.", lambda s: s.kept_pace),
+    "lag_p99_seconds": ("How late paced slots begin, at p99.", lambda s: _seconds(s.lag_p99_ms)),
+    "late_bids_total": ("Bids that missed their slot in real time.", lambda s: s.late_bids),
+    "overrun_slots_total": ("Slots that were skipped in real time.", lambda s: s.overrun_slots),
+}
+_TOTALS: _Metrics[Totals] = {
+    "slot_power_watts_total": ("Sum over slots of the mean UE's power.", lambda t: t.energy),
+    "grants_total": ("Transmissions that were scheduled.", lambda t: t.grants),
+    "reports_alone_total": ("Reports that were sent alone.", lambda t: t.reports_alone),
+    "reports_with_data_total": ("Reports that rode on data.", lambda t: t.reports_with_data),
+}
+_FLOW: _Metrics[Flow] = {
+    "information_bytes_total": ("Bits of signalling information, over 8.", lambda f: f.bits / 8),
+    "wire_bytes_total": (
+        "ZMTP bytes between the UEs and the base station.",
+        lambda f: f.slot_bytes + f.telemetry_bytes + f.join_bytes,
+    ),
+}
+_GROUP: _Metrics[GroupRow] = {
+    "group_targets_met": ("UEs that meet their targets so far.", lambda g: g.met),
+    "group_delay_seconds": ("Mean packet delay so far.", lambda g: _seconds(g.delay_ms)),
+    "group_delay_target_seconds": ("Target of the mean delay.", lambda g: g.target_ms / 1e3),
+    "group_power_watts": ("Mean power of a UE so far.", lambda g: g.power_w),
+}
+_UE: _Metrics[UeRow] = {
+    "ue_delay_seconds": ("Mean packet delay so far.", lambda u: _seconds(u.delay_ms)),
+    "ue_power_watts": ("Mean power so far.", lambda u: u.power_w),
+    "ue_queue_fragments": ("Queue at the latest sample.", lambda u: u.queue),
+    "ue_multiplier": ("Multiplier at the latest sample.", lambda u: u.multiplier),
+}
+_PROCESS: _Metrics[ProcessRow] = {
+    "process_up": ("1 unless the process is silent or lost.", lambda p: p.status == "up"),
+    "process_round_trip_seconds": ("Median round trip.", lambda p: _seconds(p.round_trip_p50_ms)),
+    "process_late_answers_total": ("Answers that were late.", lambda p: p.late),
+    "process_slots_lost_total": ("Slots that ran while it was lost.", lambda p: p.slots_lost),
+}
+
+
+def _families(
+    metrics: _Metrics[_Row], labels: list[str], rows: Sequence[tuple[list[str], _Row]]
+) -> Iterator[Metric]:
+    """Each row comes after its values of the labels."""
+    for name, (meaning, value_of) in metrics.items():
+        kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+        family = kind(f"slotbid_{name}", meaning, labels=labels)
+        for label_values, row in rows:
+            if (value := value_of(row)) is not None:
+                family.add_metric(label_values, value)
+        if family.samples:
+            yield family
+
+
+def metrics_of(now: Snapshot) -> Iterator[Metric]:
+    about = {"run": now.run, "scenario": now.scenario, "policy": now.policy}
+    yield InfoMetricFamily("slotbid_run", "What runs.", about | {"signalling": now.signalling})
+    yield from _families(_CELL, [], [([], now)])
+    if totals := now.totals:
+        yield from _families(_TOTALS, [], [([], totals)])
+        yield from _families(_FLOW, ["direction"], [(["up"], totals.up), (["down"], totals.down)])
+    yield from _families(_GROUP, ["group"], [([group.name], group) for group in now.groups])
+    yield from _families(_UE, ["ue", "group"], [([str(ue.id), ue.group], ue) for ue in now.rows])
+    processes = [([process.host, str(process.first_id)], process) for process in now.processes]
+    yield from _families(_PROCESS, ["host", "first_ue"], processes)
+
+
+class _CellCollector(Collector):
+    def __init__(self, feed: Feed) -> None:
+        self._feed, self._lock = feed, threading.Lock()
+        self._is_closed = False
+
+    def collect(self) -> Iterable[Metric]:
+        snapshot = None
+        with self._lock, contextlib.suppress(RunError):
+            if not self._is_closed:
+                self._feed.take()  # an answer that came too late for its own scrape
+                self._feed.ask(_QUERY)
+                snapshot = self._feed.wait_for(Snapshot, _ANSWER_S)
+        yield GaugeMetricFamily("slotbid_up", "1 if the base station answered.", bool(snapshot))
+        yield from metrics_of(snapshot) if snapshot else ()
+
+    def close(self) -> None:
+        with self._lock:
+            self._is_closed = True
+            self._feed.close()
+
+
+@contextlib.contextmanager
+def serving(feed: Feed, host: str, port: int) -> Iterator[int]:
+    """Gives the port, which the system chooses if it is 0."""
+    registry, collector = CollectorRegistry(), _CellCollector(feed)
+    registry.register(collector)
+    with contextlib.closing(collector):
+        try:
+            server, _ = start_http_server(port, host, registry)
+        except (OSError, UnicodeError) as error:
+            raise InputError(
+                f"cannot serve Prometheus on port {port} of {host}: "
+                f"{getattr(error, 'strerror', error)}; give --prometheus another port or address"
+            ) from None
+        try:
+            yield server.server_port
+        finally:
+            server.shutdown()
+            server.server_close()

@@ -1,0 +1,88 @@
+"""`slotbid watch --prometheus`, read with the official parser."""
+
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import urllib.request
+
+import psutil
+import pytest
+from prometheus_client import generate_latest
+from prometheus_client.parser import text_string_to_metric_families
+
+from deploy.results.dashboard.prometheus import metrics_of
+from protocol.query import Page, Query, Watch
+from tests.commands import FOREVER, ROOT, wait_for
+from tests.rig import Net
+from tests.viewer import Viewer
+
+NAME = 'a "b"\n\\'
+
+
+def samples_in(text):
+    families = text_string_to_metric_families(text)
+    return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
+
+
+@pytest.fixture(scope="module")
+def finished():
+    """The page and the summary of one run."""
+    net = Net({"group": [{"name": NAME, "count": 3}]}, slots=1_200, paced=True)
+    net.join(3, host="h")
+    summary, page = net.finish(), Page(0, 9)
+    snapshot = Viewer(net).send(Watch(query=Query(groups=page, ues=page, processes=page)))
+
+    class Registry:
+        def collect(self):
+            return metrics_of(snapshot)
+
+    return generate_latest(Registry()).decode(), summary
+
+
+def test_the_metrics_are_the_summarys_figures_and_are_in_the_manual(finished):
+    text, summary = finished
+    samples = samples_in(text)
+    expected = {
+        ("slotbid_slots_total",): 1_200,
+        ("slotbid_targets_met",): summary["targets_met"],
+        ("slotbid_power_watts",): summary["power_mean_w"],
+        ("slotbid_slot_power_watts_total",): summary["power_mean_w"] * 1_200,
+        ("slotbid_power_floor_watts",): summary["power_floor_w"],
+        ("slotbid_wire_bytes_total", "up"): summary["wire"]["uplink_bytes"],
+        ("slotbid_information_bytes_total", "up"): 3 * 3 * 1_200 / 8,
+        ("slotbid_group_delay_target_seconds", NAME): 0.1,
+        ("slotbid_ue_delay_seconds", NAME, "2"): summary["ues"][2]["delay_mean_ms"] / 1e3,
+        ("slotbid_process_up", "0", "h"): 1,
+    }
+    assert {key: samples[key] for key in expected} == pytest.approx(expected)
+    manual = (ROOT / "docs/dashboard.md").read_text()
+    assert [
+        name for name, *_ in samples if f"`{name.removeprefix('slotbid_')}`" not in manual
+    ] == []
+
+
+@pytest.mark.skipif(not shutil.which("promtool"), reason="promtool comes with Prometheus")
+def test_promtool_accepts_the_page(finished):
+    check = ["promtool", "check", "metrics"]
+    done = subprocess.run(check, input=finished[0], capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_it_is_served_on_loopback_until_the_run_ends(slotbid):
+    station = slotbid.station("--ues", 2, "--slots", FOREVER)
+    words = ("watch", "--connect", station.address, "--prometheus")
+    with socket.create_server(("127.0.0.1", 0)) as busy:
+        assert "another port" in slotbid.refusal(*words, busy.getsockname()[1])
+    watcher = slotbid.start(*words, 0)
+    url = wait_for(lambda: re.search(r"http://\S+", watcher.out))[0]
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=30) as page:
+        samples = samples_in(page.read().decode())
+    assert [samples[f"slotbid_{name}",] for name in ("up", "ues", "ues_attached")] == [1, 2, 0]
+    sockets = psutil.net_connections()
+    listening = [s for s in sockets if s.pid == watcher.process.pid and s.status == "LISTEN"]
+    assert [each.laddr.ip for each in listening] == ["127.0.0.1"]
+    wait_for(lambda: "0 of 2 attached" in watcher.out)
+    station.process.send_signal(signal.SIGINT)
+    assert "No slot was run" in watcher.finish().out
