@@ -93,12 +93,13 @@ class Totals(Struct, frozen=True, kw_only=True, array_like=True):
 
 
 class GroupCurve(Struct, frozen=True, kw_only=True):
-    """`delays_ms` has the mean delay from each point of the timeline to the next."""
+    """The mean delay at each point of the timeline but the first: since the last, and so far."""
 
     number: int
     name: str
     target_ms: float
-    delays_ms: tuple[float | None, ...]
+    recent_ms: tuple[float | None, ...]
+    so_far_ms: tuple[float | None, ...]
 
 
 class Win(Struct, frozen=True, kw_only=True, array_like=True):

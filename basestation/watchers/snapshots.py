@@ -11,6 +11,7 @@ from basestation.station import Station
 from basestation.statistics.timeline import Point
 from basestation.watchers.auction import latest_auctions
 from basestation.watchers.ue_table import UeTable
+from protocol.arrays import Floats
 from protocol.messages import REVISION
 from protocol.query import MAX_CHARTED_GROUPS, Page, Query, SortKey
 from protocol.snapshot import GroupCurve, ProcessRow, Snapshot
@@ -124,23 +125,23 @@ def _group_curves(station: Station, points: Sequence[Point], first: int) -> tupl
     if not points:
         return ()
     groups = station.job.scenario.group
-    shown = Page(first, MAX_CHARTED_GROUPS).of(len(groups))
-    delay_ms = np.diff([point.delay_ms[shown] for point in points], axis=0)  # [window, group]
-    packets = np.diff([point.packets[shown] for point in points], axis=0)
+    delay_ms = np.array([point.delay_ms for point in points]).T  # [group, point]
+    packets = np.array([point.packets for point in points]).T
     return tuple(
         GroupCurve(
             number=number,
             name=groups[number].name or "",
             target_ms=groups[number].delay_ms,
-            delays_ms=tuple(
-                total / count if count > 0 else None
-                for total, count in zip(own_delay_ms, own_packets, strict=True)
-            ),
+            recent_ms=_means(np.diff(delay_ms[number]), np.diff(packets[number])),
+            so_far_ms=_means(delay_ms[number, 1:], packets[number, 1:]),
         )
-        for number, own_delay_ms, own_packets in zip(
-            shown, delay_ms.T.tolist(), packets.T.tolist(), strict=True
-        )
+        for number in Page(first, MAX_CHARTED_GROUPS).of(len(groups))
     )
+
+
+def _means(sums: Floats, counts: Floats) -> tuple[float | None, ...]:
+    pairs = zip(sums.tolist(), counts.tolist(), strict=True)
+    return tuple(total / count if count > 0 else None for total, count in pairs)
 
 
 def _is_silent(peer: Peer, now: float) -> bool:

@@ -13,8 +13,10 @@ from rich.segment import Segment
 
 from deploy.results.dashboard.lines import in_ascii
 from deploy.results.dashboard.styles import GOOD
+from deploy.results.dashboard.views.help import KEYS
 from deploy.results.diagnosis.result import summary_so_far
 from protocol.query import MAX_ROWS, Page, Query, SortKey, Watch
+from tests.commands import ROOT
 from tests.rig import Net, SlowNet
 from tests.viewer import Viewer
 
@@ -187,7 +189,7 @@ def test_the_signalling_and_the_curves_agree_with_the_summary(name):
         assert float(re.search(rf"{label} +(\S+)", text)[1]) == pytest.approx(value, rel=0.005)
     snapshot = viewer.screen.snapshot
     (packets, delay_ms), (later_packets, later_delay_ms) = net.log.samples
-    assert snapshot.curves[0].delays_ms == pytest.approx(
+    assert snapshot.curves[0].recent_ms == pytest.approx(
         [
             delay_ms.sum() / packets.sum(),
             (later_delay_ms - delay_ms).sum() / (later_packets - packets).sum(),
@@ -276,3 +278,8 @@ def test_any_query_gets_no_more_than_it_asks_for(query, has_begun):
     snapshot = Viewer(shared("names") if has_begun else Net(ues=4)).send(Watch(query=query))
     assert len(snapshot.rows) == min(query.ues.count, snapshot.matching_ues)
     assert (snapshot.opened is None) == (query.opened_ue >= 4)
+
+
+def test_the_manual_lists_every_key():
+    page = (ROOT / "docs/dashboard.md").read_text()
+    assert [key for keys in KEYS for key in keys.split() if f"`{key}`" not in page] == []

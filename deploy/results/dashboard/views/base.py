@@ -18,7 +18,6 @@ from protocol.text import plain
 Hints = list[tuple[str, str]]  # keys, each with what it does
 _EVENT_STYLES = dict.fromkeys(("lost", "failed", "refused", "paused", "warning"), BAD)
 _EVENT_STYLES["changed"] = CHANGE
-TOO_OLD = "This base station is of an earlier slotbid, which does not send this."
 
 
 class View(ABC):
@@ -88,6 +87,13 @@ def position(page: Page, shown: int, rows: int) -> Line:
     return [Segment(f"{first + 1:,}-{first + shown:,} of {rows:,}", DIM)] if shown < rows else []
 
 
+def why_missing(now: Snapshot, was_asked_for: object, reason: str) -> str:
+    """Nothing is said of a part that is still on its way."""
+    if not now.revision:
+        return "This base station is of an earlier slotbid, which does not send this."
+    return reason if was_asked_for else ""
+
+
 def per_slot(now: Snapshot, total: Callable[[Totals], float]) -> Points:
     """How fast a total grew, from each point of the timeline to the next."""
     return [
@@ -99,7 +105,9 @@ def per_slot(now: Snapshot, total: Callable[[Totals], float]) -> Points:
 
 def time_chart(now: Snapshot, title: str, curves: Sequence[Curve], from_zero: bool = True) -> Chart:
     start = now.timeline[0].slot if now.timeline else 0
-    notice = "The first point comes with the UEs' first samples." if now.revision else TOO_OLD
+    notice = why_missing(
+        now, now.query.timeline or now.opened, "It begins with the UEs' first samples."
+    )
     return Chart(title, curves, (start, now.slot), "slot", now.change_slots, from_zero, notice)
 
 

@@ -1,8 +1,9 @@
 """The cell: its power and delay over time, its groups and its events."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from rich.segment import Segment
+from rich.style import Style
 
 from deploy.results.dashboard.canvas import Curve, Points
 from deploy.results.dashboard.chart import LEAST_HEIGHT, Chart
@@ -178,8 +179,14 @@ def _delay_chart(now: Snapshot) -> Chart:
         Curve("" if number else "target", [(0, target_ms)], LEVEL, is_dashed=True)
         for number, target_ms in enumerate(targets_ms)
     ]
-    for group in reversed(now.curves):
-        points = list(zip(slots, group.delays_ms, strict=False))
-        label = group.name if len(now.curves) > 1 else "recent"
-        curves.append(Curve(label, points, CURVES[group.number % len(CURVES)]))
+
+    def curve(label: str, delays_ms: Sequence[float | None], style: Style) -> Curve:
+        return Curve(label, list(zip(slots, delays_ms, strict=False)), style)
+
+    if len(now.curves) == 1:
+        (only,) = now.curves
+        curves += [curve("recent", only.recent_ms, RECENT), curve("so far", only.so_far_ms, SO_FAR)]
+    else:
+        for group in reversed(now.curves):
+            curves.append(curve(group.name, group.recent_ms, CURVES[group.number % len(CURVES)]))
     return time_chart(now, "Delay, ms", curves)

@@ -20,7 +20,6 @@ from deploy.results.dashboard.lines import (
 )
 from deploy.results.dashboard.styles import ACCENT, BAD, CURVES, DIM, GOOD, LEVEL, WARN
 from deploy.results.dashboard.views.base import (
-    TOO_OLD,
     Cursor,
     Hints,
     View,
@@ -28,6 +27,7 @@ from deploy.results.dashboard.views.base import (
     event_lines,
     position,
     time_chart,
+    why_missing,
 )
 from protocol.query import Query
 from protocol.snapshot import ProcessRow, Snapshot
@@ -58,7 +58,7 @@ class HostsView(View):
         lines.append(rule("Processes, with round trips in ms", width, note))
         if not now.processes:
             return lines + wrapped(
-                "None has attached yet." if now.revision else TOO_OLD, width, DIM
+                why_missing(now, now.query.processes.count, "None has attached."), width, DIM
             )
         lines += table(_columns(now.processes, width), width)
         events = [event for event in now.events if event.kind in _OUTAGE_EVENTS]

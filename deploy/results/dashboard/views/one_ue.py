@@ -19,7 +19,7 @@ from deploy.results.dashboard.lines import (
     wrapped,
 )
 from deploy.results.dashboard.styles import BAD, CURVES, DIM, GOOD, LEVEL, RECENT, SO_FAR, WARN
-from deploy.results.dashboard.views.base import TOO_OLD, charts_beside, time_chart
+from deploy.results.dashboard.views.base import charts_beside, time_chart, why_missing
 from deploy.results.dashboard.views.bid_map import bid_map
 from protocol.messages import DELAY_QUANTILES
 from protocol.snapshot import OpenedUe, Snapshot, UeRow
@@ -42,7 +42,7 @@ def credit_s(row: UeRow) -> str:
 
 def one_ue(now: Snapshot, width: int, height: int) -> list[Line]:
     if not (ue := now.opened):
-        return [] if now.revision else wrapped(TOO_OLD, width, DIM)
+        return wrapped(why_missing(now, False, ""), width, DIM)
     title = f"UE {ue.row.id} of group {ue.row.group}, running {ue.learner}"
     top = [rule(title, width), *figures(_figures(now, ue), width, 2 if height < 24 else 3)]
     top += [[]] if height > 24 else []

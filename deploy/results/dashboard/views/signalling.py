@@ -7,12 +7,12 @@ from deploy.results.dashboard.chart import Chart
 from deploy.results.dashboard.lines import Column, Figure, Line, figures, rule, table, wrapped
 from deploy.results.dashboard.styles import CURVES, DIM
 from deploy.results.dashboard.views.base import (
-    TOO_OLD,
     Hints,
     View,
     charts_beside,
     per_slot,
     time_chart,
+    why_missing,
 )
 from protocol.query import Query
 from protocol.snapshot import Flow, Snapshot, Totals
@@ -50,7 +50,7 @@ class SignallingView(View):
 
     def lines(self, now: Snapshot, width: int, height: int) -> list[Line]:
         if not (now.totals and now.slot):
-            return wrapped("No slot has run yet." if now.revision else TOO_OLD, width, DIM)
+            return wrapped(why_missing(now, now.totals, "No slot has run yet."), width, DIM)
         lines = figures(_figures(now, now.totals), width, 1 if height < 18 else 2)
         lines += [[]] if height > 24 else []
         lines.append(rule(f"All UEs, in each second of {plain(1e3 / now.slot_ms, 6)} slots", width))

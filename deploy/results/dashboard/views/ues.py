@@ -109,7 +109,7 @@ class UesView(View):
             self._cursor.stay_within(now.matching_ues)
         place = self._cursor.place_in(now.query.ues, _matching(now))
         lines = [self._heading(now, width), *table(self._columns(now, width), width, place)]
-        if self._filter and not now.rows:
+        if now.query.filter and not now.rows:
             lines.append([Segment(" No UE fits this filter. Esc clears it.", DIM)])
         chosen, spare_height = self._chosen_row(now), height - len(lines) - 1
         self._in_panel = chosen.id if chosen and spare_height >= _PANEL_HEIGHT else None
