@@ -63,6 +63,11 @@ def _only_cell(cells: list[OwnCell]) -> OwnCell:
     """A change must not go to a cell that was not meant."""
     changeable = [cell for cell in cells if cell.has_control]
     if len(changeable) > 1:
-        choices = ", ".join(f"{cell.address} for {cell.name}" for cell in changeable)
-        raise InputError(f"you run several cells with --control; give --connect {choices}")
+        choices = ", or ".join(map(_options_for, changeable))
+        raise InputError(f"you run several cells with --control; give {printable(choices)}")
     return (changeable or cells)[0]
+
+
+def _options_for(cell: OwnCell) -> str:
+    keys = f" --keys {cell.key_file}" if cell.key_file else ""
+    return f"--connect {cell.address}{keys} for {cell.name}"

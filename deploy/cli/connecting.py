@@ -57,13 +57,17 @@ def find_target(
     deadline = time.monotonic() + wait_s
     while time.monotonic() < deadline:
         if greets(USUAL_ADDRESS):
-            own = (cell.keys for cell in own_cells() if cell.address == USUAL_ADDRESS)
+            own = (_keys_of(cell) for cell in own_cells() if cell.address == USUAL_ADDRESS)
             return Target(USUAL_ADDRESS, keys or next(own, None), wait_s)
         if cells := [cell for cell in own_cells() if greets(cell.address)]:
             cell = choose(cells)
-            return Target(cell.address, keys or cell.keys, wait_s, cell.name)
+            return Target(cell.address, keys or _keys_of(cell), wait_s, cell.name)
         time.sleep(POLL_S)
     raise RunError(
         f"no base station answered at {USUAL_ADDRESS} in {wait_s:g} s, and you run no cell with a "
         "socket on this host; give --connect the address that `slotbid run` or `slotbid bs` printed"
     )
+
+
+def _keys_of(cell: OwnCell) -> Keys | None:
+    return read_keys(Path(cell.key_file)) if cell.key_file else None

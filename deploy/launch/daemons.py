@@ -92,13 +92,9 @@ async def run_daemons(
         address = (await _unless(stop, _answer(station)))["address"]
         reporter.say(f"The base station listens at {address}", is_routine=True)
         reporter.listening(_from_here(address), client_keys)
-        cell = OwnCell(
-            name=request.job.name,
-            address=_from_here(address),
-            has_control=request.job.has_control,
-            keys=None if layout.keys else client_keys,
-        )
-        stack.enter_context(listed(cell))
+        job = request.job
+        cell = OwnCell(name=job.name, address=_from_here(address), has_control=job.has_control)
+        stack.enter_context(listed(cell, None if layout.keys else client_keys))
         for name, command in _ue_commands(request, layout, address, addresses):
             keys, tuns = msgspec.json.encode(client_keys), [*layout.ue_tuns.values()]
             ue_hosts.members.append(await children.start(name, command, keys, descriptors=tuns))

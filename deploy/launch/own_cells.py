@@ -13,6 +13,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import msgspec
+import tomli_w
+from msgspec.structs import replace
 
 from protocol.keys import Keys
 from protocol.scenario import Record
@@ -22,8 +24,7 @@ class OwnCell(Record, frozen=True, kw_only=True):
     name: str
     address: str
     has_control: bool
-    # Only those that the launcher made up for this run. A user's own keys are never copied.
-    keys: Keys | None
+    key_file: str | None = None
 
 
 def _folder() -> Path:
@@ -39,10 +40,12 @@ def _folder() -> Path:
 
 
 @contextlib.contextmanager
-def listed(cell: OwnCell) -> Iterator[None]:
-    """A cell that cannot be listed runs all the same."""
+def listed(cell: OwnCell, keys: Keys | None = None) -> Iterator[None]:
+    """A cell that cannot be listed runs all the same. `keys` are a client's for this run alone."""
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):
+            if keys and hasattr(os, "memfd_create"):
+                cell = replace(cell, key_file=stack.enter_context(_in_memory(keys)))
             descriptor, path = tempfile.mkstemp(".json", "cell-", _folder())
             stack.callback(os.close, descriptor)
             stack.callback(Path(path).unlink, missing_ok=True)
@@ -50,6 +53,14 @@ def listed(cell: OwnCell) -> Iterator[None]:
             os.write(descriptor, msgspec.json.encode(cell))
             own_cells()  # which clears away what killed launchers have left
         yield
+
+
+@contextlib.contextmanager
+def _in_memory(keys: Keys) -> Iterator[str]:
+    """A key file that is on no disk. Linux lets only the user's own processes open it."""
+    with os.fdopen(os.memfd_create("keys"), "wb", buffering=0) as file:
+        tomli_w.dump(msgspec.to_builtins(keys), file)
+        yield f"/proc/{os.getpid()}/fd/{file.fileno()}"
 
 
 def own_cells() -> list[OwnCell]:

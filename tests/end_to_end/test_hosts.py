@@ -1,8 +1,10 @@
 """`slotbid run --hosts`, over real SSH between network namespaces."""
 
+import os
 import re
 import signal
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -57,6 +59,8 @@ def test_five_live_changes_across_hosts_replay_to_the_digest(slotbid, lab, schem
     ]
     for setting in [slotbid.start("set", each, prefix=lab.inside("desk")) for each in changes]:
         setting.finish()
+    (listing,) = Path(os.environ["XDG_RUNTIME_DIR"]).glob("*/*")
+    assert "secret" not in listing.read_text()
     run.until_more_slots()
     run.process.send_signal(signal.SIGINT)
     digest = run.finish(130).json["digest"]

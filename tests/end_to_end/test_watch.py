@@ -51,7 +51,7 @@ def test_a_watcher_with_control_pauses_the_cell_and_leaves_the_terminal_on_a_sig
 
 def test_a_killed_launchers_cell_is_forgotten_and_a_folder_that_others_can_read_is_not_used():
     folder = Path(os.environ["XDG_RUNTIME_DIR"], f"slotbid-{os.getuid()}")
-    cell = OwnCell(name="a", address="tcp://127.0.0.1:1", has_control=False, keys=None)
+    cell = OwnCell(name="a", address="tcp://127.0.0.1:1", has_control=False)
     with listed(cell):
         (path,) = folder.iterdir()
         (folder / "cell-dead.json").write_bytes(path.read_bytes())
