@@ -24,6 +24,7 @@ class Case(NamedTuple):
     policy: str | None = None
     awake: bool = False
     dashboard: bool = False
+    presses_keys: bool = False
     # A case that takes a minute runs once.
     once: bool = False
 
@@ -52,6 +53,8 @@ CASES = {
     "in-process": Case(20, 0, 100_000),
     "1000": Case(1_000, 2, 10_000),
     "10000": Case(10_000, 2, 3_000),
+    "keys": Case(20, 20, 20_000, dashboard=True, presses_keys=True),
+    "keys-10000": Case(10_000, 2, 6_000, dashboard=True, presses_keys=True),
     "bare-paced": Case(20, 2, 60_000, bare=True, realtime=True, once=True),
     "realtime": Case(20, 2, 60_000, realtime=True, once=True),
     "bare-awake": Case(20, 2, 60_000, bare=True, realtime=True, awake=True, once=True),
@@ -80,6 +83,8 @@ class Target(NamedTuple):
 TARGETS = (
     Target("20 processes ÷ bare loop, slots/s", "slots_per_s", "lockstep", "bare", "≥", 0.8),
     Target("dashboard on ÷ off, slots/s", "slots_per_s", "dashboard", "lockstep", "≥", 0.95),
+    Target("slowest key of a run, ms", "slowest_key_ms", "keys", None, "≤", 100),
+    Target("the same with 10,000 UEs, ms", "slowest_key_ms", "keys-10000", None, "≤", 100),
     Target("in-process ÷ bare loop, slots/s", "slots_per_s", "in-process", "bare", "≥", 15),
     Target("1,000 UEs ÷ bare loop, slots/s", "slots_per_s", "1000", "bare", "≥", 1),
     Target("10,000 ÷ 1,000 UEs, time a slot", "slots_per_s", "1000", "10000", "≤", 12),
@@ -110,7 +115,8 @@ def bench(names: Sequence[str], rounds: int, scale: float, say: Callable[[str], 
                 def command(folder: Path, case: Case = case) -> list[str]:
                     return case.command(folder, scale)
 
-                runs[name].append(measure(command, case.ues, case.processes, case.dashboard))
+                row = measure(command, case.ues, case.processes, case.dashboard, case.presses_keys)
+                runs[name].append(row)
     cases = {name: _spread(rows) for name, rows in runs.items()}
     machine = {"cores": os.cpu_count(), "system": platform.platform()}
     return {

@@ -3,42 +3,22 @@
 import contextlib
 import json
 import os
-import pty
+import statistics
 import subprocess
 import tempfile
-import termios
-import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
 import psutil
 
 from deploy.launch.watchdog import die_with_parent
+from deploy.studies.bench.terminal import terminal
 from deploy.studies.rows import Row
 from protocol.errors import RunError
 
 _LOOK_S = 0.5
 _LIMIT_S = 3_600
-
-
-@contextlib.contextmanager
-def _terminal() -> Iterator[int]:
-    """A 120×40 terminal whose output is read and thrown away."""
-    master, slave = pty.openpty()
-    termios.tcsetwinsize(slave, (40, 120))
-
-    def drain() -> None:
-        with contextlib.suppress(OSError):
-            while os.read(master, 2**16):
-                pass
-        os.close(master)
-
-    threading.Thread(target=drain, daemon=True).start()
-    try:
-        yield slave
-    finally:
-        os.close(slave)
 
 
 def _end(child: psutil.Popen) -> None:
@@ -53,19 +33,22 @@ def _look(family: list[psutil.Process]) -> tuple[float, float, list[float]]:
     return time.monotonic(), cpu_s, [process.memory_info().rss / 1e6 for process in family]
 
 
-def measure(command: Callable[[Path], list[str]], ues: int, processes: int, tty: bool) -> Row:
+def measure(
+    command: Callable[[Path], list[str]], ues: int, processes: int, tty: bool, presses_keys: bool
+) -> Row:
     """`command` is given the folder in which it must write its events."""
     with contextlib.ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         output = stack.enter_context((scratch / "output").open("w+"))
         errors = stack.enter_context((scratch / "errors").open("w+"))
         events, began = scratch / "run" / "events.jsonl", time.monotonic()
+        screen, answers_ms = stack.enter_context(terminal(presses_keys)) if tty else (None, [])
         child = psutil.Popen(
             command(events.parent),
-            stdin=subprocess.DEVNULL,
+            stdin=screen or subprocess.DEVNULL,
             stdout=output,
-            stderr=stack.enter_context(_terminal()) if tty else errors,
-            env=os.environ | {"TERM": "xterm-256color"},
+            stderr=screen or errors,
+            env=os.environ | {"TERM": "xterm-256color", "PYTHONIOENCODING": "utf-8"},
             preexec_fn=die_with_parent,
         )
         stack.callback(_end, child)
@@ -94,6 +77,8 @@ def measure(command: Callable[[Path], list[str]], ues: int, processes: int, tty:
     if looks:
         row["process_mb"] = max(max(sizes[-max(processes, 1) :]) for *_, sizes in looks)
         row["total_mb"] = max(sum(sizes) for *_, sizes in looks)
+    if answers_ms:
+        row["key_ms"], row["slowest_key_ms"] = statistics.median(answers_ms), max(answers_ms)
     if summary["realtime"]:
         row["on_time_percent"] = 100 * summary["realtime"]["on_time_slots"] / summary["slots"]
     if summary.get("paced"):
