@@ -5,7 +5,7 @@ from typing import NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
-from basestation.job import Job
+from basestation.job import Job, Period
 from protocol.errors import InputError
 from protocol.scenario import (
     MAX_CHANGES,
@@ -28,14 +28,6 @@ class Models(NamedTuple):
     traffic: Traffic | None
 
 
-class Period(NamedTuple):
-    """From `slot` on, the bounds of a cell that would stay as it then is."""
-
-    slot: int
-    floor_w: float | None
-    capacity_share: float | None
-
-
 class Plan(Struct, frozen=True, kw_only=True):
     """A change that has been checked, and has no slot yet."""
 
@@ -44,18 +36,25 @@ class Plan(Struct, frozen=True, kw_only=True):
     text: str
     # Those of a cell that is, and stays, as the change leaves it.
     floor_w: float | None
+    no_floor_reason: str | None
     capacity_share: float | None
 
 
 def changed_job(job: Job, plan: Plan, slot: int) -> Job:
     """The bounds of the whole run no longer hold, and are left to be found again."""
+    periods = (
+        *(period for period in job.periods if period.slot < slot),
+        Period(slot, plan.floor_w, plan.capacity_share),
+        *(Period(planned) for planned in job.scenario.change_slots if planned > slot),
+    )
     return replace(
         job,
         scenario=changed_scenario(job.scenario, plan.models, slot),
         traces=plan.traces,
         floor_w=None,
-        no_floor_reason=CHANGES_IN_MID_RUN,
+        no_floor_reason=plan.no_floor_reason or CHANGES_IN_MID_RUN,
         capacity_share=None,
+        periods=periods,
     )
 
 

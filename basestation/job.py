@@ -1,11 +1,21 @@
 """Everything that a base station needs to run one cell."""
 
+from typing import NamedTuple
+
 from msgspec import field
 
 from protocol.scenario import Record, Samples, Scenario
 
 # All the queues of a cell together hold at most about this many packets.
 _CELL_PACKETS = 2_000_000
+
+
+class Period(NamedTuple):
+    """From `slot` to the next change: the bounds of a cell that would stay so, where known."""
+
+    slot: int
+    floor_w: float | None = None
+    capacity_share: float | None = None
 
 
 class Job(Record, frozen=True, kw_only=True):
@@ -18,6 +28,8 @@ class Job(Record, frozen=True, kw_only=True):
     load: float = 0.0
     # The offered load over the most that the cell can carry.
     capacity_share: float | None = None
+    # The same from the start, and from each change, in order.
+    periods: tuple[Period, ...] = (Period(0),)
     realtime: bool = False
     paced: bool = False
     # The wall clock runs at this multiple of real time.

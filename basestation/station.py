@@ -19,7 +19,7 @@ from msgspec.structs import replace
 
 from basestation.attachment import Attachment
 from basestation.cell import Cell
-from basestation.changes import Period, Plan, changed_job
+from basestation.changes import Plan, changed_job
 from basestation.clocks import make_clock
 from basestation.events import EventLog
 from basestation.gateway import Gateway
@@ -37,7 +37,7 @@ from protocol.codec import Request, VersionError, decode_uplink
 from protocol.control import Adjust, Pace, Set
 from protocol.errors import InputError, PeerError, RunError
 from protocol.query import Watch
-from protocol.scenario import MAX_CHANGES, MAX_SLOTS
+from protocol.scenario import MAX_SLOTS
 from protocol.snapshot import Event, Phase, Totals
 from protocol.text import id_ranges, plain
 from protocol.tun import Port
@@ -106,8 +106,6 @@ class Station:
         self.dropped: Counter[str] = Counter()
         # What watchers have asked for, after their routes. The owner has them answered.
         self.requests: deque[tuple[bytes, Request]] = deque(maxlen=_MOST_REQUESTS)
-        # From the start, and from each of the latest changes that users have made.
-        self.periods = deque([Period(0, job.floor_w, job.capacity_share)], maxlen=MAX_CHANGES)
         self.timeline = Timeline(self.totals(now), setup)
 
         self.phase: Phase = "joining"
@@ -220,7 +218,6 @@ class Station:
         self._attachment.announce_changes(job)
         self.job = job
         self.cell.change_channels(job.scenario, job.traces)
-        self.periods.append(Period(self.change_slot, plan.floor_w, plan.capacity_share))
         self._observer.changed(self)
         self.events.add("changed", plan.text, now, self.change_slot)
 

@@ -80,7 +80,7 @@ class Commands:
             self._station.change(plan, now)
         except InputError as error:
             return Reply(is_done=False, text=str(error))
-        return Reply(is_done=True, text=f"From slot {self._station.change_slot}, {plan.text}")
+        return Reply(is_done=True, text=f"From slot {self._station.change_slot:,}, {plan.text}")
 
     def close(self) -> None:
         too_late = Reply(is_done=False, text="the run has ended; make the change earlier")

@@ -34,7 +34,7 @@ def take_snapshot(station: Station, now: float, query: Query | None = None) -> S
     dropped = int(reported.dropped.sum())
     timeliness = clock.timeliness or Timeliness()
     is_opened = query.opened_ue is not None and query.opened_ue < setup.ues
-    past_changes = [slot for slot in setup.change_slots if slot <= station.change_slot]
+    periods = [each for each in job.periods if each.slot <= station.change_slot][-_MOST_CHANGES:]
     has_whole_load = totals.attached == setup.ues and not statistics.inferred.partial.any()
     return Snapshot(
         revision=REVISION,
@@ -68,15 +68,15 @@ def take_snapshot(station: Station, now: float, query: Query | None = None) -> S
         met=int(table.is_met.sum()),
         idle=int(table.is_idle.sum()),
         carried=int(statistics.measured.sent.sum()) / slots,
-        capacity_share=station.periods[-1].capacity_share,
+        capacity_share=periods[-1].capacity_share,
         power_w=totals.energy / slots,
         signalling_w=float(statistics.signalling_powers_w.mean())
         if setup.cell.report_power_w
         else None,
         floor_w=job.floor_w if has_whole_load else None,
         no_floor_reason=job.no_floor_reason,
-        floors_w=tuple((each.slot, each.floor_w) for each in station.periods),
-        change_slots=tuple(past_changes[-_MOST_CHANGES:]),
+        floors_w=tuple((each.slot, each.floor_w) for each in periods),
+        change_slots=tuple(each.slot for each in periods if each.slot),
         bytes_per_slot=(totals.up.slot_bytes + totals.down.slot_bytes) / slots,
         states=len(setup.cell.states_db),
         states_db=setup.cell.states_db,

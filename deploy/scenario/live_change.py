@@ -51,14 +51,14 @@ def plan_change(hashes: Mapping[str, str], job: Job, slot: int, command: Set | A
     text = _describe(before, after, list(models))
     if bounds.share and bounds.share >= 1:
         _check_overload(replace(job, scenario=after, traces=traces), bounds.share, slot)
-        text += f"; the load is {bounds.share:.0%} of the capacity, so the queues will grow"
-    is_last_change = all(planned <= slot for planned in job.scenario.change_slots)
+        text += f"; the load is {bounds.share:,.0%} of the capacity, so the queues will grow"
     return Plan(
         models=models,
         traces=traces,
         text=text,
-        floor_w=bounds.floor_w if is_last_change else None,
-        capacity_share=bounds.share if is_last_change else None,
+        floor_w=bounds.floor_w,
+        no_floor_reason=bounds.no_floor_reason,
+        capacity_share=bounds.share,
     )
 
 
@@ -167,5 +167,5 @@ def _differences(before: Group, after: Group) -> str:
         if old["model"] != new["model"]:
             old = new | {"model": old["model"]}
         changed = [key for key in new if new[key] != old[key]]
-        words += [f"{kind}.{key} {shown(old[key])} → {shown(new[key])}" for key in changed]
+        words += [f"{kind}.{key} from {shown(old[key])} to {shown(new[key])}" for key in changed]
     return ", ".join(words)

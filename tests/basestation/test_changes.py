@@ -99,7 +99,7 @@ def test_steps_at_one_slot_are_one_change_and_lead_back_to_the_start():
         plan = change(net, Adjust(group=0, load_factor=factor))
     (only,) = net.station.job.scenario.group[0].changes
     assert only.traffic.packets_per_ms == 0.1
-    assert plan.text == "g0: traffic.packets_per_ms 0.125 → 0.1"
+    assert plan.text == "g0: traffic.packets_per_ms from 0.125 to 0.1"
     assert plan.floor_w == api.run(ues=2, slots=1)["power_floor_w"]
 
 

@@ -56,7 +56,7 @@ def test_pausing_stepping_and_the_speed_leave_the_digest_and_q_gives_the_result(
 def test_changes_by_key_are_in_the_record_which_replays(shell, slotbid):
     shell.run(f"{RUN} --processes 0")
     shell.until(RUNNING)
-    for keys, shown in (("L", "0.1 → 0.125"), ("cc", "-4.28 → -5.28")):
+    for keys, shown in (("L", "from 0.1 to 0.125"), ("cc", "from -4.28 to -5.28")):
         shell.type(keys)
         shell.until(f"From slot .*{shown}")
     shell.type("q")

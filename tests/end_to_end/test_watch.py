@@ -72,7 +72,7 @@ def test_set_finds_the_one_cell_with_control_and_a_refusal_leaves_it_running(slo
     assert "cannot change in mid-run" in slotbid.refusal("set", "group.delay_ms=5")
     said = slotbid("set", "group.channel.mean_db=1", "group.g0.traffic.packets_per_ms=0.2").out
     slot = run.until("changed")["slot"]
-    assert said.startswith(f"From slot {slot}, g0: channel.mean_db -3.28 → 1, traffic.packets_")
+    assert said.startswith(f"From slot {slot:,}, g0: channel.mean_db from -3.28 to 1, traffic")
     run.process.kill()
     (change,) = open_record(run.record).scenario.group[0].changes
     assert (change.slot, change.channel.mean_db, change.traffic.packets_per_ms) == (slot, 1, 0.2)

@@ -45,6 +45,8 @@ class LoadBounds(NamedTuple):
     overloads: list[Period]
     floor_w: float | None
     no_floor_reason: str | None
+    # By its first slot, each period's own share.
+    shares: dict[int, float | None]
 
 
 def _in_force(models: list[tuple[int, _Model]], slots: range) -> list[tuple[float, _Model]]:
@@ -132,10 +134,15 @@ def load_bounds(setup: Scenario, traces: Mapping[str, Samples]) -> LoadBounds:
     total_w = None if reason else _floor_w(key, kinds)
     # Here the share is only a lower limit, which says nothing unless it is an overload.
     rough = len(kinds) > MAX_CLASSES or cell.subbands > 1 or cell.has_errors or setup.live_ids
+
+    def stated(share: float) -> float | None:
+        return None if rough and share < 1 else min(share, 1e9)
+
     return LoadBounds(
         sum(load for *_, load in kinds),
-        None if rough and share < 1 else min(share, 1e9),
+        stated(share),
         [period for period in periods if period.share >= 1],
         None if total_w is None else total_w / setup.ues,
         reason or ("its search did not close" if total_w is None else None),
+        dict.fromkeys(starts) | {period.slots.start: stated(period.share) for period in periods},
     )

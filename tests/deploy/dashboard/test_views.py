@@ -17,7 +17,7 @@ from deploy.results.dashboard.views.help import KEYS
 from deploy.results.diagnosis.result import summary_so_far
 from protocol.query import MAX_ROWS, Page, Query, SortKey, Watch
 from tests.commands import ROOT
-from tests.rig import Net, SlowNet
+from tests.rig import Net, SlowNet, job_for
 from tests.viewer import Viewer
 
 SIZES = [(60, 20), (80, 24), (120, 40), (200, 60)]
@@ -207,7 +207,7 @@ def test_a_change_by_key_is_for_the_chosen_group_and_is_marked_on_the_charts():
     viewer = Viewer(net)
     assert "▲" not in viewer.text()
     text = viewer.press("Down", "L", "c").text()
-    assert "hurried: channel.mean_db -3.28 → -4.28" in text
+    assert "hurried: channel.mean_db from -3.28 to -4.28" in text
     assert row_of(text, "hurried")[-2:] == ["0.125", "-4.28"]
     assert row_of(text, "patient")[-2:] == ["0.1", "-3.28"]
     assert len(re.findall("─▲", text)) == 2
@@ -283,3 +283,16 @@ def test_any_query_gets_no_more_than_it_asks_for(query, has_begun):
 def test_the_manual_lists_every_key():
     page = (ROOT / "docs/dashboard.md").read_text()
     assert [key for keys in KEYS for key in keys.split() if f"`{key}`" not in page] == []
+
+
+def test_the_load_is_the_one_in_force_before_and_after_a_planned_change():
+    def steady_load(packets_per_ms):
+        job = job_for(settings={"group.traffic.packets_per_ms": packets_per_ms})
+        return f"load {job.capacity_share:.0%} of capacity"
+
+    planned = [{"slot": 200, "traffic": {"packets_per_ms": 0.12}}]
+    cell = {"group": [{"traffic": {"packets_per_ms": 0.04}, "changes": planned}]}
+    assert steady_load(0.12) in Viewer(paused_at(250, table=cell)).text()
+    viewer = Viewer(paused_at(100, table=cell))
+    assert steady_load(0.04) in viewer.text()
+    assert steady_load(0.05) in viewer.press("L").text()
