@@ -33,8 +33,8 @@ class Clock(ABC):
     timeliness: Timeliness | None = None
 
     def __init__(self, slot_ms: float, speed: float) -> None:
-        self._slot_ms = slot_ms
-        self.set_speed(speed, 0, 0.0)
+        self.speed, self._slot_ms, self._slot_s = speed, slot_ms, slot_ms / speed / 1e3
+        self._origin = 0.0
         self._started_at: float | None = None
         self._earlier_s = 0.0
 
@@ -89,7 +89,7 @@ class Clock(ABC):
 
     @abstractmethod
     def has_kept_pace(self, slots: int) -> bool | None:
-        """Over the run's slots so far. None if there is no pace to keep."""
+        """Since the speed was last set, with the run at so many slots. None if there is no pace to keep."""
 
 
 class Lockstep(Clock):
@@ -107,16 +107,24 @@ class Paced(Clock):
 
     def __init__(self, slot_ms: float, speed: float) -> None:
         super().__init__(slot_ms, speed)
-        self._lags = TimeHistogram()
+        # Of the whole run, and since the speed was last set.
+        self._lags = self._lags_at_speed = TimeHistogram()
+
+    def set_speed(self, speed: float, slot: int, now: float) -> None:
+        super().set_speed(speed, slot, now)
+        self._lags_at_speed = TimeHistogram()
 
     def note_opening(self, slot: int, now: float) -> None:
-        self._lags.add(max(now - self.opens_at(slot), 0.0) * 1e3)
+        lag_ms = max(now - self.opens_at(slot), 0.0) * 1e3
+        self._lags.add(lag_ms)
+        if self._lags_at_speed is not self._lags:
+            self._lags_at_speed.add(lag_ms)
 
     def lag_ms(self, share: float) -> float:
         return self._lags.quantile_ms(share)
 
     def has_kept_pace(self, slots: int) -> bool:
-        return self.lag_ms(0.99) <= self._tolerated_lag_ms
+        return self._lags_at_speed.quantile_ms(0.99) <= self._tolerated_lag_ms
 
     def is_behind(self, slot: int, now: float) -> bool:
         return (now - self.opens_at(slot)) * 1e3 > self._tolerated_lag_ms
@@ -134,6 +142,11 @@ class RealTime(Clock):
     def __init__(self, slot_ms: float, speed: float) -> None:
         super().__init__(slot_ms, speed)
         self.timeliness = Timeliness()
+        self._earlier_on_time_slots = self._first_slot = 0  # when the speed was last set
+
+    def set_speed(self, speed: float, slot: int, now: float) -> None:
+        super().set_speed(speed, slot, now)
+        self._earlier_on_time_slots, self._first_slot = self.timeliness.on_time_slots, slot
 
     def closes_at(self, slot: int) -> float:
         return self.opens_at(slot + 1)
@@ -151,7 +164,8 @@ class RealTime(Clock):
         self.timeliness.late_bids += count
 
     def has_kept_pace(self, slots: int) -> bool:
-        return self.timeliness.on_time_slots >= _ON_TIME_SHARE * slots
+        on_time_slots = self.timeliness.on_time_slots - self._earlier_on_time_slots
+        return on_time_slots >= _ON_TIME_SHARE * (slots - self._first_slot)
 
 
 def make_clock(job: Job) -> Clock:

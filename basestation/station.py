@@ -206,8 +206,8 @@ class Station:
         self.clock.set_speed(speed, self._slots.slot, now)
         if self.job.realtime or self.job.paced:
             self.job = replace(self.job, speed=speed)
-        text = f"{plain(speed)} times real time" if speed < math.inf else "as fast as it can"
-        self.events.add("speed", f"a user set the cell to run {text}", now)
+        text = f"{plain(speed)}× real time" if speed < math.inf else "the most that it can reach"
+        self.events.add("speed", f"a user set the speed to {text}", now)
         self._advance(now)
 
     def change(self, plan: Plan, now: float) -> None:

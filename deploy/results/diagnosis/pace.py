@@ -131,7 +131,8 @@ def early_warning(station: Station) -> RoundTripTooLong | None:
 
 def explain_pace(station: Station, now: float) -> PaceNote | None:
     job, clock, slots = station.job, station.clock, station.statistics.slots
-    if clock.has_kept_pace(slots) is not False:
+    # A remedy is reckoned from one speed, and would be wrong for a run at several.
+    if clock.has_kept_pace(slots) is not False or station.events.counts["speed"]:
         return None
     lag_ms = clock.lag_ms(0.99) or 0
     host_note: PaceNote

@@ -123,13 +123,16 @@ def test_a_cell_that_has_lost_a_host_names_it_and_is_not_green():
 
 
 @pytest.mark.parametrize("clock", ["paced", "realtime"])
-def test_a_cell_that_lags_is_not_green(clock):
+def test_a_cell_that_lags_is_not_green_until_it_is_slowed(clock):
     net = SlowNet(ues=2, **{clock: True})
     net.join_from("far", 2, round_trip_ms=3)
     net.until_slot(1_100)
     viewer = Viewer(net)
     assert "behind the clock" in viewer.text()
     assert not has_green(viewer)
+    viewer.press("-", "-", "-")
+    net.until_slot(1_500)
+    assert "pace kept" in viewer.press("4").text()
 
 
 def test_every_ue_of_a_large_cell_can_be_reached_sorted_and_filtered():
