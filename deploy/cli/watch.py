@@ -67,6 +67,9 @@ def _print_farewell(monitor: Monitor) -> None:
         if result.failure:
             print_note(f"The run failed: {result.failure}", "yellow")
     elif last and not monitor.has_quit:
-        print(f"The base station has ended, last seen at slot {last.slot:,} of {last.slots:,}.")
+        print(
+            "The base station has ended or cannot be reached, and gave no result. "
+            f"It was last seen at slot {last.slot:,} of {last.slots:,}."
+        )
     elif last and last.is_paused_by_user and last.has_control:
         print("The cell is still paused. To resume it, watch it again and press Space.")

@@ -2,6 +2,7 @@
 
 import atexit
 import contextlib
+import gc
 import io
 import os
 import select
@@ -174,6 +175,9 @@ class Terminal:
     def _drop_unread_keys(self) -> None:
         """Those that were typed as the run ended were not meant for the shell."""
         if self._own_modes and self._is_foreground():
+            # Python's own last collections would come after this, and leave time for more keys.
+            gc.collect()
+            gc.freeze()
             with contextlib.suppress(termios.error):
                 termios.tcflush(self._descriptor, termios.TCIFLUSH)
 
