@@ -131,7 +131,7 @@ def test_what_a_plug_in_prints_is_kept_until_the_run_ends(shell, tmp_path):
 
 def test_without_colour_or_unicode_it_is_still_a_dashboard(shell):
     shell.run(f"NO_COLOR=1 PYTHONIOENCODING=ascii {RUN} --processes 0")
-    shell.until(r"Power, W a UE.*\*\*\*.*\+---")
+    shell.until(r"o so far  \* recent  -- floor.*ooo.*\+---")
     shell.type("2\r")
     shell.until("Bids by state and queue.*777")
     shell.type("q")

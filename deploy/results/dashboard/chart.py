@@ -13,7 +13,7 @@ from protocol.text import plain
 
 # The title, the x axis and its labels take three lines.
 LEAST_HEIGHT, _LEAST_WIDTH = 5, 20
-_TICK_DIGITS, _MOST_LEGEND_LETTERS = 8, 16
+_TICK_DIGITS, _FEWEST_LEGEND_LETTERS = 8, 9
 _USUAL_MARGIN = 7
 
 
@@ -52,10 +52,11 @@ class Chart(NamedTuple):
         return block([*heading, *plot, *self._x_axis(canvas, margin, marked)], width, height)
 
     def _heading(self, width: int, may_take_a_line: bool) -> list[Line]:
+        letters = max(width // len(self.curves) - 4, _FEWEST_LEGEND_LETTERS)
         keys = [
             [
                 Segment("-- " if curve.is_dashed else "━ ", curve.style),
-                text(curve.label, DIM, _MOST_LEGEND_LETTERS),
+                text(curve.label, DIM, letters),
             ]
             for curve in reversed(self.curves)
             if curve.label and _values(curve)
@@ -93,7 +94,8 @@ class Chart(NamedTuple):
     def _x_axis(self, canvas: Canvas, margin: int, marked: set[int]) -> list[Line]:
         low, high = self.x_range
         labels_that_fit = max(canvas.columns // (len(plain(high)) + 4), 1)
-        step = max(round_step(max(high - low, 1) / labels_that_fit), 1)
+        span = max(high - low, 1)
+        step = max(min(round_step(span / labels_that_fit), round_step(span / 2.5)), 1)
         signs = [("─", DIM)] * canvas.columns
         labels = f"{self.x_label:>{margin}} "
         for number in range(math.ceil(low / step), math.floor(high / step) + 1):

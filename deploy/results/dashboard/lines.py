@@ -18,16 +18,15 @@ from protocol.text import plain, printable
 Line = list[Segment]
 PANEL_GAP = 2
 _FIGURE_GAP, _WIDEST_COLUMN_GAP = 3, 4
-# For a terminal without Unicode. The four Braille signs are those of a chart's dashed line.
-_ASCII = dict(zip("─━│┤└┬▲┊·×…▸▾▴→↑↓▁▂▃▄▅▆▇█⠉⠒⠤⣀", "-=|+++^:.x~>v^>^v_..-=+*#----", strict=True))
-_ASCII |= {chr(code): "*" for code in range(0x2800, 0x2900) if chr(code) not in _ASCII}
 
 
 def text(words: str, style: Style | None = None, most: int | None = None) -> Segment:
-    """Text that is longer than `most` cells ends in an ellipsis."""
+    """Text of over `most` cells loses its middle, since names often differ only at the end."""
     words = printable(words)
     if most is not None and cell_len(words) > most:
-        words = set_cell_size(words, max(most - 1, 0)) + "…"
+        start = set_cell_size(words, max(most - 1, 0) // 2)
+        end = set_cell_size(words[::-1], max(most, 0) // 2)[::-1]
+        words = f"{start}…{end}"
     return Segment(words, style)
 
 
@@ -148,12 +147,3 @@ def table(columns: Sequence[Column], width: int, selected: int | None = None) ->
         row = "".join(segment.text for segment in lines[selected + 1][1:])
         lines[selected + 1] = [Segment(f"▸{row}", SELECTED)]
     return lines
-
-
-def in_ascii(line: Line) -> Line:
-    """Every sign keeps its width."""
-
-    def sign(letter: str) -> str:
-        return letter if letter.isascii() else _ASCII.get(letter, "?" * cell_len(letter))
-
-    return [Segment("".join(map(sign, segment.text)), segment.style) for segment in line]

@@ -20,8 +20,9 @@ from rich.console import Console
 from rich.control import Control
 from rich.segment import Segment, Segments
 
+from deploy.results.dashboard.fallbacks import in_ascii, without_colour
 from deploy.results.dashboard.keys import KeyReader
-from deploy.results.dashboard.lines import Line, in_ascii
+from deploy.results.dashboard.lines import Line
 
 # These stop or end the process, and nothing else handles them.
 _SIGNALS = (signal.SIGTSTP, signal.SIGQUIT, signal.SIGHUP)
@@ -38,7 +39,8 @@ class Terminal:
 
     def __init__(self, stream: TextIO) -> None:
         self._descriptor, self._encoding = os.dup(stream.fileno()), stream.encoding
-        self._colours = Console(file=stream).color_system
+        console = Console(file=stream)
+        self._colours, self._has_colours = console.color_system, not console.no_color
         self.has_keys = self._is_ours(0)
         self._keys, self._lock = KeyReader(self._encoding), threading.RLock()
         self._is_held = self._is_closed = False
@@ -104,7 +106,9 @@ class Terminal:
     def draw(self, lines: list[Line], size: tuple[int, int]) -> None:
         """Each line must fill the width. They overwrite the last frame, so nothing flickers."""
         if "utf" not in self._encoding.lower():
-            lines = [in_ascii(line) for line in lines]
+            lines = list(map(in_ascii, lines))
+        elif not self._has_colours:
+            lines = list(map(without_colour, lines))
         segments: list[Segment] = []
         for row, line in enumerate(lines):
             segments += [Control.move_to(0, row).segment, *line]

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from rich.cells import cell_len
 from rich.segment import Segment
 
-from deploy.results.dashboard.lines import in_ascii
+from deploy.results.dashboard.fallbacks import in_ascii
 from deploy.results.dashboard.styles import GOOD
 from deploy.results.dashboard.views.help import KEYS
 from deploy.results.diagnosis.result import summary_so_far
@@ -299,3 +299,16 @@ def test_the_load_is_the_one_in_force_before_and_after_a_planned_change():
     viewer = Viewer(paused_at(100, table=cell))
     assert steady_load(0.04) in viewer.text()
     assert steady_load(0.05) in viewer.press("L").text()
+
+
+def test_long_names_that_differ_at_the_end_can_be_told_apart():
+    groups = [{"name": f"cell-edge-users-on-floor-{n}", "count": 1} for n in range(2)]
+    text = Viewer(paused_at(600, table={"group": groups}), 60, 20).text()
+    assert [len(re.findall(rf"ce\S*…\S*r-{n}", text)) for n in range(2)] == [2, 2]
+
+
+def test_the_map_of_a_paused_ue_has_its_state_even_if_not_all_fit():
+    viewer = Viewer(shared("urban"), 80, 24).press("2", "Enter")
+    for _ in range(20):
+        text = viewer.press("Down").text()
+        assert re.search(rf"^ ?{viewer.screen.snapshot.opened.row.state}: ", text, re.MULTILINE)

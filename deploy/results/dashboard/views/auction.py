@@ -57,7 +57,7 @@ class AuctionView(View):
 
 def _outcome(slot: AuctionSlot) -> str:
     if not slot.bidders:
-        return "No UE bids, so the slot is idle."
+        return "No bid above 0 has come, so the slot is idle."
     offers = f"{slot.bidders:,} UEs bid, up to" if slot.bidders > 1 else "One UE bids"
     tie = f" ({slot.highest_bidders:,} tie)" if slot.highest_bidders > 1 else ""
     words = f"{offers} {slot.highest_bid}{tie}."

@@ -105,9 +105,9 @@ def per_slot(now: Snapshot, total: Callable[[Totals], float]) -> Points:
 
 def time_chart(now: Snapshot, title: str, curves: Sequence[Curve], from_zero: bool = True) -> Chart:
     start = now.timeline[0].slot if now.timeline else 0
-    notice = why_missing(
-        now, now.query.timeline or now.opened, "It begins with the UEs' first samples."
-    )
+    has_samples = len(now.timeline) > 1 or (now.opened and now.opened.history)
+    reason = "No packet has been reported." if has_samples else "It begins with the first samples."
+    notice = why_missing(now, now.query.timeline or now.opened, reason)
     return Chart(title, curves, (start, now.slot), "slot", now.change_slots, from_zero, notice)
 
 

@@ -42,7 +42,11 @@ def bid_map(now: Snapshot, ue: OpenedUe, width: int, height: int) -> list[Line]:
     is_present = now.is_paused_by_user and ue.outcome_slot == now.slot - 1
     here = ue.row.state, min(ue.outcome.counters.fragments_queued // step, columns - 1)
     lines = [rule(_TITLE, width)]
-    for state, is_first in _state_rows(ue.outcome.bid_steps, queues[-1], rows):
+    shown = _state_rows(ue.outcome.bid_steps, queues[-1], rows)
+    if is_present and rows < states:
+        nearest = min(range(rows), key=lambda row: abs(shown[row][0] - ue.row.state))
+        shown[nearest] = ue.row.state, True
+    for state, is_first in shown:
         cells = []
         for column, queue in enumerate(queues):
             rate = _rate_at(ue.outcome.bid_steps[state], queue)

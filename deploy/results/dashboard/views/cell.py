@@ -95,7 +95,9 @@ class CellView(View):
     def _groups(self, now: Snapshot, width: int) -> list[Line]:
         groups = now.groups
         columns = [
-            Column("group", [text(g.name, BOLD, width // 4) for g in groups], is_text=True),
+            Column(
+                "group", [text(g.name, _colour(g, now), width // 4) for g in groups], is_text=True
+            ),
             Column("UEs", [f"{g.count:,}" for g in groups], rank=2),
             Column("targets", list(map(_targets, groups))),
             Column("delay ms", [measured(g.delay_ms) for g in groups]),
@@ -107,6 +109,12 @@ class CellView(View):
         place = self._cursor.place_in(now.query.groups, now.group_count)
         heading = rule("Groups", width, position(now.query.groups, len(groups), now.group_count))
         return [heading, *table(columns, width, place if now.group_count > 1 else None)]
+
+
+def _colour(group: GroupRow, now: Snapshot) -> Style:
+    """That of its curve, for which a narrow legend may have no room."""
+    is_charted = len(now.curves) > 1 and any(each.number == group.number for each in now.curves)
+    return CURVES[group.number % len(CURVES)] if is_charted else BOLD
 
 
 def _targets(group: GroupRow) -> Segment:

@@ -18,7 +18,7 @@ from deploy.results.dashboard.lines import (
     text,
     wrapped,
 )
-from deploy.results.dashboard.styles import ACCENT, BAD, CURVES, DIM, GOOD, LEVEL, WARN
+from deploy.results.dashboard.styles import BAD, CURVES, DIM, GOOD, LEVEL, WARN
 from deploy.results.dashboard.views.base import (
     Cursor,
     Hints,
@@ -118,6 +118,6 @@ def _charts(now: Snapshot) -> list[Chart]:
     attached = [(point.slot, point.attached) for point in now.timeline[1:]]
     everyone = Curve("all", [(0, now.ues)], LEVEL, is_dashed=True)
     return [
-        time_chart(now, "Slots a second", [Curve("", rates, ACCENT)]),
-        time_chart(now, "UEs attached", [everyone, Curve("", attached, CURVES[1])]),
+        time_chart(now, "Slots a second", [Curve("", rates, CURVES[0])]),
+        time_chart(now, "UEs attached", [everyone, Curve("", attached, CURVES[0])]),
     ]

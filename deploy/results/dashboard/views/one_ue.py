@@ -100,7 +100,7 @@ def _multiplier_chart(now: Snapshot, ue: OpenedUe) -> Chart:
     points = [(point.slot, point.multiplier) for point in ue.history]
     if points and not any(multiplier for _, multiplier in points):
         return Chart("Multiplier", [], (0, 1), if_empty="It has been 0 in every sample.")
-    return time_chart(now, "Multiplier", [Curve("", points, CURVES[1])])
+    return time_chart(now, "Multiplier", [Curve("", points, CURVES[0])])
 
 
 def _delay_chart(now: Snapshot, ue: OpenedUe) -> Chart:
