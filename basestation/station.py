@@ -23,6 +23,7 @@ from basestation.changes import Plan, changed_job
 from basestation.clocks import make_clock
 from basestation.events import EventLog
 from basestation.gateway import Gateway
+from basestation.inbox import Inbox
 from basestation.job import Job
 from basestation.outbox import Outbox
 from basestation.registry import AttachError, Peer, Registry
@@ -34,9 +35,7 @@ from basestation.telemetry import Telemetry
 from protocol import messages as m
 from protocol.accounting import Meter, Security
 from protocol.codec import Request, VersionError, decode_uplink
-from protocol.control import Adjust, Pace, Set
 from protocol.errors import InputError, PeerError, RunError
-from protocol.query import Watch
 from protocol.scenario import MAX_SLOTS
 from protocol.snapshot import Event, Phase, Totals
 from protocol.text import id_ranges, plain
@@ -102,6 +101,7 @@ class Station:
             self.events,
         )
         self.telemetry = Telemetry(setup.cell.report_timing, self.statistics, signalling, outbox)
+        self._inbox = Inbox(self._attachment, self.telemetry, self.gateway, self.meter, outbox)
         self.outbox = outbox.frames
         self.dropped: Counter[str] = Counter()
         # What watchers have asked for, after their routes. The owner has them answered.
@@ -338,51 +338,17 @@ class Station:
     def _on_control(
         self, route: bytes, peer: Peer | None, message: object, size: int, now: float
     ) -> None:
-        up, sealing = self.meter.up, self.meter.sealing
-        match message:
-            case Watch() | Pace() | Set() | Adjust():
-                self.requests.append((route, message))
-            case m.Hello() if peer or self.phase == "done":
-                raise PeerError("unexpected")
-            case m.Hello():
-                self._on_hello(route, message, size, now)
-            case _ if peer is None:
-                self._outbox.add_uncounted(route, m.Rejoin())
-                raise PeerError("unseated")
-            case m.Sample():
-                up.telemetry.add(size, sealing)
-                self.telemetry.take_sample(peer, message)
-            case m.Final():
-                up.telemetry.add(size, sealing)
-                self.telemetry.take_final(peer, message, now)
-            case m.Detail():
-                up.telemetry.add(size, sealing)
-                self.telemetry.take_detail(peer, message, now)
-            case m.Packet() | m.Arrived():
-                self._on_live_traffic(peer, message, size)
-            case m.Abort():
-                up.join.add(size, sealing)
-                self._fail(message.reason, now)
-
-    def _on_hello(self, route: bytes, hello: m.Hello, size: int, now: float) -> None:
-        try:
-            self._attachment.attach(route, hello, now)
-        except AttachError as error:
-            self._attachment.refuse(route, error, now)
-        else:
-            self.meter.add_connection()
-            self.meter.up.join.add(size, self.meter.sealing)
-
-    def _on_live_traffic(self, peer: Peer, message: m.Packet | m.Arrived, size: int) -> None:
-        ue = peer.ues.start + message.ue
-        if not self.gateway or ue not in peer.ids:
+        if isinstance(message, Request):
+            self.requests.append((route, message))
+        elif isinstance(message, m.Hello) and self.phase == "done":
             raise PeerError("unexpected")
-        if isinstance(message, m.Packet):
-            self.meter.up.data.add(size, self.meter.sealing)
-            self.gateway.deliver(ue, message.data)
+        elif peer is None:
+            self._inbox.from_stranger(route, message, size, now)
         else:
-            self.meter.up.telemetry.add(size, self.meter.sealing)
-            self.gateway.note(ue, message, self._slots.slot)
+            try:
+                self._inbox.from_peer(peer, message, size, self._slots.slot, now)
+            except RunError as abort:
+                self._fail(str(abort), now)
 
 
 def _other_version(version: int) -> AttachError:
