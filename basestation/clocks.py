@@ -89,7 +89,7 @@ class Clock(ABC):
 
     @abstractmethod
     def has_kept_pace(self, slots: int) -> bool | None:
-        """Since the speed was last set, with the run at so many slots. None if there is no pace to keep."""
+        """Since the speed was last set. `slots` are the run's. None if there is no pace to keep."""
 
 
 class Lockstep(Clock):

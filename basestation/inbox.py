@@ -1,6 +1,5 @@
 """Counts a UE process's messages beside its bids, and hands each to the part that it concerns."""
 
-
 from basestation.attachment import Attachment
 from basestation.gateway import Gateway
 from basestation.outbox import Outbox

@@ -1,5 +1,6 @@
 """The `slotbid` command. It turns every expected failure into one message and an exit status."""
 
+import gc
 import os
 import sys
 import threading
@@ -19,6 +20,9 @@ def main() -> None:
     harden_streams()
     status = _command()
     threading.Thread(target=_outwait_threads, args=(status,), daemon=True).start()
+    # Python's own last collections take twice as long, and keys typed meanwhile reach the shell.
+    gc.collect()
+    gc.freeze()
     sys.exit(status)
 
 

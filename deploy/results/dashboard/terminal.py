@@ -2,7 +2,6 @@
 
 import atexit
 import contextlib
-import gc
 import io
 import os
 import select
@@ -179,9 +178,6 @@ class Terminal:
     def _drop_unread_keys(self) -> None:
         """Those that were typed as the run ended were not meant for the shell."""
         if self._own_modes and self._is_foreground():
-            # Python's own last collections would come after this, and leave time for more keys.
-            gc.collect()
-            gc.freeze()
             with contextlib.suppress(termios.error):
                 termios.tcflush(self._descriptor, termios.TCIFLUSH)
 
