@@ -23,7 +23,7 @@ def _say(text: str) -> None:
     "cases",
     multiple=True,
     type=click.Choice(list(timing.CASES)),
-    help="Run only these. Default: all, which takes about a quarter of an hour.",
+    help="Run only these. Default: all, which takes about twenty minutes.",
 )
 @click.option(
     "--rounds", type=click.IntRange(1, 100), default=5, show_default=True, help="Runs of each case."
