@@ -12,12 +12,13 @@ run: .venv/has-run
 test: .venv/has-test
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
 
-# A short cell and each reader, with every dependency at its lowest declared version.
+# A short cell, the dashboard and each reader, with every dependency at its lowest declared version.
 lowest: .venv/has-run
 	$(PYTHON) -m venv .venv/lowest
 	.venv/lowest/bin/pip install --quiet --disable-pip-version-check --no-compile --editable . \
-	    $$($(PYTHON) tests/lowest.py) hypothesis pytest pytest-asyncio pytest-timeout
-	.venv/lowest/bin/pytest -q tests/deploy/scenario/test_trace*.py tests/end_to_end/test_short_cell.py
+	    $$($(PYTHON) tests/lowest.py) hypothesis pyte pytest pytest-asyncio pytest-timeout
+	.venv/lowest/bin/pytest -q tests/deploy/scenario/test_trace*.py tests/end_to_end/test_short_cell.py \
+	    tests/deploy/dashboard tests/end_to_end/test_dashboard.py
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
