@@ -9,8 +9,9 @@ ARGS ?=
 run: .venv/has-run
 	$(BIN)/slotbid run $(ARGS)
 
+# Many tests wait for a daemon, so three workers keep two cores busy.
 test: .venv/has-test
-	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
 
 # A short cell, the dashboard and each reader, with every dependency at its lowest declared version.
 lowest: .venv/has-run
