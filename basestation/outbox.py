@@ -8,6 +8,8 @@ from protocol.codec import encode, encode_slot
 class Outbox:
     def __init__(self, meter: Meter) -> None:
         self._down, self._sealing = meter.down, meter.sealing
+        # Where each kind of control message is counted that is not under `join`.
+        self._tallies = {m.Packet: meter.down.data, m.Inspect: meter.down.telemetry}
         # Each with its route.
         self.frames: list[tuple[bytes, bytes]] = []
 
@@ -19,9 +21,7 @@ class Outbox:
     def add_control(self, route: bytes, message: m.Control) -> None:
         frame = encode(message)
         self.frames.append((route, frame))
-        down = self._down
-        tally = {m.Packet: down.data, m.Inspect: down.telemetry}.get(type(message), down.join)
-        tally.add(len(frame), self._sealing)
+        self._tallies.get(type(message), self._down.join).add(len(frame), self._sealing)
 
     def add_uncounted(self, route: bytes, message: m.Control) -> None:
         """For a process that is not attached, whose traffic is no part of the cell's."""

@@ -171,7 +171,7 @@ def _process(log: ProcessLog, slots: int) -> dict[str, Any]:
         "host": log.host,
         "first_id": log.ids.start,
         "count": len(log.ids),
-        "round_trip_ms": log.round_trips.quantile_ms(0.5) if log.round_trips.count else None,
+        "round_trip_ms": log.round_trip_ms(0.5),
         "late": log.late,
         "slots_lost": log.slots_lost(slots),
     }

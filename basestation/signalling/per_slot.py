@@ -71,7 +71,7 @@ class PerSlot(Signalling):
         self._note_answer(peer, slot, is_too_late, now)
 
     def close(self) -> None:
-        """The cell took each bid as it came."""
+        """The cell took each bid as it came, so they only have to be counted."""
         self._asked_bids += self._registry.attached
 
     def grant(self, peer: Peer, transmission: Transmission) -> None:

@@ -41,6 +41,10 @@ class ProcessLog:
                 return round_trip_ms
         return 0.0
 
+    def round_trip_ms(self, share: float) -> float | None:
+        """The time that `share` of them kept within. None before the first answer."""
+        return self.round_trips.quantile_ms(share) if self.round_trips.count else None
+
     def note_connection(self) -> None:
         """What was asked on an earlier connection is not answered on this one."""
         self._asked.clear()

@@ -9,7 +9,7 @@ from basestation.changes import Plan
 from basestation.job import Job
 from basestation.station import Station
 from basestation.watchers.speeds import Speeds
-from protocol.control import NO_CONTROL, Adjust, Pace, Reply, Set
+from protocol.control import NO_CONTROL, RUN_HAS_ENDED, Adjust, Pace, Reply, Set
 from protocol.errors import InputError
 
 # Checks a change to a job at a slot, or raises InputError.
@@ -83,7 +83,7 @@ class Commands:
         return Reply(is_done=True, text=f"From slot {self._station.change_slot:,}, {plan.text}")
 
     def close(self) -> None:
-        too_late = Reply(is_done=False, text="the run has ended; make the change earlier")
+        too_late = Reply(is_done=False, text=RUN_HAS_ENDED)
         self.replies += [(route, too_late) for route, _ in self.waiting]
         self.waiting.clear()
         self._thread.shutdown(wait=False)

@@ -33,7 +33,7 @@ def take_snapshot(station: Station, now: float, query: Query | None = None) -> S
     peers = station.registry.peers
     dropped = int(reported.dropped.sum())
     timeliness = clock.timeliness or Timeliness()
-    is_opened = query.opened_ue is not None and query.opened_ue < setup.ues
+    opened_ue = query.opened_ue
     periods = [each for each in job.periods if each.slot <= station.change_slot][-_MOST_CHANGES:]
     has_whole_load = totals.attached == setup.ues and not statistics.inferred.partial.any()
     return Snapshot(
@@ -92,7 +92,7 @@ def take_snapshot(station: Station, now: float, query: Query | None = None) -> S
         groups=table.groups(query.groups),
         matching_ues=len(matching),
         rows=table.rows(matching[query.ues.of(len(matching))], query.with_histories),
-        opened=table.opened(query.opened_ue or 0) if is_opened else None,
+        opened=table.opened(opened_ue) if opened_ue is not None and opened_ue < setup.ues else None,
         auction=latest_auctions(station, query.auction) if query.auction.count else None,
         process_count=len(peers),
         processes=_processes(peers, query.processes, statistics.slots, now),
@@ -155,14 +155,14 @@ def _processes(peers: list[Peer], page: Page, slots: int, now: float) -> tuple[P
     peers = sorted(peers, key=lambda p: (bool(p.route), not _is_silent(p, now), p.ues.start))
     rows = []
     for peer in (peers[place] for place in page.of(len(peers))):
-        log, round_trips = peer.log, peer.log.round_trips
+        log = peer.log
         row = ProcessRow(
             host=log.host,
             first_id=log.ids.start,
             count=len(log.ids),
             status="lost" if not peer.route else "silent" if _is_silent(peer, now) else "up",
-            round_trip_p50_ms=round_trips.quantile_ms(0.5) if round_trips.count else None,
-            round_trip_p99_ms=round_trips.quantile_ms(0.99) if round_trips.count else None,
+            round_trip_p50_ms=log.round_trip_ms(0.5),
+            round_trip_p99_ms=log.round_trip_ms(0.99),
             late=log.late,
             outages=len(log.outages),
             slots_lost=log.slots_lost(slots),

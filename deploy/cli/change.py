@@ -8,7 +8,14 @@ import click
 from deploy.cli.connecting import connect_options, find_target
 from deploy.cli.options import split_setting
 from deploy.launch.own_cells import OwnCell
-from protocol.control import MAX_SETTING_LENGTH, MAX_SETTINGS, TOO_OLD_TO_CONTROL, Reply, Set
+from protocol.control import (
+    MAX_SETTING_LENGTH,
+    MAX_SETTINGS,
+    RUN_HAS_ENDED,
+    TOO_OLD_TO_CONTROL,
+    Reply,
+    Set,
+)
 from protocol.errors import InputError, RunError
 from protocol.query import Query
 from protocol.snapshot import Snapshot
@@ -36,7 +43,7 @@ def set_keys(
         if snapshot and not snapshot.revision:
             raise InputError(TOO_OLD_TO_CONTROL)
         if snapshot and snapshot.phase == "done":
-            raise InputError("the run has ended; make the change earlier")
+            raise InputError(RUN_HAS_ENDED)
         feed.command(command)
         reply = feed.wait_for(Reply, _REPLY_S)
     if reply is None:

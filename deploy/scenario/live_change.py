@@ -10,16 +10,14 @@ from msgspec.structs import replace
 
 from basestation.changes import Models, Plan, changed_scenario
 from basestation.job import Job
-from deploy.scenario.bounds.load import load_bounds
+from deploy.scenario.bounds.load import load_bounds, source_of_one_ue
 from deploy.scenario.file import LIMIT_MB, parse_value, to_toml, with_keys
 from deploy.scenario.prepare import check_radio
 from deploy.scenario.samples import load_traces
 from protocol.control import Adjust, Set
 from protocol.errors import InputError
-from protocol.messages import Part
 from protocol.scenario import Group, OnOff, Periodic, Poisson, Samples, Scenario, TraceFile
 from protocol.text import plain
-from ue.traffic import make_source
 
 _KEY = re.compile(r"group(\[\d+\]|\.[^.]+)?\.(channel|traffic)(\.[^.]+)?")
 # A full queue ends the run. An overload must leave the user this many slots in which to undo it.
@@ -135,8 +133,7 @@ def _check_overload(job: Job, capacity_share: float, slot: int) -> None:
     setup = job.scenario
     slots = min(setup.slots - slot, _SLOTS_TO_UNDO)
     for group in setup.group:
-        one_ue = Part(group=group, group_first_id=0, first_id=0, count=1)
-        source = make_source(group.traffic, setup.cell, one_ue, setup.seed, job.traces)
+        source = source_of_one_ue(setup, group, group.traffic, job.traces)
         backlog = source.peak_packets_per_slot * (1 - 1 / capacity_share) * slots
         if min(backlog, group.buffer_packets or backlog) > job.queue_limit:
             raise InputError(

@@ -16,11 +16,13 @@ from protocol.messages import Part
 from protocol.radio import Radio
 from protocol.scenario import (
     CellSettings,
+    Group,
     Samples,
     Scenario,
     TraceFile,
+    Traffic,
 )
-from ue.traffic import make_source
+from ue.traffic import Source, make_source
 
 # Past this many distinct kinds of UE, the searches take too long to run before every start.
 MAX_CLASSES = 50
@@ -59,14 +61,20 @@ def _in_force(models: list[tuple[int, _Model]], slots: range) -> list[tuple[floa
     ]
 
 
+def source_of_one_ue(
+    setup: Scenario, group: Group, traffic: Traffic, traces: Mapping[str, Samples]
+) -> Source:
+    one = Part(group=group, group_first_id=0, first_id=0, count=1)
+    return make_source(traffic, setup.cell, one, setup.seed, traces)
+
+
 def _kinds(setup: Scenario, slots: range, traces: Mapping[str, Samples]) -> _Kinds:
     """Count, state law and load of each kind of UE that has traffic, as means over these slots."""
     counts: dict[tuple[tuple[float, ...], float], int] = {}
     law_of = cache(lambda channel: state_law(channel, setup.cell, traces))
     for group in setup.group:
-        one = Part(group=group, group_first_id=0, first_id=0, count=1)
         load = sum(
-            weight * make_source(traffic, setup.cell, one, setup.seed, traces).load
+            weight * source_of_one_ue(setup, group, traffic, traces).load
             for weight, traffic in _in_force(group.traffics, slots)
         )
         if load > 1e-12:
