@@ -63,7 +63,7 @@ def read_capture(data: Data, request: Request) -> Table:
         notes.append(f"link type {min(unknown)} gives sizes and times here, but no addresses")
     described = list(map(describe, flows))
 
-    def texts_of(place: int) -> list[str]:
+    def texts_of(place: int, rows: object) -> list[str]:
         match _NAMES[place]:
             case "No.":
                 return list(map(str, range(1, len(sizes) + 1)))

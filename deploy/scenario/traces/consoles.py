@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from deploy.scenario.traces.table import Request, Table, select
+from deploy.scenario.traces.table import Request, Rows, Table, in_rows, select
 
 # A header or a first row must come within this many lines of the top.
 _HEAD_LINES = 5_000
@@ -57,8 +57,8 @@ def read_srsran(lines: Sequence[str], request: Request) -> Table | None:
         for n, name in enumerate(names)
     ]
 
-    def texts_of(place: int) -> list[str]:
-        return [row.split("\t")[place] for row in rows]
+    def texts_of(place: int, some: Rows) -> list[str]:
+        return [row.split("\t")[place] for row in in_rows(rows, some)]
 
     table = select(names, texts_of, request, "srsRAN's console", numbers)
     _note_others(table, lines, "banners, headers and events")
@@ -79,8 +79,9 @@ def read_tshark(lines: Sequence[str], request: Request) -> Table | None:
         return None
     numbers = [n for n, line in enumerate(lines, 1) if _PACKET.fullmatch(line[:_LONGEST_LINE])]
 
-    def texts_of(place: int) -> list[str]:
-        rows = (_PACKET.fullmatch(lines[number - 1][:_LONGEST_LINE]) for number in numbers)
+    def texts_of(place: int, some: Rows) -> list[str]:
+        chosen = in_rows(numbers, some)
+        rows = (_PACKET.fullmatch(lines[number - 1][:_LONGEST_LINE]) for number in chosen)
         return [row[place + 1] or "" for row in rows if row]
 
     table = select(_PACKET_NAMES, texts_of, request, "tshark's listing", numbers)

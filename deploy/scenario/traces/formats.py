@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from deploy.scenario.textfile import decode, read_bytes
-from deploy.scenario.traces import arrays, capture, consoles, json_lines, workbook
+from deploy.scenario.traces import arrays, capture, consoles, json_lines, matlab, parquet, workbook
 from deploy.scenario.traces.delimited.read import read_delimited
 from deploy.scenario.traces.table import (
     MAX_CAPTURE_MB,
@@ -100,8 +100,8 @@ def _parse_plain(data: bytes | mmap.mmap, request: Request) -> Table:
     for magic, noun, read in (
         (b"PK\x03\x04", "zip", _read_zip),
         (b"\x93NUMPY", "npy", arrays.read_npy),
-        (b"MATLAB 5", "MATLAB", arrays.read_mat),
-        (b"PAR1\x15", "Parquet", arrays.read_parquet),
+        (b"MATLAB 5", "MATLAB", matlab.read_mat),
+        (b"PAR1\x15", "Parquet", parquet.read_parquet),
     ):
         if data.startswith(magic):
             try:
@@ -121,7 +121,7 @@ def _read_zip(data: bytes, request: Request) -> Table:
     check_expansion(sum(member.file_size for member in members))  # zipfile reads no more than this
     if any(member.filename == "xl/workbook.xml" for member in members):
         return workbook.read_workbook(data, request)
-    if all(member.filename.endswith(".npy") for member in members):
+    if any(member.filename.endswith(".npy") for member in members):
         return arrays.read_npz(data, request)
     raise InputError(f"it is a zip archive, but neither xlsx nor npz; unpack it, or {_SAVE_AS_CSV}")
 

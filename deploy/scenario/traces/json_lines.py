@@ -5,7 +5,15 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from deploy.scenario.traces.table import Request, Table, check_rows, find_column, select
+from deploy.scenario.traces.table import (
+    Request,
+    Rows,
+    Table,
+    check_rows,
+    find_column,
+    in_rows,
+    select,
+)
 from protocol.errors import InputError
 
 IPERF_ADVICE = (
@@ -55,9 +63,9 @@ def read_json(text: str, request: Request) -> Table:
     # A value outside a list is that of its record, and counts once however long the list is.
     kept = list({id(next(v for v in rows[n] if first in v)): n for n in kept}.values())
 
-    def texts_of(place: int) -> list[str]:
-        name = columns[place]
-        return [next((level[name] for level in rows[n] if name in level), "") for n in kept]
+    def texts_of(place: int, some: Rows) -> list[str]:
+        name, chosen = columns[place], in_rows(kept, some)
+        return [next((level[name] for level in rows[n] if name in level), "") for n in chosen]
 
     table = select(columns, texts_of, request, "JSON Lines", [lines[n] for n in kept])
     table.notes.extend(notes)

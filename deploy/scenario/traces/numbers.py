@@ -16,6 +16,7 @@ _MISSING = {
 }  # fmt: skip
 _MARKS: dict[str | None, str] = {"point": ".", "comma": ","}
 _MEND = "mend it, or in a channel's gains name it with --missing"
+COMPLEX_ADVICE = "save its power gain, |h|², and give the unit linear"
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*\d|\d\.?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _GROUPING_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(\D|$))")

@@ -1,9 +1,10 @@
 """What every reader is asked for and gives back: chosen columns of a table, as text."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from functools import partial
+from typing import Literal, TypeVar
 
 from deploy.scenario.traces.layout import plain
 from deploy.scenario.traces.numbers import Cells
@@ -18,6 +19,14 @@ _IDENTITY = re.compile(
     r"(.*\.)?((c.?)?rnti|imsi|imei|supi|(ue|user|node|device)(.?(id|idx|index))?|"
     r"source|src|sender|direction|dl/ul)"
 )
+_MOST_OTHERS = 100
+T = TypeVar("T")
+# Some rows of a table, counted from 0. None is all of them.
+Rows = list[int] | None
+# The texts of the column at a place, in some rows.
+TextsOf = Callable[[int, Rows], Sequence[str]]
+# Columns that are read only on demand, by the name that a filter would give them.
+Others = Mapping[str, Callable[[Rows], Sequence[str]]]
 
 
 @dataclass(frozen=True)
@@ -32,8 +41,10 @@ class Request:
 @dataclass(frozen=True)
 class Table:
     columns: list[Cells]
-    # Further columns, which may show that the rows are those of several UEs.
+    # Further columns, whose names say that they tell UEs apart.
     identities: list[Cells]
+    # Every column that was not asked for. They may show what the values mean.
+    others: Others
     # The header's names, or failing that the comment above the rows.
     header: Sequence[str]
     # How the file was read, and what was left out or assumed.
@@ -58,6 +69,21 @@ def identity_places(names: Sequence[str]) -> list[int]:
 
 def is_identity(name: str) -> bool:
     return _IDENTITY.fullmatch(plain(name)) is not None
+
+
+def in_rows(items: Sequence[T], rows: Rows) -> Sequence[T]:
+    return items if rows is None else [items[row] for row in rows]
+
+
+def other_columns(names: Sequence[str], asked: Collection[int], texts_of: TextsOf) -> Others:
+    """A column goes by its number where a filter could not find it by its name."""
+    names = [name.strip() for name in names]
+    others = {}
+    for place, name in enumerate(names[:_MOST_OTHERS]):
+        is_usable = name and not name.isdecimal() and "=" not in name and names.count(name) == 1
+        if place not in asked:
+            others[name if is_usable else str(place + 1)] = partial(texts_of, place)
+    return others
 
 
 def check_rows(count: int) -> None:
@@ -96,15 +122,18 @@ def find_column(names: Sequence[str], column: str | int) -> int:
 
 def select(
     names: Sequence[str],
-    texts_of: Callable[[int], Sequence[str]],
+    texts_of: TextsOf,
     request: Request,
     layout: str,
     lines: Sequence[int] | None = None,
+    is_readable: Callable[[int, int], bool] = lambda place, rows: True,
 ) -> Table:
-    """The table of a file whose columns are known. Without `lines`, rows are counted from 1."""
+    """The table of a file whose columns are known. Without `lines`, rows are counted from 1.
+
+    A column that was not asked for plays no part unless it `is_readable` for so many rows.
+    """
     places = [find_column(names, column) for column in request.columns]
-    identities = identity_places(names)
-    texts = {place: texts_of(place) for place in {*places, *identities}}
+    texts = {place: texts_of(place, None) for place in dict.fromkeys(places)}
     rows = len(texts[places[0]])
     if not rows:
         raise InputError("there are no rows in it; name a file with data")
@@ -117,7 +146,10 @@ def select(
 
     def cells(place: int) -> Cells:
         name, noun = names[place] or f"column {place + 1}", "row" if lines is None else "line"
-        return Cells(name, texts[place], lines or range(1, rows + 1), noun)
+        own = texts[place] if place in texts else texts_of(place, None)
+        return Cells(name, own, lines or range(1, rows + 1), noun)
 
-    others = [cells(place) for place in identities if len(texts[place]) == rows]
-    return Table(list(map(cells, places)), others, names, layout)
+    unreadable = {place for place in range(len(names)) if not is_readable(place, rows)}
+    identities = [cells(place) for place in identity_places(names) if place not in unreadable]
+    others = other_columns(names, {*places, *unreadable}, texts_of)
+    return Table(list(map(cells, places)), identities, others, names, layout)
