@@ -1,13 +1,20 @@
-"""A column of channel gains in dB: its unit, and the placeholders that loggers put in it."""
+"""A column of channel gains in dB: its unit, and which of its values are readings."""
 
 import re
 
 import numpy as np
 
 from deploy.scenario.traces.layout import plain
+from deploy.scenario.traces.no_reading import (
+    LARGEST_DB,
+    is_placeholder,
+    note_suspects,
+    without_idle_zeros,
+    without_placeholders,
+)
 from deploy.scenario.traces.numbers import Cells, parse_numbers
 from deploy.scenario.traces.table import Table
-from protocol.arrays import Floats
+from protocol.arrays import Floats, Ints
 from protocol.errors import InputError
 
 # ns-3's LTE model: the spectral efficiency of CQI 1 to 15 is log₂(1 + SINR / 5.53).
@@ -15,19 +22,13 @@ _CQI_EFFICIENCY = (
     0.15, 0.23, 0.38, 0.60, 0.88, 1.18, 1.48, 1.91, 2.41, 2.73, 3.32, 3.90, 4.52, 5.12, 5.55,
 )  # fmt: skip
 _CQI_GAP = 5.53
-_LARGEST_DB = 300
-_LIMITS = [2.0**bits - below for bits in (7, 8, 15, 16, 31, 32, 63, 64) for below in (0, 1)]
-_LARGEST_FLOATS = (float(np.finfo("f4").max), float(np.finfo("f8").max))
-# What loggers write for "no reading", with either sign.
-_PLACEHOLDERS = (*_LIMITS, *_LARGEST_FLOATS, 99, 99.9, 200, 999, 9_999, 99_999)
-# A value that could also be a reading is a placeholder only if no other is this near.
-_APART_DB = 25
 _UNIT_WORDS = {"dbm": "dbm", "db": "db", "linear": "lin|linear|mw|watts?", "cqi": "cqi"}
 _NS3_COLUMNS = {"cellid", "imsi", "rnti"}
 
 
-def read_gains(cells: Cells, unit: str | None, missing: list[str], table: Table) -> Floats:
-    """NaN where a value is missing."""
+def read_gains(table: Table, rows: Ints, unit: str | None, missing: list[str]) -> Floats:
+    """The first column in these rows, with NaN where a value is missing."""
+    cells = table.columns[0].pick(rows)
     named = _named_unit(cells.name)
     written = [unit] if unit in ("db", "dbm") else [] if unit else ["db", "dbm"]
     values = parse_numbers(cells, written, missing)
@@ -35,7 +36,10 @@ def read_gains(cells: Cells, unit: str | None, missing: list[str], table: Table)
         unit = _assume_unit(cells, values, named, table)
     elif named and (named == "linear") != (unit == "linear"):
         table.notes.append(f"took {cells.name} for {unit} as told, though its name says {named}")
-    values = _without_placeholders(values, unit, cells.name, table.notes)
+    values = without_placeholders(values, unit, table.notes)
+    if unit == "db" and not missing:
+        values = without_idle_zeros(values, rows, table)
+    note_suspects(values, unit, cells.name, table.notes)
     if unit == "linear":
         cells.require(~(values <= 0), "not a linear gain; check the unit, or give --missing")
         values = 10 * np.log10(values)
@@ -50,7 +54,7 @@ def read_gains(cells: Cells, unit: str | None, missing: list[str], table: Table)
         efficiency = np.interp(values, np.arange(1, 16), _CQI_EFFICIENCY)
         values = np.where(values >= 1, 10 * np.log10(_CQI_GAP * (2**efficiency - 1)), np.nan)
     cells.require(
-        ~(np.abs(values) > _LARGEST_DB), "beyond any real gain; check the unit, or give --missing"
+        ~(np.abs(values) > LARGEST_DB), "beyond any real gain; check the unit, or give --missing"
     )
     return values
 
@@ -67,7 +71,7 @@ def _assume_unit(cells: Cells, values: Floats, named: str | None, table: Table) 
         if named != "db":
             table.notes.append(f"took {cells.name} for {named}, as its name says; --unit overrides")
         return named
-    known = values[~np.isnan(values) & ~_is_placeholder(values)]
+    known = values[~np.isnan(values) & ~is_placeholder(values)]
     if not len(known) or known.min() < 0:
         return "dbm" if re.search("rsrp|rssi", cells.name, re.IGNORECASE) else "db"
     if (
@@ -87,42 +91,3 @@ def _assume_unit(cells: Cells, values: Floats, named: str | None, table: Table) 
     if skewed or 0 < known.max() <= 1:
         table.notes.append(f"took {cells.name} for dB, but it may be linear; --unit settles that")
     return "db"
-
-
-def _is_placeholder(values: Floats) -> np.ndarray:
-    sizes = np.abs(values)
-    # Large ones are often written with six digits.
-    near = [np.abs(sizes - mark) <= (1e-5 * mark if mark > 1e9 else 0) for mark in _PLACEHOLDERS]
-    found: np.ndarray = np.any(near, axis=0)
-    return found
-
-
-def _without_placeholders(values: Floats, unit: str, name: str, notes: list[str]) -> Floats:
-    suspect = _is_placeholder(values) | (values == 0) & (unit == "dbm")
-    rest = values[~suspect & ~np.isnan(values)]
-    for value in np.unique(values[suspect]).tolist():
-        if not _may_be_reading(value, rest, unit):
-            count = int((values == value).sum())
-            notes.append(f"took {value:.12g} for a logger's mark of no reading, in {count:,} rows")
-            values = np.where(values == value, np.nan, values)
-    zeros, others = int((rest == 0).sum()), np.abs(rest[rest != 0])
-    if (
-        unit == "db"
-        and zeros > 5
-        and len(others)
-        and zeros > 10 * (others < 3).sum()
-        and np.median(others) > 10
-    ):
-        notes.append(
-            f"took {zeros:,} zeros in {name} for 0 dB, far from the other values; "
-            "if they mean no reading, give --missing 0"
-        )
-    return values
-
-
-def _may_be_reading(value: float, rest: Floats, unit: str) -> bool:
-    if unit == "linear":
-        return value > 0 and (value < 1e4 or bool((rest > value / 10).any()))
-    if unit == "cqi" or abs(value) > _LARGEST_DB:
-        return False
-    return bool((np.abs(rest - value) < _APART_DB).any()) if len(rest) else value != 0

@@ -1,25 +1,21 @@
-"""Chooses the rows of a trace, and notices when they are those of several UEs."""
+"""Chooses the rows of a trace that pass its filters."""
 
 import ipaddress
-import shlex
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from deploy.scenario.traces.formats import read_table
 from deploy.scenario.traces.layout import plain
-from deploy.scenario.traces.numbers import Cells, is_missing, looks_numeric
-from deploy.scenario.traces.table import Request, Table, is_identity
+from deploy.scenario.traces.numbers import looks_numeric
+from deploy.scenario.traces.sources import commonest
+from deploy.scenario.traces.table import Request, Table
 from protocol.arrays import Ints
 from protocol.errors import InputError
 from protocol.scenario import TraceFile
-
-# Unlike an RNTI or an address, these stay with a UE.
-_LASTING = ("imsi", "imei", "supi")
 
 
 def listed(setting: object) -> list[str]:
@@ -50,43 +46,13 @@ def read_rows(spec: TraceFile, wanted: Sequence[str | int]) -> tuple[Table, Ints
             )
         if others := Counter(text.strip() for text in cells.texts if text not in matching):
             table.notes.append(
-                f"left out {others.total():,} rows where {cells.name} is {_commonest(others)}"
+                f"left out {others.total():,} rows where {cells.name} is {commonest(others)}"
             )
-    rows = np.flatnonzero(keep)
-    chosen = any(is_identity(cells.name) for cells in table.columns[len(wanted) :])
-    identities = [cells.pick(rows) for cells in table.identities]
-    chosen |= any(plain(c.name) in _LASTING and len(set(c.texts)) == 1 for c in identities)
-    for cells in identities:
-        if note := _mixture(cells, chosen):
-            table.notes.append(note)
-            break
-    else:
-        if table.kind == "capture" and not filters:
-            table.notes.append(f"its one sender is {table.identities[0].texts[0] or 'unknown'}")
-    return table, rows
+    return table, np.flatnonzero(keep)
 
 
 def _numbered(column: str | int) -> str | int:
     return int(column) if isinstance(column, str) and column.strip().isdecimal() else column
-
-
-def _commonest(counts: Counter[str]) -> str:
-    shown = [f"{text[:40]!r} ({count:,})" for text, count in counts.most_common(5)]
-    return ", ".join(shown) + (" or another" if len(counts) > 5 else "")
-
-
-def _mixture(cells: Cells, chosen: bool) -> str | None:
-    """One UE that has been `chosen` may still get a new RNTI or address, but not back and forth."""
-    counts = Counter({t.strip(): n for t, n in Counter(cells.texts).items() if not is_missing(t)})
-    if len(counts) < 2 or (
-        chosen and sum(a != b for a, b in pairwise(cells.texts)) < 2 * len(counts)
-    ):
-        return None
-    option = shlex.quote(f"{cells.name}={counts.most_common(1)[0][0][:40]}")
-    return (
-        f"merged the rows of {len(counts):,} UEs or senders into one, where {cells.name} is "
-        f"{_commonest(counts)}; to read one of them, give --where {option}"
-    )
 
 
 def _same(text: str, value: str) -> bool:

@@ -7,9 +7,10 @@ import numpy as np
 from deploy.scenario.traces.gains import read_gains
 from deploy.scenario.traces.numbers import Cells, parse_numbers
 from deploy.scenario.traces.rows import listed, read_rows
+from deploy.scenario.traces.sources import note_identities, note_interleaved
 from deploy.scenario.traces.table import ColumnError, Table
 from deploy.scenario.traces.times import parse_amounts, parse_times
-from protocol.arrays import Floats, Ints
+from protocol.arrays import Bools, Floats, Ints
 from protocol.errors import InputError
 from protocol.scenario import ChannelTrace, TrafficTrace
 
@@ -33,11 +34,10 @@ def read_channel(spec: ChannelTrace) -> Series:
     timed = [] if spec.time_column is None else [spec.time_column]
     table, rows = read_rows(spec, [spec.column, *timed])
     try:
-        cells = table.columns[0].pick(rows)
-        gains_db = read_gains(cells, spec.unit, listed(spec.missing), table)
+        gains_db = read_gains(table, rows, spec.unit, listed(spec.missing))
         valid = ~np.isnan(gains_db)
         if not valid.any():
-            raise InputError(f"every value of {cells.name} is missing; check the column")
+            raise InputError(f"every value of {table.columns[0].name} is missing; check the column")
         if not timed:
             step_s = None if spec.sample_ms is None else spec.sample_ms / 1e3
             times_s = None if step_s is None else np.arange(len(valid)) * step_s
@@ -49,6 +49,10 @@ def read_channel(spec: ChannelTrace) -> Series:
     except InputError as error:
         raise InputError(f"{spec.file}: {error}") from None
     missing = int((~valid).sum())
+    by_time = _by_time(valid, times_s)
+    note = note_interleaved(table, rows[by_time], gains_db[by_time], lambda db: f"{db:.1f} dB")
+    if note := note or note_identities(table, rows, filtered=table.columns[1 + len(timed) :]):
+        table.notes.append(note)
     if times_s is None:
         return Series(gains_db[valid], None, None, missing, table)
     times, values = _in_order(times_s[valid], gains_db[valid], table)
@@ -100,8 +104,30 @@ def read_traffic(spec: TrafficTrace) -> Series:
         raise InputError(f"{spec.file}: {error}") from None
     if missing := int((~valid).sum()):
         table.notes.append(f"left out {missing:,} rows whose size is 0 or missing")
+    _note_senders(table, rows, _by_time(valid, times_s), bits)
     times, values = _in_order(times_s[valid], bits[valid], table, bool(spec.duration_ms))
     return Series(values, times, float(times[-1]), missing, table)
+
+
+def _note_senders(table: Table, rows: Ints, by_time: Ints, bits: Floats) -> None:
+    """One sender's packets differ in size by protocol and port, so a named sender comes first."""
+    if table.identities:
+        note = note_identities(table, rows, filtered=table.columns[2:])
+    else:
+        sizes_db = 10 * np.log10(bits[by_time] / 8)
+        note = note_interleaved(
+            table, rows[by_time], sizes_db, lambda db: f"{10 ** (db / 10):,.0f} bytes"
+        )
+    if note:
+        table.notes.append(note)
+    elif table.kind == "capture" and len(table.columns) == 2:
+        table.notes.append(f"its one sender is {table.identities[0].texts[0] or 'unknown'}")
+
+
+def _by_time(valid: Bools, times_s: Floats | None) -> Ints:
+    """The places of the valid rows, in order of time."""
+    places = np.flatnonzero(valid)
+    return places if times_s is None else places[np.argsort(times_s[places], kind="stable")]
 
 
 def _bits(cells: Cells, spec: TrafficTrace) -> Floats:

@@ -6,8 +6,11 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal, TypeVar
 
+import numpy as np
+
 from deploy.scenario.traces.layout import plain
 from deploy.scenario.traces.numbers import Cells
+from protocol.arrays import Ints
 from protocol.errors import InputError
 from protocol.text import suggest
 
@@ -19,7 +22,8 @@ _IDENTITY = re.compile(
     r"(.*\.)?((c.?)?rnti|imsi|imei|supi|(ue|user|node|device)(.?(id|idx|index))?|"
     r"source|src|sender|direction|dl/ul)"
 )
-_MOST_OTHERS = 100
+# What other columns show is judged from the first so many, and from so many stretches of rows.
+_MOST_OTHERS, _STRETCHES, _STRETCH_ROWS = 100, 8, 256
 T = TypeVar("T")
 # Some rows of a table, counted from 0. None is all of them.
 Rows = list[int] | None
@@ -73,6 +77,14 @@ def is_identity(name: str) -> bool:
 
 def in_rows(items: Sequence[T], rows: Rows) -> Sequence[T]:
     return items if rows is None else [items[row] for row in rows]
+
+
+def sample_of(count: int) -> Ints:
+    """Places among so many: all of them, or a few stretches that are spread over the whole."""
+    if count <= _STRETCHES * _STRETCH_ROWS:
+        return np.arange(count)
+    starts = np.linspace(0, count - _STRETCH_ROWS, _STRETCHES).astype(int)
+    return np.concatenate([start + np.arange(_STRETCH_ROWS) for start in starts])
 
 
 def other_columns(names: Sequence[str], asked: Collection[int], texts_of: TextsOf) -> Others:
