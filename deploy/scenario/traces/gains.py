@@ -72,7 +72,8 @@ def _assume_unit(cells: Cells, values: Floats, named: str | None, table: Table) 
             table.notes.append(f"took {cells.name} for {named}, as its name says; --unit overrides")
         return named
     known = values[~np.isnan(values) & ~is_placeholder(values)]
-    if not len(known) or known.min() < 0:
+    is_in_db = table.kind == "console" or cells.texts[0].strip().lower().endswith(("db", "dbm"))
+    if is_in_db or not len(known) or known.min() < 0:
         return "dbm" if re.search("rsrp|rssi", cells.name, re.IGNORECASE) else "db"
     if (
         known.min() > 0

@@ -16,6 +16,19 @@ SEPARATOR_NAMES = {
 }  # fmt: skip
 _COMMENT = re.compile(r"[ \t\"]*(#(?!N/?A\b|[A-Z/0]+[!?])|%|//)+")
 _TWO_WHOLE_NUMBERS = re.compile(r"\s*[-+−]?\d+,\d+\s*")
+_COLOUR = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")
+_STAMP = re.compile(r"[^|]*\d:\d\d:\d\d[-+:.,\dZ]*|\[? *\d+\.\d+|\[?\d{9,}")
+
+
+def without_colour(line: str) -> str:
+    return _COLOUR.sub("", line)
+
+
+def stamp_of(line: str) -> str:
+    """The time that a logger, `ts`, Docker or the journal has put before a line."""
+    head = without_colour(line[:100]).replace("\t", " ")
+    found = _STAMP.match(head) or _STAMP.match(head.partition("|")[2].lstrip())
+    return found[0].strip("[ :") if found else ""
 
 
 def is_comment(line: str) -> bool:

@@ -92,7 +92,7 @@ def read_traffic(spec: TrafficTrace) -> Series:
             clock.require(amounts >= 0, "not a time from the start; leave out duration_ms")
             times_s = amounts / per_second
         else:
-            is_wiresharks = table.kind != "table"
+            is_wiresharks = table.kind in ("capture", "listing")
             times_s = parse_times(
                 clock, spec.time_unit or ("s" if is_wiresharks else None), table.notes
             )

@@ -56,7 +56,8 @@ class Table:
     notes: list[str] = field(default_factory=list)
     sha256: str = ""
     # The packets of a capture, and of tshark's listing of one, have their times in seconds.
-    kind: Literal["table", "capture", "listing"] = "table"
+    # srsRAN's console has its gains in dB.
+    kind: Literal["table", "console", "capture", "listing"] = "table"
 
 
 class ColumnError(InputError):
