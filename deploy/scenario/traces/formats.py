@@ -13,9 +13,11 @@ from pathlib import Path
 from deploy.scenario.textfile import decode, read_bytes
 from deploy.scenario.traces import arrays, capture, consoles, json_lines, matlab, parquet, workbook
 from deploy.scenario.traces.delimited.read import read_delimited
+from deploy.scenario.traces.pairs import read_pairs
 from deploy.scenario.traces.table import (
     MAX_CAPTURE_MB,
     MAX_MB,
+    ColumnError,
     Request,
     Table,
     check_expansion,
@@ -139,6 +141,15 @@ def _parse_text(data: bytes, request: Request) -> Table:
     table = (
         consoles.read_srsran(lines, request)
         or consoles.read_tshark(lines, request)
-        or read_delimited(lines, request)
+        or _read_table_or_log(lines, request)
     )
     return replace(table, layout=f"{encoding}, {table.layout}")
+
+
+def _read_table_or_log(lines: list[str], request: Request) -> Table:
+    try:
+        return read_delimited(lines, request)
+    except ColumnError:
+        if isinstance(request.columns[0], str) and (table := read_pairs(lines, request)):
+            return table
+        raise
