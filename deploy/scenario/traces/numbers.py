@@ -18,6 +18,9 @@ _MARKS: dict[str | None, str] = {"point": ".", "comma": ","}
 _MEND = "mend it, or in a channel's gains name it with --missing"
 COMPLEX_ADVICE = "save its power gain, |h|², and give the unit linear"
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*\d|\d\.?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
+_COMPLEX = re.compile(
+    r"\(?([-+]?[\d.]+(e[-+]?\d+)? *[-+] *|[-+]?)[\d.]+(e[-+]?\d+)?[ij]\)?", re.IGNORECASE
+)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _GROUPING_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(\D|$))")
 
@@ -61,6 +64,10 @@ def is_missing(text: str) -> bool:
 
 def looks_numeric(text: str) -> bool:
     return _NUMBER.fullmatch(_bare(text)) is not None
+
+
+def looks_complex(text: str) -> bool:
+    return _COMPLEX.fullmatch(_bare(text)) is not None
 
 
 def _decimal_mark(text: str) -> str | None:
@@ -115,6 +122,8 @@ def _parse_slowly(cells: Cells, units: tuple[str, ...], absent: set[str], whole:
             known[text] = np.nan
             continue
         if not _NUMBER.fullmatch(bare):
+            if looks_complex(bare):
+                raise fault(text, f"a complex number; {COMPLEX_ADVICE}")
             bare = _GROUPING_SPACE.sub("", unit.sub("", bare))
             if not _NUMBER.fullmatch(bare):
                 raise fault(text, f"not a number; {_MEND}")

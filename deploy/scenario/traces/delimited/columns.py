@@ -28,11 +28,13 @@ def place_columns(text: Text, header: Header, wanted: Sequence[str | int]) -> Co
     places = [find_column(padded_names, column) for column in wanted]
     places += identity_places(header.names)
     columns = Columns(header, places, len(header.names) or text.usual_width())
-    if text.separator != SPACES:
+    if text.separator in (",", ""):  # a further cell after a comma may be the decimals of the last
         return columns
     lines = text.lines[header.start : header.start + SAMPLE_LINES]
     rows = [text.split(line) for line in lines if not is_comment(line)]
     rows = [row for row in rows if any(map(looks_numeric, row))]
+    if text.separator != SPACES:
+        return _with_row_names(rows, columns, wanted)
     if pattern := _values_before_text(rows, columns):
         return replace(columns, values_before_text=pattern)
     return _with_unnamed_columns(rows, columns, wanted)
@@ -59,15 +61,33 @@ def _with_unnamed_columns(
     width = len(rows[0])
     if not any(isinstance(column, str) for column in wanted):
         return Columns(Header([], start), columns.places[: len(wanted)], width)
-    firsts = [row[0] for row in rows]
-    are_numbered = any(firsts == [str(first + n) for n in range(len(rows))] for first in (0, 1))
-    if are_numbered or not all(is_value(cell) for row in rows for cell in row[: named + 1]):
+    if _are_numbered(rows) or not all(is_value(cell) for row in rows for cell in row[: named + 1]):
         raise InputError(
             f"line {start} has {named} names for {width} columns, so it is not plain which is "
             "which; give each column by its number, from 1"
         )
-    note = (
+    return replace(columns, width=width, notes=(_unnamed_note(named, width),))
+
+
+def _with_row_names(
+    rows: list[list[str]], columns: Columns, wanted: Sequence[str | int]
+) -> Columns:
+    """R writes a row's name before its cells, and nothing above that in the header."""
+    named = len(columns.header.names)
+    if not named or not rows or not all(len(row) == named + 1 and row[-1].strip() for row in rows):
+        return columns
+    if _are_numbered(rows) or not any(isinstance(column, str) for column in wanted):
+        return _with_unnamed_columns(rows, columns, wanted)
+    return replace(columns, width=named + 1, notes=(_unnamed_note(named, named + 1),))
+
+
+def _are_numbered(rows: list[list[str]]) -> bool:
+    firsts = [row[0] for row in rows]
+    return any(firsts == [str(first + n) for n in range(len(rows))] for first in (0, 1))
+
+
+def _unnamed_note(named: int, width: int) -> str:
+    return (
         f"took the {named} names for the first of {width} columns, and left the unnamed ones out; "
         "if that is wrong, give each column by its number"
     )
-    return replace(columns, width=width, notes=(note,))

@@ -28,11 +28,13 @@ def find_header(text: Text, wanted: Sequence[str | int]) -> Header:
     if names and (header := _line_with(names, text, [*above, *range(first_data, len(head))])):
         return header
 
-    nearest = text.split(uncomment(head[above[0]])) if above else []
+    nearest = _names_in(text, head[above[0]]) if above else []
     if not any(re.search(r"\d", line) for line in text.sample):
         raise InputError("it is no table of numbers; check that this is the right file")
     if names:
-        raise _absent_column(names, nearest)
+        # If no line was known for data, then the nearest is only the last one that was looked at.
+        likeliest = _names_in(text, head[above[-1]]) if first_data == len(head) else nearest
+        raise _absent_column(names, likeliest)
     if first_data == len(head):
         raise InputError("no row has numbers in it; check that this is the right file")
     if above and _may_be_header(text, head[above[0]], nearest):
@@ -80,11 +82,21 @@ def _line_with(names: Sequence[str], text: Text, indices: Iterable[int]) -> Head
     needed = {plain(name) for name in names}
     for index in indices:
         line = text.lines[index]
-        readings = (uncomment(line), line) if is_comment(line) else (line, uncomment(line))
-        for cells in map(text.split, readings):
+        readings = [text.split(line), text.split(uncomment(line))]
+        for cells in reversed(readings) if is_comment(line) else readings:
             if needed <= {plain(cell) for cell in cells}:
-                return Header(cells, index + 1)
+                return Header(_without_sign(text, line, cells), index + 1)
     return None
+
+
+def _names_in(text: Text, line: str) -> list[str]:
+    return _without_sign(text, line, text.split(uncomment(line)))
+
+
+def _without_sign(text: Text, line: str, cells: list[str]) -> list[str]:
+    """A comment sign may be the name of the first column, or stand before a separator alone."""
+    is_extra = is_comment(line) and cells[:1] == [""] and len(cells) == text.usual_width() + 1
+    return cells[1:] if is_extra else cells
 
 
 def _may_be_header(text: Text, line: str, cells: list[str]) -> bool:
@@ -96,7 +108,8 @@ def _may_be_header(text: Text, line: str, cells: list[str]) -> bool:
 
 
 def _absent_column(names: Sequence[str], nearest: list[str]) -> ColumnError:
-    known = {plain(cell): cell.strip() for cell in nearest if cell.strip()}
+    is_data = any(re.search(r"^\W*\d+(\W|$)|=\W*\d", cell) for cell in nearest)
+    known = {plain(cell): cell.strip() for cell in nearest if cell.strip() and not is_data}
     absent = next(name for name in names if plain(name) not in known)
     remedy = suggest(absent, known.values()) if known else "give its number, from 1"
     return ColumnError(absent, f"no header line has a column {absent!r}; {remedy}")

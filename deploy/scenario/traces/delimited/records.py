@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from deploy.scenario.traces.delimited.columns import Columns
 from deploy.scenario.traces.delimited.text import Text, is_value
-from deploy.scenario.traces.layout import SPACES, is_comment, plain, rows_of
+from deploy.scenario.traces.layout import SPACES, is_comment, plain, rows_of, uncomment
 from deploy.scenario.traces.numbers import Cells, looks_numeric
 from protocol.errors import InputError
 
@@ -27,14 +27,20 @@ class Records(NamedTuple):
 def read_records(text: Text, columns: Columns) -> Records:
     (names, start), places, width = columns.header, columns.places, columns.width
     left_out: defaultdict[str, array[int]] = defaultdict(lambda: array("l"))
+    too_early = []
     for number, line in enumerate(text.lines[: start - 1 if names else start], 1):
-        left_out[_COMMENT if line.strip(" \t,;|") else _EMPTY].append(number)
+        if names and _is_row(text, line, width):
+            too_early.append(number)
+        else:
+            left_out[_COMMENT if line.strip(" \t,;|") else _EMPTY].append(number)
     # The csv module must not see comments, where a quote need not be closed.
     others = array("l")
     for number, line in enumerate(text.lines[start:], start + 1):
         if line[:1].isdigit() or not is_comment(line):
             others.append(number)
         else:
+            if sum(name in line for name in names) >= 2:
+                _check_comment(text, number, columns)
             left_out[_COMMENT].append(number)
 
     needed = max(places) + 1
@@ -43,6 +49,7 @@ def read_records(text: Text, columns: Columns) -> Records:
     for number, row in _numbered_rows(text, others):
         is_usual = len(row) == width >= needed and row[places[0]][-1:].isdigit() and row != names
         if not is_usual:
+            _check_same_header(row, number, columns)
             if kind := _kind_without_data(row, text.separator, columns):
                 left_out[kind].append(number)
                 continue
@@ -55,10 +62,42 @@ def read_records(text: Text, columns: Columns) -> Records:
     if not numbers:
         raise InputError("there are no rows below its header; name a file with data")
     notes = []
+    if too_early:
+        notes.append(
+            f"left out {len(too_early):,} rows of data above the header, first at line "
+            f"{too_early[0]}; to keep them, move the header above them"
+        )
     if len(numbers) == 1 and not names and width > needed:
         notes.append(f"found one row of {width} cells; a series must run down a column")
-    cells = [Cells(_name(names, place), texts[place], numbers) for place in places]
-    return Records(cells, left_out, notes)
+    chosen = [Cells(_name(names, place), texts[place], numbers) for place in places]
+    return Records(chosen, left_out, notes)
+
+
+def _is_row(text: Text, line: str, width: int) -> bool:
+    cells = text.split(line)
+    is_numeric = sum(map(looks_numeric, cells)) >= min(width, max(2, width // 2))
+    return len(cells) == width and is_numeric and not is_comment(line)
+
+
+def _check_comment(text: Text, number: int, columns: Columns) -> None:
+    """A comment is a header if it has a word for each cell of the next line."""
+    cells = text.split(uncomment(text.lines[number - 1]))
+    if number < len(text.lines) and len(cells) == len(text.split(text.lines[number])):
+        _check_same_header(cells, number, columns)
+
+
+def _check_same_header(row: list[str], number: int, columns: Columns) -> None:
+    """A later header that moves a wanted column would put another's numbers in its place."""
+    old, new = columns.header.names, row
+    if not old or any(map(looks_numeric, new)):
+        return
+    old, new = list(map(plain, old)), list(map(plain, new))
+    has_moved = any(old[p : p + 1] != new[p : p + 1] for p in columns.places)
+    if has_moved and len({*old} & {*new} - {""}) >= 2:
+        raise InputError(
+            f"line {number} is a new header, with other columns than line {columns.header.start}; "
+            f"split the file there with `csplit FILE {number}`, and read each part"
+        )
 
 
 def _name(names: Sequence[str], place: int) -> str:

@@ -6,13 +6,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from deploy.scenario.traces.layout import SEPARATOR_NAMES, cells_of, find_separator, is_comment
-from deploy.scenario.traces.numbers import is_missing, looks_numeric
+from deploy.scenario.traces.numbers import is_missing, looks_complex, looks_numeric
 from protocol.errors import InputError
 
 # The header must be within this many lines of the top.
 HEAD_LINES = 1_000
 # The layout is judged by this many lines.
 SAMPLE_LINES = 200
+# MATLAB prints a complex number as "0.2 - 0.3i", which spaces must not cut into three cells.
+_SPACED_COMPLEX = re.compile(r"(?<=\d) ([-+]) +(?=[\d.]+(e[-+]?\d+)?[ij]\b)")
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Text:
 
 def with_separator(lines: Sequence[str], decimal: str | None, known: str | None) -> Text:
     """The separator that a first line such as `sep=;` declares, or the known one, or a guess."""
+    if any(map(_SPACED_COMPLEX.search, lines[: HEAD_LINES + SAMPLE_LINES])):
+        lines = [_SPACED_COMPLEX.sub(r"\1", line) for line in lines]
     top = lines[: HEAD_LINES + SAMPLE_LINES]
     filled = [line for line in top if not is_blank(line) and not is_comment(line)]
     if not filled:
@@ -47,4 +51,4 @@ def is_blank(line: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Whether it is a number, or stands where one is missing."""
-    return looks_numeric(cell) or is_missing(cell)
+    return looks_numeric(cell) or is_missing(cell) or looks_complex(cell)
