@@ -11,7 +11,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from deploy.scenario.textfile import decode, read_bytes
-from deploy.scenario.traces import arrays, capture, consoles, json_lines, matlab, parquet, workbook
+from deploy.scenario.traces import arrays, consoles, json_lines, matlab, parquet, workbook
+from deploy.scenario.traces.captures.files import MAGICS
+from deploy.scenario.traces.captures.read import read_capture
 from deploy.scenario.traces.delimited.read import read_delimited
 from deploy.scenario.traces.pairs import read_pairs
 from deploy.scenario.traces.table import (
@@ -66,7 +68,7 @@ def _map_capture(path: Path) -> mmap.mmap | None:
         if not path.is_file():
             return None
         with path.open("rb") as file:
-            if file.read(4) not in capture.MAGICS:
+            if file.read(4) not in MAGICS:
                 return None
             mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
     except (OSError, ValueError):
@@ -93,8 +95,8 @@ def _gunzip(data: bytes) -> bytes:
 
 
 def _parse_plain(data: bytes | mmap.mmap, request: Request) -> Table:
-    if data[:4] in capture.MAGICS:
-        return capture.read_capture(data, request)
+    if data[:4] in MAGICS:
+        return read_capture(data, request)
     data = data[:]
     for magic, what in _UNREAD.items():
         if data.startswith(magic):

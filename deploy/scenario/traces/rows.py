@@ -4,6 +4,7 @@ import ipaddress
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from deploy.scenario.traces.layout import plain
 from deploy.scenario.traces.numbers import looks_numeric
 from deploy.scenario.traces.sources import commonest
 from deploy.scenario.traces.table import Request, Table
-from protocol.arrays import Ints
+from protocol.arrays import Bools, Ints
 from protocol.errors import InputError
 from protocol.scenario import TraceFile
 
@@ -37,18 +38,29 @@ def read_rows(spec: TraceFile, wanted: Sequence[str | int]) -> tuple[Table, Ints
     table.columns[:] = [replace(cells, decimal=spec.decimal) for cells in table.columns]
     keep = np.ones(len(table.columns[0].texts), bool)
     for (_, value), cells in zip(filters, table.columns[len(wanted) :], strict=True):
-        matching = {text for text in set(cells.texts) if _same(text, value)}
-        keep &= np.array([text in matching for text in cells.texts])
+        matches = _matches(cells.texts, value)
+        if cells.name in table.outer:
+            matches |= _matches(table.outer[cells.name](None), value)
+        keep &= matches
         if not keep.any():
             seen = ", ".join(repr(text[:40]) for text in list(dict.fromkeys(cells.texts))[:5])
+            hints = "".join(f" Note: {note}." for note in table.notes if table.kind == "capture")
             raise InputError(
-                f"{spec.file}: no row is left where {cells.name} is {value!r}; it has {seen}..."
+                f"{spec.file}: no row is left where {cells.name} is {value!r}; "
+                f"it has {seen}...{hints}"
             )
-        if others := Counter(text.strip() for text in cells.texts if text not in matching):
+        if others := Counter(map(str.strip, compress(cells.texts, (~matches).tolist()))):
             table.notes.append(
                 f"left out {others.total():,} rows where {cells.name} is {commonest(others)}"
             )
-    return table, np.flatnonzero(keep)
+    rows = np.flatnonzero(keep)
+    table.notes.extend(table.notes_on(rows))
+    return table, rows
+
+
+def _matches(texts: Sequence[str], value: str) -> Bools:
+    matching = {text for text in set(texts) if _same(text, value)}
+    return np.array([text in matching for text in texts])
 
 
 def _numbered(column: str | int) -> str | int:

@@ -120,8 +120,6 @@ def _note_senders(table: Table, rows: Ints, by_time: Ints, bits: Floats) -> None
         )
     if note:
         table.notes.append(note)
-    elif table.kind == "capture" and len(table.columns) == 2:
-        table.notes.append(f"its one sender is {table.identities[0].texts[0] or 'unknown'}")
 
 
 def _by_time(valid: Bools, times_s: Floats | None) -> Ints:

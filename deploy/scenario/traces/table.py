@@ -58,6 +58,10 @@ class Table:
     # The packets of a capture, and of tshark's listing of one, have their times in seconds.
     # srsRAN's console has its gains in dB.
     kind: Literal["table", "console", "capture", "listing"] = "table"
+    # Second texts that a filter on a column also matches: those of a tunnel around a packet.
+    outer: Others = field(default_factory=dict)
+    # What there is to say about the rows that have passed the filters.
+    notes_on: Callable[[Ints], list[str]] = lambda rows: []
 
 
 class ColumnError(InputError):

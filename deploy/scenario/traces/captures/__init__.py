@@ -1,0 +1,1 @@
+"""Reads packet captures. `read.py` makes the table."""
