@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from msgspec import Struct
+
 from protocol.errors import PeerError
 from protocol.messages import MAX_PACKET_BYTES, Arrived
 from protocol.scenario import Scenario
@@ -10,6 +12,18 @@ from protocol.tun import Port, addresses
 # Counting the copies, which keeps a slot's messages within what a socket holds.
 _DOWNLINK_PACKETS_PER_SLOT = 128
 _ADDRESSES_PER_UE = 16
+
+
+class LiveCounts(Struct):
+    """What became of a live UE's packets. Those lost in its device were never offered."""
+
+    id: int
+    bytes_offered: int = 0
+    bytes_delivered: int = 0
+    packets_offered: int = 0
+    packets_delivered: int = 0
+    packets_queued: int = 0
+    packets_lost_in_device: int = 0
 
 
 class Gateway:
@@ -25,10 +39,14 @@ class Gateway:
         self._most_granted = self._fragments(MAX_PACKET_BYTES) + on_their_way
         self._owners: dict[bytes, int] = {}
         self._last_slots = dict.fromkeys(ids, -1)
-        self.waiting = dict.fromkeys(ids, 0)
-        self.offered_bytes, self.delivered_bytes = dict.fromkeys(ids, 0), dict.fromkeys(ids, 0)
+        self.counts = {ue: LiveCounts(ue) for ue in ids}
+        self.lost_on_way_back = 0
         # UE, slot and size of each arrival that the record has yet to take.
         self.arrivals: list[tuple[int, int, int]] = []
+
+    @property
+    def packets_waiting(self) -> int:
+        return sum(counts.packets_queued for counts in self.counts.values())
 
     def _fragments(self, size: int) -> int:
         return -(-8 * size // self._fragment_bits)
@@ -40,29 +58,37 @@ class Gateway:
     def note(self, ue: int, arrived: Arrived, open_slot: int) -> None:
         if not self._last_slots.get(ue, open_slot) < arrived.slot <= open_slot:
             raise PeerError("unexpected")
-        self._last_slots[ue], self.waiting[ue] = arrived.slot, arrived.waiting
-        self.offered_bytes[ue] += sum(arrived.sizes)
+        self._last_slots[ue], counts = arrived.slot, self.counts[ue]
+        counts.packets_queued = arrived.waiting
+        counts.packets_offered += len(arrived.sizes)
+        counts.bytes_offered += sum(arrived.sizes)
         self.arrivals += [(ue, arrived.slot, size) for size in arrived.sizes]
 
     def deliver(self, ue: int, packet: bytes) -> None:
         if self._granted.get(ue, 0) < (fragments := self._fragments(len(packet))):
             raise PeerError("ungranted")
         self._granted[ue] -= fragments
-        self.waiting[ue] = max(self.waiting[ue] - 1, 0)
+        counts = self.counts[ue]
+        counts.packets_queued = max(counts.packets_queued - 1, 0)
         if (ends := addresses(packet)) is None:
             raise PeerError("malformed")
         if ends[0] not in self._owners and [*self._owners.values()].count(ue) < _ADDRESSES_PER_UE:
             self._owners[ends[0]] = ue
         if self._owners.get(ends[0]) != ue:
             raise PeerError("spoofed")
-        self.delivered_bytes[ue] += len(packet)
+        counts.packets_delivered += 1
+        counts.bytes_delivered += len(packet)
         self._port.write(packet)
 
     def answers(self) -> Iterator[tuple[int, bytes]]:
         """Each with its UE. As in a switch, one for an address not yet seen goes to all."""
-        packets = self._port.read(max(_DOWNLINK_PACKETS_PER_SLOT // len(self._granted), 1))
-        for packet in packets:
-            ends = addresses(packet)
+        sent = 0
+        while sent < _DOWNLINK_PACKETS_PER_SLOT and (packets := self._port.read(1)):
+            ends = addresses(packets[0])
             owner = self._owners.get(ends[1]) if ends else None
             for ue in self._granted if owner is None else [owner]:
-                yield ue, packet
+                sent += 1
+                yield ue, packets[0]
+
+    def finish(self) -> None:
+        self.lost_on_way_back += self._port.count_lost()

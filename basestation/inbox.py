@@ -50,14 +50,14 @@ class Inbox:
             case m.Detail():
                 up.telemetry.add(size, sealing)
                 self._telemetry.take_detail(peer, message, now)
-            case m.Packet() | m.Arrived():
+            case m.Packet() | m.Arrived() | m.Lost():
                 self._take_live_traffic(peer, message, size, slot)
             case m.Abort():
                 up.join.add(size, sealing)
                 raise RunError(message.reason)
 
     def _take_live_traffic(
-        self, peer: Peer, message: m.Packet | m.Arrived, size: int, slot: int
+        self, peer: Peer, message: m.Packet | m.Arrived | m.Lost, size: int, slot: int
     ) -> None:
         ue = peer.ues.start + message.ue
         if not self._gateway or ue not in peer.ids:
@@ -65,6 +65,9 @@ class Inbox:
         if isinstance(message, m.Packet):
             self._meter.up.data.add(size, self._meter.sealing)
             self._gateway.deliver(ue, message.data)
-        else:
-            self._meter.up.telemetry.add(size, self._meter.sealing)
+            return
+        self._meter.up.telemetry.add(size, self._meter.sealing)
+        if isinstance(message, m.Arrived):
             self._gateway.note(ue, message, slot)
+        else:
+            self._gateway.counts[ue].packets_lost_in_device = message.packets

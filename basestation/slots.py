@@ -73,3 +73,5 @@ class SlotLoop:
             peer = self._registry.holders[ue]
             if peer.route:
                 self._outbox.add_control(peer.route, Packet(ue=ue - peer.ues.start, data=packet))
+            else:
+                gateway.lost_on_way_back += 1

@@ -180,11 +180,12 @@ def _process(log: ProcessLog, slots: int) -> dict[str, Any]:
 def _live(station: Station) -> dict[str, Any] | None:
     if (gateway := station.gateway) is None:
         return None
-    ues = [
-        {"id": ue, "bytes_offered": offered, "bytes_delivered": gateway.delivered_bytes[ue]}
-        for ue, offered in gateway.offered_bytes.items()
-    ]
     # A packet is read at a period's end, and is let out at the end of the period of its grant.
     slot_ms, timing = station.job.wall_slot_ms, station.job.scenario.cell.report_timing
     period_wait_ms = (timing.period_slots - 1) * slot_ms
-    return {"way_back_ms": slot_ms, "period_wait_ms": period_wait_ms, "ues": ues}
+    return {
+        "way_back_ms": slot_ms,
+        "period_wait_ms": period_wait_ms,
+        "packets_lost_on_way_back": gateway.lost_on_way_back,
+        "ues": msgspec.to_builtins(list(gateway.counts.values())),
+    }

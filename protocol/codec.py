@@ -16,7 +16,9 @@ from protocol.snapshot import Ending, Snapshot
 
 Request = Watch | Pace | Set | Adjust
 Answer = Snapshot | Reply | Ending
-UplinkControl = m.Hello | m.Sample | m.Abort | m.Final | m.Detail | m.Packet | m.Arrived | Request
+UplinkControl = (
+    m.Hello | m.Sample | m.Abort | m.Final | m.Detail | m.Packet | m.Arrived | m.Lost | Request
+)
 DownlinkControl = (
     m.Welcome | m.Update | m.Inspect | m.Refuse | m.Wait | m.Rejoin | m.Stop | m.Packet | Answer
 )

@@ -204,3 +204,10 @@ class Arrived(Control, frozen=True, kw_only=True):
         Meta(max_length=MAX_PACKETS_PER_SLOT),
     ]
     waiting: Count
+
+
+class Lost(Control, frozen=True, kw_only=True):
+    """At the end of a run: the packets that a live UE's TUN device dropped or still holds."""
+
+    ue: UeId
+    packets: Count

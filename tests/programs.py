@@ -55,5 +55,31 @@ def take_file():
     connection.sendall(hashlib.sha256(connection.makefile("rb").read()).digest())
 
 
+def burst(count, address=ADDRESS, sender=None):
+    sender = sender or socket.socket(type=socket.SOCK_DGRAM)
+    for _ in range(int(count)):
+        sender.sendto(bytes(100), address)
+
+
+def answer_with_burst(count):
+    with socket.socket(type=socket.SOCK_DGRAM) as server:
+        server.bind(ADDRESS)
+        burst(count, server.recvfrom(100)[1], server)
+        time.sleep(100)
+
+
+def ask_for_burst():
+    """Prints the kernel's count of the packets that came, which no socket's buffer limits."""
+    with socket.socket(type=socket.SOCK_DGRAM) as client:
+        client.sendto(b"?", ADDRESS)
+        client.recv(100)
+        before, now = None, 0
+        while now != before:
+            time.sleep(1)
+            table = Path("/proc/net/dev").read_text()
+            before, now = now, table.partition("slotbid0:")[2].split()[1]
+    Path("came").write_text(now)
+
+
 if __name__ == "__main__":
     globals()[sys.argv[1]](*sys.argv[2:])

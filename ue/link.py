@@ -231,7 +231,7 @@ class Link:
             outcomes = []
             replies.append(self._abort(str(error)))
         for source in device.live:
-            replies += map(encode, source.messages())
+            replies += map(encode, source.last_messages())
         for offset in range(0, len(outcomes), _FINAL_PIECE):
             piece = tuple(outcomes[offset : offset + _FINAL_PIECE])
             replies.append(encode(m.Final(offset=offset, ues=piece)))

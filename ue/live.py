@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 
-from protocol.messages import Arrived, Control, Packet
+from protocol.messages import Arrived, Control, Lost, Packet
 from protocol.scenario import MAX_PACKETS_PER_SLOT
 from protocol.tun import Port
 from ue.learners.base import Arrival
@@ -35,3 +35,8 @@ class LiveSource:
         if sizes := tuple(self._sizes):
             self._sizes = []
             yield Arrived(ue=self.ue, slot=self._slot, sizes=sizes, waiting=len(self._waiting))
+
+    def last_messages(self) -> Iterator[Control]:
+        yield from self.messages()
+        if packets := self.port.count_lost():
+            yield Lost(ue=self.ue, packets=packets)

@@ -79,8 +79,8 @@ class _Display(NoDisplay):
 def emulate(command: list[str], /, **given: Any) -> None:
     """Send the IP packets of real programs through a paced cell.
 
-    COMMAND runs on each live UE, with SLOTBID_UE and SLOTBID_SERVER set. Without one, a shell
-    opens. The run ends with it, and takes its exit status.
+    COMMAND runs on each live UE, with SLOTBID_UE, SLOTBID_ADDRESS and SLOTBID_SERVER set.
+    Without one, a shell opens. The run ends with it, and takes its exit status.
     """
     if given["realtime"]:
         raise InputError("emulate is always paced; leave out --realtime")

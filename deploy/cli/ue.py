@@ -18,7 +18,7 @@ from protocol.keys import Keys, read_keys
 from protocol.plugins import load_class
 from protocol.scenario import MAX_UES
 from protocol.text import id_ranges, printable
-from protocol.tun import Tun, open_device
+from protocol.tun import Tun, TunDevice, open_device
 from ue.daemon import serve
 from ue.learners.catalogue import LEARNERS
 
@@ -76,7 +76,10 @@ def main(arguments: Sequence[str]) -> None:
     if options.tun and options.processes > 1:
         raise InputError("--tun is for one process; leave out --processes")
     own_tuns = [open_device(name) for name in options.tun]
-    passed_tuns = {int(ue): int(fd) for ue, fd in (pair.split(":") for pair in options.tun_fd)}
+    passed_tuns = {
+        int(ue): TunDevice(int(descriptor), int(pid))
+        for ue, descriptor, pid in (text.split(":") for text in options.tun_fd)
+    }
     if options.processes > count:
         raise InputError(f"--processes is above --count; give at most {count}")
     keys = read_keys(options.keys) if options.keys else None
@@ -88,7 +91,7 @@ def main(arguments: Sequence[str]) -> None:
         LEARNERS.offer(load_class(spec))
 
     def host(ues: range) -> None:
-        tuns = own_tuns + [fd for ue, fd in sorted(passed_tuns.items()) if ue - options.id in ues]
+        tuns = own_tuns + [passed_tuns[ue] for ue in sorted(passed_tuns) if ue - options.id in ues]
         serve(
             options.connect,
             keys,
@@ -151,7 +154,7 @@ def _command_for(options: argparse.Namespace, ues: range) -> list[str]:
     words += [f"--plugin={spec}" for spec in options.plugin]
     if options.stay:
         words.append("--stay")
-    words += [f"--tun-fd={pair}" for pair in options.tun_fd]
+    words += [f"--tun-fd={text}" for text in options.tun_fd]
     words += ["--wait", str(options.wait), "--patience", str(options.patience)]
     return python_module("deploy", *words, "--launched", "local" if options.launched else "by hand")
 

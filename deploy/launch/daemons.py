@@ -21,7 +21,7 @@ from deploy.launch.station_process import DRAIN_S, StationRequest
 from protocol.errors import InputError, RunError
 from protocol.keys import Keys, bind_address, join_address, split_address
 from protocol.transport import new_key_pair
-from protocol.tun import ensure_loopback
+from protocol.tun import TunDevice, ensure_loopback
 
 _POLL_S = 0.1
 # Beyond the time that it gives silent UEs, a base station gets this long to stop.
@@ -50,9 +50,9 @@ class Layout:
     bind: str | None = None
     keys: Keys | None = None
     insecure: bool = False
-    # The descriptors of TUN devices: the network side's, and each live UE's by its id.
-    tun: int | None = None
-    ue_tuns: Mapping[int, int] = field(default_factory=dict)
+    # The network side's device, and each live UE's by its id.
+    tun: TunDevice | None = None
+    ue_tuns: Mapping[int, TunDevice] = field(default_factory=dict)
 
 
 def _keys(layout: Layout) -> tuple[Keys | None, Keys | None]:
@@ -87,7 +87,7 @@ async def run_daemons(
     async with contextlib.AsyncExitStack() as stack, Children(ue_hosts.hear) as children:
         encoded = msgspec.msgpack.encode(replace(request, bind=bind, keys=server_keys))
         command = python_module("deploy.launch.station_process")
-        tun = [] if layout.tun is None else [layout.tun]
+        tun = [] if layout.tun is None else [layout.tun.descriptor]
         station = await children.start("the base station", command, encoded, True, tun)
         address = (await _unless(stop, _answer(station)))["address"]
         reporter.say(f"The base station listens at {address}", is_routine=True)
@@ -96,7 +96,8 @@ async def run_daemons(
         cell = OwnCell(name=job.name, address=_from_here(address), has_control=job.has_control)
         stack.enter_context(listed(cell, None if layout.keys else client_keys))
         for name, command in _ue_commands(request, layout, address, addresses):
-            keys, tuns = msgspec.json.encode(client_keys), [*layout.ue_tuns.values()]
+            keys = msgspec.json.encode(client_keys)
+            tuns = [device.descriptor for device in layout.ue_tuns.values()]
             ue_hosts.members.append(await children.start(name, command, keys, descriptors=tuns))
 
         supervisor = asyncio.create_task(ue_hosts.supervise(request, station))
@@ -128,7 +129,7 @@ def _ue_commands(
     elif layout.processes:
         arguments = ue_arguments(_from_here(address), range(ues), layout.processes)
         arguments += [*extra, "--wait", str(request.job.join_timeout_s), "--launched", "local"]
-        arguments += [f"--tun-fd={ue}:{descriptor}" for ue, descriptor in layout.ue_tuns.items()]
+        arguments += [f"--tun-fd={ue}:{fd}:{pid}" for ue, (fd, pid) in layout.ue_tuns.items()]
         yield "this host", python_module("deploy", *arguments)
 
 

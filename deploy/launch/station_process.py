@@ -32,7 +32,7 @@ from protocol.keys import Keys
 from protocol.scenario import Record
 from protocol.snapshot import Event
 from protocol.transport import Router
-from protocol.tun import Tun
+from protocol.tun import Tun, TunDevice
 
 # A run that is told to stop goes on for up to this long while packets of live UEs still wait.
 DRAIN_S = 5.0
@@ -48,7 +48,7 @@ class StationRequest(Record, frozen=True, kw_only=True):
     keys: Keys | None = None
     plugins: tuple[str, ...] = ()
     keep_awake: bool = False
-    tun: int | None = None
+    tun: TunDevice | None = None
     traces_sha256: dict[str, str] = msgspec.field(default_factory=dict)
     token: bytes = b""  # of the launcher's own dashboard
 
@@ -100,19 +100,26 @@ def main() -> None:
         return
     recorder.begin(station, time.monotonic())
     answer(address=router.address)
-    stop_by = math.inf
+    stop_by, heard_by_slot = math.inf, 0
 
     def should_stop() -> bool:
-        nonlocal stop_by
+        nonlocal stop_by, heard_by_slot
         if not stop.is_set():
             return recorder.failure is not None
-        stop_by = min(stop_by, time.monotonic() + DRAIN_S)
-        waiting = station.gateway and any(station.gateway.waiting.values())
-        return not waiting or time.monotonic() > stop_by
+        slots = station.statistics.slots
+        if not (station.gateway and slots):
+            return True
+        if stop_by == math.inf:
+            # The last packets may still be in a UE's device, which it reads once in a period.
+            stop_by, heard_by_slot = time.monotonic() + DRAIN_S, slots + 2 * sum(timing)
+        is_drained = slots >= heard_by_slot and not station.gateway.packets_waiting
+        return is_drained or time.monotonic() > stop_by
 
     gc.freeze()  # a collection that went through all the imports would stall many slots
     watchers = request.watchers(station)
     serve(station, router, watchers, should_stop)
+    if station.gateway:
+        station.gateway.finish()
     summary = recorder.finish(station, time.monotonic()).summary
     router.send(watchers.announce(describe_result(summary, request.record)))
     answer(summary=summary)

@@ -31,6 +31,9 @@ class Port:
     def write(self, packet):
         self.written.append(packet)
 
+    def count_lost(self):
+        return len(self.incoming)
+
 
 @pytest.fixture
 def cell():

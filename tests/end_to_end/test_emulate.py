@@ -15,14 +15,16 @@ import pytest
 from deploy import api
 from deploy.launch.emulation.namespace import Namespace
 from tests.commands import ROOT, alive, need, wait_for
+from tests.terminal import Shell
 
 pytestmark = pytest.mark.xdist_group("lab")
 PROGRAM = f"{sys.executable} {ROOT}/tests/programs.py"
+TOOLS = ("ping", "iperf3", "tcpdump")
 
 
 @pytest.fixture(scope="module", autouse=True)
 def namespaces_are_allowed():
-    need(next((f"{t} is not installed" for t in ("ping", "iperf3") if not shutil.which(t)), None))
+    need(next((f"{t} is not installed" for t in TOOLS if not shutil.which(t)), None))
     try:
         space = Namespace("10.64.0.1", subprocess.DEVNULL, reads=False, terminal=False)
         try:
@@ -108,6 +110,63 @@ def test_a_sender_above_the_capacity_is_told_so_and_iperf_agrees(slotbid):
         received["bytes"], rel=0.05
     )
     assert "UE 0 missed the loss target" in " ".join(summary["notes"])
+
+
+def test_a_burst_is_offered_whole_even_if_the_command_ends_at_once(slotbid):
+    words = ("--set", "group.buffer_packets=5000", "--set", "group.delay_ms=5")
+    (ue,) = emulate(slotbid, f"{PROGRAM} burst 1500", *words).json["live"]["ues"]
+    assert (ue["bytes_offered"], ue["packets_delivered"]) == (1_500 * 128, 1_500)
+
+
+def test_every_packet_of_a_flood_is_delivered_or_counted(slotbid):
+    words = ("--set", "group.buffer_packets=2000", "--set", "cell.slot_ms=100")
+    summary = emulate(slotbid, f"{PROGRAM} burst 40000", *words).json
+    (ue,) = summary["live"]["ues"]
+    fates = [ue[f"packets_{fate}"] for fate in ("delivered", "queued", "lost_in_device")]
+    assert sum(fates) + summary["packets_dropped"] == 40_000
+    assert f"still had {fates[1]:,} packets queued" in " ".join(summary["notes"])
+    assert f"lost {fates[2]:,} packets in its TUN device" in " ".join(summary["notes"])
+
+
+def test_so_is_every_packet_on_the_way_back(slotbid):
+    words = ("--server", f"{PROGRAM} answer_with_burst 40000", "--set", "cell.slot_ms=10")
+    summary = emulate(slotbid, f"{PROGRAM} ask_for_burst", *words).json
+    came, lost = (
+        int((slotbid.folder / "came").read_text()),
+        summary["live"]["packets_lost_on_way_back"],
+    )
+    assert came + lost == 40_000
+    assert came >= 10_000
+
+
+def test_one_live_ue_pings_another_with_an_environment_of_a_megabyte(slotbid):
+    command = "echo $SLOTBID_ADDRESS ${#LARGE9}; ping -c 1 -W 30 10.64.1.$((2 - SLOTBID_UE))"
+    environment = os.environ | {f"LARGE{n}": "x" * 100_000 for n in range(10)}
+    done = emulate(slotbid, command, "--live", 2, env=environment)
+    assert "10.64.1.2 100000\n" in done.err
+    assert "Redirect" not in done.err
+    assert [ue["packets_delivered"] for ue in done.json["live"]["ues"]] == [2, 2]
+
+
+def test_tcpdump_gives_up_root_where_the_host_has_other_users_to_lend(slotbid):
+    need(None if os.geteuid() == 0 else "only root is sure to have other users")
+    command = "ping -qi 0.1 $SLOTBID_SERVER & tcpdump -nc 1 -i slotbid0"
+    assert "10.64.0.1" in emulate(slotbid, command).err.partition("listening on")[2]
+    summary = emulate(slotbid, command, status=1, prefix=("unshare", "-r")).json
+    assert "no user but root" in summary["notes"][-1]
+
+
+def test_a_shell_that_suspends_itself_goes_on(tmp_path):
+    shell = Shell(tmp_path)
+    try:
+        shell.run("slotbid emulate --ues 1 -- env PS1=inner: bash --norc")
+        shell.until("inner:")
+        shell.type("suspend\n")
+        shell.until("cannot be suspended")
+        shell.type("exit 3\n")
+        shell.until_sound(3)
+    finally:
+        shell.close()
 
 
 def test_the_command_has_the_users_folder_and_environment_and_no_way_to_the_host(slotbid):

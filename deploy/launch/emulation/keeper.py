@@ -7,52 +7,27 @@ When that socket closes, as it does if the launcher dies, it ends every process 
 
 import contextlib
 import ctypes
-import fcntl
 import json
 import os
 import select
 import signal
 import socket
-import struct
 import subprocess
 import sys
-from pathlib import Path
 
 import psutil
 
-from protocol.tun import attach, bring_up
+from deploy.launch.emulation.device import make_device
 
-DEVICE = "slotbid0"
 _CLONE_NEWUSER, _CLONE_NEWNET = 0x10000000, 0x40000000
 _PR_SET_CHILD_SUBREAPER = 36
-_SIOCSIFADDR, _SIOCSIFNETMASK = 0x8916, 0x891C
 _GRACE_S = 1.0
 _LIBC = ctypes.CDLL(None, use_errno=True)
 
 
 def _enter_namespace() -> None:
-    user, group = os.geteuid(), os.getegid()
     if _LIBC.unshare(_CLONE_NEWUSER | _CLONE_NEWNET):
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
-    for name, text in (
-        ("setgroups", "deny"),
-        ("uid_map", f"0 {user} 1"),
-        ("gid_map", f"0 {group} 1"),
-    ):
-        Path("/proc/self", name).write_text(text)
-
-
-def _make_device(address: str) -> int:
-    descriptor = attach(DEVICE)
-    with contextlib.suppress(OSError):  # the kernel may have no IPv6
-        Path(f"/proc/sys/net/ipv6/conf/{DEVICE}/disable_ipv6").write_text("1")
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as control:
-        for request, value in ((_SIOCSIFADDR, address), (_SIOCSIFNETMASK, "255.255.0.0")):
-            fields = (DEVICE.encode(), socket.AF_INET, socket.inet_aton(value))
-            fcntl.ioctl(control, request, struct.pack("16sH2x4s16x", *fields))
-    for name in ("lo", DEVICE):
-        bring_up(name)
-    return descriptor
 
 
 def _run(launcher: socket.socket, order: dict[str, list[str]]) -> None:
@@ -93,7 +68,7 @@ def main() -> None:
     try:
         _enter_namespace()
         step = "device"
-        descriptor = _make_device(sys.argv[2])
+        descriptor = make_device(sys.argv[2])
     except OSError as error:
         launcher.send(f"{step}:{error.strerror}".encode())
         return
@@ -101,8 +76,10 @@ def main() -> None:
         with contextlib.suppress(OSError):
             socket.send_fds(launcher, [b"ready"], [descriptor])
             os.close(descriptor)
-            if order := launcher.recv(2**22):
-                _run(launcher, json.loads(order))
+            for file in socket.recv_fds(launcher, 16, 1)[1]:
+                with os.fdopen(file, "rb") as stream:
+                    order = json.load(stream)
+                _run(launcher, order)
     finally:
         _end_descendants()
 

@@ -11,8 +11,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO
 
+from deploy.launch.emulation.users import map_users
 from deploy.launch.forks import python_module
 from protocol.errors import InputError
+from protocol.tun import TunDevice
 
 _START_S, _END_S = 30.0, 10.0
 _TCP_LISTEN = "0A"
@@ -50,22 +52,31 @@ class Namespace:
             )
         self._tun: int | None = None
         self._status: int | None = None
+        self.has_other_users = False
 
-    def device(self) -> int:
-        """The TUN device's descriptor, once it is made."""
+    def device(self) -> TunDevice:
+        """Wait until the namespace is ready."""
         answer = b"namespace:no answer"
         if select.select([self._socket], [], [], _START_S)[0]:
             answer, descriptors, _, _ = socket.recv_fds(self._socket, 1_000, 1)
             if descriptors:
                 self._tun = descriptors[0]
-                return self._tun
+                try:
+                    self.has_other_users = map_users(self._keeper.pid)
+                    return TunDevice(self._tun, self._keeper.pid)
+                except OSError as error:
+                    answer = f"namespace:{error.strerror}".encode()
         step, _, cause = answer.decode().partition(":")
         what, remedy = _REMEDIES[step or "namespace"]
         raise InputError(f"cannot make {what} ({cause or 'its process died'}); {remedy}")
 
     def start(self, command: Sequence[str], variables: Mapping[str, str]) -> None:
         environment = [f"{name}={value}" for name, value in variables.items()]
-        self._socket.send(json.dumps({"command": command, "environment": environment}).encode())
+        # In a file, since an environment may be larger than a socket's message.
+        with os.fdopen(os.memfd_create("order"), "w+") as order:
+            json.dump({"command": command, "environment": environment}, order)
+            order.seek(0)
+            socket.send_fds(self._socket, [b"start"], [order.fileno()])
 
     def status(self) -> int | None:
         """The command's exit status, as a shell gives it, or None while it runs."""

@@ -2,22 +2,27 @@
 
 import contextlib
 import ipaddress
-import os
-import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import IO
 
+from deploy.launch.emulation.device import SERVER_ADDRESS
 from deploy.launch.emulation.namespace import Namespace
+from deploy.launch.emulation.terminal import (
+    is_foreground,
+    resume_suspended_shell,
+    take_terminal_back,
+)
 from deploy.scenario.notes import Note
+from protocol.tun import TunDevice
 
-SERVER_ADDRESS = "10.64.0.1"
 _FIRST_UE_ADDRESS = ipaddress.ip_address("10.64.1.1")
 # How long a server may take to open a port, and to finish with the last packets.
 _SERVER_START_S, _SERVER_END_S = 3.0, 0.5
 # How long a command may take to end by itself after Ctrl-C.
 _INTERRUPT_S = 2.0
+_POLL_S = 0.02
 
 
 class ServerExited(Note, frozen=True):
@@ -30,6 +35,15 @@ class ServerExited(Note, frozen=True):
 class CommandCutShort(Note, frozen=True):
     def sentence(self) -> str:
         return "The run ended before the command did; leave out --slots to let it end."
+
+
+class OnlyRoot(Note, frozen=True):
+    def sentence(self) -> str:
+        return (
+            "The namespaces have no user but root, so a program that changes its user fails, as "
+            "tcpdump and nginx do. Install uidmap, with a range for you in /etc/subuid and "
+            "/etc/subgid. Or use dumpcap for tcpdump, and give nginx -g 'user root;'."
+        )
 
 
 class Programs:
@@ -49,10 +63,10 @@ class Programs:
     @contextlib.contextmanager
     def namespaces(
         self, ues: Sequence[int], output: IO[str]
-    ) -> Iterator[tuple[int, dict[int, int]]]:
+    ) -> Iterator[tuple[TunDevice, dict[int, TunDevice]]]:
         """The TUN devices of the network side and of each UE."""
         with contextlib.ExitStack() as stack:
-            stack.callback(_take_terminal_back, _foreground())
+            stack.callback(take_terminal_back, is_foreground())
             self._network = Namespace(SERVER_ADDRESS, output, reads=False, terminal=False)
             stack.callback(self._network.close)
             for ue in ues:
@@ -73,35 +87,30 @@ class Programs:
         command = self._command or [self._environment.get("SHELL", "/bin/sh")]
         started = list(self._ues.items())[: None if self._command else 1]
         for ue, space in started:
-            space.start(command, self._environment | {"SLOTBID_UE": str(ue)})
+            own = {"SLOTBID_UE": str(ue), "SLOTBID_ADDRESS": str(_FIRST_UE_ADDRESS + ue)}
+            space.start(command, self._environment | own)
 
         def have_ended() -> bool:
             return self.cell_ended.is_set() or None not in [s.status() for _, s in started]
 
-        _wait(lambda: have_ended() or self.interrupted.is_set(), float("inf"))
+        while not (have_ended() or self.interrupted.wait(_POLL_S)):
+            resume_suspended_shell()
         _wait(have_ended, _INTERRUPT_S)
         if None not in (statuses := [space.status() for _, space in started]):
             self.status = next(filter(None, statuses), 0)
+        if not network.has_other_users and self._may_need_other_users():
+            self.notes.append(OnlyRoot())
         for space in self._ues.values():
             space.end_programs()
+
+    def _may_need_other_users(self) -> bool:
+        """tcpdump always does, and often runs in the background, where its status is lost."""
+        # From 126 on, a status is that of a command that was not found, or was ended by a signal.
+        has_failed = any(s in range(1, 126) for s in (self.status, self._network.status()))
+        return has_failed or "tcpdump" in " ".join([*self._command, self._server or ""])
 
 
 def _wait(condition: Callable[[], bool], limit_s: float) -> None:
     deadline = time.monotonic() + limit_s
     while not condition() and time.monotonic() < deadline:
-        time.sleep(0.02)
-
-
-def _foreground() -> bool:
-    try:
-        return os.tcgetpgrp(0) == os.getpgrp()
-    except OSError:
-        return False
-
-
-def _take_terminal_back(had_it: bool) -> None:
-    """A shell that was ended from outside has not handed the terminal back."""
-    if had_it and not _foreground():
-        signal.signal(signal.SIGTTOU, signal.SIG_IGN)
-        with contextlib.suppress(OSError):
-            os.tcsetpgrp(0, os.getpgrp())
+        time.sleep(_POLL_S)

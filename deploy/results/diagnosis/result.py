@@ -9,11 +9,12 @@ from basestation.station import Station
 from basestation.summary import Summary, summarize
 from deploy.results.diagnosis.caveats import Caveat, find_caveats
 from deploy.results.diagnosis.gains import GainNote, explain_gains
+from deploy.results.diagnosis.live import LiveNote, explain_live_losses
 from deploy.results.diagnosis.misses import Miss, explain_misses
 from deploy.results.diagnosis.pace import PaceNote, explain_pace
 from deploy.scenario.notes import ScenarioNote, sentences
 
-RunNote = ScenarioNote | Caveat | PaceNote | GainNote | Miss
+RunNote = ScenarioNote | Caveat | PaceNote | LiveNote | GainNote | Miss
 
 
 class Result(Struct, frozen=True):
@@ -32,6 +33,8 @@ def final_result(
     station: Station, earlier: Sequence[ScenarioNote], now: float, record: Path | None = None
 ) -> Result:
     notes = _notes_so_far(station, earlier, now)
+    if station.gateway:
+        notes += explain_live_losses(station.gateway)
     notes += explain_gains(station)
     notes += explain_misses(station, record)
     return Result(summarize(station, now, sentences(notes)), tuple(notes))
