@@ -42,7 +42,7 @@ def test_one_failed_point_does_not_lose_the_rest(slotbid):
 
 @pytest.fixture
 def cluster(tmp_path):
-    """A scheduler, a worker that has slotbid, and one that has not."""
+    """A scheduler, a worker that has slotbid, one that has not, and one on another Python."""
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     dask, address = Path(sys.executable).with_name("dask"), f"tcp://127.0.0.1:{port}"
@@ -51,16 +51,18 @@ def cluster(tmp_path):
     (tmp_path / "bare").mkdir()
     (tmp_path / "bare/deploy.py").write_text("raise ModuleNotFoundError('deploy')")
     bare = os.environ | {"PYTHONPATH": str(tmp_path / "bare")}
+    other_python = "import platform; platform.python_version_tuple = lambda: ('3', '99', '0')"
     commands = [
         ([dask, "scheduler", "--port", str(port), *quiet], bare),
         (worker, None),
         (worker, bare),
+        ([*worker, "--preload", other_python], None),
     ]
     log = tmp_path / "dask.log"
     with log.open("w") as file:
         daemons = [subprocess.Popen(c, cwd=tmp_path, stderr=file, env=env) for c, env in commands]
     try:
-        wait_for(lambda: log.read_text().count("Registered to") == 2)
+        wait_for(lambda: log.read_text().count("Registered to") == 3)
         yield address, daemons
     finally:
         for daemon in daemons:
@@ -74,7 +76,8 @@ def test_a_dask_cluster_gives_the_same_rows_and_may_die(slotbid, cluster):
     remote = slotbid(*SWEEP, "--scheduler", address, "--out", "remote")
     assert (remote.record / "sweep.csv").read_text() == (local / "sweep.csv").read_text()
     assert remote.err.count("it lacks this slotbid") == 1
-    assert [daemon.poll() for daemon in daemons] == [None] * 3
+    assert remote.err.count("it runs Python 3.99, and this host 3.") == 1
+    assert [daemon.poll() for daemon in daemons] == [None] * 4
 
     long = slotbid.start(*SWEEP, "--seeds", 500, "--scheduler", address, "--out", "long")
     wait_for((long.record / "runs.jsonl").exists)

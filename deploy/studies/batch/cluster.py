@@ -6,6 +6,7 @@ unpickles what they answer. So the cluster must be one that the user trusts.
 
 import contextlib
 import logging
+import platform
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
@@ -113,18 +114,38 @@ class _Cluster:
             if not (threads := self._call(client.scheduler.ncores)):
                 raise RunError(f"{self._address} has no workers; start one, and run this again")
         if new := [worker for worker in threads if worker not in self._is_fit]:
-            codes = client.run(self._code_there, workers=new, on_error="ignore")
-            self._is_fit |= {worker: codes.get(worker) == own_code().hex() for worker in new}
-            for worker in (worker for worker in new if not self._is_fit[worker]):
-                print(
-                    f"left out the worker {printable(worker)}: it lacks this slotbid",
-                    file=sys.stderr,
-                )
+            for worker, trouble in self._troubles(new).items():
+                self._is_fit[worker] = not trouble
+                if trouble:
+                    print(printable(f"left out the worker {worker}: {trouble}"), file=sys.stderr)
         if not (
             fit := {worker: count for worker, count in threads.items() if self._is_fit[worker]}
         ):
-            raise InputError("no Dask worker has this slotbid; install the same one on them")
+            raise InputError(
+                "no Dask worker has this Python and this slotbid; install both on them"
+            )
         return fit
+
+    def _troubles(self, workers: list[str]) -> dict[str, str | None]:
+        """Python's version is asked first, since another cannot run the code that is sent next."""
+        own = platform.python_version_tuple()[:2]
+        versions = self._client.run(
+            platform.python_version_tuple, workers=workers, on_error="ignore"
+        )
+        alike = [worker for worker in versions if tuple(versions[worker][:2]) == own]
+        codes = (
+            self._client.run(self._code_there, workers=alike, on_error="ignore") if alike else {}
+        )
+
+        def trouble(worker: str) -> str | None:
+            if worker in versions and worker not in alike:
+                theirs = versions[worker][:2]
+                return f"it runs Python {'.'.join(theirs)}, and this host {'.'.join(own)}"
+            if worker not in codes:
+                return "it does not answer"
+            return None if codes[worker] == own_code().hex() else "it lacks this slotbid"
+
+        return {worker: trouble(worker) for worker in workers}
 
     def _check_not_stranded(self, running: dict[Any, str]) -> None:
         """A run waits for the workers that it was given to, even if they have all gone."""
