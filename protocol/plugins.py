@@ -25,6 +25,8 @@ T = TypeVar("T")
 TuningGrid = Mapping[str, Sequence[float]]
 # What a user's code may raise, `sys.exit()` included.
 USER_FAULTS = (Exception, SystemExit)
+# The plug-ins that are being loaded, and the name of each one's module.
+_loading: dict[str, str] = {}
 
 
 class Catalogue(Generic[T]):
@@ -69,30 +71,66 @@ class Catalogue(Generic[T]):
         return found
 
 
+class _EndOfDefinitions(BaseException):
+    """Ends the loading of a script at the point where it starts to run cells."""
+
+    def __init__(self, module: ModuleType) -> None:
+        self.module = module
+
+
+def stop_if_loading(source: str) -> None:
+    """A script that uses its own class would otherwise load itself again, without end."""
+    if name := _loading.get(_identity(source)):
+        raise _EndOfDefinitions(sys.modules[name])
+
+
+def _identity(source: str) -> str:
+    return str(Path(source).resolve()) if source.endswith(".py") else source
+
+
 def load_class(spec: str) -> type:
     """Import FILE.py:CLASS or MODULE:CLASS. Only a local command line may supply `spec`."""
     source, _, name = spec.rpartition(":")
     if not source:
         raise InputError(f"{spec!r} names no class; write FILE.py:CLASS or MODULE:CLASS")
+    stop_if_loading(source)
     try:
-        with contextlib.redirect_stdout(sys.stderr):  # standard output is for results
-            module = (
-                _run_file(source) if source.endswith(".py") else importlib.import_module(source)
-            )
+        module = _import(source)
     except USER_FAULTS as error:
         raise InputError(f"cannot load {source}: {blame(error)}; mend that and retry") from None
+    except _EndOfDefinitions as end:
+        if not hasattr(module := end.module, name):
+            raise InputError(
+                f"{source} runs a cell before it defines {name}; define the class first"
+            ) from None
     classes = {key: value for key, value in vars(module).items() if isinstance(value, type)}
     if name not in classes:
-        raise InputError(f"{source} has no class {name!r}; {suggest(name, classes)}")
-    if inspect.isabstract(classes[name]):
-        lacking = ", ".join(sorted(getattr(classes[name], "__abstractmethods__", ())))
-        raise InputError(f"{spec} is incomplete; give it the method {lacking}")
+        raise InputError(
+            f"{source} has no class {name!r} at its top level, outside any "
+            f"`if __name__` block; {suggest(name, classes)}"
+        )
+    check_complete(classes[name], spec)
     return classes[name]
 
 
-def _run_file(source: str) -> ModuleType:
-    name, folder = f"_slotbid_plugin_{Path(source).stem}", str(Path(source).absolute().parent)
-    if folder not in sys.path:
+def check_complete(kind: type, shown: str) -> None:
+    if inspect.isabstract(kind):
+        lacking = ", ".join(sorted(getattr(kind, "__abstractmethods__", ())))
+        raise InputError(f"{shown} is incomplete; give it the method {lacking}")
+
+
+def _import(source: str) -> ModuleType:
+    is_file, identity = source.endswith(".py"), _identity(source)
+    name = _loading[identity] = f"_slotbid_plugin_{Path(source).stem}" if is_file else source
+    try:
+        with contextlib.redirect_stdout(sys.stderr):  # standard output is for results
+            return _run_file(source, name) if is_file else importlib.import_module(name)
+    finally:
+        del _loading[identity]
+
+
+def _run_file(source: str, name: str) -> ModuleType:
+    if (folder := str(Path(source).absolute().parent)) not in sys.path:
         sys.path.append(folder)  # so that it can import the files beside it
     found = importlib.util.spec_from_file_location(name, source)
     assert found

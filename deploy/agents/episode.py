@@ -26,7 +26,7 @@ ScenarioSource = str | Path | Mapping[str, Any] | None
 _ROUTE = b"memory"
 
 
-class Agent(Learner):
+class OutsideAgent(Learner):
     """Keeps what it sees, and bids 0 until the agent has chosen."""
 
     seen: Observation
@@ -56,7 +56,7 @@ class Episode:
     def __init__(self, job: Job, notes: Sequence[ScenarioNote], seed: int) -> None:
         if not 0 <= seed < 2**63:
             raise InputError(f"the seed cannot be {seed}; give one from 0 to 2**63 - 1")
-        LEARNERS.offer(Agent)
+        LEARNERS.offer(OutsideAgent)
         job = replace(job, scenario=replace(job.scenario, seed=seed))
         self._recorder = Recorder(None, job.scenario, notes)
         self.station = Station(job, "episode", "null", self._recorder, 0.0)
@@ -69,7 +69,7 @@ class Episode:
         self.agents = {
             ue: learner
             for ue, learner in self._link.device.learner.single_learners().items()
-            if isinstance(learner, Agent)
+            if isinstance(learner, OutsideAgent)
         }
 
     @property

@@ -10,15 +10,17 @@ from pettingzoo import ParallelEnv
 from basestation.summary import Summary
 from deploy.agents.episode import ScenarioSource
 from deploy.agents.features import UE_FEATURES, Features, ue_features
-from deploy.agents.task import Info, Task
+from deploy.agents.rendering import TEXT_MODE, checked_mode, render
+from deploy.agents.task import Info, Task, draw_seed
+from deploy.scenario.python_values import plain
 
 
 class CellParallelEnv(ParallelEnv[str, Features, Any]):
-    metadata = {"name": "slotbid_v0", "render_modes": []}  # noqa: RUF012 (as PettingZoo has it)
-    render_mode = None
+    metadata = {"name": "slotbid_v0", "render_modes": [TEXT_MODE]}  # noqa: RUF012 (PettingZoo's)
 
-    def __init__(self, task: Task) -> None:
-        self._task, self._seeds = task, np.random.default_rng()
+    def __init__(self, task: Task, render_mode: str | None) -> None:
+        self._task, self.render_mode = task, checked_mode(render_mode)
+        self._seeds: np.random.Generator | None = None
         self._ues = {f"ue_{ue}": ue for ue in range(task.job.scenario.ues)}
         self.possible_agents, self.agents = list(self._ues), []
         self.observation_spaces = {
@@ -35,11 +37,9 @@ class CellParallelEnv(ParallelEnv[str, Features, Any]):
     def reset(
         self, seed: int | None = None, options: dict[Any, Any] | None = None
     ) -> tuple[dict[str, Features], dict[str, Info]]:
-        if seed is None:
-            seed = int(self._seeds.integers(2**63))
-        else:
-            self._seeds = np.random.default_rng(seed)
-        self._task.reset(seed)
+        self._task.reset(draw_seed(self._seeds) if seed is None else plain(seed))
+        if seed is not None:
+            self._seeds = np.random.default_rng(plain(seed))
         self.agents = list(self._ues)
         return self._observe(), {
             a: {"action_mask": self._task.bid_mask(ue)} for a, ue in self._ues.items()
@@ -67,6 +67,9 @@ class CellParallelEnv(ParallelEnv[str, Features, Any]):
             dict(zip(names, infos, strict=True)),
         )
 
+    def render(self) -> str | None:
+        return render(self._task, self.render_mode)
+
     def action_masks(self) -> dict[str, np.ndarray]:
         return {agent: self._task.bid_mask(ue).astype(bool) for agent, ue in self._ues.items()}
 
@@ -82,10 +85,10 @@ def parallel_env(
     scenario: ScenarioSource = None,
     max_cycles: int | None = None,
     delay_weight: float = 1.0,
-    render_mode: None = None,
+    render_mode: str | None = None,
     **options: Any,
 ) -> CellParallelEnv:
     """`max_cycles` is the number of slots in an episode, by default the scenario's."""
     if max_cycles is not None:
         options["slots"] = max_cycles
-    return CellParallelEnv(Task(scenario, options, delay_weight, bidders=None))
+    return CellParallelEnv(Task(scenario, options, delay_weight, bidders=None), render_mode)

@@ -11,12 +11,16 @@ from gymnasium import spaces
 from basestation.summary import Summary
 from deploy.agents.episode import ScenarioSource
 from deploy.agents.features import UE_FEATURES, Features, cell_features, ue_features
-from deploy.agents.task import Info, Task
+from deploy.agents.rendering import TEXT_MODE, checked_mode, render
+from deploy.agents.task import Info, Task, draw_seed
+from deploy.scenario.python_values import plain
 
 
 class _CellEnv(gymnasium.Env[Features, Any]):
-    def __init__(self, task: Task, features: int, actions: int) -> None:
-        self._task = task
+    metadata = {"render_modes": [TEXT_MODE], "render_fps": 10}  # noqa: RUF012 (as Gymnasium has it)
+
+    def __init__(self, task: Task, features: int, actions: int, render_mode: str | None) -> None:
+        self._task, self.render_mode = task, checked_mode(render_mode)
         self.observation_space = spaces.Box(0, 1, (features,), np.float32)
         self.action_space = spaces.Discrete(actions)
 
@@ -31,8 +35,8 @@ class _CellEnv(gymnasium.Env[Features, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Features, Info]:
         """`seed` is the scenario's. Without one, the next is drawn from the last that was given."""
-        super().reset(seed=seed)
-        self._task.reset(int(self.np_random.integers(2**63)) if seed is None else seed)
+        super().reset(seed=(seed := plain(seed)))
+        self._task.reset(draw_seed(self._np_random) if seed is None else seed)
         features, self._mask = self._observe()
         return features, {"action_mask": self._mask.copy()}
 
@@ -43,6 +47,9 @@ class _CellEnv(gymnasium.Env[Features, Any]):
         if truncated := self._task.episode.is_over:
             info["summary"] = self.summary()
         return features, reward, False, truncated, info
+
+    def render(self) -> Any:
+        return render(self._task, self.render_mode)
 
     def action_masks(self) -> np.ndarray:
         return self._mask.astype(bool)
@@ -58,11 +65,11 @@ class UeEnv(_CellEnv):
         scenario: ScenarioSource = None,
         ue: int = 0,
         delay_weight: float = 1.0,
-        render_mode: None = None,
+        render_mode: str | None = None,
         **options: Any,
     ) -> None:
-        self._ue, task = ue, Task(scenario, options, delay_weight, bidders=[ue])
-        super().__init__(task, UE_FEATURES, len(task.radio.rates))
+        self._ue, task = plain(ue), Task(scenario, options, delay_weight, bidders=[ue])
+        super().__init__(task, UE_FEATURES, len(task.radio.rates), render_mode)
 
     def _observe(self) -> tuple[Features, np.ndarray]:
         agent = self._task.episode.agents[self._ue]
@@ -78,12 +85,12 @@ class BaseStationEnv(_CellEnv):
         scenario: ScenarioSource = None,
         reports: Sequence[str] = (),
         delay_weight: float = 1.0,
-        render_mode: None = None,
+        render_mode: str | None = None,
         **options: Any,
     ) -> None:
         task = Task(scenario, options, delay_weight, reports=reports)
         self._ues = range(task.job.scenario.ues)
-        super().__init__(task, len(self._ues) * (2 + len(reports)), len(self._ues))
+        super().__init__(task, len(self._ues) * (2 + len(reports)), len(self._ues), render_mode)
 
     def _observe(self) -> tuple[Features, np.ndarray]:
         episode = self._task.episode

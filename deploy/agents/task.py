@@ -8,9 +8,11 @@ import numpy as np
 from msgspec.structs import replace
 
 from basestation.job import Job
-from deploy.agents.episode import Agent, Episode, ScenarioSource, offer_policy
+from deploy.agents.episode import Episode, OutsideAgent, ScenarioSource, offer_policy
 from deploy.scenario.config import configure
+from deploy.scenario.plugins import offer_class
 from deploy.scenario.prepare import prepare
+from deploy.scenario.python_values import plain
 from deploy.scenario.split import split_off
 from protocol.errors import InputError, RunError
 from protocol.messages import REPORT_BITS
@@ -44,9 +46,10 @@ class Task:
                 'signalling has; set cell.signalling to "per-slot"'
             )
         job, self._notes, _ = prepare(config)
-        self.job = _with_agents(job, bidders, reports)
+        self.job = _with_agents(job, plain(bidders), plain(reports))
+        self._classes = config.classes
         setup = self.job.scenario
-        self.radio, self._delay_weight = Radio(setup.cell), delay_weight
+        self.radio, self._delay_weight = Radio(setup.cell), float(delay_weight)
         self._price_w = self.radio.typical_price()
         self._targets_ms = [group.delay_ms for group in setup.groups_by_ue]
         self._episode: Episode | None = None
@@ -60,6 +63,8 @@ class Task:
         return self._episode
 
     def reset(self, seed: int) -> None:
+        for kind in self._classes:  # another environment may have a class of the same name
+            offer_class(kind)
         self._episode = Episode(self.job, self._notes, seed)
         self._seed, self._actions = seed, []
 
@@ -100,6 +105,11 @@ class Task:
                 self.step(action, ())
 
 
+def draw_seed(seeds: np.random.Generator | None) -> int:
+    """An environment that was never seeded keeps no generator, which its copies would share."""
+    return int((seeds or np.random.default_rng()).integers(2**63))
+
+
 def _with_agents(job: Job, bidders: Collection[int] | None, reports: Sequence[str] | None) -> Job:
     setup = job.scenario
     if reports is not None:
@@ -109,7 +119,7 @@ def _with_agents(job: Job, bidders: Collection[int] | None, reports: Sequence[st
             )
         cell = replace(setup.cell, policy=offer_policy(reports), policy_options={})
         return replace(job, scenario=replace(setup, cell=cell))
-    own = {"learner": Agent.__name__, "learner_options": {}}
+    own = {"learner": OutsideAgent.__name__, "learner_options": {}}
     if bidders is None:
         groups = tuple(replace(group, **own) for group in setup.group)
         setup = replace(setup, group=groups)

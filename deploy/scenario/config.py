@@ -10,11 +10,15 @@ from msgspec import structs
 from basestation.policies.catalogue import POLICIES
 from deploy.scenario.file import find_scenario, from_table, map_traces, read_scenario, with_keys
 from deploy.scenario.notes import GroupsResized, LearnerUnused, LoadShared, ScenarioNote
-from deploy.scenario.plugins import load_plugin
+from deploy.scenario.plugins import load_plugin, offer_class, spec_of
+from deploy.scenario.python_values import plain
 from protocol.errors import InputError
 from protocol.scenario import Poisson, Scenario, TraceFile
 from protocol.text import printable
 from ue.learners.catalogue import LEARNERS
+
+# A learner or policy: its class, FILE.py:CLASS, MODULE:CLASS, or the name of a known one.
+Plugin = str | type
 
 
 @dataclass
@@ -26,17 +30,18 @@ class Config:
     notes: list[ScenarioNote] = field(default_factory=list)
     plugins: list[str] = field(default_factory=list)
     name: str = "default"  # for a heading
+    # The plug-ins that were given as classes. `plugins` names them too.
+    classes: tuple[type, ...] = ()
 
     def set(self, settings: Mapping[str, object]) -> "Config":
         """A copy with these keys changed. A learner or policy may be FILE.py:CLASS."""
-        plugins, resolved = list(self.plugins), dict(settings)
+        plugins, resolved = list(self.plugins), dict[str, Any](settings)
         for key, value in settings.items():
             if key.endswith((".learner", ".policy")) and isinstance(value, str) and ":" in value:
-                resolved[key] = _load_as(key.rpartition(".")[2], value)
+                resolved[key] = load_plugin(value)
+                _check_role(key.rpartition(".")[2], resolved[key], value)
                 plugins.append(value)
-        names = [spec.rpartition(":")[2] for spec in dict.fromkeys(plugins)]
-        if twice := [name for name in names if names.count(name) > 1]:
-            raise InputError(f"two plugins of one run have the class name {twice[0]}; rename one")
+        _check_distinct([spec.rpartition(":")[2] for spec in dict.fromkeys(plugins)])
         setup = with_keys(self.scenario, resolved)
         return replace(self, scenario=setup, notes=list(self.notes), plugins=plugins)
 
@@ -50,13 +55,16 @@ class Config:
         return replace(self, scenario=structs.replace(self.scenario, group=groups))
 
 
-def _load_as(role: str, spec: str) -> str:
-    """Load a plugin that must be a learner, or a policy, and give its name."""
-    name = load_plugin(spec)
+def _check_distinct(names: list[str]) -> None:
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"two plugins of one run have the class name {twice[0]}; rename one")
+
+
+def _check_role(role: str, name: str, shown: str) -> None:
+    """Of a plug-in that has been loaded, and must be a learner, or a policy."""
     catalogue, other = (LEARNERS, "policy") if role == "learner" else (POLICIES, "learner")
     if not catalogue.has(name):
-        raise InputError(f"{spec} is a {other}, not a {role}; give it as --{other}")
-    return name
+        raise InputError(f"{shown} is a {other}, not a {role}; give it as --{other}")
 
 
 def configure(
@@ -65,35 +73,53 @@ def configure(
     ues: int | None = None,
     slots: int | None = None,
     seed: int | None = None,
-    learner: str | None = None,
-    policy: str | None = None,
+    learner: Plugin | None = None,
+    policy: Plugin | None = None,
     signalling: str | None = None,
     settings: Mapping[str, object] | None = None,
-    plugins: Iterable[str] = (),
+    plugins: Plugin | Iterable[Plugin] = (),
 ) -> Config:
-    if isinstance(source, str | Path):
-        path = find_scenario(source)
-        setup, notes = read_scenario(path)
-        # A record's scenario is named after its folder.
-        name = path.absolute().parent.name if path.name == "scenario.toml" else path.stem
-        config = Config(setup, str(path), notes, name=printable(name))
-    else:
-        config = Config(from_table(source or {}, Path.cwd()), "the scenario")
-        config.name = "unnamed" if source else "default"
-    for spec in plugins:
+    listed = [plugins] if isinstance(plugins, str | type) else list(plugins)
+    classes = [plugin for plugin in listed if isinstance(plugin, type)]
+    named = {"slots": slots, "seed": seed, "group.learner": learner, "cell.policy": policy}
+    named["cell.signalling"] = signalling
+    keys = plain({k: v for k, v in named.items() if v is not None} | dict(settings or {}), classes)
+    config = _read(plain(source, classes))
+
+    config.classes = tuple(dict.fromkeys(classes))
+    _check_distinct(list(map(offer_class, config.classes)))
+    config.plugins += map(spec_of, config.classes)
+    for spec in (str(plugin) for plugin in listed if not isinstance(plugin, type)):
         load_plugin(spec)
         config.plugins.append(spec)
     if ues is not None:
-        config = _resize(config, ues, share_load=source is None)
-    named = {"slots": slots, "seed": seed, "group.learner": learner, "cell.policy": policy}
-    named["cell.signalling"] = signalling
-    for catalogue, choice in ((LEARNERS, learner), (POLICIES, policy)):
-        if choice and ":" not in choice:
-            catalogue.find(choice)
-    config = config.set({k: v for k, v in named.items() if v is not None} | dict(settings or {}))
+        config = _resize(config, plain(ues), share_load=source is None)
+    _check_choice("learner", learner)
+    _check_choice("policy", policy)
+    config = config.set(keys)
     if learner and (own := POLICIES.find(config.scenario.cell.policy_name).learner):
-        config.notes.append(LearnerUnused(learner, own))
+        config.notes.append(LearnerUnused(plain(learner, []), own))
     return config
+
+
+def _read(source: str | Mapping[str, Any] | None) -> Config:
+    if not isinstance(source, str):
+        setup = from_table(source or {}, Path.cwd())
+        return Config(setup, "the scenario", name="unnamed" if source else "default")
+    path = find_scenario(source)
+    setup, notes = read_scenario(path)
+    # A record's scenario is named after its folder.
+    name = path.absolute().parent.name if path.name == "scenario.toml" else path.stem
+    return Config(setup, str(path), notes, name=printable(name))
+
+
+def _check_choice(role: str, choice: object) -> None:
+    if isinstance(choice, type):
+        _check_role(role, choice.__name__, choice.__name__)
+    elif not isinstance(choice, str | None):
+        raise InputError(f"{role} cannot be a {type(choice).__name__}; give a class, or a name")
+    elif choice and ":" not in choice:
+        (LEARNERS if role == "learner" else POLICIES).find(choice)
 
 
 def _resize(config: Config, ues: int, share_load: bool) -> Config:

@@ -1,4 +1,4 @@
-"""Loads a user's learner or policy that was named on this host's command line."""
+"""Loads a user's learner or policy that was named on this host, or given to the Python API."""
 
 import os
 import sys
@@ -7,7 +7,7 @@ from typing import Any
 
 from basestation.policies.catalogue import POLICIES
 from protocol.errors import InputError
-from protocol.plugins import load_class
+from protocol.plugins import check_complete, load_class, stop_if_loading
 from ue.learners.catalogue import LEARNERS
 
 # For each plug-in, the files that it opened for reading while it was loaded, such as a model's.
@@ -24,15 +24,61 @@ def _note_open(event: str, arguments: tuple[Any, ...]) -> None:
 
 def load_plugin(spec: str) -> str:
     """Make FILE.py:CLASS or MODULE:CLASS known, and give the name that a scenario may use."""
+    if kind := _in_running_script(spec):
+        return offer_class(kind)
     if not FILES_READ:
         sys.addaudithook(_note_open)
     _loading.append(FILES_READ.setdefault(spec, set()))
     try:
-        kind = load_class(spec)
+        return offer_class(load_class(spec))
     finally:
         _loading.pop()
+
+
+def _in_running_script(spec: str) -> type | None:
+    """A script that names itself has defined the class already."""
+    source, _, name = spec.rpartition(":")
+    script = sys.modules["__main__"]
+    is_script = Path(source).resolve() == Path(getattr(script, "__file__", "/")).resolve()
+    return kind if is_script and isinstance(kind := getattr(script, name, None), type) else None
+
+
+def offer_class(kind: type) -> str:
+    """Make a class known, and give its name."""
+    check_complete(kind, kind.__name__)
+    if source := source_of(kind.__module__):
+        stop_if_loading(source)
     if not (LEARNERS.offer(kind) or POLICIES.offer(kind)):
         raise InputError(
-            f"{spec} is of no use here; derive it from ue.Learner or basestation.Policy"
+            f"{kind.__name__} is of no use here; derive it from slotbid.Learner or slotbid.Policy"
         )
     return kind.__name__
+
+
+def source_of(module_name: str) -> str | None:
+    """The FILE.py or MODULE by which another process can load a module. A notebook has none."""
+    module = sys.modules.get(module_name)
+    spec, file = getattr(module, "__spec__", None), getattr(module, "__file__", None)
+    if not (file and Path(file).is_file()):
+        return None
+    if spec and spec.parent:
+        return str(spec.name)
+    return str(Path(file).resolve()) if file.endswith(".py") else None
+
+
+def spec_of(kind: type) -> str:
+    return f"{source_of(kind.__module__) or kind.__module__}:{kind.__name__}"
+
+
+def check_loadable(kind: type) -> None:
+    """Refuse a class that another process could not load."""
+    if not source_of(kind.__module__):
+        cause = "is defined in a notebook or at a prompt"
+    elif getattr(sys.modules[kind.__module__], kind.__name__, None) is not kind:
+        cause = "is not the class of that name at the top level of its file"
+    else:
+        return
+    raise InputError(
+        f"{kind.__name__} {cause}, so other processes cannot load it; leave out `processes`, "
+        "or define it at the top level of a .py file"
+    )

@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from protocol.errors import RunError
 from protocol.plugins import USER_FAULTS, blame
 from protocol.radio import Radio
@@ -102,6 +104,8 @@ class _LearnerPricer(Pricer):
         packets, head_age = len(queue.packets), queue.head_age(slot + 1)
         seen = Observation(slot, self._state, queue.length, arrived, packets, head_age, rates)
         price_w = _call(self._name, self._learner.price, seen)
+        if isinstance(price_w, np.ndarray):  # as np.where gives for one number
+            price_w = price_w.tolist()
         if not (isinstance(price_w, Real) and not math.isnan(_call(self._name, float, price_w))):
             raise RunError(
                 f"the learner {self._name} gave the price {price_w!r:.60}; return a number of watts"
