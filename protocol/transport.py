@@ -40,6 +40,7 @@ def new_key_pair() -> tuple[str, str]:
 
 def _open(context: zmq.Context[Any], kind: int, limit: int, keys: Keys | None) -> zmq.Socket[bytes]:
     sock: zmq.Socket[bytes] = context.socket(kind)
+    # The limit is on each frame. ZeroMQ has none on a message of many, so only keys prevent that.
     sock.linger, sock.rcvtimeo, sock.maxmsgsize = 0, int(POLL_S * 1e3), limit
     # A flood then backs up in the sender's TCP window, not in this process. A lower mark costs
     # time, since ZeroMQ's own thread is woken each time that half of it has been read.

@@ -50,7 +50,9 @@ daemon_options = together(
         help="On the wall clock: spend idle CPU so that no core sleeps.",
     ),
     click.option("--keys", type=FOLDER, metavar="FILE", help="server.key, from `slotbid keygen`."),
-    click.option("--insecure", is_flag=True, help="Admit anyone, beyond loopback too."),
+    click.option(
+        "--insecure", is_flag=True, help="Admit anyone, beyond loopback too. Prefer --keys."
+    ),
     click.option(
         "--lost-after",
         type=Finite(1, 3_600),

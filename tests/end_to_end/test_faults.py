@@ -1,16 +1,19 @@
 """The table of faults in `docs/faults.md`, with real processes."""
 
+import contextlib
 import random
 import signal
+import socket
 import stat
 import time
 
 import msgpack
+import pytest
 import zmq
 
 from deploy import api
 from protocol.codec import encode
-from tests.commands import FOREVER
+from tests.commands import FOREVER, ROOT
 from tests.rig import balanced, job_for, welcome_for
 
 
@@ -92,6 +95,27 @@ def test_a_ue_that_cannot_be_attached_says_why_and_the_cell_is_unharmed(slotbid)
 
 
 JUNK = [b"", b"\xc1", b"\x91" * 5_000, msgpack.packb([5, b"\xe0"]), msgpack.packb([-1, None, b"1"])]
+
+
+@pytest.mark.parametrize("keys", [(), ("--keys", "keys/server.key")])
+def test_only_keys_keep_out_a_message_of_many_frames(slotbid, keys):
+    assert "One message of very many frames" in (ROOT / "docs/faults.md").read_text()
+    slotbid("keygen", "keys")
+    station = slotbid.station("--ues", 1, *keys)
+    host, port = station.address.removeprefix("tcp://").split(":")
+    (daemon,) = station.family()
+    before = daemon.memory_info().rss
+    # ZMTP 3.1 with the NULL mechanism, and then long frames that each announce a further one.
+    greeting = (b"\xff" + bytes(8) + b"\x7f\x03\x01NULL").ljust(64, b"\0")
+    ready = b"\x04\x1c\x05READY\x0bSocket-Type\0\0\0\x06DEALER"
+    frame = b"\x03" + (10**6).to_bytes(8) + b"x" * 10**6
+    with socket.create_connection((host, int(port)), 60) as sock:
+        with contextlib.suppress(ConnectionError):
+            sock.sendall(greeting)
+            sock.makefile("rb").read(64)
+            for data in [ready, *[frame] * 100]:
+                sock.sendall(data)
+        assert (daemon.memory_info().rss - before < 50e6) == bool(keys)
 
 
 def test_a_flood_at_the_base_station_is_counted_and_dropped(slotbid):
