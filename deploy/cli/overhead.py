@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, get_args
 
@@ -68,11 +69,11 @@ def overhead(context: click.Context, /, **given: Any) -> None:
         rows, left_out = _run_schemes(given)
     write_csv(out / "schemes.csv", rows)
     if finished := [row for row in rows if not row["failure"]]:
-        notes = [tables.energy_model(finished[0]), *left_out]
-        notes += labelled_notes(finished, lambda row: row["scheme"])
-        plots.plot_schemes(finished, notes, out / "schemes")
+        model, scheme = tables.energy_model(finished[0]), itemgetter("scheme")
+        findings = labelled_notes(finished, scheme, with_advice=False)
+        plots.plot_schemes(finished, [model, *findings], out / "schemes")
         if not given["as_json"]:
-            tables.print_schemes(finished, notes)
+            tables.print_schemes(finished, [model, *left_out, *labelled_notes(finished, scheme)])
     if chosen <= {"slots"}:
         result = layouts.measure(given["slots"] or _LAYOUT_SLOTS, _say)
         write_csv(out / "overhead.csv", result)

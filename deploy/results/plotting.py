@@ -5,6 +5,7 @@ import textwrap
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -15,6 +16,8 @@ from matplotlib.ticker import MaxNLocator
 from protocol.text import plain, printable
 
 _MOST_NOTE_LINES = 30
+_MARKERS = (("o", 10), ("s", 6), ("^", 4), ("D", 7), ("v", 8))
+_DASHES = ("-", (0, (4, 3)), (0, (1, 2)), (0, (6, 2, 1, 2)))
 
 matplotlib.rcParams.update(
     {
@@ -38,6 +41,12 @@ def new_figure(
 ) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(width, height), layout="constrained")
     return figure, list(figure.subplots(1, columns, squeeze=False)[0])
+
+
+def line_style(number: int) -> dict[str, Any]:
+    """Where lines meet, each stays visible through the dashes and open markers of the next."""
+    marker, size = _MARKERS[number % len(_MARKERS)]
+    return {"marker": marker, "ms": size, "mfc": "none", "ls": _DASHES[number % len(_DASHES)]}
 
 
 def log_scale(axes: Axes, which: str) -> None:

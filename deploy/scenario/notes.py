@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Hashable, Iterable
+from pathlib import Path
 
 from msgspec import Struct
 from msgspec.structs import astuple
@@ -13,11 +14,26 @@ class Note(Struct, frozen=True, tag=True):
     @abstractmethod
     def sentence(self) -> str: ...
 
+    def finding(self) -> str:
+        """The sentence without any advice for the command line, as a plot has it."""
+        return self.sentence()
+
     def topic(self) -> Hashable:
         """Equal for two notes that differ only in their figures."""
         words = [value for value in astuple(self) if isinstance(value, str | bool)]
         parts = [value.topic() for value in astuple(self) if isinstance(value, Note)]
         return type(self), *words, *parts
+
+
+class NoteWithAdvice(Note, frozen=True):
+    @abstractmethod
+    def finding(self) -> str: ...
+
+    @abstractmethod
+    def advice(self) -> str: ...
+
+    def sentence(self) -> str:
+        return f"{self.finding()} {self.advice()}".strip()
 
 
 def sentences(notes: Iterable[Note]) -> list[str]:
@@ -66,17 +82,23 @@ class OtherSignalling(Note, frozen=True):
         return f"It cannot work with the scenario's signalling, and ran with {self.scheme}."
 
 
-class ReportTimingUnused(Note, frozen=True):
-    def sentence(self) -> str:
+class ReportTimingUnused(NoteWithAdvice, frozen=True):
+    def finding(self) -> str:
         return (
             "With a bid in every slot, cell.report_delay_slots is 0 and cell.report_period_slots "
-            "is 1. Other values need --signalling standing or bsr."
+            "is 1."
         )
 
+    def advice(self) -> str:
+        return "Other values need --signalling standing or bsr."
 
-class BsrTimersUnused(Note, frozen=True):
-    def sentence(self) -> str:
-        return "The timers of buffer status reports and requests act only with --signalling bsr."
+
+class BsrTimersUnused(NoteWithAdvice, frozen=True):
+    def finding(self) -> str:
+        return "The timers of buffer status reports and requests have no effect here."
+
+    def advice(self) -> str:
+        return "They act only with --signalling bsr."
 
 
 class TargetTakenByDelay(Note, frozen=True):
@@ -123,10 +145,13 @@ class TraceRemark(Note, frozen=True):
     """What the reader of a trace file left out or assumed, as `slotbid trace` says it too."""
 
     file: str
-    remark: str
+    remark: str  # any remedy follows a semicolon
 
     def sentence(self) -> str:
         return f"{self.file}: {self.remark}."
+
+    def finding(self) -> str:
+        return f"{Path(self.file).name}: {self.remark.partition('; ')[0]}."
 
 
 class MarginUnused(Note, frozen=True):

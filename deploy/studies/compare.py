@@ -157,5 +157,5 @@ def plot_comparison(rows: Sequence[Row], stem: Path) -> None:
     figure.suptitle(
         "Blue met every target, and red did not. Each delay in ms is the mean", fontsize=10
     )
-    add_notes(figure, labelled_notes(rows[::-1], lambda row: row["scheduler"]))
+    add_notes(figure, labelled_notes(rows[::-1], lambda row: row["scheduler"], with_advice=False))
     save(figure, stem)

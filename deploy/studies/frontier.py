@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
-from deploy.results.plotting import add_notes, log_scale, new_figure, save
+from deploy.results.plotting import add_notes, line_style, log_scale, new_figure, save
 from deploy.scenario.bounds.optimum import optimum_w, why_no_optimum
 from deploy.scenario.config import Config
 from deploy.scenario.prepare import prepare
@@ -90,7 +90,7 @@ def plot_frontier(rows: Sequence[Row], stem: Path) -> None:
             axes.plot(delay, power, "--", color="black", label="the linear program's optimum")
             continue
         text = f"{printable(name)[-28:]}, {line[0]['uplink_bits']:.3g} bits"
-        axes.errorbar(delay, power, power_ci, delay_ci, marker="osD^v"[number % 5], label=text)
+        axes.errorbar(delay, power, power_ci, delay_ci, label=text, **line_style(number))
     if missed := [row for row in rows if row.get("targets_met", 0) < row.get("targets", 0)]:
         places = ([row[key] for row in missed] for key in ("delay_mean_ms", "power_mean_w"))
         axes.plot(*places, "x", color="black", ms=10, label="a target was missed")
@@ -104,5 +104,5 @@ def plot_frontier(rows: Sequence[Row], stem: Path) -> None:
         axes.legend(title="each at its best setting, 95 % intervals", title_fontsize=8)
     included = ", signalling included" if has_signalling_power(rows) else ""
     axes.set(xlabel="achieved mean packet delay (ms)", ylabel=f"mean power (W a UE){included}")
-    add_notes(figure, labelled_notes(rows, label))
+    add_notes(figure, labelled_notes(rows, label, with_advice=False))
     save(figure, stem, ("png", "pdf"))

@@ -52,7 +52,9 @@ class OptimumOverFragments(Note, frozen=True):
         )
 
 
-def labelled_notes(rows: Iterable[Row], label: Callable[[Row], str]) -> list[str]:
+def labelled_notes(
+    rows: Iterable[Row], label: Callable[[Row], str], with_advice: bool = True
+) -> list[str]:
     """The rows' notes, each after the labels of the rows for which it reads just so.
 
     Of one label's notes that differ only in figures, as its seeds' do, the first stands.
@@ -61,9 +63,10 @@ def labelled_notes(rows: Iterable[Row], label: Callable[[Row], str]) -> list[str
     firsts: dict[tuple[str, Hashable], str] = {}
     for row in rows:
         for note in row["notes"]:
-            firsts.setdefault((label(row), note.topic()), note.sentence())
+            if sentence := note.sentence() if with_advice else note.finding():
+                firsts.setdefault((label(row), note.topic()), sentence)
     labels_by_sentence: dict[str, list[str]] = {}
-    for (name, _), sentence in firsts.items():
+    for name, sentence in dict.fromkeys((name, text) for (name, _), text in firsts.items()):
         labels_by_sentence.setdefault(sentence, []).append(name)
     all_labels = len({label(row) for row in rows})
     return [

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import msgspec
 
 from deploy.results.diagnosis.result import Result
-from deploy.results.plotting import add_notes, new_figure, save
+from deploy.results.plotting import add_notes, line_style, new_figure, save
 from deploy.scenario.config import Config
 from deploy.studies.batch.runner import Batch
 from deploy.studies.compare import measure, variant
@@ -159,20 +159,22 @@ def label(row: Row) -> str:
 
 def plot_tradeoff(rows: Sequence[Row], stem: Path) -> None:
     cells = best_lines(rows)
-    figure, panels = new_figure(len(cells), max(2.9 * len(cells), 6.4), 3.8)
+    figure, panels = new_figure(len(cells), max(2.9 * len(cells), 6.4), 4.6)
     for axes, (cell, lines) in zip(panels, cells.items(), strict=True):
-        for (scheme, line), marker in zip(lines.items(), "osD", strict=False):
+        for number, (scheme, line) in enumerate(lines.items()):
             costs, powers_w, intervals_w = (
                 [row[key] for row in line] for key in ("cost", "power_mean_w", "power_ci95_w")
             )
             name = "bsr, the best tuned" if scheme == "bsr" else scheme
-            axes.errorbar(costs, powers_w, intervals_w, marker=marker, label=name)
+            axes.errorbar(costs, powers_w, intervals_w, label=name, **line_style(number))
         best = [row for line in lines.values() for row in line]
         missed = [row for row in best if row["targets_met"] < row["targets"]]
         places = ([row[key] for row in missed] for key in ("cost", "power_mean_w"))
-        axes.plot(*places, "x", color="black", ms=9, zorder=3, label="a target was missed")
+        axes.plot(
+            *places, "x", color="black", ms=12, mew=0.6, zorder=1, label="a target was missed"
+        )
         axes.axvline(SHORT_REPORT_SHARE, color="black", ls=":", lw=1, label="TR 38.840, one symbol")
-        axes.set_ylim(bottom=0)
+        axes.margins(0.1)
         axes.set(title=printable(cell)[-28:], xlabel="cost of a report")
     panels[0].set_ylabel("total power (W a UE)")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from basestation.station import Station
-from deploy.scenario.notes import Note
+from deploy.scenario.notes import Note, NoteWithAdvice
 from deploy.scenario.rounding import round_up
 from protocol.scenario import MAX_SLOTS
 from protocol.text import id_ranges
@@ -17,20 +17,22 @@ _TOLERATED_UNSENT_SHARE, _TOLERATED_GROUP_SHARE = 0.02, 0.1
 _HEADROOM = 1.5
 
 
-class BelowFloor(Note, frozen=True):
+class BelowFloor(NoteWithAdvice, frozen=True):
     unsent_share: float
     excess_traffic: float
 
-    def sentence(self) -> str:
+    def finding(self) -> str:
         return (
             "The power is below the floor, which holds for the long run: "
             f"{self.unsent_share:.1%} of the fragments are still queued, and the traffic drawn "
-            f"differs from its mean by {self.excess_traffic:+.1%}. "
-            "Compare power with the floor only over more --slots."
+            f"differs from its mean by {self.excess_traffic:+.1%}."
         )
 
+    def advice(self) -> str:
+        return "Compare power with the floor only over more --slots."
 
-class MuchUnsent(Note, frozen=True):
+
+class MuchUnsent(NoteWithAdvice, frozen=True):
     """`group` has the highest share of its own. It is None if the cell has no other."""
 
     share: float
@@ -38,16 +40,18 @@ class MuchUnsent(Note, frozen=True):
     group_share: float
     slots_needed: int | None  # None under an overload, which no longer run mends
 
-    def sentence(self) -> str:
+    def finding(self) -> str:
         of_group = f", and {self.group_share:.1%} of those of group {self.group}"
-        text = (
+        return (
             f"{self.share:.1%} of the fragments are still queued{of_group if self.group else ''}. "
             "The power leaves out the cost of sending them."
         )
+
+    def advice(self) -> str:
         if self.slots_needed is None:
-            return f"{text} The load is above the capacity, so a longer run is no remedy."
+            return "The load is above the capacity, so a longer run is no remedy."
         return (
-            f"{text} If the delays keep to their targets, about --slots {self.slots_needed} brings "
+            f"If the delays keep to their targets, about --slots {self.slots_needed} brings "
             f"that under {_TOLERATED_UNSENT_SHARE:.0%}."
         )
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from basestation.station import Station
 from deploy.scenario.bounds.quantizer import fitted, group_gains_db, worst_excess
-from deploy.scenario.notes import Note
+from deploy.scenario.notes import Note, NoteWithAdvice
 from protocol.arrays import Floats
 from protocol.scenario import Scenario
 
@@ -36,7 +36,7 @@ class EvenStates(Note, frozen=True):
         )
 
 
-class PowerOverstated(Note, frozen=True):
+class PowerOverstated(NoteWithAdvice, frozen=True):
     """`group` is the one whose power is misjudged most."""
 
     group: str
@@ -45,16 +45,19 @@ class PowerOverstated(Note, frozen=True):
     true_w: float
     remedy: FittedQuantizer | EvenStates
 
-    def sentence(self) -> str:
+    def finding(self) -> str:
         return (
             f"The quantizer saturates or is too coarse: {_named(self.group, self.other_groups)} "
             f"sends in states far below its true gains. Its radiated power of {self.radiated_w:.3g}"
             f" W is about {self.radiated_w / self.true_w:.3g} times too high, since its grants "
-            f"take {self.true_w:.3g} W at those gains. Use {self.remedy.sentence()}."
+            f"take {self.true_w:.3g} W at those gains."
         )
 
+    def advice(self) -> str:
+        return f"Use {self.remedy.sentence()}."
 
-class SentBelowGain(Note, frozen=True):
+
+class SentBelowGain(NoteWithAdvice, frozen=True):
     """`group` is the one with the highest share."""
 
     group: str
@@ -63,13 +66,16 @@ class SentBelowGain(Note, frozen=True):
     radiated_w: float
     true_w: float
 
-    def sentence(self) -> str:
+    def finding(self) -> str:
         return (
             f"Some data counts as delivered that the channel could not carry: "
             f"{_named(self.group, self.other_groups)} sent {self.share:.1%} of its data at a true "
             f"gain below its state's. At the true gains its grants take {self.true_w:.3g} W, and "
-            f"not {self.radiated_w:.3g} W. Use --set cell.errors=true, with which they fail."
+            f"not {self.radiated_w:.3g} W."
         )
+
+    def advice(self) -> str:
+        return "Use --set cell.errors=true, with which they fail."
 
 
 GainNote = PowerOverstated | SentBelowGain

@@ -8,7 +8,7 @@ import numpy as np
 from basestation.station import Station
 from basestation.statistics.verdicts import MET_WITHIN, Verdict
 from deploy.scenario.bounds.least_delay import least_delay_slots, turns_needed
-from deploy.scenario.notes import Note
+from deploy.scenario.notes import Note, NoteWithAdvice
 from protocol.arrays import Bools, Floats
 from protocol.scenario import Group
 from protocol.text import as_argument, id_ranges
@@ -83,10 +83,13 @@ class TooManyUes(Note, frozen=True):
         )
 
 
-class Advise(Note, frozen=True):
+class Advise(NoteWithAdvice, frozen=True):
     record: str | None
 
-    def sentence(self) -> str:
+    def finding(self) -> str:
+        return ""
+
+    def advice(self) -> str:
         if self.record is None:
             return "For a remedy, make such a run with --out RECORD, and run: slotbid advise RECORD"
         return f"To find a remedy by trying some, run: slotbid advise {shlex.quote(self.record)}"

@@ -1,6 +1,6 @@
 """What is pointed out beside the figures of a run's overhead."""
 
-from deploy.scenario.notes import Note
+from deploy.scenario.notes import Note, NoteWithAdvice
 from deploy.studies.tuning.grid import set_options
 
 
@@ -12,20 +12,23 @@ class OfTheRun(Note, frozen=True):
     def sentence(self) -> str:
         return self.text
 
+    def finding(self) -> str:
+        return "The run has notes of its own, which are in schemes.csv."
+
 
 class InProcess(Note, frozen=True):
     def sentence(self) -> str:
         return "It ran in one process, so its bytes are those that one connection would carry."
 
 
-class Untuned(Note, frozen=True):
+class Untuned(NoteWithAdvice, frozen=True):
     policy: str
 
-    def sentence(self) -> str:
-        return (
-            f"{self.policy} is untuned, and sends as fast as the peak power allows. To compare "
-            "its power with the others', add --tuned."
-        )
+    def finding(self) -> str:
+        return f"{self.policy} is untuned, and sends as fast as the peak power allows."
+
+    def advice(self) -> str:
+        return "To compare its power with the others', add --tuned."
 
 
 class RanWith(Note, frozen=True):
@@ -33,6 +36,9 @@ class RanWith(Note, frozen=True):
 
     def sentence(self) -> str:
         return f"It ran with {set_options(self.setting)}"
+
+    def finding(self) -> str:
+        return f"It ran with {self.setting}"
 
 
 class Incomplete(Note, frozen=True):

@@ -70,8 +70,14 @@ def plot_layouts(rows: Sequence[Row], stem: Path) -> None:
         part = [row for row in rows if row["direction"] == direction][::-1]
         places = range(len(part))
         axes.plot([row["information_bits"] / 8 for row in part], places, "|", ms=14, mew=2)
-        for layer, marker in (("msgpack", "s"), ("zmtp", "o"), ("tcp_ip", "D")):
-            axes.plot([row[f"{layer}_bytes"] for row in part], places, marker, ms=6, mfc="none")
+        # Two layers can be nearly equal, so one is drawn a little above the other.
+        for layer, marker, rise in (
+            ("msgpack", "s", 0.15),
+            ("zmtp", "o", -0.15),
+            ("tcp_ip", "D", 0),
+        ):
+            sizes = [row[f"{layer}_bytes"] for row in part]
+            axes.plot(sizes, np.add(places, rise), marker, ms=6, mfc="none")
         axes.set_yticks(places, [row["cell"] if axes is panels[0] else "" for row in part])
         log_scale(axes, "x")
         axes.set(xlabel="bytes a UE and slot", title=direction)

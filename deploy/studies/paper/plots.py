@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from deploy.results.plotting import add_notes, log_scale, new_figure, save
+from deploy.results.plotting import add_notes, line_style, log_scale, new_figure, save
 from deploy.studies.notes import labelled_notes
 from deploy.studies.paper.game import FAIRNESS_AXES, POLICIES
 from deploy.studies.rows import Row, write_csv
@@ -55,17 +55,16 @@ def write_figures(data: dict[str, list[Row]], folder: Path) -> None:
         rows = data[plot.experiment]
         (x, x_label, series), (y, error, y_label) = _X[plot.experiment], plot.y
         figure, (axes,) = new_figure()
-        for marker, key in zip("os^", dict.fromkeys(r.get(series) for r in rows), strict=False):
+        for number, key in enumerate(dict.fromkeys(row.get(series) for row in rows)):
             line = [row for row in rows if row.get(series) == key]
             xs, ys, errors = ([row[column] for row in line] for column in (x, y, error))
             label = f"{key} bits" if series == "bits" else key or "measured"
-            style = "-" if marker == "o" else "--"
-            axes.errorbar(xs, ys, errors, marker=marker, ls=style, mfc="none", ms=6, label=label)
+            axes.errorbar(xs, ys, errors, label=label, **line_style(number))
         xs = [row[x] for row in rows]
         if name == "figure3":
             axes.plot(xs, xs, ":", color="black", lw=1, label="group 2's target", zorder=1)
         elif name == "figure5":
-            axes.axhline(100, ls=":", color="black", lw=1, label="target", zorder=1)
+            axes.axhline(100, ls=":", color="black", lw=1, label="target")
         elif name == "signalling":
             floors = [row["floor_w"] for row in rows]
             axes.plot(xs, floors, ":x", color="black", lw=1, label="floor with that codebook")
@@ -90,7 +89,7 @@ def _label(row: Row, experiment: str) -> str:
 
 def _finish(figure: Figure, rows: list[Row], experiment: str, stem: Path) -> None:
     figure.axes[0].legend(title=f"{rows[0]['runs']} runs a point, 95 % intervals", title_fontsize=8)
-    add_notes(figure, labelled_notes(rows, lambda row: _label(row, experiment)))
+    add_notes(figure, labelled_notes(rows, lambda row: _label(row, experiment), with_advice=False))
     save(figure, stem, ("png", "pdf"))
     write_csv(stem.with_suffix(".csv"), rows)
 
@@ -148,7 +147,7 @@ def _fairness(rows: list[Row]) -> Figure:
                 ha="center",
                 fontsize=8,
             )
-        axes.margins(0.2)
+        axes.margins(0.3, 0.2)
         axes.locator_params(axis="x", nbins=5)
         axes.set(xlabel="a UE's share of the slots", title=f"as its {what} varies")
     panels[0].set_ylabel("mean power (W a UE)")

@@ -75,6 +75,18 @@ def test_the_frontier_of_one_ue_has_the_optimum_and_its_plot_has_the_notes(tmp_p
     assert {path.name for path in tmp_path.iterdir()} == {"frontier.png", "frontier.pdf"}
 
 
+def test_a_plot_tells_of_a_missed_target_and_gives_no_advice(tmp_path, monkeypatch):
+    settings = {"group.channel.mean_db": -13, "cell.bsr_period_slots": 5}
+    rows = frontier(configure(None, slots=500, settings=settings), ["pds"], [5], 1, Here())
+    texts = []
+    monkeypatch.setattr(plotting, "render", lambda figure, _: texts.extend(figure.texts) or b"")
+    plot_frontier(rows, tmp_path / "frontier")
+    text = " ".join(texts[0].get_text().split())
+    assert "missed the delay target" in text
+    assert "--" not in text
+    assert "slotbid advise" in " ".join(note.sentence() for note in rows[0]["notes"])
+
+
 def test_no_output_shows_a_power_below_the_floor_without_the_reason(slotbid):
     reason = "below the floor, which holds for the long run"
     cell = ("--slots", 4_000, "--set", "group.delay_ms=2000", "--seeds", 1)
