@@ -7,6 +7,9 @@ import numpy as np
 from deploy.scenario.traces.captures.files import Data
 from protocol.arrays import Bools, Ints
 
+# For a field of each size from 0 to 8 bytes.
+_MASKS = np.array([*(256**size - 1 for size in range(8)), -1])
+
 
 @dataclass(frozen=True)
 class Fields:
@@ -22,9 +25,11 @@ class Fields:
         """The big-endian number in up to 8 bytes, or 0 where they were not all captured."""
         # A view of the file with a word that starts at every byte. Each field ends one of them.
         words = np.ndarray(len(self.data) - 7, ">i8", self.data, strides=(1,))
-        whole = words[np.minimum(at + size, self.ends) - 8].astype(np.int64)
-        mask = np.where(np.equal(size, 8), -1, np.left_shift(1, 8 * size) - 1)
-        return np.where(self.has(at, size), whole & mask, 0)
+        ends = at + size
+        whole: Ints = words[np.minimum(ends, self.ends) - 8].astype(np.int64)
+        whole &= _MASKS[size]
+        whole[ends > self.ends] = 0
+        return whole
 
     def digest(self, at: Ints, size: int | Ints) -> Ints:
         """A hash of as many of these bytes as were captured."""

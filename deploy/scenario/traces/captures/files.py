@@ -26,6 +26,7 @@ MAGICS = (*_PCAP, _SECTION)
 _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 1, 2, 3, 6
 _NAME, _TS_RESOLUTION, _TS_OFFSET = 2, 9, 14
 _MOST_INTERFACES = 4_096
+_EMPTY = "it is a capture with no whole packet in it; capture again"
 Data = bytes | mmap.mmap
 # The time in nanoseconds; then the size on the wire, the interface, and the offsets in the file at
 # which the captured bytes start and end.
@@ -55,37 +56,52 @@ class _CutShortError(Exception):
 
 
 def packets_in(data: Data) -> Packets:
+    packets = _read_pcapng(data) if data[:4] == _SECTION else _read_pcap(data)
+    check_rows(len(packets.sizes))
+    if not len(packets.sizes):
+        raise InputError(_EMPTY)
+    return packets
+
+
+def _read_pcap(data: Data) -> Packets:
+    order, tick_ns = _PCAP[data[:4]]
+    if (end := len(data)) < 24:
+        raise InputError(_EMPTY)
+    link = Struct(f"{order}I").unpack_from(data, 20)[0] & 0xFFFF
+    # Each packet's header is four words: seconds, ticks, the bytes captured, and those on the wire.
+    lengths, headers, at = Struct(f"{order}8xII").unpack_from, array("q"), 24
+    for _ in range(MAX_ROWS + 1):
+        captured, size = lengths(data, at) if at + 16 <= end else (0, 0)
+        if not size or at + 16 + captured > end:
+            break
+        headers.append(at)
+        at += 16 + captured
+    words = np.ndarray((end - 15, 4), f"{order}u4", data, strides=(1, 4))[np.asarray(headers)]
+    seconds, ticks, captured, sizes = words.T.astype(np.int64, order="C")
+    times_ns, starts = seconds * 10**9 + ticks * tick_ns, np.asarray(headers) + 16
+    times_ns -= times_ns.min(initial=2**63 - 1)
+    interfaces, interface_of = [Interface(link, "0")], np.zeros_like(starts)
+    return Packets(
+        interfaces, times_ns.tolist(), sizes, interface_of, starts, starts + captured, at < end
+    )
+
+
+def _read_pcapng(data: Data) -> Packets:
     interfaces: list[Interface] = []
     times_ns, numbers, is_cut_short = [], array("q"), False
-    read = _pcapng if data[:4] == _SECTION else _pcap
     try:
-        for time_ns, packet in islice(read(data, interfaces), MAX_ROWS + 1):
+        for time_ns, packet in islice(_pcapng_packets(data, interfaces), MAX_ROWS + 1):
             times_ns.append(time_ns)
             numbers.extend(packet)
     except (_CutShortError, error):
         is_cut_short = True
-    check_rows(len(times_ns))
-    if not times_ns:
-        raise InputError("it is a capture with no whole packet in it; capture again")
-    start_ns = min(times_ns)
+    start_ns = min(times_ns, default=0)
     times_ns = [time_ns - start_ns for time_ns in times_ns]
     sizes, interface_of, starts, ends = np.asarray(numbers).reshape(-1, 4).T
     return Packets(interfaces, times_ns, sizes, interface_of, starts, ends, is_cut_short)
 
 
-def _pcap(data: Data, interfaces: list[Interface]) -> Iterator[_Packet]:
-    order, tick_ns = _PCAP[data[:4]]
-    interfaces.append(Interface(Struct(f"{order}I").unpack_from(data, 20)[0] & 0xFFFF, "0"))
-    record, at, end = Struct(f"{order}IIII").unpack_from, 24, len(data)
-    while at < end:
-        seconds, ticks, captured, size = record(data, at)
-        start, at = at + 16, at + 16 + captured
-        if at > end or not size:
-            raise _CutShortError
-        yield seconds * 10**9 + ticks * tick_ns, (size, 0, start, at)
-
-
-def _pcapng(data: Data, interfaces: list[Interface]) -> Iterator[_Packet]:
+def _pcapng_packets(data: Data, interfaces: list[Interface]) -> Iterator[_Packet]:
     at, end = 0, len(data)
     while at < end:
         if data[at : at + 4] == _SECTION:  # which numbers its own interfaces from 0
