@@ -1,0 +1,37 @@
+"""Follows `docs/tutorial.md`."""
+
+import os
+import re
+import subprocess
+from pathlib import Path
+
+from deploy import api
+from tests.commands import ROOT, SLOTBID
+
+PAGE = (ROOT / "docs/tutorial.md").read_text()
+
+
+def test_its_commands_work(tmp_path):
+    for name, code in re.findall(r"as `(\w+\.py)`[^`]*```python\n(.*?)```", PAGE, re.DOTALL):
+        (tmp_path / name).write_text(code.replace("10_000", "1_000"))
+    script = "".join(re.findall(r"```sh\n(.*?)```", PAGE, re.DOTALL))
+    shortened = re.sub(r"(?m)^slotbid (run|compare) .*", r"\g<0> --slots 1000", script)
+    path = f"{Path(SLOTBID).parent}:{os.environ['PATH']}"
+    done = subprocess.run(
+        ["sh", "-ec", shortened],
+        cwd=tmp_path,
+        env=os.environ | {"PATH": path},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert re.search(r"hurried +10 .*patient.py:Patient .*Patient met", done.stdout, re.DOTALL)
+    for name in ("first/report.html", "compared/compare.png", "power.png"):
+        assert (tmp_path / name).stat().st_size > 10_000
+
+
+def test_its_first_result_is_the_default_cells():
+    summary = api.run()
+    assert f"Power    {summary['power_mean_w']:.4g} W a UE" in PAGE
+    assert f"Digest   {summary['digest']}" in PAGE
