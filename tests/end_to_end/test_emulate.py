@@ -15,7 +15,6 @@ import pytest
 from deploy import api
 from deploy.launch.emulation.namespace import Namespace
 from tests.commands import ROOT, alive, need, wait_for
-from tests.terminal import Shell
 
 pytestmark = pytest.mark.xdist_group("lab")
 PROGRAM = f"{sys.executable} {ROOT}/tests/programs.py"
@@ -156,17 +155,13 @@ def test_tcpdump_gives_up_root_where_the_host_has_other_users_to_lend(slotbid):
     assert "no user but root" in summary["notes"][-1]
 
 
-def test_a_shell_that_suspends_itself_goes_on(tmp_path):
-    shell = Shell(tmp_path)
-    try:
-        shell.run("slotbid emulate --ues 1 -- env PS1=inner: bash --norc")
-        shell.until("inner:")
-        shell.type("suspend\n")
-        shell.until("cannot be suspended")
-        shell.type("exit 3\n")
-        shell.until_sound(3)
-    finally:
-        shell.close()
+def test_a_shell_that_suspends_itself_goes_on(shell):
+    shell.run("slotbid emulate --ues 1 -- env PS1=inner\\> bash --norc")
+    shell.until("^inner>")
+    shell.type("suspend\n")
+    shell.until("cannot be suspended")
+    shell.type("exit 3\n")
+    shell.until_sound(3)
 
 
 def test_the_command_has_the_users_folder_and_environment_and_no_way_to_the_host(slotbid):
