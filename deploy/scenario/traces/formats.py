@@ -136,10 +136,10 @@ def _parse_text(data: bytes, request: Request) -> Table:
     for pattern, what in _NO_TABLE.items():
         if re.search(pattern, text[:2_000], re.IGNORECASE):
             raise InputError(f"it is {what}")
-    if json_lines.is_json(text):
-        return json_lines.read_json(text, request)
+    if json_lines.is_json(records := json_lines.without_heading(text)):
+        return json_lines.read_json(records, request)
     lines = text.split("\n")
-    del text
+    del text, records
     table = (
         consoles.read_srsran(lines, request)
         or consoles.read_tshark(lines, request)

@@ -26,6 +26,12 @@ _DEEPEST, _LONGEST_NAME = 20, 200
 _Row = tuple[dict[str, str], ...]
 
 
+def without_heading(text: str) -> str:
+    """Comments at the start become empty lines, so that the other lines keep their numbers."""
+    heading = re.match(r"(?:(?:#|//).*\n)+", text)
+    return "\n" * heading[0].count("\n") + text[heading.end() :] if heading else text
+
+
 def is_json(text: str) -> bool:
     return (
         re.match(

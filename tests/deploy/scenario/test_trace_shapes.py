@@ -111,3 +111,8 @@ def test_formulas_need_their_results(saved, result):
         read(saved, workbook(result))
     assert read(saved, workbook(result), "rx").values.tolist() == [-80, -80]
     assert read(saved, workbook(b"10")).values.tolist() == [10, 10]
+
+
+def test_json_lines_may_start_with_comments(saved):
+    series = read(saved, '# exported today\n// by a script\n{"snr": 3}\n{"snr": 5}\n')
+    assert series.values.tolist() == [3, 5]
