@@ -1,22 +1,17 @@
 """The Python API: run a scenario, get its summary."""
 
-import os
-import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from deploy.launch.daemons import Layout
 from deploy.launch.launcher import RunOptions, run_cell
+from deploy.scenario.checking import build
 from deploy.scenario.config import Plugin, configure
-from deploy.scenario.plugins import check_loadable, source_of
 from deploy.scenario.python_values import plain
 from protocol.errors import InputError, RunError
-from protocol.plugins import stop_if_loading
 
 __all__ = ["InputError", "RunError", "run"]
-# Tells a daemon which script has started it. When it loads that script, it stops at the first run.
-_SCRIPT_VARIABLE = "SLOTBID_SCRIPT"
 
 
 def run(
@@ -45,7 +40,6 @@ def run(
 
     Raises InputError for bad input, and RunError if the run fails on its way.
     """
-    stop_if_loading(os.environ.get(_SCRIPT_VARIABLE, ""))
     config = configure(
         scenario,
         ues=ues,
@@ -61,14 +55,9 @@ def run(
         out=Path(out) if out else None,
         realtime=bool(realtime),
         paced=bool(paced),
-        speed=plain(speed),
+        speed=None if speed is None else build(plain(speed), float, "speed"),
     )
-    environment = {_SCRIPT_VARIABLE: source_of("__main__") or ""}
-    if processes and config.classes:
-        for kind in config.classes:
-            check_loadable(kind)
-        environment["PYTHONPATH"] = os.pathsep.join(str(Path(p).absolute()) for p in sys.path)
-    summary, _ = run_cell(config, Layout(plain(processes), environment=environment), options)
+    summary, _ = run_cell(config, Layout(build(plain(processes), int, "processes")), options)
     if summary["failure"]:
         raise RunError(summary["failure"])
     return summary

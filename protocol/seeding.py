@@ -4,6 +4,7 @@ import random
 import sys
 import zlib
 from functools import cached_property
+from types import FunctionType
 from typing import Any, Self
 
 import numpy as np
@@ -33,6 +34,9 @@ def separate_generators(kind: type, number: int) -> None:
     """
     holders = [sys.modules.get(kind.__module__), *kind.__mro__]
     values = [value for holder in holders for value in getattr(holder, "__dict__", {}).values()]
+    # A class that was copied from another process has no module, but its methods have globals.
+    methods = [value for value in values if isinstance(value, FunctionType)]
+    values += [value for method in methods for value in method.__globals__.values()]
     for generator in {id(value): value for value in (random, np.random, *values)}.values():
         if generator is random or isinstance(generator, random.Random):
             generator.seed(f"{generator.random()} {number}")

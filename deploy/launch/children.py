@@ -5,7 +5,7 @@ import contextlib
 import os
 import signal
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from subprocess import DEVNULL, PIPE
 from typing import Self
 
@@ -47,12 +47,9 @@ class Child:
 class Children:
     """Leaving the `async with` block ends whichever children are left."""
 
-    def __init__(
-        self, on_line: Callable[[str, str], None], environment: Mapping[str, str] | None = None
-    ) -> None:
+    def __init__(self, on_line: Callable[[str, str], None]) -> None:
         self.all: list[Child] = []
         self._on_line = on_line
-        self._environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1", **(environment or {})}
 
     async def __aenter__(self) -> Self:
         return self
@@ -70,7 +67,7 @@ class Children:
             stdin=PIPE,
             stdout=PIPE if answers else DEVNULL,
             stderr=PIPE,
-            env=self._environment,
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
             limit=2**28,
             pass_fds=descriptors,
             # Ctrl-C reaches the launcher alone, which then stops the cell in order. A session of

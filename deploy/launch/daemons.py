@@ -53,8 +53,6 @@ class Layout:
     # The network side's device, and each live UE's by its id.
     tun: TunDevice | None = None
     ue_tuns: Mapping[int, TunDevice] = field(default_factory=dict)
-    # Variables that the daemons get beside the launcher's own.
-    environment: Mapping[str, str] = field(default_factory=dict)
 
 
 def _keys(layout: Layout) -> tuple[Keys | None, Keys | None]:
@@ -86,8 +84,7 @@ async def run_daemons(
     bind = layout.bind or ("tcp://127.0.0.1:*" if local else "tcp://*:*")
     bind = bind_address(bind, protected=bool(server_keys) or layout.insecure)
     ue_hosts = _UeHosts(reporter, stop)
-    children = Children(ue_hosts.hear, layout.environment)
-    async with contextlib.AsyncExitStack() as stack, children:
+    async with contextlib.AsyncExitStack() as stack, Children(ue_hosts.hear) as children:
         encoded = msgspec.msgpack.encode(replace(request, bind=bind, keys=server_keys))
         command = python_module("deploy.launch.station_process")
         tun = [] if layout.tun is None else [layout.tun.descriptor]

@@ -17,6 +17,7 @@ from basestation.summary import Summary
 from deploy.launch.daemons import Layout, Reporter, run_daemons
 from deploy.launch.in_process import LocalWatcher, run_in_process
 from deploy.launch.limits import allow_files, check_limits
+from deploy.launch.own_classes import plugins_for_daemons
 from deploy.launch.station_process import StationRequest
 from deploy.results.dashboard.feed import MemoryConnection
 from deploy.results.record.folder import claim_folder, new_run_id, release_folder
@@ -173,7 +174,6 @@ def run_cell(
         run=run,
         folder=str(folder) if folder else None,
         slot_log=options.slot_log,
-        plugins=tuple(config.plugins),
         keep_awake=options.keep_awake,
         tun=layout.tun,
         traces_sha256=hashes,
@@ -182,7 +182,9 @@ def run_cell(
     try:
         if layout.processes == 0:
             return _run_here(request, reporter, stop), folder
-        return _run_apart(request, layout, reporter, stop), folder
+        with plugins_for_daemons(config) as plugins:
+            request = msgspec.structs.replace(request, plugins=plugins)
+            return _run_apart(request, layout, reporter, stop), folder
     finally:
         if folder:
             release_folder(folder)

@@ -8,6 +8,7 @@ from typing import Any
 from msgspec import structs
 
 from basestation.policies.catalogue import POLICIES
+from deploy.scenario.checking import build
 from deploy.scenario.file import find_scenario, from_table, map_traces, read_scenario, with_keys
 from deploy.scenario.notes import GroupsResized, LearnerUnused, LoadShared, ScenarioNote
 from deploy.scenario.plugins import load_plugin, offer_class, spec_of
@@ -93,7 +94,7 @@ def configure(
         load_plugin(spec)
         config.plugins.append(spec)
     if ues is not None:
-        config = _resize(config, plain(ues), share_load=source is None)
+        config = _resize(config, build(plain(ues), int, "ues"), share_load=source is None)
     _check_choice("learner", learner)
     _check_choice("policy", policy)
     config = config.set(keys)

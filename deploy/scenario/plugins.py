@@ -24,7 +24,7 @@ def _note_open(event: str, arguments: tuple[Any, ...]) -> None:
 
 def load_plugin(spec: str) -> str:
     """Make FILE.py:CLASS or MODULE:CLASS known, and give the name that a scenario may use."""
-    if kind := _in_running_script(spec):
+    if kind := in_running_script(spec):
         return offer_class(kind)
     if not FILES_READ:
         sys.addaudithook(_note_open)
@@ -35,7 +35,7 @@ def load_plugin(spec: str) -> str:
         _loading.pop()
 
 
-def _in_running_script(spec: str) -> type | None:
+def in_running_script(spec: str) -> type | None:
     """A script that names itself has defined the class already."""
     source, _, name = spec.rpartition(":")
     script = sys.modules["__main__"]
@@ -46,7 +46,7 @@ def _in_running_script(spec: str) -> type | None:
 def offer_class(kind: type) -> str:
     """Make a class known, and give its name."""
     check_complete(kind, kind.__name__)
-    if source := source_of(kind.__module__):
+    if source := _source_of(kind.__module__):
         stop_if_loading(source)
     if not (LEARNERS.offer(kind) or POLICIES.offer(kind)):
         raise InputError(
@@ -55,8 +55,8 @@ def offer_class(kind: type) -> str:
     return kind.__name__
 
 
-def source_of(module_name: str) -> str | None:
-    """The FILE.py or MODULE by which another process can load a module. A notebook has none."""
+def _source_of(module_name: str) -> str | None:
+    """The FILE.py or MODULE by which a command line names a module. A notebook has none."""
     module = sys.modules.get(module_name)
     spec, file = getattr(module, "__spec__", None), getattr(module, "__file__", None)
     if not (file and Path(file).is_file()):
@@ -67,18 +67,4 @@ def source_of(module_name: str) -> str | None:
 
 
 def spec_of(kind: type) -> str:
-    return f"{source_of(kind.__module__) or kind.__module__}:{kind.__name__}"
-
-
-def check_loadable(kind: type) -> None:
-    """Refuse a class that another process could not load."""
-    if not source_of(kind.__module__):
-        cause = "is defined in a notebook or at a prompt"
-    elif getattr(sys.modules[kind.__module__], kind.__name__, None) is not kind:
-        cause = "is not the class of that name at the top level of its file"
-    else:
-        return
-    raise InputError(
-        f"{kind.__name__} {cause}, so other processes cannot load it; leave out `processes`, "
-        "or define it at the top level of a .py file"
-    )
+    return f"{_source_of(kind.__module__) or kind.__module__}:{kind.__name__}"

@@ -4,6 +4,7 @@ import copy
 import pickle
 import subprocess
 import sys
+import threading
 
 import gymnasium
 import numpy as np
@@ -56,11 +57,12 @@ def test_a_class_goes_wherever_a_name_does(notebook):
 
 def test_a_class_that_cannot_be_used_gets_one_message(notebook):
     class Local(notebook["Eager"]):
-        pass
+        lock = threading.Lock()
 
     for given, message in (
-        ({"learner": notebook["Eager"], "processes": 1}, "notebook.*leave out `processes`"),
-        ({"learner": Local, "processes": 1}, "top level"),
+        ({"learner": Local, "processes": 1}, "cannot be copied.*lock.*leave out `processes`"),
+        ({"processes": None}, "processes cannot be None"),
+        ({"speed": "x", "paced": True}, "speed cannot be 'x'"),
         ({"learner": notebook["Lowest"]}, "is a policy, not a learner"),
         ({"learner": dict}, "derive it from"),
         ({"learner": 3}, "give a class"),
@@ -78,6 +80,42 @@ def test_a_script_without_a_main_guard_runs_once(tmp_path, digest, names):
     (tmp_path / "script.py").write_text(CLASSES + first + RUN.format(2, *names))
     done = python(tmp_path, "script.py")
     assert (done.stdout, done.stderr) == (f"{digest}\n", "")
+
+
+SWEEP = """
+import msgspec, numpy, slotbid
+
+print("once")
+chance = numpy.random.default_rng(1)
+
+class Picky(slotbid.Learner):
+    class Options(msgspec.Struct):
+        extra: int = 0
+
+    def bid(self, seen):
+        self.multiplier = self.multiplier or chance.random()
+        return seen.rates[-1] if seen.state >= least + self.options.extra else 0
+
+for least in (2, 5):
+    for processes in (0, 2):
+        settings = {"group.learner_options.extra": 1}
+        run = slotbid.run(ues=2, slots=300, learner=Picky, settings=settings, processes=processes)
+        print(run["digest"], len({ue["multiplier"] for ue in run["ues"]}))
+"""
+
+
+@pytest.mark.parametrize(
+    "words",
+    [("sweep.py",), ("-c", "import sweep"), ("-c", SWEEP)],
+    ids=["script", "module", "notebook"],
+)
+def test_processes_get_a_class_with_the_values_that_it_uses_now(tmp_path, words):
+    (tmp_path / "sweep.py").write_text(SWEEP)
+    done = python(tmp_path, *words)
+    assert done.stderr == ""
+    _, low, low_apart, high, high_apart = done.stdout.splitlines()
+    assert low == low_apart != high == high_apart
+    assert low.endswith(" 2")  # each process has draws of its own
 
 
 def test_a_class_from_a_package_beside_the_script_runs_in_processes(tmp_path, digest):
