@@ -60,11 +60,8 @@ def bench(cases: tuple[str, ...], rounds: int, scale: float, out: Path, as_json:
     )
     print()
     print_table(
-        ("measure", "median (least-most)", "target", ""),
-        (
-            (row["measure"], _range(row, ".4g"), row["target"], "met" if row["met"] else "MISSED")
-            for row in result["targets"]
-        ),
+        ("measure", "median (least-most)"),
+        ((row["measure"], _range(row, ".4g")) for row in result["targets"]),
     )
     print_note(f"The figures and their plot are in {out}")
 
