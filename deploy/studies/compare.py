@@ -128,7 +128,8 @@ def plot_comparison(rows: Sequence[Row], stem: Path) -> None:
     colours = ["C0" if row["targets_met"] == row["targets"] else "C3" for row in rows]
     ratios = [max(row["worst_delay_ratio"], 1e-3) for row in rows]
     met = [f"{r['targets_met']}/{r['targets']} met, {r['delay_mean_ms']:.3g} ms" for r in rows]
-    delay.bar_label(delay.barh(places, ratios, color=colours), met, padding=3, fontsize=8)
+    bars, backing = delay.barh(places, ratios, color=colours), {"fc": "white", "lw": 0, "pad": 1}
+    delay.bar_label(bars, met, padding=3, fontsize=8, bbox=backing)
     delay.axvline(1, color="black", ls="--", lw=0.9)
     delay.set_xlim(min([*ratios, 1]) / 2, max([*ratios, 1]) * 8)
     log_scale(delay, "x")

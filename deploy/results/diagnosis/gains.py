@@ -82,7 +82,9 @@ GainNote = PowerOverstated | SentBelowGain
 
 
 def _named(group: str, other_groups: int) -> str:
-    return f"group {group}" + (f", like {other_groups} more," if other_groups else "")
+    return f"group {group.removeprefix('group ')}" + (
+        f", like {other_groups} more," if other_groups else ""
+    )
 
 
 def explain_gains(station: Station) -> list[GainNote]:
