@@ -26,7 +26,7 @@ def test_its_commands_work(tmp_path):
         text=True,
     )
     assert done.returncode == 0, done.stderr
-    assert re.search(r"hurried +10 .*patient.py:Patient .*Patient met", done.stdout, re.DOTALL)
+    assert re.search(r"hurried +10 .*choosy.py:Choosy .*Choosy met", done.stdout, re.DOTALL)
     for name in ("first/report.html", "compared/compare.png", "power.png"):
         assert (tmp_path / name).stat().st_size > 10_000
 
