@@ -76,9 +76,9 @@ def read_srsran(lines: Sequence[str], request: Request) -> Table | None:
         if header := _header_in(line):
             current = by_width[len(words)] = header
             names |= dict.fromkeys(header.names)
-        elif _are_values(values := words[current.before :]):
+        elif _are_values(words[current.before :]):
             if header := by_width.get(len(words)):
-                rows.append((header, "\t".join(values)))
+                rows.append((header, "\t".join(words[header.before :])))
                 numbers.append(number)
             else:
                 misfits.append(number)
@@ -89,9 +89,7 @@ def read_srsran(lines: Sequence[str], request: Request) -> Table | None:
         if is_timed and place == 0:
             return [stamp_of(lines[number - 1]) for number in in_rows(numbers, some)]
         texts = (
-            row.split("\t")[header.names.index(name) - len(header.names)]
-            if name in header.names
-            else ""
+            row.split("\t")[header.names.index(name)] if name in header.names else ""
             for header, row in in_rows(rows, some)
         )
         return ["n/a" if text in _NO_READING else text for text in texts]

@@ -116,3 +116,8 @@ def test_formulas_need_their_results(saved, result):
 def test_json_lines_may_start_with_comments(saved):
     series = read(saved, '# exported today\n// by a script\n{"snr": 3}\n{"snr": 5}\n')
     assert series.values.tolist() == [3, 5]
+
+
+def test_a_row_is_read_by_its_own_header_after_one_with_a_prefix(saved):
+    text = ALONE + NEAR + "[phy]" + WITH_NEIGHBOUR + NEAR
+    assert read(saved, text, column="cc").values.tolist() == [0, 0]
