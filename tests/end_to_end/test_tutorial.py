@@ -15,7 +15,8 @@ def test_its_commands_work(tmp_path):
     for name, code in re.findall(r"as `(\w+\.py)`[^`]*```python\n(.*?)```", PAGE, re.DOTALL):
         (tmp_path / name).write_text(code.replace("10_000", "1_000"))
     script = "".join(re.findall(r"```sh\n(.*?)```", PAGE, re.DOTALL))
-    shortened = re.sub(r"(?m)^slotbid (run|compare) .*", r"\g<0> --slots 1000", script)
+    shortened = re.sub(r"(?m)^slotbid run(.*)", r"slotbid run --processes 1\1 --slots 1000", script)
+    shortened = re.sub(r"(?m)^slotbid compare .*", r"\g<0> --slots 1000 --seeds 1", shortened)
     path = f"{Path(SLOTBID).parent}:{os.environ['PATH']}"
     done = subprocess.run(
         ["sh", "-ec", shortened],
