@@ -64,6 +64,11 @@ class Gateway:
         counts.bytes_offered += sum(arrived.sizes)
         self.arrivals += [(ue, arrived.slot, size) for size in arrived.sizes]
 
+    def note_lost(self, ue: int, packets: int) -> None:
+        if ue not in self.counts:
+            raise PeerError("unexpected")
+        self.counts[ue].packets_lost_in_device = packets
+
     def deliver(self, ue: int, packet: bytes) -> None:
         if self._granted.get(ue, 0) < (fragments := self._fragments(len(packet))):
             raise PeerError("ungranted")

@@ -70,4 +70,4 @@ class Inbox:
         if isinstance(message, m.Arrived):
             self._gateway.note(ue, message, slot)
         else:
-            self._gateway.counts[ue].packets_lost_in_device = message.packets
+            self._gateway.note_lost(ue, message.packets)

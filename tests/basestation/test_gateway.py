@@ -7,7 +7,7 @@ from basestation.station import Station
 from deploy.scenario.config import configure
 from deploy.scenario.prepare import prepare
 from protocol.codec import encode
-from protocol.messages import Hello, Packet
+from protocol.messages import Arrived, Hello, Lost, Packet
 from tests.rig import Net
 from ue.link import Link
 
@@ -73,6 +73,21 @@ def test_no_packet_comes_out_without_grants_or_from_anothers_address(cell):
     net.until(lambda: net.station.dropped["spoofed"])
     assert len(network.written) == 1
     assert net.station.dropped == {"ungranted": 1, "unexpected": 1, "malformed": 1, "spoofed": 1}
+
+
+@pytest.mark.parametrize(
+    ("message", "kind"),
+    [
+        (Packet(ue=0, data=ip(7, 1)), "ungranted"),
+        (Arrived(ue=0, slot=0, sizes=(100,), waiting=1), "unexpected"),
+        (Lost(ue=0, packets=1), "unexpected"),
+    ],
+    ids=["packet", "arrived", "lost"],
+)
+def test_live_traffic_of_a_ue_that_is_not_live_is_dropped(cell, message, kind):
+    net, *_ = cell
+    net.station.receive(net.station.registry.holders[2].route, encode(message), net.now)
+    assert net.station.dropped == {kind: 1}
 
 
 def test_a_ue_with_no_device_gets_an_id_that_is_not_live():
