@@ -37,9 +37,10 @@ class CellParallelEnv(ParallelEnv[str, Features, Any]):
     def reset(
         self, seed: int | None = None, options: dict[Any, Any] | None = None
     ) -> tuple[dict[str, Features], dict[str, Info]]:
-        self._task.reset(draw_seed(self._seeds) if seed is None else plain(seed))
+        seed = plain(seed)
+        self._task.reset(draw_seed(self._seeds) if seed is None else seed)
         if seed is not None:
-            self._seeds = np.random.default_rng(plain(seed))
+            self._seeds = np.random.default_rng(seed)
         self.agents = list(self._ues)
         return self._observe(), {
             a: {"action_mask": self._task.bid_mask(ue)} for a, ue in self._ues.items()

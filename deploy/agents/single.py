@@ -35,7 +35,8 @@ class _CellEnv(gymnasium.Env[Features, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Features, Info]:
         """`seed` is the scenario's. Without one, the next is drawn from the last that was given."""
-        super().reset(seed=(seed := plain(seed)))
+        seed = plain(seed)
+        super().reset(seed=seed)
         self._task.reset(draw_seed(self._np_random) if seed is None else seed)
         features, self._mask = self._observe()
         return features, {"action_mask": self._mask.copy()}

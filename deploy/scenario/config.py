@@ -14,12 +14,14 @@ from deploy.scenario.notes import GroupsResized, LearnerUnused, LoadShared, Scen
 from deploy.scenario.plugins import load_plugin, offer_class, spec_of
 from deploy.scenario.python_values import plain
 from protocol.errors import InputError
+from protocol.plugins import Catalogue
 from protocol.scenario import Poisson, Scenario, TraceFile
 from protocol.text import printable
 from ue.learners.catalogue import LEARNERS
 
 # A learner or policy: its class, FILE.py:CLASS, MODULE:CLASS, or the name of a known one.
 Plugin = str | type
+_CATALOGUES: dict[str, Catalogue[Any]] = {"learner": LEARNERS, "policy": POLICIES}
 
 
 @dataclass
@@ -63,8 +65,8 @@ def _check_distinct(names: list[str]) -> None:
 
 def _check_role(role: str, name: str, shown: str) -> None:
     """Of a plug-in that has been loaded, and must be a learner, or a policy."""
-    catalogue, other = (LEARNERS, "policy") if role == "learner" else (POLICIES, "learner")
-    if not catalogue.has(name):
+    if not _CATALOGUES[role].has(name):
+        other = "policy" if role == "learner" else "learner"
         raise InputError(f"{shown} is a {other}, not a {role}; give it as --{other}")
 
 
@@ -120,7 +122,7 @@ def _check_choice(role: str, choice: object) -> None:
     elif not isinstance(choice, str | None):
         raise InputError(f"{role} cannot be a {type(choice).__name__}; give a class, or a name")
     elif choice and ":" not in choice:
-        (LEARNERS if role == "learner" else POLICIES).find(choice)
+        _CATALOGUES[role].find(choice)
 
 
 def _resize(config: Config, ues: int, share_load: bool) -> Config:
