@@ -4,14 +4,18 @@ BIN := .venv/bin
 # Options for the command, as in: make run ARGS="two-targets --seed 7"
 ARGS ?=
 
-.PHONY: run test lowest lint fuzz soak picture
+.PHONY: run test test-all lowest lint fuzz soak picture
 
 run: .venv/has-run
 	$(BIN)/slotbid run $(ARGS)
 
 # Many tests wait for a daemon, so three workers keep two cores busy.
 test: .venv/has-test
-	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadgroup -m "not long" $(ARGS)
+
+# The tests above, and then those that take long or need root.
+test-all: test
+	$(BIN)/pytest -n 3 --dist loadgroup -m long $(ARGS)
 
 # A short cell, the dashboard and each reader, with every dependency at its lowest declared version.
 lowest: .venv/has-run

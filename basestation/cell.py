@@ -94,7 +94,7 @@ class Cell:
         self._bids[ues] = bids
 
     def _within_caps(self, ues: slice, bids: bytes) -> bytes:
-        """A UE is not told of its group's cap, so it may bid above that."""
+        """A UE is not told of its group's cap or of an outage, so it may bid above those."""
         if any(map(operator.gt, bids, self.radio.peak_bids(self._channel.states[ues]))):
             raise PeerError("out_of_range")
         return bytes(map(min, bids, self._channel.peak_bids[ues]))

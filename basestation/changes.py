@@ -9,7 +9,6 @@ from basestation.job import Job, Period
 from protocol.errors import InputError
 from protocol.scenario import (
     MAX_CHANGES,
-    CellSettings,
     Change,
     Channel,
     Group,
@@ -65,9 +64,7 @@ def changed_scenario(setup: Scenario, models: dict[int, Models], slot: int) -> S
         _changed_group(group, models[number], slot) if number in models else group
         for number, group in enumerate(setup.group)
     ]
-    # A replay would fit its quantizer to the changed channels. So it is given the states in use.
-    cell = replace(setup.cell, quantizer="paper", state_bits=CellSettings().state_bits)
-    return replace(setup, cell=cell, group=tuple(groups))
+    return replace(setup, group=tuple(groups))
 
 
 def _changed_group(group: Group, models: Models, slot: int) -> Group:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from basestation.fading import Gains, make_gains
 from protocol.arrays import Bools, Floats, Ints
 from protocol.radio import Radio
-from protocol.scenario import MAX_SLOTS, Samples, Scenario
+from protocol.scenario import MAX_SLOTS, CellSettings, Samples, Scenario
 
 # Slots are drawn ahead in batches of about this many gains for each sub-band.
 _BATCH_DRAWS = 4_096
@@ -27,6 +27,12 @@ def quantize(gains: Floats, radio: Radio) -> NDArray[np.uint8]:
     return states
 
 
+def is_in_outage(gains: Floats, cell: CellSettings, radio: Radio) -> Bools:
+    """Whether the base station grants nothing at each gain, since no state's power is enough."""
+    lowest_gain = radio.gains[0] * _ROUNDING if cell.outage else 0.0
+    return gains < lowest_gain
+
+
 def is_too_low(true_gains: Floats, states: Ints, radio: Radio) -> Bools:
     """Whether each gain, raised by the margin's extra power, is below that of its state."""
     too_low: Bools = true_gains * radio.margin < np.take(radio.gains, states) * _ROUNDING
@@ -38,7 +44,7 @@ class Channel(Struct, frozen=True):
 
     # The state of the UE's best sub-band, as it was measured `feedback_slots` before.
     states: bytes
-    # The highest bid that the peak power and its group's cap allow in that state.
+    # The highest bid that the peak power and its group's cap allow in that state. 0 in outage.
     peak_bids: bytes
     # [UE]: the present gain in that sub-band.
     true_gains: Floats
@@ -93,21 +99,23 @@ class Channels:
         """[slot, UE]: the highest bids in the slots before `stop`."""
         length = self._batch_length
         batches = (self._gains(range(start, start + length)) for start in range(0, stop, length))
-        states = np.concatenate([self._states(measured) for measured, _ in batches])[:stop]
-        return self._peak_bids_in(states)
+        return np.concatenate([self._quantized(measured)[1] for measured, _ in batches])[:stop]
 
-    def _peak_bids_in(self, states: Ints) -> Ints:
-        peak_bids: Ints = self._peak_bids[np.arange(self._ues), states]
-        return peak_bids
+    def _quantized(self, measured: Floats) -> tuple[Ints, Ints]:
+        """[slot, UE]: the state of each UE's best sub-band, and its highest bid there."""
+        gains = measured.max(axis=0)
+        states = quantize(gains, self._radio)
+        peak_bids = self._peak_bids[np.arange(self._ues), states]
+        peak_bids[is_in_outage(gains, self._cell, self._radio)] = 0
+        return states, peak_bids
 
     def _draw(self, slots: range) -> list[Channel]:
         measured, true = self._gains(slots)
-        states = self._states(measured)  # [slot, UE], as are the arrays below
+        states, peak_bids = self._quantized(measured)  # [slot, UE], as are the arrays below
         subbands = self._best_subbands(measured, slots)
         true_gains = np.take_along_axis(true, subbands[np.newaxis], axis=0)[0]
         would_fail = self._failures(true_gains, states)
         eligible = self._eligible(subbands)
-        peak_bids = self._peak_bids_in(states)
         columns = _rows(states), _rows(peak_bids), true_gains, _rows(would_fail), eligible
         return list(map(Channel, *columns))
 
@@ -117,9 +125,6 @@ class Channels:
             return [[np.arange(self._ues)]] * len(subbands)
         bands = range(self._cell.subbands)
         return [[np.flatnonzero(best == band) for band in bands] for best in subbands]
-
-    def _states(self, measured: Floats) -> Ints:
-        return quantize(measured.max(axis=0), self._radio)
 
     def _failures(self, true_gains: Floats, states: Ints) -> Bools:
         if not self._cell.has_errors:

@@ -8,7 +8,9 @@ from protocol.scenario import LATER_KEYS, Change, Rayleigh, Traffic, TrafficTrac
 from protocol.timing import BsrTimers
 
 # Only the base station acts on these keys of the cell, so in a welcome they hold their defaults.
-_STATION_KEYS = ("feedback_slots", "errors", "quantizer", "state_bits", "report_power_w")
+_STATION_KEYS = (
+    "feedback_slots", "errors", "outage", "quantizer", "state_bits", "states_for", "report_power_w",
+)  # fmt: skip
 # The revision of the protocol that brought each later scheme, and the scheme's name in a sentence.
 _LATER_SCHEMES = {"standing": (2, "standing bids"), "bsr": (3, "buffer status reports")}
 # The revision that brought each later key, where that is not 1.

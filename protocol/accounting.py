@@ -4,15 +4,22 @@ from typing import Literal
 
 from msgspec import Struct, field
 
-Security = Literal["null", "curve"]
+from protocol.keys import SECRET_LENGTH, SECRET_USERNAME, Credentials, Keys
+
+Security = Literal["null", "plain", "curve"]
 
 CURVE_FRAME_BYTES = 33
 # Up and down, for a DEALER that connects to a ROUTER: the 64-byte greeting, then READY, or with
-# CURVE the commands HELLO and INITIATE up and WELCOME and READY down.
+# PLAIN or CURVE the commands HELLO and INITIATE up and WELCOME and READY down.
 HANDSHAKE_BYTES: dict[Security, tuple[int, int]] = {
     "null": (64 + 43, 64 + 43),
+    "plain": (64 + 10 + len(SECRET_USERNAME) + SECRET_LENGTH + 46, 64 + 10 + 43),
     "curve": (64 + 202 + 301, 64 + 170 + 67),
 }
+
+
+def security_of(credentials: Credentials | None) -> Security:
+    return "curve" if isinstance(credentials, Keys) else "plain" if credentials else "null"
 
 
 class Tally(Struct):

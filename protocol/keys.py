@@ -1,6 +1,7 @@
-"""CURVE keys, and the rule that anything beyond loopback needs them."""
+"""What admits a process to a cell: its secret on loopback, and CURVE keys beyond."""
 
 import ipaddress
+import os
 import re
 import socket
 import tomllib
@@ -25,6 +26,15 @@ class Keys(Record, frozen=True, kw_only=True):
     public: Key
     secret: Key
     peers: Annotated[tuple[Key, ...], msgspec.Meta(min_length=1)]
+
+
+# CURVE keys, or a cell's secret, which is the password of ZMTP's PLAIN mechanism.
+Credentials = Keys | str
+SECRET_USERNAME, SECRET_LENGTH = "slotbid", 32
+
+
+def new_secret() -> str:
+    return os.urandom(SECRET_LENGTH // 2).hex()
 
 
 def read_keys(path: Path) -> Keys:
@@ -52,6 +62,12 @@ def split_address(address: str) -> tuple[str, str]:
 
 def join_address(host: str, port: str) -> str:
     return f"tcp://[{host}]:{port}" if ":" in host else f"tcp://{host}:{port}"
+
+
+def local_address(address: str) -> str:
+    """Where this host's own processes reach a socket that is bound to `address`."""
+    host, port = split_address(address)
+    return join_address("127.0.0.1" if host in ("0.0.0.0", "::") else host, port)
 
 
 def resolve(host: str) -> list[str]:

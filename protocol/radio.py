@@ -33,6 +33,8 @@ class Radio:
         needs = [noise * (2 ** min(rate * self.efficiency, 200.0) - 1) for rate in self.rates]
         self.radiated_w: Floats = np.array([[need / gain for need in needs] for gain in self.gains])
         self._noise_w: Floats = noise / np.c_[list(self.gains)]
+        # The least gain at which the peak power carries the lowest rate.
+        self.min_gain_db = 10 * (math.log10(needs[1]) - math.log10(cell.peak_power_w))
         self.margin: float = 10 ** (cell.margin_db / 10)
         self.circuit_w = cell.circuit_power_w
         self.power_w: Floats = self.radiated_w + self.circuit_w * np.sign(self.rates)

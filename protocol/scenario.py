@@ -10,10 +10,13 @@ from msgspec.structs import replace
 from protocol.streams import Draws
 from protocol.timing import BsrTimers, ReportTiming
 
-SCENARIO_FORMAT = 1
+SCENARIO_FORMAT = 2
 MAX_UES = 20_000
 MAX_SLOTS = 10**10
+# The `slots` of a scenario that gives no length. It is chosen before the run.
+UNSET_SLOTS = 0
 MAX_CHANGES = 100  # of one group
+MAX_STATES = 64
 SHORTEST_SLOT_MS, LONGEST_SLOT_MS = 0.001, 10_000
 MAX_PACKETS_PER_SLOT = 1_000
 MAX_PACKET_FRAGMENTS = 100_000
@@ -44,7 +47,9 @@ LATER_KEYS: dict[str, object] = {
         ("decimal", "packet_bytes", "duration_ms", "profile", "buffer_packets", "errors", "start")
     ),
     **dict.fromkeys(("feedback_slots", "margin_db", "snr_gap_db", "circuit_power_w"), 0),
+    **dict.fromkeys(("sha256", "states_for")),
     "gap_to_next": False,
+    "outage": True,
     "loss": 0.01,
     "power_cap_w": None,
     "subbands": 1,
@@ -87,11 +92,13 @@ class TraceFile(Model, frozen=True, kw_only=True):
     decimal: Literal["point", "comma"] | None = None
     # None is "spread" in a run, and "random" in a study or an environment.
     start: Literal["spread", "random"] | None = None
+    # If it is given, a file with other content is refused. A record always gives it.
+    sha256: str | None = None
 
     @property
     def key(self) -> str:
         """Names the samples that these settings yield."""
-        table = msgspec.to_builtins(replace(self, start=None))
+        table = msgspec.to_builtins(replace(self, start=None, sha256=None))
         return msgspec.json.encode(without_unused_keys(table)).decode()
 
     def start_share(self, seed: int) -> float:
@@ -235,6 +242,11 @@ class Group(Record, frozen=True, kw_only=True):
         """Each traffic model of the run, after the slot at which it starts."""
         return [(0, self.traffic), *((c.slot, c.traffic) for c in self.changes if c.traffic)]
 
+    @property
+    def traces(self) -> list[ChannelTrace | TrafficTrace]:
+        models = (model for _, model in [*self.channels, *self.traffics])
+        return [model for model in models if isinstance(model, ChannelTrace | TrafficTrace)]
+
 
 class CellSettings(Record, frozen=True, kw_only=True):
     slot_ms: Annotated[float, Meta(ge=SHORTEST_SLOT_MS, le=LONGEST_SLOT_MS)] = 1.0
@@ -244,10 +256,10 @@ class CellSettings(Record, frozen=True, kw_only=True):
     rates: Annotated[
         tuple[Annotated[int, Meta(ge=0, le=255)], ...], Meta(min_length=2, max_length=64)
     ] = (0, 1, 2, 3, 4, 5, 6, 7)
-    edges_db: Annotated[tuple[Decibels, ...], Meta(min_length=1, max_length=63)] = (
+    edges_db: Annotated[tuple[Decibels, ...], Meta(min_length=1, max_length=MAX_STATES - 1)] = (
         -8.47, -5.41, -3.28, -1.59, -0.08, 1.42, 3.18,
     )  # fmt: skip
-    states_db: Annotated[tuple[Decibels, ...], Meta(min_length=2, max_length=64)] = (
+    states_db: Annotated[tuple[Decibels, ...], Meta(min_length=2, max_length=MAX_STATES)] = (
         -13.0, -8.47, -5.41, -3.28, -1.59, -0.08, 1.42, 3.18,
     )  # fmt: skip
     policy: Name | None = None  # None is the default of the signalling scheme
@@ -258,8 +270,13 @@ class CellSettings(Record, frozen=True, kw_only=True):
     margin_db: Annotated[float, Meta(ge=0, le=60)] = 0.0
     snr_gap_db: Annotated[float, Meta(ge=0, le=60)] = 0.0
     circuit_power_w: Annotated[float, Meta(ge=0, le=1e12)] = 0.0
-    quantizer: Literal["paper", "fitted"] = "paper"
+    # "paper" takes the states above as they stand. The others derive them from the channels.
+    quantizer: Literal["auto", "paper", "fitted"] = "auto"
     state_bits: Annotated[int, Meta(ge=1, le=6)] = 3
+    # A hash of all that the states were derived from. While it matches, they are kept.
+    states_for: str | None = None
+    # Whether a UE whose measured gain is below the lowest state's is granted nothing.
+    outage: bool = True
     signalling: Scheme = "per-slot"
     # The defaults of these five depend on the scheme, and are filled in before a run.
     report_delay_slots: Annotated[int, Meta(ge=0, le=MAX_REPORT_SLOTS)] | None = None
@@ -323,9 +340,9 @@ class CellSettings(Record, frozen=True, kw_only=True):
 
 
 class Scenario(Record, frozen=True, kw_only=True):
-    format: Literal[1] = 1
+    format: Literal[2] = 2
     seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 1
-    slots: Annotated[int, Meta(ge=1, le=MAX_SLOTS)] = 20_000
+    slots: Annotated[int, Meta(ge=1, le=MAX_SLOTS)] = UNSET_SLOTS
     cell: CellSettings = CellSettings()
     group: Annotated[tuple[Group, ...], Meta(min_length=1, max_length=1_000)] = (Group(),)
 

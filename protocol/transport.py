@@ -1,6 +1,7 @@
 """The one module that touches ZeroMQ: a ROUTER for the base station, a DEALER for its clients."""
 
 import errno
+import hmac
 import itertools
 import select
 import socket
@@ -13,8 +14,10 @@ import zmq
 from zmq.utils import z85
 
 from protocol.errors import InputError
-from protocol.keys import Keys, join_address, resolve, split_address
+from protocol.keys import SECRET_USERNAME, Credentials, Keys, join_address, resolve, split_address
 from protocol.messages import MAX_DOWNLINK_BYTES, MAX_UPLINK_BYTES
+from protocol.own_cells import credentials_for
+from protocol.strangers import Strangers
 
 LIBZMQ_VERSION = zmq.zmq_version()
 # A blocking receive returns after this long, so that its caller can look at the clock.
@@ -28,6 +31,10 @@ _HANDSHAKE_FAILED = (
     | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 )
 _GREETING_S = 0.8
+TURNED_AWAY = (
+    "turned the connection away; give both ends --keys from the same `slotbid keygen`. A cell "
+    "without keys admits only its own user, on its own host and port, unless it has --insecure"
+)
 # pyzmq's send is a Python wrapper around this one, for options that are not used here.
 _send: Any = zmq.backend.Socket.send
 
@@ -38,14 +45,16 @@ def new_key_pair() -> tuple[str, str]:
     return public.decode(), secret.decode()
 
 
-def _open(context: zmq.Context[Any], kind: int, limit: int, keys: Keys | None) -> zmq.Socket[bytes]:
+def _open(
+    context: zmq.Context[Any], kind: int, limit: int, keys: Credentials | None
+) -> zmq.Socket[bytes]:
     sock: zmq.Socket[bytes] = context.socket(kind)
-    # The limit is on each frame. ZeroMQ has none on a message of many, so only keys prevent that.
+    # The limit is on each frame. ZeroMQ has none on a message of many, so a peer is trusted there.
     sock.linger, sock.rcvtimeo, sock.maxmsgsize = 0, int(POLL_S * 1e3), limit
     # A flood then backs up in the sender's TCP window, not in this process. A lower mark costs
     # time, since ZeroMQ's own thread is woken each time that half of it has been read.
     sock.rcvhwm = 64
-    if keys:
+    if isinstance(keys, Keys):
         sock.curve_publickey, sock.curve_secretkey = keys.public.encode(), keys.secret.encode()
     return sock
 
@@ -53,18 +62,22 @@ def _open(context: zmq.Context[Any], kind: int, limit: int, keys: Keys | None) -
 class Router:
     """The base station's socket. Sends never block."""
 
-    def __init__(self, address: str, keys: Keys | None, unanswered: int = 0) -> None:
-        """A peer may be sent `unanswered` messages at once, beside the usual few."""
+    def __init__(self, address: str, credentials: Credentials | None, unanswered: int = 0) -> None:
+        """Without `credentials` it admits anyone. A peer may be sent `unanswered` messages at once,
+        beside the usual few."""
         self._context = zmq.Context()
-        self._socket = sock = _open(self._context, zmq.ROUTER, MAX_UPLINK_BYTES, keys)
+        self._socket = sock = _open(self._context, zmq.ROUTER, MAX_UPLINK_BYTES, credentials)
         sock.router_mandatory, sock.backlog, sock.sndhwm = True, 4_096, 256 + unanswered
         sock.ipv6 = "[" in address or (address.startswith("tcp://*") and socket.has_ipv6)
-        if keys:
+        if isinstance(credentials, Keys):
             sock.curve_server = True
-            gate = self._context.socket(zmq.REP)
-            gate.bind("inproc://zeromq.zap.01")
-            admitted = {z85.decode(key.encode()) for key in (keys.public, *keys.peers)}
-            threading.Thread(target=_admit, args=(gate, admitted), daemon=True).start()
+            keys = (credentials.public, *credentials.peers)
+            self._admit_only([z85.decode(key.encode()) for key in keys])
+        elif credentials:
+            sock.plain_server = True
+            self._admit_only([credentials.encode()])
+            accepted = sock.get_monitor_socket(zmq.EVENT_ACCEPTED)
+            threading.Thread(target=_watch_connections, args=(accepted,), daemon=True).start()
         try:
             sock.bind(address)
         except zmq.ZMQError as error:
@@ -77,6 +90,11 @@ class Router:
             ) from None
         self.address = sock.getsockopt_string(zmq.LAST_ENDPOINT)
         self._readable = [int(sock.getsockopt(zmq.FD))]
+
+    def _admit_only(self, admitted: list[bytes]) -> None:
+        gate = self._context.socket(zmq.REP)
+        gate.bind("inproc://zeromq.zap.01")
+        threading.Thread(target=_admit, args=(gate, admitted), daemon=True).start()
 
     def send(self, frames: list[tuple[bytes, bytes]]) -> list[bytes]:
         """Send each frame to its route, and give the routes that have gone or stopped reading."""
@@ -118,19 +136,30 @@ class Router:
         return arrivals
 
     def close(self) -> None:
+        self._socket.disable_monitor()
         self._socket.close(linger=300)
         self._context.term()
 
 
-def _admit(gate: zmq.Socket[bytes], admitted: set[bytes]) -> None:
-    """Answer ZAP requests (ZeroMQ RFC 27). Without this, CURVE admits any client."""
+def _admit(gate: zmq.Socket[bytes], admitted: list[bytes]) -> None:
+    """Answer ZAP requests (ZeroMQ RFC 27). The last frame is a public key or a password."""
     try:
         while True:
-            version, request, *_, key = gate.recv_multipart()
-            status = b"200" if key in admitted else b"400"
+            version, request, *_, shown = gate.recv_multipart()
+            status = b"200" if any(hmac.compare_digest(shown, a) for a in admitted) else b"400"
             gate.send_multipart([version, request, status, b"", b"", b""])
     except zmq.ContextTerminated:
         gate.close(linger=0)
+
+
+def _watch_connections(accepted: zmq.Socket[bytes]) -> None:
+    strangers = Strangers()
+    try:
+        while True:
+            event, _ = accepted.recv_multipart()
+            strangers.note_connection(int.from_bytes(event[2:], sys.byteorder))
+    except zmq.ContextTerminated:
+        accepted.close(linger=0)
 
 
 def greets(address: str) -> bool:
@@ -144,23 +173,30 @@ def greets(address: str) -> bool:
 
 
 class Dealer:
-    """The socket of a UE process or a watcher."""
+    """The socket of a UE process or a watcher.
 
-    def __init__(self, address: str, keys: Keys | None) -> None:
+    Without `credentials` it presents those of the user's own cell at that address, if there is one.
+    """
+
+    def __init__(self, address: str, credentials: Credentials | None) -> None:
         host, port = split_address(address)
         if "*" in (host, port) or int(port) == 0:
             raise InputError(f"cannot connect to {address}; give the base station's host and port")
         self._addresses = itertools.cycle([join_address(ip, port) for ip in resolve(host)])
-        self._keys, self._refusals = keys, 0
+        self._given, self._refusals = credentials, 0
         self._context = zmq.Context()
-        self._connect()
+        self._connect(next(self._addresses))
 
-    def _connect(self) -> None:
-        address = self._address = next(self._addresses)
-        self._socket = sock = _open(self._context, zmq.DEALER, MAX_DOWNLINK_BYTES, self._keys)
+    def _connect(self, address: str) -> None:
+        self._address = address
+        self._credentials = credentials = self._given or credentials_for(address)
+        self._socket = sock = _open(self._context, zmq.DEALER, MAX_DOWNLINK_BYTES, credentials)
         sock.ipv6 = "[" in address
-        if self._keys:
-            sock.curve_serverkey = self._keys.peers[0].encode()
+        if isinstance(credentials, Keys):
+            sock.curve_serverkey = credentials.peers[0].encode()
+        elif credentials:
+            sock.plain_username = SECRET_USERNAME.encode()
+            sock.plain_password = credentials.encode()
         self._monitor = sock.get_monitor_socket(_HANDSHAKE_FAILED)
         # Its answers to the longest report delay must fit.
         sock.sndtimeo, sock.sndhwm = 0, 4_096
@@ -174,7 +210,7 @@ class Dealer:
     def reconnect(self) -> None:
         """Start afresh, at the host's next address. TCP alone can take minutes to give up."""
         self._disconnect(0)
-        self._connect()
+        self._connect(next(self._addresses))
 
     def send(self, frame: bytes) -> None:
         """Send, or drop the frame if the peer reads nothing: its silence then ends the link."""
@@ -200,7 +236,12 @@ class Dealer:
         A tunnel with nothing behind it breaks off handshakes too, but sends no greeting. The first
         failure may be one of those, or a base station that was just closing.
         """
-        if events := self._failed_handshakes():
+        events = self._failed_handshakes()
+        if events and not self._given and credentials_for(self._address) != self._credentials:
+            self._refusals = 0  # the cell has started since this socket looked for its secret
+            self._disconnect(0)
+            self._connect(self._address)
+        elif events:
             unexplained = events == {zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL}
             self._refusals = 0 if unexplained and not greets(self._address) else self._refusals + 1
             self._failed_handshakes()  # those during the probe tell nothing new

@@ -59,6 +59,10 @@ class Running:
     def json(self):
         return json.loads(self.out)
 
+    @property
+    def has_ended(self):
+        return self.process.poll() is not None
+
     def family(self):
         return self.process.children(recursive=True)
 
@@ -68,16 +72,16 @@ class Running:
         return [event for event in map(json.loads, lines) if event["kind"] == kind]
 
     def until(self, kind, count=1):
-        wait_for(lambda: len(self.events(kind)) >= count or self.process.poll() is not None)
+        wait_for(lambda: len(self.events(kind)) >= count or self.has_ended)
         assert len(self.events(kind)) >= count, self.err
         return self.events(kind)[-1]
 
-    def until_more_slots(self):
+    def until_more_slots(self, may_end=False):
         """Wait until two more telemetry samples are in the record."""
         path = self.record / "series.csv"
         for _ in range(2):
             size = path.stat().st_size
-            wait_for(lambda size=size: path.stat().st_size > size)
+            wait_for(lambda size=size: path.stat().st_size > size or (may_end and self.has_ended))
 
     def finish(self, status=0, limit_s=200):
         assert self.process.wait(limit_s) == status, self.err

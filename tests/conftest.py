@@ -19,6 +19,17 @@ settings.load_profile("quick")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Of a test marked `long_after_first`, `make test` runs only the first case."""
+    seen = set()
+    for item in items:
+        if item.get_closest_marker("long_after_first"):
+            if item.function in seen:
+                item.add_marker(pytest.mark.long)
+            seen.add(item.function)
+
+
 @pytest.fixture(autouse=True)
 def own_list_of_cells(tmp_path_factory, monkeypatch):
     """So that no test finds the cell of another, or of the user."""

@@ -4,6 +4,8 @@ import contextlib
 import socket
 import threading
 
+from protocol.own_cells import OwnCell, credentials_for, listed
+
 
 class Relay:
     """Passes one TCP connection on, and keeps each piece after its direction."""
@@ -13,13 +15,17 @@ class Relay:
         self._server = socket.create_server(("127.0.0.1", 0))
         self.address = f"tcp://127.0.0.1:{self._server.getsockname()[1]}"
         self.pieces = []
+        # A UE sends the cell's secret only to an address that is listed with it.
+        cell = OwnCell(name="relay", address=self.address, has_control=False)
+        self._listing = contextlib.ExitStack()
+        self._listing.enter_context(listed(cell, credentials_for(address)))
         threading.Thread(target=self._accept, daemon=True).start()
 
     def count(self, direction):
         return sum(len(data) for way, data in self.pieces if way == direction)
 
     def _accept(self):
-        with self._server, self._server.accept()[0] as near:
+        with self._listing, self._server, self._server.accept()[0] as near:
             far = socket.create_connection(("127.0.0.1", self._port))
             threading.Thread(target=self._pump, args=(far, near, "downlink")).start()
             self._pump(near, far, "uplink")

@@ -13,6 +13,7 @@ from basestation.station import Station
 from deploy.launch.in_process import run_in_process
 from deploy.results.diagnosis.result import summary_so_far
 from deploy.scenario.config import configure
+from deploy.scenario.file import parse_value
 from deploy.scenario.prepare import prepare
 from deploy.studies.batch.point import decode_result, encode_point, run_point
 from protocol.messages import Part, Welcome
@@ -73,6 +74,11 @@ def options_for(policy):
     """A policy, with the signalling scheme that it needs."""
     needs_prices = POLICIES.find(policy).needs_prices
     return {"policy": policy} | ({"signalling": "standing"} if needs_prices else {})
+
+
+def setting_of(description):
+    """A study's column `setting`, as the `settings` of a run."""
+    return {key: parse_value(text) for key, text in (p.split("=") for p in description.split())}
 
 
 def welcome_for(job, **fields):

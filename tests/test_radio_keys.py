@@ -9,6 +9,7 @@ from basestation.fading import make_gains
 from basestation.policies.catalogue import POLICIES
 from deploy import api
 from deploy.scenario.bounds.optimum import optimum_w
+from deploy.scenario.quantizer import PAPER_RADIO
 from protocol.codec import decode_downlink, encode
 from protocol.messages import Hello, Refuse, Welcome
 from protocol.radio import Radio
@@ -93,6 +94,7 @@ def test_circuit_power_is_spent_in_each_slot_sent_in():
         assert circuit_w == pytest.approx(0.3 * ue["slots_won"] / 2_000)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("circuit_w", "delay_ms"), [(0.3, 10), (3, 10)])
 def test_one_ue_with_circuit_power_is_within_five_percent_of_its_optimum(circuit_w, delay_ms):
     def table(packets_per_ms):
@@ -106,6 +108,7 @@ def test_one_ue_with_circuit_power_is_within_five_percent_of_its_optimum(circuit
     assert 0.99 < ue["power_mean_w"] / best_w < 1.05
 
 
+@pytest.mark.long
 def test_under_failures_fragments_are_conserved_and_targets_are_met():
     group = {"channel": {"doppler_hz": 30}, "traffic": {"packets_per_ms": 0.05}}
     summary, _ = run_logged({"cell": {"feedback_slots": 4}, "group": [group]}, slots=20_000)
@@ -115,6 +118,7 @@ def test_under_failures_fragments_are_conserved_and_targets_are_met():
     assert (summary["power_floor_w"], summary["capacity_share"]) == (None, None)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("cell", "scheduler"),
     [
@@ -147,7 +151,7 @@ def test_a_full_buffer_drops_and_counts():
     # Ten packets a slot of one fragment each, of which the top rate carries seven.
     traffic = {"model": "periodic", "period_ms": 0.1}
     group = {"count": 1, "buffer_packets": 20, "channel": {"mean_db": 60}, "traffic": traffic}
-    summary = api.run({"group": [group]}, slots=100, learner="greedy")
+    summary = api.run({"group": [group]}, slots=100, learner="greedy", settings=PAPER_RADIO)
     (ue,) = summary["ues"]
     assert (ue["fragments_sent"], ue["fragments_queued"], ue["packets_dropped"]) == (700, 13, 287)
     assert "dropped 287 packets" in " ".join(summary["notes"])

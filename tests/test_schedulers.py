@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from basestation.policies.auction import MaxRate
 from basestation.policies.catalogue import POLICIES
+from deploy.scenario.quantizer import PAPER_RADIO
 from tests.rig import Net, device_for, job_for, options_for, run_logged
 from ue.device import Device
 from ue.learners.catalogue import LEARNERS
@@ -54,6 +55,7 @@ scenarios = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.long
 @every_scheduler
 @settings(max_examples=8)
 @given(table=scenarios)
@@ -69,11 +71,12 @@ def test_fragments_are_conserved_in_any_layout(scheduler, table):
     assert (apart["digest"], apart["ues"]) == (summary["digest"], summary["ues"])
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("learner", LEARNERS.built_in)
 @settings(max_examples=15)
 @given(table=scenarios)
 def test_no_bid_exceeds_the_queue_or_the_peak_power(learner, table):
-    device, cell = device_for(table, learner=learner), table["cell"]
+    device, cell = device_for(table, learner=learner, settings=PAPER_RADIO), table["cell"]
     gains = 10 ** (np.array([-13, -8.47, -5.41, -3.28, -1.59, -0.08, 1.42, 3.18]) / 10)
     random, grant = np.random.default_rng(table["seed"]), None
     for slot in range(table["slots"]):
@@ -88,6 +91,7 @@ def test_no_bid_exceeds_the_queue_or_the_peak_power(learner, table):
         grant = winner * len(cell["rates"]) + bids[winner] if bids[winner] else None
 
 
+@pytest.mark.long
 @every_scheduler
 def test_a_light_load_is_carried_on_the_same_arrivals(scheduler):
     table = {"slots": 6_000, "group": [{"count": 4, "delay_ms": 30}]}
@@ -105,6 +109,7 @@ def test_a_light_load_is_carried_on_the_same_arrivals(scheduler):
     assert summary["power_mean_w"] == pytest.approx(energy / 4 / 6_000)
 
 
+@pytest.mark.long
 def test_many_ues_learn_alike_however_their_batches_are_split():
     table = {"slots": 1_200, "group": [{"count": 140, "traffic": {"packets_per_ms": 0.01}}]}
     net = Net(table)

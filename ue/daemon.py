@@ -7,21 +7,16 @@ import time
 from collections.abc import Callable, Sequence
 
 from protocol.errors import RunError
-from protocol.keys import Keys
+from protocol.keys import Credentials
 from protocol.text import id_ranges
-from protocol.transport import POLL_S, Dealer
+from protocol.transport import POLL_S, TURNED_AWAY, Dealer
 from protocol.tun import Port
 from ue.link import Link
-
-_KEY_ADVICE = (
-    "the base station turned the connection away; check that both ends have --keys from the "
-    "same `slotbid keygen`, or that neither has, and that the address is a slotbid base station"
-)
 
 
 def serve(
     address: str,
-    keys: Keys | None,
+    credentials: Credentials | None,
     *,
     count: int,
     first_id: int | None,
@@ -39,7 +34,7 @@ def serve(
     while True:
         token, now = os.urandom(16), time.monotonic()
         link = Link(token, count, first_id, now, wait_s, silence_limit_s, label, host, ports)
-        dealer = Dealer(address, keys)
+        dealer = Dealer(address, credentials)
         try:
             _follow(link, count, dealer, say)
         except RunError as error:
@@ -71,7 +66,7 @@ def _follow(link: Link, count: int, dealer: Dealer, say: Callable[[str], None]) 
         check_at = now + 2 * POLL_S
         if link.welcome is None:
             if dealer.is_turned_away():
-                raise RunError(_KEY_ADVICE)
+                raise RunError(f"the base station {TURNED_AWAY}")
         elif not announced:
             announced = True
             first = link.welcome.parts[0].first_id

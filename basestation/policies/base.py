@@ -25,7 +25,7 @@ class SlotView:
     reports: dict[Report, Floats]
     # Under standing bids, the watts that a fragment is worth to each UE. Otherwise it is empty.
     prices_w: Floats = field(default_factory=lambda: np.zeros(0))
-    # The highest bid that the peak power and its group's cap allow each UE in its state.
+    # The highest bid that the peak power and its group's cap allow each UE. 0 in outage.
     peak_bids: Ints = field(default_factory=lambda: np.zeros(0, np.uint8))
 
 

@@ -96,9 +96,11 @@ class Episode:
         if self.is_over:
             raise RunError("the episode is over; call reset")
         cell = self.station.cell
+        # As the UEs send them. The base station ignores a bid in outage, which still costs energy.
+        bids = self._link.device.open_bids or b""
         self._exchange()
         decision, report_w = cell.last_decision, cell.settings.report_power_w
-        spent = {ue: (report_w, 0) for ue, bid in enumerate(decision.bids) if bid}
+        spent = {ue: (report_w, 0) for ue, bid in enumerate(bids) if bid}
         for each in decision.transmissions:
             power_w = report_w + float(cell.radio.power_w[each.state, each.granted])
             spent[each.ue] = (power_w, 0 if each.failed else cell.radio.rates[each.granted])

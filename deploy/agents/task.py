@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from basestation.job import Job
 from deploy.agents.episode import Episode, OutsideAgent, ScenarioSource, offer_policy
 from deploy.scenario.config import configure
+from deploy.scenario.length import USUAL_SLOTS
 from deploy.scenario.plugins import offer_class
 from deploy.scenario.prepare import prepare
 from deploy.scenario.python_values import plain
@@ -17,6 +18,7 @@ from deploy.scenario.split import split_off
 from protocol.errors import InputError, RunError
 from protocol.messages import REPORT_BITS
 from protocol.radio import Radio
+from protocol.scenario import UNSET_SLOTS
 
 Info = dict[str, Any]
 _OPTIONS = {"ues", "slots", "learner", "policy", "signalling", "settings", "plugins"}
@@ -45,6 +47,8 @@ class Task:
                 "an environment's agent acts on a bid in every slot, which only the paper's "
                 'signalling has; set cell.signalling to "per-slot"'
             )
+        if config.scenario.slots == UNSET_SLOTS:  # a trace or a long target lengthens no episode
+            config = config.set({"slots": USUAL_SLOTS})
         job, self._notes, _ = prepare(config)
         self.job = _with_agents(job, plain(bidders), plain(reports))
         self._classes = config.classes

@@ -74,11 +74,6 @@ def advise(folder: Path, plugins: tuple[str, ...], as_json: bool, jobs: int | No
             say(command(own))
         else:
             say(f"None of the changes above was enough for {scheduler}.")
-    if leaning := [trial for trial in trials.made if trial.with_errors and not trial.works]:
-        say(
-            f"{shlex.join(as_options(leaning[0].remedy))} meets every target too, but only while "
-            "data counts as delivered at a gain that could not carry it."
-        )
     if as_json:
         print_json(answer)
 
@@ -97,11 +92,7 @@ def _has_missed(summary: Summary) -> bool:
 
 def _outcome(trial: Trial) -> str:
     name = shlex.join(as_options(trial.remedy)) or "as recorded"
-    text = f"{'ok' if trial.works else 'no'}  {name}: {_figures(trial.result.summary)}"
-    if trial.with_errors:
-        checked = _figures(trial.with_errors.summary)
-        text += f". If data below its state's gain fails: {checked}"
-    return text
+    return f"{'ok' if trial.works else 'no'}  {name}: {_figures(trial.result.summary)}"
 
 
 def _figures(summary: Summary) -> str:

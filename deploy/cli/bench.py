@@ -2,12 +2,10 @@
 
 import json
 import sys
-from pathlib import Path
 
 import click
 
-from deploy.cli.options import Finite, json_option, out_option
-from deploy.results.record.folder import make_folder
+from deploy.cli.options import Finite, json_option, out_option, study_folder
 from deploy.results.terminal.tables import figure, print_json, print_note, print_table
 from deploy.studies.bench import cases as timing
 from deploy.studies.rows import Row
@@ -31,14 +29,14 @@ def _say(text: str) -> None:
 @click.option(
     "--scale", type=Finite(0.001, 10), default=1.0, show_default=True, help="Times as many slots."
 )
-@out_option("bench")
+@out_option
 @json_option
-def bench(cases: tuple[str, ...], rounds: int, scale: float, out: Path, as_json: bool) -> None:
+def bench(cases: tuple[str, ...], rounds: int, scale: float, as_json: bool, **_: object) -> None:
     """Time the slot path against a bare ZeroMQ loop. Keep the machine otherwise idle."""
-    make_folder(out)
+    out = study_folder("bench.json", "bench.png")
     result = timing.bench(cases or list(timing.CASES), rounds, scale, _say)
-    (out / "bench.json").write_text(json.dumps(result, indent=2) + "\n")
-    timing.plot_bench(result, out / "bench")
+    out.write("bench.json", json.dumps(result, indent=2).encode() + b"\n")
+    timing.plot_bench(result, out)
     if as_json:
         print_json(result)
         return
@@ -63,7 +61,7 @@ def bench(cases: tuple[str, ...], rounds: int, scale: float, out: Path, as_json:
         ("measure", "median (least-most)"),
         ((row["measure"], _range(row, ".4g")) for row in result["targets"]),
     )
-    print_note(f"The figures and their plot are in {out}")
+    print_note(f"The figures and their plot are in {out.path}")
 
 
 def _range(spread: Row, spec: str) -> str:

@@ -7,7 +7,6 @@ import click
 
 from deploy.cli.connecting import connect_options, find_target
 from deploy.cli.options import split_setting
-from deploy.launch.own_cells import OwnCell
 from protocol.control import (
     MAX_SETTING_LENGTH,
     MAX_SETTINGS,
@@ -17,6 +16,7 @@ from protocol.control import (
     Set,
 )
 from protocol.errors import InputError, RunError
+from protocol.own_cells import OwnCell
 from protocol.query import Query
 from protocol.snapshot import Snapshot
 from protocol.text import printable
@@ -70,11 +70,6 @@ def _only_cell(cells: list[OwnCell]) -> OwnCell:
     """A change must not go to a cell that was not meant."""
     changeable = [cell for cell in cells if cell.has_control]
     if len(changeable) > 1:
-        choices = ", or ".join(map(_options_for, changeable))
+        choices = ", or ".join(f"--connect {cell.address} for {cell.name}" for cell in changeable)
         raise InputError(f"you run several cells with --control; give {printable(choices)}")
     return (changeable or cells)[0]
-
-
-def _options_for(cell: OwnCell) -> str:
-    keys = f" --keys {cell.key_file}" if cell.key_file else ""
-    return f"--connect {cell.address}{keys} for {cell.name}"

@@ -8,19 +8,21 @@ from typing import NamedTuple
 import click
 
 from deploy.cli.options import FOLDER, Finite, together
-from deploy.launch.own_cells import OwnCell, own_cells
 from deploy.results.dashboard.feed import Feed
 from protocol.errors import RunError
 from protocol.keys import Keys, read_keys
+from protocol.own_cells import OwnCell, own_cells
 from protocol.transport import POLL_S, Dealer, greets
 
 USUAL_ADDRESS = "tcp://127.0.0.1:5555"
+# A cell of the user's that is just starting gets this long, before another's is taken.
+_START_S = 3.0
 
 connect_options = together(
     click.option(
         "--connect",
         metavar="ADDRESS",
-        help=f"The base station. Default: {USUAL_ADDRESS}, or else your own running cell.",
+        help=f"The base station. Default: your own running cell, or else {USUAL_ADDRESS}.",
     ),
     click.option("--keys", type=FOLDER, metavar="FILE", help="A client key file."),
     click.option(
@@ -38,7 +40,7 @@ class Target(NamedTuple):
     address: str
     keys: Keys | None
     wait_s: float
-    found_name: str | None = None  # if it is a cell of the user's at another address
+    remark: str = ""  # on which cell was found, if the user named none
 
     def feed(self) -> Feed:
         return Feed(Dealer(self.address, self.keys), self.address, self.wait_s)
@@ -54,20 +56,21 @@ def find_target(
     keys = read_keys(key_file) if key_file else None
     if address is not None:
         return Target(address, keys, wait_s)
-    deadline = time.monotonic() + wait_s
-    while time.monotonic() < deadline:
-        if greets(USUAL_ADDRESS):
-            own = (_keys_of(cell) for cell in own_cells() if cell.address == USUAL_ADDRESS)
-            return Target(USUAL_ADDRESS, keys or next(own, None), wait_s)
+    started = time.monotonic()
+    while True:
+        waited_s = time.monotonic() - started
         if cells := [cell for cell in own_cells() if greets(cell.address)]:
             cell = choose(cells)
-            return Target(cell.address, keys or _keys_of(cell), wait_s, cell.name)
+            return Target(
+                cell.address, keys, wait_s, f"Found your cell {cell.name} at {cell.address}"
+            )
+        if waited_s >= min(_START_S, wait_s) and greets(USUAL_ADDRESS):
+            remark = f"You run no cell on this host, so this is whatever listens at {USUAL_ADDRESS}"
+            return Target(USUAL_ADDRESS, keys, wait_s, remark)
+        if waited_s >= wait_s:
+            raise RunError(
+                f"you run no cell with a socket on this host, and none answered at {USUAL_ADDRESS} "
+                f"in {wait_s:g} s; give --connect the address that `slotbid run` or `slotbid bs` "
+                "printed"
+            )
         time.sleep(POLL_S)
-    raise RunError(
-        f"no base station answered at {USUAL_ADDRESS} in {wait_s:g} s, and you run no cell with a "
-        "socket on this host; give --connect the address that `slotbid run` or `slotbid bs` printed"
-    )
-
-
-def _keys_of(cell: OwnCell) -> Keys | None:
-    return read_keys(Path(cell.key_file)) if cell.key_file else None

@@ -23,7 +23,7 @@ from deploy.launch.launcher import NoDisplay, run_cell
 from deploy.results.output import USER_ENVIRONMENT, results
 from deploy.scenario.notes import sentences
 from protocol.errors import InputError, RunError
-from protocol.keys import Keys, read_keys
+from protocol.keys import Credentials, Keys, read_keys
 
 
 class _CommandAfterDashes(click.Command):
@@ -50,8 +50,8 @@ class _Display(NoDisplay):
 
         self.programs = threading.Thread(target=run_programs, daemon=True)
 
-    def listening(self, address: str, keys: Keys | None) -> None:
-        more = " --keys FILE" if keys else ""
+    def listening(self, address: str, credentials: Credentials | None) -> None:
+        more = " --keys FILE" if isinstance(credentials, Keys) else ""
         self.say(f"For the dashboard, in another terminal: slotbid watch --connect {address}{more}")
 
     def running(self) -> None:

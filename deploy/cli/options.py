@@ -1,21 +1,25 @@
 """Options that several commands share."""
 
+import hashlib
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, Literal, TypeVar, get_args
 
 import click
 
 from deploy.results.output import divert_stdout
+from deploy.results.own_files import StudyFolder
 from deploy.scenario.config import Config, configure
 from deploy.scenario.file import parse_value
+from deploy.scenario.trace_files import sha256_of
 from protocol.errors import InputError
 from protocol.scenario import MAX_SLOTS, MAX_UES, Scheme
 
 F = TypeVar("F", bound=Callable[..., Any])
 FOLDER = click.Path(path_type=Path)
 SLOTS = click.IntRange(1, MAX_SLOTS)
+_NO_PART_OF_QUESTION = ("out", "as_json", "jobs", "scheduler")
 
 
 class Finite(click.FloatRange):
@@ -81,6 +85,14 @@ scheduler_options = together(
         "max-weight, round-robin, drift-plus-penalty, or FILE.py:CLASS.",
     ),
 )
+tuning_options = together(
+    click.option(
+        "--tuned",
+        is_flag=True,
+        help="Search all of each scheduler's settings, and not only a baseline's power cap.",
+    ),
+    click.option("--untuned", is_flag=True, help="Run each baseline at the full peak power."),
+)
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print the result as JSON, and nothing else."
 )
@@ -118,15 +130,26 @@ def numbers_from(
     return read
 
 
-def out_option(study: str) -> Callable[[F], F]:
-    return click.option(
-        "--out",
-        type=FOLDER,
-        default=f"runs/{study}",
-        show_default=True,
-        metavar="DIR",
-        help="The folder for the results.",
-    )
+out_option = click.option(
+    "--out",
+    type=FOLDER,
+    metavar="DIR",
+    help="The folder for the results. By default each distinct command has its own, in runs.",
+)
+
+
+def study_folder(*names: str) -> StudyFolder:
+    """The folder in which the present command will write these files."""
+    context = click.get_current_context()
+    command, given = str(context.command.name), context.params
+    if (path := given["out"]) is None:
+        question = {key: value for key, value in given.items() if key not in _NO_PART_OF_QUESTION}
+        # An edited scenario file is another question, whose answer must not replace the first.
+        files = [given.get("scenario"), *given.get("scenarios", ())]
+        question["contents"] = [sha256_of(Path(file)) for file in files if file]
+        digest = hashlib.sha256(ascii(sorted(question.items())).encode()).hexdigest()
+        path = Path("runs", f"{command}-{digest[:10]}")
+    return StudyFolder(path, command, names)
 
 
 def split_setting(text: str, option: str) -> tuple[str, str]:
@@ -134,6 +157,12 @@ def split_setting(text: str, option: str) -> tuple[str, str]:
     if not (key.strip() and equals and value.strip()):
         raise InputError(f"{option} {text!r} lacks a key or a value; write KEY=VALUE")
     return key.strip(), value.strip()
+
+
+def tuning_from(given: dict[str, Any]) -> Literal["none", "quick", "full"]:
+    if given["tuned"] and given["untuned"]:
+        raise InputError("--tuned and --untuned contradict each other; give one at most")
+    return "full" if given["tuned"] else "none" if given["untuned"] else "quick"
 
 
 def config_from(given: dict[str, Any]) -> Config:

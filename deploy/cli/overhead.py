@@ -16,17 +16,20 @@ from deploy.cli.options import (
     out_option,
     scenario_options,
     scheduler_options,
+    study_folder,
+    tuning_from,
+    tuning_options,
 )
 from deploy.cli.run import daemon_options, layout_from, layout_options, run_options
 from deploy.launch.launcher import check_run, run_cell
-from deploy.results.record.folder import make_folder
+from deploy.results.own_files import StudyFolder
 from deploy.results.terminal.tables import print_json, print_note
 from deploy.scenario.config import Config
 from deploy.scenario.file import example_names
 from deploy.studies.batch.runner import Batch
 from deploy.studies.notes import labelled_notes
 from deploy.studies.overhead import layouts, plots, schemes, tables
-from deploy.studies.rows import Row, with_sentences, write_csv
+from deploy.studies.rows import Row, as_csv, with_sentences
 from protocol.errors import InputError, RunError
 from protocol.scenario import Scheme
 from protocol.text import printable
@@ -41,8 +44,8 @@ def _say(text: str) -> None:
 @click.command()
 @scenario_options
 @scheduler_options
-@click.option("--tuned", is_flag=True, help="First search for each baseline's best setting.")
-@out_option("overhead")
+@tuning_options
+@out_option
 @json_option
 @layout_options
 @daemon_options
@@ -53,39 +56,43 @@ def overhead(context: click.Context, /, **given: Any) -> None:
     SCENARIO is run as real daemons under each scheme that can serve it. It may also be the folder
     of a finished run. With no argument, the default cell is followed by a table of layouts.
     """
-    out: Path = given["out"]
     chosen = {
         name for name in given if context.get_parameter_source(name) != ParameterSource.DEFAULT
     } - {"out", "as_json"}
+    has_layouts = chosen <= {"slots"}
+    stems = ("schemes", "overhead") if has_layouts else ("schemes",)
+    files = [f"{stem}.{kind}" for stem in stems for kind in ("csv", "png")]
     if record := _record(given["scenario"]):
         if chosen != {"scenario"}:
             raise InputError(
                 f"{record} is a finished run, which options cannot change; leave them out, or name "
                 f"{record / 'scenario.toml'} to run it again"
             )
-        rows, left_out = [schemes.of_record(record)], list[str]()
-        make_folder(out)
+        out = study_folder(*files)
+        rows, left_out = [schemes.of_record(record, Batch(out.path))], list[str]()
     else:
-        rows, left_out = _run_schemes(given)
-    write_csv(out / "schemes.csv", rows)
+        out, rows, left_out = _run_schemes(given, files)
+    out.write("schemes.csv", as_csv(rows))
     if finished := [row for row in rows if not row["failure"]]:
         model, scheme = tables.energy_model(finished[0]), itemgetter("scheme")
         findings = labelled_notes(finished, scheme, with_advice=False)
-        plots.plot_schemes(finished, [model, *findings], out / "schemes")
+        plots.plot_schemes(finished, [model, *findings], out)
         if not given["as_json"]:
             tables.print_schemes(finished, [model, *left_out, *labelled_notes(finished, scheme)])
-    if chosen <= {"slots"}:
+    if has_layouts:
         result = layouts.measure(given["slots"] or _LAYOUT_SLOTS, _say)
-        write_csv(out / "overhead.csv", result)
-        plots.plot_layouts(result, out / "overhead")
+        out.write("overhead.csv", as_csv(result))
+        plots.plot_layouts(result, out)
         if not given["as_json"]:
             tables.print_layouts(result)
     else:
         result = rows
+    ending = f"The figures and their plots are in {out.path}"
     if given["as_json"]:
         print_json([with_sentences(row) for row in result])
+        _say(printable(ending))
     else:
-        print_note(f"The figures and their plots are in {out}")
+        print_note(ending)
     if failed := [f"{row['scheme']} failed: {row['failure']}" for row in rows if row["failure"]]:
         raise RunError("\n".join(failed))
 
@@ -97,15 +104,17 @@ def _record(name: str | None) -> Path | None:
     return None
 
 
-def _run_schemes(given: dict[str, Any]) -> tuple[list[Row], list[str]]:
-    """A row for each scheme that can serve the cell, and why the others cannot."""
-    base = config_from(given)
+def _run_schemes(
+    given: dict[str, Any], files: list[str]
+) -> tuple[StudyFolder, list[Row], list[str]]:
+    """The folder, a row for each scheme that can serve the cell, and why the others cannot."""
+    tuning, base = tuning_from(given), config_from(given)
     layout = layout_from(base, given)
     options = replace(run_options(given | {"slot_log": False}), out=None, parent=None)
     check_run(base, layout, options)
     names = [given["signalling"]] if given["signalling"] else get_args(Scheme)
     configs, left_out = schemes.variants(base, names)
-    make_folder(given["out"])
+    out = study_folder(*files)
     for reason in left_out if given["as_json"] else ():
         _say(printable(reason))
 
@@ -113,7 +122,7 @@ def _run_schemes(given: dict[str, Any]) -> tuple[list[Row], list[str]]:
         _say(f"running the cell under {config.scenario.cell.signalling}")
         return run_cell(config, layout, options)[0]
 
-    runs = [(config, "") for config in configs]
-    if given["tuned"]:
-        runs = schemes.tuned(configs, Batch(given["out"]))
-    return [schemes.measure(config, setting, run) for config, setting in runs], left_out
+    batch = Batch(out.path)
+    # A scheme that runs alone is compared with nothing, and so is tuned only on request.
+    runs = schemes.tuned(configs, batch, tuning if len(configs) > 1 or given["tuned"] else "none")
+    return out, schemes.measure(base, runs, run, batch), left_out

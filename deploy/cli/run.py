@@ -51,7 +51,7 @@ daemon_options = together(
     ),
     click.option("--keys", type=FOLDER, metavar="FILE", help="server.key, from `slotbid keygen`."),
     click.option(
-        "--insecure", is_flag=True, help="Admit anyone, beyond loopback too. Prefer --keys."
+        "--insecure", is_flag=True, help="Admit anyone, from any user or host. Prefer --keys."
     ),
     click.option(
         "--lost-after",

@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import click
@@ -19,10 +18,14 @@ from deploy.cli.options import (
     scheduler_options,
     seeds_option,
     split_setting,
+    study_folder,
     together,
+    tuning_from,
+    tuning_options,
     worker_options,
 )
 from deploy.results.output import divert_stdout
+from deploy.results.own_files import StudyFolder
 from deploy.results.terminal.tables import figure, print_json, print_note, print_table
 from deploy.scenario.config import Config
 from deploy.scenario.file import parse_value
@@ -35,11 +38,15 @@ from deploy.studies.batch.runner import Batch
 from deploy.studies.notes import labelled_notes
 from deploy.studies.paper import experiments
 from deploy.studies.paper.claims import claims
-from deploy.studies.paper.plots import all_notes, write_figures
-from deploy.studies.rows import Row, has_signalling_power, with_sentences, write_csv
+from deploy.studies.paper.plots import FILES, all_notes, write_figures
+from deploy.studies.rows import Row, as_csv, has_signalling_power, with_sentences
 from deploy.studies.tuning.grid import set_options
 from protocol.errors import InputError, RunError
 from protocol.text import printable
+
+
+def batch_in(out: StudyFolder, given: dict[str, Any]) -> Batch:
+    return Batch(out.path, given["jobs"], given["scheduler"])
 
 
 def _checked_config(given: dict[str, Any]) -> Config:
@@ -53,22 +60,21 @@ def _checked_config(given: dict[str, Any]) -> Config:
 @click.option("--quick", is_flag=True, help="Fewer points, and 2 runs of 25,000 slots for each.")
 @click.option("--runs", type=click.IntRange(2, 1_000), metavar="N", help="Runs a point (20).")
 @click.option("--slots", type=SLOTS, metavar="N", help="Slots a run (100,000).")
-@out_option("paper")
+@out_option
 @worker_options
-def paper(
-    quick: bool, runs: int | None, slots: int | None, out: Path, jobs: int | None, scheduler: str
-) -> None:
+def paper(quick: bool, runs: int | None, slots: int | None, **given: Any) -> None:
     """Regenerate the paper's Figures 3 to 9, measure its section V-D, and check its claims."""
     design = experiments.QUICK if quick else experiments.FULL
     design = replace(design, runs=runs or design.runs, slots=slots or design.slots)
-    data = experiments.experiments(design, Batch(out, jobs, scheduler))
+    out = study_folder("claims.csv", *FILES)
+    data = experiments.experiments(design, batch_in(out, given))
     write_figures(data, out)
     table = claims(data)
-    write_csv(out / "claims.csv", table)
+    out.write("claims.csv", as_csv(table))
     print_table(list(table[0]), ([str(cell) for cell in row.values()] for row in table), 4)
     for note in all_notes(data):
         print_note(note, "yellow")
-    print_note(f"Figures and their data are in {out}")
+    print_note(f"Figures and their data are in {out.path}")
 
 
 @click.command()
@@ -82,7 +88,7 @@ def paper(
     help="A key as for --set, and its values. Several give every combination.",
 )
 @seeds_option
-@out_option("sweep")
+@out_option
 @worker_options
 def sweep(**given: Any) -> None:
     """Vary scenario keys over values and seeds, into a tidy CSV. The same command resumes."""
@@ -94,18 +100,17 @@ def sweep(**given: Any) -> None:
         if not isinstance(values, list):
             values = [parse_value(word.strip()) for word in text.split(",")]
         axes[key] = values
-    out: Path = given["out"]
-    batch = Batch(out, given["jobs"], given["scheduler"])
-    rows = sweeping.sweep(_checked_config(given), axes, given["seeds"], batch)
-    write_csv(out / "sweep.csv", rows)
+    base, out = _checked_config(given), study_folder("sweep.csv")
+    rows = sweeping.sweep(base, axes, given["seeds"], batch_in(out, given))
+    out.write("sweep.csv", as_csv(rows))
     for note in labelled_notes(rows, lambda row: " ".join(f"{key}={row[key]}" for key in axes)):
         print(printable(note), file=sys.stderr)
-    print_note(str(out / "sweep.csv"))
+    print_note(str(out.path / "sweep.csv"))
     if failures := [row["failure"] for row in rows if row["failure"]]:
         raise RunError(f"{len(failures)} of {len(rows)} rows failed, the first with: {failures[0]}")
 
 
-def _comparison_options(study: str, schedulers: Sequence[str]) -> Callable[[Any], Any]:
+def _comparison_options(schedulers: Sequence[str]) -> Callable[[Any], Any]:
     return together(
         scenario_options,
         click.option(
@@ -117,29 +122,31 @@ def _comparison_options(study: str, schedulers: Sequence[str]) -> Callable[[Any]
             f"standing+net-value or bsr+m-lwdf. Default: {', '.join(schedulers)}.",
         ),
         seeds_option,
-        out_option(study),
+        out_option,
         json_option,
         worker_options,
     )
 
 
 @click.command()
-@_comparison_options("compare", comparing.DEFAULT_SCHEDULERS)
-@click.option(
-    "--tuned", is_flag=True, help="First search for each one's best setting, on other seeds."
-)
+@_comparison_options(comparing.DEFAULT_SCHEDULERS)
+@tuning_options
 def compare(**given: Any) -> None:
-    """Run schedulers on the same channels and arrivals. The same command resumes."""
-    out: Path = given["out"]
-    batch, base = Batch(out, given["jobs"], given["scheduler"]), _checked_config(given)
-    rows = comparing.compare(base, given["schedulers"], given["seeds"], batch, given["tuned"])
-    write_csv(out / "compare.csv", rows)
-    comparing.plot_comparison(rows, out / "compare")
-    _show(rows, lambda row: row["scheduler"], given)
+    """Run schedulers on the same channels and arrivals. The same command resumes.
+
+    Each baseline first gets the lowest power cap that meets the targets on another seed.
+    """
+    tuning, base = tuning_from(given), _checked_config(given)
+    out = study_folder("compare.csv", "compare.png")
+    batch = batch_in(out, given)
+    rows = comparing.compare(base, given["schedulers"], given["seeds"], batch, tuning)
+    out.write("compare.csv", as_csv(rows))
+    comparing.plot_comparison(rows, out)
+    _show(rows, lambda row: row["scheduler"], out, given["as_json"])
 
 
 @click.command()
-@_comparison_options("frontier", tracing.DEFAULT_SCHEDULERS)
+@_comparison_options(tracing.DEFAULT_SCHEDULERS)
 @click.option(
     "--delays",
     callback=numbers_from(0.001, 1e9),
@@ -148,12 +155,13 @@ def compare(**given: Any) -> None:
 )
 def frontier(**given: Any) -> None:
     """Plot power against delay, for each scheduler at its best. The same command resumes."""
-    out: Path = given["out"]
-    batch, base = Batch(out, given["jobs"], given["scheduler"]), _checked_config(given)
+    base = _checked_config(given)
+    out = study_folder("frontier.csv", "frontier.png", "frontier.pdf")
+    batch = batch_in(out, given)
     rows = tracing.frontier(base, given["schedulers"], given["delays"], given["seeds"], batch)
-    write_csv(out / "frontier.csv", rows)
-    tracing.plot_frontier(rows, out / "frontier")
-    _show(rows, tracing.label, given)
+    out.write("frontier.csv", as_csv(rows))
+    tracing.plot_frontier(rows, out)
+    _show(rows, tracing.label, out, given["as_json"])
 
 
 @click.command()
@@ -168,15 +176,14 @@ def frontier(**given: Any) -> None:
     "--slots", type=SLOTS, default=20_000, show_default=True, metavar="N", help="Per run."
 )
 @seeds_option
-@out_option("assumptions")
+@out_option
 @worker_options
-def assumptions(
-    rivals: list[str], slots: int, seeds: int, out: Path, jobs: int | None, scheduler: str
-) -> None:
+def assumptions(rivals: list[str], slots: int, seeds: int, **given: Any) -> None:
     """Compare with tuned rivals as each assumption of the paper's radio is dropped."""
     divert_stdout()
-    rows = dropping.assumptions(rivals, slots, seeds, Batch(out, jobs, scheduler))
-    write_csv(out / "assumptions.csv", rows)
+    out = study_folder("assumptions.csv")
+    rows = dropping.assumptions(rivals, slots, seeds, batch_in(out, given))
+    out.write("assumptions.csv", as_csv(rows))
     print_table(
         ("radio", "scheduler", "delay ms", "met", "unsent", "power W", "÷ best rival"),
         (
@@ -194,18 +201,20 @@ def assumptions(
         ),
         text_columns=2,
     )
-    finish(rows, lambda row: f"{row['scheduler']}, {row['radio']}", f"Every row is in {out}")
+    finish(rows, lambda row: f"{row['scheduler']}, {row['radio']}", f"Every row is in {out.path}")
 
 
-def _show(rows: Sequence[Row], label: Callable[[Row], str], given: dict[str, Any]) -> None:
-    if given["as_json"]:
+def _show(
+    rows: Sequence[Row], label: Callable[[Row], str], out: StudyFolder, as_json: bool
+) -> None:
+    if as_json:
         print_json([with_sentences(row) for row in rows])
     else:
         _print_comparison([row for row in rows if not row["failure"]], label)
         for row in (row for row in rows if row.get("setting")):
             print_note(f"{label(row)} ran with {set_options(row['setting'])}")
-    ending = f"The table, with intervals, and its plot are in {given['out']}"
-    finish(rows, label, None if given["as_json"] else ending)
+    ending = f"The table, with intervals, and its plot are in {out.path}"
+    finish(rows, label, ending, as_json)
 
 
 def _print_comparison(rows: Sequence[Row], label: Callable[[Row], str]) -> None:
@@ -230,8 +239,12 @@ def _print_comparison(rows: Sequence[Row], label: Callable[[Row], str]) -> None:
     print_table(list(columns), zip(*columns.values(), strict=True))
 
 
-def finish(rows: Sequence[Row], label: Callable[[Row], str], ending: str | None) -> None:
-    if ending:
+def finish(
+    rows: Sequence[Row], label: Callable[[Row], str], ending: str, as_json: bool = False
+) -> None:
+    if as_json:
+        print(printable(ending), file=sys.stderr)
+    else:
         for note in labelled_notes(rows, label):
             print_note(f"* {note}", "yellow")
         print_note(ending)

@@ -10,7 +10,8 @@ import tomli_w
 
 from deploy.cli.options import FOLDER
 from deploy.results.record.folder import make_folder, open_record
-from deploy.scenario.file import EXAMPLES, example_names
+from deploy.scenario.file import example_names
+from deploy.scenario.trace_files import EXAMPLES
 from protocol.errors import InputError
 from protocol.keys import Keys
 from protocol.text import printable, suggest
@@ -22,15 +23,10 @@ from protocol.transport import new_key_pair
 @click.option("--out", type=FOLDER, metavar="FILE", help="Default: report.html in the folder.")
 def report(folder: Path, out: Path | None) -> None:
     """Make one self-contained HTML page from a run's record."""
-    from deploy.results.report.page import render_report
+    from deploy.results.report.file import write_report
 
-    if out and out.exists() and out.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{out} exists, and is no page; give --out a name that ends in .html")
-    page, out = render_report(open_record(folder)), out or folder / "report.html"
-    try:
-        out.write_text(page, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"cannot write {out}: {error.strerror}; give another --out") from None
+    out = out or folder / "report.html"
+    write_report(open_record(folder), out)
     print(printable(str(out)))
 
 

@@ -13,7 +13,7 @@ from deploy.results.terminal.tables import print_note
 from deploy.scenario.checking import build
 from deploy.scenario.traces.series import Series, read_channel, read_traffic
 from protocol.arrays import Floats
-from protocol.scenario import CellSettings, ChannelTrace, TimeUnit, TrafficTrace
+from protocol.scenario import ChannelTrace, TimeUnit, TrafficTrace
 from protocol.text import printable
 
 _PLOT_WIDTH, _PLOT_HEIGHT = 64, 6
@@ -53,12 +53,6 @@ def channel(as_json: bool, **keys: Any) -> None:
     """A table of channel gains."""
     series = read_channel(build(keys, ChannelTrace, "the trace"))
     gains = series.values
-    edges = CellSettings().edges_db
-    if (share := max((gains < edges[0]).mean(), (gains >= edges[-1]).mean())) > 0.5:
-        series.table.notes.append(
-            f"{share:.0%} of the samples fall in one end state of the default quantizer; "
-            "in a scenario, set cell.quantizer to fitted, or re-centre the trace with mean_db"
-        )
     facts = {
         "samples": len(gains),
         "missing": series.missing,

@@ -1,7 +1,6 @@
 """`slotbid tradeoff`."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import click
@@ -15,13 +14,14 @@ from deploy.cli.options import (
     out_option,
     seeds_option,
     set_option,
+    study_folder,
     worker_options,
 )
 from deploy.cli.studies import finish
 from deploy.results.terminal.tables import print_json, print_note, print_table
 from deploy.scenario.prepare import prepare
 from deploy.studies import tradeoff as study
-from deploy.studies.rows import Row, with_sentences, write_csv
+from deploy.studies.rows import Row, as_csv, with_sentences
 
 
 @click.command()
@@ -41,12 +41,10 @@ from deploy.studies.rows import Row, with_sentences, write_csv
     metavar="A,B,...",
     help=f"The policies to tune under bsr. Default: {', '.join(study.DEFAULT_RIVALS)}.",
 )
-@click.option(
-    "--slots", type=SLOTS, default=20_000, show_default=True, metavar="N", help="Per run."
-)
+@click.option("--slots", type=SLOTS, metavar="N", help="Per run. Default: each scenario's own.")
 @set_option
 @seeds_option
-@out_option("tradeoff")
+@out_option
 @json_option
 @worker_options
 def tradeoff(**given: Any) -> None:
@@ -59,19 +57,19 @@ def tradeoff(**given: Any) -> None:
     cells = {name: config_from(given | {"scenario": name}) for name in names}
     for config in cells.values():
         prepare(config)
-    out: Path = given["out"]
-    batch = study.AnyCostBatch(out, given["jobs"], given["scheduler"])
+    out = study_folder("tradeoff.csv", "tradeoff.png", "tradeoff.pdf")
+    batch = study.AnyCostBatch(out.path, given["jobs"], given["scheduler"])
     costs = given["costs"] or study.DEFAULT_COSTS
     rows = study.tradeoff(cells, costs, given["rivals"], given["seeds"], batch)
-    write_csv(out / "tradeoff.csv", rows)
-    study.plot_tradeoff(rows, out / "tradeoff")
+    out.write("tradeoff.csv", as_csv(rows))
+    study.plot_tradeoff(rows, out)
     if given["as_json"]:
         print_json([with_sentences(row) for row in rows])
     else:
         _print_best(rows)
     shown = [row for row in rows if row["is_best"] or row["failure"]]
-    ending = f"Every scheduler, with its setting and intervals, and the plot are in {out}"
-    finish(shown, study.label, None if given["as_json"] else ending)
+    ending = f"Every scheduler, with its setting and intervals, and the plot are in {out.path}"
+    finish(shown, study.label, ending, given["as_json"])
 
 
 def _span(values: Sequence[float]) -> str:

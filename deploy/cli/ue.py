@@ -14,7 +14,7 @@ from deploy.launch.forks import endings, fork_all, python_module, settle_on_core
 from deploy.launch.limits import check_limits
 from deploy.results.output import divert_stdout
 from protocol.errors import InputError, RunError
-from protocol.keys import Keys, read_keys
+from protocol.keys import Credentials, read_keys
 from protocol.plugins import load_class
 from protocol.scenario import MAX_UES
 from protocol.text import id_ranges, printable
@@ -82,10 +82,10 @@ def main(arguments: Sequence[str]) -> None:
     }
     if options.processes > count:
         raise InputError(f"--processes is above --count; give at most {count}")
-    keys = read_keys(options.keys) if options.keys else None
+    keys: Credentials | None = read_keys(options.keys) if options.keys else None
     if options.launched:
-        # Keys come on standard input, where no other user can see them.
-        keys = msgspec.json.decode(watchdog.read_request(), type=Keys | None)
+        # Keys or the secret come on standard input, where no other user can see them.
+        keys = msgspec.json.decode(watchdog.read_request(), type=Credentials | None)
         divert_stdout()  # the launcher shows what a user's learner writes
     for spec in options.plugin:
         LEARNERS.offer(load_class(spec))

@@ -40,8 +40,8 @@ def watch(
             port = stack.enter_context(serving(target.feed(), host, port))
             url = join_address(host, str(port)).replace("tcp", "http", 1)
             monitor.say(f"Prometheus can scrape {url}/metrics")
-        if target.found_name:
-            monitor.say(f"Found your cell {target.found_name} at {target.address}", is_routine=True)
+        if target.remark:
+            monitor.say(target.remark, is_routine=True)
         monitor.watch(target.feed())
     _print_farewell(monitor)
 

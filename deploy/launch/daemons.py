@@ -16,10 +16,9 @@ from basestation.summary import Summary
 from deploy.launch.children import Child, Children
 from deploy.launch.forks import python_module
 from deploy.launch.hosts import Hosts, ue_arguments
-from deploy.launch.own_cells import OwnCell, listed
 from deploy.launch.station_process import DRAIN_S, StationRequest
 from protocol.errors import InputError, RunError
-from protocol.keys import Keys, bind_address, join_address, split_address
+from protocol.keys import Credentials, Keys, bind_address, local_address, new_secret, split_address
 from protocol.transport import new_key_pair
 from protocol.tun import TunDevice, ensure_loopback
 
@@ -31,7 +30,7 @@ _STOP_GRACE_S = 10.0
 class Reporter(Protocol):
     """Whoever follows the run."""
 
-    def listening(self, address: str, keys: Keys | None) -> None: ...
+    def listening(self, address: str, credentials: Credentials | None) -> None: ...
 
     def running(self) -> None: ...
 
@@ -55,10 +54,12 @@ class Layout:
     ue_tuns: Mapping[int, TunDevice] = field(default_factory=dict)
 
 
-def _keys(layout: Layout) -> tuple[Keys | None, Keys | None]:
-    """The base station's keys, and a client's that last for this run alone."""
-    if layout.keys is None and (layout.insecure or not layout.hosts):
+def _credentials(layout: Layout) -> tuple[Credentials | None, Credentials | None]:
+    """The base station's, and a client's that last for this run alone."""
+    if layout.keys is None and layout.insecure:
         return None, None
+    if layout.keys is None and not layout.hosts:
+        return (secret := new_secret()), secret
     public, secret = new_key_pair()
     if layout.keys:
         server = replace(layout.keys, peers=(*layout.keys.peers, public))
@@ -68,35 +69,30 @@ def _keys(layout: Layout) -> tuple[Keys | None, Keys | None]:
     return server, Keys(public=public, secret=secret, peers=(server.public,))
 
 
-def _from_here(address: str) -> str:
-    host, port = split_address(address)
-    return join_address("127.0.0.1" if host in ("0.0.0.0", "::") else host, port)
-
-
 async def run_daemons(
     request: StationRequest, layout: Layout, reporter: Reporter, stop: threading.Event
 ) -> Summary:
     """Setting `stop` ends the run in good order."""
     ensure_loopback()
     addresses = await _unless(stop, layout.hosts.probe()) if layout.hosts else []
-    server_keys, client_keys = _keys(layout)
+    server, client = _credentials(layout)
     local = all(address in ("127.0.0.1", "localhost") for address in addresses)
     bind = layout.bind or ("tcp://127.0.0.1:*" if local else "tcp://*:*")
-    bind = bind_address(bind, protected=bool(server_keys) or layout.insecure)
+    bind = bind_address(bind, protected=isinstance(server, Keys) or layout.insecure)
     ue_hosts = _UeHosts(reporter, stop)
-    async with contextlib.AsyncExitStack() as stack, Children(ue_hosts.hear) as children:
-        encoded = msgspec.msgpack.encode(replace(request, bind=bind, keys=server_keys))
+    # A user who has key files presents those.
+    listed = None if layout.keys else client
+    request = replace(request, bind=bind, credentials=server, listed_credentials=listed)
+    async with Children(ue_hosts.hear) as children:
+        encoded = msgspec.msgpack.encode(request)
         command = python_module("deploy.launch.station_process")
         tun = [] if layout.tun is None else [layout.tun.descriptor]
         station = await children.start("the base station", command, encoded, True, tun)
         address = (await _unless(stop, _answer(station)))["address"]
         reporter.say(f"The base station listens at {address}", is_routine=True)
-        reporter.listening(_from_here(address), client_keys)
-        job = request.job
-        cell = OwnCell(name=job.name, address=_from_here(address), has_control=job.has_control)
-        stack.enter_context(listed(cell, None if layout.keys else client_keys))
+        reporter.listening(local_address(address), client)
         for name, command in _ue_commands(request, layout, address, addresses):
-            keys = msgspec.json.encode(client_keys)
+            keys = msgspec.json.encode(client)
             tuns = [device.descriptor for device in layout.ue_tuns.values()]
             ue_hosts.members.append(await children.start(name, command, keys, descriptors=tuns))
 
@@ -127,7 +123,7 @@ def _ue_commands(
         port = split_address(address)[1]
         yield from layout.hosts.commands(host_addresses, port, ues, layout.processes, extra)
     elif layout.processes:
-        arguments = ue_arguments(_from_here(address), range(ues), layout.processes)
+        arguments = ue_arguments(local_address(address), range(ues), layout.processes)
         arguments += [*extra, "--wait", str(request.job.join_timeout_s), "--launched", "local"]
         arguments += [f"--tun-fd={ue}:{fd}:{pid}" for ue, (fd, pid) in layout.ue_tuns.items()]
         yield "this host", python_module("deploy", *arguments)

@@ -1,6 +1,7 @@
 """Runs one configured cell from start to summary, in whichever layout was asked for."""
 
 import asyncio
+import contextlib
 import os
 import sys
 import threading
@@ -20,12 +21,13 @@ from deploy.launch.limits import allow_files, check_limits
 from deploy.launch.own_classes import plugins_for_daemons
 from deploy.launch.station_process import StationRequest
 from deploy.results.dashboard.feed import MemoryConnection
-from deploy.results.record.folder import claim_folder, new_run_id, release_folder
+from deploy.results.record.folder import claimed_folder, is_record_of, new_run_id
 from deploy.scenario.config import Config
 from deploy.scenario.notes import ProcessesShared
 from deploy.scenario.prepare import prepare
+from deploy.scenario.trace_files import stored_name
 from protocol.errors import InputError
-from protocol.keys import Keys
+from protocol.keys import Credentials
 from protocol.scenario import LONGEST_SLOT_MS, SHORTEST_SLOT_MS
 from protocol.text import printable
 
@@ -45,7 +47,7 @@ class NoDisplay:
 
     token = b""
 
-    def listening(self, address: str, keys: Keys | None) -> None: ...
+    def listening(self, address: str, credentials: Credentials | None) -> None: ...
 
     def running(self) -> None: ...
 
@@ -154,20 +156,16 @@ def run_cell(
     )
     run = new_run_id()
     folder = options.out or (options.parent and options.parent / run)
-    if folder:
-        about: dict[str, object] = {
-            "scenario": config.name,
-            "processes": layout.processes,
-            "hosts": layout.hosts.names if layout.hosts else [],
-            "realtime": options.realtime,
-            "paced": options.paced,
-            "speed": job.speed,
-            "plugins": config.plugins,
-            "traces_sha256": hashes,
-        }
-        claim_folder(folder, run, job.scenario, about)
-    for note in notes:
-        reporter.say(note.sentence())
+    about: dict[str, object] = {
+        "scenario": config.name,
+        "processes": layout.processes,
+        "hosts": layout.hosts.names if layout.hosts else [],
+        "realtime": options.realtime,
+        "paced": options.paced,
+        "speed": job.speed,
+        "plugins": config.plugins,
+        "traces_sha256": {stored_name(file): sha256 for file, sha256 in hashes.items()},
+    }
     request = StationRequest(
         job=job,
         notes=notes,
@@ -179,15 +177,16 @@ def run_cell(
         traces_sha256=hashes,
         token=reporter.token,
     )
-    try:
+    with claimed_folder(folder, run, job.scenario, about) if folder else contextlib.nullcontext():
+        for note in notes:
+            reporter.say(note.sentence())
         if layout.processes == 0:
-            return _run_here(request, reporter, stop), folder
-        with plugins_for_daemons(config) as plugins:
-            request = msgspec.structs.replace(request, plugins=plugins)
-            return _run_apart(request, layout, reporter, stop), folder
-    finally:
-        if folder:
-            release_folder(folder)
+            summary = _run_here(request, reporter, stop)
+        else:
+            with plugins_for_daemons(config) as plugins:
+                request = msgspec.structs.replace(request, plugins=plugins)
+                summary = _run_apart(request, layout, reporter, stop)
+    return summary, folder if folder and is_record_of(folder, run) else None
 
 
 def _run_here(request: StationRequest, display: Display, stop: threading.Event) -> Summary:

@@ -4,6 +4,7 @@ It reads its request from standard input, and answers in lines of JSON on standa
 input asks it to stop.
 """
 
+import contextlib
 import gc
 import math
 import signal
@@ -26,9 +27,10 @@ from deploy.results.terminal.result import describe_result
 from deploy.scenario.live_change import plan_change
 from deploy.scenario.notes import ScenarioNote
 from deploy.scenario.plugins import load_plugin
-from protocol.accounting import Security
+from protocol.accounting import security_of
 from protocol.errors import InputError, RunError
-from protocol.keys import Keys
+from protocol.keys import Credentials, local_address
+from protocol.own_cells import OwnCell, folder_path, listed
 from protocol.scenario import Record
 from protocol.snapshot import Event
 from protocol.transport import Router
@@ -45,7 +47,9 @@ class StationRequest(Record, frozen=True, kw_only=True):
     folder: str | None = None
     slot_log: bool = False
     bind: str = "tcp://127.0.0.1:*"
-    keys: Keys | None = None
+    credentials: Credentials | None = None
+    # What the user's own processes find in the list of cells, and present.
+    listed_credentials: Credentials | None = None
     plugins: tuple[str, ...] = ()
     keep_awake: bool = False
     tun: TunDevice | None = None
@@ -60,10 +64,22 @@ class StationRequest(Record, frozen=True, kw_only=True):
         return Path(self.folder) if self.folder else None
 
     def recorder(self, kind: type[Recorder] = Recorder) -> Recorder:
-        return kind(self.record, self.job.scenario, self.notes, self.slot_log)
+        return kind(self.record, self.job.scenario, self.notes, self.slot_log, self.run)
 
 
-def main() -> None:
+def _list_cell(request: StationRequest, address: str, stack: contextlib.ExitStack) -> None:
+    """A launcher hands its own UEs the secret. Those that the user starts must find it."""
+    job, credentials = request.job, request.listed_credentials
+    cell = OwnCell(name=job.name, address=local_address(address), has_control=job.has_control)
+    is_listed = stack.enter_context(listed(cell, credentials))
+    if credentials and job.processes is None and not is_listed:
+        raise InputError(
+            f"cannot keep the cell's secret in {folder_path()}, which must be a folder that only "
+            "you can read; set XDG_RUNTIME_DIR to a folder of your own, or give --keys"
+        )
+
+
+def main(stack: contextlib.ExitStack) -> None:
     request = msgspec.msgpack.decode(watchdog.read_request(), type=StationRequest)
     if request.keep_awake:
         keep_awake()
@@ -90,11 +106,12 @@ def main() -> None:
         for spec in request.plugins:
             load_plugin(spec)
         recorder = request.recorder(AnnouncingRecorder)
-        security: Security = "curve" if request.keys else "null"
+        security = security_of(request.credentials)
         port = None if request.tun is None else Tun(request.tun)
         station = Station(request.job, request.run, security, recorder, time.monotonic(), port)
         timing = request.job.scenario.cell.report_timing
-        router = Router(request.bind, request.keys, timing.most_unanswered)
+        router = Router(request.bind, request.credentials, timing.most_unanswered)
+        _list_cell(request, router.address, stack)
     except (InputError, RunError) as error:
         answer(error=str(error), bad_input=isinstance(error, InputError))
         return
@@ -127,5 +144,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    with contextlib.ExitStack() as exit_stack:
+        main(exit_stack)
     exit_now(0)

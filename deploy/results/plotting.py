@@ -4,7 +4,6 @@ import io
 import textwrap
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -13,6 +12,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from deploy.results.own_files import StudyFolder
 from protocol.text import plain, printable
 
 _MOST_NOTE_LINES = 30
@@ -98,6 +98,6 @@ def render(figure: Figure, kind: str = "png") -> bytes:
     return buffer.getvalue()
 
 
-def save(figure: Figure, stem: Path, kinds: tuple[str, ...] = ("png",)) -> None:
+def save(figure: Figure, folder: StudyFolder, stem: str, kinds: Sequence[str] = ("png",)) -> None:
     for kind in kinds:
-        stem.with_suffix(f".{kind}").write_bytes(render(figure, kind))
+        folder.write(f"{stem}.{kind}", render(figure, kind))

@@ -9,10 +9,11 @@ from msgspec import structs
 
 from basestation.policies.catalogue import POLICIES
 from deploy.scenario.checking import build
-from deploy.scenario.file import find_scenario, from_table, map_traces, read_scenario, with_keys
+from deploy.scenario.file import find_scenario, from_table, read_scenario, with_keys
 from deploy.scenario.notes import GroupsResized, LearnerUnused, LoadShared, ScenarioNote
 from deploy.scenario.plugins import load_plugin, offer_class, spec_of
 from deploy.scenario.python_values import plain
+from deploy.scenario.trace_files import map_traces
 from protocol.errors import InputError
 from protocol.plugins import Catalogue
 from protocol.scenario import Poisson, Scenario, TraceFile
@@ -54,8 +55,7 @@ class Config:
         def started(model: TraceFile) -> TraceFile:
             return structs.replace(model, start=model.start or "random")
 
-        groups = tuple(map_traces(group, started) for group in self.scenario.group)
-        return replace(self, scenario=structs.replace(self.scenario, group=groups))
+        return replace(self, scenario=map_traces(self.scenario, started))
 
 
 def _check_distinct(names: list[str]) -> None:

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, get_args
 
@@ -11,24 +11,24 @@ import tomli_w
 from msgspec.structs import replace
 
 from deploy.scenario.checking import build
+from deploy.scenario.migration import migrated
 from deploy.scenario.notes import EmptyFile, OtherEncoding, ScenarioNote
 from deploy.scenario.textfile import decode, read_bytes
+from deploy.scenario.trace_files import EXAMPLES, anchored, as_recorded
 from protocol.errors import InputError
 from protocol.scenario import (
     PER_SLOT_KEYS,
-    SCENARIO_FORMAT,
+    UNSET_SLOTS,
+    CellSettings,
     Channel,
     Group,
     Scenario,
-    TraceFile,
     Traffic,
 )
 from protocol.text import suggest
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
-# Records of version 0.1.0 name the example traces at this place in the package.
-_FORMER_EXAMPLES = ("deploy", "plan", "examples")
 LIMIT_MB = 1
+_STATE_KEYS = ("states_db", "edges_db")
 _MODELS = {
     key: {model.__struct_config__.tag: model for model in get_args(union)}
     for key, union in (("channel", Channel), ("traffic", Traffic))
@@ -64,9 +64,10 @@ def read_scenario(path: Path) -> tuple[Scenario, list[ScenarioNote]]:
     if not text.strip():
         notes.append(EmptyFile(str(path)))
     try:
-        return from_table(_without_fixed_timing(_parse(text)), path.parent), notes
+        setup = from_table(_without_fixed_timing(_parse(text)), path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    return as_recorded(setup, path.parent), notes
 
 
 def _without_fixed_timing(table: dict[str, Any]) -> dict[str, Any]:
@@ -91,39 +92,25 @@ def _parse(text: str) -> dict[str, Any]:
 
 def from_table(table: Mapping[str, Any], folder: Path) -> Scenario:
     """Check a scenario, name its groups, and anchor its trace paths at `folder`."""
-    version = table.get("format", SCENARIO_FORMAT)
-    if isinstance(version, int) and version > SCENARIO_FORMAT:
-        raise InputError(f"format is {version}, newer than this slotbid reads; upgrade slotbid")
-    setup = build(dict(table), Scenario)
-    groups = tuple(_settle(group, number, folder) for number, group in enumerate(setup.group))
+    setup = build(migrated(table), Scenario)
+    groups = [replace(group, name=group.name or f"g{n}") for n, group in enumerate(setup.group)]
     names = [group.name for group in groups]
     for number, name in enumerate(names):
         if name in names[:number]:
             raise InputError(f"group[{number}].name {name!r} is used twice; give each its own")
-    return replace(setup, group=groups)
+    cell = setup.cell
+    if _has_no_states_yet(cell) and _lists_states(table):
+        cell = replace(cell, quantizer="paper")  # which keeps the states that are listed
+    return anchored(replace(setup, cell=cell, group=tuple(groups)), folder)
 
 
-def _settle(group: Group, number: int, folder: Path) -> Group:
-    def anchored(model: TraceFile) -> TraceFile:
-        file = folder.absolute() / model.file.replace("\\", "/")
-        if file.parent.parts[-3:] == _FORMER_EXAMPLES and not file.exists():
-            file = EXAMPLES / file.name
-        return replace(model, file=str(file))
-
-    return replace(map_traces(group, anchored), name=group.name or f"g{number}")
+def _has_no_states_yet(cell: CellSettings) -> bool:
+    return cell.quantizer == "auto" and not cell.states_for
 
 
-def map_traces(group: Group, change: Callable[[TraceFile], TraceFile]) -> Group:
-    """The group with each of its traces changed, in its `changes` too."""
-
-    def changed(holder: Any) -> Any:
-        for key in ("channel", "traffic"):
-            if isinstance(model := getattr(holder, key), TraceFile):
-                holder = replace(holder, **{key: change(model)})
-        return holder
-
-    own: Group = changed(group)
-    return replace(own, changes=tuple(map(changed, group.changes)))
+def _lists_states(table: Mapping[str, Any]) -> bool:
+    cell = next((keys for name, keys in table.items() if name.lower() == "cell" and keys), ())
+    return any(key.lower() in _STATE_KEYS for key in cell)
 
 
 def to_table(setup: Scenario) -> dict[str, Any]:
@@ -133,7 +120,16 @@ def to_table(setup: Scenario) -> dict[str, Any]:
         return [plain(item) for item in value] if isinstance(value, tuple | list) else value
 
     table: dict[str, Any] = plain(msgspec.to_builtins(setup))
+    if setup.slots == UNSET_SLOTS:
+        del table["slots"]
+    if _has_no_states_yet(setup.cell):
+        _drop_states(table["cell"])
     return table
+
+
+def _drop_states(cell: dict[str, Any]) -> None:
+    for key in (*_STATE_KEYS, "states_for"):
+        cell.pop(key, None)
 
 
 def to_toml(setup: Scenario) -> str:
@@ -151,8 +147,9 @@ def parse_value(text: str) -> object:
 def with_keys(setup: Scenario, settings: Mapping[str, object]) -> Scenario:
     """Set keys such as `cell.slot_ms`, `group.delay_ms` (every group) or `group.far.delay_ms`."""
     table = to_table(setup)
-    # A model comes first, since it decides which keys there are.
-    for key, value in sorted(settings.items(), key=lambda item: not item[0].endswith(".model")):
+    # A model or a quantizer comes first, since it decides which other keys are kept.
+    deciding = (".model", ".quantizer")
+    for key, value in sorted(settings.items(), key=lambda item: not item[0].endswith(deciding)):
         if key == "ues":
             raise InputError("ues is not a scenario key; use group.count")
         head, *rest = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
@@ -191,14 +188,28 @@ def _assign(holder: Any, names: list[str], value: object, key: str) -> None:
         for name in names[:-1]:
             holder = holder[int(name)] if isinstance(holder, list) else holder.setdefault(name, {})
         last = names[-1]
-        # Options belong to the learner or policy that they were written for.
-        if last in ("learner", "policy") and holder.get(last) != value:
-            holder.pop(f"{last}_options", None)
+        if isinstance(holder, dict):
+            _drop_outdated(holder, last, value)
         if last == "model" and len(names) > 1:
             _leave_model(holder, _MODELS[names[-2]], str(value).lower())
         holder[int(last) if isinstance(holder, list) else last] = value
     except (AttributeError, LookupError, TypeError, ValueError):
         raise InputError(f"{key} is not a key of this scenario; check its dotted path") from None
+
+
+def _drop_outdated(table: dict[str, Any], key: str, value: object) -> None:
+    """Remove the keys that belong to the value which this one replaces."""
+    is_new = table.get(key) != value
+    if key in ("learner", "policy") and is_new:
+        table.pop(f"{key}_options", None)
+    elif key == "file":
+        table.pop("sha256", None)
+    elif key in _STATE_KEYS:
+        table.pop("states_for", None)
+    elif key == "quantizer" and is_new and ("states_for" in table or str(value).lower() == "auto"):
+        _drop_states(table)
+    if key == "quantizer" and str(value).lower() == "auto":
+        table.pop("state_bits", None)
 
 
 def _leave_model(table: dict[str, Any], models: dict[str, Any], new: str) -> None:

@@ -11,18 +11,30 @@ from msgspec.structs import replace
 from basestation.changes import Models, Plan, changed_scenario
 from basestation.job import Job
 from deploy.scenario.bounds.load import load_bounds, source_of_one_ue
+from deploy.scenario.bounds.state_law import overstatement, wasted_share
 from deploy.scenario.file import LIMIT_MB, parse_value, to_toml, with_keys
 from deploy.scenario.prepare import check_radio
-from deploy.scenario.samples import load_traces
+from deploy.scenario.quantizer import MAX_OVERSTATEMENT
+from deploy.scenario.samples import load_traces, with_hashes
 from protocol.control import Adjust, Set
 from protocol.errors import InputError
-from protocol.scenario import Group, OnOff, Periodic, Poisson, Samples, Scenario, TraceFile
+from protocol.scenario import (
+    CellSettings,
+    Group,
+    OnOff,
+    Periodic,
+    Poisson,
+    Samples,
+    Scenario,
+    TraceFile,
+)
 from protocol.text import plain
 
 _KEY = re.compile(r"group(\[\d+\]|\.[^.]+)?\.(channel|traffic)(\.[^.]+)?")
 # A full queue ends the run. An overload must leave the user this many slots in which to undo it.
 _SLOTS_TO_UNDO = 10_000
 _MOST_NAMED = 3
+_MAX_WASTED_SHARE = 0.75
 
 
 def plan_change(hashes: Mapping[str, str], job: Job, slot: int, command: Set | Adjust) -> Plan:
@@ -33,6 +45,9 @@ def plan_change(hashes: Mapping[str, str], job: Job, slot: int, command: Set | A
     else:
         settings = _adjusted_keys(before, job.traces, command)
     after = _with_models_set(before, settings)
+    check_radio(after)
+    traces = _with_traces(after, job.traces, hashes)
+    after = with_hashes(after, hashes)
     models = {
         number: Models(
             None if new.channel == old.channel else new.channel,
@@ -41,10 +56,10 @@ def plan_change(hashes: Mapping[str, str], job: Job, slot: int, command: Set | A
         for number, (old, new) in enumerate(zip(before.group, after.group, strict=True))
         if new != old
     }
-    check_radio(after)
+    for number in (number for number in models if models[number].channel):
+        _check_states(before.group[number], after.group[number], after.cell, traces)
     if len(to_toml(changed_scenario(job.scenario, models, slot)).encode()) > LIMIT_MB * 10**6:
         raise InputError(f"the record's scenario would pass {LIMIT_MB} MB; change fewer groups")
-    traces = _with_traces(after, job.traces, hashes)
     bounds = load_bounds(after, traces)
     text = _describe(before, after, list(models))
     if bounds.share and bounds.share >= 1:
@@ -126,6 +141,26 @@ def _with_traces(
         if sha256 != hashes[file]:
             raise InputError(f"{file} has changed since the run began; put the old one back")
     return traces
+
+
+def _check_states(
+    old: Group, new: Group, cell: CellSettings, traces: Mapping[str, Samples]
+) -> None:
+    """The states were derived for the scenario's channels, and cannot follow a change."""
+    if cell.quantizer == "paper":
+        return
+    faults = (
+        (overstatement, MAX_OVERSTATEMENT, "would get {:.2f} times its true power"),
+        (wasted_share, _MAX_WASTED_SHARE, "would be in outage in {:.0%} of its usable slots"),
+    )
+    for measure, limit, words in faults:
+        value = measure(new.channel, cell, traces)
+        if value > max(limit, measure(old.channel, cell, traces)):
+            raise InputError(
+                f"the channel states cannot change in mid-run, and with them group {new.name} "
+                f"{words.format(value)}; ask for less, or put the change under the scenario's "
+                "[[group.changes]] and run that"
+            )
 
 
 def _check_overload(job: Job, capacity_share: float, slot: int) -> None:

@@ -189,6 +189,18 @@ class StatesReplaced(Note, frozen=True):
         return "The fitted quantizer takes the place of cell.states_db and cell.edges_db."
 
 
+class TracePartlyPlayed(NoteWithAdvice, frozen=True):
+    file: str
+    share: float
+    slots_needed: int
+
+    def finding(self) -> str:
+        return f"The run has the longest default length, and plays {self.share:.1%} of {self.file}."
+
+    def advice(self) -> str:
+        return f"--slots {self.slots_needed} plays all of it."
+
+
 class AboveCapacity(Note, frozen=True):
     """In fragments a slot."""
 
@@ -247,5 +259,6 @@ ScenarioNote = (
     | ChangeAfterEnd
     | ProfileUnused
     | StatesReplaced
+    | TracePartlyPlayed
     | CapacityNote
 )

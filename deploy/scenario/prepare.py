@@ -9,11 +9,12 @@ from basestation.job import Job, Period
 from basestation.policies.catalogue import POLICIES
 from deploy.scenario import notes as kinds
 from deploy.scenario.bounds.load import LoadBounds, load_bounds
-from deploy.scenario.bounds.quantizer import fitted, group_gains_db
 from deploy.scenario.checking import build
 from deploy.scenario.config import Config
+from deploy.scenario.length import with_length
 from deploy.scenario.notes import ScenarioNote
-from deploy.scenario.samples import load_traces
+from deploy.scenario.quantizer import with_states
+from deploy.scenario.samples import load_traces, with_hashes
 from deploy.scenario.signalling import with_signalling
 from protocol.errors import InputError
 from protocol.plugins import Catalogue
@@ -22,6 +23,7 @@ from ue.learners.catalogue import LEARNERS
 
 # From this share of the capacity, delay targets get costly or impossible.
 _NEAR_CAPACITY = 0.95
+_PAPER_STATES_DB = CellSettings().states_db
 
 
 class Prepared(NamedTuple):
@@ -37,14 +39,14 @@ def prepare(config: Config, has_devices: bool = False) -> Prepared:
             raise InputError("it has live traffic; run it with `slotbid emulate` or `bs --tun`")
         check_radio(setup)
         traces, hashes, trace_notes = load_traces(setup)
+        setup = with_hashes(setup, hashes)
     except InputError as error:
         raise InputError(f"{config.source}: {error}") from None
-    notes = [*config.notes, *signalling_notes, *trace_notes, *_oddities(setup)]
-    if setup.cell.quantizer == "fitted":
-        cell = fitted(setup, group_gains_db(setup, traces), setup.cell.state_bits)
-        if setup.cell.states_db not in (cell.states_db, CellSettings().states_db):
-            notes.append(kinds.StatesReplaced())
-        setup = replace(setup, cell=cell)
+    setup, length_notes = with_length(setup, traces)
+    notes = [*config.notes, *signalling_notes, *trace_notes, *length_notes, *_oddities(setup)]
+    given, setup = setup.cell, with_states(setup, traces)
+    if not given.states_for and given.states_db not in (setup.cell.states_db, _PAPER_STATES_DB):
+        notes.append(kinds.StatesReplaced())
     job, capacity_notes = with_bounds(Job(scenario=setup, traces=traces), setup.slots)
     return Prepared(job, (*notes, *capacity_notes), hashes)
 
@@ -77,7 +79,7 @@ def _against_capacity(bounds: LoadBounds, slots: int) -> Iterator[kinds.Capacity
 
 def check_radio(setup: Scenario) -> None:
     cell = setup.cell
-    if cell.quantizer == "paper" and cell.state_bits != CellSettings().state_bits:
+    if cell.quantizer != "fitted" and cell.state_bits != CellSettings().state_bits:
         raise InputError('cell.state_bits is for a fitted quantizer; add cell.quantizer = "fitted"')
     for group in setup.group if cell.feedback_slots else ():
         if any(is_memoryless(model) for _, model in group.channels):

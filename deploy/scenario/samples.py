@@ -7,6 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from deploy.scenario.notes import TraceRemark
+from deploy.scenario.trace_files import map_traces
 from deploy.scenario.traces.series import Series, read_channel, read_traffic
 from protocol.arrays import Floats
 from protocol.errors import InputError
@@ -17,6 +18,7 @@ from protocol.scenario import (
     ChannelTrace,
     Samples,
     Scenario,
+    TraceFile,
     TrafficTrace,
 )
 
@@ -32,19 +34,32 @@ def load_traces(
     traces = dict(known or {})
     hashes: dict[str, str] = {}
     notes: list[TraceRemark] = []
-    for group in setup.group:
-        for _, model in [*group.channels, *group.traffics]:
-            if isinstance(model, ChannelTrace | TrafficTrace) and model.key not in traces:
-                series, traces[model.key] = (
-                    _channel(model, setup.cell)
-                    if isinstance(model, ChannelTrace)
-                    else _traffic(model, setup.cell)
-                )
-                hashes[model.file] = series.table.sha256
-                notes += [TraceRemark(Path(model.file).name, text) for text in series.table.notes]
-                if sum(len(trace.values) for trace in traces.values()) > 8 * _MAX_SAMPLES:
-                    raise InputError(f"the traces hold over {_MAX_SAMPLES:,} rows; cut them down")
+    for model in (model for group in setup.group for model in group.traces):
+        if model.key not in traces:
+            series, traces[model.key] = (
+                _channel(model, setup.cell)
+                if isinstance(model, ChannelTrace)
+                else _traffic(model, setup.cell)
+            )
+            hashes[model.file] = series.table.sha256
+            notes += [TraceRemark(Path(model.file).name, text) for text in series.table.notes]
+            if sum(len(trace.values) for trace in traces.values()) > 8 * _MAX_SAMPLES:
+                raise InputError(f"the traces hold over {_MAX_SAMPLES:,} rows; cut them down")
     return traces, hashes, list(dict.fromkeys(notes))
+
+
+def with_hashes(setup: Scenario, hashes: Mapping[str, str]) -> Scenario:
+    """Each trace gets its file's SHA-256. One that already has another is refused."""
+
+    def pinned(model: TraceFile) -> TraceFile:
+        if model.sha256 not in (None, hashes[model.file]):
+            raise InputError(
+                f"{model.file} has changed since the run was recorded, so that run cannot be "
+                "repeated; put the old file back, or make a new run from your own scenario"
+            )
+        return replace(model, sha256=hashes[model.file])
+
+    return map_traces(setup, pinned)
 
 
 def _samples(times_s: Floats, values: Floats, period_s: float) -> Samples:

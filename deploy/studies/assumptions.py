@@ -1,8 +1,11 @@
 """Our power over the best tuned rival's, as each assumption of the paper's radio is dropped."""
 
 from collections.abc import Sequence
+from functools import reduce
+from operator import or_
 
 from deploy.scenario.config import configure
+from deploy.scenario.quantizer import PAPER_RADIO
 from deploy.studies.batch.runner import Batch
 from deploy.studies.compare import measure, variant
 from deploy.studies.rows import Row, best_of
@@ -18,10 +21,10 @@ _DROPPED: dict[str, dict[str, object]] = {
     "fitted quantizer": {"cell.quantizer": "fitted"},
 }
 CELLS: dict[str, tuple[str | None, dict[str, object]]] = {
-    "the paper's": (None, {}),
-    **{name: (None, keys) for name, keys in _DROPPED.items()},
-    "all five": (None, {key: value for keys in _DROPPED.values() for key, value in keys.items()}),
-    "urban": ("urban", {}),
+    "the paper's": (None, PAPER_RADIO),
+    **{name: (None, PAPER_RADIO | keys) for name, keys in _DROPPED.items()},
+    "all five": (None, reduce(or_, _DROPPED.values(), PAPER_RADIO)),
+    "urban": ("urban", {"cell.outage": False}),
 }
 
 
@@ -35,7 +38,7 @@ def assumptions(rivals: Sequence[str], slots: int, seeds: int, batch: Batch) -> 
     rows: list[Row] = [
         {"radio": radio, "scheduler": scheduler} | row
         for (radio, scheduler), row in zip(
-            points, measure(configs, seeds, batch, True), strict=True
+            points, measure(configs, seeds, batch, "full"), strict=True
         )
     ]
     for radio in CELLS:

@@ -3,10 +3,10 @@
 import statistics
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import cast, get_args
 
 from basestation.policies.catalogue import POLICIES
+from deploy.results.own_files import StudyFolder
 from deploy.results.plotting import add_notes, log_scale, new_figure, save
 from deploy.scenario.config import Config
 from deploy.scenario.notes import LearnerUnused, OtherSignalling
@@ -23,7 +23,7 @@ from deploy.studies.notes import (
 )
 from deploy.studies.rows import Row, over_runs
 from deploy.studies.tuning.grid import describe
-from deploy.studies.tuning.search import Tuned, tune
+from deploy.studies.tuning.search import Tuning, tune
 from protocol.errors import InputError
 from protocol.scenario import Scheme
 from protocol.text import printable, suggest
@@ -80,16 +80,16 @@ def _key_of(name: str) -> str:
 
 
 def compare(
-    base: Config, schedulers: Sequence[str], seeds: int, batch: Batch, tuned: bool = False
+    base: Config, schedulers: Sequence[str], seeds: int, batch: Batch, tuning: Tuning = "none"
 ) -> list[Row]:
     variants = [variant(base, scheduler) for scheduler in schedulers]
-    rows = measure(variants, seeds, batch, tuned)
+    rows = measure(variants, seeds, batch, tuning)
     return [{"scheduler": name} | row for name, row in zip(schedulers, rows, strict=True)]
 
 
-def measure(configs: Sequence[Config], seeds: int, batch: Batch, tuned: bool) -> list[Row]:
+def measure(configs: Sequence[Config], seeds: int, batch: Batch, tuning: Tuning) -> list[Row]:
     """A row for each config. Tuning uses the seeds after those that are reported."""
-    found = tune(configs, seeds, batch) if tuned else [Tuned({}) for _ in configs]
+    found = tune(configs, seeds, batch, tuning)
     pairs = list(zip(configs, found, strict=True))
     results = batch.run(
         [c.set({**t.setting, "seed": c.scenario.seed + n}) for c, t in pairs for n in range(seeds)]
@@ -120,7 +120,7 @@ def measure(configs: Sequence[Config], seeds: int, batch: Batch, tuned: bool) ->
     return rows
 
 
-def plot_comparison(rows: Sequence[Row], stem: Path) -> None:
+def plot_comparison(rows: Sequence[Row], folder: StudyFolder) -> None:
     rows = [row for row in rows if not row["failure"]][::-1]
     has_loss = any(row["loss_share"] for row in rows)
     figure, (delay, power, bits, *more) = new_figure(3 + has_loss, 11, 1.6 + 0.35 * len(rows))
@@ -159,4 +159,4 @@ def plot_comparison(rows: Sequence[Row], stem: Path) -> None:
         "Blue met every target, and red did not. Each delay in ms is the mean", fontsize=10
     )
     add_notes(figure, labelled_notes(rows[::-1], lambda row: row["scheduler"], with_advice=False))
-    save(figure, stem)
+    save(figure, folder, "compare")

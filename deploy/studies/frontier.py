@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
 
+from deploy.results.own_files import StudyFolder
 from deploy.results.plotting import add_notes, line_style, log_scale, new_figure, save
 from deploy.scenario.bounds.optimum import optimum_w, why_no_optimum
 from deploy.scenario.config import Config
@@ -46,7 +46,9 @@ def frontier(
     ]
     rows: list[Row] = [
         {"scheduler": name, "delay_target_ms": delay_ms} | row
-        for (name, delay_ms), row in zip(points, measure(configs, seeds, batch, True), strict=True)
+        for (name, delay_ms), row in zip(
+            points, measure(configs, seeds, batch, "full"), strict=True
+        )
     ]
     if setup.ues == 1:
         achieved = [row["delay_mean_ms"] for row in rows if not row["failure"]]
@@ -77,7 +79,7 @@ def label(row: Row) -> str:
     return f"{row['scheduler']} at {row['delay_target_ms']:.4g} ms"
 
 
-def plot_frontier(rows: Sequence[Row], stem: Path) -> None:
+def plot_frontier(rows: Sequence[Row], folder: StudyFolder) -> None:
     rows = [row for row in rows if not row["failure"]]
     figure, (axes,) = new_figure(1, 8, 4.8)
     for number, name in enumerate(dict.fromkeys(row["scheduler"] for row in rows)):
@@ -105,4 +107,4 @@ def plot_frontier(rows: Sequence[Row], stem: Path) -> None:
     included = ", signalling included" if has_signalling_power(rows) else ""
     axes.set(xlabel="achieved mean packet delay (ms)", ylabel=f"mean power (W a UE){included}")
     add_notes(figure, labelled_notes(rows, label, with_advice=False))
-    save(figure, stem, ("png", "pdf"))
+    save(figure, folder, "frontier", ("png", "pdf"))

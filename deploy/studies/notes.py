@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Iterable
 
 from deploy.scenario.notes import Note
 from deploy.studies.rows import Row
-from protocol.scenario import Scenario, TraceFile
+from protocol.scenario import Scenario
 
 
 class NoSettingMet(Note, frozen=True):
@@ -26,8 +26,7 @@ class FixedStart(Note, frozen=True):
 
 
 def has_fixed_start(setup: Scenario) -> bool:
-    models = (model for g in setup.group for _, model in [*g.channels, *g.traffics])
-    return any(isinstance(model, TraceFile) and model.start == "spread" for model in models)
+    return any(model.start == "spread" for group in setup.group for model in group.traces)
 
 
 class NoOptimum(Note, frozen=True):

@@ -1,13 +1,13 @@
 """Figures drawn from summaries: means with their intervals, and tidy CSV."""
 
 import csv
+import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from basestation.summary import Summary, count_targets, loss_share, miss_ratio, unsent_share
 from deploy.results.csv_text import inert
@@ -27,7 +27,7 @@ def interval(values: Sequence[float], tests: int = 1) -> tuple[float, float]:
     if len(values) < 2:
         return float(np.mean(values)), math.nan
     spread = (
-        stdtrit(len(values) - 1, 1 - 0.025 / tests)
+        scipy.special.stdtrit(len(values) - 1, 1 - 0.025 / tests)
         * np.std(values, ddof=1)
         / math.sqrt(len(values))
     )
@@ -107,10 +107,10 @@ def _cell(value: object) -> object:
     return inert(" ".join(value) if isinstance(value, list) else value)
 
 
-def write_csv(path: Path, rows: Iterable[Mapping[str, object]]) -> None:
-    table = list(map(with_sentences, rows))
-    with path.open("w", newline="", encoding="utf-8") as file:
-        columns = list(dict.fromkeys(key for row in table for key in row))
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(inert, columns))
-        writer.writerows([_cell(row.get(key)) for key in columns] for row in table)
+def as_csv(rows: Iterable[Mapping[str, object]]) -> bytes:
+    table, text = list(map(with_sentences, rows)), io.StringIO()
+    columns = list(dict.fromkeys(key for row in table for key in row))
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(inert, columns))
+    writer.writerows([_cell(row.get(key)) for key in columns] for row in table)
+    return text.getvalue().encode()

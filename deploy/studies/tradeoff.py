@@ -1,23 +1,23 @@
 """Total power under each signalling scheme, as the cost of a report rises: the paper's Remark 4.
 
-A cost is a share of the mean power of a data transmission under `per-slot`, in the same cell. So
-within a cell, a report takes the same watts under every scheme.
+A cost is a share of the mean power of a data transmission under `per-slot` and `pds`, in that cell.
+So within a cell, a report takes the same watts under every scheme.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
 
 from deploy.results.diagnosis.result import Result
+from deploy.results.own_files import StudyFolder
 from deploy.results.plotting import add_notes, line_style, new_figure, save
 from deploy.scenario.config import Config
 from deploy.studies.batch.runner import Batch
 from deploy.studies.compare import measure, variant
-from deploy.studies.overhead.energy import SHORT_REPORT_SHARE, transmission_w
+from deploy.studies.overhead.energy import SHORT_REPORT_SHARE, reference_cell, transmission_w
 from deploy.studies.rows import Row, best_of, meets_nearly_all
 from deploy.studies.tuning.grid import Setting, describe
 from deploy.studies.tuning.search import tune
@@ -78,7 +78,7 @@ def _entries(
     cell: str, base: Config, schedulers: Sequence[str], costs: Sequence[float], batch: Batch
 ) -> Iterator[_Entry]:
     variants = {name: variant(base, name) for name in schedulers}
-    (paper,) = batch.run([variants["per-slot"]])
+    (paper,) = batch.run([reference_cell(base).with_random_starts()])
     if paper.summary["failure"]:
         raise RunError(f"{cell} failed under per-slot: {paper.summary['failure']}")
     for cost in costs:
@@ -105,12 +105,12 @@ def tradeoff(
         for cell, base in cells.items()
         for entry in _entries(cell, base, schedulers, sorted({*costs}), batch)
     ]
-    found = tune([entry.config for entry in entries], seeds, batch)
+    found = tune([entry.config for entry in entries], seeds, batch, "full")
     settings: dict[tuple[str, str], dict[str, Setting]] = {}
     for entry, (setting, _) in zip(entries, found, strict=True):
         settings.setdefault((entry.cell, entry.scheduler), {})[describe(setting)] = setting
     trials = [(e, setting) for e in entries for setting in settings[e.cell, e.scheduler].values()]
-    measured = measure([e.config.set(setting) for e, setting in trials], seeds, batch, tuned=False)
+    measured = measure([e.config.set(setting) for e, setting in trials], seeds, batch, "none")
     rows: list[Row] = [
         entry.head() | row | {"setting": describe(setting), "is_best": False}
         for (entry, setting), row in zip(trials, measured, strict=True)
@@ -157,7 +157,7 @@ def label(row: Row) -> str:
     return f"{row['scheduler']}, {row['cell']}"
 
 
-def plot_tradeoff(rows: Sequence[Row], stem: Path) -> None:
+def plot_tradeoff(rows: Sequence[Row], folder: StudyFolder) -> None:
     cells = best_lines(rows)
     figure, panels = new_figure(len(cells), max(2.9 * len(cells), 6.4), 4.6)
     for axes, (cell, lines) in zip(panels, cells.items(), strict=True):
@@ -181,4 +181,4 @@ def plot_tradeoff(rows: Sequence[Row], stem: Path) -> None:
     add_notes(
         figure, ["A cost is a share of the mean power of a data transmission under per-slot."]
     )
-    save(figure, stem, ("png", "pdf"))
+    save(figure, folder, "tradeoff", ("png", "pdf"))

@@ -15,7 +15,7 @@ from deploy.launch.launcher import NoDisplay, RunOptions, run_cell
 from deploy.results.dashboard.feed import Feed
 from deploy.results.dashboard.screen import Screen
 from deploy.scenario.config import configure
-from protocol.keys import Keys
+from protocol.keys import Credentials
 from protocol.snapshot import Snapshot
 from protocol.transport import Dealer
 
@@ -37,8 +37,8 @@ class User(NoDisplay):
     def __init__(self) -> None:
         self.is_done, self._screen = threading.Event(), Screen(self.token)
 
-    def listening(self, address: str, keys: Keys | None) -> None:
-        self._feed = Feed(Dealer(address, keys), address, 60)
+    def listening(self, address: str, credentials: Credentials | None) -> None:
+        self._feed = Feed(Dealer(address, credentials), address, 60)
         threading.Thread(target=self._use, daemon=True).start()
 
     def _use(self) -> None:

@@ -1,6 +1,8 @@
 """Changes to a running cell, against a run of the scenario that it then holds."""
 
+import contextlib
 import tomllib
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -8,8 +10,9 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from deploy import api
-from deploy.scenario.file import EXAMPLES, to_toml
+from deploy.results.record.folder import stored_scenario
 from deploy.scenario.live_change import plan_change
+from deploy.scenario.trace_files import EXAMPLES
 from protocol.control import Adjust, Set
 from protocol.errors import InputError
 from tests.rig import Net
@@ -26,7 +29,7 @@ CELL = {
 COMMANDS = [
     Adjust(group=0, load_factor=1.25),
     Adjust(group=1, load_factor=0.8, gain_db=-1),
-    Adjust(group=0, gain_db=3),
+    Adjust(group=0, gain_db=0.5),
     Set(settings={"group.traffic.model": "periodic", "group.b.traffic.period_ms": "7"}),
     Set(settings={"group[1].traffic.model": "on-off", "group.a.channel.model": "rician"}),
 ]
@@ -43,13 +46,14 @@ def change(net, command):
 
 def assert_replays(net):
     live = net.finish()
-    replay = api.run(tomllib.loads(to_toml(net.station.job.scenario)))
+    replay = api.run(tomllib.loads(stored_scenario(net.station.job.scenario, Path()).decode()))
     assert live["digest"] == replay["digest"]
     for key in ("delay_mean_ms", "fragments_arrived", "power_mean_w"):
         assert [ue[key] for ue in live["ues"]] == [ue[key] for ue in replay["ues"]]
     return live
 
 
+@pytest.mark.long
 @settings(max_examples=30)
 @given(
     st.sampled_from(["per-slot", "standing", "bsr"]),
@@ -75,6 +79,7 @@ def test_a_change_that_a_broken_connection_loses_comes_with_the_next_welcome(sch
     assert assert_replays(net)["digest"] != api.run(CELL, signalling=scheme)["digest"]
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("example", ["urban", "traces"])
 def test_a_fitted_quantizer_and_a_trace_replay_after_a_change_of_channel(example):
     net = Net(example, slots=300, ues=6)
@@ -150,4 +155,18 @@ def test_a_ue_of_an_earlier_revision_allows_a_change_of_channel_but_not_of_traff
     with pytest.raises(InputError, match="UE 0 is too old"):
         change(net, Adjust(group=0, load_factor=2))
     change(net, Adjust(group=0, gain_db=-3))
+    assert_replays(net)
+
+
+@pytest.mark.parametrize(
+    ("mean_db", "new_db", "cause"),
+    [(-3.28, 3, "times its true power"), (30, 10, "in outage"), (30, 32, None), (0, -60, None)],
+)
+def test_a_gain_that_the_states_do_not_suit_is_refused(mean_db, new_db, cause):
+    group = {"count": 1, "channel": {"mean_db": mean_db}, "traffic": {"packets_per_ms": 0.01}}
+    net = Net({"slots": 100, "group": [group]})
+    net.join(1)
+    net.until_slot(10)
+    with pytest.raises(InputError, match=cause) if cause else contextlib.nullcontext():
+        change(net, {"group.channel.mean_db": str(new_db)})
     assert_replays(net)

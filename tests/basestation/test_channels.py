@@ -4,13 +4,14 @@ from scipy import special, stats
 
 from basestation.channels import Channels
 from basestation.fading import make_gains
+from deploy.scenario.quantizer import PAPER_RADIO
 from protocol.radio import Radio
 from protocol.scenario import CellSettings, Rayleigh, Rician
 from tests.rig import job_for
 
 
 def states_of(group, slots):
-    job = job_for({"group": [group]})
+    job = job_for({"group": [group]}, settings=PAPER_RADIO)
     channels = Channels(job.scenario, Radio(job.scenario.cell), job.traces)
     return np.array([list(channels.in_slot(slot).states) for slot in range(slots)])
 
@@ -31,6 +32,7 @@ def test_rician_amplitudes_follow_the_rice_law(doppler_hz):
     assert stats.kstest(gains(np.arange(20_000)).ravel() ** 0.5, rice.cdf).statistic < 0.01
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("doppler_hz", [10, 31.9, 100])
 def test_each_ues_fading_has_clarkes_autocorrelation(doppler_hz):
     model = Rayleigh(mean_db=0, doppler_hz=doppler_hz)

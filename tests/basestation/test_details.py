@@ -13,6 +13,7 @@ def detail_of(net, ue):
     return station.telemetry.details[ue]
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     "options",
     [

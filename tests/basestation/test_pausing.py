@@ -33,6 +33,7 @@ def paused_net(**options):
     return net
 
 
+@pytest.mark.long
 @settings(max_examples=30)
 @given(
     st.sampled_from(SCHEMES),

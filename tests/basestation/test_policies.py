@@ -12,6 +12,7 @@ from scipy import stats
 from basestation import SlotView
 from basestation.cell import Cell
 from basestation.policies.catalogue import POLICIES
+from deploy.scenario.quantizer import PAPER_RADIO
 from protocol.errors import PeerError, RunError
 from protocol.radio import Radio
 from protocol.scenario import CellSettings
@@ -90,7 +91,8 @@ def test_drift_plus_penalty_weighs_rate_against_power():
 
 
 def strong_cell(count):
-    return Cell(job_for({"group": [{"count": count, "channel": {"mean_db": 99}}]}).scenario, {})
+    table = {"group": [{"count": count, "channel": {"mean_db": 99}}]}
+    return Cell(job_for(table, settings=PAPER_RADIO).scenario, {})
 
 
 def test_ties_fall_uniformly_and_independently():
@@ -146,7 +148,12 @@ def test_a_slot_without_a_bid_is_idle():
 @given(st.lists(st.integers(0, 3), min_size=1, max_size=4))
 def test_just_the_bids_beyond_the_peak_power_are_refused(bids):
     # In the lowest state the peak power allows 2 fragments.
-    cell = Cell(job_for({"group": [{"count": 4, "channel": {"mean_db": -99}}]}).scenario, {})
+    cell = Cell(
+        job_for(
+            {"group": [{"count": 4, "channel": {"mean_db": -99}}]}, settings=PAPER_RADIO
+        ).scenario,
+        {},
+    )
     cell.open(0)
     with pytest.raises(PeerError) if max(bids) > 2 else contextlib.nullcontext():
         cell.take(slice(0, len(bids)), bytes(bids), ())

@@ -33,6 +33,7 @@ def test_a_dead_ue_is_counted_as_lost_and_a_new_process_takes_its_id():
     assert summary["power_floor_w"] is None
 
 
+@pytest.mark.long
 def test_what_is_reported_lost_is_a_lower_bound_that_uses_the_bids():
     reported = []
     for slot in range(60, 1_400, 97):
@@ -138,6 +139,7 @@ def test_a_late_bid_is_counted_and_wins_nothing():
     assert [each.transmissions for _, each in net.station.statistics.history.decisions] == [[], []]
 
 
+@pytest.mark.long
 @given(st.lists(st.tuples(st.integers(0, 6), junk), max_size=30))
 def test_nothing_that_a_stranger_sends_changes_the_schedule(frames):
     table = CELL | {"slots": 200}
@@ -161,6 +163,7 @@ class Deaf:
         pass
 
 
+@pytest.mark.long
 @settings(max_examples=100)
 @given(st.lists(st.tuples(st.integers(0, 3), junk), max_size=20))
 def test_a_attached_peer_that_sends_anything_leaves_the_others_books_right(frames):
@@ -177,6 +180,7 @@ def test_a_attached_peer_that_sends_anything_leaves_the_others_books_right(frame
         assert ue["fragments_arrived"] == ue["fragments_sent"] + ue["fragments_queued"]
 
 
+@pytest.mark.long
 @settings(max_examples=30)
 @given(
     st.lists(

@@ -9,11 +9,12 @@ import subprocess
 import pandas as pd
 import pytest
 
-from deploy.scenario.file import EXAMPLES
+from deploy.scenario.trace_files import EXAMPLES
 from deploy.studies.overhead.schemes import of_record
 from tests.captures import pcap, tcp_segments
 from tests.commands import need
 from tests.relay import Relay
+from tests.rig import Here
 
 FIELDS = ("grant.slot", "grant.ue", "grant.rate", "report.slot", "report.ue", "report.alone")
 FIELDS += ("report.padding", "state", "state.ue", "bid.head_age", "type", "malformed", "no_welcome")
@@ -38,6 +39,7 @@ def rows(found, *names):
     return sorted(zip(*(map(int, found[name]) for name in names), strict=True))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("scheme", "policy", "passes"),
     [("per-slot", "m-lwdf", "-2"), ("standing", "max-value", "-n"), ("bsr", "m-lwdf", "-2")],
@@ -48,7 +50,7 @@ def test_a_capture_has_the_records_bytes_grants_and_reports(slotbid, scheme, pol
     relays = [Relay(station.address) for _ in range(2)]
     for relay, first, count in zip(relays, (0, 1), (1, 5), strict=True):
         slotbid.start("ue", "--connect", relay.address, "--id", first, "--count", count)
-    summary, figures = station.finish().json, of_record(station.record)
+    summary, figures = station.finish().json, of_record(station.record, Here())
     for direction in ("uplink", "downlink"):
         counted = sum(
             figures[f"{direction}_{part}_bytes"] for part in ("zmtp", "join", "telemetry")

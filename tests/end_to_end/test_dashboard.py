@@ -23,6 +23,7 @@ def slots_shown(shell):
     return int(shell.until(SLOTS)[1].replace(",", ""))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("options", ["--processes 0", "--processes 2 --paced"])
 def test_pausing_stepping_and_the_speed_leave_the_digest_and_q_gives_the_result(
     shell, tmp_path, options
@@ -67,6 +68,7 @@ def test_changes_by_key_are_in_the_record_which_replays(shell, slotbid):
         assert live[key] == replay[key]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("ending", "status"),
     [("Ctrl-C", 130), (signal.SIGTERM, 143), ("an error", 1), ("Ctrl-\\", 131)],
@@ -92,6 +94,7 @@ def test_however_the_run_ends_the_terminal_is_as_it_was(shell, tmp_path, ending,
         assert summary["digest"] == api.run(ues=4, slots=summary["slots"])["digest"]
 
 
+@pytest.mark.long
 def test_a_job_has_the_terminal_only_in_the_foreground_and_fits_it_after_a_resize(shell):
     shell.run(f"{RUN} --processes 1 --paced &")
     shell.until(r"slot [\d,]+ of .* slots/s")
@@ -114,6 +117,7 @@ def test_a_job_has_the_terminal_only_in_the_foreground_and_fits_it_after_a_resiz
     shell.until_sound(0)
 
 
+@pytest.mark.long
 def test_what_a_plug_in_prints_is_kept_until_the_run_ends(shell, tmp_path):
     (tmp_path / "loud.py").write_text(
         "import os, slotbid\n"
@@ -129,6 +133,7 @@ def test_what_a_plug_in_prints_is_kept_until_the_run_ends(shell, tmp_path):
     assert re.search("said in slot 900.*Digest", shell.text, re.DOTALL)
 
 
+@pytest.mark.long
 def test_without_colour_or_unicode_it_is_still_a_dashboard(shell):
     shell.run(f"NO_COLOR=1 PYTHONIOENCODING=ascii {RUN} --processes 0")
     shell.until(r"o so far  \* recent  -- floor.*ooo.*\+---")
@@ -143,6 +148,7 @@ def test_without_colour_or_unicode_it_is_still_a_dashboard(shell):
     assert styles <= {b"0", b"1", b"2", b"4", b"7"}  # bold, dim, underlined and reversed
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("way", ["{} --plain", "{} | cat", "TERM=dumb {}"])
 def test_these_get_plain_lines_and_leave_the_keys_to_the_shell(shell, way):
     shell.run(way.format("slotbid run --ues 1 --slots 300 --processes 0 --paced"))
@@ -151,6 +157,7 @@ def test_these_get_plain_lines_and_leave_the_keys_to_the_shell(shell, way):
     assert b"\x1b[?" not in shell.output
 
 
+@pytest.mark.long
 def test_a_base_station_shows_its_address_while_it_waits_and_can_start_paused(shell, slotbid):
     shell.run("slotbid bs --ues 1 --bind 'tcp://127.0.0.1:*'")
     address = shell.until(r"joining: 0 of 1.*listens at (\S+)")[1]

@@ -45,6 +45,7 @@ def tolerance_ms(summary):
     return 3 + min(summary["paced"]["lag_p99_ms"], 25) / 2
 
 
+@pytest.mark.long
 def test_datagrams_arrive_whole_in_order_and_as_late_as_the_summary_says(slotbid):
     words = ("--server", f"{PROGRAM} take_datagrams", "--live", 3, "--out", "r")
     summary = emulate(slotbid, f"{PROGRAM} send_datagrams 200", *words).json
@@ -64,6 +65,7 @@ def test_datagrams_arrive_whole_in_order_and_as_late_as_the_summary_says(slotbid
     )
 
 
+@pytest.mark.long
 def test_under_standing_bids_datagrams_also_wait_for_the_ends_of_periods(slotbid):
     words = ("--server", f"{PROGRAM} take_datagrams", "--out", "r", "--signalling", "standing")
     period = ("--set", "cell.report_period_slots=8")
@@ -76,6 +78,7 @@ def test_under_standing_bids_datagrams_also_wait_for_the_ends_of_periods(slotbid
     assert api.run(slotbid.folder / "r/scenario.toml")["digest"] == summary["digest"]
 
 
+@pytest.mark.long
 def test_ping_takes_the_delay_and_the_way_back_and_a_short_target_costs_power(slotbid):
     figures = []
     for target_ms in (20, 100):
@@ -90,6 +93,7 @@ def test_ping_takes_the_delay_and_the_way_back_and_a_short_target_costs_power(sl
     assert figures[0][1] > figures[1][1]
 
 
+@pytest.mark.long
 def test_a_file_crosses_by_tcp_inside_another_namespace(slotbid):
     inside = ("unshare", "-rn", "sh", "-c", 'exec "$@"', "-")
     words = ("--server", f"{PROGRAM} take_file")
@@ -99,6 +103,7 @@ def test_a_file_crosses_by_tcp_inside_another_namespace(slotbid):
     )
 
 
+@pytest.mark.long
 def test_a_sender_above_the_capacity_is_told_so_and_iperf_agrees(slotbid):
     command = "iperf3 -c $SLOTBID_SERVER -u -b 20M -t 3 --json > report"
     summary = emulate(
@@ -117,6 +122,7 @@ def test_a_burst_is_offered_whole_even_if_the_command_ends_at_once(slotbid):
     assert (ue["bytes_offered"], ue["packets_delivered"]) == (1_500 * 128, 1_500)
 
 
+@pytest.mark.long
 def test_every_packet_of_a_flood_is_delivered_or_counted(slotbid):
     words = ("--set", "group.buffer_packets=2000", "--set", "cell.slot_ms=100")
     summary = emulate(slotbid, f"{PROGRAM} burst 40000", *words).json
@@ -127,6 +133,7 @@ def test_every_packet_of_a_flood_is_delivered_or_counted(slotbid):
     assert f"lost {fates[2]:,} packets in its TUN device" in " ".join(summary["notes"])
 
 
+@pytest.mark.long
 def test_so_is_every_packet_on_the_way_back(slotbid):
     words = ("--server", f"{PROGRAM} answer_with_burst 40000", "--set", "cell.slot_ms=10")
     summary = emulate(slotbid, f"{PROGRAM} ask_for_burst", *words).json
@@ -138,6 +145,7 @@ def test_so_is_every_packet_on_the_way_back(slotbid):
     assert came >= 10_000
 
 
+@pytest.mark.long
 def test_one_live_ue_pings_another_with_an_environment_of_a_megabyte(slotbid):
     command = "echo $SLOTBID_ADDRESS ${#LARGE9}; ping -c 1 -W 30 10.64.1.$((2 - SLOTBID_UE))"
     environment = os.environ | {f"LARGE{n}": "x" * 100_000 for n in range(10)}
@@ -147,6 +155,7 @@ def test_one_live_ue_pings_another_with_an_environment_of_a_megabyte(slotbid):
     assert [ue["packets_delivered"] for ue in done.json["live"]["ues"]] == [2, 2]
 
 
+@pytest.mark.long
 def test_tcpdump_gives_up_root_where_the_host_has_other_users_to_lend(slotbid):
     need(None if os.geteuid() == 0 else "only root is sure to have other users")
     command = "ping -qi 0.1 $SLOTBID_SERVER & tcpdump -nc 1 -i slotbid0"
@@ -155,6 +164,7 @@ def test_tcpdump_gives_up_root_where_the_host_has_other_users_to_lend(slotbid):
     assert "no user but root" in summary["notes"][-1]
 
 
+@pytest.mark.long
 def test_a_shell_that_suspends_itself_goes_on(shell):
     shell.run("slotbid emulate --ues 1 -- env PS1=inner\\> bash --norc")
     shell.until("^inner>")
@@ -164,6 +174,7 @@ def test_a_shell_that_suspends_itself_goes_on(shell):
     shell.until_sound(3)
 
 
+@pytest.mark.long
 def test_the_command_has_the_users_folder_and_environment_and_no_way_to_the_host(slotbid):
     with socket.create_server(("127.0.0.1", 0)) as host:
         connect = f"import socket; socket.create_connection({host.getsockname()})"
@@ -177,6 +188,7 @@ def test_the_command_has_the_users_folder_and_environment_and_no_way_to_the_host
     assert routes == [["slotbid0", "0000400A"]]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_however_it_ends_nothing_is_left(slotbid, number):
     daemon = "(trap '' TERM; setsid sleep 600 &); touch up; sleep 600"

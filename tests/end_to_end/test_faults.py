@@ -67,6 +67,7 @@ def test_a_time_out_names_the_missing_ues(slotbid):
     assert "no process attached as UE 0-2 in 1 s" in station.finish(1).err
 
 
+@pytest.mark.long
 def test_a_ue_that_cannot_be_attached_says_why_and_the_cell_is_unharmed(slotbid):
     slotbid("keygen", "ours")
     slotbid("keygen", "theirs")
@@ -97,11 +98,12 @@ def test_a_ue_that_cannot_be_attached_says_why_and_the_cell_is_unharmed(slotbid)
 JUNK = [b"", b"\xc1", b"\x91" * 5_000, msgpack.packb([5, b"\xe0"]), msgpack.packb([-1, None, b"1"])]
 
 
-@pytest.mark.parametrize("keys", [(), ("--keys", "keys/server.key")])
-def test_only_keys_keep_out_a_message_of_many_frames(slotbid, keys):
+@pytest.mark.long_after_first
+@pytest.mark.parametrize("options", [(), ("--keys", "keys/server.key"), ("--insecure",)])
+def test_only_an_insecure_cell_takes_in_a_strangers_message_of_many_frames(slotbid, options):
     assert "One message of very many frames" in (ROOT / "docs/faults.md").read_text()
     slotbid("keygen", "keys")
-    station = slotbid.station("--ues", 1, *keys)
+    station = slotbid.station("--ues", 1, *options)
     host, port = station.address.removeprefix("tcp://").split(":")
     (daemon,) = station.family()
     before = daemon.memory_info().rss
@@ -115,11 +117,11 @@ def test_only_keys_keep_out_a_message_of_many_frames(slotbid, keys):
             sock.makefile("rb").read(64)
             for data in [ready, *[frame] * 100]:
                 sock.sendall(data)
-        assert (daemon.memory_info().rss - before < 50e6) == bool(keys)
+        assert (daemon.memory_info().rss - before < 50e6) == ("--insecure" not in options)
 
 
 def test_a_flood_at_the_base_station_is_counted_and_dropped(slotbid):
-    station = slotbid.station("--ues", 2, "--slots", 3_000)
+    station = slotbid.station("--ues", 2, "--slots", 3_000, "--insecure")
     address = station.address
     (daemon,) = station.family()
     with zmq.Context() as context, context.socket(zmq.DEALER) as sock:
@@ -159,8 +161,10 @@ def test_a_flood_at_a_ue_is_counted_and_dropped(slotbid):
     assert "dropped messages: 4000 malformed, 1000 stale" in ue.finish().err
 
 
+@pytest.mark.long
+@pytest.mark.timeout(0)  # each wait has a limit, so the test goes on only while the cell does
 def test_fifty_kills_freezes_and_restarts_lose_no_fragment_unseen(slotbid):
-    station = slotbid.station("--slots", 12_000, "--lost-after", 1)
+    station = slotbid.station("--slots", 12_000, "--lost-after", 1, "--join-timeout", 600)
     ues = [slotbid.ue(station, "--id", ue) for ue in range(20)]
     station.until("running")
     station.until_more_slots()
@@ -177,12 +181,14 @@ def test_fifty_kills_freezes_and_restarts_lose_no_fragment_unseen(slotbid):
                 killed.add(ue)
         if fault == "restart":
             ues[ue] = slotbid.ue(station, "--id", ue)
-        time.sleep(chance.uniform(0, 0.3))
+        time.sleep(chance.uniform(0, 0.3))  # so that faults fall anywhere within a slot
         if number % 10 == 9:
             while frozen:
                 if (process := frozen.pop()).poll() is None:
                     process.resume()
     assert not station.events("ended")
+    while not station.has_ended:
+        station.until_more_slots(may_end=True)
     summary = station.finish().json
     assert summary["complete"]
     assert balanced(summary)

@@ -13,7 +13,7 @@ from tests.commands import FOREVER, SLOTBID, need, wait_for
 from tests.lab import HOSTS, Lab, why_not
 from tests.rig import balanced
 
-pytestmark = pytest.mark.xdist_group("lab")
+pytestmark = [pytest.mark.xdist_group("lab"), pytest.mark.long]
 
 
 @pytest.fixture(scope="module")

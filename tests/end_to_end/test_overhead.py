@@ -4,8 +4,12 @@ import pytest
 from deploy import api
 from deploy.studies.overhead.schemes import of_record
 from tests.commands import ROOT
+from tests.rig import Here, setting_of
+
+SCHEMES = ("per-slot", "standing", "bsr")
 
 
+@pytest.mark.long
 def test_with_no_argument_it_gives_the_default_cell_and_then_the_layouts(slotbid):
     done = slotbid("overhead", "--slots", 100, "--json", "--out", "o")
     rows = done.json
@@ -26,13 +30,14 @@ def test_with_no_argument_it_gives_the_default_cell_and_then_the_layouts(slotbid
     assert schemes.uplink_zmtp_bytes[0] == 7
     # Twenty processes give the schedule of one.
     assert list(schemes.digest) == [
-        api.run(slots=100, signalling=scheme)["digest"]
-        for scheme in ("per-slot", "standing", "bsr")
+        api.run(slots=100, signalling=scheme, settings=setting_of(setting))["digest"]
+        for scheme, setting in zip(SCHEMES, schemes.setting.fillna(""), strict=True)
     ]
 
 
+@pytest.mark.long
 def test_a_scenario_runs_under_each_scheme_that_can_serve_it(slotbid):
-    cell = ("--ues", 2, "--slots", 200, "--processes", 1, "--policy", "max-weight")
+    cell = ("--ues", 2, "--slots", 200, "--processes", 1, "--policy", "max-weight", "--untuned")
     done = slotbid("overhead", "near-far", *cell, "--set", "cell.report_power_w=0.5", "--out", "o")
     assert done.out.split()[:5] == ["For", "one", "UE", "per-slot", "bsr"]
     assert "standing is left out: the policy max-weight needs each UE's queue" in done.out
@@ -54,9 +59,9 @@ def test_a_record_by_hand(tmp_path, scheme, with_data, up, nr_up, down, nr_down)
     """One UE has a packet in each 100th slot of 2 ms, and sends one report alone for it."""
     traffic = {"model": "periodic", "period_ms": 200}
     group = {"count": 1, "learner": "greedy", "channel": {"mean_db": 90}, "traffic": traffic}
-    table = {"slots": 1_000, "cell": {"slot_ms": 2}, "group": [group]}
+    table = {"slots": 1_000, "cell": {"slot_ms": 2, "quantizer": "paper"}, "group": [group]}
     api.run(table, signalling=scheme, out=tmp_path)
-    figures, data_w = of_record(tmp_path), (2**0.1 - 1) / 10**0.318 / 100
+    figures, data_w = of_record(tmp_path, Here()), (2**0.1 - 1) / 10**0.318 / 100
     expected = {
         "reports_with_data_per_s": with_data,
         "reports_alone_per_s": 5,
@@ -72,6 +77,7 @@ def test_a_record_by_hand(tmp_path, scheme, with_data, up, nr_up, down, nr_down)
     assert {key: figures[key] for key in expected} == pytest.approx(expected)
 
 
+@pytest.mark.long
 def test_a_record_of_the_first_release_gives_all_that_it_counted(slotbid):
     record = ROOT / "tests/deploy/results/record-format-1"
     (row,) = slotbid("overhead", record, "--json").json
@@ -79,3 +85,14 @@ def test_a_record_of_the_first_release_gives_all_that_it_counted(slotbid):
     assert row["reports_alone_per_s"] is row["power_signalling_w"] is None
     assert "did not count the bids above 0" in row["notes"][-1]
     assert "options cannot change" in slotbid.refusal("overhead", record, "--seed", 2)
+
+
+def test_a_report_has_one_cost_under_every_scheme_and_learner(slotbid):
+    cell = {"ues": 3, "slots": 400}
+    paper = api.run(**cell)
+    transmission_w = paper["power_mean_w"] * 1_200 / sum(ue["slots_won"] for ue in paper["ues"])
+    options = ("--ues", 3, "--slots", 400, "--processes", 0, "--untuned", "--json")
+    rows = slotbid("overhead", *options, "--learner", "greedy").json
+    api.run(**cell, signalling="bsr", out=slotbid.folder / "r")
+    rows.append(of_record(slotbid.folder / "r", Here()))
+    assert [row["report_power_w"] for row in rows] == pytest.approx([0.3 * transmission_w] * 4)

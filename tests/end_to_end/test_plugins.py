@@ -15,6 +15,7 @@ LEARNER, POLICY, NOTEBOOK = re.findall(
 SMALL = ("--ues", 3, "--slots", 2_000)
 
 
+@pytest.mark.long
 def test_both_examples_run_over_sockets_as_they_do_in_process(slotbid):
     (slotbid.folder / "threshold.py").write_text(LEARNER)
     (slotbid.folder / "oldest.py").write_text(POLICY)
@@ -25,6 +26,7 @@ def test_both_examples_run_over_sockets_as_they_do_in_process(slotbid):
     assert all(ue["learner"] == "Threshold" and ue["target_met"] for ue in apart["ues"])
 
 
+@pytest.mark.long
 def test_an_installed_learner_is_found_by_its_entry_point(slotbid):
     (slotbid.folder / "mine.py").write_text(LEARNER)
     about = slotbid.folder / "mine-1.dist-info"
@@ -36,6 +38,7 @@ def test_an_installed_learner_is_found_by_its_entry_point(slotbid):
     assert summary["ues"][0]["multiplier"] > 1  # a state's index, where pds has some 0.001
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     ("option", "code", "message"),
     [
@@ -61,6 +64,7 @@ def test_a_plugin_may_print_and_may_import_its_neighbour(slotbid):
     assert done.err.startswith("loading\nidle\n")
 
 
+@pytest.mark.long
 def test_compare_tells_namesakes_apart_and_notices_an_edit_of_what_they_import(slotbid):
     (slotbid.folder / "old.py").write_text(LEARNER)
     (slotbid.folder / "new.py").write_text("import start\n" + LEARNER.replace("4.0", "start.AT"))
@@ -73,6 +77,7 @@ def test_compare_tells_namesakes_apart_and_notices_an_edit_of_what_they_import(s
     assert old["power_mean_w"] == new["power_mean_w"]
 
 
+@pytest.mark.long
 def test_the_notebook_example_prints_its_figures(tmp_path):
     printed = subprocess.check_output([sys.executable, "-c", NOTEBOOK], cwd=tmp_path, text=True)
     assert 5 < float(printed.split()[1]) < 15
@@ -100,6 +105,7 @@ class Lottery(Policy):
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [None, 5])
 def test_processes_do_not_share_a_generator_made_at_import(slotbid, seed):
     (slotbid.folder / "aloha.py").write_text(ALOHA.format(seed=seed, source="rng"))
@@ -108,6 +114,7 @@ def test_processes_do_not_share_a_generator_made_at_import(slotbid, seed):
     assert sum(ue["slots_won"] for ue in ues) > 0.34 * 2_000
 
 
+@pytest.mark.long
 def test_the_documented_generator_gives_one_digest_in_any_layout(slotbid):
     (slotbid.folder / "aloha.py").write_text(ALOHA.format(seed=None, source="self.rng"))
     both = ("--learner", "aloha.py:Aloha", "--policy", "aloha.py:Lottery", *SMALL)
@@ -139,6 +146,7 @@ class Loud(Policy):
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "words",
     [("run", "--json"), ("run", "--json", "--processes", 0), ("sweep", "--vary", "seed=1")],
@@ -148,10 +156,15 @@ def test_a_plugin_with_threads_and_output_of_its_own_spoils_nothing(slotbid, wor
     (slotbid.folder / "u.py").write_text(UNRULY)
     both = ("--learner", "u.py:Threaded", "--policy", "u.py:Loud", "--ues", 2, "--slots", 200)
     done = slotbid(*words, *both)
-    assert done.json["complete"] if words[0] == "run" else done.out == "runs/sweep/sweep.csv\n"
+    assert (
+        done.json["complete"]
+        if words[0] == "run"
+        else re.fullmatch(r"runs/sweep-\w+/sweep.csv\n", done.out)
+    )
     assert all(text in done.err for text in ("at import", "from native code", "from a child"))
 
 
+@pytest.mark.long
 def test_compare_notices_that_a_plugins_model_file_has_changed(slotbid):
     (slotbid.folder / "m.py").write_text(LEARNER.replace("4.0", "float(open('model').read())"))
     powers = set()

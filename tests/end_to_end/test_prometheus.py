@@ -70,6 +70,7 @@ def test_promtool_accepts_the_page(finished):
     assert (done.returncode, done.stderr) == (0, "")
 
 
+@pytest.mark.long
 def test_it_is_served_on_loopback_until_the_run_ends(slotbid):
     station = slotbid.station("--ues", 2, "--slots", FOREVER)
     words = ("watch", "--connect", station.address, "--prometheus")

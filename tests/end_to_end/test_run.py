@@ -17,6 +17,7 @@ from tests.rig import CROWDED
 LONG = ("run", "--ues", 4, "--slots", FOREVER, "--out", "record")
 
 
+@pytest.mark.long
 def test_a_seed_gives_one_schedule_in_any_layout(slotbid):
     runs = [slotbid.summary("--slots", 1_200, "--seed", 7, "--processes", k) for k in (0, 2, 20)]
     assert runs[0]["ues"] == runs[1]["ues"] == runs[2]["ues"]
@@ -32,6 +33,7 @@ def has_ipv6():
     return True
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("host", ["127.0.0.1", "localhost", "[::1]"])
 def test_daemons_started_by_hand_in_any_order_agree(slotbid, host):
     if host == "[::1]" and not has_ipv6():
@@ -47,12 +49,14 @@ def test_daemons_started_by_hand_in_any_order_agree(slotbid, host):
         ue.finish()
 
 
+@pytest.mark.long
 def test_two_runs_at_once_keep_apart(slotbid):
     runs = [slotbid.start("run", "--ues", 2, "--slots", 2_000, "--json") for _ in range(2)]
     assert runs[0].finish().json["digest"] == runs[1].finish().json["digest"]
     assert len(list((slotbid.folder / "runs").iterdir())) == 2
 
 
+@pytest.mark.long
 def test_two_hundred_processes_are_all_attached(slotbid):
     summary = slotbid.summary("--ues", 200, "--slots", 20, "--lost-after", 30)
     assert summary["digest"] == api.run(ues=200, slots=20)["digest"]
@@ -75,6 +79,7 @@ def test_an_overload_is_named_first_and_stops_clearly(slotbid):
     assert "the most that a queue may hold" in done.json["failure"]
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     ("words", "message"),
     [
@@ -120,6 +125,7 @@ def test_a_disk_that_fills_stops_the_run_with_the_cause(slotbid):
     slotbid("report", "record")
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM, signal.SIGHUP])
 def test_however_the_launcher_ends_no_child_is_left_and_the_record_opens(slotbid, number):
     run = slotbid.start(*LONG, preexec_fn=partial(signal.signal, signal.SIGHUP, signal.SIG_DFL))
@@ -135,6 +141,7 @@ def test_however_the_launcher_ends_no_child_is_left_and_the_record_opens(slotbid
     assert "This run is incomplete" in (run.record / "report.html").read_text()
 
 
+@pytest.mark.long
 def test_watchers_come_freeze_and_go_without_changing_the_schedule(slotbid):
     station = slotbid.station("--ues", 2, "--slots", 6_000)
     watchers = [slotbid.start("watch", "--connect", station.address) for _ in range(2)]
@@ -154,6 +161,7 @@ def test_a_real_time_cell_that_cannot_keep_the_pace_says_so(slotbid):
     assert "did not keep the pace" in " ".join(summary["notes"])
 
 
+@pytest.mark.long
 def test_the_loops_that_keep_cores_awake_yield_to_all_and_end_with_the_run(slotbid):
     run = slotbid.start(*LONG, "--realtime", "--keep-awake")
     run.until("running")
@@ -163,6 +171,7 @@ def test_the_loops_that_keep_cores_awake_yield_to_all_and_end_with_the_run(slotb
     wait_for(lambda: not alive(family))
 
 
+@pytest.mark.long
 def test_traces_drive_a_cell_over_sockets(slotbid):
     summary = slotbid.summary("traces", "--slots", 1_500, "--processes", 3, "--out", "r")
     assert summary["digest"] == api.run("traces", slots=1_500)["digest"]
@@ -180,6 +189,7 @@ def test_the_trace_command_shows_what_it_understood(slotbid):
     assert traffic.json == {"packets": 3, "bytes": 150, "duration_s": 7}
 
 
+@pytest.mark.long
 def test_a_paced_cell_has_locksteps_digest_and_says_if_it_fell_behind(slotbid):
     cell = {"cell.slot_ms": 0.002, "group.delay_ms": 0.1, "group.traffic.packets_per_ms": 50}
     sets = [word for key, value in cell.items() for word in ("--set", f"{key}={value}")]

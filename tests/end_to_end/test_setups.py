@@ -41,6 +41,7 @@ class Tunnel:
             sink.shutdown(socket.SHUT_RDWR)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("keys", "status"), [("ours", 0), ("theirs", 1)])
 def test_a_ue_behind_a_tunnel_waits_for_its_base_station(slotbid, keys, status):
     slotbid("keygen", "ours")
@@ -55,6 +56,7 @@ def test_a_ue_behind_a_tunnel_waits_for_its_base_station(slotbid, keys, status):
         assert ("--keys" in ue.finish(status).err) == bool(status)
 
 
+@pytest.mark.long
 def test_the_slurm_script_runs_without_ntasks(tmp_path):
     srun = tmp_path / "srun"
     srun.write_text('#!/bin/sh\nfor _ in $(seq "$SLURM_NTASKS"); do "$@" & done\nwait\n')
@@ -69,6 +71,7 @@ def test_the_slurm_script_runs_without_ntasks(tmp_path):
     assert "2 of 2 met" in subprocess.check_output(script, cwd=tmp_path, env=job, text=True)
 
 
+@pytest.mark.long
 def test_a_sweep_outlives_its_terminal(slotbid):
     master, slave = pty.openpty()
     words = ("sweep", "--ues", 2, "--slots", 500, "--vary", "seed=1,2,3", "--jobs", 1, "--out", "s")
@@ -79,6 +82,7 @@ def test_a_sweep_outlives_its_terminal(slotbid):
     assert len((sweep.finish().record / "sweep.csv").read_text().splitlines()) == 4
 
 
+@pytest.mark.long
 def test_an_ascii_terminal_gets_plain_signs(slotbid):
     words = ("compare", "--schedulers", "pds", "--seeds", 1, "--slots", 200)
     assert "worst / target" in slotbid(*words, env=os.environ | {"PYTHONIOENCODING": "ascii"}).out

@@ -1,8 +1,11 @@
 """One pass through every dependency. `make lowest` runs it on their oldest versions."""
 
+import pytest
+
 from deploy import api
 
 
+@pytest.mark.long
 def test_a_short_cell_runs_under_keys_and_is_reported_and_compared(slotbid):
     slotbid("keygen")
     cell = ("traces", "--slots", 600)

@@ -10,12 +10,14 @@ import pandas as pd
 import pytest
 
 from deploy import api
-from tests.commands import alive, wait_for
+from deploy.scenario.trace_files import EXAMPLES
+from tests.commands import ROOT, alive, wait_for
 from tests.rig import CROWDED
 
 SWEEP = ("sweep", "--ues", 3, "--slots", 3_000, "--vary", "group.delay_ms=10,40", "--seeds", 2)
 
 
+@pytest.mark.long
 def test_a_sweep_resumes_and_its_rows_are_plain_runs(slotbid):
     first = slotbid.start(*SWEEP, "--jobs", 1, "--out", "s")
     wait_for((first.record / "runs.jsonl").exists)
@@ -32,6 +34,7 @@ def test_a_sweep_resumes_and_its_rows_are_plain_runs(slotbid):
     )
 
 
+@pytest.mark.long
 def test_one_failed_point_does_not_lose_the_rest(slotbid):
     (slotbid.folder / "cell.toml").write_text(CROWDED)
     vary = ("--vary", "group.busy.traffic.packets_per_ms=900,0.1", "--seeds", 1, "--slots", 50)
@@ -70,6 +73,7 @@ def cluster(tmp_path):
             daemon.wait()
 
 
+@pytest.mark.long
 def test_a_dask_cluster_gives_the_same_rows_and_may_die(slotbid, cluster):
     address, daemons = cluster
     local = slotbid(*SWEEP, "--out", "local").record
@@ -85,6 +89,7 @@ def test_a_dask_cluster_gives_the_same_rows_and_may_die(slotbid, cluster):
     assert "stopped answering. Finished runs are kept" in long.finish(1).err
 
 
+@pytest.mark.long
 def test_compare_gives_a_row_for_each_scheduler_and_a_plot(slotbid):
     chosen = ("--schedulers", "pds,m-lwdf,price+surplus,price+m-lwdf", "--seeds", 1, "--slots", 900)
     done = slotbid("compare", *chosen, "--json", "--out", "c")
@@ -102,3 +107,45 @@ def test_bench_runs_the_product_beside_the_bare_loop(slotbid):
     speeds = {name: case["slots_per_s"]["median"] for name, case in result["cases"].items()}
     assert result["targets"][0]["median"] == speeds["lockstep"] / speeds["bare"]
     assert result["cases"]["lockstep"]["digests"] == result["cases"]["in-process"]["digests"]
+
+
+# The command, without the time that it takes to start a process for each run and to draw.
+QUICK_COMMAND = """
+from deploy.__main__ import main
+from deploy.results import plotting
+from deploy.studies.batch.runner import Batch
+from tests.rig import Here
+
+plotting.render = lambda *_: b""
+Batch.run = lambda _, configs, title="": Here().run(configs)
+main()
+"""
+
+
+@pytest.mark.parametrize(
+    ("words", "table"),
+    [
+        ("frontier --schedulers pds --delays 50 --seeds 1", "frontier"),
+        ("assumptions --rivals price --seeds 1", "assumptions"),
+        (
+            "tradeoff default --set group.count=2 --costs 0 --rivals round-robin --seeds 1",
+            "tradeoff",
+        ),
+        ("paper --quick", "claims"),
+    ],
+)
+def test_a_study_writes_its_table_into_the_folder_that_it_names(tmp_path, words, table):
+    done = subprocess.run(
+        [sys.executable, "-c", QUICK_COMMAND, *words.split(), "--slots", "100"],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(ROOT)},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert len(pd.read_csv(tmp_path / done.stdout.split()[-1] / f"{table}.csv")) > 0
+
+
+def test_examples_are_listed_and_printed(slotbid):
+    assert {"near-far", "slotbid.lua,"} <= {*slotbid("examples").out.split()}
+    assert slotbid("examples", "near-far").out == (EXAMPLES / "near-far.toml").read_text()

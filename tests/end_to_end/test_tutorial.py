@@ -5,12 +5,15 @@ import re
 import subprocess
 from pathlib import Path
 
+import pytest
+
 from deploy import api
 from tests.commands import ROOT, SLOTBID
 
 PAGE = (ROOT / "docs/tutorial.md").read_text()
 
 
+@pytest.mark.long
 def test_its_commands_work(tmp_path):
     for name, code in re.findall(r"as `(\w+\.py)`[^`]*```python\n(.*?)```", PAGE, re.DOTALL):
         (tmp_path / name).write_text(code.replace("10_000", "1_000"))
@@ -32,6 +35,7 @@ def test_its_commands_work(tmp_path):
         assert (tmp_path / name).stat().st_size > 10_000
 
 
+@pytest.mark.long
 def test_its_first_result_is_the_default_cells():
     summary = api.run()
     assert f"Power    {summary['power_mean_w']:.4g} W a UE" in PAGE

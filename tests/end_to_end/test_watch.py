@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from deploy.cli.connecting import USUAL_ADDRESS
-from deploy.launch.own_cells import OwnCell, listed, own_cells
 from deploy.results.record.folder import open_record
+from protocol.own_cells import OwnCell, listed, own_cells
 from protocol.transport import greets
 from tests.commands import FOREVER
 
@@ -38,6 +38,7 @@ def test_watch_finds_the_users_cell_is_refused_control_and_shows_the_result(slot
     assert not own_cells()
 
 
+@pytest.mark.long
 def test_a_watcher_with_control_pauses_the_cell_and_leaves_the_terminal_on_a_signal(slotbid, shell):
     run = slotbid.start(*LONG, "--control", "--out", "r")
     shell.run(f"slotbid watch --connect {run.address}")
@@ -52,13 +53,14 @@ def test_a_watcher_with_control_pauses_the_cell_and_leaves_the_terminal_on_a_sig
 def test_a_killed_launchers_cell_is_forgotten_and_a_folder_that_others_can_read_is_not_used():
     folder = Path(os.environ["XDG_RUNTIME_DIR"], f"slotbid-{os.getuid()}")
     cell = OwnCell(name="a", address="tcp://127.0.0.1:1", has_control=False)
-    with listed(cell):
+    with listed(cell, None):
         (path,) = folder.iterdir()
         (folder / "cell-dead.json").write_bytes(path.read_bytes())
         assert own_cells() == [cell]
     assert not any(folder.iterdir())
     folder.chmod(0o755)
-    with listed(cell):
+    with listed(cell, "a secret") as is_listed:
+        assert not is_listed
         assert not any(folder.iterdir())
 
 

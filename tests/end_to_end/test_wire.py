@@ -1,6 +1,9 @@
 """The bytes on the wire, seen from outside the product."""
 
+import json
 import math
+import os
+from pathlib import Path
 
 import msgpack
 import pytest
@@ -11,6 +14,7 @@ from deploy.studies.overhead.layouts import layers
 from tests.relay import Relay
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("count", "curve"), [(1, True), (700, False)])
 def test_reported_bytes_agree_with_a_relays_count(slotbid, count, curve):
     slotbid("keygen")
@@ -23,6 +27,7 @@ def test_reported_bytes_agree_with_a_relays_count(slotbid, count, curve):
         assert wire[f"{direction}_bytes"] == pytest.approx(relay.count(direction), rel=0.002)
 
 
+@pytest.mark.long
 def test_a_bid_takes_nine_bytes_alone_and_under_half_a_byte_among_a_hundred():
     alone = api.run(ues=1, slots=70_000)  # past slot 65,535 a slot's number takes 5 bytes
     crowd = api.run(ues=100, slots=20_000)
@@ -34,11 +39,18 @@ def test_a_bid_takes_nine_bytes_alone_and_under_half_a_byte_among_a_hundred():
         assert up["telemetry_bytes"] <= 0.1 * (up["zmtp_bytes"] + down["zmtp_bytes"])
 
 
+def secret_by_the_page(address):
+    folder = Path(os.environ["XDG_RUNTIME_DIR"], f"slotbid-{os.getuid()}")
+    cells = [json.loads(path.read_bytes()) for path in folder.glob("cell-*.json")]
+    return next(cell["secret"] for cell in cells if cell["address"] == address).encode()
+
+
 def test_a_ue_written_from_the_protocol_page_takes_part(slotbid):
     station = slotbid.station("--ues", 2, "--slots", 300)
     slotbid.ue(station, "--id", 0)
     with zmq.Context() as context, context.socket(zmq.DEALER) as sock:
         sock.rcvtimeo, sock.linger = 60_000, 5_000
+        sock.plain_username, sock.plain_password = b"slotbid", secret_by_the_page(station.address)
         sock.connect(station.address)
         hello = {"type": "hello", "version": 1, "token": b"12345678", "first_id": 1}
         sock.send(msgpack.packb(hello))
@@ -61,9 +73,10 @@ def test_a_ue_written_from_the_protocol_page_takes_part(slotbid):
     assert summary["ues"][1]["fragments_sent"] == sent > 250
 
 
+@pytest.mark.long
 def test_a_standing_ue_written_from_the_protocol_page_takes_part(slotbid):
     """One fragment reaches it in each slot, and it would pay 2 W for each."""
-    station = slotbid.station("--ues", 2, "--slots", 300, "--signalling", "standing")
+    station = slotbid.station("--ues", 2, "--slots", 300, "--signalling", "standing", "--insecure")
     slotbid.ue(station, "--id", 0)
     with zmq.Context() as context, context.socket(zmq.DEALER) as sock:
         sock.rcvtimeo, sock.linger = 60_000, 5_000
@@ -102,6 +115,7 @@ def test_a_standing_ue_written_from_the_protocol_page_takes_part(slotbid):
     assert summary["processes"][1]["host"] == "by the page"
 
 
+@pytest.mark.long
 def test_twenty_processes_with_standing_bids_give_the_in_process_run(slotbid):
     summary = slotbid.summary("urban", "--slots", 1_200, "--signalling", "standing")
     here = api.run("urban", slots=1_200, signalling="standing")

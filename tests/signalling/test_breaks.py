@@ -52,6 +52,7 @@ def test_the_run_is_the_same_in_any_layout_across_any_network(table, counts, far
     assert str(net.log.samples) == str(log.samples) != "[]"
 
 
+@pytest.mark.long
 @settings(max_examples=20)
 @given(
     st.lists(st.tuples(st.integers(0, 2), st.integers(0, 9), st.integers(1, 14)), max_size=6),
@@ -72,6 +73,7 @@ def test_a_new_connection_in_time_changes_nothing_whatever_the_old_one_lost(brea
         assert summary[key] == undisturbed[key]
 
 
+@pytest.mark.long
 @settings(max_examples=30)
 @given(
     st.lists(
@@ -191,6 +193,7 @@ def test_more_padding_than_a_grant_had_room_for_is_dropped():
     assert summary["ues"] == run_logged(CELL, signalling="bsr")[0]["ues"]
 
 
+@pytest.mark.long
 @settings(max_examples=60)
 @given(st.lists(st.tuples(st.integers(0, 2), st.booleans(), junk), max_size=15), schemes)
 def test_whatever_either_end_is_sent_the_other_ues_books_stay_right(frames, scheme):

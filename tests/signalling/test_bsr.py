@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 import slotbid
 from deploy.scenario.config import configure
+from deploy.scenario.quantizer import PAPER_RADIO
 from deploy.studies.compare import compare
 from protocol.buffer_sizes import BUFFER_SIZES_BYTES, BufferSizes
 from protocol.scenario import CellSettings
@@ -42,7 +43,8 @@ def lone_ue(folder, fragments_by_slot, slots, **cell):
     traffic = {"model": "trace", "file": str(folder / "packets.csv"), "duration_ms": 1_000}
     traffic |= {"time_column": "time_ms", "size_column": "bytes"}
     group = {"count": 1, "channel": {"mean_db": 90}, "traffic": traffic}
-    summary, log = run_logged({"slots": slots, "cell": cell, "group": [group]}, signalling="bsr")
+    table = {"slots": slots, "cell": cell, "group": [group]}
+    summary, log = run_logged(table, signalling="bsr", settings=PAPER_RADIO)
     grants = {slot: cell.get("rates", range(8))[bid] for slot, _, bid, *_ in log.slot_rows if bid}
     reports = {
         slot: REQUEST if alone else (code % 32, padding)
@@ -111,7 +113,7 @@ class Ledger:
 @settings(max_examples=25)
 @given(periodic_cells("bsr"))
 def test_a_policy_sees_the_known_queue_and_its_age_and_requests_come_first(table):
-    net, seen = Net(table), []
+    net, seen = Net(table, settings={"cell.outage": False}), []
     net.join(4)
     cell, keys = net.station.cell, net.station.job.scenario.cell
     schedule = cell.schedule
@@ -173,7 +175,7 @@ def test_every_baseline_runs_on_it_and_tuning_keeps_a_timer_that_is_given():
     config = configure(None, ues=2, slots=400, settings={"cell.sr_period_slots": 10})
     rows = compare(config, [f"bsr+{policy}" for policy in policies], 1, Here())
     assert {(row["signalling"], row["targets_met"]) for row in rows} == {("bsr", 2)}
-    (tuned,) = compare(config, ["bsr+round-robin"], 1, Here(), tuned=True)
+    (tuned,) = compare(config, ["bsr+round-robin"], 1, Here(), "full")
     assert tuned["power_mean_w"] < rows[-1]["power_mean_w"] / 1.5
     setting = dict(pair.split("=") for pair in tuned["setting"].split())
     timers = {key for key in setting if key.endswith("_slots")}

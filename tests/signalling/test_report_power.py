@@ -27,7 +27,8 @@ def logged(folder, table=None, **options):
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_packet_that_is_sent_by_itself_costs_one_report(scheme, tmp_path):
     group = {"count": 1, "learner": "greedy", "traffic": {"model": "periodic", "period_ms": 50}}
-    summary, slots, _ = logged(tmp_path, {"slots": 1_000, "group": [group]}, signalling=scheme)
+    table = {"slots": 1_000, "cell": {"outage": False}, "group": [group]}
+    summary, slots, _ = logged(tmp_path, table, signalling=scheme)
     assert slots.ue.count() == 20
     assert summary["power_signalling_w"] == pytest.approx(0.25 * 20 / 1_000)
     assert summary["power_mean_w"] == pytest.approx((slots.power_w.sum() + 0.25 * 20) / 1_000)
@@ -52,6 +53,7 @@ def test_each_ue_pays_for_its_reports_alone_and_the_schedule_stays(scheme, polic
     )
 
 
+@pytest.mark.long
 def test_the_dashboard_the_report_and_the_studies_show_it(tmp_path):
     summary, _, _ = logged(tmp_path, ues=3, slots=200)
     signalling_w = summary["power_signalling_w"]

@@ -4,6 +4,7 @@ import pytest
 
 import slotbid
 from deploy.scenario.config import configure
+from deploy.scenario.quantizer import PAPER_RADIO
 from deploy.studies.compare import compare
 from tests.rig import Here, job_for
 from ue.learners.base import Ue
@@ -34,6 +35,7 @@ def plugins(tmp_path):
     return lambda name: f"{tmp_path}/priced.py:{name}"
 
 
+@pytest.mark.long
 def test_the_default_cell_needs_little_more_power_and_far_fewer_bits():
     standing = slotbid.run("default", slots=15_000, signalling="standing")
     per_slot = slotbid.run("default", slots=15_000, learner="price", policy="net-value")
@@ -49,6 +51,7 @@ HEAVY = {"count": 1, "delay_ms": 400, "channel": {"mean_db": 5}, "traffic": {"pa
 NEAR, FAR = ({"count": 2, "channel": {"mean_db": mean_db}} for mean_db in (30, -5))
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     "table",
     [
@@ -70,7 +73,7 @@ def test_ues_that_are_all_urgent_in_a_shadow_are_still_ranked(tmp_path):
     channel |= {"sample_ms": 300, "fading": "rayleigh"}
     bulk = {"count": 3, "delay_ms": 100, "channel": channel, "traffic": {"packets_per_ms": 0.5}}
     table = {"slots": 6_000, "group": [VOICE | {"count": 4, "delay_ms": 4}, bulk]}
-    assert slotbid.run(table, signalling="standing")["targets_met"] == 7
+    assert slotbid.run(table, signalling="standing", settings=PAPER_RADIO)["targets_met"] == 7
 
 
 @pytest.mark.parametrize(

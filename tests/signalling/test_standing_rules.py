@@ -6,6 +6,7 @@ import msgpack
 import pytest
 from hypothesis import given, settings
 
+from deploy.scenario.quantizer import PAPER_RADIO
 from protocol.codebook import codebook_for
 from tests.rig import Net, balanced, job_for, run_logged
 from tests.signalling.cells import periodic_cells
@@ -40,9 +41,11 @@ def tapped(table):
     return summary, decisions, reports
 
 
+@pytest.mark.long
 @settings(max_examples=30)
 @given(periodic_cells("standing"))
 def test_each_bid_is_the_best_rate_at_the_last_report_whose_delay_has_passed(table):
+    table["cell"]["outage"] = False
     summary, decisions, reports = tapped(table)
     cell = job_for(table).scenario.cell
     book, bands, sent = codebook_for(cell), cell.subbands, defaultdict(dict)
@@ -106,7 +109,9 @@ def test_a_lone_packet_is_sent_the_report_delay_after_its_periods_end(delay_slot
     group = {"count": 1, "learner": "greedy", "channel": {"mean_db": 60}}
     group["traffic"] = {"model": "periodic", "period_ms": 25}
     cell = {"report_delay_slots": delay_slots, "report_period_slots": period_slots}
-    _, log = run_logged({"slots": 100, "cell": cell, "group": [group]}, signalling="standing")
+    _, log = run_logged(
+        {"slots": 100, "cell": cell, "group": [group]}, signalling="standing", settings=PAPER_RADIO
+    )
     ends = [-(-arrival // period_slots) * period_slots for arrival in (0, 25, 50, 75)]
     assert [slot for slot, ue, *_ in log.slot_rows if ue == 0] == [e + delay_slots for e in ends]
 

@@ -78,6 +78,7 @@ def test_a_scenario_from_the_network_cannot_name_code_to_run(tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
+@pytest.mark.long
 @settings(max_examples=200)
 @given(st.lists(junk | st.builds(slot, st.integers(0, 60), st.none() | st.integers(0, 9))))
 def test_any_frames_in_any_order_leave_the_queue_sound(frames):

@@ -19,6 +19,7 @@ from ue.queue import Queue
 SMALL = {"slots": 6_000, "group": [{"count": 5, "buffer_packets": 6}]}
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("options", [{}, {"policy": "net-value"}, {"signalling": "standing"}])
 def test_the_learners_keep_the_loss_target(options):
     summary, _ = run_logged(SMALL, **options)
@@ -34,6 +35,7 @@ def test_a_looser_loss_target_is_used_to_save_power():
     assert loose["power_mean_w"] < 0.8 * strict["power_mean_w"]
 
 
+@pytest.mark.long
 def test_a_ue_that_keeps_its_delay_by_dropping_has_missed(tmp_path):
     settings = {"cell.peak_power_w": 0.1, "slots": 1_000, "group.delay_ms": 1_000}
     summary = api.run(SMALL, settings=settings, out=tmp_path)
@@ -47,7 +49,7 @@ def test_a_ue_that_keeps_its_delay_by_dropping_has_missed(tmp_path):
 
 def test_the_tuner_does_not_win_by_dropping():
     table = {"slots": 600, "group": [{"count": 2, "buffer_packets": 4, "loss": 0.05}]}
-    (row,) = compare(configure(table), ["round-robin"], 1, Here(), tuned=True)
+    (row,) = compare(configure(table), ["round-robin"], 1, Here(), "full")
     assert row["loss_share"] < 0.1
 
 

@@ -49,6 +49,7 @@ def history_of(ue, ids, name, radio):
     return history, learner.thresholds(radio.step_costs_w(), steps)[place].tolist()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", TABLE_LEARNERS)
 @pytest.mark.parametrize("cell", CELLS)
 @settings(max_examples=6)

@@ -18,10 +18,12 @@ def one_ue(packets_per_ms=0.5, **group):
     return {"cell": {"peak_power_w": 1e6}, "group": [{"count": 1, "traffic": traffic, **group}]}
 
 
+@pytest.mark.long
 def test_the_linear_program_agrees_with_an_independent_solution():
     assert optimum_w(job_for(one_ue()).scenario, 10) == pytest.approx(0.30344, rel=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("delay_ms", [5, 10, 20])
 def test_one_ue_meets_its_target_within_three_percent_of_the_optimum(delay_ms):
     slots = 150_000

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from deploy.scenario.quantizer import PAPER_RADIO
 from tests.rig import ratios, run_logged
 
 SLOTS = 100_000
@@ -26,6 +27,7 @@ def assert_means_so_far_keep(targets_ms, log):
     assert (delay_ms / np.maximum(packets, 1) / targets_ms).max() <= 1.02
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("learner", ["pds", "price"])
 def test_the_default_cell_meets_every_target_at_the_readmes_ratio_to_the_floor(learner):
     summary, _ = run_logged(slots=SLOTS, learner=learner)
@@ -33,6 +35,7 @@ def test_the_default_cell_meets_every_target_at_the_readmes_ratio_to_the_floor(l
     assert round(summary["power_mean_w"] / summary["power_floor_w"], 2) == 1.02
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("table", "options", "most_power"),
     [
@@ -49,6 +52,7 @@ def test_targets_are_met_near_the_floor(table, options, most_power):
     assert 1 < summary["power_mean_w"] / summary["power_floor_w"] <= most_power
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "table",
     [few(4, 0.3), few(20, 0.05, bandwidth_mhz=3), few(20, 0.1, bandwidth_mhz=40)],
@@ -58,6 +62,7 @@ def test_targets_are_met_in_other_cells(table):
     assert max(ratios(run_logged(table, slots=30_000)[0])) <= 1.02
 
 
+@pytest.mark.long
 def test_targets_are_met_under_correlated_fading():
     # J₀(2π·31.9 Hz·1 ms) = 0.99
     summary, _ = run_logged({"group": [{"channel": {"doppler_hz": 31.9}}]}, slots=30_000)
@@ -65,6 +70,7 @@ def test_targets_are_met_under_correlated_fading():
     assert summary["power_floor_w"] is None
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("before", "change"),
     [(0.05, {"traffic": {"packets_per_ms": 0.1}}), (0.1, {"channel": {"mean_db": -8.28}})],
@@ -78,6 +84,7 @@ def test_delay_returns_to_target_after_the_cell_changes(before, change):
     assert max(ratios(summary)) <= 1.02
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "group",
     [
@@ -97,6 +104,7 @@ def write_table(path, header, *columns):
     return {"model": "trace", "file": str(path), "time_column": 1}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("learner", ["pds", "price"])
 def test_the_mean_so_far_keeps_its_target_through_shadowing_and_heavy_tails(tmp_path, learner):
     random = np.random.default_rng(5)
@@ -115,8 +123,10 @@ def test_the_mean_so_far_keeps_its_target_through_shadowing_and_heavy_tails(tmp_
     assert_means_so_far_keep([ue["delay_target_ms"] for ue in summary["ues"]], log)
 
 
-def test_the_mean_so_far_keeps_its_target_through_a_fade_of_many_seconds():
-    fade = {"slot": 30_000, "channel": {"mean_db": -30}}
+@pytest.mark.long
+@pytest.mark.parametrize(("fade_db", "radio"), [(-30, PAPER_RADIO), (-15, {})])
+def test_the_mean_so_far_keeps_its_target_through_a_fade_of_many_seconds(fade_db, radio):
+    fade = {"slot": 30_000, "channel": {"mean_db": fade_db}}
     table = {"group": [{"count": 1, "channel": {"mean_db": 5}, "changes": [fade]}]}
-    _, log = run_logged(table, slots=36_001)
+    _, log = run_logged(table, slots=36_001, settings=radio)
     assert_means_so_far_keep(100, log)

@@ -10,6 +10,7 @@ from protocol.errors import PeerError, RunError
 from protocol.messages import Refuse
 from protocol.query import Query, Watch
 from protocol.snapshot import Ending, Snapshot
+from protocol.transport import TURNED_AWAY
 
 _ASK_AGAIN_S = 2.0
 # Of the time between two looks, no more counts as silence: this process may have been stopped.
@@ -90,7 +91,7 @@ class Feed:
     def _insist(self, watch: Watch, now: float) -> None:
         if not self._has_answered:
             if self._connection.is_turned_away():
-                raise RunError(f"{self.address} turned the connection away; check --keys")
+                raise RunError(f"{self.address} {TURNED_AWAY}")
             if self.silent_s > self._wait_s:
                 raise RunError(
                     f"no base station answered at {self.address} in {self._wait_s:g} s; give "

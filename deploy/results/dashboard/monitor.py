@@ -17,7 +17,7 @@ from deploy.results.dashboard.screen import Screen
 from deploy.results.dashboard.terminal import Terminal
 from protocol.control import Command, Reply
 from protocol.errors import RunError
-from protocol.keys import Keys
+from protocol.keys import Credentials
 from protocol.query import Query
 from protocol.snapshot import Ending, Snapshot
 from protocol.text import printable
@@ -97,8 +97,8 @@ class Monitor:
         if self._failure:
             raise self._failure
 
-    def listening(self, address: str, keys: Keys | None) -> None:
-        self._feed = Feed(Dealer(address, keys), address, math.inf)
+    def listening(self, address: str, credentials: Credentials | None) -> None:
+        self._feed = Feed(Dealer(address, credentials), address, math.inf)
 
     def in_memory(self) -> MemoryConnection:
         if self._terminal:

@@ -1,39 +1,12 @@
-"""Says when the channel states have misjudged the run's true gains, and what would not."""
-
-import math
+"""Says when a radio that the user has chosen misjudges the run's true gains."""
 
 import numpy as np
 
 from basestation.station import Station
-from deploy.scenario.bounds.quantizer import fitted, group_gains_db, worst_excess
-from deploy.scenario.notes import Note, NoteWithAdvice
-from protocol.arrays import Floats
-from protocol.scenario import Scenario
+from deploy.scenario.notes import NoteWithAdvice
+from deploy.scenario.quantizer import MAX_OVERSTATEMENT
 
-# Every state stands at its lower edge, so some excess is part of the paper's model.
-_TOLERATED_FACTOR = 1.5
 _TOLERATED_BELOW_SHARE = 0.01
-# Evenly spaced states have a step that errs by less than that factor, if 6 bits allow it.
-_WIDEST_STEP_DB, _MOST_DB = 2, 200
-
-
-class FittedQuantizer(Note, frozen=True):
-    state_bits: int | None  # None if the scenario's will do
-
-    def sentence(self) -> str:
-        bits = f" --set cell.state_bits={self.state_bits}" if self.state_bits else ""
-        return f"--set cell.quantizer=fitted{bits}"
-
-
-class EvenStates(Note, frozen=True):
-    states_db: tuple[int, ...]
-
-    def sentence(self) -> str:
-        edges, states = (",".join(map(str, each)) for each in (self.states_db[1:], self.states_db))
-        return (
-            "evenly spaced states: --set cell.quantizer=paper --set cell.state_bits=3 "
-            f"--set 'cell.edges_db=[{edges}]' --set 'cell.states_db=[{states}]'"
-        )
 
 
 class PowerOverstated(NoteWithAdvice, frozen=True):
@@ -43,7 +16,7 @@ class PowerOverstated(NoteWithAdvice, frozen=True):
     other_groups: int
     radiated_w: float
     true_w: float
-    remedy: FittedQuantizer | EvenStates
+    remedy: str  # options, or nothing if the states are already the automatic ones
 
     def finding(self) -> str:
         return (
@@ -54,7 +27,7 @@ class PowerOverstated(NoteWithAdvice, frozen=True):
         )
 
     def advice(self) -> str:
-        return f"Use {self.remedy.sentence()}."
+        return self.remedy and f"For states that suit the gains, use {self.remedy}."
 
 
 class SentBelowGain(NoteWithAdvice, frozen=True):
@@ -65,6 +38,7 @@ class SentBelowGain(NoteWithAdvice, frozen=True):
     share: float
     radiated_w: float
     true_w: float
+    are_states_stale: bool
 
     def finding(self) -> str:
         return (
@@ -75,7 +49,9 @@ class SentBelowGain(NoteWithAdvice, frozen=True):
         )
 
     def advice(self) -> str:
-        return "Use --set cell.errors=true, with which they fail."
+        if self.are_states_stale:
+            return "Use --set cell.errors=true, with which they fail."
+        return "Use --set cell.outage=true, with which they are not made."
 
 
 GainNote = PowerOverstated | SentBelowGain
@@ -105,28 +81,16 @@ def explain_gains(station: Station) -> list[GainNote]:
     factors = np.divide(radiated_w, true_w, out=np.ones(len(names)), where=true_w > 0)
 
     notes: list[GainNote] = []
-    if overstated := int((factors > _TOLERATED_FACTOR).sum()):
+    if overstated := int((factors > MAX_OVERSTATEMENT).sum()):
         worst = int(factors.argmax())
         powers_w = float(radiated_w[worst]), float(true_w[worst])
-        remedy = _finer_quantizer(setup, group_gains_db(setup, station.job.traces))
+        remedy = "" if setup.cell.quantizer == "auto" else "--set cell.quantizer=auto"
         notes.append(PowerOverstated(names[worst], overstated - 1, *powers_w, remedy))
     # A little data in the deepest fades can be most of the true power.
-    is_large = (shares > _TOLERATED_BELOW_SHARE) | (factors * _TOLERATED_FACTOR < 1) & (shares > 0)
+    is_large = (shares > _TOLERATED_BELOW_SHARE) | (factors * MAX_OVERSTATEMENT < 1) & (shares > 0)
     if understated := int(is_large.sum()):
         worst = int((shares * is_large).argmax())
         powers_w = float(radiated_w[worst]), float(true_w[worst])
-        notes.append(SentBelowGain(names[worst], understated - 1, float(shares[worst]), *powers_w))
+        share, is_stale = float(shares[worst]), setup.cell.feedback_slots > 0
+        notes.append(SentBelowGain(names[worst], understated - 1, share, *powers_w, is_stale))
     return notes
-
-
-def _finer_quantizer(setup: Scenario, gains_db: Floats) -> FittedQuantizer | EvenStates:
-    """The first that is near enough for every group, in whichever of its states that sends."""
-    for bits in range(setup.cell.state_bits, 7):
-        if worst_excess(fitted(setup, gains_db, bits), gains_db) < _TOLERATED_FACTOR:
-            return FittedQuantizer(None if bits == setup.cell.state_bits else bits)
-    low, high = math.floor(np.quantile(gains_db, 0.01, axis=1).min()), math.ceil(gains_db.max())
-    step = math.ceil((high - low) / 31)
-    if step > _WIDEST_STEP_DB:
-        step = math.ceil((high - low) / 63)
-    levels = range(low, high + max(step, 1), max(step, 1))
-    return EvenStates(tuple(level for level in levels if abs(level) <= _MOST_DB))

@@ -1,9 +1,11 @@
 """A run's folder: claiming a new one, and opening an old one."""
 
+import contextlib
 import json
 import os
 import platform
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib import metadata
@@ -12,6 +14,8 @@ from typing import Any
 
 from basestation.summary import Summary
 from deploy.scenario.file import read_scenario, to_toml
+from deploy.scenario.quantizer import with_states_kept
+from deploy.scenario.trace_files import portable
 from protocol.errors import InputError
 from protocol.messages import PROTOCOL_VERSION
 from protocol.scenario import Scenario
@@ -34,10 +38,43 @@ def make_folder(path: Path) -> None:
         raise InputError(f"cannot write to {path}; give --out a folder that you can write to")
 
 
-def claim_folder(path: Path, run: str, setup: Scenario, about: dict[str, object]) -> None:
-    """Start a record in a new or empty folder."""
-    taken = InputError(f"{path} is not empty, and no run overwrites another; choose another --out")
+def stored_scenario(setup: Scenario, folder: Path) -> bytes:
+    """The record's scenario.toml, which keeps its states and finds its traces after a move."""
+    return to_toml(portable(with_states_kept(setup), folder)).encode()
+
+
+@contextlib.contextmanager
+def claimed_folder(
+    path: Path, run: str, setup: Scenario, about: dict[str, object]
+) -> Iterator[None]:
+    """Start a record in a new or empty folder.
+
+    If the run never begins, the folder is left as it was, so that the command can be tried again.
+    """
+    is_new = not os.path.lexists(path)
     make_folder(path)
+    try:
+        _start_record(path, run, setup, about)
+        yield
+    finally:
+        with contextlib.suppress(OSError):
+            if is_record_of(path, run) and not (path / "events.jsonl").exists():
+                (path / "scenario.toml").unlink(missing_ok=True)
+                (path / "run.json").unlink()
+            if is_new:
+                path.rmdir()  # which fails unless it is empty
+
+
+def is_record_of(path: Path, run: str) -> bool:
+    """A user may remove a run's folder, and another run may then take its name."""
+    try:
+        return f'"run": "{run}"'.encode() in (path / "run.json").read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+
+
+def _start_record(path: Path, run: str, setup: Scenario, about: dict[str, object]) -> None:
+    taken = InputError(f"{path} is not empty, and no run overwrites another; choose another --out")
     header = {
         "format": RECORD_FORMAT,
         "run": run,
@@ -52,25 +89,17 @@ def claim_folder(path: Path, run: str, setup: Scenario, about: dict[str, object]
         if any(path.iterdir()):
             raise taken
         # Of two runs that race for one folder, only one can create this file.
-        with (path / "run.json").open("x", encoding="utf-8") as file:
-            file.write(json.dumps(header, indent=2) + "\n")
-        (path / "scenario.toml").write_text(to_toml(setup), encoding="utf-8")
+        (path / "run.json").touch(exist_ok=False)
+        try:
+            (path / "run.json").write_text(json.dumps(header, indent=2) + "\n", encoding="utf-8")
+        except OSError:
+            (path / "run.json").unlink()
+            raise
+        (path / "scenario.toml").write_bytes(stored_scenario(setup, path))
     except FileExistsError:
         raise taken from None
     except OSError as error:
-        release_folder(path)
         raise _unwritable(path, error) from None
-
-
-def release_folder(path: Path) -> None:
-    """Empty a claimed folder if its run never began, so that the same command can be retried."""
-    if not (path / "events.jsonl").exists():
-        try:
-            for name in ("run.json", "scenario.toml"):
-                (path / name).unlink(missing_ok=True)
-            path.rmdir()
-        except OSError:
-            pass  # such as a mount point, which is as good empty
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:
@@ -93,12 +122,14 @@ def open_record(path: Path) -> RunRecord:
     header = _read_json(path / "run.json")
     if header.get("format") != RECORD_FORMAT:
         raise InputError(f"{path} has record format {header.get('format')!r}; upgrade slotbid")
-    learnt = path / "learnt.json"
+    summary, learnt = _read_json(path / "summary.json"), path / "learnt.json"
+    if summary.get("run", header.get("run")) != header.get("run"):
+        raise InputError(f"{path} holds files of two runs; run the folder's scenario.toml again")
     return RunRecord(
         path,
         header,
         read_scenario(path / "scenario.toml")[0],
-        _read_json(path / "summary.json"),
+        summary,
         _read_json(learnt) if learnt.exists() else None,
     )
 

@@ -16,8 +16,8 @@ from basestation.summary import Summary
 from deploy.results.csv_text import quoted
 from deploy.results.diagnosis.pace import early_warning, round_trips_are_known
 from deploy.results.diagnosis.result import Result, final_result, summary_so_far
+from deploy.results.record.folder import is_record_of, stored_scenario
 from deploy.results.record.replay import ARRIVALS_HEADER, arrivals_file, for_replay
-from deploy.scenario.file import to_toml
 from deploy.scenario.notes import CapacityNote, ScenarioNote
 from deploy.scenario.prepare import with_bounds
 from protocol.arrays import Floats
@@ -45,8 +45,9 @@ class Recorder:
         setup: Scenario,
         notes: Sequence[ScenarioNote],
         slot_log: bool = False,
+        run: str = "",
     ) -> None:
-        self._folder, self._notes, self._slot_log = folder, notes, slot_log
+        self._folder, self._notes, self._slot_log, self._run = folder, notes, slot_log, run
         self._radio = Radio(setup.cell)
         self._labels = [
             f"{ue},{quoted(group.name or '')},{group.delay_ms:g}"
@@ -131,7 +132,7 @@ class Recorder:
             self._write_summary(summary)
             if station.gateway and station.statistics.slots:
                 self._write_arrivals(station)
-                self._write_scenario(for_replay(station.job.scenario, summary))
+                self._write_scenario(for_replay(station.job.scenario, summary, self._folder))
         if self.failure:
             summary.update(complete=False, failure=summary["failure"] or self.failure)
         return result
@@ -168,7 +169,8 @@ class Recorder:
         self._write("series.csv", "".join(lines).encode())
 
     def _write_scenario(self, setup: Scenario) -> None:
-        self._write("scenario.toml", to_toml(setup).encode(), whole=True)
+        if self._folder:
+            self._write("scenario.toml", stored_scenario(setup, self._folder), whole=True)
 
     def _write_summary(self, summary: Summary) -> None:
         text = msgspec.json.format(msgspec.json.encode(summary), indent=2) + b"\n"
@@ -180,7 +182,12 @@ class Recorder:
             return
         path = self._folder / name
         try:
-            if whole:
+            if not is_record_of(self._folder, self._run):
+                self.failure = (
+                    f"the record in {self._folder} was removed or moved while the run went on; "
+                    "run it again, and leave the folder in place"
+                )
+            elif whole:
                 part = path.with_suffix(".part")
                 part.write_bytes(data)
                 part.replace(path)

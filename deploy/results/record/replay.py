@@ -1,8 +1,11 @@
 """Turns the scenario of a run with live UEs into one that replays what their programs sent."""
 
+from pathlib import Path
+
 from msgspec.structs import replace
 
 from basestation.summary import Summary
+from deploy.scenario.trace_files import sha256_of
 from protocol.scenario import Poisson, Scenario, Traffic, TrafficTrace
 
 ARRIVALS_HEADER = b"time_ms,bytes\n"
@@ -12,7 +15,7 @@ def arrivals_file(ue: int) -> str:
     return f"live-{ue}.csv"
 
 
-def for_replay(setup: Scenario, summary: Summary) -> Scenario:
+def for_replay(setup: Scenario, summary: Summary, folder: Path) -> Scenario:
     """Each live UE is a group of its own, which gets that UE's trace."""
     offered = {ue["id"]: ue["bytes_offered"] for ue in summary["live"]["ues"]}
     duration_ms = summary["slots"] * setup.cell.slot_ms
@@ -20,9 +23,10 @@ def for_replay(setup: Scenario, summary: Summary) -> Scenario:
     def traffic(ue: int) -> Traffic:
         if not offered[ue]:
             return Poisson(packets_per_ms=0)
-        file = arrivals_file(ue)
+        file = folder / arrivals_file(ue)
         return TrafficTrace(
-            file=file,
+            file=str(file),
+            sha256=sha256_of(file),
             time_column="time_ms",
             size_column="bytes",
             duration_ms=duration_ms,

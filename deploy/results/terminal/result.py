@@ -13,6 +13,7 @@ from protocol.snapshot import Ending, ResultTable
 from protocol.text import plain, printable
 
 _MOST_ROWS, _WORST_ROWS = 64, 10
+_PAPER_STATE_BITS = 3
 # Past so many hosts, only those that were late or lost are shown.
 _MOST_HOSTS = 8
 # The verdicts that are neither met nor missed, in words.
@@ -77,6 +78,8 @@ def headlines(summary: Summary) -> dict[str, str]:
     if signalling := summary.get("signalling"):
         up, down = plain(signalling["uplink_bits"]), plain(signalling["downlink_bits"])
         lines["Signals"] = f"{signalling['scheme']}: {up} bits up and {down} down for a UE and slot"
+    if wire["state_bits"] != _PAPER_STATE_BITS:
+        lines["States"] = f"a channel state has {wire['state_bits']} bits"
     lines |= _host_lines(summary.get("processes", []))
     if pace := summary["realtime"]:
         lines["Pace"] = (

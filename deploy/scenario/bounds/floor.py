@@ -11,7 +11,7 @@ far, its duals give the next w, and the two bounds close in (column generation).
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linprog
+import scipy  # which loads its slow parts only when they are used
 
 from protocol.arrays import Floats
 from protocol.radio import Radio
@@ -27,7 +27,7 @@ class Classes:
     """Sets of UEs that are alike. UEs fade independently."""
 
     counts: Floats
-    state_laws: Floats  # [class, state]
+    state_laws: Floats  # [class, state]. What a class lacks of 1 is in outage
     loads: Floats  # fragments a slot, of a whole class
 
 
@@ -42,7 +42,9 @@ def _best_schedule(
     # The chance that no UE is in a (class, state) later in this order, and so that each wins.
     steps = np.zeros((len(owners), len(weights)))
     steps[np.arange(len(owners)), owners] = classes.state_laws[owners, states]
-    wins = np.diff((steps.cumsum(axis=0) ** classes.counts).prod(axis=1), prepend=0.0)
+    outages = np.maximum(1 - classes.state_laws.sum(axis=1), 0.0)
+    none_later = (np.vstack([outages, steps]).cumsum(axis=0) ** classes.counts).prod(axis=1)
+    wins = np.diff(none_later)
     chosen = bids[owners, states]
     served = np.bincount(owners, wins * rates[chosen], len(weights)).astype(float)
     return served, float(wins @ power_w[states, chosen])
@@ -61,7 +63,7 @@ def capacity_share(radio: Radio, classes: Classes) -> float:
         schedules.append(served / classes.loads)
         # Maximise t, where a mix of the schedules serves t times each load.
         columns = np.array(schedules).T
-        mix = linprog(
+        mix = scipy.optimize.linprog(
             [0.0] * len(schedules) + [-1.0],
             np.block([[-columns, np.ones((len(columns), 1))], [np.ones(len(schedules)), 0.0]]),
             [0.0] * len(columns) + [1.0],
@@ -88,7 +90,7 @@ def least_power_w(radio: Radio, classes: Classes) -> float | None:
             lower, best_weights = bound, weights
         columns.append(served / classes.loads)
         costs.append(power_w / unit_w)
-        mix = linprog(
+        mix = scipy.optimize.linprog(
             costs + [1e7] * count,
             np.block(
                 [[-np.array(columns).T, -np.eye(count)], [np.ones(len(costs)), np.zeros(count)]]

@@ -96,9 +96,10 @@ def _share(cell_json: bytes, kinds: _Kinds) -> float:
     if len(kinds) <= MAX_CLASSES and cell.subbands == 1:
         return capacity_share(radio, _classes(kinds)) if kinds else 0.0
     # Two sure limits: no sub-band carries more than the top rate, and no UE more than its R̂.
-    peak_rates = np.array(radio.rates)[list(radio.top_bids)] + 1e-9
-    shares = [load / count / float(peak_rates @ law) for count, law, load in kinds]
-    return max([sum(load for *_, load in kinds) / cell.subbands / float(peak_rates.max()), *shares])
+    peak_rates = np.array(radio.rates)[list(radio.top_bids)]
+    limits = [(load / count, peak_rates @ law) for count, law, load in kinds]
+    limits.append((sum(load for *_, load in kinds) / cell.subbands, peak_rates.max()))
+    return max(load / (float(rate) + 1e-9) for load, rate in limits)
 
 
 @lru_cache(maxsize=64)

@@ -1,8 +1,7 @@
 """The least power of one UE alone at a given mean delay, from the linear program of its MDP."""
 
 import numpy as np
-from scipy import sparse, stats
-from scipy.optimize import linprog
+import scipy
 
 from deploy.scenario.bounds.state_law import state_law
 from protocol.arrays import Floats
@@ -27,7 +26,7 @@ def why_no_optimum(setup: Scenario) -> str | None:
 def _arrival_law(traffic: Poisson, setup: Scenario) -> Floats:
     """Of the fragments in a slot."""
     sizes = np.diff(fragment_cdf(traffic, setup.cell.fragment_bits), prepend=0.0)
-    counts = stats.poisson(traffic.packets_per_ms * setup.cell.slot_ms)
+    counts = scipy.stats.poisson(traffic.packets_per_ms * setup.cell.slot_ms)
     most = int(counts.isf(1e-9)) + 1
     law, convolved = np.zeros(most * len(sizes)), np.ones(1)
     for packets in range(most + 1):
@@ -52,27 +51,31 @@ def optimum_w(setup: Scenario, delay_ms: float) -> float | None:
     if not load or lengths * radio.allowed.sum() > _MOST_VARIABLES:
         return None
     arrivals = _arrival_law(traffic, setup)
-    states = state_law(setup.group[0].channel, setup.cell, {})
+    # Outage is one more state, in which only a bid of 0 is allowed.
+    law = state_law(setup.group[0].channel, setup.cell, {})
+    states = np.append(law, max(1 - law.sum(), 0.0))
+    allowed = np.vstack([radio.allowed, np.array(radio.rates) == 0])
+    power_w = np.vstack([radio.power_w, np.zeros(len(radio.rates))])
 
     # The variables are the shares of slots with each (queue, state, bid), and each queue left.
-    queue, state, bid = np.indices((lengths, *radio.power_w.shape)).reshape(3, -1)
-    legal = radio.allowed[state, bid] & (np.array(radio.rates)[bid] <= queue)
+    queue, state, bid = np.indices((lengths, *power_w.shape)).reshape(3, -1)
+    legal = allowed[state, bid] & (np.array(radio.rates)[bid] <= queue)
     queue, state, bid = queue[legal], state[legal], bid[legal]
     rate, columns, ones = np.array(radio.rates)[bid], np.arange(len(queue)), np.ones(len(queue))
     left, new = np.indices((lengths, len(arrivals))).reshape(2, -1)
-    grown = sparse.coo_array((arrivals[new], (np.minimum(left + new, lengths - 1), left)))
-    entered = sparse.coo_array((ones, (queue * len(states) + state, columns)))
-    leaves = sparse.coo_array((ones, (queue - rate, columns)))
-    balance = sparse.bmat(
+    grown = scipy.sparse.coo_array((arrivals[new], (np.minimum(left + new, lengths - 1), left)))
+    entered = scipy.sparse.coo_array((ones, (queue * len(states) + state, columns)))
+    leaves = scipy.sparse.coo_array((ones, (queue - rate, columns)))
+    balance = scipy.sparse.bmat(
         [
-            [entered, -sparse.kron(grown, states[:, None])],
-            [leaves, -sparse.eye(lengths)],
+            [entered, -scipy.sparse.kron(grown, states[:, None])],
+            [leaves, -scipy.sparse.eye(lengths)],
             [None, np.ones((1, lengths))],
         ]
     )
     none = np.zeros(lengths)
-    solved = linprog(
-        np.r_[radio.power_w[state, bid] / radio.typical_price(), none],
+    solved = scipy.optimize.linprog(
+        np.r_[power_w[state, bid] / radio.typical_price(), none],
         # Little's law bounds the mean queue, and nothing may be shed at the longest one.
         [np.r_[np.ceil(queue / unit), none], np.r_[-rate, none]],
         [delay * load / unit, -load * (1 - 1e-5)],

@@ -49,7 +49,8 @@ def _may_be_reading(value: float, rest: Floats, unit: str) -> bool:
 
 def without_idle_zeros(values_db: Floats, rows: Ints, table: Table) -> Floats:
     """0 dB is no reading in a row where a count of the link's activity is 0 too, as srsRAN has it
-    for a period with no uplink. `rows` are those of the values."""
+    for a period with no uplink. In such a log, no 0 is a reading if the others are all far from it.
+    `rows` are those of the values."""
     if not _zeros_stand_out(values_db, ratio=1):
         return values_db
     zeros, readings = np.flatnonzero(values_db == 0), np.flatnonzero(np.abs(values_db) > 0)
@@ -65,10 +66,13 @@ def without_idle_zeros(values_db: Floats, rows: Ints, table: Table) -> Floats:
     if not counters:
         return values_db
     _, name, is_always_zero = min(counters, key=lambda counter: counter[0])
-    if not is_always_zero:
+    reason = f"{name} is 0 in just such rows"
+    if not is_always_zero and np.abs(values_db[readings]).min() >= _SUSPECT_DB:
+        reason = f"{name} is 0 in most of them and no reading is within {_SUSPECT_DB} dB"
+    elif not is_always_zero:
         zeros = zeros[_is_zero(table, name, rows[zeros])]
     table.notes.append(
-        f"took 0 for no reading in {len(zeros):,} rows, since {name} is 0 in just such rows; "
+        f"took 0 for no reading in {len(zeros):,} rows, since {reason}; "
         "if they are readings of 0 dB, give --missing none"
     )
     values_db = values_db.copy()

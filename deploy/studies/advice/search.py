@@ -54,12 +54,10 @@ def _changes(job: Job, summary: Summary) -> list[list[Remedy]]:
 
 
 def _what_helped(steps_by_kind: list[list[Remedy]], unchanged: Trial, trials: Trials) -> Remedy:
-    """Together, the best step of each kind that came nearer to the targets, and not by data that
-    the channel could not carry."""
+    """Together, the best step of each kind that came nearer to the targets."""
     helpful: Remedy = {}
     for steps in filter(None, steps_by_kind):
-        tried = list(map(trials.make, steps))
-        best = min(tried, key=lambda trial: trial.miss)
-        if best.miss < unchanged.miss and not any(trial.with_errors for trial in tried):
+        best = min(map(trials.make, steps), key=lambda trial: trial.miss)
+        if best.miss < unchanged.miss:
             helpful |= best.remedy
     return helpful

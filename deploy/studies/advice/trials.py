@@ -3,8 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from basestation.summary import Summary, miss_ratio
-from deploy.results.diagnosis.gains import SentBelowGain
+from basestation.summary import miss_ratio
 from deploy.results.diagnosis.result import Result
 from deploy.scenario.config import Config
 from deploy.scenario.prepare import prepare
@@ -14,23 +13,18 @@ from deploy.studies.batch.workers import Task, run_locally
 from protocol.errors import InputError
 
 
-def _meets_all(summary: Summary) -> bool:
-    return not summary["failure"] and summary["targets"] == summary["targets_met"]
-
-
 class Trial(NamedTuple):
     remedy: Remedy
     result: Result
-    # Where it met every target and some data went below its state's gain: the same with errors.
-    with_errors: Result | None = None
 
     @property
     def works(self) -> bool:
-        return all(_meets_all(run.summary) for run in (self.result, self.with_errors) if run)
+        summary = self.result.summary
+        return not summary["failure"] and summary["targets"] == summary["targets_met"]
 
     @property
     def miss(self) -> float:
-        summary = (self.with_errors or self.result).summary
+        summary = self.result.summary
         return float("inf") if summary["failure"] else max(map(miss_ratio, summary["ues"]))
 
 
@@ -54,11 +48,6 @@ class Trials:
         if earlier := [trial for trial in self.made if trial.remedy == remedy]:
             return earlier[0]
         trial = Trial(remedy, self._result(remedy, following))
-        # The lowest state delivers at any gain, however low. No remedy may depend on that.
-        leans = any(isinstance(note, SentBelowGain) for note in trial.result.notes)
-        if remedy and trial.works and leans:
-            with_errors = self._result(remedy | {"cell.errors": True}, following)
-            trial = trial._replace(with_errors=with_errors)
         self.made.append(trial)
         self._show(trial)
         return trial

@@ -1,6 +1,7 @@
 """Runs many configs, with progress, and keeps each result so that an interrupted study resumes."""
 
 import contextlib
+import os
 import sys
 import time
 from collections.abc import Iterator, Sequence
@@ -10,6 +11,7 @@ from pathlib import Path
 import msgspec
 
 from deploy.results.diagnosis.result import Result
+from deploy.results.own_files import not_ours
 from deploy.results.record.folder import make_folder
 from deploy.scenario.config import Config
 from deploy.scenario.plugins import load_plugin
@@ -22,6 +24,7 @@ from protocol.errors import InputError
 from protocol.text import printable
 
 _PROGRESS_S = 5.0
+_START = b'\n{"summary":{"format":'
 
 
 class _Stored(Result, frozen=True, kw_only=True):
@@ -85,11 +88,17 @@ class Batch:
         return [results[key] for key in keys]
 
     def _stored(self) -> dict[str, Result]:
+        """Refuses a file of that name which is the user's."""
         results: dict[str, Result] = {}
-        with (
-            contextlib.suppress(FileNotFoundError),
-            (self.folder / "runs.jsonl").open("rb") as file,
-        ):
+        path = self.folder / "runs.jsonl"
+        if not os.path.lexists(path):
+            return results
+        if path.is_symlink() or not path.is_file():
+            raise not_ours(path, "slotbid")
+        with path.open("rb") as file:
+            if not _START.startswith(file.read(len(_START))):
+                raise not_ours(path, "slotbid")
+            file.seek(0)
             for line in file:
                 with contextlib.suppress(ValueError):
                     stored = msgspec.json.decode(line, type=_Stored)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from deploy.launch.forks import python_module
+from deploy.results.own_files import StudyFolder
 from deploy.results.plotting import log_scale, new_figure, save
 from deploy.studies.bench.measure import measure
 from deploy.studies.rows import Row
@@ -156,7 +157,7 @@ def judge(runs: dict[str, list[Row]]) -> list[Row]:
     return verdicts
 
 
-def plot_bench(result: Row, stem: Path) -> None:
+def plot_bench(result: Row, folder: StudyFolder) -> None:
     labels = {
         "slots_per_s": "slots a second",
         "latency_p99_ms": "slot latency p99 (ms)",
@@ -175,4 +176,4 @@ def plot_bench(result: Row, stem: Path) -> None:
             axes.set_xlim(left=min(c[key]["min"] for c in cases.values() if key in c) / 3 or 1e-3)
             log_scale(axes, "x")
         axes.set_xlabel(label)
-    save(figure, stem)
+    save(figure, folder, "bench")

@@ -2,20 +2,18 @@
 
 from basestation.summary import Summary
 from deploy.studies.overhead import standards
-from deploy.studies.overhead.energy import (
-    SHORT_REPORT_SHARE,
-    data_power_w,
-    transmission_w,
-    transmissions,
-)
+from deploy.studies.overhead.energy import data_power_w, transmissions
 from deploy.studies.overhead.wire import DIRECTIONS, wire_bytes
 from deploy.studies.rows import Row, over_ues
 from protocol.radio import bits_for
 from protocol.scenario import CellSettings
 
 
-def overhead_of(summary: Summary, cell: CellSettings) -> Row:
-    """A figure is None if the run's release did not count it, or its scheme has no such thing."""
+def overhead_of(summary: Summary, cell: CellSettings, report_w: float | None) -> Row:
+    """A standalone report takes `report_w`, if that is known.
+
+    A figure is None if the run's release did not count it, or its scheme has no such thing.
+    """
     ues, slots = len(summary["ues"]), summary["slots"]
     signalling = summary.get("signalling") or _signalling_of_a_release(summary)
     ue_seconds, alone = ues * slots * cell.slot_ms / 1e3, signalling["reports_alone"]
@@ -39,7 +37,8 @@ def overhead_of(summary: Summary, cell: CellSettings) -> Row:
             for direction in DIRECTIONS
             for layer, size in wire_bytes(summary, direction).items()
         },
-        **_energy(summary, signalling, cell.report_power_w),
+        "energy_model": "cell.report_power_w" if cell.report_power_w else "TR 38.840",
+        **_energy(summary, signalling, report_w),
         "digest": summary["digest"],
     }
 
@@ -74,19 +73,16 @@ def _in_nr_formats(summary: Summary, signalling: Row) -> Row:
     return {"uplink_nr_bits": up, "downlink_nr_bits": down}
 
 
-def _energy(summary: Summary, signalling: Row, report_power_w: float) -> Row:
-    """Where the scenario makes reports free, they are given the cost of 3GPP's model."""
-    report_w = report_power_w or SHORT_REPORT_SHARE * transmission_w(summary)
+def _energy(summary: Summary, signalling: Row, report_w: float | None) -> Row:
     data_w, alone = data_power_w(summary), signalling["reports_alone"]
     ue_slots = len(summary["ues"]) * summary["slots"]
-    signalling_w = None if alone is None else report_w * alone / ue_slots
+    signalling_w = None if alone is None or report_w is None else report_w * alone / ue_slots
 
     def over_data(power_w: float | None) -> float | None:
         return power_w / data_w if power_w is not None and data_w else None
 
     always_w = report_w if signalling["scheme"] == "per-slot" else None
     return {
-        "energy_model": "cell.report_power_w" if report_power_w else "TR 38.840",
         "report_power_w": report_w,
         "power_data_w": data_w,
         "power_signalling_w": signalling_w,

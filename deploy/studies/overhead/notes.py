@@ -28,7 +28,7 @@ class Untuned(NoteWithAdvice, frozen=True):
         return f"{self.policy} is untuned, and sends as fast as the peak power allows."
 
     def advice(self) -> str:
-        return "To compare its power with the others', add --tuned."
+        return "Before you compare its power with another's, run it with --tuned."
 
 
 class RanWith(Note, frozen=True):
@@ -46,6 +46,16 @@ class Incomplete(Note, frozen=True):
 
     def sentence(self) -> str:
         return f"This run is incomplete: its record ends at slot {self.slots:,}."
+
+
+class NoReportCost(Note, frozen=True):
+    reason: str
+
+    def sentence(self) -> str:
+        return (
+            "A report's cost comes from a run of this cell with the default scheduler, which "
+            f"failed: {self.reason}."
+        )
 
 
 class BidsNotCounted(Note, frozen=True):

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from deploy.results.own_files import StudyFolder
 from deploy.results.plotting import add_notes, log_scale, new_figure, save
 from deploy.studies.overhead.wire import DIRECTIONS
 from deploy.studies.rows import Row
@@ -36,7 +36,7 @@ _PANELS = {
 }
 
 
-def plot_schemes(rows: Sequence[Row], notes: Sequence[str], stem: Path) -> None:
+def plot_schemes(rows: Sequence[Row], notes: Sequence[str], folder: StudyFolder) -> None:
     figure, panels = new_figure(len(_PANELS), 13, 2.4 + 1.1 * len(rows))
     for axes, (unit, labels) in zip(panels, _PANELS.items(), strict=True):
         _bars_side_by_side(axes, rows, labels)
@@ -47,7 +47,7 @@ def plot_schemes(rows: Sequence[Row], notes: Sequence[str], stem: Path) -> None:
     panels[0].set_yticks(range(len(rows)), names)
     figure.suptitle("What signalling costs one UE", fontsize=11)
     add_notes(figure, notes)
-    save(figure, stem)
+    save(figure, folder, "schemes")
 
 
 def _bars_side_by_side(axes: Axes, rows: Sequence[Row], labels: Mapping[str, str]) -> None:
@@ -64,7 +64,7 @@ def _bars_side_by_side(axes: Axes, rows: Sequence[Row], labels: Mapping[str, str
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), fontsize=8, ncols=1 + (len(labels) > 4))
 
 
-def plot_layouts(rows: Sequence[Row], stem: Path) -> None:
+def plot_layouts(rows: Sequence[Row], folder: StudyFolder) -> None:
     figure, panels = new_figure(len(DIRECTIONS), 11, 5)
     for axes, direction in zip(panels, DIRECTIONS, strict=True):
         part = [row for row in rows if row["direction"] == direction][::-1]
@@ -84,4 +84,4 @@ def plot_layouts(rows: Sequence[Row], stem: Path) -> None:
     panels[0].set_ylabel("processes × UEs in each")
     labels = ["information", "as msgpack", "with ZMTP", "with TCP/IP, as modelled"]
     figure.legend(panels[0].lines, labels, loc="outside lower center", ncols=4)
-    save(figure, stem)
+    save(figure, folder, "overhead")

@@ -11,12 +11,21 @@ from deploy.scenario.notes import Note
 from deploy.scenario.prepare import prepare
 from deploy.studies.batch.runner import Batch
 from deploy.studies.overhead import notes as kinds
+from deploy.studies.overhead.energy import (
+    SHORT_REPORT_SHARE,
+    is_reference_run,
+    reference_cell,
+    transmission_w,
+)
 from deploy.studies.overhead.figures import overhead_of
 from deploy.studies.rows import Row
 from deploy.studies.tuning.grid import describe
-from deploy.studies.tuning.search import tune
+from deploy.studies.tuning.search import Tuning, tune
 from protocol.errors import InputError
 from protocol.scenario import CellSettings, Scheme
+
+# The power of a standalone report in its slot, or why that is not known.
+_Cost = float | kinds.NoReportCost
 
 
 def variants(base: Config, schemes: Sequence[Scheme]) -> tuple[list[Config], list[str]]:
@@ -35,22 +44,48 @@ def variants(base: Config, schemes: Sequence[Scheme]) -> tuple[list[Config], lis
     return configs, left_out
 
 
-def tuned(configs: Sequence[Config], batch: Batch) -> list[tuple[Config, str]]:
-    """Each at its best setting, which is found on the seeds after its own."""
-    found = tune([config.with_random_starts() for config in configs], 1, batch)
+def tuned(configs: Sequence[Config], batch: Batch, tuning: Tuning) -> list[tuple[Config, str]]:
+    """Each with the setting that is found for it on the seeds after its own."""
+    found = tune([config.with_random_starts() for config in configs], 1, batch, tuning)
     return [
         (config.set(setting), describe(setting))
         for config, (setting, _) in zip(configs, found, strict=True)
     ]
 
 
-def measure(config: Config, setting: str, run: Callable[[Config], Summary]) -> Row:
-    """`setting` is what tuning has chosen. A run that fails has no figures."""
-    cell, summary = config.scenario.cell, run(config)
+def measure(
+    base: Config,
+    runs: Sequence[tuple[Config, str]],
+    run: Callable[[Config], Summary],
+    batch: Batch,
+) -> list[Row]:
+    """A row for each config and its tuned setting. All have one cost of a report."""
+    summaries = [run(config) for config, _ in runs]
+    cost = _report_cost(base, summaries, batch)
+    return [
+        _measured(config.scenario.cell, setting, summary, cost)
+        for (config, setting), summary in zip(runs, summaries, strict=True)
+    ]
+
+
+def _report_cost(base: Config, summaries: Sequence[Summary], batch: Batch) -> _Cost:
+    """The scenario's own, or else 3GPP's. One of `summaries` may spare the run that it needs."""
+    if report_w := base.scenario.cell.report_power_w:
+        return report_w
+    reference = next((each for each in summaries if is_reference_run(each)), None)
+    if reference is None:
+        reference = batch.run([reference_cell(base)], "the cost of a report")[0].summary
+    if reference["failure"]:
+        return kinds.NoReportCost(reference["failure"])
+    return SHORT_REPORT_SHARE * transmission_w(reference)
+
+
+def _measured(cell: CellSettings, setting: str, summary: Summary, cost: _Cost) -> Row:
+    """A run that fails has no figures."""
     if summary["failure"] or not summary["slots"]:
         return {"scheme": cell.signalling, "failure": summary["failure"] or "no slot was run"}
     is_baseline = cell.signalling == "bsr" or POLICIES.find(cell.policy_name).learner is not None
-    row = _row(summary, cell, is_in_process=summary["processes"][0]["host"] == "in-process")
+    row = _row(summary, cell, cost, summary["processes"][0]["host"] == "in-process")
     if setting:
         row["notes"].append(kinds.RanWith(setting))
         return row | {"tuning": "tuned", "setting": setting}
@@ -60,20 +95,26 @@ def measure(config: Config, setting: str, run: Callable[[Config], Summary]) -> R
     return row
 
 
-def of_record(path: Path) -> Row:
+def of_record(path: Path, batch: Batch) -> Row:
     record = open_record(path)
     try:
-        if not record.summary["slots"]:
+        if not (slots := record.summary["slots"]):
             raise InputError(f"{path} ended before its first slot; name a run that has some")
-        return _row(record.summary, record.scenario.cell, record.header["processes"] == 0)
+        base = Config(record.scenario, str(path)).set({"slots": slots})
+        cost = _report_cost(base, [record.summary], batch)
+        return _row(record.summary, record.scenario.cell, cost, record.header["processes"] == 0)
+    except InputError:
+        raise
     except (LookupError, TypeError, ValueError, ZeroDivisionError) as error:
         damage = f"{error!r:.80}"
         raise InputError(f"{path} is damaged ({damage}); run its scenario.toml again") from None
 
 
-def _row(summary: Summary, cell: CellSettings, is_in_process: bool) -> Row:
-    figures = overhead_of(summary, cell)
+def _row(summary: Summary, cell: CellSettings, cost: _Cost, is_in_process: bool) -> Row:
+    figures = overhead_of(summary, cell, None if isinstance(cost, Note) else cost)
     notes: list[Note] = [kinds.OfTheRun(str(text)) for text in summary["notes"]]
+    if isinstance(cost, Note):
+        notes.append(cost)
     if not summary["complete"]:
         notes.append(kinds.Incomplete(summary["slots"]))
     if is_in_process:

@@ -60,8 +60,8 @@ def energy_model(row: Row) -> str:
     cost = "cell.report_power_w for one slot"
     if row["energy_model"] != "cell.report_power_w":
         cost = (
-            f"{SHORT_REPORT_SHARE} of the run's mean data transmission, as one symbol does in "
-            "3GPP TR 38.840. cell.report_power_w sets another cost"
+            f"{SHORT_REPORT_SHARE} of this cell's mean data transmission under per-slot and pds, "
+            "as one symbol does in 3GPP TR 38.840. cell.report_power_w sets another cost"
         )
     return f"A report that rides on data is free, and so is receiving. A report alone takes {cost}."
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from deploy.results.diagnosis.result import Result
 from deploy.scenario.bounds.load import load_bounds
 from deploy.scenario.config import configure
+from deploy.scenario.quantizer import PAPER_RADIO
 from deploy.studies.batch.runner import Batch
 from deploy.studies.paper import game
 from deploy.studies.rows import Row, interval, over_runs
@@ -70,7 +71,7 @@ def codebook(bits: int, load: float) -> list[int]:
 class _Runner:
     def __init__(self, design: Design, batch: Batch) -> None:
         self._design, self._batch = design, batch
-        self._base = configure(_TWO_GROUPS, slots=design.slots)
+        self._base = configure(_TWO_GROUPS, slots=design.slots, settings=PAPER_RADIO)
         self.load = load_bounds(self._base.scenario, {}).load
 
     def run(self, points: Sequence[Mapping[str, object]]) -> list[list[Result]]:

@@ -1,14 +1,14 @@
 """Draws the paper's figures from their rows, and writes the rows beside them."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
+from deploy.results.own_files import StudyFolder
 from deploy.results.plotting import add_notes, line_style, log_scale, new_figure, save
 from deploy.studies.notes import labelled_notes
 from deploy.studies.paper.game import FAIRNESS_AXES, POLICIES
-from deploy.studies.rows import Row, write_csv
+from deploy.studies.rows import Row, as_csv
 
 _DELAY = ("delay_mean_ms", "delay_ci95_ms", "mean packet delay (ms)")
 _POWER = ("power_mean_w", "power_ci95_w", "mean power (W a UE)")
@@ -48,9 +48,11 @@ _PLOTS = {
     "figure9": _Plot("bits", _POWER, "Figure 9. Group 2's power with bids of 2, 3 and 4 bits"),
     "signalling": _Plot("signalling", _POWER, "Remark 4. Power against signalling bits"),
 }
+_STEMS = (*_PLOTS, "penalty", "incentives", "fairness")
+FILES = [f"{stem}.{kind}" for stem in _STEMS for kind in ("png", "pdf", "csv")]
 
 
-def write_figures(data: dict[str, list[Row]], folder: Path) -> None:
+def write_figures(data: dict[str, list[Row]], folder: StudyFolder) -> None:
     for name, plot in _PLOTS.items():
         rows = data[plot.experiment]
         (x, x_label, series), (y, error, y_label) = _X[plot.experiment], plot.y
@@ -73,9 +75,9 @@ def write_figures(data: dict[str, list[Row]], folder: Path) -> None:
             log_scale(axes, "y")
         axes.set(xlabel=x_label, ylabel=y_label)
         axes.set_title(plot.title, fontsize=11)
-        _finish(figure, rows, plot.experiment, folder / name)
+        _finish(figure, rows, plot.experiment, folder, name)
     for name, draw in (("penalty", _penalty), ("incentives", _incentives), ("fairness", _fairness)):
-        _finish(draw(data[name]), data[name], name, folder / name)
+        _finish(draw(data[name]), data[name], name, folder, name)
 
 
 def all_notes(data: dict[str, list[Row]]) -> list[str]:
@@ -87,11 +89,13 @@ def _label(row: Row, experiment: str) -> str:
     return _LABELS[experiment].format(**row)
 
 
-def _finish(figure: Figure, rows: list[Row], experiment: str, stem: Path) -> None:
+def _finish(
+    figure: Figure, rows: list[Row], experiment: str, folder: StudyFolder, stem: str
+) -> None:
     figure.axes[0].legend(title=f"{rows[0]['runs']} runs a point, 95 % intervals", title_fontsize=8)
     add_notes(figure, labelled_notes(rows, lambda row: _label(row, experiment), with_advice=False))
-    save(figure, stem, ("png", "pdf"))
-    write_csv(stem.with_suffix(".csv"), rows)
+    save(figure, folder, stem, ("png", "pdf"))
+    folder.write(f"{stem}.csv", as_csv(rows))
 
 
 def _columns(rows: list[Row], *keys: str) -> list[list[float]]:

@@ -4,13 +4,15 @@ A search bisects for the lowest cap that meets the targets: from several values 
 with low rates skipped and with the mean rate, and then for each group. From the best of those it
 steps to a better neighbour for as long as there is one. If there is none, it tries a few caps that
 are much higher, and goes on from there if one is better. So it finds a local optimum.
+
+A quick search is for baselines alone. It keeps their options, and ends after the bisections.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count, islice
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from basestation.summary import Summary, miss_ratio
 from deploy.scenario.config import Config
@@ -19,6 +21,7 @@ from deploy.studies.tuning.axes import grid_for
 from deploy.studies.tuning.grid import Axis, Point, Setting
 
 TUNING_SEEDS = 2
+Tuning = Literal["none", "quick", "full"]
 
 
 class Tuned(NamedTuple):
@@ -28,12 +31,14 @@ class Tuned(NamedTuple):
     met: bool = True
 
 
-def tune(configs: Sequence[Config], kept_seeds: int, batch: Batch) -> list[Tuned]:
+def tune(configs: Sequence[Config], kept_seeds: int, batch: Batch, tuning: Tuning) -> list[Tuned]:
     """The best setting of each, found on the seeds that follow its first `kept_seeds`.
 
     All searches share each batch.
     """
-    searches = [Search(config, config.scenario.seed + kept_seeds) for config in configs]
+    if tuning == "none":
+        return [Tuned({}) for _ in configs]
+    searches = [Search(c, c.scenario.seed + kept_seeds, tuning == "quick") for c in configs]
     for number in count(1):
         asked = {search: runs for search in searches if (runs := search.ask())}
         if not asked:
@@ -86,12 +91,12 @@ class _Bracket:
 class Search:
     """Call `ask`, make those runs, and `tell` their summaries, until `ask` gives no more."""
 
-    def __init__(self, config: Config, first_seed: int) -> None:
+    def __init__(self, config: Config, first_seed: int, is_quick: bool = False) -> None:
         self._config, self._seeds = config, range(first_seed, first_seed + TUNING_SEEDS)
-        self._grid = grid_for(config)
+        self._grid = grid_for(config).for_quick_search() if is_quick else grid_for(config)
         self._scores: dict[Point, Score] = {}
         self._best, self._best_score = self._grid.settled(self._grid.start()), _FAILED
-        self._stages = self._plan()
+        self._stages = self._quick_plan() if is_quick else self._plan()
         # The points of this stage that may still beat the best, and the seed that they run next.
         self._candidates: list[Point] = []
         self._seed = first_seed
@@ -124,6 +129,18 @@ class Search:
         if not self._grid.axes:
             return Tuned({})
         return Tuned(self._best.setting(), self._best_score.meets_targets)
+
+    def _quick_plan(self) -> Iterator[list[Point]]:
+        grid = self._grid
+        if not grid.cap:
+            return
+        starts = [self._best]
+        if grid.rates:  # a policy that ignores the channel saves power only by skipping low rates
+            starts.append(self._best.moved(grid.rates, len(grid.rates.values) - 1))
+        yield from self._lower_caps(grid.cap, starts)
+        for group_cap in grid.group_caps:
+            yield from self._lower_caps(group_cap, [self._best])
+        yield starts[:1]  # no cap at all may be best, or be all that meets the targets
 
     def _plan(self) -> Iterator[list[Point]]:
         """The points to try, stage by stage. Each stage is scored before the next is chosen."""

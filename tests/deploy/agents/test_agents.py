@@ -30,6 +30,7 @@ def test_gymnasiums_check_passes(name, scenario):
     check_env(gymnasium.make(name, scenario=scenario).unwrapped)
 
 
+@pytest.mark.long
 @every_scenario
 def test_pettingzoos_checks_pass(scenario):
     parallel_api_test(api.parallel_env(scenario, max_cycles=200), 300)
@@ -53,6 +54,7 @@ def trail(environment, steps):
     return digest.digest()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", [UE, STATION, None])
 def test_a_seed_gives_the_same_ten_thousand_steps_twice(name):
     cell = {"ues": 3, "slots": 4_000}
@@ -60,6 +62,7 @@ def test_a_seed_gives_the_same_ten_thousand_steps_twice(name):
     assert trail(twins[0], 10_000) == trail(twins[1], 10_000)
 
 
+@pytest.mark.long
 def test_an_environment_pickles_in_mid_episode_and_runs_in_other_processes():
     environment = gymnasium.make(UE, slots=30).unwrapped
     environment.reset(seed=1)
@@ -113,6 +116,7 @@ def rules(slotbid):
     return names
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "arguments", "rule", "words"),
     [
@@ -140,6 +144,7 @@ def test_a_rule_gives_the_digest_of_its_plugin_over_zeromq(
     assert rewards == pytest.approx(-power_w / price_w - delay_ms / 100)
 
 
+@pytest.mark.long
 def test_a_rule_for_every_ue_gives_the_digest_of_its_plugin_over_zeromq(slotbid, rules):
     environment = api.parallel_env(slotbid.folder / "cell.toml")
     seen, _ = environment.reset(seed=7)

@@ -72,6 +72,7 @@ def test_a_class_that_cannot_be_used_gets_one_message(notebook):
             slotbid.run(**SMALL, **given)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "names", [("Eager", "Lowest"), ("__file__ + ':Eager'", "'script.py:Lowest'")]
 )
@@ -104,6 +105,7 @@ for least in (2, 5):
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "words",
     [("sweep.py",), ("-c", "import sweep"), ("-c", SWEEP)],
@@ -118,6 +120,7 @@ def test_processes_get_a_class_with_the_values_that_it_uses_now(tmp_path, words)
     assert low.endswith(" 2")  # each process has draws of its own
 
 
+@pytest.mark.long
 def test_a_class_from_a_package_beside_the_script_runs_in_processes(tmp_path, digest):
     (tmp_path / "lab/mine").mkdir(parents=True)
     (tmp_path / "lab/mine/__init__.py").touch()

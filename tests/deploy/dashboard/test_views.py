@@ -50,6 +50,7 @@ def row_of(text, first_word):
     return next(w for line in text.splitlines()[3:] if (w := line[1:].split())[:1] == [first_word])
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("name", CELLS)
 def test_every_view_fills_its_terminal_with_plain_numbers_and_inert_text(name, monkeypatch):
     def uncut(line, length, style=None):
@@ -135,6 +136,7 @@ def test_a_cell_that_lags_is_not_green_until_it_is_slowed(clock):
     assert "pace kept" in viewer.press("4").text()
 
 
+@pytest.mark.long
 def test_every_ue_of_a_large_cell_can_be_reached_sorted_and_filtered():
     net = shared("crowd")
     viewer = Viewer(net, 80, 24).press("2", "End")
@@ -253,6 +255,7 @@ def test_a_snapshot_does_not_grow_with_the_cell_or_the_run():
     assert viewer.frame_bytes < 300_000
 
 
+@pytest.mark.long
 def test_a_watcher_of_a_release_gets_the_worst_ues_of_a_large_cell():
     net = shared("crowd")
     rows = Viewer(net).send(Watch()).rows

@@ -10,6 +10,7 @@ from deploy import api
 from deploy.results.diagnosis.misses import explain_misses
 from deploy.results.terminal.result import headlines, verdict
 from deploy.scenario.bounds.least_delay import least_delay_slots
+from deploy.scenario.quantizer import PAPER_RADIO
 from tests.rig import Net, job_for, run_logged
 
 FADE = [{"slot": 2_000, "channel": {"mean_db": -25}}, {"slot": 5_000, "channel": {}}]
@@ -36,7 +37,9 @@ def test_a_target_below_a_lone_ues_delay_is_proved_out_of_reach():
     """A packet of 20 fragments takes three slots at the top rate."""
     traffic = {"model": "periodic", "packet_bits": 40_000}
     group = {"count": 1, "delay_ms": 2, "traffic": traffic, "channel": {"mean_db": 60}}
-    text = note(api.run({"group": [group]}, slots=200), "missed the delay target")
+    text = note(
+        api.run({"group": [group]}, slots=200, settings=PAPER_RADIO), "missed the delay target"
+    )
     assert "it would have 3.0 ms, so no scheduler can meet" in text
 
 

@@ -26,6 +26,7 @@ def pace_notes(summary):
     return [note for note in summary["notes"] if re.search("keep (the pace|up)", note)]
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("clock", ["paced", "realtime"])
 @pytest.mark.parametrize(("far_ms", "jitter_ms"), [(2.5, 0), (40, 10)])
 @pytest.mark.parametrize("scheme", ["per-slot", "standing"])

@@ -44,6 +44,7 @@ def record(tmp_path_factory):
     return open_record(folder / "r")
 
 
+@pytest.mark.long
 def test_the_page_names_its_run_and_has_its_events_hosts_and_signalling(record):
     page = render_report(record)
     assert "<h1>my &lt;cell&gt;: pds + net-value, per-slot signalling</h1>" in page
@@ -61,6 +62,7 @@ def test_the_power_over_time_is_that_of_the_logged_slots_and_has_its_marks(recor
     assert [mark.get_xdata()[0] for mark in marks] == [700, 900]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scale", [10, 450, 10**6])
 def test_no_two_labels_of_an_axis_collide_however_long_the_run(record, scale, tmp_path):
     series = pd.read_csv(record.path / "series.csv")

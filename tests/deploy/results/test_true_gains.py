@@ -9,10 +9,11 @@ from scipy.special import exp1
 from basestation.fading import make_gains
 from deploy import api
 from deploy.scenario.file import parse_value
+from deploy.scenario.quantizer import PAPER_RADIO
 from tests.rig import job_for, run_logged
 
 SLOW_FADES = {
-    "cell": {"policy": "net-value"},
+    "cell": {"policy": "net-value", "quantizer": "paper", "outage": False},
     "group": [{"count": 4, "delay_ms": 20, "channel": {"mean_db": -6, "doppler_hz": 3}}],
 }
 
@@ -34,7 +35,7 @@ def followed(note):
     "radio", [{}, {"margin_db": 2, "subbands": 2, "feedback_slots": 50, "errors": False}]
 )
 def test_both_figures_follow_from_the_slot_log_and_shannons_formula(radio):
-    table = SLOW_FADES | {"cell": radio, "slots": 2_000}
+    table = SLOW_FADES | {"cell": radio | {"quantizer": "paper", "outage": False}, "slots": 2_000}
     setup, (summary, log) = job_for(table).scenario, run_logged(table)
     cell, margin = setup.cell, 10 ** (setup.cell.margin_db / 10)
     gains = make_gains(setup.group[0].channel, cell, 1, range(4), {})(np.arange(2_000))
@@ -54,7 +55,7 @@ def test_the_default_cell_has_no_such_note():
 
 
 def test_the_note_at_8_db_gives_the_size_of_the_error():
-    note = gain_note(api.run(slots=2_000, settings={"group.channel.mean_db": 8}))
+    note = gain_note(api.run(slots=2_000, settings=PAPER_RADIO | {"group.channel.mean_db": 8}))
     # Nearly all is sent above the top edge of 2.08, where E[2.08/x] is a·e^a·E₁(a).
     a = 2.08 / 6.31
     factor = float(re.search(r"about (\S+) times too high", note)[1])
@@ -68,6 +69,7 @@ def test_data_below_its_gain_is_named_and_the_remedy_leaves_none():
     assert {ue["below_gain_share"] for ue in mended["ues"]} == {0}
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     ("scenario", "settings"),
     [
@@ -79,6 +81,7 @@ def test_data_below_its_gain_is_named_and_the_remedy_leaves_none():
     ids=["8 dB", "a trace", "three groups", "a wide bin"],
 )
 def test_the_remedy_for_a_coarse_quantizer_removes_the_error(scenario, settings):
+    settings = PAPER_RADIO | settings
     note = gain_note(api.run(scenario, slots=1_000, settings=settings))
     mended = api.run(scenario, slots=1_000, settings=settings | followed(note))
     assert max(ue["power_radiated_w"] / ue["power_true_w"] for ue in mended["ues"]) < 1.5

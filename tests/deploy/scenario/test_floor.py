@@ -6,6 +6,7 @@ from scipy.optimize import linprog
 
 from deploy.scenario.config import configure
 from deploy.scenario.prepare import prepare
+from deploy.scenario.quantizer import PAPER_RADIO
 from tests.rig import job_for
 
 
@@ -25,7 +26,7 @@ def halves(mean_db):
     ],
 )
 def test_the_floor_matches_an_independent_solution_of_the_dual(table, floor_w):
-    assert job_for(table).floor_w == pytest.approx(floor_w, rel=2e-4)
+    assert job_for(table, settings=PAPER_RADIO).floor_w == pytest.approx(floor_w, rel=2e-4)
 
 
 def test_the_floor_of_two_ues_is_the_optimum_over_all_joint_states():
@@ -68,7 +69,7 @@ def test_capacity_counts_the_peak_power():
     # Always in the lowest state, a UE can send 2 fragments a slot.
     traffic = {"packets_per_ms": 3, "packet_bits": 1}
     group = {"count": 1, "channel": {"mean_db": -99}, "traffic": traffic}
-    job, notes, _ = prepare(configure({"group": [group]}))
+    job, notes, _ = prepare(configure({"group": [group]}, settings=PAPER_RADIO))
     assert job.capacity_share == pytest.approx(1.5)
     assert "above the cell's capacity" in notes[-1].sentence()
 

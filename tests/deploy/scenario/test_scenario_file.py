@@ -4,8 +4,9 @@ import msgspec
 import pytest
 
 from deploy.scenario.config import configure
-from deploy.scenario.file import EXAMPLES, example_names, read_scenario, to_toml
+from deploy.scenario.file import example_names, read_scenario, to_toml
 from deploy.scenario.prepare import prepare
+from deploy.scenario.trace_files import EXAMPLES
 from protocol import scenario
 from protocol.errors import InputError
 from tests.commands import ROOT
@@ -34,7 +35,7 @@ DEFAULT = (EXAMPLES / "default.toml").read_text()
         ("[[group]]\nname = near", "put text in quotes"),
         ("[cell]\nslot_ms = 0,5", "write decimals with a point"),
         ("[[group]]\nchannel = {model = 'trace', file = 'no.csv', column = 1}", "no.csv: No such"),
-        ("format = 2", "upgrade slotbid"),
+        ("format = 3", "upgrade slotbid"),
     ],
 )
 def test_a_fault_is_named_with_its_file_key_and_remedy(tmp_path, text, message):
@@ -65,6 +66,7 @@ def test_a_resaved_file_reads_the_same(tmp_path, data):
     assert read_scenario(tmp_path / "s.toml")[0] == configure("default").scenario
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("name", example_names())
 def test_an_example_survives_being_written_out(tmp_path, name):
     setup = configure(name).scenario

@@ -145,6 +145,7 @@ REFUSED = {
 }
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("name", REFUSED)
 def test_what_is_no_table_or_too_large_gets_a_true_message(saved, name):
     make, message = REFUSED[name]

@@ -26,6 +26,7 @@ def advised(series, option):
     return found and shlex.split(found[1])[0]
 
 
+@pytest.mark.long
 @given(
     seed=SEEDS,
     name=st.sampled_from(["pci", "rat", "ue_rnti", "Rx chain", "it's"]),
@@ -109,3 +110,9 @@ def test_a_repeated_value_far_from_the_rest_is_pointed_out(saved, mark):
 def test_a_constant_column_is_pointed_out(saved, name, value):
     series = read_channel(ChannelTrace(file=saved(table(**{name: [value] * 9})), column=1))
     assert f"{name} is constant" in series.table.notes[-1]
+
+
+def test_where_zero_marks_no_reading_one_far_from_every_reading_is_a_mark_too(saved):
+    file = saved(table(snr=[27, 29, 0, 0] * 10 + [0], blocks=[50, 50, 0, 0] * 10 + [4]))
+    series = read_channel(ChannelTrace(file=file, column="snr"))
+    assert (series.values.tolist(), series.missing) == ([27, 29] * 10, 21)

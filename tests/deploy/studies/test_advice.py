@@ -41,6 +41,7 @@ def test_a_lone_ue_whose_transmissions_fail_is_given_a_margin(advice_for):
     assert list(mildest.remedy) == ["cell.margin_db"]
 
 
+@pytest.mark.long
 def test_only_the_group_that_missed_gets_a_longer_target(advice_for):
     (mildest, own), shown = advice_for({"group": [VOICE, BULK]})
     assert "cell.policy" in mildest.remedy
@@ -57,11 +58,11 @@ def test_an_overload_is_given_less_load_and_no_longer_target(advice_for):
 
 
 def test_no_remedy_rests_on_the_lowest_state_carrying_what_it_cannot(advice_for):
-    """The gain is 27 dB below the lowest state's, so nothing can really be sent."""
+    """One fragment takes 0.1487 W over the gain, so at −40 dB it takes 1,487 W."""
     group = {"count": 1, "delay_ms": 20, "channel": {"model": "rician", "mean_db": -40}}
-    found, shown = advice_for({"cell": {"peak_power_w": 2}, "group": [group]}, slots=400)
-    assert found == (None, None)
-    assert any(t.result.summary["targets_met"] and "cell.peak_power_w" in t.remedy for t in shown)
+    (mildest, _), _ = advice_for({"cell": {"peak_power_w": 2}, "group": [group]}, slots=400)
+    assert mildest.remedy["cell.peak_power_w"] > 1_487
+    assert mildest.result.summary["ues"][0]["below_gain_share"] == 0
 
 
 def test_the_printed_commands_work(slotbid, tmp_path):

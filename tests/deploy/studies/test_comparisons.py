@@ -6,14 +6,14 @@ import pytest
 
 from deploy import api
 from deploy.results import plotting
+from deploy.results.own_files import StudyFolder
 from deploy.scenario.config import configure
-from deploy.scenario.file import parse_value
 from deploy.studies.assumptions import CELLS, assumptions
 from deploy.studies.compare import compare
 from deploy.studies.frontier import frontier, plot_frontier
 from deploy.studies.rows import best_of
 from deploy.studies.tuning.search import Search
-from tests.rig import Here
+from tests.rig import Here, setting_of
 
 TUNABLE = """
 import msgspec
@@ -30,17 +30,35 @@ class Picky(slotbid.Learner):
 """
 
 
+@pytest.mark.long
 def test_tuning_caps_a_baseline_on_other_seeds_and_keeps_the_scenarios_floor():
     batch, cell = Here(), {"ues": 3, "slots": 1_500}
-    ours, theirs = compare(configure(None, **cell), ["pds", "round-robin"], 1, batch, tuned=True)
+    ours, theirs = compare(configure(None, **cell), ["pds", "round-robin"], 1, batch, "full")
     assert batch.seeds[-2:] == [1, 1]
     assert set(batch.seeds[:-2]) == {2, 3}
-    setting = {k: parse_value(v) for k, v in (p.split("=") for p in theirs["setting"].split())}
+    setting = setting_of(theirs["setting"])
     capped, plain = (api.run(policy="round-robin", settings=s, **cell) for s in (setting, {}))
     assert theirs["power_mean_w"] == pytest.approx(capped["power_mean_w"])
     assert theirs["power_mean_w"] < plain["power_mean_w"] / 3
     assert (ours["setting"], theirs["targets_met"]) == ("", 3)
     assert theirs["power_floor_w"] == plain["power_floor_w"]
+
+
+def test_as_typed_each_baseline_gets_a_quick_tuning_and_nothing_else_does(slotbid):
+    words = ("compare", "--ues", 3, "--slots", 300, "--seeds", 1, "--json", "--out", "c")
+    words += ("--schedulers", "pds,m-lwdf", "--set", "cell.rates=[0,2]")
+    (ours, quick), (_, untuned) = slotbid(*words).json, slotbid(*words, "--untuned").json
+    assert ours["setting"] == untuned["setting"] == ""
+    assert setting_of(quick["setting"])["cell.peak_power_w"] < 10
+    assert quick["power_mean_w"] < untuned["power_mean_w"] / 2
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("rival", "best_w"), [("exp-rule", 0.0391), ("round-robin", 0.0477)])
+def test_a_quick_tuning_comes_within_a_fifth_of_the_full_search(rival, best_w):
+    (row,) = compare(configure(None), [rival], 1, Here(), "quick")
+    assert row["targets_met"] == 20
+    assert row["power_mean_w"] < 1.2 * best_w
 
 
 def test_a_plugin_is_tuned_to_the_best_value_of_its_own_grid(tmp_path):
@@ -49,11 +67,12 @@ def test_a_plugin_is_tuned_to_the_best_value_of_its_own_grid(tmp_path):
         f"{tmp_path}/picky.py:Picky",
         {"slots": 1_500, "group": [{"count": 1, "delay_ms": 8}]},
     )
-    (row,) = compare(configure(table), [name], 1, Here(), tuned=True)
+    (row,) = compare(configure(table), [name], 1, Here(), "full")
     # States from 4 up come once in 4.4 slots, and from 5 up once in 8.1.
     assert row["setting"] == "group.learner_options.least_state=4"
 
 
+@pytest.mark.long
 def test_each_radio_is_held_against_its_best_rival():
     rows = assumptions(["pds+surplus", "price"], 100, 1, Here())
     assert len(rows) == 4 * len(CELLS)
@@ -63,6 +82,7 @@ def test_each_radio_is_held_against_its_best_rival():
         assert all(row["power_over_rival"] == row["power_mean_w"] / best_w for row in own[:2])
 
 
+@pytest.mark.long
 def test_the_frontier_of_one_ue_has_the_optimum_and_its_plot_has_the_notes(tmp_path, monkeypatch):
     rows = frontier(configure(None, ues=1, slots=3_000), ["pds"], [5, 20], 2, Here())
     ours, best = ([r for r in rows if r["scheduler"] == name] for name in ("pds", "optimum"))
@@ -70,9 +90,9 @@ def test_the_frontier_of_one_ue_has_the_optimum_and_its_plot_has_the_notes(tmp_p
     assert best[0]["power_mean_w"] > best[-1]["power_mean_w"] > ours[0]["power_floor_w"]
     texts = []
     monkeypatch.setattr(plotting, "render", lambda figure, _: texts.extend(figure.texts) or b"")
-    plot_frontier(rows, tmp_path / "frontier")
+    plot_frontier(rows, StudyFolder(tmp_path, "frontier", ()))
     assert "mean over fragments" in texts[0].get_text()
-    assert {path.name for path in tmp_path.iterdir()} == {"frontier.png", "frontier.pdf"}
+    assert {path.name for path in tmp_path.glob("[!.]*")} == {"frontier.png", "frontier.pdf"}
 
 
 def test_a_plot_tells_of_a_missed_target_and_gives_no_advice(tmp_path, monkeypatch):
@@ -80,13 +100,14 @@ def test_a_plot_tells_of_a_missed_target_and_gives_no_advice(tmp_path, monkeypat
     rows = frontier(configure(None, slots=500, settings=settings), ["pds"], [5], 1, Here())
     texts = []
     monkeypatch.setattr(plotting, "render", lambda figure, _: texts.extend(figure.texts) or b"")
-    plot_frontier(rows, tmp_path / "frontier")
+    plot_frontier(rows, StudyFolder(tmp_path, "frontier", ()))
     text = " ".join(texts[0].get_text().split())
     assert "missed the delay target" in text
     assert "--" not in text
     assert "slotbid advise" in " ".join(note.sentence() for note in rows[0]["notes"])
 
 
+@pytest.mark.long
 def test_no_output_shows_a_power_below_the_floor_without_the_reason(slotbid):
     reason = "below the floor, which holds for the long run"
     cell = ("--slots", 4_000, "--set", "group.delay_ms=2000", "--seeds", 1)

@@ -1,14 +1,15 @@
 import pytest
 
 import slotbid
+from deploy.results.own_files import StudyFolder
 from deploy.scenario.config import configure
-from deploy.scenario.file import parse_value
 from deploy.studies.batch.runner import Batch
 from deploy.studies.rows import best_of
 from deploy.studies.tradeoff import AnyCostBatch, break_even_cost, plot_tradeoff, tradeoff
-from tests.rig import Here
+from tests.rig import Here, setting_of
 
 
+@pytest.mark.long
 def test_each_row_is_the_plain_run_at_its_cost_and_setting(tmp_path, monkeypatch):
     monkeypatch.setattr(Batch, "run", lambda _, configs, title="": Here().run(configs))
     cell = {"ues": 2, "slots": 300}
@@ -20,15 +21,14 @@ def test_each_row_is_the_plain_run_at_its_cost_and_setting(tmp_path, monkeypatch
     paper = slotbid.run(**cell)
     transmission_w = paper["power_mean_w"] * 600 / sum(ue["slots_won"] for ue in paper["ues"])
     for row in rows:
-        pairs = [pair.split("=") for pair in row["setting"].split()]
-        settings = {key: parse_value(value) for key, value in pairs}
+        settings = setting_of(row["setting"])
         settings["cell.report_power_w"] = row["cost"] * transmission_w
         scheme, _, policy = row["scheduler"].partition("+")
         plain = slotbid.run(**cell, signalling=scheme, policy=policy or None, settings=settings)
         for key in ("power_mean_w", "power_signalling_w"):
             assert row[key] == pytest.approx(plain[key])
-    plot_tradeoff(rows, tmp_path / "plot")
-    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+    plot_tradeoff(rows, StudyFolder(tmp_path, "tradeoff", ()))
+    assert (tmp_path / "tradeoff.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize(("other_w", "cost"), [((3, 4), 2 / 3), ((0.5, 9), 0), ((2, 6), None)])

@@ -1,0 +1,29 @@
+"""Writes the HTML page, and replaces only a page that is still as slotbid wrote it."""
+
+import hashlib
+import os
+from pathlib import Path
+
+from deploy.results.own_files import not_ours, replace_file
+from deploy.results.record.folder import RunRecord
+from deploy.results.report.page import render_report
+
+_MARK = b"\n<!-- SHA-256 of all above: "
+
+
+def write_report(record: RunRecord, path: Path) -> None:
+    is_file = path.is_file() and not path.is_symlink()
+    if os.path.lexists(path) and not (is_file and _is_ours(path.read_bytes())):
+        raise not_ours(path, "slotbid report")
+    replace_file(path, _with_checksum(render_report(record).encode()))
+
+
+def _with_checksum(page: bytes) -> bytes:
+    return page + _MARK + hashlib.sha256(page).hexdigest().encode() + b" -->\n"
+
+
+def _is_ours(stored: bytes) -> bool:
+    page, mark, _ = stored.partition(_MARK)
+    if not mark:  # a record of an earlier release may hold its report, which has no checksum
+        return b">slotbid run " in page and page.endswith(b"</pre></html>")
+    return stored == _with_checksum(page)
