@@ -22,7 +22,12 @@ DELAY_WEIGHT = 1.6
 
 def make_environment():
     return Monitor(
-        gymnasium.make("slotbid:slotbid/UE-v0", slots=EPISODE_SLOTS, delay_weight=DELAY_WEIGHT)
+        gymnasium.make(
+            "slotbid:slotbid/UE-v0",
+            slots=EPISODE_SLOTS,
+            delay_weight=DELAY_WEIGHT,
+            settings={"cell.outage": False},
+        )
     )
 
 

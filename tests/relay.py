@@ -7,6 +7,16 @@ import threading
 from protocol.own_cells import OwnCell, credentials_for, listed
 
 
+def lend_secret(cell_address, address):
+    """A UE sends a cell's secret only to an address that is listed with it."""
+    listing, cell = (
+        contextlib.ExitStack(),
+        OwnCell(name="relay", address=address, has_control=False),
+    )
+    listing.enter_context(listed(cell, credentials_for(cell_address)))
+    return listing
+
+
 class Relay:
     """Passes one TCP connection on, and keeps each piece after its direction."""
 
@@ -15,10 +25,7 @@ class Relay:
         self._server = socket.create_server(("127.0.0.1", 0))
         self.address = f"tcp://127.0.0.1:{self._server.getsockname()[1]}"
         self.pieces = []
-        # A UE sends the cell's secret only to an address that is listed with it.
-        cell = OwnCell(name="relay", address=self.address, has_control=False)
-        self._listing = contextlib.ExitStack()
-        self._listing.enter_context(listed(cell, credentials_for(address)))
+        self._listing = lend_secret(address, self.address)
         threading.Thread(target=self._accept, daemon=True).start()
 
     def count(self, direction):

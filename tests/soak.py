@@ -15,6 +15,7 @@ from pathlib import Path
 import psutil
 
 from tests.commands import FOREVER, Commands, alive, wait_for
+from tests.relay import lend_secret
 from tests.rig import balanced
 
 UES, FAULTS_A_CELL = 8, 100
@@ -35,6 +36,7 @@ class Cable:
         self._port, self._sockets = int(address.rpartition(":")[2]), []
         self._server = socket.create_server(("127.0.0.1", 0))
         self.address = f"tcp://127.0.0.1:{self._server.getsockname()[1]}"
+        self.listing = lend_secret(address, self.address)
         threading.Thread(target=self._accept, daemon=True).start()
 
     def _accept(self):
@@ -102,6 +104,8 @@ def one_cell(slotbid, chance, counts, mode):
     for ue in ues:
         ue.finish(0, 60)
     wait_for(lambda: not alive(everyone))
+    for cable in cables:
+        cable.listing.close()
     counts.update(slots=summary["slots"], losses=summary["losses"])
 
 

@@ -122,7 +122,6 @@ def _run_schemes(
         _say(f"running the cell under {config.scenario.cell.signalling}")
         return run_cell(config, layout, options)[0]
 
-    batch = Batch(out.path)
-    # A scheme that runs alone is compared with nothing, and so is tuned only on request.
-    runs = schemes.tuned(configs, batch, tuning if len(configs) > 1 or given["tuned"] else "none")
-    return out, schemes.measure(base, runs, run, batch), left_out
+    if len(configs) == 1 and tuning == "quick":  # a scheme that runs alone is compared with nothing
+        tuning = "none"
+    return out, schemes.measure(base, configs, run, Batch(out.path), tuning), left_out

@@ -20,6 +20,7 @@ from deploy.studies.notes import (
     NoSettingMet,
     has_fixed_start,
     labelled_notes,
+    tuning_notes,
 )
 from deploy.studies.rows import Row, over_runs
 from deploy.studies.tuning.grid import describe
@@ -84,6 +85,8 @@ def compare(
 ) -> list[Row]:
     variants = [variant(base, scheduler) for scheduler in schedulers]
     rows = measure(variants, seeds, batch, tuning)
+    for config, row in zip(variants, rows, strict=True):
+        row["notes"] += tuning_notes(config.scenario.cell, tuning)
     return [{"scheduler": name} | row for name, row in zip(schedulers, rows, strict=True)]
 
 

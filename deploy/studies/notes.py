@@ -2,14 +2,39 @@
 
 from collections.abc import Callable, Hashable, Iterable
 
-from deploy.scenario.notes import Note
+from deploy.scenario.notes import Note, NoteWithAdvice
 from deploy.studies.rows import Row
-from protocol.scenario import Scenario
+from deploy.studies.tuning.axes import is_baseline
+from deploy.studies.tuning.search import Tuning
+from protocol.scenario import CellSettings, Scenario
 
 
 class NoSettingMet(Note, frozen=True):
     def sentence(self) -> str:
         return "No setting that was tried met every target; this one missed by least."
+
+
+class Untuned(NoteWithAdvice, frozen=True):
+    def finding(self) -> str:
+        return "It is untuned, and may use the full peak power."
+
+    def advice(self) -> str:
+        return "Before you compare its power with another's, run it with --tuned."
+
+
+class QuicklyTuned(NoteWithAdvice, frozen=True):
+    def finding(self) -> str:
+        return "Only its power cap and its rates were tuned."
+
+    def advice(self) -> str:
+        return "--tuned searches its other settings too, and may find less power."
+
+
+def tuning_notes(cell: CellSettings, tuning: Tuning) -> list[Note]:
+    """A baseline that has not had the full search says so."""
+    if tuning == "full" or not is_baseline(cell):
+        return []
+    return [QuicklyTuned() if tuning == "quick" else Untuned()]
 
 
 class CapTooLow(Note, frozen=True):

@@ -1,6 +1,6 @@
 """What is pointed out beside the figures of a run's overhead."""
 
-from deploy.scenario.notes import Note, NoteWithAdvice
+from deploy.scenario.notes import Note
 from deploy.studies.tuning.grid import set_options
 
 
@@ -19,16 +19,6 @@ class OfTheRun(Note, frozen=True):
 class InProcess(Note, frozen=True):
     def sentence(self) -> str:
         return "It ran in one process, so its bytes are those that one connection would carry."
-
-
-class Untuned(NoteWithAdvice, frozen=True):
-    policy: str
-
-    def finding(self) -> str:
-        return f"{self.policy} is untuned, and sends as fast as the peak power allows."
-
-    def advice(self) -> str:
-        return "Before you compare its power with another's, run it with --tuned."
 
 
 class RanWith(Note, frozen=True):

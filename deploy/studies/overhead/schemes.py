@@ -3,13 +3,13 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from basestation.policies.catalogue import POLICIES
 from basestation.summary import Summary
 from deploy.results.record.folder import open_record
 from deploy.scenario.config import Config
 from deploy.scenario.notes import Note
 from deploy.scenario.prepare import prepare
 from deploy.studies.batch.runner import Batch
+from deploy.studies.notes import tuning_notes
 from deploy.studies.overhead import notes as kinds
 from deploy.studies.overhead.energy import (
     SHORT_REPORT_SHARE,
@@ -19,6 +19,7 @@ from deploy.studies.overhead.energy import (
 )
 from deploy.studies.overhead.figures import overhead_of
 from deploy.studies.rows import Row
+from deploy.studies.tuning.axes import is_baseline
 from deploy.studies.tuning.grid import describe
 from deploy.studies.tuning.search import Tuning, tune
 from protocol.errors import InputError
@@ -26,6 +27,7 @@ from protocol.scenario import CellSettings, Scheme
 
 # The power of a standalone report in its slot, or why that is not known.
 _Cost = float | kinds.NoReportCost
+_TUNING_LABELS = {"none": "untuned", "quick": "quick", "full": "tuned"}
 
 
 def variants(base: Config, schemes: Sequence[Scheme]) -> tuple[list[Config], list[str]]:
@@ -44,27 +46,20 @@ def variants(base: Config, schemes: Sequence[Scheme]) -> tuple[list[Config], lis
     return configs, left_out
 
 
-def tuned(configs: Sequence[Config], batch: Batch, tuning: Tuning) -> list[tuple[Config, str]]:
-    """Each with the setting that is found for it on the seeds after its own."""
-    found = tune([config.with_random_starts() for config in configs], 1, batch, tuning)
-    return [
-        (config.set(setting), describe(setting))
-        for config, (setting, _) in zip(configs, found, strict=True)
-    ]
-
-
 def measure(
     base: Config,
-    runs: Sequence[tuple[Config, str]],
+    configs: Sequence[Config],
     run: Callable[[Config], Summary],
     batch: Batch,
+    tuning: Tuning,
 ) -> list[Row]:
-    """A row for each config and its tuned setting. All have one cost of a report."""
-    summaries = [run(config) for config, _ in runs]
+    """A row for each config, tuned on the seeds after its own. All have one cost of a report."""
+    found = tune([config.with_random_starts() for config in configs], 1, batch, tuning)
+    summaries = [run(config.set(each.setting)) for config, each in zip(configs, found, strict=True)]
     cost = _report_cost(base, summaries, batch)
     return [
-        _measured(config.scenario.cell, setting, summary, cost)
-        for (config, setting), summary in zip(runs, summaries, strict=True)
+        _measured(config.scenario.cell, summary, cost, tuning, describe(each.setting))
+        for config, each, summary in zip(configs, found, summaries, strict=True)
     ]
 
 
@@ -80,18 +75,17 @@ def _report_cost(base: Config, summaries: Sequence[Summary], batch: Batch) -> _C
     return SHORT_REPORT_SHARE * transmission_w(reference)
 
 
-def _measured(cell: CellSettings, setting: str, summary: Summary, cost: _Cost) -> Row:
+def _measured(
+    cell: CellSettings, summary: Summary, cost: _Cost, tuning: Tuning, setting: str
+) -> Row:
     """A run that fails has no figures."""
     if summary["failure"] or not summary["slots"]:
         return {"scheme": cell.signalling, "failure": summary["failure"] or "no slot was run"}
-    is_baseline = cell.signalling == "bsr" or POLICIES.find(cell.policy_name).learner is not None
     row = _row(summary, cell, cost, summary["processes"][0]["host"] == "in-process")
-    if setting:
-        row["notes"].append(kinds.RanWith(setting))
-        return row | {"tuning": "tuned", "setting": setting}
-    if is_baseline:
-        row["notes"].append(kinds.Untuned(cell.policy_name))
-        return row | {"tuning": "untuned"}
+    row["notes"] += [kinds.RanWith(setting)] if setting else []
+    row["notes"] += tuning_notes(cell, tuning)
+    if setting or is_baseline(cell):
+        row |= {"tuning": _TUNING_LABELS[tuning], "setting": setting}
     return row
 
 

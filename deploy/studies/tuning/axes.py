@@ -30,11 +30,16 @@ _MEAN_RATE_SLOTS = 1_000.0
 _MOST_GROUP_CAPS = 8
 
 
+def is_baseline(cell: CellSettings) -> bool:
+    """Whether its UEs learn nothing, and bid all that they can send."""
+    return cell.signalling == "bsr" or POLICIES.find(cell.policy_name).learner is not None
+
+
 def grid_for(config: Config) -> Grid:
     cell, groups = config.scenario.cell, config.scenario.group
     policy = POLICIES.find(cell.policy_name)
     options = _option_axes("cell.policy_options", policy, cell.policy_options)
-    if policy.learner or cell.signalling == "bsr":
+    if is_baseline(cell):
         return _baseline_grid(config, policy, options)
     if len({group.learner for group in groups}) == 1:
         learner = LEARNERS.find(groups[0].learner)
