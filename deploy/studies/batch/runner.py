@@ -100,7 +100,7 @@ class Batch:
                 raise not_ours(path, "slotbid")
             file.seek(0)
             for line in file:
-                with contextlib.suppress(ValueError):
+                with contextlib.suppress(msgspec.DecodeError, UnicodeDecodeError):
                     stored = msgspec.json.decode(line, type=_Stored)
                     results[stored.key] = stored
         return results
