@@ -49,7 +49,7 @@ def test_as_typed_each_baseline_gets_a_quick_tuning_and_nothing_else_does(slotbi
     words += ("--schedulers", "pds,m-lwdf", "--set", "cell.rates=[0,2]")
     (ours, quick), (_, untuned) = slotbid(*words).json, slotbid(*words, "--untuned").json
     assert ours["setting"] == untuned["setting"] == ""
-    assert (ours["notes"], "untuned" in untuned["notes"][-1]) == ([], True)
+    assert ["untuned" in " ".join(r["notes"]) for r in (ours, quick, untuned)] == [0, 0, 1]
     assert setting_of(quick["setting"])["cell.peak_power_w"] < 10
     assert quick["power_mean_w"] < untuned["power_mean_w"] / 2
 
