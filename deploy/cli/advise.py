@@ -23,7 +23,7 @@ from protocol.text import as_argument, printable
 
 # The run that was tried when a scenario meets its targets unchanged.
 _IN_PROCESS = ["--processes", "0"]
-_MILDEST = "This is the mildest change that met every target, on this seed:"
+_MILDEST = "Of the changes that were tried, this is the mildest that met every target on this seed:"
 _UNCHANGED = "In lockstep and with no process lost, the scenario meets every target as it is:"
 
 

@@ -63,11 +63,14 @@ def read_scenario(path: Path) -> tuple[Scenario, list[ScenarioNote]]:
         notes.append(OtherEncoding(str(path), encoding))
     if not text.strip():
         notes.append(EmptyFile(str(path)))
+    # A link to a record's scenario leads to that record's traces.
+    real = path.resolve().parent
+    folder = real if path.is_symlink() and (real / "run.json").exists() else path.parent
     try:
-        setup = from_table(_without_fixed_timing(_parse(text)), path.parent)
+        setup = from_table(_without_fixed_timing(_parse(text)), folder)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return as_recorded(setup, path.parent), notes
+    return as_recorded(setup, folder), notes
 
 
 def _without_fixed_timing(table: dict[str, Any]) -> dict[str, Any]:

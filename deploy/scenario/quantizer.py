@@ -40,6 +40,8 @@ _ADDED_BIN_DB = 1.5
 _WEAKER_DB = 6
 # A UE cannot wait out a slow fade. Rayleigh fading is deeper than this for 0.1 % of the time.
 _SLOW_FADE_DB = -30
+# Rayleigh fading is this far above its mean in one slot of eight million.
+_RAREST_PEAK_DB = 12
 
 
 def with_states(setup: Scenario, traces: Mapping[str, Samples]) -> Scenario:
@@ -86,15 +88,17 @@ class _Span(NamedTuple):
         return bool(first < self.levels.searchsorted(high - self.below))
 
 
-def _span(model: Channel, traces: Mapping[str, Samples], reference_db: float) -> _Span:
+def _span(
+    model: Channel, traces: Mapping[str, Samples], reference_db: float, above: float
+) -> _Span:
     if isinstance(model, ChannelTrace):
         gains_db = np.frombuffer(traces[model.key].values, "<f8")
     else:
         gains_db = np.array([model.mean_db])
     levels = np.unique(gains_db - reference_db)
     if is_memoryless(model):
-        return _Span(levels, _PAPER_DB[0], _PAPER_DB[-1])
-    return _Span(levels, _SLOW_FADE_DB, _PAPER_DB[-1]) if model.doppler_hz else _Span(levels, 0, 0)
+        return _Span(levels, _PAPER_DB[0], above)
+    return _Span(levels, _SLOW_FADE_DB, above) if model.doppler_hz else _Span(levels, 0, 0)
 
 
 def _mean_db(model: Channel, traces: Mapping[str, Samples]) -> float:
@@ -112,15 +116,18 @@ def _automatic(setup: Scenario, traces: Mapping[str, Samples]) -> Floats:
     models = {model for group in setup.group for _, model in group.channels}
     strongest_db = max(_mean_db(model, traces) for model in models)
     reference_db = np.clip(strongest_db, -_MAX_DB - _PAPER_DB[0], _MAX_DB - _PAPER_DB[-1])
-    spans = [_span(model, traces, reference_db) for model in models]
+    min_db = max(Radio(setup.cell).min_gain_db, -_MAX_DB)
+    # Rounded up, so that the peak power allows the lowest rate in that state.
+    bottom = (math.floor(100 * (min_db - reference_db)) + 1) / 100
+    # A very weak cell can send only in the peaks of its fading, above the paper's top state.
+    needs_peaks = _PAPER_DB[-1] < min_db - reference_db < _RAREST_PEAK_DB
+    above = _RAREST_PEAK_DB if needs_peaks else _PAPER_DB[-1]
+    spans = [_span(model, traces, reference_db, above) for model in models]
     is_like_the_papers = all(map(is_memoryless, models)) and all(
         span.levels[0] >= -_WEAKER_DB and span.levels[-1] <= _MAX_BIN_DB for span in spans
     )
     states = _PAPER_DB
-    if not is_like_the_papers:
-        min_db = max(Radio(setup.cell).min_gain_db, -_MAX_DB)
-        # Rounded up, so that the peak power allows the lowest rate in that state.
-        bottom = (math.floor(100 * (min_db - reference_db)) + 1) / 100
+    if needs_peaks or not is_like_the_papers:
         step = _ADDED_BIN_DB
         while len(states := _extended(spans, bottom, _MAX_DB - reference_db, step)) > MAX_STATES:
             step += 0.25
@@ -131,7 +138,7 @@ def _automatic(setup: Scenario, traces: Mapping[str, Samples]) -> Floats:
 def _extended(spans: list[_Span], bottom: float, top: float, step: float) -> Floats:
     """The paper's states, with added ones from `bottom` to `top` wherever a gain falls."""
     candidates = [*np.arange(_PAPER_DB[0] - step, bottom, -step)]
-    candidates += [bottom] if bottom < _PAPER_DB[0] else []
+    candidates += [bottom] if bottom < _PAPER_DB[0] or _PAPER_DB[-1] < bottom < top else []
     candidates += [*np.arange(_PAPER_DB[-1] + step, top, step)]
     for low, high in pairwise(_PAPER_DB):
         candidates += [*np.linspace(low, high, math.ceil((high - low) / _MAX_BIN_DB - 1e-9) + 1)]

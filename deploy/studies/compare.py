@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import cast, get_args
 
 from basestation.policies.catalogue import POLICIES
+from deploy.results.diagnosis.caveats import BelowFloor
 from deploy.results.own_files import StudyFolder
 from deploy.results.plotting import add_notes, log_scale, new_figure, save
 from deploy.scenario.config import Config
@@ -114,6 +115,8 @@ def measure(configs: Sequence[Config], seeds: int, batch: Batch, tuning: Tuning)
         data_w = row["power_mean_w"] - row["power_signalling_w"]
         if floor_w and data_w < floor_w and summaries[0]["power_floor_w"] is None:
             notes.append(CapTooLow())
+        if setting and floor_w and data_w >= floor_w:  # its own runs have the capped cell's floor
+            notes = [note for note in notes if not isinstance(note, BelowFloor)]
         row["power_over_floor"] = row["power_mean_w"] / floor_w if floor_w else None
         bits = statistics.mean(summary["signalling"]["uplink_bits"] for summary in summaries)
         row["uplink_bits"] = int(bits) if bits.is_integer() else bits

@@ -51,7 +51,7 @@ class SentBelowGain(NoteWithAdvice, frozen=True):
     def advice(self) -> str:
         if self.are_states_stale:
             return "Use --set cell.errors=true, with which they fail."
-        return "Use --set cell.outage=true, with which they are not made."
+        return "Use --set cell.outage=true --set cell.quantizer=auto, with which none is made."
 
 
 GainNote = PowerOverstated | SentBelowGain

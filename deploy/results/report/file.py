@@ -7,11 +7,14 @@ from pathlib import Path
 from deploy.results.own_files import not_ours, replace_file
 from deploy.results.record.folder import RunRecord
 from deploy.results.report.page import render_report
+from protocol.errors import InputError
 
 _MARK = b"\n<!-- SHA-256 of all above: "
 
 
 def write_report(record: RunRecord, path: Path) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; give --out a file, such as {path / 'report.html'}")
     is_file = path.is_file() and not path.is_symlink()
     if os.path.lexists(path) and not (is_file and _is_ours(path.read_bytes())):
         raise not_ours(path, "slotbid report")

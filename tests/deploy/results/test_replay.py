@@ -94,3 +94,9 @@ def test_a_record_of_version_0_2_replays_from_another_place_unless_its_trace_is_
     (project / "snr.csv").write_text("snr\n1\n")
     with pytest.raises(api.InputError, match=r"snr\.csv"):
         api.run(project / "record/scenario.toml")
+
+
+def test_through_a_link_to_its_scenario(project, tmp_path):
+    (tmp_path / "link.toml").symlink_to(project / "runs/one/scenario.toml")
+    recorded = open_record(project / "runs/one").summary
+    assert api.run(tmp_path / "link.toml")["digest"] == recorded["digest"]

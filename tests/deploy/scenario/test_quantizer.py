@@ -168,3 +168,12 @@ def test_the_capacity_and_the_floor_leave_out_the_slots_in_outage():
     table["group"][0]["traffic"]["packets_per_ms"] = 6.5
     assert job_for(table).floor_w is None
     assert job_for(table, settings={"cell.outage": False}).floor_w > 0
+
+
+@pytest.mark.parametrize("doppler_hz", [None, 100])
+def test_a_cell_that_can_send_only_in_the_peaks_of_its_fading_uses_them(doppler_hz):
+    table = groups(-25, count=1, doppler_hz=doppler_hz)
+    table["group"][0]["traffic"] = {"packets_per_ms": 1, "packet_bits": 1}
+    summary = api.run(table | {"cell": {"rates": [0, 1]}}, slots=1)
+    usable_share = math.exp(-(10 ** ((MIN_GAIN_DB + 25) / 10)))
+    assert 1 / summary["capacity_share"] == pytest.approx(usable_share, rel=0.02)

@@ -6,6 +6,7 @@ import pytest
 
 from deploy import api
 from deploy.results import plotting
+from deploy.results.diagnosis.caveats import BelowFloor
 from deploy.results.own_files import StudyFolder
 from deploy.scenario.config import configure
 from deploy.studies.assumptions import CELLS, assumptions
@@ -60,6 +61,13 @@ def test_a_quick_tuning_comes_within_a_fifth_of_the_full_search(rival, best_w):
     (row,) = compare(configure(None), [rival], 1, Here(), "quick")
     assert row["targets_met"] == 20
     assert row["power_mean_w"] < 1.2 * best_w
+
+
+@pytest.mark.long
+def test_no_note_puts_a_tuned_rival_below_a_floor_that_its_row_is_above():
+    (row,) = compare(configure(None, ues=4, slots=3_000), ["m-lwdf"], 1, Here(), "quick")
+    assert row["power_over_floor"] > 1
+    assert not any(isinstance(note, BelowFloor) for note in row["notes"])
 
 
 def test_a_plugin_is_tuned_to_the_best_value_of_its_own_grid(tmp_path):
