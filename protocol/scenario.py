@@ -380,6 +380,11 @@ class Scenario(Record, frozen=True, kw_only=True):
         return sorted({change.slot for group in self.group for change in group.changes})
 
     @property
+    def traces_sha256(self) -> dict[str, str]:
+        """By file. Once a scenario is prepared for a run, each of its traces has a hash."""
+        return {t.file: t.sha256 for group in self.group for t in group.traces if t.sha256}
+
+    @property
     def live_ids(self) -> list[int]:
         return [ue for ids, group in self.numbered_groups() if group.is_live for ue in ids]
 

@@ -119,7 +119,7 @@ class Net:
     def __init__(
         self, table=None, realtime=False, paced=False, speed=1.0, lost_after_s=3.0, **options
     ):
-        job, _, self.hashes = prepare(configure(table or {}, **options))
+        job = job_for(table, **options)
         self.now, self.log = 0.0, Log()
         clock = {"realtime": realtime, "paced": paced, "speed": speed}
         job = replace(job, lost_after_s=lost_after_s, join_timeout_s=20.0, **clock)
@@ -234,5 +234,5 @@ class Here:
 
     def run(self, configs, title=""):
         self.seeds += [config.scenario.seed for config in configs]
-        points = [encode_point(job, notes) for job, notes, _ in map(prepare, configs)]
+        points = [encode_point(job, notes) for job, notes in map(prepare, configs)]
         return [decode_result(run_point(point)) for point in points]

@@ -1,7 +1,6 @@
 """A dashboard without a terminal, on a cell with a virtual clock. They exchange real frames."""
 
 import time
-from functools import partial
 
 from basestation.watchers.service import Watchers
 from deploy.results.dashboard.screen import Screen
@@ -16,7 +15,7 @@ OWNER = b"the launcher's"
 class Viewer:
     def __init__(self, net, width=120, height=40, token=OWNER):
         self.net, self.size, self.screen = net, (width, height), Screen(token)
-        self.watchers = Watchers(net.station, partial(plan_change, net.hashes), OWNER)
+        self.watchers = Watchers(net.station, plan_change, OWNER)
         self.frame_bytes = 0
 
     def send(self, message):

@@ -49,7 +49,7 @@ class Task:
             )
         if config.scenario.slots == UNSET_SLOTS:  # a trace or a long target lengthens no episode
             config = config.set({"slots": USUAL_SLOTS})
-        job, self._notes, _ = prepare(config)
+        job, self._notes = prepare(config)
         self.job = _with_agents(job, plain(bidders), plain(reports))
         self._classes = config.classes
         setup = self.job.scenario

@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Literal, TypeVar, get_args
+from typing import Any, TypeVar, get_args
 
 import click
 
@@ -85,14 +85,6 @@ scheduler_options = together(
         "max-weight, round-robin, drift-plus-penalty, or FILE.py:CLASS.",
     ),
 )
-tuning_options = together(
-    click.option(
-        "--tuned",
-        is_flag=True,
-        help="Search all of each scheduler's settings, and not only a baseline's power cap.",
-    ),
-    click.option("--untuned", is_flag=True, help="Run each baseline at the full peak power."),
-)
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print the result as JSON, and nothing else."
 )
@@ -157,12 +149,6 @@ def split_setting(text: str, option: str) -> tuple[str, str]:
     if not (key.strip() and equals and value.strip()):
         raise InputError(f"{option} {text!r} lacks a key or a value; write KEY=VALUE")
     return key.strip(), value.strip()
-
-
-def tuning_from(given: dict[str, Any]) -> Literal["none", "quick", "full"]:
-    if given["tuned"] and given["untuned"]:
-        raise InputError("--tuned and --untuned contradict each other; give one at most")
-    return "full" if given["tuned"] else "none" if given["untuned"] else "quick"
 
 
 def config_from(given: dict[str, Any]) -> Config:

@@ -17,10 +17,9 @@ from deploy.cli.options import (
     scenario_options,
     scheduler_options,
     study_folder,
-    tuning_from,
-    tuning_options,
 )
 from deploy.cli.run import daemon_options, layout_from, layout_options, run_options
+from deploy.cli.studies import tuning_from, tuning_options
 from deploy.launch.launcher import check_run, run_cell
 from deploy.results.own_files import StudyFolder
 from deploy.results.terminal.tables import print_json, print_note

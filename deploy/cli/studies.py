@@ -20,8 +20,6 @@ from deploy.cli.options import (
     split_setting,
     study_folder,
     together,
-    tuning_from,
-    tuning_options,
     worker_options,
 )
 from deploy.results.output import divert_stdout
@@ -41,11 +39,27 @@ from deploy.studies.paper.claims import claims
 from deploy.studies.paper.plots import FILES, all_notes, write_figures
 from deploy.studies.rows import Row, as_csv, has_signalling_power, with_sentences
 from deploy.studies.tuning.grid import set_options
+from deploy.studies.tuning.search import Tuning
 from protocol.errors import InputError, RunError
 from protocol.text import printable
 
+tuning_options = together(
+    click.option(
+        "--tuned",
+        is_flag=True,
+        help="Search all of each scheduler's settings, and not only a baseline's power cap.",
+    ),
+    click.option("--untuned", is_flag=True, help="Run each baseline at the full peak power."),
+)
 
-def batch_in(out: StudyFolder, given: dict[str, Any]) -> Batch:
+
+def tuning_from(given: dict[str, Any]) -> Tuning:
+    if given["tuned"] and given["untuned"]:
+        raise InputError("--tuned and --untuned contradict each other; give one at most")
+    return "full" if given["tuned"] else "none" if given["untuned"] else "quick"
+
+
+def _batch_in(out: StudyFolder, given: dict[str, Any]) -> Batch:
     return Batch(out.path, given["jobs"], given["scheduler"])
 
 
@@ -67,7 +81,7 @@ def paper(quick: bool, runs: int | None, slots: int | None, **given: Any) -> Non
     design = experiments.QUICK if quick else experiments.FULL
     design = replace(design, runs=runs or design.runs, slots=slots or design.slots)
     out = study_folder("claims.csv", *FILES)
-    data = experiments.experiments(design, batch_in(out, given))
+    data = experiments.experiments(design, _batch_in(out, given))
     write_figures(data, out)
     table = claims(data)
     out.write("claims.csv", as_csv(table))
@@ -101,7 +115,7 @@ def sweep(**given: Any) -> None:
             values = [parse_value(word.strip()) for word in text.split(",")]
         axes[key] = values
     base, out = _checked_config(given), study_folder("sweep.csv")
-    rows = sweeping.sweep(base, axes, given["seeds"], batch_in(out, given))
+    rows = sweeping.sweep(base, axes, given["seeds"], _batch_in(out, given))
     out.write("sweep.csv", as_csv(rows))
     for note in labelled_notes(rows, lambda row: " ".join(f"{key}={row[key]}" for key in axes)):
         print(printable(note), file=sys.stderr)
@@ -138,7 +152,7 @@ def compare(**given: Any) -> None:
     """
     tuning, base = tuning_from(given), _checked_config(given)
     out = study_folder("compare.csv", "compare.png")
-    batch = batch_in(out, given)
+    batch = _batch_in(out, given)
     rows = comparing.compare(base, given["schedulers"], given["seeds"], batch, tuning)
     out.write("compare.csv", as_csv(rows))
     comparing.plot_comparison(rows, out)
@@ -157,7 +171,7 @@ def frontier(**given: Any) -> None:
     """Plot power against delay, for each scheduler at its best. The same command resumes."""
     base = _checked_config(given)
     out = study_folder("frontier.csv", "frontier.png", "frontier.pdf")
-    batch = batch_in(out, given)
+    batch = _batch_in(out, given)
     rows = tracing.frontier(base, given["schedulers"], given["delays"], given["seeds"], batch)
     out.write("frontier.csv", as_csv(rows))
     tracing.plot_frontier(rows, out)
@@ -182,7 +196,7 @@ def assumptions(rivals: list[str], slots: int, seeds: int, **given: Any) -> None
     """Compare with tuned rivals as each assumption of the paper's radio is dropped."""
     divert_stdout()
     out = study_folder("assumptions.csv")
-    rows = dropping.assumptions(rivals, slots, seeds, batch_in(out, given))
+    rows = dropping.assumptions(rivals, slots, seeds, _batch_in(out, given))
     out.write("assumptions.csv", as_csv(rows))
     print_table(
         ("radio", "scheduler", "delay ms", "met", "unsent", "power W", "÷ best rival"),

@@ -141,7 +141,7 @@ def run_cell(
     """The summary, and the record's folder. A run that failed on its way says so in the summary."""
     stop, reporter = stop or threading.Event(), display or NoDisplay()
     check_run(config, layout, options)
-    job, notes, hashes = prepare(config, layout.tun is not None)
+    job, notes = prepare(config, layout.tun is not None)
     job = msgspec.structs.replace(
         job,
         name=config.name,
@@ -156,6 +156,7 @@ def run_cell(
     )
     run = new_run_id()
     folder = options.out or (options.parent and options.parent / run)
+    hashes = job.scenario.traces_sha256
     about: dict[str, object] = {
         "scenario": config.name,
         "processes": layout.processes,
@@ -174,7 +175,6 @@ def run_cell(
         slot_log=options.slot_log,
         keep_awake=options.keep_awake,
         tun=layout.tun,
-        traces_sha256=hashes,
         token=reporter.token,
     )
     with claimed_folder(folder, run, job.scenario, about) if folder else contextlib.nullcontext():

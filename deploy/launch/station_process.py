@@ -10,7 +10,6 @@ import math
 import signal
 import threading
 import time
-from functools import partial
 from pathlib import Path
 
 import msgspec
@@ -53,11 +52,10 @@ class StationRequest(Record, frozen=True, kw_only=True):
     plugins: tuple[str, ...] = ()
     keep_awake: bool = False
     tun: TunDevice | None = None
-    traces_sha256: dict[str, str] = msgspec.field(default_factory=dict)
     token: bytes = b""  # of the launcher's own dashboard
 
     def watchers(self, station: Station) -> Watchers:
-        return Watchers(station, partial(plan_change, self.traces_sha256), self.token)
+        return Watchers(station, plan_change, self.token)
 
     @property
     def record(self) -> Path | None:

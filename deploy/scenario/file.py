@@ -209,10 +209,12 @@ def _drop_outdated(table: dict[str, Any], key: str, value: object) -> None:
         table.pop("sha256", None)
     elif key in _STATE_KEYS:
         table.pop("states_for", None)
-    elif key == "quantizer" and is_new and ("states_for" in table or str(value).lower() == "auto"):
-        _drop_states(table)
-    if key == "quantizer" and str(value).lower() == "auto":
-        table.pop("state_bits", None)
+    elif key == "quantizer":
+        is_auto = str(value).lower() == "auto"
+        if is_new and (is_auto or "states_for" in table):
+            _drop_states(table)
+        if is_auto:
+            table.pop("state_bits", None)
 
 
 def _leave_model(table: dict[str, Any], models: dict[str, Any], new: str) -> None:

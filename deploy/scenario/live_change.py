@@ -37,8 +37,9 @@ _MOST_NAMED = 3
 _MAX_WASTED_SHARE = 0.75
 
 
-def plan_change(hashes: Mapping[str, str], job: Job, slot: int, command: Set | Adjust) -> Plan:
-    """The command applies to the cell as it is at `slot`. `hashes` has the run's trace files."""
+def plan_change(job: Job, slot: int, command: Set | Adjust) -> Plan:
+    """The command applies to the cell as it is at `slot`."""
+    hashes = job.scenario.traces_sha256
     before = _steady_at(job.scenario, slot)
     if isinstance(command, Set):
         settings = {key: parse_value(text) for key, text in command.settings.items()}

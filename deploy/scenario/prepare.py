@@ -29,7 +29,6 @@ _PAPER_STATES_DB = CellSettings().states_db
 class Prepared(NamedTuple):
     job: Job
     notes: tuple[ScenarioNote, ...]
-    traces_sha256: dict[str, str]  # by file
 
 
 def prepare(config: Config, has_devices: bool = False) -> Prepared:
@@ -48,7 +47,7 @@ def prepare(config: Config, has_devices: bool = False) -> Prepared:
     if not given.states_for and given.states_db not in (setup.cell.states_db, _PAPER_STATES_DB):
         notes.append(kinds.StatesReplaced())
     job, capacity_notes = with_bounds(Job(scenario=setup, traces=traces), setup.slots)
-    return Prepared(job, (*notes, *capacity_notes), hashes)
+    return Prepared(job, (*notes, *capacity_notes))
 
 
 def with_bounds(job: Job, slots: int) -> tuple[Job, list[kinds.CapacityNote]]:

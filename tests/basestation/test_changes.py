@@ -39,7 +39,7 @@ def change(net, command):
     if isinstance(command, dict):
         command = Set(settings=command)
     station = net.station
-    plan = plan_change(net.hashes, station.job, station.change_slot, command)
+    plan = plan_change(station.job, station.change_slot, command)
     station.change(plan, net.now)
     return plan
 

@@ -62,7 +62,7 @@ class Trials:
     def _task(self, remedy: Remedy) -> Task | None:
         """None for a remedy that takes a key past its limit."""
         try:
-            job, notes, _ = prepare(self._base.set(remedy))
+            job, notes = prepare(self._base.set(remedy))
         except InputError as error:
             self._results[repr(remedy)] = failed(str(error))
             return None

@@ -55,7 +55,7 @@ class Batch:
                 try:
                     for spec in config.plugins:  # another config may have a class of the same name
                         load_plugin(spec)
-                    job, notes, _ = prepare(config)
+                    job, notes = prepare(config)
                     keys.append(key := fingerprint(job, notes, config.plugins))
                 except InputError as error:
                     keys.append(key := str(error))

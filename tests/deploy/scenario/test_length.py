@@ -45,7 +45,7 @@ def test_a_trace_is_played_from_its_change_to_the_next(call):
 
 def test_at_the_limit_a_note_gives_the_share_that_is_played(call):
     table = {"cell": {"slot_ms": 0.1}, "group": [{"count": 1, "traffic": call}]}
-    job, notes, _ = prepare(configure(table))
+    job, notes = prepare(configure(table))
     assert job.scenario.slots == 1_000_000
     assert (notes[-1].share, notes[-1].slots_needed) == (pytest.approx(100 / 180), 1_800_000)
 
