@@ -1,6 +1,7 @@
 """What is searched for a scheduler: its own options, and for a baseline the caps on its power,
 the rates that it skips, and the timers of buffer status reports."""
 
+import contextlib
 from dataclasses import replace
 
 import msgspec
@@ -45,6 +46,16 @@ def grid_for(config: Config) -> Grid:
         learner = LEARNERS.find(groups[0].learner)
         options += _option_axes("group.learner_options", learner, groups[0].learner_options)
     return Grid(options)
+
+
+def quick_grid_for(config: Config) -> Grid:
+    """Only a baseline's caps and rates. One that cannot run has none, and fails in its own row."""
+    cell = config.scenario.cell
+    if is_baseline(cell):
+        with contextlib.suppress(InputError):
+            grid = _baseline_grid(config, POLICIES.find(cell.policy_name), [])
+            return replace(grid, mean_rate=None, timers=())
+    return Grid(())
 
 
 def _baseline_grid(config: Config, policy: type[Policy], options: list[Axis]) -> Grid:

@@ -58,10 +58,6 @@ class Grid:
         axes = [self.cap, *self.group_caps, self.rates, *self.options, self.mean_rate, *self.timers]
         return list(filter(None, axes))
 
-    def for_quick_search(self) -> "Grid":
-        """Only a baseline's caps and rates."""
-        return Grid((), self.cap, self.top_bids, self.group_caps, self.rates)
-
     def start(self) -> Point:
         return Point(tuple((axis, axis.values.index(axis.start)) for axis in self.axes))
 

@@ -17,7 +17,7 @@ from typing import Literal, NamedTuple
 from basestation.summary import Summary, miss_ratio
 from deploy.scenario.config import Config
 from deploy.studies.batch.runner import Batch
-from deploy.studies.tuning.axes import grid_for
+from deploy.studies.tuning.axes import grid_for, quick_grid_for
 from deploy.studies.tuning.grid import Axis, Point, Setting
 
 TUNING_SEEDS = 2
@@ -93,7 +93,7 @@ class Search:
 
     def __init__(self, config: Config, first_seed: int, is_quick: bool = False) -> None:
         self._config, self._seeds = config, range(first_seed, first_seed + TUNING_SEEDS)
-        self._grid = grid_for(config).for_quick_search() if is_quick else grid_for(config)
+        self._grid = quick_grid_for(config) if is_quick else grid_for(config)
         self._scores: dict[Point, Score] = {}
         self._best, self._best_score = self._grid.settled(self._grid.start()), _FAILED
         self._stages = self._quick_plan() if is_quick else self._plan()

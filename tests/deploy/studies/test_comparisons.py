@@ -10,6 +10,7 @@ from deploy.results.diagnosis.caveats import BelowFloor
 from deploy.results.own_files import StudyFolder
 from deploy.scenario.config import configure
 from deploy.studies.assumptions import CELLS, assumptions
+from deploy.studies.batch.runner import Batch
 from deploy.studies.compare import compare
 from deploy.studies.frontier import frontier, plot_frontier
 from deploy.studies.rows import best_of
@@ -68,6 +69,13 @@ def test_no_note_puts_a_tuned_rival_below_a_floor_that_its_row_is_above():
     (row,) = compare(configure(None, ues=4, slots=3_000), ["m-lwdf"], 1, Here(), "quick")
     assert row["power_over_floor"] > 1
     assert not any(isinstance(note, BelowFloor) for note in row["notes"])
+
+
+def test_under_quick_tuning_a_scheduler_that_cannot_run_fails_alone(tmp_path):
+    config = configure(None, ues=2, slots=100)
+    ours, theirs = compare(config, ["pds", "standing+m-lwdf"], 1, Batch(tmp_path), "quick")
+    assert ours["failure"] is None
+    assert "needs each UE's head_age" in theirs["failure"]
 
 
 def test_a_plugin_is_tuned_to_the_best_value_of_its_own_grid(tmp_path):
