@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 from msgspec import Struct
 
-from basestation.channels import Channels
+from basestation.channel.channels import Channels
 from basestation.policies.base import SlotView
 from basestation.policies.catalogue import POLICIES
 from protocol.arrays import Floats, Ints

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
-from basestation.job import Job, Period
+from basestation.job import Bounds, Job
 from protocol.errors import InputError
 from protocol.scenario import (
     MAX_CHANGES,
@@ -43,8 +43,8 @@ def changed_job(job: Job, plan: Plan, slot: int) -> Job:
     """The bounds of the whole run no longer hold, and are left to be found again."""
     periods = (
         *(period for period in job.periods if period.slot < slot),
-        Period(slot, plan.floor_w, plan.capacity_share),
-        *(Period(planned) for planned in job.scenario.change_slots if planned > slot),
+        Bounds(slot, plan.floor_w, plan.capacity_share),
+        *(Bounds(planned) for planned in job.scenario.change_slots if planned > slot),
     )
     return replace(
         job,

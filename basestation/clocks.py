@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 
 from msgspec import Struct
 
-from basestation.histogram import TimeHistogram
 from basestation.job import Job
+from basestation.statistics.histogram import TimeHistogram
 from protocol.errors import PeerError
 
 # A cell in real time has kept the pace if this share of its slots had every bid in time.

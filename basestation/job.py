@@ -10,7 +10,7 @@ from protocol.scenario import Record, Samples, Scenario
 _CELL_PACKETS = 2_000_000
 
 
-class Period(NamedTuple):
+class Bounds(NamedTuple):
     """From `slot` to the next change: the bounds of a cell that would stay so, where known."""
 
     slot: int
@@ -29,7 +29,7 @@ class Job(Record, frozen=True, kw_only=True):
     # The offered load over the most that the cell can carry.
     capacity_share: float | None = None
     # The same from the start, and from each change, in order.
-    periods: tuple[Period, ...] = (Period(0),)
+    periods: tuple[Bounds, ...] = (Bounds(0),)
     realtime: bool = False
     paced: bool = False
     # The wall clock runs at this multiple of real time.

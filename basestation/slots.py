@@ -2,9 +2,9 @@
 
 from basestation.cell import Cell, Transmission
 from basestation.clocks import Clock
-from basestation.gateway import Gateway
-from basestation.outbox import Outbox
-from basestation.registry import Registry
+from basestation.peers.gateway import Gateway
+from basestation.peers.outbox import Outbox
+from basestation.peers.registry import Registry
 from basestation.signalling.base import Signalling
 from basestation.statistics.totals import Statistics
 from protocol.messages import Packet

@@ -17,21 +17,21 @@ from typing import Protocol
 
 from msgspec.structs import replace
 
-from basestation.attachment import Attachment
 from basestation.cell import Cell
 from basestation.changes import Plan, changed_job
 from basestation.clocks import make_clock
-from basestation.events import EventLog
-from basestation.gateway import Gateway
-from basestation.inbox import Inbox
 from basestation.job import Job
-from basestation.outbox import Outbox
-from basestation.registry import AttachError, Peer, Registry
+from basestation.peers.attachment import Attachment
+from basestation.peers.gateway import Gateway
+from basestation.peers.inbox import Inbox
+from basestation.peers.outbox import Outbox
+from basestation.peers.registry import AttachError, Peer, Registry
+from basestation.peers.telemetry import Telemetry
 from basestation.signalling.catalogue import SCHEMES
 from basestation.slots import SlotLoop
+from basestation.statistics.events import EventLog
 from basestation.statistics.timeline import Timeline, totals_of
 from basestation.statistics.totals import Progress, RowReader, Statistics
-from basestation.telemetry import Telemetry
 from protocol import messages as m
 from protocol.accounting import Meter, Security
 from protocol.codec import Request, VersionError, decode_uplink
@@ -42,7 +42,7 @@ from protocol.text import id_ranges, plain
 from protocol.tun import Port
 
 _HEARTBEAT_S = 0.5
-_MOST_REQUESTS = 256
+_MAX_REQUESTS = 256
 _NEVER = MAX_SLOTS + 1
 
 
@@ -105,7 +105,7 @@ class Station:
         self.outbox = outbox.frames
         self.dropped: Counter[str] = Counter()
         # What watchers have asked for, after their routes. The owner has them answered.
-        self.requests: deque[tuple[bytes, Request]] = deque(maxlen=_MOST_REQUESTS)
+        self.requests: deque[tuple[bytes, Request]] = deque(maxlen=_MAX_REQUESTS)
         self.timeline = Timeline(self.totals(now), setup)
 
         self.phase: Phase = "joining"
@@ -150,7 +150,7 @@ class Station:
         try:
             message = decode_uplink(frame, self.signalling.decode)
             if peer and isinstance(message, tuple) and self.phase != "done":
-                self.meter.up.slot.add(len(frame), self.meter.sealing)
+                self.meter.up.slot.add(len(frame), self.meter.encryption_bytes)
                 self.signalling.take(peer, message, arrived_at or now)
                 may_advance = not self.signalling.awaited  # only the last answer can end a slot
             else:

@@ -8,7 +8,7 @@ import msgspec
 
 from basestation.station import Station
 from basestation.statistics.process import ProcessLog
-from basestation.statistics.verdicts import MOST_UNSENT_SHARE, Verdict
+from basestation.statistics.verdicts import MAX_UNSENT_SHARE, Verdict
 from protocol.messages import DELAY_QUANTILES
 
 SUMMARY_FORMAT = 1
@@ -16,7 +16,7 @@ Summary = dict[str, Any]
 
 _P95 = DELAY_QUANTILES.index(950)
 # Keeps the ratio to a loss target of 0 finite.
-_LEAST_LOSS = 1e-12
+_MIN_LOSS = 1e-12
 _LAGS = {"p50": 0.5, "p99": 0.99, "max": 1.0}
 
 
@@ -102,9 +102,9 @@ def miss_ratio(ue: dict[str, Any]) -> float:
     """How far a summary's UE is from its targets: above 1 by the one that it misses most."""
     ratios = [(ue["delay_mean_ms"] or 0) / ue["delay_target_ms"]]
     if ue.get("loss_share"):
-        ratios.append(ue["loss_share"] / max(ue["loss_target"], _LEAST_LOSS))
-    if ue.get("unsent_share", 0) > MOST_UNSENT_SHARE:
-        ratios.append(ue["unsent_share"] / MOST_UNSENT_SHARE)
+        ratios.append(ue["loss_share"] / max(ue["loss_target"], _MIN_LOSS))
+    if ue.get("unsent_share", 0) > MAX_UNSENT_SHARE:
+        ratios.append(ue["unsent_share"] / MAX_UNSENT_SHARE)
     return float(max(ratios))
 
 

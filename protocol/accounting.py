@@ -29,11 +29,11 @@ class Tally(Struct):
     msgpack_bytes: int = 0
     zmtp_bytes: int = 0
 
-    def add(self, size: int, sealing: int) -> None:
-        """Count a message of `size` bytes, to which encryption adds `sealing`."""
+    def add(self, size: int, encryption_bytes: int) -> None:
+        """Count a message of `size` bytes, to which encryption adds `encryption_bytes`."""
         self.messages += 1
         self.msgpack_bytes += size
-        size += sealing
+        size += encryption_bytes
         self.zmtp_bytes += size + (2 if size < 256 else 9)
 
 
@@ -59,7 +59,7 @@ class Meter:
 
     def __init__(self, security: Security) -> None:
         self.security = security
-        self.sealing = CURVE_FRAME_BYTES if security == "curve" else 0
+        self.encryption_bytes = CURVE_FRAME_BYTES if security == "curve" else 0
         self.up = Direction()
         self.down = Direction()
 

@@ -18,7 +18,7 @@ PRICE_CODES, QUEUE_CODES = 64, 16
 STANDING_REPORT_BITS = 10
 # Prices are a quarter of an octave apart, unless the radio needs a wider range than that gives.
 _OCTAVES = (PRICE_CODES - 1) / 4
-# The urgent price is this many typical ones, and at least this much above the dearest fragment.
+# The urgent price is this many typical ones, and at least this factor above any fragment's cost.
 _URGENT_TYPICALS, _URGENT_MARGIN = 16, 1.5
 # The top price is this many urgent ones, so that UEs that are all urgent can still be ranked.
 _TOP_URGENTS = 32
@@ -68,8 +68,8 @@ def codebook_for(cell: CellSettings) -> Codebook:
 
 def urgent_price_w(radio: Radio) -> float:
     """At this price a UE sends, in any channel state, all that the peak power allows."""
-    dearest_w = float(_fragment_costs_w(radio).max(initial=0))
-    return max(_URGENT_TYPICALS * radio.typical_price(), _URGENT_MARGIN * dearest_w)
+    max_cost_w = float(_fragment_costs_w(radio).max(initial=0))
+    return max(_URGENT_TYPICALS * radio.typical_price(), _URGENT_MARGIN * max_cost_w)
 
 
 def _fragment_costs_w(radio: Radio) -> Floats:

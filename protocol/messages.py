@@ -51,21 +51,21 @@ Bid = tuple[int, bytes, Sequence[bytes]]
 # channel state. A report follows its place: that of the grant on which it rode, or else its UE.
 PeriodGrant = tuple[SlotNumber, UeId, Count, Count]
 PlacedReport = tuple[Count, Annotated[int, Meta(ge=0, lt=PRICE_CODES * QUEUE_CODES)]]
-_MOST_PERIOD_GRANTS = 10**6
+_MAX_PERIOD_GRANTS = 10**6
 # Down: the slot after a period, the period's length, and its grants in order.
 Period = tuple[
-    SlotNumber, SlotNumber, Annotated[list[PeriodGrant], Meta(max_length=_MOST_PERIOD_GRANTS)]
+    SlotNumber, SlotNumber, Annotated[list[PeriodGrant], Meta(max_length=_MAX_PERIOD_GRANTS)]
 ]
 # Up: that slot, the reports that rode on data, and those that are sent alone.
 Reports = tuple[
     SlotNumber,
-    Annotated[list[PlacedReport], Meta(max_length=_MOST_PERIOD_GRANTS)],
+    Annotated[list[PlacedReport], Meta(max_length=_MAX_PERIOD_GRANTS)],
     Annotated[list[PlacedReport], Meta(max_length=MAX_UES)],
 ]
 # The same with buffer status reports, whose code holds the padding too, and scheduling requests.
 BufferReports = tuple[
     SlotNumber,
-    Annotated[list[tuple[Count, Count]], Meta(max_length=_MOST_PERIOD_GRANTS)],
+    Annotated[list[tuple[Count, Count]], Meta(max_length=_MAX_PERIOD_GRANTS)],
     Annotated[list[tuple[Count, Literal[0]]], Meta(max_length=MAX_UES)],
 ]
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable
 
 # Outside this range, the zeros of a plain number are too many to count.
-_LEAST_PLAIN, _MOST_PLAIN = 1e-9, 1e13
+_MIN_PLAIN, _MAX_PLAIN = 1e-9, 1e13
 
 
 def printable(text: str) -> str:
@@ -19,7 +19,7 @@ def plain(value: float | None, digits: int = 3, has_zeros: bool = False) -> str:
     """To so many significant digits or to a whole number, with no exponent. None is a dash."""
     if value is None or math.isnan(value):
         return "-"
-    if not _LEAST_PLAIN <= abs(value) < _MOST_PLAIN:
+    if not _MIN_PLAIN <= abs(value) < _MAX_PLAIN:
         return f"{value + 0:.{digits}g}"
     decimals = max(digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}")))), 0)
     text = f"{value:,.{decimals}f}"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 # Telemetry goes up once in this many slots.
 SAMPLE_SLOTS = 500
 # In real time, a UE process may be this many answers late and still be sent each period.
-_MOST_LATE_ANSWERS = 64
+_MAX_LATE_ANSWERS = 64
 
 
 class BsrTimers(NamedTuple):
@@ -24,9 +24,9 @@ class ReportTiming(NamedTuple):
     period_slots: int  # F
 
     @property
-    def most_unanswered(self) -> int:
+    def max_unanswered(self) -> int:
         """The messages that a process may owe an answer to."""
-        return self.delay_slots // self.period_slots + 1 + _MOST_LATE_ANSWERS
+        return self.delay_slots // self.period_slots + 1 + _MAX_LATE_ANSWERS
 
     @property
     def sample_slots(self) -> int:

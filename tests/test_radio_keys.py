@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from basestation.channels import Channels
-from basestation.fading import make_gains
+from basestation.channel.channels import Channels
+from basestation.channel.fading import make_gains
 from basestation.policies.catalogue import POLICIES
 from deploy import api
 from deploy.scenario.bounds.optimum import optimum_w
@@ -30,7 +30,7 @@ KEYS = {
 
 
 @pytest.mark.parametrize(("doppler_hz", "margin_db"), [(10, 0), (30, 1), (30, 3)])
-def test_failures_follow_the_joint_law_of_the_old_and_the_true_gain(doppler_hz, margin_db):
+def test_failures_follow_the_joint_states_of_the_old_and_the_true_gain(doppler_hz, margin_db):
     cell = {"feedback_slots": 4, "margin_db": margin_db}
     setup = job_for(
         {"cell": cell, "group": [{"count": 40, "channel": {"doppler_hz": doppler_hz}}]}

@@ -15,7 +15,7 @@ _BATCH_DRAWS = 32_768
 _BATCH_PACKETS = 1_024
 
 
-class _Period(NamedTuple):
+class _TrafficSpan(NamedTuple):
     """The traffic of some UEs, from one of their group's changes to the next."""
 
     slots: range
@@ -32,19 +32,19 @@ class Arrivals:
         self._drawn = -1
         # No packet arrives before this slot.
         self.next_slot = 0
-        self._periods: list[_Period] = []
-        self._set_periods(welcome)
+        self._spans: list[_TrafficSpan] = []
+        self._set_spans(welcome)
 
     def change(self, welcome: Welcome, slot: int) -> None:
         """What was drawn ahead for this slot and later ones is drawn again, for the new groups."""
-        self._set_periods(welcome)
+        self._set_spans(welcome)
         self._pending = [arrival for arrival in self._pending if arrival[0] < slot]
         self._drawn, self.next_slot = min(self._drawn, slot), min(self.next_slot, slot)
 
-    def _set_periods(self, welcome: Welcome) -> None:
-        """A period that was known before keeps its source, which may be in a burst."""
-        known = {(old.slots.start, old.first_ue, old.model): old.source for old in self._periods}
-        self._periods = []
+    def _set_spans(self, welcome: Welcome) -> None:
+        """A span that was known before keeps its source, which may be in a burst."""
+        known = {(old.slots.start, old.first_ue, old.model): old.source for old in self._spans}
+        self._spans = []
         ues, packets = 0, 1e-9
         for part in welcome.parts:
             traffics = part.group.traffics
@@ -53,7 +53,7 @@ class Arrivals:
                 source = known.get((start, ues, model)) or make_source(
                     model, welcome.cell, part, welcome.seed, welcome.traces
                 )
-                self._periods.append(_Period(range(start, end), ues, model, source))
+                self._spans.append(_TrafficSpan(range(start, end), ues, model, source))
                 packets += source.peak_packets_per_slot * part.count
             ues += part.count
         self._batch = max(1, int(min(_BATCH_DRAWS / ues, _BATCH_PACKETS / packets, 2_048)))
@@ -78,8 +78,8 @@ class Arrivals:
     def _draw(self) -> None:
         start, self._drawn = self._drawn, self._drawn + self._batch
         found = []
-        for period, first_ue, _, source in self._periods:
-            slots = np.arange(max(start, period.start), min(self._drawn, period.stop))
+        for span, first_ue, _, source in self._spans:
+            slots = np.arange(max(start, span.start), min(self._drawn, span.stop))
             if len(slots):
                 when, ues, fragments = source.packets(slots)
                 found.append(np.array([when, ues + first_ue, fragments]))

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from basestation.cell import Cell, Transmission
 from basestation.clocks import Clock
-from basestation.outbox import Outbox
-from basestation.registry import Peer, Registry
+from basestation.peers.outbox import Outbox
+from basestation.peers.registry import Peer, Registry
 from basestation.statistics.measured import Granted, Measured
 from basestation.statistics.report_log import ReportLog
 from protocol.codec import ArrayDecoder

@@ -11,8 +11,8 @@ import numpy as np
 
 from basestation.cell import Cell
 from basestation.clocks import Clock
-from basestation.outbox import Outbox
-from basestation.registry import Peer, Registry
+from basestation.peers.outbox import Outbox
+from basestation.peers.registry import Peer, Registry
 from basestation.signalling.base import InformationBits
 from basestation.signalling.periodic import Periodic, Report
 from basestation.statistics.measured import Measured

@@ -6,8 +6,8 @@ from msgspec.structs import replace
 
 from basestation.cell import Cell, Transmission
 from basestation.clocks import Clock
-from basestation.outbox import Outbox
-from basestation.registry import Peer, Registry
+from basestation.peers.outbox import Outbox
+from basestation.peers.registry import Peer, Registry
 from basestation.signalling.base import InformationBits, Signalling
 from basestation.statistics.measured import Granted, Measured
 from basestation.statistics.report_log import ReportLog

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 from basestation.cell import Cell, Transmission
 from basestation.clocks import Clock
-from basestation.outbox import Outbox
-from basestation.registry import Peer, Registry
+from basestation.peers.outbox import Outbox
+from basestation.peers.registry import Peer, Registry
 from basestation.signalling.base import Signalling
 from basestation.statistics.measured import Granted
 from basestation.statistics.report_log import ReportLog
@@ -100,7 +100,7 @@ class Periodic(Signalling):
             for peer in peers:
                 exchange = self._exchanges[peer]
                 # For a peer that is far behind, the period goes on.
-                if len(exchange.unanswered) < self._timing.most_unanswered:
+                if len(exchange.unanswered) < self._timing.max_unanswered:
                     self._ask(peer, exchange.end_period(slot), now)
         self.awaited.update(filter(self._is_due, peers))
 

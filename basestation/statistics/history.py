@@ -13,7 +13,7 @@ from protocol.arrays import Floats, Ints
 from protocol.snapshot import UePoint
 
 _LATEST_SLOTS = 48
-_MOST_POINTS = 48
+_MAX_POINTS = 48
 
 
 class _Point(NamedTuple):
@@ -28,7 +28,7 @@ class _Point(NamedTuple):
 class History:
     def __init__(self) -> None:
         self.decisions: deque[tuple[int, Decision]] = deque(maxlen=_LATEST_SLOTS)
-        self._points: Thinned[_Point] = Thinned(_MOST_POINTS)
+        self._points: Thinned[_Point] = Thinned(_MAX_POINTS)
 
     def add_sample(self, slot: int, reported: Reported) -> None:
         point = _Point(slot, reported.packets, reported.delay_ms, reported.multipliers.copy())

@@ -3,10 +3,10 @@
 from collections import deque
 from dataclasses import dataclass
 
-from basestation.histogram import TimeHistogram
+from basestation.statistics.histogram import TimeHistogram
 
 # A process that is further behind than this many messages is timed on the latest of them.
-_MOST_TIMED = 4_096
+_MAX_TIMED = 4_096
 
 
 @dataclass(slots=True)
@@ -26,7 +26,7 @@ class ProcessLog:
         self.round_trips = TimeHistogram()
         self.late = 0
         self.outages: list[Outage] = []
-        self._asked: deque[tuple[int, float]] = deque(maxlen=_MOST_TIMED)  # slots and times
+        self._asked: deque[tuple[int, float]] = deque(maxlen=_MAX_TIMED)  # slots and times
 
     def note_question(self, slot: int, now: float) -> None:
         self._asked.append((slot, now))

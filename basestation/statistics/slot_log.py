@@ -8,7 +8,7 @@ from basestation.cell import Decision, Transmission
 from protocol.arrays import Bools, Floats, Ints
 
 # The log should be emptied when it holds this many bids.
-_MOST_BIDS = 2**18
+_MAX_BIDS = 2**18
 
 
 class SlotRows(NamedTuple):
@@ -46,7 +46,7 @@ class SlotLog:
         return not self._bids
 
     def is_full(self) -> bool:
-        return len(self._bids) > _MOST_BIDS
+        return len(self._bids) > _MAX_BIDS
 
     def add(self, slot: int, decision: Decision, latency_ns: int) -> None:
         for each in decision.transmissions or _IDLE:

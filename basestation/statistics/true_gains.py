@@ -1,14 +1,14 @@
-"""Holds each grant against its true gain, since its power was reckoned at that of its state."""
+"""Holds each grant against its true gain, since its power was calculated at that of its state."""
 
 import numpy as np
 
-from basestation.channels import is_too_low
+from basestation.channel.channels import is_too_low
 from basestation.statistics.slot_log import SlotRows
 from protocol.arrays import Floats
 from protocol.radio import Radio
 
 # A gain of 0 would take an infinite power.
-_LEAST_GAIN = 1e-30
+_MIN_GAIN = 1e-30
 
 
 class TrueGains:
@@ -24,7 +24,7 @@ class TrueGains:
         gains, rows = true_gains[rows.winner >= 0], rows.transmissions()
         ues, states, bids = rows.winner, rows.state, rows.bid
         received = self._radio.radiated_w[states, bids] * self._gains[states]
-        np.add.at(self.energy, ues, received / np.maximum(gains, _LEAST_GAIN))
+        np.add.at(self.energy, ues, received / np.maximum(gains, _MIN_GAIN))
         fragments = np.where(rows.failed, 0, self._rates[bids])
         np.add.at(self.delivered, ues, fragments)
         np.add.at(self.below_gain, ues, fragments * is_too_low(gains, states, self._radio))

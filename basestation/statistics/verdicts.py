@@ -9,7 +9,7 @@ from protocol.arrays import Bools, Floats, Ints
 # A delay target counts as met up to this factor. Whole-run means scatter around their target.
 MET_WITHIN = 1.02
 # With more than this share of its data unsent, a UE's delay so far is no measure of its delay.
-MOST_UNSENT_SHARE = 0.5
+MAX_UNSENT_SHARE = 0.5
 
 
 class Verdict(IntEnum):
@@ -28,6 +28,6 @@ def judge(
         Verdict.LOST: is_lost,
         Verdict.NO_PACKETS: is_idle,
         Verdict.MISSED: (lateness > MET_WITHIN) | loses_too_much,
-        Verdict.MOSTLY_UNSENT: (unsent > MOST_UNSENT_SHARE) | np.isnan(lateness),
+        Verdict.MOSTLY_UNSENT: (unsent > MAX_UNSENT_SHARE) | np.isnan(lateness),
     }
     return np.select(list(conditions.values()), list(conditions), Verdict.MET)

@@ -14,7 +14,7 @@ from protocol.errors import InputError
 
 # Checks a change to a job at a slot, or raises InputError.
 Planner = Callable[[Job, int, Set | Adjust], Plan]
-_MOST_WAITING = 32
+_MAX_WAITING = 32
 
 
 class Commands:
@@ -36,10 +36,10 @@ class Commands:
             if isinstance(command, Pace):
                 self._set_pace(command, now)
                 self.replies.append((route, Reply(is_done=True, text="")))
-            elif len(self.waiting) < _MOST_WAITING:
+            elif len(self.waiting) < _MAX_WAITING:
                 self.waiting.append((route, command))
             else:
-                raise InputError(f"{_MOST_WAITING} changes are still being checked; try again")
+                raise InputError(f"{_MAX_WAITING} changes are still being checked; try again")
         except InputError as error:
             self.replies.append((route, Reply(is_done=False, text=str(error))))
 

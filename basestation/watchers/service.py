@@ -14,7 +14,7 @@ Frames = list[tuple[bytes, bytes]]  # each after its route
 # However many watchers ask, and however often, snapshots take at most this share of the time while
 # slots run. They may take the larger share while a user is pressing keys.
 _SHARE, _URGENT_SHARE = 0.01, 0.1
-_MOST_WATCHERS = 32
+_MAX_WATCHERS = 32
 # While it `is_busy`, its owner calls `serve` at least this often.
 BUSY_POLL_S = 0.005
 
@@ -56,7 +56,7 @@ class Watchers:
             for watchers in (self._known, self._owed):
                 watchers.pop(route, None)
                 watchers[route] = request
-                if len(watchers) > _MOST_WATCHERS:
+                if len(watchers) > _MAX_WATCHERS:
                     del watchers[next(iter(watchers))]
 
     def _share(self) -> float:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from basestation.clocks import Timeliness
-from basestation.registry import Peer
+from basestation.peers.registry import Peer
 from basestation.station import Station
 from basestation.statistics.timeline import Point
 from basestation.watchers.auction import latest_auctions
@@ -18,7 +18,7 @@ from protocol.snapshot import GroupCurve, ProcessRow, Snapshot
 
 # What a watcher gets that has no query.
 _USUAL_ROWS = 48
-_MOST_CHANGES, _MOST_LEARNERS = 100, 4
+_MAX_CHANGES, _MAX_LEARNERS = 100, 4
 # The pace is judged after this time. A process is silent if it has owed an answer for as long.
 _FIRST_S = _SILENT_S = 1.0
 
@@ -34,7 +34,7 @@ def take_snapshot(station: Station, now: float, query: Query | None = None) -> S
     dropped = int(reported.dropped.sum())
     timeliness = clock.timeliness or Timeliness()
     opened_ue = query.opened_ue
-    periods = [each for each in job.periods if each.slot <= station.change_slot][-_MOST_CHANGES:]
+    periods = [each for each in job.periods if each.slot <= station.change_slot][-_MAX_CHANGES:]
     has_whole_load = totals.attached == setup.ues and not statistics.inferred.partial.any()
     return Snapshot(
         revision=REVISION,
@@ -44,7 +44,7 @@ def take_snapshot(station: Station, now: float, query: Query | None = None) -> S
         phase=station.phase,
         is_paused_by_user=station.is_paused_by_user,
         has_control=job.has_control,
-        learners=tuple(dict.fromkeys(group.learner for group in setup.group))[:_MOST_LEARNERS],
+        learners=tuple(dict.fromkeys(group.learner for group in setup.group))[:_MAX_LEARNERS],
         policy=setup.cell.policy_name,
         signalling=setup.cell.signalling,
         slot=statistics.slots,

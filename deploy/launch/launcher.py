@@ -32,7 +32,7 @@ from protocol.scenario import LONGEST_SLOT_MS, SHORTEST_SLOT_MS
 from protocol.text import printable
 
 # Past this many UEs, a process for each is more than anyone means by leaving --processes out.
-_MOST_PROCESSES_UNASKED = 256
+_MAX_PROCESSES_UNASKED = 256
 
 
 class Display(Reporter, Protocol):
@@ -77,7 +77,7 @@ class RunOptions:
 
 def default_processes(config: Config, hosts: int) -> int:
     ues = config.scenario.ues
-    if ues <= _MOST_PROCESSES_UNASKED * hosts:
+    if ues <= _MAX_PROCESSES_UNASKED * hosts:
         return ues
     processes = min((os.cpu_count() or 1) * hosts, ues)
     config.notes.append(ProcessesShared(ues, processes))

@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from deploy.results.own_files import StudyFolder
 from protocol.text import plain, printable
 
-_MOST_NOTE_LINES = 30
+_MAX_NOTE_LINES = 30
 _MARKERS = (("o", 10), ("s", 6), ("^", 4), ("D", 7), ("v", 8))
 _DASHES = ("-", (0, (4, 3)), (0, (1, 2)), (0, (6, 2, 1, 2)))
 
@@ -73,8 +73,8 @@ def add_notes(figure: Figure, notes: Sequence[str]) -> None:
         for note in notes
         for line in textwrap.wrap(printable(note), int(width * 16), subsequent_indent="    ")
     ]
-    if len(lines) > _MOST_NOTE_LINES:
-        lines[_MOST_NOTE_LINES - 1 :] = ["More notes are in the CSV file."]
+    if len(lines) > _MAX_NOTE_LINES:
+        lines[_MAX_NOTE_LINES - 1 :] = ["More notes are in the CSV file."]
     if lines:
         extra = 0.135 * len(lines) + 0.15
         figure.set_size_inches(width, height + extra)

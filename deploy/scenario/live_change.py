@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from basestation.changes import Models, Plan, changed_scenario
 from basestation.job import Job
 from deploy.scenario.bounds.load import load_bounds, source_of_one_ue
-from deploy.scenario.bounds.state_law import overstatement, wasted_share
+from deploy.scenario.bounds.states import overstatement, wasted_share
 from deploy.scenario.file import LIMIT_MB, parse_value, to_toml, with_keys
 from deploy.scenario.prepare import check_radio
 from deploy.scenario.quantizer import MAX_OVERSTATEMENT
@@ -33,7 +33,7 @@ from protocol.text import plain
 _KEY = re.compile(r"group(\[\d+\]|\.[^.]+)?\.(channel|traffic)(\.[^.]+)?")
 # A full queue ends the run. An overload must leave the user this many slots in which to undo it.
 _SLOTS_TO_UNDO = 10_000
-_MOST_NAMED = 3
+_MAX_NAMED = 3
 _MAX_WASTED_SHARE = 0.75
 
 
@@ -181,10 +181,10 @@ def _check_overload(job: Job, capacity_share: float, slot: int) -> None:
 def _describe(before: Scenario, after: Scenario, numbers: list[int]) -> str:
     parts = [
         f"{after.group[n].name}: {_differences(before.group[n], after.group[n])}"
-        for n in numbers[:_MOST_NAMED]
+        for n in numbers[:_MAX_NAMED]
     ]
-    if len(numbers) > _MOST_NAMED:
-        parts.append(f"and {len(numbers) - _MOST_NAMED} more groups")
+    if len(numbers) > _MAX_NAMED:
+        parts.append(f"and {len(numbers) - _MAX_NAMED} more groups")
     return "; ".join(parts)
 
 

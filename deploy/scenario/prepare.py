@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
-from basestation.job import Job, Period
+from basestation.job import Bounds, Job
 from basestation.policies.catalogue import POLICIES
 from deploy.scenario import notes as kinds
 from deploy.scenario.bounds.load import LoadBounds, load_bounds
@@ -59,7 +59,7 @@ def with_bounds(job: Job, slots: int) -> tuple[Job, list[kinds.CapacityNote]]:
         no_floor_reason=bounds.no_floor_reason,
         load=bounds.load,
         capacity_share=bounds.share,
-        periods=tuple(Period(slot, bounds.floor_w, share) for slot, share in bounds.shares.items()),
+        periods=tuple(Bounds(slot, bounds.floor_w, share) for slot, share in bounds.shares.items()),
     )
     return job, list(_against_capacity(bounds, slots))
 

@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
-from deploy.scenario.bounds.state_law import sample_gains
+from deploy.scenario.bounds.states import sample_gains
 from protocol.arrays import Floats
 from protocol.radio import Radio
 from protocol.scenario import (

@@ -15,7 +15,7 @@ from ue.learners.catalogue import LEARNERS
 
 # Under standing bids, the report delay and period are this share of the shortest target, up to a
 # limit.
-_TARGETS_PER_DELAY, _MOST_DEFAULT_SLOTS = 20, 20
+_TARGETS_PER_DELAY, _MAX_DEFAULT_SLOTS = 20, 20
 # A short buffer fills while its report is on the way, so it shortens them too.
 _BUFFER_PACKETS_PER_DELAY_SLOT = 2
 # In LTE, a UE sends this many subframes after its grant (TS 36.213, 8.0).
@@ -103,7 +103,7 @@ def with_timing(setup: Scenario) -> Scenario:
 
 
 def _bearable_delay_slots(group: Group, slot_ms: float) -> int:
-    slots = min(int(round(group.delay_ms / slot_ms / _TARGETS_PER_DELAY, 9)), _MOST_DEFAULT_SLOTS)
+    slots = min(int(round(group.delay_ms / slot_ms / _TARGETS_PER_DELAY, 9)), _MAX_DEFAULT_SLOTS)
     if group.buffer_packets:
         return min(slots, group.buffer_packets // _BUFFER_PACKETS_PER_DELAY_SLOT)
     return slots

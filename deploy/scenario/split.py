@@ -10,7 +10,7 @@ from protocol.scenario import Change, Group, Live, Scenario
 
 # TCP fills any queue, so a live UE's has a bound.
 LIVE_BUFFER_PACKETS = 256
-MOST_LIVE_UES = 64
+MAX_LIVE_UES = 64
 
 
 def split_off(setup: Scenario, ues: Collection[int], change: Callable[[Group], Group]) -> Scenario:
@@ -38,8 +38,8 @@ def with_live_ues(setup: Scenario, count: int | None) -> Scenario:
             f"--live {count} is more than the {setup.ues} UEs; lower it, or raise --ues"
         )
     ids = {*setup.live_ids, *range(count or (0 if setup.live_ids else 1))}
-    if len(ids) > MOST_LIVE_UES:
-        raise InputError(f"that makes {len(ids)} live UEs; use {MOST_LIVE_UES} at most")
+    if len(ids) > MAX_LIVE_UES:
+        raise InputError(f"that makes {len(ids)} live UEs; use {MAX_LIVE_UES} at most")
 
     def live(group: Group) -> Group:
         changes = tuple(Change(slot=c.slot, channel=c.channel) for c in group.changes if c.channel)

@@ -144,16 +144,16 @@ def plot_comparison(rows: Sequence[Row], folder: StudyFolder) -> None:
     over = [f"{r:.3f}× floor" if (r := row["power_over_floor"]) else "" for row in rows]
     bars = power.barh(places, [row["power_mean_w"] for row in rows], color=colours)
     power.bar_label(bars, over, padding=3, fontsize=8)
-    power.set_xlabel("mean power (W a UE)")
+    power.set_xlabel("mean power (W per UE)")
     if any(signalling_w := [row["power_signalling_w"] for row in rows]):
         power.barh(places, signalling_w, fill=False, hatch="///", edgecolor="white", lw=0)
-        power.set_xlabel("mean power (W a UE); hatched is signalling")
+        power.set_xlabel("mean power (W per UE); hatched is signalling")
     bits.bar_label(
         bits.barh(places, [row["uplink_bits"] for row in rows], color=colours),
         fmt="%.3g",
         padding=3,
     )
-    bits.set_xlabel("uplink bits a UE and slot")
+    bits.set_xlabel("uplink bits per UE per slot")
     for loss in more:
         percents = [100 * row["loss_share"] for row in rows]
         loss.bar_label(loss.barh(places, percents, color=colours), fmt="%.2g", padding=3)

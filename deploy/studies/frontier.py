@@ -105,6 +105,6 @@ def plot_frontier(rows: Sequence[Row], folder: StudyFolder) -> None:
         log_scale(axes, "x")
         axes.legend(title="each at its best setting, 95 % intervals", title_fontsize=8)
     included = ", signalling included" if has_signalling_power(rows) else ""
-    axes.set(xlabel="achieved mean packet delay (ms)", ylabel=f"mean power (W a UE){included}")
+    axes.set(xlabel="achieved mean packet delay (ms)", ylabel=f"mean power (W per UE){included}")
     add_notes(figure, labelled_notes(rows, label, with_advice=False))
     save(figure, folder, "frontier", ("png", "pdf"))

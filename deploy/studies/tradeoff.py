@@ -176,7 +176,7 @@ def plot_tradeoff(rows: Sequence[Row], folder: StudyFolder) -> None:
         axes.axvline(SHORT_REPORT_SHARE, color="black", ls=":", lw=1, label="TR 38.840, one symbol")
         axes.margins(0.1)
         axes.set(title=printable(cell)[-28:], xlabel="cost of a report")
-    panels[0].set_ylabel("total power (W a UE)")
+    panels[0].set_ylabel("total power (W per UE)")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
     add_notes(
         figure, ["A cost is a share of the mean power of a data transmission under per-slot."]

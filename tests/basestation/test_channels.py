@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from basestation.channels import Channels
-from basestation.fading import make_gains
+from basestation.channel.channels import Channels
+from basestation.channel.fading import make_gains
 from deploy.scenario.quantizer import PAPER_RADIO
 from protocol.radio import Radio
 from protocol.scenario import CellSettings, Rayleigh, Rician

@@ -38,5 +38,5 @@ def test_its_commands_work(tmp_path):
 @pytest.mark.long
 def test_its_first_result_is_the_default_cells():
     summary = api.run()
-    assert f"Power    {summary['power_mean_w']:.4g} W a UE" in PAGE
+    assert f"Power    {summary['power_mean_w']:.4g} W per UE" in PAGE
     assert f"Digest   {summary['digest']}" in PAGE

@@ -23,7 +23,7 @@ _MEMORY_BACKLOGS = 200
 # A fragment's worth has doubled when the slack is down to this many times D, well before it ends.
 _URGENT_SLACK_TARGETS = 1.5
 # The urgency with no credit left. It passes every threshold, and stays finite in the look-up.
-_MOST_URGENT = 1e30
+_MAX_URGENT = 1e30
 
 # The reserve is what this many backlogs earn, so that a burst or a fade causes no urgency.
 _RESERVE_BACKLOGS = 16
@@ -37,7 +37,7 @@ _FIRST_STEP = 0.7
 # It falls with this power, which is between the ½ and the 1 that (19) and (20) allow.
 _STEP_DECAY = 2 / 3
 # Against (19), it stops falling here, so that the multiplier can follow a cell that changes.
-_LEAST_STEP = 0.002
+_MIN_STEP = 0.002
 # The most that the multiplier's logarithm moves at once, so that one odd block cannot upset it.
 _LARGEST_MOVE = 0.5
 # The multiplier stays within this factor of its start. That takes the place of Γ in (24).
@@ -89,7 +89,7 @@ class Credit:
     def urgency(self, slack_slots: float) -> float:
         """The factor u on a fragment's worth. It is near 1 while the slack is ample."""
         if slack_slots <= 0:
-            return _MOST_URGENT
+            return _MAX_URGENT
         tightness = _URGENT_SLACK_TARGETS * self._target_slots / slack_slots
         return 1 + tightness * sqrt(tightness)
 
@@ -122,7 +122,7 @@ class Credit:
     def _step_size(self) -> float:
         """e(n). It falls as packets come and not as slots pass, so a silence leaves it as it is."""
         backlogs_so_far = self._packets / self._backlog_packets
-        step: float = max(_FIRST_STEP / (backlogs_so_far + 1) ** _STEP_DECAY, _LEAST_STEP)
+        step: float = max(_FIRST_STEP / (backlogs_so_far + 1) ** _STEP_DECAY, _MIN_STEP)
         # The error grows with the load. Dividing by the backlog lets one step suit any.
         return self._step_factor * step / self._backlog_packets
 

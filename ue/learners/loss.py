@@ -21,7 +21,7 @@ _AIMED_SHARE = 0.7
 
 
 class LossPrice:
-    """That of one UE with a bounded buffer."""
+    """Tracks the price of dropping a packet, for one UE with a bounded buffer."""
 
     def __init__(self, ue: Ue, radio: Radio) -> None:
         assert ue.buffer_packets

@@ -2,7 +2,7 @@
 
 An arrival and a channel state do not depend on the queue, so each sample serves every queue
 length. So in place of (23), which moves one entry by a step f(n), the learner counts its samples.
-Once a block it replaces the whole table by one sweep of (18), under the laws observed so far.
+Once a block it replaces the whole table by one sweep of (18), under the observed distributions.
 As in the paper, the sweep takes every bid to be granted.
 
 In the shapes of arrays, q is a queue length before sending, and q̃ one after sending.
@@ -16,7 +16,7 @@ from protocol.arrays import Floats, Ints
 from protocol.radio import Radio
 from ue.learners.base import Ue
 from ue.learners.blocks import Block
-from ue.learners.laws import ArrivalLaw, StateLaw
+from ue.learners.distributions import ArrivalDistribution, StateDistribution
 from ue.learners.table import TableLearner
 
 # λ·δ starts at this many typical prices. Starting too high costs little, and too low a lot.
@@ -24,12 +24,12 @@ _INITIAL_PRICES = 2.0
 # Ṽ's slope starts at √(this·q̃/δ) typical prices: convex, so that no length looks free unlearnt.
 _INITIAL_STEEPNESS = 3
 # Ṽ has at least this many queue lengths, and this many times the top rate.
-_LEAST_LENGTHS, _LENGTHS_PER_TOP_RATE = 96, 8
+_MIN_LENGTHS, _LENGTHS_PER_TOP_RATE = 96, 8
 # Ṽ is learnt for a δ of at most its length over this, since a queue ranges well above its mean.
 _SPAN_TARGETS = 4
-# The law of arrivals reaches at least this many fragments, and this many times the top rate.
+# The arrival distribution reaches at least this many fragments, and this many times the top rate.
 # A longer burst counts as several.
-_LEAST_BURST, _BURST_PER_TOP_RATE = 16, 2
+_MIN_BURST, _BURST_PER_TOP_RATE = 16, 2
 # Keeps a power, and its ratio to a value, finite in single precision.
 _HUGE, _TINY = 1e30, 1e-30
 
@@ -50,12 +50,12 @@ class Pds(TableLearner):
         # estimate of δ changes. That worth grows as the root of λ·δ, so the steps are doubled.
         super().__init__(radio, ues, _INITIAL_PRICES * self._price_w, step_factor=2.0)
         self._rates = np.array(radio.rates)  # [bid]
-        lengths = np.arange(max(_LEAST_LENGTHS, _LENGTHS_PER_TOP_RATE * radio.rates[-1]))
+        lengths = np.arange(max(_MIN_LENGTHS, _LENGTHS_PER_TOP_RATE * radio.rates[-1]))
         self._lengths = _single(lengths)  # [q]
         # The table has a fixed length. With a longer δ than this, Ṽ and λ are those for this one,
         # and `thresholds` stretches the queue lengths to the true δ. The credit corrects the rest.
         self._longest_target = len(lengths) / _SPAN_TARGETS
-        self._longest_burst = max(_LEAST_BURST, _BURST_PER_TOP_RATE * radio.rates[-1])
+        self._longest_burst = max(_MIN_BURST, _BURST_PER_TOP_RATE * radio.rates[-1])
 
         # [bid, state]: P(x, r), which is infinite beyond the peak power.
         power = np.where(radio.allowed, np.minimum(radio.power_w / self._price_w, _HUGE), np.inf)
@@ -67,8 +67,8 @@ class Pds(TableLearner):
         # [fragments, q̃]: the queue q̃ + a after an arrival.
         self._queue_after_arrival = lengths + np.arange(self._longest_burst + 1)[:, None]
 
-        self._state_law = StateLaw(len(ues), len(radio.gains))
-        self._arrival_law = ArrivalLaw(len(ues), self._longest_burst)
+        self._states = StateDistribution(len(ues), len(radio.gains))
+        self._arrivals = ArrivalDistribution(len(ues), self._longest_burst)
         self._multipliers = self.steered_multipliers() / self._longest_target  # [UE]: λ
         slopes = np.sqrt(_INITIAL_STEEPNESS * self._lengths / self._longest_target)
         self._values: Floats = np.tile(np.cumsum(slopes), (len(ues), 1))  # [UE, q̃]: Ṽ
@@ -76,18 +76,18 @@ class Pds(TableLearner):
 
     def learn(self, block: Block) -> None:
         """One sweep of (18), from the inside out."""
-        self._state_law.add(block.states)
-        self._arrival_law.add(block.fragments)
+        self._states.add(block.states)
+        self._arrivals.add(block.fragments)
         self._follow_multipliers()
 
         # The minimum in (18), which is that of the bid rule (22): power plus the value left.
         least_costs = self._costs_of_bids().min(axis=0)  # [state, UE, q]
         # (18), the sum over x′: its mean over the next channel state.
-        costs = _mean(least_costs, self._state_law.probabilities)  # [UE, q]
+        costs = _mean(least_costs, self._states.probabilities)  # [UE, q]
         # (11): the cost λ·q of the queue. The constant λ·δ would cancel below, and is left out.
         costs += _single(self._multipliers / self._price_w)[:, None] * self._lengths
         # (18), the sum over a′: the mean over the next arrival, which takes q̃ to q.
-        values = _mean(self._after_arrivals(costs), self._arrival_law.probabilities)  # [UE, q̃]
+        values = _mean(self._after_arrivals(costs), self._arrivals.probabilities)  # [UE, q̃]
         # (18), the reference state: values are kept relative to that of the empty queue.
         self._values = values - values[:, :1]
 

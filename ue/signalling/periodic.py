@@ -24,7 +24,7 @@ class Periodic(Signalling):
         self._with_data: list[m.PlacedReport] = []
         # The slots and answers that the base station may still lack, the latest last.
         self._answers: deque[tuple[int, bytes]]
-        self._answers = deque(maxlen=welcome.cell.report_timing.most_unanswered)
+        self._answers = deque(maxlen=welcome.cell.report_timing.max_unanswered)
 
     @abstractmethod
     def _note_arrivals(self, arrivals: Sequence[Arrival]) -> None:

@@ -27,13 +27,13 @@ class Reporter:
         self._told_price_code = 0
         # What it had sent in all, plus the queue that it reported: in its last report, and the
         # most in any. No grant can go beyond the latter.
-        self._offered = self._most_offered = 0
+        self._offered = self._max_offered = 0
         # Before this slot it has nothing new to report, unless it sends.
         self.next_check_slot = math.inf
 
     @property
     def grantable(self) -> int:
-        return self._most_offered - self._queue.sent
+        return self._max_offered - self._queue.sent
 
     def add_packet(self, slot: int, fragments: int) -> None:
         self._pricer.add_packet(slot, fragments)
@@ -60,7 +60,7 @@ class Reporter:
         if known_queue >= min(level, enough) and abs(price_steps - self._told_price_code) <= 1:
             return None
         self._told_price_code, self._offered = round(price_steps), sent + level
-        self._most_offered = max(self._most_offered, self._offered)
+        self._max_offered = max(self._max_offered, self._offered)
         return self._told_price_code * QUEUE_CODES + queue_code
 
 

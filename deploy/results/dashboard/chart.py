@@ -12,7 +12,7 @@ from deploy.results.dashboard.styles import BOLD, CHANGE, DIM
 from protocol.text import plain
 
 # The title, the x axis and its labels take three lines.
-LEAST_HEIGHT, _LEAST_WIDTH = 5, 20
+MIN_HEIGHT, _MIN_WIDTH = 5, 20
 _TICK_DIGITS, _FEWEST_LEGEND_LETTERS = 8, 9
 _USUAL_MARGIN = 7
 
@@ -27,7 +27,7 @@ class Chart(NamedTuple):
     if_empty: str = ""
 
     def lines(self, width: int, height: int) -> list[Line]:
-        if height < LEAST_HEIGHT or width < _LEAST_WIDTH:
+        if height < MIN_HEIGHT or width < _MIN_WIDTH:
             return block([], width, height)
         if not any(_values(curve) for curve in self.curves if not curve.is_dashed):
             notice = [rule(self.title, width), [], *wrapped(self.if_empty, width, DIM)]
@@ -36,7 +36,7 @@ class Chart(NamedTuple):
         return self._replace(curves=merged)._drawn(width, height)
 
     def _drawn(self, width: int, height: int) -> list[Line]:
-        heading = self._heading(width, may_take_a_line=height > LEAST_HEIGHT + 1)
+        heading = self._heading(width, may_take_a_line=height > MIN_HEIGHT + 1)
         rows = height - len(heading) - 2
         y_axis = self._y_axis(rows)
         labels = self._y_labels(y_axis)

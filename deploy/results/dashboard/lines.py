@@ -90,19 +90,19 @@ class Figure(NamedTuple):
         return [text(f"{self.label} ", DIM), text(self.value, self.style)]
 
 
-def flow(items: Iterable[Line], width: int, most_lines: int, gap: int = _FIGURE_GAP) -> list[Line]:
+def flow(items: Iterable[Line], width: int, max_lines: int, gap: int = _FIGURE_GAP) -> list[Line]:
     """Items side by side, line after line. One that finds no room is left out whole."""
     lines: list[Line] = []
     for item in items:
         if lines and width_of(lines[-1]) + gap + width_of(item) <= width:
             lines[-1] += [Segment(" " * gap), *item]
-        elif len(lines) < most_lines and width_of(item) <= width:
+        elif len(lines) < max_lines and width_of(item) <= width:
             lines.append(list(item))
     return lines
 
 
-def figures(items: Iterable[Figure], width: int, most_lines: int) -> list[Line]:
-    return flow(map(Figure.line, items), width, most_lines)
+def figures(items: Iterable[Figure], width: int, max_lines: int) -> list[Line]:
+    return flow(map(Figure.line, items), width, max_lines)
 
 
 class Column(NamedTuple):

@@ -37,7 +37,7 @@ def _progress_line(now: Snapshot) -> str:
         f"slot {now.slot:,}{of_all}",
         "paused" if now.is_paused_by_user else f"{now.slots_per_s:,.0f} slots/s",
         f"{now.met} of {now.targets} targets met" if now.targets else "targets not yet known",
-        f"{plain(now.power_w, 4)} W a UE",
+        f"{plain(now.power_w, 4)} W per UE",
     ]
     if now.attached < now.ues:
         parts.append(f"{now.ues - now.attached} of {now.ues} UEs lost")

@@ -28,7 +28,7 @@ _PACE_KEYS |= {"=": "faster", "_": "slower"}  # the same keys, without Shift or 
 _ADJUST_KEYS = {"L": (1.25, 0.0), "l": (0.8, 0.0), "C": (1.0, 1.0), "c": (1.0, -1.0)}
 # The heading, the tabs and the footer.
 _FRAME_LINES = 4
-_MESSAGE_S, _MOST_MESSAGE_LINES, _MOST_NOTES = 6.0, 4, 20
+_MESSAGE_S, _MAX_MESSAGE_LINES, _MAX_NOTES = 6.0, 4, 20
 # The slots a second are those of about this time.
 _RATE_S = 2.0
 
@@ -51,7 +51,7 @@ class Screen:
         self._view: View = self._views[0]
         self._shows_help = self._is_zoomed = False
         self._message = _NO_MESSAGE
-        self._notes: deque[str] = deque(maxlen=_MOST_NOTES)
+        self._notes: deque[str] = deque(maxlen=_MAX_NOTES)
         self._progress: deque[tuple[float, int]] = deque()  # times and slots
         self.snapshot: Snapshot | None = None
         self.has_quit = False
@@ -149,7 +149,7 @@ class Screen:
         words, style, _ = self._message if now < self._message.until else _NO_MESSAGE
         if not words and is_joining and self._notes:
             words, style = self._notes[-1], BOLD  # the address at which UEs are to attach
-        lines = wrapped(words, width - 2)[:_MOST_MESSAGE_LINES]
+        lines = wrapped(words, width - 2)[:_MAX_MESSAGE_LINES]
         padded = block([[Segment(" "), *line] for line in lines], width, len(lines))
         return [list(Segment.apply_style(line, style + SELECTED)) for line in padded]
 

@@ -10,7 +10,7 @@ from deploy.scenario.rounding import round_up
 from protocol.scenario import MAX_SLOTS
 from protocol.text import id_ranges
 
-_MOST_OUTAGES = 20
+_MAX_OUTAGES = 20
 # Of the cell's data, and of any one group's, whose share scatters more.
 _TOLERATED_UNSENT_SHARE, _TOLERATED_GROUP_SHARE = 0.02, 0.1
 # A backlog varies, so a longer run is advised to be this much longer than its mean would need.
@@ -165,10 +165,10 @@ def _outages(station: Station) -> Iterator[Caveat]:
             ues = ues_by_outage.setdefault((each.first_slot, slots, has_ended, log.host), [])
             ues += log.ids
     outages = sorted(ues_by_outage.items())
-    for (first_slot, slots, has_ended, host), ues in outages[:_MOST_OUTAGES]:
+    for (first_slot, slots, has_ended, host), ues in outages[:_MAX_OUTAGES]:
         yield Outage(host, tuple(sorted({*ues})), first_slot, slots, has_ended)
-    if len(outages) > _MOST_OUTAGES:
-        yield MoreOutages(len(outages) - _MOST_OUTAGES)
+    if len(outages) > _MAX_OUTAGES:
+        yield MoreOutages(len(outages) - _MAX_OUTAGES)
 
 
 def _against_floor(station: Station) -> Iterator[Caveat]:

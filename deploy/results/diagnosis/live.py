@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from basestation.gateway import Gateway
+from basestation.peers.gateway import Gateway
 from deploy.scenario.notes import Note
 from protocol.text import id_ranges
 

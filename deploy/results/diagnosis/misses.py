@@ -14,7 +14,7 @@ from protocol.scenario import Group
 from protocol.text import as_argument, id_ranges
 
 # So many groups get a note of each kind, and a bound is found for a run of up to so many slots.
-_MOST_GROUPS, _MOST_SLOTS = 4, 1_000_000
+_MAX_GROUPS, _MAX_SLOTS = 4, 1_000_000
 
 
 class DelayMissed(Note, frozen=True):
@@ -130,7 +130,7 @@ def _worst_groups(
         for ids, group in station.job.scenario.numbered_groups()
         if (ues := tuple(ue for ue in ids if is_missed[ue]))
     ]
-    return sorted(groups, key=lambda each: -figures[each[2]])[:_MOST_GROUPS]
+    return sorted(groups, key=lambda each: -figures[each[2]])[:_MAX_GROUPS]
 
 
 def _delay_missed(station: Station, group: Group, ues: tuple[int, ...], worst: int) -> DelayMissed:
@@ -140,7 +140,7 @@ def _delay_missed(station: Station, group: Group, ues: tuple[int, ...], worst: i
     has_every_packet = not (
         group.buffer_packets or group.is_live or statistics.inferred.partial[worst]
     )
-    if has_every_packet and statistics.slots <= _MOST_SLOTS:
+    if has_every_packet and statistics.slots <= _MAX_SLOTS:
         least_slots = least_delay_slots(station.job, worst, statistics.slots)
         least_ms = least_slots * station.job.scenario.cell.slot_ms
     return DelayMissed(

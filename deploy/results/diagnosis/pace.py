@@ -21,7 +21,7 @@ _NETWORK_MS = 1.0
 _COVERED_SHARE, _HEADROOM, _PAUSE_MS = 0.95, 1.2, 2.0
 # Answers queue up at the start, and in a real-time cell in which most are late. That is not the
 # network's doing, so a remedy then allows for this many times the median at most.
-_MOST_SPREAD = 1.5
+_MAX_SPREAD = 1.5
 # A host is advised to run at this share of the speed that it reached.
 _SAFE_SHARE = 0.5
 
@@ -131,7 +131,7 @@ def early_warning(station: Station) -> RoundTripTooLong | None:
 
 def explain_pace(station: Station, now: float) -> PaceNote | None:
     job, clock, slots = station.job, station.clock, station.statistics.slots
-    # A remedy is reckoned from one speed, and would be wrong for a run at several.
+    # A remedy is calculated from one speed, and would be wrong for a run at several.
     if clock.has_kept_pace(slots) is not False or station.events.counts["speed"]:
         return None
     lag_ms = clock.lag_ms(0.99) or 0
@@ -173,7 +173,7 @@ def _round_trip_too_long(station: Station, has_ended: bool) -> RoundTripTooLong 
     covered_ms = max(log.round_trips.quantile_ms(_COVERED_SHARE) for log in slow)
     median_ms = slowest.round_trips.quantile_ms(0.5)
     if not has_ended or (job.realtime and median_ms > allowed_ms):
-        covered_ms = min(covered_ms, _MOST_SPREAD * median_ms)
+        covered_ms = min(covered_ms, _MAX_SPREAD * median_ms)
     needed_ms = _HEADROOM * covered_ms + _PAUSE_MS
     answer_slots = job.scenario.cell.report_timing.delay_slots + 1
     return RoundTripTooLong(

@@ -15,8 +15,8 @@ from protocol.snapshot import Event
 from protocol.text import printable
 
 # Of a large cell, the plots follow this many UEs, evenly spread, and name this many groups.
-_MOST_UES, _MOST_GROUPS, _MOST_MAPS = 60, 10, 4
-_MOST_POINTS, _MOST_BARS, _MOST_MARKS = 100, 200, 100
+_MAX_UES, _MAX_GROUPS, _MAX_MAPS = 60, 10, 4
+_MAX_POINTS, _MAX_BARS, _MAX_MARKS = 100, 200, 100
 # A panel of half the page has room for this many numbers of five digits.
 _X_TICKS = 6
 
@@ -42,7 +42,7 @@ def _marks(record: RunRecord, events: list[Event]) -> list[_Marks]:
 
 def _draw_marks(axes: Axes, marks: list[_Marks]) -> None:
     for mark in marks:
-        for slot in mark.slots[:_MOST_MARKS]:
+        for slot in mark.slots[:_MAX_MARKS]:
             axes.axvline(slot, color=mark.colour, ls=":", lw=1.3)
 
 
@@ -58,11 +58,14 @@ def _label(axes: Axes, x: str, y: str) -> None:
 
 def _power_over_time(record: RunRecord, series: Series, marks: list[_Marks]) -> Figure:
     figure, (recent, so_far) = new_figure(2, 10, 3.8)
-    step = max(1, len(series.slots) // _MOST_POINTS)
+    step = max(1, len(series.slots) // _MAX_POINTS)
     slots, energies = series.slots[::step], (series.slots * series.powers_w)[::step]
     recent.plot(slots, np.diff(energies, prepend=0) / np.diff(slots, prepend=0), lw=1.2)
     so_far.plot(series.slots, series.powers_w, lw=1.5)
-    for axes, label in ((recent, "recent power (W a UE)"), (so_far, "mean power so far (W a UE)")):
+    for axes, label in (
+        (recent, "recent power (W per UE)"),
+        (so_far, "mean power so far (W per UE)"),
+    ):
         if floor_w := record.summary["power_floor_w"]:
             axes.axhline(floor_w, color="black", ls="--", lw=0.9)
         _draw_marks(axes, marks)
@@ -74,12 +77,12 @@ def plots(record: RunRecord, events: list[Event]) -> Iterator[tuple[str, str, Fi
     """Each plot after its title and caption."""
     numbered = record.scenario.numbered_groups()
     colours = {ue: f"C{number % 10}" for number, (ids, _) in enumerate(numbered) for ue in ids}
-    shown = sorted({*np.linspace(0, len(colours) - 1, _MOST_UES).astype(int).tolist()})
+    shown = sorted({*np.linspace(0, len(colours) - 1, _MAX_UES).astype(int).tolist()})
     which = "each UE" if len(shown) == len(colours) else f"each of {len(shown)} UEs"
 
     def finish(axes: Axes, x: str, y: str) -> None:
         _label(axes, x, y)
-        named = numbered[:_MOST_GROUPS]
+        named = numbered[:_MAX_GROUPS]
         lines = [Line2D([], [], color=colours[ids.start]) for ids, _ in named]
         labels = [" " + printable(group.name or "")[:30] for _, group in named]
         axes.figure.legend(lines, labels, loc="outside upper center", ncols=5)
@@ -93,14 +96,14 @@ def plots(record: RunRecord, events: list[Event]) -> Iterator[tuple[str, str, Fi
 
     figure, (recent, so_far) = new_figure(2, 10, 3.8)
     for ue, rows in series.items():
-        step = max(1, len(rows) // _MOST_POINTS)
+        step = max(1, len(rows) // _MAX_POINTS)
         windows = np.ma.masked_invalid(rows[: len(rows) // step * step, 1]).reshape(-1, step)
         recent.plot(
             rows[step - 1 :: step, 0], windows.mean(1), color=colours[ue], lw=0.7, alpha=0.5
         )
         so_far.plot(rows[:, 0], rows[:, 2], color=colours[ue], lw=0.9, alpha=0.7)
     for axes in (recent, so_far):
-        for _, group in numbered[:_MOST_GROUPS]:
+        for _, group in numbered[:_MAX_GROUPS]:
             axes.axhline(group.delay_ms, color="black", ls="--", lw=0.9)
         axes.set_ylim(bottom=0)
         _draw_marks(axes, marks)
@@ -132,7 +135,7 @@ def plots(record: RunRecord, events: list[Event]) -> Iterator[tuple[str, str, Fi
     figure, (axes,) = new_figure(1, 10, 3.4)
     powers_w = [ue["power_mean_w"] for ue in record.summary["ues"]]
     for ids, _ in numbered:
-        if len(colours) <= _MOST_BARS:
+        if len(colours) <= _MAX_BARS:
             axes.bar(ids, powers_w[ids.start : ids.stop], color=colours[ids.start])
         else:
             axes.plot(ids, powers_w[ids.start : ids.stop], ".", ms=2, color=colours[ids.start])
@@ -141,7 +144,7 @@ def plots(record: RunRecord, events: list[Event]) -> Iterator[tuple[str, str, Fi
     caption = "The dashed line is the floor for the mean of all UEs." if floor_w else ""
     if record.summary.get("power_signalling_w"):
         signalling_w = [ue["power_signalling_w"] for ue in record.summary["ues"]]
-        axes.plot(signalling_w, "_" if len(colours) <= _MOST_BARS else ",", color="black", ms=9)
+        axes.plot(signalling_w, "_" if len(colours) <= _MAX_BARS else ",", color="black", ms=9)
         caption += " The black marks are the part that signalling takes."
     finish(axes, "UE", "mean power (W)")
     yield "Power of each UE", caption, figure
@@ -159,7 +162,7 @@ def plots(record: RunRecord, events: list[Event]) -> Iterator[tuple[str, str, Fi
     firsts = [ids.start for ids, _ in numbered if learnt.get(ids.start, {}).get("bid_steps")]
     if firsts:
         caption = "The rate that a group's first UE would bid at the end of the run."
-        yield "Learnt bids", caption, _bid_maps(record, [learnt[ue] for ue in firsts[:_MOST_MAPS]])
+        yield "Learnt bids", caption, _bid_maps(record, [learnt[ue] for ue in firsts[:_MAX_MAPS]])
 
 
 def _bid_maps(record: RunRecord, ues: list[dict[str, Any]]) -> Figure:

@@ -8,7 +8,7 @@ from deploy.results.terminal.result import ue_columns, verdict, worst_ues
 from protocol.snapshot import Event
 from protocol.text import id_ranges, plain
 
-_MOST_ROWS = 200
+_MAX_ROWS = 200
 
 
 class Table(NamedTuple):
@@ -31,17 +31,17 @@ def _events(events: list[Event]) -> Table:
     """The joins before the first slot say no more than the table of hosts."""
     shown = [event for event in events if event.kind != "joined" or event.slot]
     caption = "Losses and returns of UE processes, pauses, changes and warnings."
-    if len(shown) > _MOST_ROWS:
-        caption += f" These are the first {_MOST_ROWS} of {len(shown):,}; events.jsonl has all."
-    rows = [(f"{e.time_s:,.1f}", f"{e.slot:,}", e.kind, e.text) for e in shown[:_MOST_ROWS]]
+    if len(shown) > _MAX_ROWS:
+        caption += f" These are the first {_MAX_ROWS} of {len(shown):,}; events.jsonl has all."
+    rows = [(f"{e.time_s:,.1f}", f"{e.slot:,}", e.kind, e.text) for e in shown[:_MAX_ROWS]]
     return Table("Events and outages", caption, ("time s", "slot", "kind", "what happened"), rows)
 
 
 def _hosts(processes: list[dict[str, Any]]) -> Table:
     caption = "Each UE process, with the median time from a message to its answer."
-    if len(processes) > _MOST_ROWS:
+    if len(processes) > _MAX_ROWS:
         caption += f" Of {len(processes):,}, these were lost longest or most often late."
-        processes = sorted(processes, key=lambda p: (-p["slots_lost"], -p["late"]))[:_MOST_ROWS]
+        processes = sorted(processes, key=lambda p: (-p["slots_lost"], -p["late"]))[:_MAX_ROWS]
     rows = [
         (
             process["host"],
@@ -83,8 +83,8 @@ def _signalling(summary: Summary, seconds: float) -> Table:
 
 def _ues(ues: list[dict[str, Any]]) -> Table:
     caption = ""
-    if len(ues) > _MOST_ROWS:
-        caption = f"The {_MOST_ROWS} UEs that are furthest from their targets."
-        ues = worst_ues(ues, _MOST_ROWS)
+    if len(ues) > _MAX_ROWS:
+        caption = f"The {_MAX_ROWS} UEs that are furthest from their targets."
+        ues = worst_ues(ues, _MAX_ROWS)
     columns = ue_columns(ues) | {"target": list(map(verdict, ues))}
     return Table("UEs", caption, list(columns), list(zip(*columns.values(), strict=True)))

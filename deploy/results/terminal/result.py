@@ -12,10 +12,10 @@ from deploy.results.terminal.tables import figure, print_note, print_table
 from protocol.snapshot import Ending, ResultTable
 from protocol.text import plain, printable
 
-_MOST_ROWS, _WORST_ROWS = 64, 10
+_MAX_ROWS, _WORST_ROWS = 64, 10
 _PAPER_STATE_BITS = 3
 # Past so many hosts, only those that were late or lost are shown.
-_MOST_HOSTS = 8
+_MAX_HOSTS = 8
 # The verdicts that are neither met nor missed, in words.
 _UNJUDGED = {"lost": "lost", "mostly_unsent": "mostly unsent"}
 _VERDICT_STYLES = {"no packets": "dim", "met": "green", "MISSED": "bold red"}
@@ -67,7 +67,7 @@ def headlines(summary: Summary) -> dict[str, str]:
     ending = "" if summary["complete"] else f" of {summary['slots_planned']:,} (incomplete)"
     lines = {
         "Targets": _targets_line(ues),
-        "Power": f"{plain(power_w, 4)} W a UE"
+        "Power": f"{plain(power_w, 4)} W per UE"
         + (f", {power_w / floor_w:.3f} times the floor of {plain(floor_w, 4)} W" if floor_w else "")
         + (f"; no floor, since {why}" if (why := summary.get("no_floor_reason")) else ""),
         "Slots": f"{slots:,}{ending} at {summary['slots_per_s']:,.0f} a second, "
@@ -77,7 +77,7 @@ def headlines(summary: Summary) -> dict[str, str]:
     }
     if signalling := summary.get("signalling"):
         up, down = plain(signalling["uplink_bits"]), plain(signalling["downlink_bits"])
-        lines["Signals"] = f"{signalling['scheme']}: {up} bits up and {down} down for a UE and slot"
+        lines["Signals"] = f"{signalling['scheme']}: {up} bits up and {down} down per UE per slot"
     if wire["state_bits"] != _PAPER_STATE_BITS:
         lines["States"] = f"a channel state has {wire['state_bits']} bits"
     lines |= _host_lines(summary.get("processes", []))
@@ -101,7 +101,7 @@ def headlines(summary: Summary) -> dict[str, str]:
     circuit_w = data_w - summary.get("power_radiated_w", data_w)
     if circuit_w > 1e-4 * power_w:
         lines["Radiated"] = (
-            f"{plain(data_w - circuit_w, 4)} W a UE; {plain(circuit_w, 4)} W is circuit power"
+            f"{plain(data_w - circuit_w, 4)} W per UE; {plain(circuit_w, 4)} W is circuit power"
         )
     if summary.get("failed_share"):
         lines["Failed"] = f"{summary['failed_share']:.2%} of transmissions"
@@ -141,7 +141,7 @@ def _host_lines(processes: list[dict[str, Any]]) -> dict[str, str]:
         text = f"{name}: round trip {plain(round_trip_ms)} ms"
         text += f", {late:,} late answers" if late else ""
         text += f", lost for {lost:,} slots" if lost else ""
-        if number <= _MOST_HOSTS or late or lost:
+        if number <= _MAX_HOSTS or late or lost:
             lines[f"Host {number}" if len(hosts) > 1 else "Host"] = text
     return lines
 
@@ -175,7 +175,7 @@ def describe_result(summary: Summary, folder: Path | None) -> Ending:
     ues, title, groups = summary["ues"], "", None
     if not summary["slots"]:
         return Ending(failure=summary["failure"])
-    if len(ues) > _MOST_ROWS:
+    if len(ues) > _MAX_ROWS:
         title = f"The {_WORST_ROWS} UEs that are furthest from their targets:"
         groups, ues = _group_table(ues), worst_ues(ues, _WORST_ROWS)
     columns = ue_columns(ues) | {"target": list(map(verdict, ues))}

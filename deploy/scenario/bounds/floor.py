@@ -27,7 +27,7 @@ class Classes:
     """Sets of UEs that are alike. UEs fade independently."""
 
     counts: Floats
-    state_laws: Floats  # [class, state]. What a class lacks of 1 is in outage
+    state_distributions: Floats  # [class, state]. What a class lacks of 1 is in outage
     loads: Floats  # fragments a slot, of a whole class
 
 
@@ -41,8 +41,8 @@ def _best_schedule(
     owners, states = np.divmod(np.argsort(gains.max(axis=2).ravel(), kind="stable"), len(power_w))
     # The chance that no UE is in a (class, state) later in this order, and so that each wins.
     steps = np.zeros((len(owners), len(weights)))
-    steps[np.arange(len(owners)), owners] = classes.state_laws[owners, states]
-    outages = np.maximum(1 - classes.state_laws.sum(axis=1), 0.0)
+    steps[np.arange(len(owners)), owners] = classes.state_distributions[owners, states]
+    outages = np.maximum(1 - classes.state_distributions.sum(axis=1), 0.0)
     none_later = (np.vstack([outages, steps]).cumsum(axis=0) ** classes.counts).prod(axis=1)
     wins = np.diff(none_later)
     chosen = bids[owners, states]

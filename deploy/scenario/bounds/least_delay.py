@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from basestation.channels import Channels
+from basestation.channel.channels import Channels
 from basestation.job import Job
-from basestation.welcome import welcome_for
+from basestation.peers.welcome import welcome_for
 from protocol.radio import Radio
 from protocol.scenario import Poisson, Scenario
 from ue.arrivals import Arrivals

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from basestation.changes import CHANGES_IN_MID_RUN
 from deploy.scenario.bounds.floor import Classes, capacity_share, least_power_w
-from deploy.scenario.bounds.state_law import state_law
+from deploy.scenario.bounds.states import state_distribution
 from protocol.messages import Part
 from protocol.radio import Radio
 from protocol.scenario import (
@@ -29,10 +29,10 @@ MAX_CLASSES = 50
 _Kinds = tuple[tuple[int, tuple[float, ...], float], ...]
 _Model = TypeVar("_Model")
 # Of a cell with more changes, only the first periods are held against the capacity one by one.
-_MOST_PERIODS = 20
+_MAX_PERIODS = 20
 
 
-class Period(NamedTuple):
+class LoadSpan(NamedTuple):
     """The slots from one change of any group to the next, and their load over the capacity."""
 
     slots: range
@@ -44,7 +44,7 @@ class LoadBounds(NamedTuple):
 
     load: float
     share: float | None
-    overloads: list[Period]
+    overloads: list[LoadSpan]
     floor_w: float | None
     no_floor_reason: str | None
     # By its first slot, each period's own share.
@@ -69,19 +69,19 @@ def source_of_one_ue(
 
 
 def _kinds(setup: Scenario, slots: range, traces: Mapping[str, Samples]) -> _Kinds:
-    """Count, state law and load of each kind of UE that has traffic, as means over these slots."""
+    """Count, state distribution and load of each kind of UE with traffic, over these slots."""
     counts: dict[tuple[tuple[float, ...], float], int] = {}
-    law_of = cache(lambda channel: state_law(channel, setup.cell, traces))
+    states_of = cache(lambda channel: state_distribution(channel, setup.cell, traces))
     for group in setup.group:
         load = sum(
             weight * source_of_one_ue(setup, group, traffic, traces).load
             for weight, traffic in _in_force(group.traffics, slots)
         )
         if load > 1e-12:
-            laws = [weight * law_of(model) for weight, model in _in_force(group.channels, slots)]
-            law = tuple(np.sum(laws, axis=0).tolist())
-            counts[law, load] = counts.get((law, load), 0) + group.count
-    return tuple((count, law, count * load) for (law, load), count in counts.items())
+            pmfs = [weight * states_of(model) for weight, model in _in_force(group.channels, slots)]
+            pmf = tuple(np.sum(pmfs, axis=0).tolist())
+            counts[pmf, load] = counts.get((pmf, load), 0) + group.count
+    return tuple((count, pmf, count * load) for (pmf, load), count in counts.items())
 
 
 def _classes(kinds: _Kinds) -> Classes:
@@ -97,7 +97,7 @@ def _share(cell_json: bytes, kinds: _Kinds) -> float:
         return capacity_share(radio, _classes(kinds)) if kinds else 0.0
     # Two sure limits: no sub-band carries more than the top rate, and no UE more than its R̂.
     peak_rates = np.array(radio.rates)[list(radio.top_bids)]
-    limits = [(load / count, peak_rates @ law) for count, law, load in kinds]
+    limits = [(load / count, peak_rates @ pmf) for count, pmf, load in kinds]
     limits.append((sum(load for *_, load in kinds) / cell.subbands, peak_rates.max()))
     return max(load / (float(rate) + 1e-9) for load, rate in limits)
 
@@ -111,7 +111,7 @@ def _floor_w(cell_json: bytes, kinds: _Kinds) -> float | None:
 def _why_no_floor(setup: Scenario, periods: int, kinds: _Kinds, share: float) -> str | None:
     """The floor holds for a steady load, all carried, on channels drawn afresh in each slot.
 
-    A trace or slow fading shows a finite run too little of its law for the floor to bound that run.
+    A trace or slow fading varies too little within a finite run for the floor to bound that run.
     """
     cell, groups = setup.cell, setup.group
     models = [model for group in groups for model in (group.channel, group.traffic)]
@@ -136,9 +136,9 @@ def load_bounds(setup: Scenario, traces: Mapping[str, Samples]) -> LoadBounds:
     kinds = _kinds(setup, range(setup.slots), traces)
     share = _share(key, kinds)
     spans = [range(start, stop) for start, stop in pairwise([*starts, setup.slots])]
-    periods = [Period(spans[0], share)]
+    periods = [LoadSpan(spans[0], share)]
     if len(spans) > 1:
-        periods = [Period(s, _share(key, _kinds(setup, s, traces))) for s in spans[:_MOST_PERIODS]]
+        periods = [LoadSpan(s, _share(key, _kinds(setup, s, traces))) for s in spans[:_MAX_PERIODS]]
     reason = _why_no_floor(setup, len(starts), kinds, share)
     total_w = None if reason else _floor_w(key, kinds)
     # Here the share is only a lower limit, which says nothing unless it is an overload.

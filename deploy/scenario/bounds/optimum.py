@@ -3,14 +3,14 @@
 import numpy as np
 import scipy
 
-from deploy.scenario.bounds.state_law import state_law
+from deploy.scenario.bounds.states import state_distribution
 from protocol.arrays import Floats
 from protocol.radio import Radio
 from protocol.scenario import ChannelTrace, Poisson, Scenario
 from ue.traffic import fragment_cdf
 
 # The program has a variable for each queue length, state and rate.
-_MOST_VARIABLES = 100_000
+_MAX_VARIABLES = 100_000
 
 
 def why_no_optimum(setup: Scenario) -> str | None:
@@ -23,17 +23,17 @@ def why_no_optimum(setup: Scenario) -> str | None:
     return None
 
 
-def _arrival_law(traffic: Poisson, setup: Scenario) -> Floats:
+def _arrival_distribution(traffic: Poisson, setup: Scenario) -> Floats:
     """Of the fragments in a slot."""
     sizes = np.diff(fragment_cdf(traffic, setup.cell.fragment_bits), prepend=0.0)
     counts = scipy.stats.poisson(traffic.packets_per_ms * setup.cell.slot_ms)
     most = int(counts.isf(1e-9)) + 1
-    law, convolved = np.zeros(most * len(sizes)), np.ones(1)
+    pmf, convolved = np.zeros(most * len(sizes)), np.ones(1)
     for packets in range(most + 1):
-        law[: len(convolved)] += counts.pmf(packets) * convolved
+        pmf[: len(convolved)] += counts.pmf(packets) * convolved
         convolved = np.convolve(convolved, sizes)
-    law = np.trim_zeros(np.where(law > 1e-10, law, 0.0), "b")
-    return law / float(law.sum())
+    pmf = np.trim_zeros(np.where(pmf > 1e-10, pmf, 0.0), "b")
+    return pmf / float(pmf.sum())
 
 
 def optimum_w(setup: Scenario, delay_ms: float) -> float | None:
@@ -48,12 +48,12 @@ def optimum_w(setup: Scenario, delay_ms: float) -> float | None:
     per_slot, unit = traffic.packets_per_ms * setup.cell.slot_ms, len(cdf) - 1
     load, unit = per_slot * float((1 - cdf).sum()), unit if traffic.packet_bits else 1
     lengths = int(4 * load * delay) + 10 * len(cdf) + 4 * radio.rates[-1]
-    if not load or lengths * radio.allowed.sum() > _MOST_VARIABLES:
+    if not load or lengths * radio.allowed.sum() > _MAX_VARIABLES:
         return None
-    arrivals = _arrival_law(traffic, setup)
+    arrivals = _arrival_distribution(traffic, setup)
     # Outage is one more state, in which only a bid of 0 is allowed.
-    law = state_law(setup.group[0].channel, setup.cell, {})
-    states = np.append(law, max(1 - law.sum(), 0.0))
+    pmf = state_distribution(setup.group[0].channel, setup.cell, {})
+    states = np.append(pmf, max(1 - pmf.sum(), 0.0))
     allowed = np.vstack([radio.allowed, np.array(radio.rates) == 0])
     power_w = np.vstack([radio.power_w, np.zeros(len(radio.rates))])
 

@@ -13,7 +13,7 @@ from deploy.scenario.traces.numbers import COMPLEX_ADVICE
 from deploy.scenario.traces.table import ColumnError, Request, Rows, Table, check_rows, select
 from protocol.errors import InputError
 
-_MOST_COLUMNS = 10_000
+_MAX_COLUMNS = 10_000
 Array = NDArray[Any]
 # The statement that saves one vector from an array x of this shape, in the language of its file.
 Advice = Callable[[Sequence[int]], str]
@@ -102,7 +102,7 @@ def _members(arrays: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
             yield from _members({field: value[field] for field in value.dtype.names}, name)
         elif value.size == 1 and value.ndim:
             yield name, value.ravel()
-        elif (matrix := value.squeeze()).ndim == 2 and 0 < matrix.shape[1] <= _MOST_COLUMNS:
+        elif (matrix := value.squeeze()).ndim == 2 and 0 < matrix.shape[1] <= _MAX_COLUMNS:
             for number, column in enumerate(matrix.T, 1):
                 yield name and f"{name}[{number}]", column
         else:

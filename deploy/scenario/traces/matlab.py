@@ -16,7 +16,7 @@ from protocol.errors import InputError
 
 _HEADER_BYTES, _COMPRESSED = 128, 15
 # Of the elements of a struct array or cell array, so many may each hold a series.
-_MOST_ELEMENTS = 10_000
+_MAX_ELEMENTS = 10_000
 
 
 def read_mat(data: bytes, request: Request) -> Table:
@@ -112,7 +112,7 @@ def _from_elements(items: list[Any]) -> Any:
         return np.array(items)
     if all(isinstance(item, dict) and item.keys() == items[0].keys() for item in items):
         return {key: _from_elements([item[key] for item in items]) for key in items[0]}
-    if len(items) > _MOST_ELEMENTS:
+    if len(items) > _MAX_ELEMENTS:
         return Unread(f"a list of {len(items):,} arrays")
     return [_plain(item) for item in items]
 

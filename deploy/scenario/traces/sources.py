@@ -21,7 +21,7 @@ LINK_ADAPTATION = re.compile(
     r"(.*[\W_])?(w?b?cqi|mcs|mod|modulation|qam|rank|ri|layers|crc|n?ack|bler|tbs)([\W_\d].*)?",
     re.IGNORECASE,
 )
-_MOST_SOURCES, _LEAST_ROWS_EACH = 64, 3
+_MAX_SOURCES, _MIN_ROWS_EACH = 64, 3
 # Sources that are interleaved have no more rows on end than this, on average.
 _LONGEST_TURN_ROWS = 20
 # Levels differ if they are so many dB apart, and so many standard errors.
@@ -70,9 +70,9 @@ def note_interleaved(
 def _split(labels: np.ndarray, values_db: Floats) -> list[_Series]:
     """The series of each label that is not rare, or none if there are too many or just one."""
     counts = Counter(labels.tolist())
-    if len(counts) > min(_MOST_SOURCES, len(labels) / _LEAST_ROWS_EACH):
+    if len(counts) > min(_MAX_SOURCES, len(labels) / _MIN_ROWS_EACH):
         return []
-    least = max(_LEAST_ROWS_EACH, len(labels) / len(counts) / 20)
+    least = max(_MIN_ROWS_EACH, len(labels) / len(counts) / 20)
     usual = [label for label, count in counts.items() if count >= least and not is_missing(label)]
     series = [_Series(label, values_db[labels == label]) for label in usual]
     return series if len(series) > 1 else []

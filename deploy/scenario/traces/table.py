@@ -23,7 +23,7 @@ _IDENTITY = re.compile(
     r"source|src|sender|direction|dl/ul)"
 )
 # What other columns show is judged from the first so many, and from so many stretches of rows.
-_MOST_OTHERS, _STRETCHES, _STRETCH_ROWS = 100, 8, 256
+_MAX_OTHERS, _STRETCHES, _STRETCH_ROWS = 100, 8, 256
 T = TypeVar("T")
 # Some rows of a table, counted from 0. None is all of them.
 Rows = list[int] | None
@@ -96,7 +96,7 @@ def other_columns(names: Sequence[str], asked: Collection[int], texts_of: TextsO
     """A column goes by its number where a filter could not find it by its name."""
     names = [name.strip() for name in names]
     others = {}
-    for place, name in enumerate(names[:_MOST_OTHERS]):
+    for place, name in enumerate(names[:_MAX_OTHERS]):
         is_usable = name and not name.isdecimal() and "=" not in name and names.count(name) == 1
         if place not in asked:
             others[name if is_usable else str(place + 1)] = partial(texts_of, place)

@@ -161,7 +161,7 @@ def plot_bench(result: Row, folder: StudyFolder) -> None:
     labels = {
         "slots_per_s": "slots a second",
         "latency_p99_ms": "slot latency p99 (ms)",
-        "cpu_us_per_ue_slot": "CPU (µs a UE and slot)",
+        "cpu_us_per_ue_slot": "CPU (µs per UE per slot)",
     }
     cases = dict(reversed(result["cases"].items()))
     figure, panels = new_figure(len(labels), 11, 1.4 + 0.35 * len(cases))

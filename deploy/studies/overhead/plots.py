@@ -80,7 +80,7 @@ def plot_layouts(rows: Sequence[Row], folder: StudyFolder) -> None:
             axes.plot(sizes, np.add(places, rise), marker, ms=6, mfc="none")
         axes.set_yticks(places, [row["cell"] if axes is panels[0] else "" for row in part])
         log_scale(axes, "x")
-        axes.set(xlabel="bytes a UE and slot", title=direction)
+        axes.set(xlabel="bytes per UE per slot", title=direction)
     panels[0].set_ylabel("processes × UEs in each")
     labels = ["information", "as msgpack", "with ZMTP", "with TCP/IP, as modelled"]
     figure.legend(panels[0].lines, labels, loc="outside lower center", ncols=4)

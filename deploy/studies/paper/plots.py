@@ -11,7 +11,7 @@ from deploy.studies.paper.game import FAIRNESS_AXES, POLICIES
 from deploy.studies.rows import Row, as_csv
 
 _DELAY = ("delay_mean_ms", "delay_ci95_ms", "mean packet delay (ms)")
-_POWER = ("power_mean_w", "power_ci95_w", "mean power (W a UE)")
+_POWER = ("power_mean_w", "power_ci95_w", "mean power (W per UE)")
 _X = {
     "targets": ("group2_target_ms", "delay target of group 2 (ms)", "group"),
     "gains": ("group2_gain_db", "mean channel gain of group 2 (dB)", "group"),
@@ -154,6 +154,6 @@ def _fairness(rows: list[Row]) -> Figure:
         axes.margins(0.3, 0.2)
         axes.locator_params(axis="x", nbins=5)
         axes.set(xlabel="a UE's share of the slots", title=f"as its {what} varies")
-    panels[0].set_ylabel("mean power (W a UE)")
+    panels[0].set_ylabel("mean power (W per UE)")
     figure.suptitle("Section V-D. Fairness", fontsize=11)
     return figure

@@ -28,7 +28,7 @@ _BSR_TIMERS = (
 )
 _MEAN_RATE_SLOTS = 1_000.0
 # Of more groups, only the largest get a cap of their own.
-_MOST_GROUP_CAPS = 8
+_MAX_GROUP_CAPS = 8
 
 
 def is_baseline(cell: CellSettings) -> bool:
@@ -107,7 +107,7 @@ def _group_cap_axes(setup: Scenario, cap: Axis) -> list[Axis]:
     numbers.sort(key=lambda number: -setup.group[number].count)
     return [
         cap._replace(key=f"{group_key(setup, number)}.power_cap_w", is_always_set=False)
-        for number in (numbers[:_MOST_GROUP_CAPS] if len(setup.group) > 1 else ())
+        for number in (numbers[:_MAX_GROUP_CAPS] if len(setup.group) > 1 else ())
     ]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import exp1
 
-from basestation.fading import make_gains
+from basestation.channel.fading import make_gains
 from deploy import api
 from deploy.scenario.file import parse_value
 from deploy.scenario.quantizer import PAPER_RADIO

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from basestation.channels import Channels
-from basestation.welcome import unknown_to_revision
+from basestation.channel.channels import Channels
+from basestation.peers.welcome import unknown_to_revision
 from deploy import api
 from deploy.agents.task import Task
 from deploy.scenario.config import configure

@@ -6,7 +6,7 @@ from rich.segment import Segment
 from rich.style import Style
 
 from deploy.results.dashboard.canvas import Curve, Points
-from deploy.results.dashboard.chart import LEAST_HEIGHT, Chart
+from deploy.results.dashboard.chart import MIN_HEIGHT, Chart
 from deploy.results.dashboard.lines import (
     Column,
     Figure,
@@ -87,7 +87,7 @@ class CellView(View):
             events = event_lines("Events", now.events, width, events_height)
             bottom = self._groups(now, width) + block(events, width, events_height)
         chart_height = height - len(top) - len(bottom)
-        if chart_height < LEAST_HEIGHT:
+        if chart_height < MIN_HEIGHT:
             return top + bottom
         charts = charts_beside([_power_chart(now), _delay_chart(now)], width, chart_height)
         return top + charts + bottom
@@ -136,7 +136,7 @@ def _figures(now: Snapshot) -> Iterator[Figure]:
         yield Figure("targets", met, GOOD if now.met == now.targets else WARN)
     else:
         yield Figure("targets", "not yet known", DIM)
-    yield Figure("mean power", f"{measured(now.power_w)} W a UE")
+    yield Figure("mean power", f"{measured(now.power_w)} W per UE")
     if now.floor_w and now.power_w >= now.floor_w:
         yield Figure("floor", f"{plain(now.floor_w)} W, power at {now.power_w / now.floor_w:.2f}×")
     elif floor_w := now.present_floor_w:
@@ -177,7 +177,7 @@ def _power_chart(now: Snapshot) -> Chart:
         Curve("recent", per_slot(now, lambda totals: totals.energy), RECENT),
         Curve("so far", means_w, SO_FAR),
     ]
-    return time_chart(now, "Power, W a UE", curves, from_zero=False)
+    return time_chart(now, "Power, W per UE", curves, from_zero=False)
 
 
 def _delay_chart(now: Snapshot) -> Chart:

@@ -33,7 +33,7 @@ from protocol.query import Query
 from protocol.snapshot import ProcessRow, Snapshot
 from protocol.text import id_ranges, plain
 
-_FIGURE_LINES, _LEAST_CHART_HEIGHT = 2, 7
+_FIGURE_LINES, _MIN_CHART_HEIGHT = 2, 7
 _OUTAGE_EVENTS = ("lost", "returned", "refused", "paused", "warning")
 
 
@@ -68,7 +68,7 @@ class HostsView(View):
             outages = event_lines(
                 "Outages and warnings", events, width, max(room // 3, min(room, 3))
             )
-        if (chart_height := room - len(outages)) < _LEAST_CHART_HEIGHT:
+        if (chart_height := room - len(outages)) < _MIN_CHART_HEIGHT:
             return [*lines, [], *outages]
         return [*lines, [], *charts_beside(_charts(now), width, chart_height), *outages]
 

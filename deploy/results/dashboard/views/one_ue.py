@@ -6,7 +6,7 @@ from itertools import pairwise
 from rich.segment import Segment
 
 from deploy.results.dashboard.canvas import Curve
-from deploy.results.dashboard.chart import LEAST_HEIGHT, Chart
+from deploy.results.dashboard.chart import MIN_HEIGHT, Chart
 from deploy.results.dashboard.lines import (
     PANEL_GAP,
     Figure,
@@ -52,7 +52,7 @@ def one_ue(now: Snapshot, width: int, height: int) -> list[Line]:
     # The map has a heading, an axis, and the same number of lines for each state.
     states = min(now.states, max(room // 2, _USUAL_STATES))
     map_height = 2 + states * max(room // 2 // states, 1)
-    if room - map_height > LEAST_HEIGHT:
+    if room - map_height > MIN_HEIGHT:
         upper = [bid_map(now, ue, halves[0], map_height), multiplier.lines(halves[1], map_height)]
         others += [_distribution_chart(now, ue)] if width >= _WIDE else []
         lower = charts_beside(others, width, room - map_height)
@@ -62,7 +62,7 @@ def one_ue(now: Snapshot, width: int, height: int) -> list[Line]:
         widths = [map_width, width - map_width - PANEL_GAP]
         right = charts_beside(charts[: widths[1] // _CHART_WIDTH], widths[1], room)
     else:
-        widths, half = halves, max(room // 2, min(room, LEAST_HEIGHT))
+        widths, half = halves, max(room // 2, min(room, MIN_HEIGHT))
         right = multiplier.lines(widths[1], half) + others[0].lines(widths[1], room - half)
     return top + beside([bid_map(now, ue, widths[0], room), right], widths, room)
 

@@ -63,7 +63,7 @@ class SignallingView(View):
 def _figures(now: Snapshot, totals: Totals) -> Iterator[Figure]:
     ue_slots = now.ues * max(now.slot - now.overrun_slots, 1)
     up_bits, down_bits = (total(totals) / ue_slots for total in _BITS)
-    yield Figure("bits a UE and slot", f"{plain(up_bits)} up, {plain(down_bits)} down")
+    yield Figure("bits per UE per slot", f"{plain(up_bits)} up, {plain(down_bits)} down")
     if now.signalling_w is not None:
         yield Figure("reports", f"{plain(now.signalling_w)} W of the power")
     if totals.running_s:

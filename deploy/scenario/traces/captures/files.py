@@ -25,7 +25,7 @@ _SECTION = b"\x0a\x0d\x0d\x0a"
 MAGICS = (*_PCAP, _SECTION)
 _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 1, 2, 3, 6
 _NAME, _TS_RESOLUTION, _TS_OFFSET = 2, 9, 14
-_MOST_INTERFACES = 4_096
+_MAX_INTERFACES = 4_096
 _EMPTY = "it is a capture with no whole packet in it; capture again"
 Data = bytes | mmap.mmap
 # The time in nanoseconds; then the size on the wire, the interface, and the offsets in the file at
@@ -121,8 +121,8 @@ def _pcapng_packets(data: Data, interfaces: list[Interface]) -> Iterator[_Packet
             time_ns = (high << 32 | low) * 10**9 // ticks_per_s + offset_s * 10**9
             yield time_ns, (size, interface, start, start + captured)
         elif kind == _INTERFACE:
-            if len(interfaces) - earlier >= _MOST_INTERFACES:
-                raise InputError(f"it has over {_MOST_INTERFACES:,} interfaces; cut it with tshark")
+            if len(interfaces) - earlier >= _MAX_INTERFACES:
+                raise InputError(f"it has over {_MAX_INTERFACES:,} interfaces; cut it with tshark")
             interfaces.append(_interface(data[body : at - 4], order, interfaces[earlier:]))
         elif kind == _SIMPLE_PACKET:
             raise InputError("its packets have no times; capture again with tcpdump or dumpcap")

@@ -7,7 +7,7 @@ from protocol.snapshot import Event
 from protocol.text import printable
 
 # A stranger can cause refusals without end, so only the first are written down.
-_MOST_REFUSALS = 100
+_MAX_REFUSALS = 100
 
 
 class EventLog:
@@ -31,6 +31,6 @@ class EventLog:
 
     def add_refusal(self, reason: str, now: float) -> None:
         """A UE that is refused tries again, so a repeated reason is written once."""
-        if reason != self._refused_for and self.counts["refused"] < _MOST_REFUSALS:
+        if reason != self._refused_for and self.counts["refused"] < _MAX_REFUSALS:
             self.add("refused", f"refused a UE: {reason}", now)
             self._refused_for = reason

@@ -1,4 +1,4 @@
-"""The law of the gain that a UE is told of, and how it spreads over the quantizer's states."""
+"""The distribution of a UE's measured gain over the quantizer's states."""
 
 from collections.abc import Mapping
 
@@ -6,8 +6,8 @@ import numpy as np
 import scipy
 from msgspec.structs import replace
 
-from basestation.channels import is_in_outage, quantize
-from basestation.fading import make_gains
+from basestation.channel.channels import is_in_outage, quantize
+from basestation.channel.fading import make_gains
 from protocol.arrays import Floats
 from protocol.radio import Radio
 from protocol.scenario import CellSettings, Channel, ChannelTrace, Rician, Samples
@@ -30,7 +30,7 @@ def sample_gains(model: Channel, cell: CellSettings, traces: Mapping[str, Sample
     return best.ravel()
 
 
-def state_law(model: Channel, cell: CellSettings, traces: Mapping[str, Samples]) -> Floats:
+def state_distribution(model: Channel, cell: CellSettings, traces: Mapping[str, Samples]) -> Floats:
     """The share of slots that a UE spends in each channel state. The rest of 1 is in outage."""
     radio = Radio(cell)
     if isinstance(model, ChannelTrace) or cell.subbands > 1:
@@ -44,8 +44,8 @@ def state_law(model: Channel, cell: CellSettings, traces: Mapping[str, Samples])
         below = scipy.special.chndtr(np.minimum(2 * (k + 1) * edges, 1e3 * (k + 1)), 2, 2 * k)
     else:
         below = -np.expm1(-edges)
-    law: Floats = np.maximum(np.diff(below, append=1.0), 0.0)
-    return law
+    pmf: Floats = np.maximum(np.diff(below, append=1.0), 0.0)
+    return pmf
 
 
 def overstatement(model: Channel, cell: CellSettings, traces: Mapping[str, Samples]) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from basestation.fading import Gains, make_gains
+from basestation.channel.fading import Gains, make_gains
 from protocol.arrays import Bools, Floats, Ints
 from protocol.radio import Radio
 from protocol.scenario import MAX_SLOTS, CellSettings, Samples, Scenario
@@ -54,7 +54,7 @@ class Channel(Struct, frozen=True):
     eligible: list[Ints]
 
 
-class _Period(NamedTuple):
+class _ChannelSpan(NamedTuple):
     """The channel model of some UEs, from one of their group's changes to the next."""
 
     slots: range
@@ -74,7 +74,7 @@ class Channels:
     ) -> None:
         only = only or range(setup.ues)
         self._cell, self._radio, self._ues = setup.cell, radio, len(only)
-        self._periods: list[_Period] = []
+        self._spans: list[_ChannelSpan] = []
         self._peak_bids = np.zeros((self._ues, len(radio.gains)), np.uint8)  # [UE, state]
         for members, group in setup.numbered_groups():
             if ids := range(max(members.start, only.start), min(members.stop, only.stop)):
@@ -85,7 +85,7 @@ class Channels:
                 spans = pairwise([-setup.cell.feedback_slots, *changes, 2 * MAX_SLOTS])
                 for (_, model), (start, end) in zip(group.channels, spans, strict=True):
                     gains = make_gains(model, setup.cell, setup.seed, ids, traces, members)
-                    self._periods.append(_Period(range(start, end), ues, gains))
+                    self._spans.append(_ChannelSpan(range(start, end), ues, gains))
         self._batch_length = max(1, _BATCH_DRAWS // len(only))
         self._batch: dict[int, Channel] = {}
 
@@ -138,10 +138,10 @@ class Channels:
         # of what is drawn, and the later one at its end.
         drawn = np.append(present[:feedback_slots] - feedback_slots, present)
         gains = np.empty((self._cell.subbands, len(drawn), self._ues))
-        for period in self._periods:
-            first, stop = drawn.searchsorted([period.slots.start, period.slots.stop])
+        for span in self._spans:
+            first, stop = drawn.searchsorted([span.slots.start, span.slots.stop])
             if first < stop:
-                gains[:, first:stop, period.ues] = period.gains(drawn[first:stop])
+                gains[:, first:stop, span.ues] = span.gains(drawn[first:stop])
         return gains[:, : len(slots)], gains[:, -len(slots) :]
 
     def _best_subbands(self, gains: Floats, slots: range) -> Ints:

@@ -7,7 +7,7 @@ from protocol.codec import encode, encode_slot
 
 class Outbox:
     def __init__(self, meter: Meter) -> None:
-        self._down, self._sealing = meter.down, meter.sealing
+        self._down, self._sealing = meter.down, meter.encryption_bytes
         # Where each kind of control message is counted that is not under `join`.
         self._tallies = {m.Packet: meter.down.data, m.Inspect: meter.down.telemetry}
         # Each with its route.

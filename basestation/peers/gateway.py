@@ -36,7 +36,7 @@ class Gateway:
         # and those that it may not yet have answered.
         self._granted = dict.fromkeys(ids, 0)
         on_their_way = setup.cell.rates[-1] * sum(setup.cell.report_timing)
-        self._most_granted = self._fragments(MAX_PACKET_BYTES) + on_their_way
+        self._max_granted = self._fragments(MAX_PACKET_BYTES) + on_their_way
         self._owners: dict[bytes, int] = {}
         self._last_slots = dict.fromkeys(ids, -1)
         self.counts = {ue: LiveCounts(ue) for ue in ids}
@@ -53,7 +53,7 @@ class Gateway:
 
     def grant(self, ue: int, fragments: int) -> None:
         if ue in self._granted:
-            self._granted[ue] = min(self._granted[ue] + fragments, self._most_granted)
+            self._granted[ue] = min(self._granted[ue] + fragments, self._max_granted)
 
     def note(self, ue: int, arrived: Arrived, open_slot: int) -> None:
         if not self._last_slots.get(ue, open_slot) < arrived.slot <= open_slot:

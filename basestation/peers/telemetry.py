@@ -1,7 +1,7 @@
 """What UEs tell apart from their bids: samples, final reports, and details for a dashboard."""
 
-from basestation.outbox import Outbox
-from basestation.registry import Peer
+from basestation.peers.outbox import Outbox
+from basestation.peers.registry import Peer
 from basestation.signalling.base import Signalling
 from basestation.statistics.totals import Progress, Statistics
 from protocol import messages as m
@@ -12,7 +12,7 @@ from protocol.timing import ReportTiming
 _DETAIL_ROUND_TRIPS = 20
 # One that does not come is asked for again after this time.
 _DETAIL_RETRY_S = 2.0
-_MOST_DETAILS = 32
+_MAX_DETAILS = 32
 
 
 class Telemetry:
@@ -75,6 +75,6 @@ class Telemetry:
             raise PeerError("unexpected")
         round_trip_s = now - self._asked_at.pop(ue)
         self._next_detail_at = now + _DETAIL_ROUND_TRIPS * round_trip_s
-        if ue not in self.details and len(self.details) >= _MOST_DETAILS:
+        if ue not in self.details and len(self.details) >= _MAX_DETAILS:
             del self.details[next(iter(self.details))]
         self.details[ue] = detail

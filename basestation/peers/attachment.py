@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from basestation.events import EventLog
 from basestation.job import Job
-from basestation.outbox import Outbox
-from basestation.registry import AttachError, Peer, Registry
+from basestation.peers.outbox import Outbox
+from basestation.peers.registry import AttachError, Peer, Registry
+from basestation.peers.welcome import unknown_to_revision, welcome_for
 from basestation.signalling.base import Signalling
+from basestation.statistics.events import EventLog
 from basestation.statistics.totals import Statistics
-from basestation.welcome import unknown_to_revision, welcome_for
 from protocol import messages as m
 from protocol.errors import InputError
 from protocol.text import id_ranges, printable

@@ -1,4 +1,4 @@
-"""Each UE's estimates of the two laws in (18): κ of its channel states, and ζ of its arrivals.
+"""Each UE's estimates of the distributions in (18): κ of its channel states, and ζ of arrivals.
 
 Both are the frequencies seen so far, in which old samples fade so that a cell may change.
 """
@@ -7,13 +7,13 @@ import numpy as np
 
 from protocol.arrays import Floats, Ints
 
-# The laws forget over this many slots.
+# The distributions forget over this many slots.
 _MEMORY_SLOTS = 5_000
-# That of arrivals remembers at least this many slots with an arrival, however rare those are.
+# The arrival distribution remembers at least this many slots with an arrival, however rare.
 _MEMORY_ARRIVALS = 300
 
 
-class StateLaw:
+class StateDistribution:
     """A state is taken to be independent of the one before it."""
 
     def __init__(self, ues: int, states: int) -> None:
@@ -28,12 +28,12 @@ class StateLaw:
         self.probabilities += (seen - self.probabilities) * weight
 
 
-class ArrivalLaw:
-    """Of the fragments that arrive in a slot, from 0 to `most_fragments`."""
+class ArrivalDistribution:
+    """Of the fragments that arrive in a slot, from 0 to `max_fragments`."""
 
-    def __init__(self, ues: int, most_fragments: int) -> None:
-        self._most_fragments = most_fragments
-        self.probabilities: Floats = np.zeros((ues, most_fragments + 1))  # [UE, fragments]
+    def __init__(self, ues: int, max_fragments: int) -> None:
+        self._max_fragments = max_fragments
+        self.probabilities: Floats = np.zeros((ues, max_fragments + 1))  # [UE, fragments]
         self.probabilities[:, 0] = 1
         self._slots = 0
         self._slots_with_arrivals = np.zeros(ues)
@@ -45,11 +45,11 @@ class ArrivalLaw:
         self._slots_with_arrivals += slots - counts[:, 0]
         gaps = self._slots / np.maximum(self._slots_with_arrivals, 1)  # [UE]
         memory = np.minimum(np.maximum(_MEMORY_ARRIVALS * gaps, _MEMORY_SLOTS), self._slots)
-        law = self.probabilities + (counts - slots * self.probabilities) / memory[:, None]
-        # Long bursts may have taken more empty slots than there were. The law is then scaled to 1.
-        deficit = np.minimum(law[:, :1], 0.0)
-        law[:, :1] -= deficit
-        self.probabilities = law / (1 - deficit)
+        pmf = self.probabilities + (counts - slots * self.probabilities) / memory[:, None]
+        # Long bursts may have taken more empty slots than there were. The sum is then scaled to 1.
+        deficit = np.minimum(pmf[:, :1], 0.0)
+        pmf[:, :1] -= deficit
+        self.probabilities = pmf / (1 - deficit)
 
     def _counts(self, fragments: Ints) -> Ints:
         """[UE, fragments]: the slots in which so many arrived.
@@ -57,8 +57,8 @@ class ArrivalLaw:
         A burst that is too long counts as several of the longest, and a rest. Those take the place
         of empty slots, so that the mean is kept.
         """
-        longest_bursts, rest = np.divmod(fragments, self._most_fragments)
-        counts = _histograms(rest, self._most_fragments + 1)
+        longest_bursts, rest = np.divmod(fragments, self._max_fragments)
+        counts = _histograms(rest, self._max_fragments + 1)
         counts[:, -1] = longest_bursts.sum(axis=0)
         counts[:, 0] -= counts[:, -1]
         return counts

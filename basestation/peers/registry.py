@@ -47,7 +47,7 @@ class AttachError(Exception):
 
 _NEW, _ATTACHED, _LOST = b"n", b"h", b"l"
 # The summary lists so many of the processes whose ids others have taken over.
-_MOST_REPLACED = 1_000
+_MAX_REPLACED = 1_000
 
 
 class Registry:
@@ -55,7 +55,7 @@ class Registry:
         self._live_ids = setup.live_ids
         self._status = bytearray(_NEW * setup.ues)
         self._by_token: dict[bytes, Peer] = {}
-        self._replaced_logs: deque[ProcessLog] = deque(maxlen=_MOST_REPLACED)
+        self._replaced_logs: deque[ProcessLog] = deque(maxlen=_MAX_REPLACED)
         # The peers that are not lost, by connection.
         self.live: dict[bytes, Peer] = {}
         # By UE id, the peer that holds it or held it last.

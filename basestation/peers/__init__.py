@@ -1,0 +1,1 @@
+"""The UE processes: which UEs each holds, how it joins, and all that it sends besides its bids."""
