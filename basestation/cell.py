@@ -16,10 +16,10 @@ from basestation.policies.base import SlotView
 from basestation.policies.catalogue import POLICIES
 from protocol.arrays import Floats, Ints
 from protocol.errors import PeerError, RunError
-from protocol.messages import REPORT_BITS, Report
 from protocol.plugins import USER_FAULTS, blame
 from protocol.radio import Radio
 from protocol.scenario import Samples, Scenario
+from protocol.schemes import QUEUE_FIELD_BITS, QueueField
 from protocol.streams import Draws
 
 
@@ -56,6 +56,9 @@ class Cell:
         except USER_FAULTS as error:
             raise self._policy_failure(error) from error
         self.reports = kind.reports
+        # What a UE sends beside each bid. Another scheme's reports hold all that a policy may read.
+        asked = () if setup.cell.scheme.report_bits else kind.reports
+        self.queue_field_bits = sum(QUEUE_FIELD_BITS[field] for field in asked)
         self._subbands = setup.cell.subbands
         self._channels = Channels(setup, self.radio, traces)
         self._tie_draws = Draws(setup.seed, "ties")
@@ -65,7 +68,7 @@ class Cell:
         self._states, self._bids = bytearray(setup.ues), bytearray(setup.ues)
         self._peak_bids = bytearray(setup.ues)
         self._no_bids = bytes(setup.ues)
-        reports: dict[Report, Floats] = {report: np.zeros(setup.ues) for report in self.reports}
+        reports: dict[QueueField, Floats] = {report: np.zeros(setup.ues) for report in self.reports}
         self.view = SlotView(-1, _read_only(self._states), _read_only(self._bids), reports)
         self.view.peak_bids = _read_only(self._peak_bids)
         self.last_decision = Decision(bytes(self._states), self._no_bids, [])
@@ -171,7 +174,7 @@ class Cell:
 
     def _take_reports(self, ues: slice, reports: Sequence[bytes]) -> None:
         """Each report is a big-endian unsigned integer for each of these UEs."""
-        count, widths = ues.stop - ues.start, [REPORT_BITS[kind] // 8 for kind in self.reports]
+        count, widths = ues.stop - ues.start, [QUEUE_FIELD_BITS[kind] // 8 for kind in self.reports]
         if [len(report) for report in reports] != [count * width for width in widths]:
             raise PeerError("malformed")
         for kind, report, width in zip(self.reports, reports, widths, strict=True):

@@ -3,24 +3,15 @@
 import math
 from abc import ABC, abstractmethod
 
-from msgspec import Struct
-
 from basestation.job import Job
 from basestation.statistics.histogram import TimeHistogram
 from protocol.errors import PeerError
+from protocol.summary import Timeliness
 
 # A cell in real time has kept the pace if this share of its slots had every bid in time.
 _ON_TIME_SHARE = 0.99
 # A paced cell has kept it if 99 % of its slots opened within this time, or within two slots.
 _TOLERATED_LAG_MS = 25
-
-
-class Timeliness(Struct):
-    """How well a cell in real time has kept its deadlines."""
-
-    on_time_slots: int = 0
-    overrun_slots: int = 0
-    late_bids: int = 0
 
 
 class Clock(ABC):
@@ -115,7 +106,7 @@ class Paced(Clock):
         self._lags_at_speed = TimeHistogram()
 
     def note_opening(self, slot: int, now: float) -> None:
-        lag_ms = max(now - self.opens_at(slot), 0.0) * 1e3
+        lag_ms = (now - self.opens_at(slot)) * 1e3
         self._lags.add(lag_ms)
         if self._lags_at_speed is not self._lags:
             self._lags_at_speed.add(lag_ms)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from msgspec import field
 
-from protocol.scenario import Record, Samples, Scenario
+from protocol.record import Record
+from protocol.scenario import Samples, Scenario
 
 # All the queues of a cell together hold at most about this many packets.
 _CELL_PACKETS = 2_000_000

@@ -27,7 +27,7 @@ from basestation.peers.inbox import Inbox
 from basestation.peers.outbox import Outbox
 from basestation.peers.registry import AttachError, Peer, Registry
 from basestation.peers.telemetry import Telemetry
-from basestation.signalling.catalogue import SCHEMES
+from basestation.signalling.base import Signalling
 from basestation.slots import SlotLoop
 from basestation.statistics.events import EventLog
 from basestation.statistics.timeline import Timeline, totals_of
@@ -83,7 +83,7 @@ class Station:
         self.gateway = Gateway(setup, port) if port else None
         self.meter = Meter(security)
         self._outbox = outbox = Outbox(self.meter)
-        scheme = SCHEMES[setup.cell.signalling]
+        scheme: type[Signalling] = setup.cell.scheme.end_in("basestation.signalling")
         self.signalling = signalling = scheme(
             self.cell, self.registry, self.clock, outbox, self.statistics.report_log
         )
@@ -149,7 +149,7 @@ class Station:
         peer = self.registry.live.get(route)
         try:
             message = decode_uplink(frame, self.signalling.decode)
-            if peer and isinstance(message, tuple) and self.phase != "done":
+            if peer and isinstance(message, m.SlotMessage) and self.phase != "done":
                 self.meter.up.slot.add(len(frame), self.meter.encryption_bytes)
                 self.signalling.take(peer, message, arrived_at or now)
                 may_advance = not self.signalling.awaited  # only the last answer can end a slot

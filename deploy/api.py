@@ -58,6 +58,6 @@ def run(
         speed=None if speed is None else build(plain(speed), float, "speed"),
     )
     summary, _ = run_cell(config, Layout(build(plain(processes), int, "processes")), options)
-    if summary["failure"]:
-        raise RunError(summary["failure"])
-    return summary
+    if summary.failure:
+        raise RunError(summary.failure)
+    return summary.as_dict()

@@ -3,10 +3,9 @@
 import math
 from bisect import bisect_left
 
-from protocol.scenario import CellSettings
+from protocol.scenario import UeCell
 
-BSR_BITS, REQUEST_BITS = 5, 1
-BSR_INDICES = 1 << BSR_BITS
+BSR_INDICES = 32
 # TS 38.321, table 6.1.3.1-1: the most bytes for indices 0 to 30. Index 31 stands for any more.
 BUFFER_SIZES_BYTES = (0, *(math.ceil(10 * 15_000 ** (step / 29)) for step in range(30)))
 
@@ -14,7 +13,7 @@ BUFFER_SIZES_BYTES = (0, *(math.ceil(10 * 15_000 ** (step / 29)) for step in ran
 class BufferSizes:
     """The same table in fragments. A queue holds whole ones, so each bound is rounded down."""
 
-    def __init__(self, cell: CellSettings) -> None:
+    def __init__(self, cell: UeCell) -> None:
         self._bounds = [8 * size // cell.fragment_bits for size in BUFFER_SIZES_BYTES]
         # The last index has no bound. It is read as enough to send until the next report is in.
         slots_to_next_report = cell.bsr_timers.bsr_period_slots + sum(cell.report_timing)

@@ -12,10 +12,10 @@ from msgspec import Meta
 
 from protocol.arrays import Floats
 from protocol.radio import Radio
-from protocol.scenario import CellSettings, Record
+from protocol.record import Record
+from protocol.scenario import CellSettings
 
 PRICE_CODES, QUEUE_CODES = 64, 16
-STANDING_REPORT_BITS = 10
 # Prices are a quarter of an octave apart, unless the radio needs a wider range than that gives.
 _OCTAVES = (PRICE_CODES - 1) / 4
 # The urgent price is this many typical ones, and at least this factor above any fragment's cost.

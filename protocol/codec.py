@@ -11,7 +11,6 @@ from protocol import messages as m
 from protocol.control import Adjust, Pace, Reply, Set
 from protocol.errors import PeerError
 from protocol.query import Watch
-from protocol.scenario import without_unused_keys
 from protocol.snapshot import Ending, Snapshot
 
 Request = Watch | Pace | Set | Adjust
@@ -26,27 +25,13 @@ DownlinkControl = (
 # The first byte of a msgpack array of two, and those of any array.
 _PAIR = b"\x92"
 _ARRAYS = frozenset(bytes([first]) for first in (*range(0x90, 0xA0), 0xDC, 0xDD))
-
-ArrayDecoder = Callable[[bytes], tuple[Any, ...]]
-
-
-def _array_decoder(kind: Any) -> Callable[[bytes], Any]:
-    decoder = msgspec.msgpack.Decoder(kind)
-
-    def decode(frame: bytes) -> Any:
-        try:
-            return decoder.decode(frame)
-        except msgspec.DecodeError:
-            raise PeerError("malformed") from None
-
-    return decode
-
-
-decode_slot = _array_decoder(m.Slot)
-decode_period = _array_decoder(m.Period)
-decode_reports = _array_decoder(m.Reports)
-decode_buffer_reports = _array_decoder(m.BufferReports)
-_decode_plain_bid = _array_decoder(tuple[int, bytes])
+# What an array means depends on the cell's signalling scheme. This raises msgspec's DecodeError.
+ArrayDecoder = Callable[[bytes], m.SlotMessage]
+decode_states = msgspec.msgpack.Decoder(m.States).decode
+decode_period = msgspec.msgpack.Decoder(m.Period).decode
+decode_reports = msgspec.msgpack.Decoder(m.Reports).decode
+_decode_plain_bids = msgspec.msgpack.Decoder(m.Bids).decode
+_decode_items = msgspec.msgpack.Decoder(list[int | bytes]).decode
 
 
 class VersionError(PeerError):
@@ -57,49 +42,43 @@ class VersionError(PeerError):
         self.version = version
 
 
-# Encodes the arrays of a signalling scheme, such as (slot, grant, states).
-encode_slot: Callable[[object], bytes] = msgspec.msgpack.encode
+encode_array: Callable[[object], bytes] = msgspec.msgpack.encode
 
 
 def encode(message: m.Control) -> bytes:
     # Single floats halve the one float of a UE's telemetry. A scenario's floats must stay exact.
     body = msgspec.to_builtins(message, builtin_types=(bytes,))
-    frame: bytes = msgpack.packb(
-        without_unused_keys(body) if isinstance(message, m.Welcome) else body,
-        use_single_float=isinstance(message, m.Sample | m.Final),
-    )
+    frame: bytes = msgpack.packb(body, use_single_float=isinstance(message, m.Sample | m.Final))
     return frame
 
 
-def decode_bid(frame: bytes) -> m.Bid:
+def encode_bids(bids: m.Bids) -> bytes:
+    return encode_array((bids.slot, bids.packed, *bids.queue_fields))
+
+
+def decode_bids(frame: bytes) -> m.Bids:
     if frame[:1] == _PAIR:
-        slot, bids = _decode_plain_bid(frame)
-        return slot, bids, ()
-    body = _unpack(frame)
-    if type(body) is not list or len(body) < 2 or type(body[0]) is not int:
-        raise PeerError("malformed")
-    if any(type(item) is not bytes for item in body[1:]):
-        raise PeerError("malformed")
-    return body[0], body[1], body[2:]
+        return _decode_plain_bids(frame)
+    items = _decode_items(frame)
+    return msgspec.convert([*items[:2], items[2:]], m.Bids)
 
 
 def decode_uplink(
-    frame: bytes, decode_array: ArrayDecoder = decode_bid
-) -> tuple[Any, ...] | UplinkControl:
-    """What an array means depends on the cell's signalling scheme."""
-    if frame[:1] in _ARRAYS:
-        return decode_array(frame)
-    message: UplinkControl = _control(_unpack(frame), UplinkControl)
-    return message
+    frame: bytes, decode_array: ArrayDecoder = decode_bids
+) -> m.SlotMessage | UplinkControl:
+    try:
+        return decode_array(frame) if frame[:1] in _ARRAYS else _control(frame, UplinkControl)
+    except (msgspec.DecodeError, RecursionError):
+        raise PeerError("malformed") from None
 
 
 def decode_downlink(
-    frame: bytes, decode_array: ArrayDecoder = decode_slot
-) -> tuple[Any, ...] | DownlinkControl:
-    if frame[:1] in _ARRAYS:
-        return decode_array(frame)
-    message: DownlinkControl = _control(_unpack(frame), DownlinkControl)
-    return message
+    frame: bytes, decode_array: ArrayDecoder = decode_states
+) -> m.SlotMessage | DownlinkControl:
+    try:
+        return decode_array(frame) if frame[:1] in _ARRAYS else _control(frame, DownlinkControl)
+    except (msgspec.DecodeError, RecursionError):
+        raise PeerError("malformed") from None
 
 
 def _unpack(frame: bytes) -> object:
@@ -112,14 +91,12 @@ def _unpack(frame: bytes) -> object:
         raise PeerError("malformed") from None
 
 
-def _control(body: object, kinds: Any) -> Any:
+def _control(frame: bytes, kinds: Any) -> Any:
+    body = _unpack(frame)
     if isinstance(body, dict) and body.get("type") in ("hello", "welcome", "watch"):
         version = body.get("version")
         if type(version) is not int:
             raise PeerError("malformed")
         if version != m.PROTOCOL_VERSION:
             raise VersionError(version)
-    try:
-        return msgspec.convert(body, kinds, builtin_types=(bytes,))
-    except (msgspec.ValidationError, RecursionError):
-        raise PeerError("malformed") from None
+    return msgspec.convert(body, kinds, builtin_types=(bytes,))

@@ -11,7 +11,6 @@ NO_CONTROL = (
     "this cell lets no watcher pause or change it; start `slotbid run` or `slotbid bs` with "
     "--control, or use its own dashboard"
 )
-TOO_OLD_TO_CONTROL = "this base station's slotbid is too old to be paused or changed; upgrade it"
 RUN_HAS_ENDED = "the run has ended; make the change earlier"
 PaceAction = Literal["toggle", "step", "faster", "slower"]
 _Text = Annotated[str, Meta(max_length=MAX_SETTING_LENGTH)]

@@ -11,7 +11,7 @@ from typing import Annotated
 import msgspec
 
 from protocol.errors import InputError
-from protocol.scenario import Record
+from protocol.record import Record
 
 Key = Annotated[str, msgspec.Meta(pattern=r"\A[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}\Z")]
 

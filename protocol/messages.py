@@ -1,73 +1,92 @@
 """Every message of the wire protocol. `docs/protocol.md` is their specification."""
 
-from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated
 
 from msgspec import UNSET, Meta, Struct, UnsetType
 
-from protocol.codebook import PRICE_CODES, QUEUE_CODES, Codebook
-from protocol.scenario import (
-    MAX_PACKETS_PER_SLOT,
-    MAX_SLOTS,
-    MAX_UES,
-    CellSettings,
-    Group,
-    Record,
-    Samples,
-)
+from protocol.codebook import Codebook
+from protocol.scenario import MAX_PACKETS_PER_SLOT, MAX_SLOTS, MAX_UES, Samples, UeCell
+from protocol.schemes import PerSlot, QueueField
+from protocol.ue_settings import Part, UeCount, UeId
 
 PROTOCOL_VERSION = 1
-# Revision 1 adds live UEs and the later scenario keys, revision 2 standing bids, revision 3
-# buffer status reports, revision 4 two more keys, and revision 5 what a dashboard asks of a running
-# cell. A hello without one is of revision 0.
-REVISION = 5
-CONTROL_REVISION = 5
 MAX_PACKET_BYTES = 65_535
 MAX_UPLINK_BYTES = 2 * 2**20
 MAX_DOWNLINK_BYTES = 256 * 2**20
 # The shares of packets, in thousandths, at which a UE reports its delay distribution.
 DELAY_QUANTILES = (10, 50, 100, 200, 300, 400, 500, 600, 700, 800, 900, 950, 980, 990, 999, 1000)
 
-# What a policy may ask each UE to send with its bid, and in how many bits.
-Report = Literal["queue", "head_age", "packets", "arrived"]
-REPORT_BITS: dict[Report, int] = {"queue": 16, "head_age": 16, "packets": 16, "arrived": 8}
-
 Count = Annotated[int, Meta(ge=0, le=2**62)]
 SlotNumber = Annotated[int, Meta(ge=0, le=MAX_SLOTS)]
-UeId = Annotated[int, Meta(ge=0, le=MAX_UES - 1)]
 Seconds = Annotated[float, Meta(ge=0, le=86_400)]
 Reason = Annotated[str, Meta(max_length=1_000)]
 
 
 # A UE's number times the count of rates, plus its rate's index. A list if several UEs won.
 Grant = Count | Annotated[list[Count], Meta(max_length=100)]
-# The two messages of a slot are plain tuples, which cost the least to make.
-# Down: the slot, the grant for the slot message before this one, and packed channel states.
-Slot = tuple[int, Grant | None, bytes]
-# Up: the slot, packed bids, and the reports that the welcome asked for.
-Bid = tuple[int, bytes, Sequence[bytes]]
-
-# Under the other schemes, a grant is its slot within the period, its UE, its rate's index and the
-# channel state. A report follows its place: that of the grant on which it rode, or else its UE.
-PeriodGrant = tuple[SlotNumber, UeId, Count, Count]
-PlacedReport = tuple[Count, Annotated[int, Meta(ge=0, lt=PRICE_CODES * QUEUE_CODES)]]
 _MAX_PERIOD_GRANTS = 10**6
-# Down: the slot after a period, the period's length, and its grants in order.
-Period = tuple[
-    SlotNumber, SlotNumber, Annotated[list[PeriodGrant], Meta(max_length=_MAX_PERIOD_GRANTS)]
-]
-# Up: that slot, the reports that rode on data, and those that are sent alone.
-Reports = tuple[
-    SlotNumber,
-    Annotated[list[PlacedReport], Meta(max_length=_MAX_PERIOD_GRANTS)],
-    Annotated[list[PlacedReport], Meta(max_length=MAX_UES)],
-]
-# The same with buffer status reports, whose code holds the padding too, and scheduling requests.
-BufferReports = tuple[
-    SlotNumber,
-    Annotated[list[tuple[Count, Count]], Meta(max_length=_MAX_PERIOD_GRANTS)],
-    Annotated[list[tuple[Count, Literal[0]]], Meta(max_length=MAX_UES)],
-]
+# A hello may give the number `revision` in place of its `features`, for the first so many of these.
+_NUMBERED_FEATURES = (
+    ("subbands", "margin_db", "snr_gap_db", "circuit_power_w", "buffer_packets"),
+    ("standing",),
+    ("bsr",),
+    ("loss", "start"),
+    ("update", "inspect"),
+)
+
+
+class Array(Struct, frozen=True, array_like=True, forbid_unknown_fields=True):
+    """A record that is sent as an array of its values."""
+
+
+class SlotMessage(Array, frozen=True):
+    """A signalling scheme's message, or the answer to one."""
+
+    slot: SlotNumber
+
+
+class States(SlotMessage, frozen=True):
+    grant: Grant | None  # for the message before this one
+    packed: bytes
+
+
+class Bids(SlotMessage, frozen=True):
+    packed: bytes
+    # Those that the welcome asked for. On the wire, each is one more item of the array.
+    queue_fields: tuple[bytes, ...] = ()
+
+
+class LastGrant(Array, frozen=True):
+    slot: SlotNumber
+    grant: Grant
+
+
+class PeriodGrant(Array, frozen=True):
+    offset: SlotNumber  # of its slot, within the period
+    ue: UeId
+    bid: Count
+    state: Count
+
+
+class Period(SlotMessage, frozen=True):
+    """The `length` slots before `slot` have been scheduled."""
+
+    length: SlotNumber
+    grants: Annotated[list[PeriodGrant], Meta(max_length=_MAX_PERIOD_GRANTS)]
+
+    @property
+    def first_slot(self) -> int:
+        return self.slot - self.length
+
+
+class Report(Array, frozen=True):
+    place: Count  # of its grant in the period if it is piggybacked, or else of its UE
+    code: Count
+
+
+class Reports(SlotMessage, frozen=True):
+    piggybacked: Annotated[list[Report], Meta(max_length=_MAX_PERIOD_GRANTS)]
+    standalone: Annotated[list[Report], Meta(max_length=MAX_UES)]
 
 
 class Control(Struct, frozen=True, kw_only=True, tag_field="type", tag=str.lower):
@@ -77,23 +96,20 @@ class Control(Struct, frozen=True, kw_only=True, tag_field="type", tag=str.lower
 class Hello(Control, frozen=True, kw_only=True):
     version: int = PROTOCOL_VERSION
     token: Annotated[bytes, Meta(min_length=8, max_length=32)]
-    count: Annotated[int, Meta(ge=1, le=MAX_UES)] = 1
+    count: UeCount = 1
     first_id: UeId | None = None
     run: Annotated[str, Meta(max_length=64)] | None = None
     label: Annotated[str, Meta(max_length=100)] = ""
     host: Annotated[str, Meta(max_length=100)] = ""
-    revision: Count = 0
     # How many of its UEs have a TUN device.
     live: Annotated[int, Meta(ge=0, le=MAX_UES)] = 0
+    features: Annotated[tuple[Annotated[str, Meta(max_length=100)], ...], Meta(max_length=200)] = ()
+    revision: Count | UnsetType = UNSET
 
-
-class Part(Record, frozen=True, kw_only=True):
-    """The UEs of one group that a process hosts."""
-
-    group: Group
-    group_first_id: UeId
-    first_id: UeId
-    count: Annotated[int, Meta(ge=1, le=MAX_UES)]
+    def known_features(self) -> frozenset[str]:
+        """Every process knows the paper's scheme."""
+        numbered = _NUMBERED_FEATURES[: self.revision or 0]
+        return frozenset((PerSlot.name, *self.features)).union(*numbered)
 
 
 class Welcome(Control, frozen=True, kw_only=True):
@@ -101,14 +117,14 @@ class Welcome(Control, frozen=True, kw_only=True):
     run: Annotated[str, Meta(max_length=64)]
     seed: Annotated[int, Meta(ge=0, le=2**63 - 1)]
     slots: SlotNumber
-    cell: CellSettings
+    cell: UeCell
     parts: Annotated[tuple[Part, ...], Meta(min_length=1)]
     traces: dict[str, Samples] = {}
-    reports: tuple[Report, ...] = ()
+    reports: tuple[QueueField, ...] = ()
     queue_limit: Annotated[int, Meta(ge=1, le=10**7)]
     lost_after_s: Seconds
     codebook: Codebook | UnsetType = UNSET  # of standing bids
-    last_grant: tuple[SlotNumber, Grant] | None = None
+    last_grant: LastGrant | None = None
 
 
 class Update(Control, frozen=True, kw_only=True):
@@ -162,7 +178,7 @@ class Abort(Control, frozen=True, kw_only=True):
 
 class Stop(Control, frozen=True, kw_only=True):
     slots: SlotNumber
-    last_grant: tuple[SlotNumber, Grant] | None = None
+    last_grant: LastGrant | None = None
     last_period: Period | UnsetType = UNSET  # unless there is a bid in every slot
 
 

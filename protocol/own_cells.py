@@ -17,7 +17,7 @@ import tomli_w
 from msgspec.structs import replace
 
 from protocol.keys import Credentials, Keys, read_keys
-from protocol.scenario import Record
+from protocol.record import Record
 
 
 class OwnCell(Record, frozen=True, kw_only=True, omit_defaults=True):

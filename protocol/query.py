@@ -4,15 +4,16 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from protocol.messages import PROTOCOL_VERSION, Control, UeId
+from protocol.figures import Place, shown_in
+from protocol.messages import PROTOCOL_VERSION, Control
+from protocol.ue_settings import UeId
 
 MAX_ROWS, MAX_CHARTED_GROUPS, MAX_FILTER_LENGTH = 256, 6, 100
 
 # `status` puts the UEs that are furthest from their targets first.
-SortKey = Literal[
-    "id", "status", "delay", "power", "queue", "multiplier", "credit", "share", "loss",
-    "state", "bid",
-]  # fmt: skip
+_OWN_KEYS = ("id", "status", "delay", "power", "queue", "multiplier", "credit", "share", "loss")
+_FIGURE_KEYS = (figure.label for figure in shown_in(Place.DASHBOARD))
+SORT_KEYS = tuple(dict.fromkeys([*_OWN_KEYS, "state", "bid", *_FIGURE_KEYS]))
 
 
 class Page(Struct, frozen=True, array_like=True):
@@ -31,7 +32,7 @@ class Query(Struct, frozen=True, kw_only=True):
 
     groups: Page = Page()
     ues: Page = Page()
-    sort: SortKey = "id"
+    sort: Annotated[str, Meta(max_length=MAX_FILTER_LENGTH)] = "id"
     is_reversed: bool = False
     # Words, all of which must fit a UE: an id, a range of ids, a status, or part of a group's name.
     filter: Annotated[str, Meta(max_length=MAX_FILTER_LENGTH)] = ""
@@ -46,5 +47,5 @@ class Query(Struct, frozen=True, kw_only=True):
 
 class Watch(Control, frozen=True, kw_only=True):
     version: int = PROTOCOL_VERSION
-    query: Query | None = None  # a watcher before revision 5 has none
+    query: Query | None = None
     is_urgent: bool = False  # a user has pressed a key, and is waiting

@@ -6,7 +6,7 @@ from bisect import bisect_right
 import numpy as np
 
 from protocol.arrays import Floats
-from protocol.scenario import CellSettings
+from protocol.scenario import UeCell
 
 
 def bits_for(choices: int) -> int:
@@ -17,7 +17,7 @@ def bits_for(choices: int) -> int:
 class Radio:
     """Tables that follow from the cell's settings. A *bid* is an index into `rates`."""
 
-    def __init__(self, cell: CellSettings) -> None:
+    def __init__(self, cell: UeCell) -> None:
         self.rates: tuple[int, ...] = cell.rates
         self.gains: tuple[float, ...] = tuple(10 ** (db / 10) for db in cell.states_db)
         self.edges: Floats = np.array([10 ** (db / 10) for db in cell.edges_db])

@@ -1,13 +1,16 @@
 """The scenario: a cell, and groups of like UEs. Every limit on a value stands in its type."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import Meta, field
 from msgspec.structs import replace
 
+from protocol.record import Milliseconds, Record
+from protocol.schemes import SCHEMES, PerSlot, Scheme, SchemeName
 from protocol.streams import Draws
+from protocol.targets import TargetKeys
 from protocol.timing import BsrTimers, ReportTiming
 
 SCENARIO_FORMAT = 2
@@ -22,7 +25,6 @@ MAX_PACKETS_PER_SLOT = 1_000
 MAX_PACKET_FRAGMENTS = 100_000
 
 Decibels = Annotated[float, Meta(ge=-200, le=200)]
-Milliseconds = Annotated[float, Meta(ge=0.001, le=1e9)]
 Bits = Annotated[int, Meta(ge=1, le=10**9)]
 Hertz = Annotated[float, Meta(gt=0, le=1e6)]
 Name = Annotated[str, Meta(min_length=1, max_length=100)]
@@ -30,52 +32,15 @@ Column = str | Annotated[int, Meta(ge=1, le=100_000)]
 TimeUnit = Literal["s", "ms", "us", "ns", "days"]
 Profile = Literal["epa", "eva", "etu"]
 Options = dict[str, float]
-Scheme = Literal["per-slot", "standing", "bsr"]
-
-DEFAULT_POLICIES: dict[Scheme, str] = {
-    "per-slot": "max-rate",
-    "standing": "max-value",
-    "bsr": "m-lwdf",
-}
-MAX_REPORT_SLOTS, MAX_TIMER_SLOTS = 1_000, 100_000
-# The paper's scheme, with the only timing that it can have.
-PER_SLOT_KEYS = {"signalling": "per-slot", "report_delay_slots": 0, "report_period_slots": 1}
-
-# The keys that version 0.1.0 does not know, with their defaults.
-LATER_KEYS: dict[str, object] = {
-    **dict.fromkeys(
-        ("decimal", "packet_bytes", "duration_ms", "profile", "buffer_packets", "errors", "start")
-    ),
-    **dict.fromkeys(("feedback_slots", "margin_db", "snr_gap_db", "circuit_power_w"), 0),
-    **dict.fromkeys(("sha256", "states_for")),
-    "gap_to_next": False,
-    "outage": True,
-    "loss": 0.01,
-    "power_cap_w": None,
-    "subbands": 1,
-    "quantizer": "paper",
-    "state_bits": 3,
-    "report_power_w": 0,
-    **dict.fromkeys(BsrTimers._fields),
-    **PER_SLOT_KEYS,
-}
-
-
-def without_unused_keys(table: Any) -> Any:
-    """Leave out each later key that holds its default, so that a UE of 0.1.0 accepts the rest."""
-    if isinstance(table, list | tuple):
-        return [without_unused_keys(item) for item in table]
-    if not isinstance(table, dict):
-        return table
-    return {
-        key: value if key.endswith("_options") else without_unused_keys(value)
-        for key, value in table.items()
-        if key not in LATER_KEYS or value != LATER_KEYS[key]
-    }
-
-
-class Record(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """Checked once, when it is read from a file or the wire, and trusted from then on."""
+MAX_REPORT_SLOTS = 1_000
+_SlotMs = Annotated[float, Meta(ge=SHORTEST_SLOT_MS, le=LONGEST_SLOT_MS)]
+_Megahertz = Annotated[float, Meta(ge=0.001, le=100_000)]
+_PeakWatts = Annotated[float, Meta(gt=0, le=1e12)]
+_Rates = Annotated[
+    tuple[Annotated[int, Meta(ge=0, le=255)], ...], Meta(min_length=2, max_length=64)
+]
+_Levels = Annotated[tuple[Decibels, ...], Meta(min_length=1, max_length=MAX_STATES)]
+_TimerSlots = Annotated[int, Meta(ge=1, le=100_000)]
 
 
 class Model(Record, frozen=True, kw_only=True, tag_field="model"):
@@ -98,12 +63,12 @@ class TraceFile(Model, frozen=True, kw_only=True):
     @property
     def key(self) -> str:
         """Names the samples that these settings yield."""
-        table = msgspec.to_builtins(replace(self, start=None, sha256=None))
-        return msgspec.json.encode(without_unused_keys(table)).decode()
+        return msgspec.json.encode(replace(self, start=None, sha256=None)).decode()
 
-    def start_share(self, seed: int) -> float:
-        """How far around the loop the group is shifted. All of a cell's traces share one draw."""
-        return Draws(seed, "trace start").uniform(0) if self.start == "random" else 0.0
+
+def start_share(start: str | None, seed: int) -> float:
+    """How far around a trace's loop its group is shifted. All of a cell's traces share one draw."""
+    return Draws(seed, "trace start").uniform(0) if start == "random" else 0.0
 
 
 class Rayleigh(Model, frozen=True, kw_only=True, tag="rayleigh"):
@@ -203,18 +168,15 @@ class Change(Record, frozen=True, kw_only=True):
     traffic: Traffic | None = None
 
 
-class Group(Record, frozen=True, kw_only=True):
+class Group(TargetKeys, frozen=True, kw_only=True):
     name: Name | None = None
     count: Annotated[int, Meta(ge=1, le=MAX_UES)] = 20
-    delay_ms: Milliseconds = 100.0
     learner: Name = "pds"
-    learner_options: Options = {}
+    learner_options: Options = field(default_factory=dict)
     channel: Channel = Rayleigh()
     traffic: Traffic = Poisson()
     changes: Annotated[tuple[Change, ...], Meta(max_length=MAX_CHANGES)] = ()
-    buffer_packets: Annotated[int, Meta(ge=1, le=10**7)] | None = None
-    loss: Annotated[float, Meta(ge=0, le=1)] = 0.01
-    power_cap_w: Annotated[float, Meta(gt=0, le=1e12)] | None = None
+    power_cap_w: _PeakWatts | None = None
 
     def __post_init__(self) -> None:
         if any(a.slot >= b.slot for a, b in pairwise(self.changes)):
@@ -248,43 +210,27 @@ class Group(Record, frozen=True, kw_only=True):
         return [model for model in models if isinstance(model, ChannelTrace | TrafficTrace)]
 
 
-class CellSettings(Record, frozen=True, kw_only=True):
-    slot_ms: Annotated[float, Meta(ge=SHORTEST_SLOT_MS, le=LONGEST_SLOT_MS)] = 1.0
-    bandwidth_mhz: Annotated[float, Meta(ge=0.001, le=100_000)] = 10.0
-    peak_power_w: Annotated[float, Meta(gt=0, le=1e12)] = 10.0
-    fragment_bits: Bits = 2_000
-    rates: Annotated[
-        tuple[Annotated[int, Meta(ge=0, le=255)], ...], Meta(min_length=2, max_length=64)
-    ] = (0, 1, 2, 3, 4, 5, 6, 7)
-    edges_db: Annotated[tuple[Decibels, ...], Meta(min_length=1, max_length=MAX_STATES - 1)] = (
-        -8.47, -5.41, -3.28, -1.59, -0.08, 1.42, 3.18,
-    )  # fmt: skip
-    states_db: Annotated[tuple[Decibels, ...], Meta(min_length=2, max_length=MAX_STATES)] = (
-        -13.0, -8.47, -5.41, -3.28, -1.59, -0.08, 1.42, 3.18,
-    )  # fmt: skip
-    policy: Name | None = None  # None is the default of the signalling scheme
-    policy_options: Options = {}
+class UeCell(Record, frozen=True, kw_only=True, omit_defaults=True):
+    """The keys of the cell that its UEs are told. Those with a default go beyond the paper."""
+
+    slot_ms: _SlotMs
+    bandwidth_mhz: _Megahertz
+    peak_power_w: _PeakWatts
+    fragment_bits: Bits
+    rates: _Rates
+    edges_db: _Levels
+    states_db: _Levels
     subbands: Annotated[int, Meta(ge=1, le=100)] = 1
-    feedback_slots: Annotated[int, Meta(ge=0, le=10_000)] = 0
-    errors: bool | None = None
     margin_db: Annotated[float, Meta(ge=0, le=60)] = 0.0
     snr_gap_db: Annotated[float, Meta(ge=0, le=60)] = 0.0
     circuit_power_w: Annotated[float, Meta(ge=0, le=1e12)] = 0.0
-    # "paper" takes the states above as they stand. The others derive them from the channels.
-    quantizer: Literal["auto", "paper", "fitted"] = "auto"
-    state_bits: Annotated[int, Meta(ge=1, le=6)] = 3
-    # A hash of all that the states were derived from. While it matches, they are kept.
-    states_for: str | None = None
-    # Whether a UE whose measured gain is below the lowest state's is granted nothing.
-    outage: bool = True
-    signalling: Scheme = "per-slot"
+    signalling: SchemeName = PerSlot.name
     # The defaults of these five depend on the scheme, and are filled in before a run.
     report_delay_slots: Annotated[int, Meta(ge=0, le=MAX_REPORT_SLOTS)] | None = None
     report_period_slots: Annotated[int, Meta(ge=1, le=MAX_REPORT_SLOTS)] | None = None
-    bsr_period_slots: Annotated[int, Meta(ge=1, le=MAX_TIMER_SLOTS)] | None = None
-    bsr_retry_slots: Annotated[int, Meta(ge=1, le=MAX_TIMER_SLOTS)] | None = None
-    sr_period_slots: Annotated[int, Meta(ge=1, le=MAX_TIMER_SLOTS)] | None = None
-    report_power_w: Annotated[float, Meta(ge=0, le=1e12)] = 0.0
+    bsr_period_slots: _TimerSlots | None = None
+    bsr_retry_slots: _TimerSlots | None = None
+    sr_period_slots: _TimerSlots | None = None
 
     def __post_init__(self) -> None:
         for key in ("rates", "edges_db", "states_db"):
@@ -299,8 +245,8 @@ class CellSettings(Record, frozen=True, kw_only=True):
             )
 
     @property
-    def policy_name(self) -> str:
-        return self.policy or DEFAULT_POLICIES[self.signalling]
+    def scheme(self) -> Scheme:
+        return SCHEMES[self.signalling]
 
     @property
     def report_timing(self) -> ReportTiming:
@@ -310,20 +256,9 @@ class CellSettings(Record, frozen=True, kw_only=True):
     def bsr_timers(self) -> BsrTimers:
         return BsrTimers(**{key: n for key in BsrTimers._fields if (n := getattr(self, key))})
 
-    @property
-    def mean_report_wait_slots(self) -> float:
-        """From a packet's arrival at an idle UE until a report of it can take effect."""
-        delay_slots, period_slots = self.report_timing
-        request_slots = self.bsr_timers.sr_period_slots if self.signalling == "bsr" else 1
-        return (request_slots - 1) / 2 + (period_slots - 1) / 2 + delay_slots
-
-    @property
-    def has_errors(self) -> bool:
-        return self.feedback_slots > 0 if self.errors is None else self.errors
-
-    def check_traffic(self, traffic: Traffic) -> None:
+    def check_traffic(self, traffic: Model) -> None:
         """Raise ValueError for traffic that slots and fragments of this size cannot express."""
-        if isinstance(traffic, TrafficTrace | Live):
+        if not isinstance(traffic, Poisson | OnOff | Periodic):
             return
         if isinstance(traffic, Periodic):
             per_ms, bits = 1 / traffic.period_ms, traffic.packet_bits
@@ -337,6 +272,38 @@ class CellSettings(Record, frozen=True, kw_only=True):
             )
         if isinstance(traffic, OnOff) and min(traffic.on_ms, traffic.off_ms) < 2 * self.slot_ms:
             raise ValueError("has on_ms or off_ms below two slots; lengthen it")
+
+
+class CellSettings(UeCell, frozen=True, kw_only=True, omit_defaults=False):
+    """The paper's values, and the keys on which only the base station acts."""
+
+    slot_ms: _SlotMs = 1.0
+    bandwidth_mhz: _Megahertz = 10.0
+    peak_power_w: _PeakWatts = 10.0
+    fragment_bits: Bits = 2_000
+    rates: _Rates = (0, 1, 2, 3, 4, 5, 6, 7)
+    edges_db: _Levels = (-8.47, -5.41, -3.28, -1.59, -0.08, 1.42, 3.18)
+    states_db: _Levels = (-13.0, -8.47, -5.41, -3.28, -1.59, -0.08, 1.42, 3.18)
+    policy: Name | None = None  # None is the default of the signalling scheme
+    policy_options: Options = field(default_factory=dict)
+    feedback_slots: Annotated[int, Meta(ge=0, le=10_000)] = 0
+    errors: bool | None = None
+    # "paper" takes the states above as they stand. The others derive them from the channels.
+    quantizer: Literal["auto", "paper", "fitted"] = "auto"
+    state_bits: Annotated[int, Meta(ge=1, le=6)] = 3
+    # A hash of all that the states were derived from. While it matches, they are kept.
+    states_for: str | None = None
+    # Whether a UE whose measured gain is below the lowest state's is granted nothing.
+    outage: bool = True
+    report_power_w: Annotated[float, Meta(ge=0, le=1e12)] = 0.0
+
+    @property
+    def policy_name(self) -> str:
+        return self.policy or self.scheme.default_policy
+
+    @property
+    def has_errors(self) -> bool:
+        return self.feedback_slots > 0 if self.errors is None else self.errors
 
 
 class Scenario(Record, frozen=True, kw_only=True):
@@ -373,6 +340,11 @@ class Scenario(Record, frozen=True, kw_only=True):
     def first_ids(self) -> list[int]:
         """That of each group."""
         return [ids.start for ids, _ in self.numbered_groups()]
+
+    @property
+    def members(self) -> dict[str, range]:
+        """Each group's UE ids, by its name."""
+        return {str(group.name): ids for ids, group in self.numbered_groups()}
 
     @property
     def change_slots(self) -> list[int]:

@@ -1,4 +1,4 @@
-"""The base station's answers to a watcher. A key with a default is one that a release may lack."""
+"""The base station's answers to a watcher."""
 
 from typing import Literal
 
@@ -6,11 +6,9 @@ from msgspec import Struct, field
 
 from protocol.messages import Control, Outcome
 from protocol.query import Query
+from protocol.summary import GroupResult, Timeliness, UeResult
 
 Phase = Literal["joining", "running", "paused", "stopping", "done"]
-# A UE is `late` or `dropping` if it misses its delay or its loss target, and `unsent` if it has
-# sent under half of its data. It is `unknown` until it has told of a packet.
-Status = Literal["met", "late", "dropping", "unsent", "lost", "joining", "unknown"]
 
 
 class Event(Struct, frozen=True):
@@ -21,39 +19,28 @@ class Event(Struct, frozen=True):
     text: str
 
 
-class UeRow(Struct, frozen=True, kw_only=True, array_like=True):
-    id: int
-    group: str
+class UeRow(Struct, frozen=True, kw_only=True):
+    result: UeResult
+    group_number: int
+    # `met`, the status of a target that it misses, `unsent` if it has sent under half of its data,
+    # `lost`, `joining`, or `unknown` until it has told of a packet.
+    status: str
     attached: bool
     state: int
     bid: int
-    queue: int
-    delay_ms: float | None
-    target_ms: float
-    power_w: float
-    multiplier: float
-    share: float
-    delay_history: tuple[float, ...]
-    multiplier_history: tuple[float, ...]
-    status: Status = "unknown"
-    group_number: int = 0
-    credit_ms: float | None = None
-    loss_share: float | None = None  # with a bounded buffer
+    queue: int  # at its latest sample
+    credit_ms: float
+    delay_history: list[float]
+    multiplier_history: list[float]
 
 
-class GroupRow(Struct, frozen=True, kw_only=True, array_like=True):
-    name: str
-    count: int
-    met: int
-    delay_ms: float | None
-    target_ms: float
-    power_w: float
-    idle: int = 0
-    number: int = 0
-    lost: int = 0
+class GroupRow(Struct, frozen=True, kw_only=True):
+    result: GroupResult
+    number: int
+    lost: int
     # Of the models that are now in force. A trace may have neither.
-    packets_per_ms: float | None = None
-    mean_db: float | None = None
+    packets_per_ms: float | None
+    mean_db: float | None
 
 
 class ProcessRow(Struct, frozen=True, kw_only=True):
@@ -140,7 +127,6 @@ class UePoint(Struct, frozen=True, array_like=True):
 
 class OpenedUe(Struct, frozen=True, kw_only=True):
     row: UeRow
-    learner: str
     history: tuple[UePoint, ...]
     price_w: float | None  # as last reported, under standing bids
     # What its process has told of it, if anything, and as of which slot.
@@ -149,73 +135,55 @@ class OpenedUe(Struct, frozen=True, kw_only=True):
 
 
 class Snapshot(Control, frozen=True, kw_only=True):
-    revision: int = 0
-    query: Query = Query()
+    query: Query
     run: str
-    scenario: str = ""
+    scenario: str
     phase: Phase
-    is_paused_by_user: bool = False
-    has_control: bool = False  # whether it was started with --control
-    learners: tuple[str, ...] = ()
+    is_paused_by_user: bool
+    has_control: bool  # whether it was started with --control
+    learners: tuple[str, ...]
     policy: str
-    signalling: str = "per-slot"
+    signalling: str
     slot: int
     slots: int
-    slot_ms: float = 1.0
+    slot_ms: float
     slots_per_s: float
-    speed: float | None = None  # None if it runs as fast as it can
+    speed: float | None  # None if it runs as fast as it can
     latency_p50_ms: float | None
     latency_p99_ms: float | None
-    realtime: bool
-    lag_p99_ms: float | None = None  # if it is paced
-    packets_dropped: int = 0
-    loss_share: float = 0.0
-    failed_share: float = 0.0
-    late_bids: int
-    overrun_slots: int
-    kept_pace: bool | None = None  # None in lockstep, and until it is known
-    silent_ues: int = 0  # that are not yet lost, and for which the cell waits
+    realtime: Timeliness | None
+    lag_p99_ms: float | None  # if it is paced
+    kept_pace: bool | None  # None in lockstep, and until it is known
+    silent_ues: int  # that are not yet lost, and for which the cell waits
     ues: int
-    attached: int = field(name="seated")  # its key in protocol 1
-    met: int
-    idle: int = 0  # UEs that have had no packet
-    carried: float
+    attached: int
+    cell: GroupResult
     capacity_share: float | None
-    power_w: float
-    signalling_w: float | None = None  # the part of that power, if a report costs any
     floor_w: float | None  # of the whole run
-    no_floor_reason: str | None = None
+    no_floor_reason: str | None
     # The floor of the load and the channels that are in force from each of these slots.
-    floors_w: tuple[tuple[int, float | None], ...] = ()
-    change_slots: tuple[int, ...] = ()
-    bytes_per_slot: float
-    states: int
-    states_db: tuple[float, ...] = ()
-    top_rate: int = 7
-    winners: tuple[int, ...]
-    totals: Totals | None = None
-    timeline: tuple[Totals, ...] = ()
-    curves: tuple[GroupCurve, ...] = ()
-    group_count: int = 0
+    floors_w: tuple[tuple[int, float | None], ...]
+    states_db: tuple[float, ...]
+    top_rate: int
+    totals: Totals
+    timeline: tuple[Totals, ...]
+    curves: tuple[GroupCurve, ...]
+    group_count: int
     groups: tuple[GroupRow, ...]
-    matching_ues: int = 0
+    matching_ues: int
     rows: tuple[UeRow, ...]
-    opened: OpenedUe | None = None
-    auction: Auction | None = None
-    process_count: int = 0
-    processes: tuple[ProcessRow, ...] = ()
+    opened: OpenedUe | None
+    auction: Auction | None
+    process_count: int
+    processes: tuple[ProcessRow, ...]
     events: tuple[Event, ...]
-
-    @property
-    def targets(self) -> int:
-        return self.ues - self.idle
 
     @property
     def present_floor_w(self) -> float | None:
         """The floor is that of the whole load, so there is none while a UE is away."""
         if self.attached < self.ues:
             return None
-        return self.floors_w[-1][1] if self.floors_w else self.floor_w
+        return self.floors_w[-1][1]
 
 
 class ResultTable(Struct, frozen=True, kw_only=True):

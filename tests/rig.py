@@ -6,6 +6,7 @@ import random
 import time
 
 import numpy as np
+from deploy.studies.batch.point import decode_result, encode_point, run_point
 from msgspec.structs import replace
 
 from basestation.policies.catalogue import POLICIES
@@ -15,7 +16,6 @@ from deploy.results.diagnosis.result import summary_so_far
 from deploy.scenario.config import configure
 from deploy.scenario.file import parse_value
 from deploy.scenario.prepare import prepare
-from deploy.studies.batch.point import decode_result, encode_point, run_point
 from protocol.messages import Part, Welcome
 from ue.device import Device
 from ue.link import Link

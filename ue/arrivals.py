@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from protocol.messages import Welcome
-from protocol.scenario import MAX_SLOTS, Traffic
+from protocol.scenario import MAX_SLOTS
+from protocol.ue_settings import UeTraffic
 from ue.learners.base import Arrival
 from ue.live import LiveSource
 from ue.traffic import Source, make_source
@@ -20,7 +21,7 @@ class _TrafficSpan(NamedTuple):
 
     slots: range
     first_ue: int
-    model: Traffic
+    model: UeTraffic
     source: Source
 
 
@@ -51,7 +52,7 @@ class Arrivals:
             ends = [slot for slot, _ in traffics[1:]] + [2 * MAX_SLOTS]
             for (start, model), end in zip(traffics, ends, strict=True):
                 source = known.get((start, ues, model)) or make_source(
-                    model, welcome.cell, part, welcome.seed, welcome.traces
+                    model, welcome.cell, part.ids, part.group_ids, welcome.seed, welcome.traces
                 )
                 self._spans.append(_TrafficSpan(range(start, end), ues, model, source))
                 packets += source.peak_packets_per_slot * part.count

@@ -39,11 +39,11 @@ def serve(
             _follow(link, count, dealer, say)
         except RunError as error:
             # What is wrong with the UE itself, such as its id or key, will be wrong next time too.
-            if not (stay and link.welcome):
+            if not (stay and link.has_joined):
                 raise
             say(f"{error}; waiting for the next run")
         finally:
-            dealer.close(linger_s=5.0 if link.finished else 0.0)
+            dealer.close(linger_s=5.0 if link.state == "finished" else 0.0)
             if link.dropped:
                 counts = ", ".join(f"{n} {kind}" for kind, n in link.dropped.items())
                 say(f"dropped messages: {counts}")
@@ -55,7 +55,7 @@ def _follow(link: Link, count: int, dealer: Dealer, say: Callable[[str], None]) 
     receive, send, clock = dealer.receive, dealer.send, time.monotonic
     send(link.hello(clock()))
     check_at, announced = 0.0, False
-    while not link.finished:
+    while link.state != "finished":
         frame = receive()
         now = clock()
         if frame is not None:
@@ -64,10 +64,10 @@ def _follow(link: Link, count: int, dealer: Dealer, say: Callable[[str], None]) 
         if now < check_at:
             continue
         check_at = now + 2 * POLL_S
-        if link.welcome is None:
+        if link.state == "joining":
             if dealer.is_turned_away():
                 raise RunError(f"the base station {TURNED_AWAY}")
-        elif not announced:
+        elif link.state == "attached" and not announced:
             announced = True
             first = link.welcome.parts[0].first_id
             say(f"attached as UE {id_ranges(range(first, first + count))}")

@@ -6,14 +6,16 @@ from math import inf
 import numpy as np
 
 from protocol.errors import PeerError, RunError
-from protocol.messages import REPORT_BITS, Counters, Grant, Outcome, Report, Welcome
+from protocol.messages import Counters, Grant, Outcome, Welcome
 from protocol.radio import Radio
+from protocol.scenario import Live
+from protocol.schemes import QUEUE_FIELD_BITS, QueueField
 from protocol.tun import Port
 from ue.arrivals import Arrivals
 from ue.learners.base import Arrival
 from ue.learners.catalogue import make_learner
 from ue.live import LiveSource
-from ue.queue import Queue
+from ue.queue import Queue, WritableQueue
 
 
 class Device:
@@ -27,9 +29,10 @@ class Device:
         self._buffers = [group.buffer_packets for group in groups]
         # The packets that each queue can hold.
         self._room = [min(size or inf, welcome.queue_limit) for size in self._buffers]
-        self.queues = [Queue() for _ in range(self.count)]
+        self._queues = [WritableQueue() for _ in range(self.count)]
+        self.queues: Sequence[Queue] = self._queues
         self.learner = make_learner(welcome, self.radio, self.queues)
-        live_ues = [ue for ue, group in enumerate(groups) if group.is_live]
+        live_ues = [ue for ue, group in enumerate(groups) if isinstance(group.traffic, Live)]
         self.live = [
             LiveSource(ue, port, self.queues[ue], welcome.cell.fragment_bits)
             for ue, port in zip(live_ues, ports, strict=True)
@@ -58,7 +61,14 @@ class Device:
             self.learner.update(sent)
             # Line 21: what is left is the post-decision queue.
             for ue in sent:
-                self.queues[ue].send(self.slot, sent[ue])
+                self._queues[ue].send(self.slot, sent[ue])
+
+    def send(self, ue: int, fragments: int) -> int:
+        """Use a grant that the base station made for the UE. Gives the padding that it takes."""
+        queue = self._queues[ue]
+        padding = max(fragments - queue.length, 0)
+        queue.send(self.slot, fragments - padding)
+        return padding
 
     def admit(self, slot: int, is_past: bool = False) -> Sequence[Arrival]:
         """Queue the packets that have arrived, up to and including this slot's.
@@ -68,7 +78,7 @@ class Device:
         self.slot = slot
         if slot < self._arrivals.next_slot:
             return ()
-        arrivals, queues, room = [], self.queues, self._room
+        arrivals, queues, room = [], self._queues, self._room
         for arrival in self._arrivals.until(slot, with_live=not is_past):
             when, ue, fragments = arrival
             queue = queues[ue]
@@ -95,7 +105,7 @@ class Device:
             sent[ue] = self.radio.rates[bid]
         return sent
 
-    def report(self, kind: Report) -> bytes:
+    def queue_field(self, kind: QueueField) -> bytes:
         """What a baseline policy asks to know of each queue, saturating at the field's width."""
         match kind:
             case "queue":
@@ -106,9 +116,11 @@ class Device:
                 values = np.array([queue.head_age(self.slot + 1) for queue in self.queues])
             case "arrived":
                 totals = np.array([queue.packets_arrived for queue in self.queues])
-                values = np.minimum(totals - self._reported_packets, 2 ** REPORT_BITS[kind] - 1)
+                values = np.minimum(
+                    totals - self._reported_packets, 2 ** QUEUE_FIELD_BITS[kind] - 1
+                )
                 self._reported_packets += values  # what did not fit goes in the next report
-        bits = REPORT_BITS[kind]
+        bits = QUEUE_FIELD_BITS[kind]
         return bytes(np.minimum(values, 2**bits - 1).astype(f">u{bits // 8}").data)
 
     def counters(self) -> list[Counters]:

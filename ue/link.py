@@ -2,25 +2,23 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import Literal
 
 from msgspec.structs import replace
 
 from protocol import messages as m
-from protocol.codec import (
-    ArrayDecoder,
-    VersionError,
-    decode_downlink,
-    decode_slot,
-    encode,
-)
+from protocol.codec import ArrayDecoder, VersionError, decode_downlink, decode_states, encode
 from protocol.errors import InputError, PeerError, RunError
 from protocol.timing import SAMPLE_SLOTS
 from protocol.tun import Port
+from protocol.ue_settings import FEATURES
 from ue.device import Device
-from ue.signalling.catalogue import SCHEMES
+from ue.signalling.base import Signalling
 from ue.welcome_check import check_welcome
 
+# A link is `joining` until its first welcome, and then `attached`. A later hello makes it
+# `returning` until the next welcome. A stop, or a welcome that it cannot run, makes it `finished`.
+State = Literal["joining", "attached", "returning", "finished"]
 _HELLO_AGAIN_S = 2.0
 _RETRY_S = 0.5
 _FINAL_PIECE = 20
@@ -29,7 +27,12 @@ _LONGEST_GAP_SLOTS = 10**7
 
 
 class Link:
-    """One process's part in one run. It ends with `finished`, or by raising RunError."""
+    """One process's part in one run. It ends as `finished`, or by raising RunError."""
+
+    # These exist from the first welcome on.
+    welcome: m.Welcome
+    device: Device
+    signalling: Signalling
 
     def __init__(
         self,
@@ -49,39 +52,41 @@ class Link:
             first_id=first_id,
             label=label[:100],
             host=host[:100],
-            revision=m.REVISION,
+            features=FEATURES,
             live=len(ports),
         )
         self._ports = ports
-        self._count = count
         self._wait_s, self._silence_limit_s = wait_s, silence_limit_s
         self._heard_at = self._asked_at = self._ticked_at = now
         self._refusals = 0
         self._retry_at: float | None = None
-        self._attached = False
-        self._decode_array: ArrayDecoder = decode_slot  # until the welcome names the scheme
+        self.state: State = "joining"
+        self._decode_array: ArrayDecoder = decode_states  # until the welcome names the scheme
         self._next_sample = self._sample_slots = SAMPLE_SLOTS
-        self.welcome: m.Welcome | None = None
         self.dropped: Counter[str] = Counter()
-        self.finished = False
         # Why this process asked the base station to stop the run, if it did.
         self.failure: str | None = None
 
+    @property
+    def has_joined(self) -> bool:
+        return self._hello.run is not None
+
     def hello(self, now: float) -> bytes:
-        self._attached, self._asked_at, self._retry_at = False, now, None
-        run = self.welcome.run if self.welcome else None
-        return encode(replace(self._hello, run=run))
+        if self.state == "attached":
+            self.state = "returning"
+        self._asked_at, self._retry_at = now, None
+        return encode(self._hello)
 
     def receive(self, frame: bytes, now: float) -> list[bytes]:
         """The frames that answer this one."""
         try:
             message = decode_downlink(frame, self._decode_array)
-            if type(message) is tuple:
+            if isinstance(message, m.SlotMessage):
                 replies = self._on_slot(message)
             else:
                 replies = self._on_control(message, now)
         except VersionError as error:
-            if self.welcome is None:
+            if self.state == "joining":
                 raise RunError(
                     f"the base station speaks protocol {error.version} and this UE speaks "
                     f"{m.PROTOCOL_VERSION}; install the same slotbid on both"
@@ -101,12 +106,12 @@ class Link:
             self._heard_at = min(now, self._heard_at + now - self._ticked_at)
         self._ticked_at = now
         silence_s = now - self._heard_at
-        if self.welcome is None and silence_s > self._wait_s:
+        if self.state == "joining" and silence_s > self._wait_s:
             raise RunError(
                 f"no base station answered in {self._wait_s:g} s; check that `slotbid bs` runs "
                 "at that address and that no firewall is in the way, or raise --wait"
             )
-        if self.welcome and silence_s > self._silence_limit_s:
+        if self.state != "joining" and silence_s > self._silence_limit_s:
             raise RunError(
                 f"the base station has been silent for {self._silence_limit_s:g} s: it has "
                 "ended, or the link is down; with --stay this UE would keep trying"
@@ -114,16 +119,16 @@ class Link:
         if self._retry_at is not None:
             return now >= self._retry_at
         limit_s = _HELLO_AGAIN_S
-        if self._attached and self.welcome:
+        if self.state == "attached":
             limit_s = max(limit_s, min(self.welcome.lost_after_s, self._silence_limit_s / 2))
         return now - max(self._heard_at, self._asked_at) > limit_s
 
-    def _on_slot(self, message: tuple[Any, ...]) -> list[bytes]:
-        if not self._attached or self.welcome is None or self.finished:
+    def _on_slot(self, message: m.SlotMessage) -> list[bytes]:
+        if self.state != "attached":
             raise PeerError("unexpected")
         if self.failure:
             return [self._abort(self.failure)]
-        device, signalling, slot = self.device, self.signalling, message[0]
+        device, signalling, slot = self.device, self.signalling, message.slot
         if slot <= device.slot:
             return [signalling.answer_again(slot)]
         if slot >= self.welcome.slots:
@@ -152,53 +157,55 @@ class Link:
         return encode(m.Abort(reason=reason[:1_000]))
 
     def _on_control(self, message: object, now: float) -> list[bytes]:
-        match message:
-            case m.Welcome() if not self._attached:
-                return self._on_welcome(message)
-            case m.Refuse() if not self._attached:
+        match self.state, message:
+            case "joining", m.Welcome() as welcome:
+                return self._start(welcome)
+            case "returning", m.Welcome() as welcome:
+                if welcome.run != self.welcome.run:
+                    raise PeerError("stale")
+                self._take_changes(welcome)
+                return self._attach(welcome)
+            case "joining" | "returning", m.Refuse() as refusal:
                 # An id may be held by a process that has died but is not yet known to be lost.
                 # Tries are counted and not timed, since this process may itself stand still.
                 self._refusals += 1
-                if self._refusals * _RETRY_S > message.retry_s:
-                    raise RunError(f"the base station refused this UE: {message.reason}")
+                if self._refusals * _RETRY_S > refusal.retry_s:
+                    raise RunError(f"the base station refused this UE: {refusal.reason}")
                 self._retry_at = now + _RETRY_S
-            case m.Rejoin():
-                if self._attached:
-                    return [self.hello(now)]
-            case m.Stop() if self._attached and not self.finished:
-                return self._on_stop(message)
-            case m.Update() if self._attached:
-                self._take_changes(message)
-            case m.Inspect() if self._attached and message.ue < self._count:
-                outcome = self.device.outcome_of(message.ue)
-                return [encode(m.Detail(ue=message.ue, slot=self.device.slot, outcome=outcome))]
-            case m.Packet() if self._attached:
+            case "attached", m.Rejoin():
+                return [self.hello(now)]
+            case "attached", m.Stop() as stop:
+                return self._on_stop(stop)
+            case "attached", m.Update() as update:
+                self._take_changes(update)
+            case "attached", m.Inspect(ue=ue) if ue < self.device.count:
+                outcome = self.device.outcome_of(ue)
+                return [encode(m.Detail(ue=ue, slot=self.device.slot, outcome=outcome))]
+            case "attached", m.Packet() as packet:
                 for source in self.device.live:
-                    if source.ue == message.ue:
-                        source.port.write(message.data)
-            case m.Wait() if self._attached:
+                    if source.ue == packet.ue:
+                        source.port.write(packet.data)
+            case ("attached", m.Wait()) | (_, m.Rejoin()):
                 pass
             case _:
                 raise PeerError("unexpected")
         return []
 
-    def _on_welcome(self, welcome: m.Welcome) -> list[bytes]:
-        if self.welcome is None:
-            check_welcome(welcome, self._count)
-            try:
-                self.device = Device(welcome, self._ports)
-                self.signalling = SCHEMES[welcome.cell.signalling](welcome, self.device)
-            except (InputError, RunError, ValueError) as error:
-                self.finished = True
-                return [self._abort(f"UE {welcome.parts[0].first_id} cannot start: {error}")]
-            self._decode_array = self.signalling.decode
-            self._next_sample = self._sample_slots = welcome.cell.report_timing.sample_slots
-            self.welcome = welcome
-        elif welcome.run != self.welcome.run:
-            raise PeerError("stale")
-        else:
-            self._take_changes(welcome)
-        self._attached, self._refusals = True, 0
+    def _start(self, welcome: m.Welcome) -> list[bytes]:
+        check_welcome(welcome, self._hello.count)
+        try:
+            self.device = Device(welcome, self._ports)
+            self.signalling = welcome.cell.scheme.end_in("ue.signalling")(welcome, self.device)
+        except (InputError, RunError, ValueError) as error:
+            self.state = "finished"
+            return [self._abort(f"UE {welcome.parts[0].first_id} cannot start: {error}")]
+        self._decode_array = self.signalling.decode
+        self._next_sample = self._sample_slots = welcome.cell.report_timing.sample_slots
+        self.welcome, self._hello = welcome, replace(self._hello, run=welcome.run)
+        return self._attach(welcome)
+
+    def _attach(self, welcome: m.Welcome) -> list[bytes]:
+        self.state, self._refusals = "attached", 0
         try:
             self.signalling.resume(welcome)
         except RunError as error:
@@ -207,16 +214,14 @@ class Link:
 
     def _take_changes(self, message: m.Update | m.Welcome) -> None:
         """A process that was away when the traffic was changed learns of it in its next welcome."""
-        assert self.welcome
         if message.parts != self.welcome.parts:
             changed = replace(self.welcome, parts=message.parts, traces=message.traces)
-            check_welcome(changed, self._count)
+            check_welcome(changed, self.device.count)
             self.welcome = changed
             self.device.change_traffic(changed)
 
     def _on_stop(self, stop: m.Stop) -> list[bytes]:
         device = self.device
-        assert self.welcome
         if stop.slots > self.welcome.slots:
             raise PeerError("out_of_range")
         if device.slot >= 0 and stop.slots - device.slot > _LONGEST_GAP_SLOTS:
@@ -235,7 +240,7 @@ class Link:
         for offset in range(0, len(outcomes), _FINAL_PIECE):
             piece = tuple(outcomes[offset : offset + _FINAL_PIECE])
             replies.append(encode(m.Final(offset=offset, ues=piece)))
-        self.finished = True
+        self.state = "finished"
         return replies
 
 

@@ -19,15 +19,7 @@ def _bucket(delay: int) -> int:
 
 
 class Queue:
-    __slots__ = (
-        "_clock_sum",
-        "_delays",
-        "arrived",
-        "dropped",
-        "length",
-        "packets",
-        "packets_arrived",
-    )
+    """What a learner or a signalling scheme may read."""
 
     def __init__(self) -> None:
         # Fragments that have arrived, and that wait.
@@ -43,21 +35,6 @@ class Queue:
     @property
     def sent(self) -> int:
         return self.arrived - self.length
-
-    def add(self, slot: int, fragments: int) -> None:
-        self.arrived += fragments
-        self.length += fragments
-        self.packets_arrived += 1
-        self.packets.append((slot, self.arrived))
-        self._clock_sum -= slot
-
-    def send(self, slot: int, fragments: int) -> None:
-        self.length -= fragments
-        packets, sent = self.packets, self.arrived - self.length
-        while packets and packets[0][1] <= sent:
-            delay = slot + 1 - packets.popleft()[0]
-            self._delays[_bucket(delay) if delay >> _EXACT_BITS else delay] += 1
-            self._clock_sum += slot + 1
 
     def head_age(self, slots_done: int) -> int:
         return slots_done - self.packets[0][0] if self.packets else 0
@@ -78,3 +55,22 @@ class Queue:
                 if seen * 1_000 >= share * self.packets_arrived:
                     quantiles.append(delay)
         return tuple(quantiles)
+
+
+class WritableQueue(Queue):
+    """Only the device holds a queue as one of these."""
+
+    def add(self, slot: int, fragments: int) -> None:
+        self.arrived += fragments
+        self.length += fragments
+        self.packets_arrived += 1
+        self.packets.append((slot, self.arrived))
+        self._clock_sum -= slot
+
+    def send(self, slot: int, fragments: int) -> None:
+        self.length -= fragments
+        packets, sent = self.packets, self.arrived - self.length
+        while packets and packets[0][1] <= sent:
+            delay = slot + 1 - packets.popleft()[0]
+            self._delays[_bucket(delay) if delay >> _EXACT_BITS else delay] += 1
+            self._clock_sum += slot + 1

@@ -8,11 +8,11 @@ import numpy as np
 
 from protocol import scenario
 from protocol.arrays import Floats, Ints
-from protocol.messages import Part
-from protocol.scenario import CellSettings, Samples
+from protocol.scenario import Samples, UeCell
 from protocol.streams import Streams
+from protocol.ue_settings import Replay
 
-# Slot, UE (counted within the part) and fragments of each packet. A UE's packets are in order.
+# Slot, UE (counted from the first id) and fragments of each packet. A UE's packets are in order.
 Packets = tuple[Ints, Ints, Ints]
 
 # The sizes of a slot's packets are draws slot · this + 0, 1, 2... of the size stream.
@@ -53,10 +53,6 @@ def _poisson_cdf(mean: float) -> Floats:
     return np.cumsum([math.exp(k * math.log(mean) - mean - math.lgamma(k + 1)) for k in terms])
 
 
-def _ids(part: Part) -> range:
-    return range(part.first_id, part.first_id + part.count)
-
-
 def _repeat(counts: Ints) -> tuple[Ints, Ints]:
     """For counts 2, 0, 1: each item's owner (0, 0, 2) and its rank within the owner (0, 1, 0)."""
     owners = np.repeat(np.arange(len(counts)), counts)
@@ -65,13 +61,13 @@ def _repeat(counts: Ints) -> tuple[Ints, Ints]:
 
 class PoissonSource(Source):
     def __init__(
-        self, model: scenario.Poisson | scenario.OnOff, cell: CellSettings, part: Part, seed: int
+        self, model: scenario.Poisson | scenario.OnOff, cell: UeCell, ids: range, seed: int
     ) -> None:
         self.peak_packets_per_slot = model.packets_per_ms * cell.slot_ms
         self._count_cdf = _poisson_cdf(self.peak_packets_per_slot)
         self._size_cdf = fragment_cdf(model, cell.fragment_bits)
-        self._counts = Streams(seed, "arrivals", _ids(part))
-        self._sizes = Streams(seed, "sizes", _ids(part))
+        self._counts = Streams(seed, "arrivals", ids)
+        self._sizes = Streams(seed, "sizes", ids)
         self.load = self.peak_packets_per_slot * float((1 - self._size_cdf).sum())
 
     def _draws(self, slots: Ints) -> Floats:
@@ -89,13 +85,13 @@ class PoissonSource(Source):
 class OnOffSource(PoissonSource):
     """Poisson arrivals, switched by a two-state Markov chain with the given mean stays."""
 
-    def __init__(self, model: scenario.OnOff, cell: CellSettings, part: Part, seed: int) -> None:
-        super().__init__(model, cell, part, seed)
+    def __init__(self, model: scenario.OnOff, cell: UeCell, ids: range, seed: int) -> None:
+        super().__init__(model, cell, ids, seed)
         self._turn_on, self._turn_off = cell.slot_ms / model.off_ms, cell.slot_ms / model.on_ms
-        self._switches = Streams(seed, "bursts", _ids(part))
+        self._switches = Streams(seed, "bursts", ids)
         duty = model.on_ms / (model.on_ms + model.off_ms)
         # [slot, UE]: the chain before each slot of the last call, and after its last.
-        self._on = Streams(seed, "first burst", _ids(part)).grid(np.zeros(1, int)) < duty
+        self._on = Streams(seed, "first burst", ids).grid(np.zeros(1, int)) < duty
         self._first_slot: int | None = None
         self.load *= duty
 
@@ -118,15 +114,16 @@ class LoopSource(Source):
         times_s: Floats,
         bits: Floats,
         period_s: float,
-        cell: CellSettings,
-        part: Part,
+        cell: UeCell,
+        ids: range,
+        group_ids: range,
         start_share: float = 0.0,
     ) -> None:
         self._times = times_s * 1e3 / cell.slot_ms
         self._period = period_s * 1e3 / cell.slot_ms
         self._fragments = np.ceil(bits / cell.fragment_bits).astype(np.int64)
-        places = np.arange(part.count) + part.first_id - part.group_first_id
-        self._offsets = places * self._period / part.group.count + start_share * self._period
+        places = np.array(ids) - group_ids.start
+        self._offsets = places * self._period / len(group_ids) + start_share * self._period
         self.load = float(self._fragments.sum()) / self._period
         self.peak_packets_per_slot = len(bits) / self._period
 
@@ -142,23 +139,25 @@ class LoopSource(Source):
 
 
 def make_source(
-    model: scenario.Traffic,
-    cell: CellSettings,
-    part: Part,
+    model: scenario.Traffic | Replay,
+    cell: UeCell,
+    ids: range,
+    group_ids: range,
     seed: int,
     traces: Mapping[str, Samples],
 ) -> Source:
     match model:
         case scenario.OnOff():
-            return OnOffSource(model, cell, part, seed)
+            return OnOffSource(model, cell, ids, seed)
         case scenario.Poisson():
-            return PoissonSource(model, cell, part, seed)
+            return PoissonSource(model, cell, ids, seed)
         case scenario.Live():  # nothing of it is drawn
-            return PoissonSource(scenario.Poisson(packets_per_ms=0), cell, part, seed)
+            return PoissonSource(scenario.Poisson(packets_per_ms=0), cell, ids, seed)
         case scenario.Periodic():
             bits = np.array([float(model.packet_bits)])
-            return LoopSource(np.zeros(1), bits, model.period_ms / 1e3, cell, part)
-        case scenario.TrafficTrace():
+            return LoopSource(np.zeros(1), bits, model.period_ms / 1e3, cell, ids, group_ids)
+        case scenario.TrafficTrace() | Replay():
             trace = traces[model.key]
             times_s, bits = np.frombuffer(trace.times_s, "<f8"), np.frombuffer(trace.values, "<f8")
-            return LoopSource(times_s, bits, trace.period_s, cell, part, model.start_share(seed))
+            shift = scenario.start_share(model.start, seed)
+            return LoopSource(times_s, bits, trace.period_s, cell, ids, group_ids, shift)

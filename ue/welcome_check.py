@@ -8,13 +8,8 @@ from msgspec import UNSET, UnsetType
 from protocol.codebook import Codebook
 from protocol.errors import PeerError
 from protocol.messages import Welcome
-from protocol.scenario import (
-    MAX_PACKETS_PER_SLOT,
-    MAX_UES,
-    CellSettings,
-    Samples,
-    TrafficTrace,
-)
+from protocol.scenario import MAX_PACKETS_PER_SLOT, MAX_UES, Samples, UeCell
+from protocol.ue_settings import Replay
 
 
 def check_welcome(welcome: Welcome, count: int) -> None:
@@ -25,12 +20,13 @@ def check_welcome(welcome: Welcome, count: int) -> None:
             and all(part.first_id + part.count <= MAX_UES for part in welcome.parts)
             and all(part.group.delay_ms >= welcome.cell.slot_ms for part in welcome.parts)
             and len(set(welcome.reports)) == len(welcome.reports)
-            and (welcome.cell.signalling == "standing") == _is_sound(welcome.codebook)
+            and welcome.cell.scheme.has_prices == _is_sound(welcome.codebook)
         )
         for part in welcome.parts:
+            sound = sound and all(a < b for (a, _), (b, _) in pairwise(part.group.traffics))
             for _, traffic in part.group.traffics:
                 welcome.cell.check_traffic(traffic)
-                if isinstance(traffic, TrafficTrace):
+                if isinstance(traffic, Replay):
                     sound = sound and _can_replay(welcome.traces[traffic.key], welcome.cell)
     except (KeyError, ValueError):
         sound = False
@@ -45,7 +41,7 @@ def _is_sound(codebook: Codebook | UnsetType) -> bool:
     return all(a < b for a, b in [prices_w, *pairwise(codebook.queue_levels)])
 
 
-def _can_replay(trace: Samples, cell: CellSettings) -> bool:
+def _can_replay(trace: Samples, cell: UeCell) -> bool:
     times_s, bits = np.frombuffer(trace.times_s, "<f8"), np.frombuffer(trace.values, "<f8")
     slots = trace.period_s * 1e3 / cell.slot_ms
     return bool(

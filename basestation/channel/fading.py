@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from protocol import scenario
 from protocol.arrays import Floats, Ints
-from protocol.scenario import CellSettings, Profile, Samples
+from protocol.scenario import CellSettings, Profile, Samples, start_share
 from protocol.streams import Streams
 
 # Slots in, [sub-band, slot, UE] power gains out.
@@ -111,7 +111,9 @@ def make_gains(
 ) -> Gains:
     """`group` is the whole group, if `ids` are only some of it."""
     if isinstance(model, scenario.ChannelTrace):
-        slow = _replay(traces[model.key], cell.slot_ms, ids, group or ids, model.start_share(seed))
+        slow = _replay(
+            traces[model.key], cell.slot_ms, ids, group or ids, start_share(model.start, seed)
+        )
         if model.fading == "none":
             return lambda slots: np.repeat(slow(slots)[None], cell.subbands, axis=0)
         fast = _fading(0.0, model, cell, seed, ids)

@@ -5,13 +5,15 @@ import numpy as np
 from basestation.job import Job
 from basestation.peers.outbox import Outbox
 from basestation.peers.registry import AttachError, Peer, Registry
-from basestation.peers.welcome import unknown_to_revision, welcome_for
+from basestation.peers.welcome import welcome_for
 from basestation.signalling.base import Signalling
 from basestation.statistics.events import EventLog
 from basestation.statistics.totals import Statistics
 from protocol import messages as m
 from protocol.errors import InputError
-from protocol.text import id_ranges, printable
+from protocol.schemes import SCHEMES
+from protocol.text import printable
+from protocol.ue_settings import features_needed
 
 
 class Attachment:
@@ -56,23 +58,20 @@ class Attachment:
         if self._slots_run is not None:
             raise AttachError("the run is ending; start the UE again for the next")
         first = self._registry.first_id(hello)
-        ids = range(first, first + hello.count)
-        if keys := unknown_to_revision(ids, self._job, hello.revision):
+        welcome = welcome_for(range(first, first + hello.count), self._job, self._run)
+        if lacking := _lacking(welcome, hello.known_features()):
             raise AttachError(
-                f"this cell uses {', '.join(keys)}, which its slotbid is too old for; upgrade it"
+                f"this cell uses {lacking}, which its hello does not list in `features`; "
+                "install the base station's slotbid on its host, or add that to your own UE"
             )
-        peer, displaced = self._registry.admit(hello, first, self._host(hello, first))
+        host = printable(self._job.host_of(first) or hello.host or "unnamed")
+        peer, displaced = self._registry.admit(hello, first, host)
         for old in displaced:
             old.log.end_outage(self._statistics.slots)
             self._statistics.take_back(self._signalling.release(old))
             if old.asked_slot >= 0:
                 self._statistics.note_death(old.ues)
         return peer
-
-    def _host(self, hello: m.Hello, first_id: int) -> str:
-        """Before revision 2, a process named its host only at the end of its label."""
-        own_name = hello.host or hello.label.rpartition(" on ")[2]
-        return printable(self._job.host_of(first_id) or own_name or "unnamed")
 
     def refuse(self, route: bytes, error: AttachError, now: float) -> None:
         retry_s = self._job.lost_after_s + 1.0 if error.for_now else 0.0
@@ -82,7 +81,7 @@ class Attachment:
     def lose(self, peer: Peer, cause: str, now: float) -> None:
         self._registry.disconnect(peer)
         self._signalling.detach(peer)
-        self._statistics.note_silence(peer.ues, self._signalling.has_padding)
+        self._statistics.note_silence(peer.ues, self._job.scenario.cell.scheme.has_padding)
         if self._slots_run is None or peer.finals_owed:
             self._events.add("lost", f"{peer.name} is lost: {cause}", now)
             if peer.asked_slot >= 0:
@@ -106,15 +105,16 @@ class Attachment:
         groups = zip(job.scenario.numbered_groups(), self._job.scenario.group, strict=True)
         changed = {ue for (ids, new), old in groups if new.traffics != old.traffics for ue in ids}
         peers = [peer for peer in self._registry.peers if not changed.isdisjoint(peer.ids)]
-        if old := [ue for peer in peers if peer.revision < m.CONTROL_REVISION for ue in peer.ids]:
-            raise InputError(
-                f"the slotbid of UE {id_ranges(old)} is too old to change its traffic in mid-run; "
-                "upgrade it, or change only the channel"
-            )
+        welcomes = {peer: welcome_for(peer.ids, job, self._run) for peer in peers}
+        for peer, welcome in welcomes.items():
+            if lacking := _lacking(welcome, peer.features, "update"):
+                raise InputError(
+                    f"the process of {peer.name} does not know {lacking}, which this change of its "
+                    "traffic needs; upgrade it, or change only the channel"
+                )
         self._job = job
-        for peer in peers:
+        for peer, welcome in welcomes.items():
             if peer.route:
-                welcome = welcome_for(peer.ids, job, self._run)
                 update = m.Update(parts=welcome.parts, traces=welcome.traces)
                 self._outbox.add_control(peer.route, update)
 
@@ -137,3 +137,11 @@ class Attachment:
     def _send_stop(self, peer: Peer, slots: int, now: float) -> None:
         peer.finals_owed, peer.asked_at = set(peer.ids), now
         self._outbox.add_control(peer.route, self._signalling.stop(peer, slots))
+
+
+def _lacking(welcome: m.Welcome, known: frozenset[str], *messages: str) -> str:
+    """The features that a process needs for these settings and messages, and does not know."""
+    lacking = features_needed(welcome.cell, welcome.parts).union(messages) - known
+    return ", ".join(
+        f"{SCHEMES[name].words} ({name})" if name in SCHEMES else name for name in sorted(lacking)
+    )

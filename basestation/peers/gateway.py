@@ -2,28 +2,15 @@
 
 from collections.abc import Iterator
 
-from msgspec import Struct
-
 from protocol.errors import PeerError
 from protocol.messages import MAX_PACKET_BYTES, Arrived
 from protocol.scenario import Scenario
+from protocol.summary import LiveCounts
 from protocol.tun import Port, addresses
 
 # Counting the copies, which keeps a slot's messages within what a socket holds.
 _DOWNLINK_PACKETS_PER_SLOT = 128
 _ADDRESSES_PER_UE = 16
-
-
-class LiveCounts(Struct):
-    """What became of a live UE's packets. Those lost in its device were never offered."""
-
-    id: int
-    bytes_offered: int = 0
-    bytes_delivered: int = 0
-    packets_offered: int = 0
-    packets_delivered: int = 0
-    packets_queued: int = 0
-    packets_lost_in_device: int = 0
 
 
 class Gateway:

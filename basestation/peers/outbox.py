@@ -2,7 +2,7 @@
 
 from protocol import messages as m
 from protocol.accounting import Meter
-from protocol.codec import encode, encode_slot
+from protocol.codec import encode, encode_array
 
 
 class Outbox:
@@ -13,8 +13,8 @@ class Outbox:
         # Each with its route.
         self.frames: list[tuple[bytes, bytes]] = []
 
-    def add_slot(self, route: bytes, message: tuple[object, ...]) -> None:
-        frame = encode_slot(message)
+    def add_slot(self, route: bytes, message: m.SlotMessage) -> None:
+        frame = encode_array(message)
         self.frames.append((route, frame))
         self._down.slot.add(len(frame), self._sealing)
 

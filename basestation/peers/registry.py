@@ -18,7 +18,7 @@ class Peer:
     token: bytes
     ues: slice
     log: ProcessLog
-    revision: int
+    features: frozenset[str]
     # Its connection, which is empty while it is lost.
     route: bytes = b""
     # The slot of the latest message that it was sent, and since when it has owed an answer.
@@ -101,7 +101,7 @@ class Registry:
             del self._by_token[old.token]
             self._replaced_logs.append(old.log)
         log = ProcessLog(host, range(ues.start, ues.stop))
-        peer = self._by_token[hello.token] = Peer(hello.token, ues, log, hello.revision)
+        peer = self._by_token[hello.token] = Peer(hello.token, ues, log, hello.known_features())
         self.holders.update(dict.fromkeys(peer.ids, peer))
         return peer, displaced
 

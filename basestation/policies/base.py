@@ -8,10 +8,10 @@ import numpy as np
 from msgspec import Struct
 
 from protocol.arrays import Floats, Ints
-from protocol.messages import Report
 from protocol.plugins import TuningGrid
 from protocol.radio import Radio
-from protocol.scenario import Record
+from protocol.record import Record
+from protocol.schemes import QueueField
 from protocol.seeding import Seeded
 
 
@@ -22,7 +22,7 @@ class SlotView:
     slot: int
     states: Ints
     bids: Ints  # indices into radio.rates
-    reports: dict[Report, Floats]
+    reports: dict[QueueField, Floats]
     # Under standing bids, the watts that a fragment is worth to each UE. Otherwise it is empty.
     prices_w: Floats = field(default_factory=lambda: np.zeros(0))
     # The highest bid that the peak power and its group's cap allow each UE. 0 in outage.
@@ -35,7 +35,7 @@ class Policy(Seeded, ABC):
     Options: ClassVar[type[Struct]] = Record
     tuning_grid: ClassVar[TuningGrid] = {}
     # What each UE must send with its bid. The bits are counted as overhead.
-    reports: ClassVar[tuple[Report, ...]] = ()
+    reports: ClassVar[tuple[QueueField, ...]] = ()
     # Whether it reads `prices_w`, and so runs only under standing bids.
     needs_prices: ClassVar[bool] = False
     # A policy that decides everything itself names the learner that its UEs must run.

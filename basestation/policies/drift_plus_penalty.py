@@ -8,7 +8,7 @@ from msgspec import Meta
 from basestation.policies.base import Policy, SlotView
 from protocol.arrays import Floats
 from protocol.radio import Radio
-from protocol.scenario import Record
+from protocol.record import Record
 
 _MEMORY_SLOTS = 10_000
 

@@ -12,7 +12,7 @@ from msgspec import Meta
 from basestation.policies.base import Policy, SlotView
 from protocol.arrays import Floats, Ints
 from protocol.radio import Radio
-from protocol.scenario import Record
+from protocol.record import Record
 
 _Exponent = Annotated[float, Meta(ge=0, le=16)]
 _EXPONENTS = (0.03, 0.1, 0.25, 0.5, 1, 2, 4)

@@ -1,7 +1,8 @@
 """The interface through which the slot loop drives every signalling scheme."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 from basestation.cell import Cell, Transmission
 from basestation.clocks import Clock
@@ -9,37 +10,24 @@ from basestation.peers.outbox import Outbox
 from basestation.peers.registry import Peer, Registry
 from basestation.statistics.measured import Granted, Measured
 from basestation.statistics.report_log import ReportLog
-from protocol.codec import ArrayDecoder
-from protocol.messages import Stop, Welcome
+from protocol.messages import SlotMessage, Stop, Welcome
 from protocol.radio import bits_for
 
 
-class InformationBits(NamedTuple):
-    """What a scheme has signalled in the whole cell, apart from its grants."""
-
-    reports: int
-    states: int
-
-
+@dataclass
 class Signalling(ABC):
-    """In each slot it is told `open`, `take` for each answer, `close`, and `grant` for each winner.
+    """A slot is `open`, `take` for each answer, `close`, and then `grant` for each winner."""
 
-    Its messages and their answers are arrays that start with a slot.
-    """
+    decode: ClassVar["staticmethod[[bytes], SlotMessage]"]  # reads an answer
 
-    # An answer from its frame, or a PeerError.
-    decode: ArrayDecoder
-    # Whether a bid, and so a grant, may be above the UE's true queue.
-    has_padding = False
-    # The bits that a UE sends beside each bid, for the policy.
-    extra_bid_bits = 0
+    cell: Cell
+    registry: Registry
+    clock: Clock
+    outbox: Outbox
+    log: ReportLog
 
-    def __init__(
-        self, cell: Cell, registry: Registry, clock: Clock, outbox: Outbox, log: ReportLog
-    ) -> None:
-        self._cell, self._registry, self._clock, self._outbox = cell, registry, clock, outbox
-        self._log = log
-        self._answer_slots = cell.settings.report_timing.delay_slots + 1
+    def __post_init__(self) -> None:
+        self._timing = self.cell.settings.report_timing
         # The peers whose answers the open slot still waits for.
         self.awaited: set[Peer] = set()
         # The latest slot that any peer was asked about, and when.
@@ -78,17 +66,18 @@ class Signalling(ABC):
         """The message that ends a run of so many slots, with the peer's last grants."""
 
     @abstractmethod
-    def bits(self, measured: Measured) -> InformationBits: ...
+    def bits(self, measured: Measured) -> tuple[int, int]:
+        """The information in all bids or reports, and in all channel states."""
 
     def total_bits(self, measured: Measured) -> tuple[int, int]:
         """The information up and down. A grant names its UE and its rate."""
-        bits = self.bits(measured)
-        grant_bits = bits_for(len(measured.wins)) + self._cell.radio.bid_bits
-        return bits.reports, bits.states + measured.grants * grant_bits
+        up_bits, state_bits = self.bits(measured)
+        grant_bits = bits_for(len(measured.wins)) + self.cell.radio.bid_bits
+        return up_bits, state_bits + measured.grants * grant_bits
 
-    def _ask(self, peer: Peer, message: tuple[Any, ...], now: float) -> None:
-        self._outbox.add_slot(peer.route, message)
-        peer.asked_slot = slot = message[0]
+    def _ask(self, peer: Peer, message: SlotMessage, now: float) -> None:
+        self.outbox.add_slot(peer.route, message)
+        peer.asked_slot = slot = message.slot
         if slot > self.asked_slot:
             self.asked_slot, self.asked_at = slot, now
         peer.log.note_question(slot, now)
@@ -98,6 +87,6 @@ class Signalling(ABC):
     def _note_answer(self, peer: Peer, slot: int, is_too_late: bool, now: float) -> None:
         """An answer is late if its slot was decided without it, or had to wait past its end."""
         round_trip_ms = peer.log.note_answer(slot, now)
-        if is_too_late or round_trip_ms > self._clock.duration_ms(self._answer_slots):
+        if is_too_late or round_trip_ms > self.clock.duration_ms(self._timing.delay_slots + 1):
             peer.log.late += 1
         peer.asked_at = now if slot < peer.asked_slot or peer.finals_owed else None

@@ -9,18 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from basestation.cell import Cell
-from basestation.clocks import Clock
-from basestation.peers.outbox import Outbox
-from basestation.peers.registry import Peer, Registry
-from basestation.signalling.base import InformationBits
 from basestation.signalling.periodic import Periodic, Report
-from basestation.statistics.measured import Measured
-from basestation.statistics.report_log import ReportLog
-from protocol import messages as m
-from protocol.buffer_sizes import BSR_BITS, BSR_INDICES, REQUEST_BITS, BufferSizes
-from protocol.codec import decode_buffer_reports
-from protocol.errors import PeerError
+from protocol.buffer_sizes import BSR_INDICES, BufferSizes
 
 
 class _Batch(NamedTuple):
@@ -32,13 +22,12 @@ class _Batch(NamedTuple):
 
 
 class Bsr(Periodic):
-    decode = staticmethod(decode_buffer_reports)
-    has_padding = True
+    # A BSR's code holds its padding too, which is at most the highest rate. A request's is 0.
+    piggybacked_codes, standalone_codes = 256 * BSR_INDICES, 1
 
-    def __init__(
-        self, cell: Cell, registry: Registry, clock: Clock, outbox: Outbox, log: ReportLog
-    ) -> None:
-        super().__init__(cell, registry, clock, outbox, log)
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        cell = self.cell
         self._sizes = BufferSizes(cell.settings)
         # By UE, as is all below. The known queue, oldest first.
         ues = len(cell.view.bids)
@@ -48,25 +37,17 @@ class Bsr(Periodic):
         # The UEs whose requests wait for a grant, and what each had been granted when it asked.
         self._requests: dict[int, int] = {}
 
-    def _check(self, peer: Peer, period: m.Period, answer: m.Reports) -> None:
-        super()._check(peer, period, answer)
-        (_, _, grants), (_, with_data, _) = period, answer
-        for place, code in with_data:
-            _, _, bid, _ = grants[place]
-            if self._padding(code) > self._cell.radio.rates[bid]:
-                raise PeerError("out_of_range")
-
     def _padding(self, code: int) -> int:
         return code // BSR_INDICES
 
     def _apply(self, report: Report) -> None:
         ue = report.ue
-        if not report.is_alone:
+        if not report.is_standalone:
             self._set_queue(report, self._sizes.fragments[report.code % BSR_INDICES])
         elif report.granted_by_then == self._granted[ue]:  # or else a later grant has served it
             self._requests[ue] = report.granted_by_then
             if not self._batches[ue]:
-                self._set_queue(report, self._cell.radio.rates[1])
+                self._set_queue(report, self.cell.radio.rates[1])
 
     def _set_queue(self, report: Report, fragments: int) -> None:
         """What goes beyond the earlier reports is new. The rest keeps its age."""
@@ -86,7 +67,7 @@ class Bsr(Periodic):
             self._known_queues[ue] = known_queue = batches[-1].end - granted
             self._head_slots[ue] = batches[0].reported_slot
             # A queue below the lowest rate is sent with padding.
-            self._queue_bids[ue] = max(self._cell.radio.queue_bid(known_queue), 1)
+            self._queue_bids[ue] = max(self.cell.radio.queue_bid(known_queue), 1)
         else:
             self._known_queues[ue] = self._queue_bids[ue] = 0
             self._head_slots[ue] = np.inf
@@ -96,7 +77,7 @@ class Bsr(Periodic):
         self._requests.pop(ue, None)
 
     def _bid(self) -> None:
-        cell, reports = self._cell, self._cell.view.reports
+        cell, reports = self.cell, self.cell.view.reports
         cell.bid_for_all(np.minimum(self._queue_bids, cell.view.peak_bids).tobytes())
         if self._requests:  # without priority, a request would starve behind long queues
             cell.give_priority(list(self._requests))
@@ -104,8 +85,3 @@ class Bsr(Periodic):
             reports["queue"][:] = self._known_queues
         if "head_age" in reports:
             reports["head_age"][:] = np.maximum(self._slot + 1 - self._head_slots, 0)
-
-    def bits(self, measured: Measured) -> InformationBits:
-        requests = int(measured.reports_alone.sum())
-        reports = BSR_BITS * measured.reports_with_data + REQUEST_BITS * requests
-        return InformationBits(reports, states=self._cell.radio.state_bits * measured.grants)

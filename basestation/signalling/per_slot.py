@@ -4,17 +4,14 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from basestation.cell import Cell, Transmission
-from basestation.clocks import Clock
-from basestation.peers.outbox import Outbox
-from basestation.peers.registry import Peer, Registry
-from basestation.signalling.base import InformationBits, Signalling
+from basestation.cell import Transmission
+from basestation.peers.registry import Peer
+from basestation.signalling.base import Signalling
 from basestation.statistics.measured import Granted, Measured
-from basestation.statistics.report_log import ReportLog
 from protocol.bits import Packing
-from protocol.codec import decode_bid
+from protocol.codec import decode_bids
 from protocol.errors import PeerError
-from protocol.messages import REPORT_BITS, Bid, Grant, Stop, Welcome
+from protocol.messages import Bids, Grant, LastGrant, States, Stop, Welcome
 
 
 @dataclass(slots=True)
@@ -25,79 +22,75 @@ class _Exchange:
     bids: Packing
     # What its next slot message brings, and the latest grant with its slot.
     grant: Grant | None = None
-    last_grant: tuple[int, Grant] | None = None
+    last_grant: LastGrant | None = None
     answered_slot: int = -1
 
 
 class PerSlot(Signalling):
-    decode = staticmethod(decode_bid)
+    decode = staticmethod(decode_bids)
 
-    def __init__(
-        self, cell: Cell, registry: Registry, clock: Clock, outbox: Outbox, log: ReportLog
-    ) -> None:
-        super().__init__(cell, registry, clock, outbox, log)
+    def __post_init__(self) -> None:
+        super().__post_init__()
         self._exchanges: dict[Peer, _Exchange] = {}
         self._slot, self._states = -1, b""
         self._asked_bids = 0  # a lost UE is told no state, and sends no bid
-        self.extra_bid_bits = sum(REPORT_BITS[kind] for kind in cell.reports)
 
     def open(self, slot: int, states: bytes, now: float) -> None:
         self._slot, self._states = slot, states
-        for peer in self._registry.live.values():
+        for peer in self.registry.live.values():
             self._ask_for_bids(peer, now)
 
     def _ask_for_bids(self, peer: Peer, now: float) -> None:
         """Tell a peer its channel states in the open slot, with its grant from the one before."""
         exchange = self._exchanges[peer]
         states = exchange.states.pack(self._states[peer.ues])
-        self._ask(peer, (self._slot, exchange.grant, states), now)
+        self._ask(peer, States(self._slot, exchange.grant, states), now)
         exchange.grant = None
         self.awaited.add(peer)
 
-    def take(self, peer: Peer, answer: Bid, now: float) -> None:
-        exchange = self._exchanges[peer]
-        slot, packed, reports = answer
+    def take(self, peer: Peer, answer: Bids, now: float) -> None:
+        exchange, slot = self._exchanges[peer], answer.slot
         if not exchange.answered_slot < slot <= peer.asked_slot:
             raise PeerError("stale" if slot <= exchange.answered_slot else "out_of_range")
-        bids = exchange.bids.unpack(packed)
+        bids = exchange.bids.unpack(answer.packed)
         is_too_late = slot != self._slot or peer not in self.awaited
         if is_too_late:
-            self._clock.note_late_bids(len(bids))
+            self.clock.note_late_bids(len(bids))
         else:
-            self._cell.take(peer.ues, bids, reports)
+            self.cell.take(peer.ues, bids, answer.queue_fields)
             self.awaited.remove(peer)
-        self._log.add_bids(slot, peer.ues.start, bids)
+        self.log.add_bids(slot, peer.ues.start, bids)
         exchange.answered_slot = slot
         self._note_answer(peer, slot, is_too_late, now)
 
     def close(self) -> None:
         """The cell took each bid as it came, so they only have to be counted."""
-        self._asked_bids += self._registry.attached
+        self._asked_bids += self.registry.attached
 
     def grant(self, peer: Peer, transmission: Transmission) -> None:
         exchange, ue = self._exchanges[peer], transmission.ue - peer.ues.start
-        code, earlier = ue * len(self._cell.radio.rates) + transmission.granted, exchange.grant
+        code, earlier = ue * len(self.cell.radio.rates) + transmission.granted, exchange.grant
         if earlier is None:
             exchange.grant = code
         else:
             exchange.grant = [*earlier, code] if isinstance(earlier, list) else [earlier, code]
-        exchange.last_grant = (self._slot, exchange.grant)
+        exchange.last_grant = LastGrant(self._slot, exchange.grant)
 
     def attach(self, peer: Peer, welcome: Welcome, now: float) -> None:
         if peer not in self._exchanges:
-            count, radio = len(peer.ids), self._cell.radio
+            count, radio = len(peer.ids), self.cell.radio
             states, bids = Packing(count, len(radio.gains)), Packing(count, len(radio.rates))
             self._exchanges[peer] = _Exchange(states, bids)
         exchange = self._exchanges[peer]
-        welcome = replace(welcome, reports=self._cell.reports, last_grant=exchange.last_grant)
-        self._outbox.add_control(peer.route, welcome)
+        welcome = replace(welcome, reports=self.cell.reports, last_grant=exchange.last_grant)
+        self.outbox.add_control(peer.route, welcome)
         exchange.grant = None  # the welcome brings it
         if peer in self.awaited:
             self._ask_for_bids(peer, now)
 
     def detach(self, peer: Peer) -> None:
         self.awaited.discard(peer)
-        self._cell.withdraw(peer.ues)
+        self.cell.withdraw(peer.ues)
 
     def release(self, peer: Peer) -> list[Granted]:
         """A grant is for the very slot of its bid, and counts as sent when it is made."""
@@ -107,7 +100,6 @@ class PerSlot(Signalling):
     def stop(self, peer: Peer, slots: int) -> Stop:
         return Stop(slots=slots, last_grant=self._exchanges[peer].last_grant)
 
-    def bits(self, measured: Measured) -> InformationBits:
-        bids, radio = self._asked_bids, self._cell.radio
-        bid_bits = radio.bid_bits + self.extra_bid_bits
-        return InformationBits(reports=bid_bits * bids, states=radio.state_bits * bids)
+    def bits(self, measured: Measured) -> tuple[int, int]:
+        bids, radio = self._asked_bids, self.cell.radio
+        return (radio.bid_bits + self.cell.queue_field_bits) * bids, radio.state_bits * bids

@@ -10,16 +10,14 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from heapq import heapify, heappop, heappush
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
-from basestation.cell import Cell, Transmission
-from basestation.clocks import Clock
-from basestation.peers.outbox import Outbox
-from basestation.peers.registry import Peer, Registry
+from basestation.cell import Transmission
+from basestation.peers.registry import Peer
 from basestation.signalling.base import Signalling
-from basestation.statistics.measured import Granted
-from basestation.statistics.report_log import ReportLog
+from basestation.statistics.measured import Granted, Measured
 from protocol import messages as m
+from protocol.codec import decode_reports
 from protocol.errors import PeerError
 
 
@@ -29,7 +27,7 @@ class Report(NamedTuple):
     effective_slot: int
     sent_slot: int
     ue: int
-    is_alone: bool
+    is_standalone: bool
     code: int
     # The fragments that its UE had been granted in all when it sent the report.
     granted_by_then: int
@@ -49,25 +47,29 @@ class _Exchange:
     last_period: m.Period | None = None
 
     def end_period(self, slot: int) -> m.Period:
-        period = slot, 0 if self.start_slot is None else slot - self.start_slot, self.grants
+        period = m.Period(
+            slot, 0 if self.start_slot is None else slot - self.start_slot, self.grants
+        )
         self.unanswered.append(period)
         self.start_slot, self.grants = slot, []
         return period
 
 
 class Periodic(Signalling):
-    def __init__(
-        self, cell: Cell, registry: Registry, clock: Clock, outbox: Outbox, log: ReportLog
-    ) -> None:
-        super().__init__(cell, registry, clock, outbox, log)
-        self._timing = cell.settings.report_timing
+    decode = staticmethod(decode_reports)
+    # A report's code is below this.
+    piggybacked_codes: ClassVar[int]
+    standalone_codes: ClassVar[int]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
         self._exchanges: dict[Peer, _Exchange] = {}
         self._waiting: list[Report] = []  # a heap
         self._next_period_slot = 0
         # The latest slot that was opened, and the first that is not yet decided.
         self._slot = self._undecided_slot = 0
         # By UE: the fragments granted to its present process, and whether that can be reached.
-        ues = len(cell.view.bids)
+        ues = len(self.cell.view.bids)
         self._granted = [0] * ues
         self._is_attached = [False] * ues
 
@@ -88,12 +90,12 @@ class Periodic(Signalling):
         """Give the cell each UE's bid in the open slot."""
 
     def _padding(self, code: int) -> int:
-        """The fragments of padding in the transmission on which a report rode."""
+        """The fragments of padding in the transmission that carried a report."""
         return 0
 
     def open(self, slot: int, states: bytes, now: float) -> None:
         self._slot = self._undecided_slot = slot
-        peers = self._registry.live.values()
+        peers = self.registry.live.values()
         if slot >= self._next_period_slot:  # in real time, the period's last slot may be skipped
             period_slots = self._timing.period_slots
             self._next_period_slot = (slot // period_slots + 1) * period_slots
@@ -106,48 +108,51 @@ class Periodic(Signalling):
 
     def _is_due(self, peer: Peer) -> bool:
         unanswered = self._exchanges[peer].unanswered
-        return bool(unanswered) and unanswered[0][0] + self._timing.delay_slots <= self._slot
+        return bool(unanswered) and unanswered[0].slot + self._timing.delay_slots <= self._slot
 
     def take(self, peer: Peer, answer: m.Reports, now: float) -> None:
-        exchange = self._exchanges[peer]
-        slot, with_data, alone = answer
-        if not exchange.unanswered or slot != exchange.unanswered[0][0]:
+        exchange, slot = self._exchanges[peer], answer.slot
+        if not exchange.unanswered or slot != exchange.unanswered[0].slot:
             raise PeerError("out_of_range" if slot > peer.asked_slot else "stale")
-        _, _, grants = period = exchange.unanswered[0]
-        if grants or with_data or alone:
+        period, reports = exchange.unanswered[0], len(answer.piggybacked) + len(answer.standalone)
+        if period.grants or reports:
             self._check(peer, period, answer)
             for report in self._read(peer, period, answer):
                 heappush(self._waiting, report)
                 padding = self._padding(report.code)
-                self._log.add(report.sent_slot, report.ue, report.is_alone, report.code, padding)
+                self.log.add(
+                    report.sent_slot, report.ue, report.is_standalone, report.code, padding
+                )
         exchange.unanswered.popleft()
-
         # Without deadlines, only a lost process can be too late, and that is an outage.
         is_overdue = slot + self._timing.delay_slots < self._undecided_slot
-        is_too_late = is_overdue and self._clock.timeliness is not None
+        is_too_late = is_overdue and self.clock.timeliness is not None
         if is_too_late:
-            self._clock.note_late_bids(len(with_data) + len(alone))
+            self.clock.note_late_bids(reports)
         if not self._is_due(peer):
             self.awaited.discard(peer)
         self._note_answer(peer, slot, is_too_late, now)
 
     def _check(self, peer: Peer, period: m.Period, answer: m.Reports) -> None:
-        (_, _, grants), (_, with_data, alone) = period, answer
-        _check_places(with_data, len(grants))
-        _check_places(alone, len(peer.ids))
+        _check_reports(answer.standalone, len(peer.ids), self.standalone_codes)
+        _check_reports(answer.piggybacked, len(period.grants), self.piggybacked_codes)
+        for report in answer.piggybacked:
+            if self._padding(report.code) > self.cell.radio.rates[period.grants[report.place].bid]:
+                raise PeerError("out_of_range")
 
     def _read(self, peer: Peer, period: m.Period, answer: m.Reports) -> Iterator[Report]:
         """Confirm a period's grants, and give the reports that answer it."""
-        (end_slot, length, grants), (_, with_data, alone) = period, answer
-        effective_slot, first_ue = end_slot + self._timing.delay_slots, peer.ues.start
-        granted, riding = self._exchanges[peer].confirmed_fragments, dict(with_data)
-        for place, (offset, ue, bid, _) in enumerate(grants):
-            granted[ue] += self._cell.radio.rates[bid]
-            if place in riding:
-                slot = end_slot - length + offset
-                yield Report(effective_slot, slot, first_ue + ue, False, riding[place], granted[ue])
-        for ue, code in alone:
-            yield Report(effective_slot, end_slot, first_ue + ue, True, code, granted[ue])
+        effective_slot, first_ue = period.slot + self._timing.delay_slots, peer.ues.start
+        granted = self._exchanges[peer].confirmed_fragments
+        codes = {report.place: report.code for report in answer.piggybacked}
+        for place, grant in enumerate(period.grants):
+            granted[grant.ue] += self.cell.radio.rates[grant.bid]
+            if place in codes:
+                slot, ue = period.first_slot + grant.offset, first_ue + grant.ue
+                yield Report(effective_slot, slot, ue, False, codes[place], granted[grant.ue])
+        for report in answer.standalone:
+            ue = first_ue + report.place
+            yield Report(effective_slot, period.slot, ue, True, report.code, granted[report.place])
 
     def close(self) -> None:
         while self._waiting and self._waiting[0].effective_slot <= self._slot:
@@ -161,13 +166,13 @@ class Periodic(Signalling):
         exchange, ue, bid = self._exchanges[peer], transmission.ue, transmission.granted
         assert exchange.start_slot is not None  # it has reported
         offset = self._slot - exchange.start_slot
-        exchange.grants.append((offset, ue - peer.ues.start, bid, transmission.state))
-        self._granted[ue] += self._cell.radio.rates[bid]
+        exchange.grants.append(m.PeriodGrant(offset, ue - peer.ues.start, bid, transmission.state))
+        self._granted[ue] += self.cell.radio.rates[bid]
         self._renew(ue)
 
     def attach(self, peer: Peer, welcome: m.Welcome, now: float) -> None:
         exchange = self._exchanges.setdefault(peer, _Exchange([0] * len(peer.ids)))
-        self._outbox.add_control(peer.route, welcome)
+        self.outbox.add_control(peer.route, welcome)
         for period in exchange.unanswered:
             if period is not exchange.last_period:
                 self._ask(peer, period, now)
@@ -190,11 +195,11 @@ class Periodic(Signalling):
             self._granted[ue] = 0
             self._forget(ue)
             self._renew(ue)
-        periods = [*(grants for _, _, grants in exchange.unanswered), exchange.grants]
+        periods = [*(period.grants for period in exchange.unanswered), exchange.grants]
         return [
-            Granted(peer.ues.start + ue, bid, state)
+            Granted(peer.ues.start + grant.ue, grant.bid, grant.state)
             for grants in periods
-            for _, ue, bid, state in grants
+            for grant in grants
         ]
 
     def stop(self, peer: Peer, slots: int) -> m.Stop:
@@ -202,11 +207,18 @@ class Periodic(Signalling):
         exchange.last_period = exchange.last_period or exchange.end_period(slots)
         return m.Stop(slots=slots, last_period=exchange.last_period)
 
+    def bits(self, measured: Measured) -> tuple[int, int]:
+        """A UE is told its channel state only with a grant."""
+        bits = self.cell.settings.scheme.report_bits
+        assert bits
+        up_bits = bits.piggybacked * measured.piggybacked + bits.standalone * measured.standalone
+        return up_bits, self.cell.radio.state_bits * measured.grants
 
-def _check_places(reports: Sequence[m.PlacedReport], places: int) -> None:
+
+def _check_reports(reports: Sequence[m.Report], places: int, codes: int) -> None:
     """There is one report at most for each place, and they come in order."""
     earlier = -1
-    for place, _ in reports:
-        if not earlier < place < places:
+    for report in reports:
+        if not (earlier < report.place < places and report.code < codes):
             raise PeerError("out_of_range")
-        earlier = place
+        earlier = report.place

@@ -8,28 +8,20 @@ known queue and the peak power.
 import numpy as np
 from msgspec.structs import replace
 
-from basestation.cell import Cell
-from basestation.clocks import Clock
-from basestation.peers.outbox import Outbox
-from basestation.peers.registry import Peer, Registry
-from basestation.signalling.base import InformationBits
+from basestation.peers.registry import Peer
 from basestation.signalling.periodic import Periodic, Report
-from basestation.statistics.measured import Measured
-from basestation.statistics.report_log import ReportLog
 from protocol.arrays import Floats, Ints
-from protocol.codebook import QUEUE_CODES, STANDING_REPORT_BITS, codebook_for
-from protocol.codec import decode_reports
+from protocol.codebook import PRICE_CODES, QUEUE_CODES, codebook_for
 from protocol.messages import Welcome
 from protocol.radio import Radio
 
 
 class Standing(Periodic):
-    decode = staticmethod(decode_reports)
+    piggybacked_codes = standalone_codes = PRICE_CODES * QUEUE_CODES
 
-    def __init__(
-        self, cell: Cell, registry: Registry, clock: Clock, outbox: Outbox, log: ReportLog
-    ) -> None:
-        super().__init__(cell, registry, clock, outbox, log)
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        cell = self.cell
         self._codebook = codebook_for(cell.settings)
         self._prices_of_codes_w = self._codebook.prices_w()
         self._best_bids = _best_bids(cell.radio, self._prices_of_codes_w)
@@ -47,29 +39,24 @@ class Standing(Periodic):
     def _apply(self, report: Report) -> None:
         price_code, queue_code = divmod(report.code, QUEUE_CODES)
         self._price_codes[report.ue] = price_code
-        self._cell.view.prices_w[report.ue] = self._prices_of_codes_w[price_code]
+        self.cell.view.prices_w[report.ue] = self._prices_of_codes_w[price_code]
         self._offered[report.ue] = report.granted_by_then + self._codebook.queue_levels[queue_code]
 
     def _renew(self, ue: int) -> None:
         # A queue is rounded down, so an earlier report may have been granted more than this offers.
         known_queue = max(self._offered[ue] - self._granted[ue], 0)
         self._queue_bids[ue] = (
-            self._cell.radio.queue_bid(known_queue) if self._is_attached[ue] else 0
+            self.cell.radio.queue_bid(known_queue) if self._is_attached[ue] else 0
         )
 
     def _forget(self, ue: int) -> None:
         self._offered[ue] = 0
 
     def _bid(self) -> None:
-        view = self._cell.view
+        view = self.cell.view
         highest_bids = np.minimum(self._queue_bids, view.peak_bids)
         bids = self._best_bids[self._price_codes, view.states, highest_bids]
-        self._cell.bid_for_all(bids.tobytes())
-
-    def bits(self, measured: Measured) -> InformationBits:
-        reports = measured.reports_with_data + int(measured.reports_alone.sum())
-        states = self._cell.radio.state_bits * measured.grants
-        return InformationBits(STANDING_REPORT_BITS * reports, states)
+        self.cell.bid_for_all(bids.tobytes())
 
 
 def _best_bids(radio: Radio, prices_w: Floats) -> Ints:

@@ -36,14 +36,10 @@ class ProcessLog:
         while self._asked and self._asked[0][0] <= slot:
             asked_slot, asked_at = self._asked.popleft()
             if asked_slot == slot:
-                round_trip_ms = max(now - asked_at, 0.0) * 1e3
+                round_trip_ms = (now - asked_at) * 1e3
                 self.round_trips.add(round_trip_ms)
                 return round_trip_ms
         return 0.0
-
-    def round_trip_ms(self, share: float) -> float | None:
-        """The time that `share` of them kept within. None before the first answer."""
-        return self.round_trips.quantile_ms(share) if self.round_trips.count else None
 
     def note_connection(self) -> None:
         """What was asked on an earlier connection is not answered on this one."""

@@ -12,9 +12,9 @@ class ReportRows(NamedTuple):
 
     slot: Ints  # in which it was sent
     ue: Ints
-    alone: Ints  # 0 if it rode on data
+    alone: Ints  # 1 if it is standalone, and 0 if it is piggybacked
     code: Ints  # as on the wire
-    padding: Ints  # fragments, in the transmission on which it rode
+    padding: Ints  # fragments, in the transmission that carried it
 
 
 class ReportLog:
@@ -32,7 +32,7 @@ class ReportLog:
         self._numbers += (slot, ue, alone, code, padding)
 
     def add_bids(self, slot: int, first_ue: int, bids: bytes) -> None:
-        """A bid above 0 is a report alone, and a bid of 0 is silence."""
+        """A bid above 0 is a standalone report, and a bid of 0 is silence."""
         if any(bids):
             self._bidders += (slot, first_ue, len(self._bids))
             self._bids += bids

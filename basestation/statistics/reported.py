@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from protocol.arrays import Bools, Floats, Ints
-from protocol.messages import Counters, Outcome
+from protocol.messages import DELAY_QUANTILES, Counters, Outcome
+
+_P95 = DELAY_QUANTILES.index(950)
 
 
 class Reported:
@@ -55,20 +57,18 @@ class Reported:
         return self._dropped.of_all_processes()
 
     @property
-    def loss_shares(self) -> Floats:
-        """The packets dropped, over those offered."""
-        shares: Floats = self.dropped / np.maximum(self.packets + self.dropped, 1)
-        return shares
-
-    @property
     def delay_ms(self) -> Floats:
         """Summed over each UE's packets."""
         return self._delay_slots.of_all_processes() * self._slot_ms
 
     @property
-    def mean_delays_ms(self) -> Floats:
-        """NaN for a UE that has had no packet."""
-        return self.delay_ms / np.where(self.packets > 0, self.packets, np.nan)
+    def delays_p95_ms(self) -> Floats:
+        """NaN until the UE's final statistics."""
+        delays_ms = np.full(len(self.multipliers), np.nan)
+        for ue, outcome in self.outcomes.items():
+            if len(outcome.delay_quantiles) > _P95:
+                delays_ms[ue] = outcome.delay_quantiles[_P95] * self._slot_ms
+        return delays_ms
 
 
 class _Total:

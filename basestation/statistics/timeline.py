@@ -49,10 +49,10 @@ def totals_of(
         slot=statistics.slots,
         running_s=running_s,
         attached=attached,
-        energy=float(statistics.powers_w.mean()) * statistics.slots,
+        energy=float(statistics.energy.powers_w(statistics.slots).total.mean()) * statistics.slots,
         grants=measured.grants,
-        reports_with_data=measured.reports_with_data,
-        reports_alone=int(measured.reports_alone.sum()),
+        reports_with_data=measured.piggybacked,
+        reports_alone=measured.standalone,
         up=_flow(up_bits, meter.up),
         down=_flow(down_bits, meter.down),
     )

@@ -1,23 +1,26 @@
-"""Keeps the parts of the statistics up to date, and gives the figures that need several of them."""
+"""Keeps the parts of the statistics up to date, and calculates each UE's figures from them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from msgspec.structs import asdict
 
 from basestation.cell import Decision
 from basestation.statistics.digest import Digest
+from basestation.statistics.energy import EnergyLedger
 from basestation.statistics.history import History
 from basestation.statistics.inferred import Inferred
 from basestation.statistics.measured import Granted, Measured
 from basestation.statistics.report_log import ReportLog, ReportRows
 from basestation.statistics.reported import Reported
 from basestation.statistics.slot_log import SlotLog, SlotRows
-from basestation.statistics.true_gains import TrueGains
-from basestation.statistics.verdicts import judge
 from protocol.arrays import Floats, Ints
+from protocol.figures import Columns
 from protocol.radio import Radio
 from protocol.scenario import Scenario
+from protocol.summary import UeResult, UeTable, rows_of
+from protocol.targets import DELAY, LOSS, TARGETS, judge
 
 
 class Progress(NamedTuple):
@@ -41,14 +44,15 @@ class Statistics:
 
     def __init__(self, setup: Scenario, radio: Radio, reader: RowReader) -> None:
         ues, self._rates, self._reader = setup.ues, radio.rates, reader
-        self._report_power_w = setup.cell.report_power_w
-        groups = setup.groups_by_ue
-        self.targets_ms = np.array([group.delay_ms for group in groups])
-        self.loss_targets = np.array([group.loss for group in groups])
+        self._groups = groups = setup.groups_by_ue
+        self._limits = {
+            target: np.array([target.limit_of(group) for group in groups])
+            for target in TARGETS.values()
+        }
         self.slots = 0  # those that were skipped too
         self._log, self.report_log = SlotLog(ues), ReportLog()
         self.measured = Measured(ues, radio)
-        self.true_gains = TrueGains(ues, radio)
+        self.energy = EnergyLedger(ues, radio, setup.cell.report_power_w)
         self.reported = Reported(ues, setup.cell.slot_ms)
         self.inferred = Inferred(ues, radio, self.measured, self.reported)
         self.history = History()
@@ -67,13 +71,16 @@ class Statistics:
         if not self._log.is_empty():
             rows, bids, true_gains = self._log.take()
             self.measured.add(rows, bids)
-            self.true_gains.add(rows, true_gains)
+            sent = rows.transmissions()
+            self.energy.book_transmissions(sent.winner, sent.state, sent.bid)
+            self.energy.book_true_gains(sent, true_gains[rows.winner >= 0])
             self.inferred.add(rows, bids)
             self.digest.add(rows)
             self._reader.slots(rows)
         if not self.report_log.is_empty():
             reports = self.report_log.take()
             self.measured.add_reports(reports)
+            self.energy.book_standalone_reports(reports.ue[reports.alone == 1])
             self._reader.reports(reports)
 
     def note_silence(self, ues: slice, has_padding: bool) -> None:
@@ -99,7 +106,8 @@ class Statistics:
         )
         for grant in reversed(unconfirmed):
             if unsent[grant.ue] >= self._rates[grant.bid]:
-                self.measured.take_back(grant)
+                self.measured.sent[grant.ue] -= self._rates[grant.bid]
+                self.energy.book_transmissions(grant.ue, grant.state, grant.bid, count=-1)
             elif unsent[grant.ue] > 0:
                 self.measured.add_padding(grant.ue, int(unsent[grant.ue]))
             unsent[grant.ue] -= self._rates[grant.bid]
@@ -116,56 +124,60 @@ class Statistics:
         present_silence = np.where(self._silent_since < 0, 0, self.slots - self._silent_since)
         return self._earlier_slots_lost + present_silence
 
-    @property
-    def queued(self) -> Ints:
-        """Fragments: as in the UE's final report, and without one a lower bound."""
-        reported = self.reported
-        return np.where(reported.is_final, reported.fragments_queued, self.inferred.queued)
-
-    @property
-    def arrived(self) -> Ints:
-        """Fragments: as in the UE's final report, and without one a lower bound."""
-        reported, inferred = self.reported, self.inferred
-        by_report = inferred.arrived_at_dead + reported.fragments_arrived
-        at_least = self.measured.sent + inferred.lost + inferred.queued
-        return np.where(reported.is_final, by_report, at_least)
-
-    @property
-    def unsent_shares(self) -> Floats:
-        return self.queued / np.maximum(self.arrived, 1)
-
-    @property
-    def verdicts(self) -> Ints:
-        """A `Verdict` for each UE, as it would be if the run ended now."""
-        reported, partial = self.reported, self.inferred.partial
-        return judge(
-            is_idle=~partial & (reported.packets == 0),
-            is_lost=(self._silent_since >= 0) & ~reported.is_final,
-            lateness=reported.mean_delays_ms / self.targets_ms,
-            loses_too_much=reported.loss_shares > self.loss_targets,
-            unsent=self.unsent_shares,
+    def table(self) -> UeTable:
+        """Every UE's figures and verdict, as they would be if the run ended now."""
+        self.accumulate()
+        measured, reported, inferred = self.measured, self.reported, self.inferred
+        packets, dropped, is_final = reported.packets, reported.dropped, reported.is_final
+        # Without a UE's final statistics, these two are lower bounds.
+        queued = np.where(is_final, reported.fragments_queued, inferred.queued)
+        arrived = np.where(
+            is_final,
+            inferred.arrived_at_dead + reported.fragments_arrived,
+            measured.sent + inferred.lost + queued,
         )
+        slots, powers_w = max(self.slots, 1), self.energy.powers_w(self.slots)
+        figures = Columns(
+            delay_target_ms=self._limits[DELAY],
+            delay_mean_ms=reported.delay_ms / np.where(packets > 0, packets, np.nan),
+            delay_p95_ms=reported.delays_p95_ms,
+            loss_target=self._limits[LOSS],
+            loss_share=dropped / np.maximum(packets + dropped, 1),
+            unsent_share=queued / np.maximum(arrived, 1),
+            power_mean_w=powers_w.total,
+            power_signalling_w=powers_w.signalling,
+            power_radiated_w=self.energy.radiated / slots,
+            power_true_w=self.energy.radiated_at_true_gains / slots,
+            below_gain_share=self.energy.below_gain_shares,
+            multiplier=reported.multipliers,
+            slots_won=measured.wins,
+            transmissions_failed=measured.failures,
+            packets_dropped=dropped,
+            packets_arrived=packets,
+            fragments_arrived=arrived,
+            fragments_sent=measured.sent,
+            fragments_queued=queued,
+            fragments_lost=inferred.lost,
+            fragments_padded=measured.padding,
+        )
+        is_lost = (self._silent_since >= 0) & ~is_final
+        return UeTable(figures, judge(figures, is_lost, inferred.partial))
 
-    @property
-    def powers_w(self) -> Floats:
-        return self.data_powers_w + self.signalling_powers_w
-
-    @property
-    def data_powers_w(self) -> Floats:
-        return self.measured.energy / max(self.slots, 1)
-
-    @property
-    def signalling_powers_w(self) -> Floats:
-        return self._report_power_w * self.measured.reports_alone / max(self.slots, 1)
+    def results(self, table: UeTable, ids: Ints) -> list[UeResult]:
+        columns = asdict(table.figures) | {"verdict": table.verdicts}
+        rows = rows_of(columns | {"partial": self.inferred.partial}, ids)
+        return [
+            UeResult(
+                id=ue,
+                group=str(self._groups[ue].name),
+                learner=self._groups[ue].learner,
+                target_met={"met": True, "missed": False}.get(row["verdict"]),
+                **row,
+            )
+            for ue, row in zip(ids.tolist(), rows, strict=True)
+        ]
 
     def progress(self) -> Progress:
         self.accumulate()
-        return Progress(self.slots, self.powers_w, self.measured.wins / max(self.slots, 1))
-
-    @property
-    def radiated_w(self) -> Floats:
-        return self.measured.radiated / max(self.slots, 1)
-
-    @property
-    def true_powers_w(self) -> Floats:
-        return self.true_gains.energy / max(self.slots, 1)
+        powers_w = self.energy.powers_w(self.slots).total
+        return Progress(self.slots, powers_w, self.measured.wins / max(self.slots, 1))

@@ -71,7 +71,8 @@ class Watchers:
         frames: dict[Query | None, bytes] = {}
         for watch in watchers.values():
             if watch.query not in frames:
-                frames[watch.query] = encode(take_snapshot(self._station, now, watch.query))
+                snapshot = take_snapshot(self._station, now, watch.query or Query())
+                frames[watch.query] = encode(snapshot)
                 self._ask_for_detail(watch, now)
         return [(route, frames[watch.query]) for route, watch in watchers.items()]
 

@@ -10,13 +10,13 @@ from basestation import Policy, SlotView
 from basestation.job import Job
 from basestation.policies.catalogue import POLICIES
 from basestation.station import Station
-from basestation.summary import Summary
 from deploy.agents.features import rate_for, scores_for
 from deploy.results.record.recorder import Recorder
 from deploy.scenario.notes import ScenarioNote
 from protocol.arrays import Floats
-from protocol.codec import decode_bid
+from protocol.codec import decode_bids
 from protocol.errors import InputError, RunError
+from protocol.summary import Summary
 from ue import Learner, Observation
 from ue.learners.catalogue import LEARNERS
 from ue.link import Link
@@ -79,9 +79,8 @@ class Episode:
     def view(self) -> SlotView:
         """The open slot, with the bids that the base station is about to get."""
         device, cell = self._link.device, self.station.cell
-        _, _, reports = decode_bid(self._held)
         assert device.open_bids is not None
-        cell.take(slice(0, device.count), device.open_bids, reports)
+        cell.take(slice(0, device.count), device.open_bids, decode_bids(self._held).queue_fields)
         return cell.view
 
     def bid(self, actions: Mapping[int, SupportsInt]) -> None:
@@ -112,19 +111,15 @@ class Episode:
     def _exchange(self) -> None:
         """Pass frames on until the UEs have bid again, or the run has ended."""
         station, link = self.station, self._link
-        slot, replies = link.device.slot if link.welcome else -1, [self._held]
+        slot, replies = link.device.slot if link.has_joined else -1, [self._held]
         while replies:
             for reply in replies:
                 station.receive(_ROUTE, reply, 0.0)
             frames = station.outbox.copy()
             station.outbox.clear()
             replies = [reply for _, frame in frames for reply in link.receive(frame, 0.0)]
-            if (
-                replies
-                and link.welcome
-                and not (link.finished or link.failure)
-                and link.device.slot > slot
-            ):
+            is_running = link.state == "attached" and not link.failure
+            if replies and is_running and link.device.slot > slot:
                 *others, self._held = replies
                 for reply in others:
                     station.receive(_ROUTE, reply, 0.0)

@@ -7,7 +7,6 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
-from basestation.summary import Summary
 from deploy.agents.episode import ScenarioSource
 from deploy.agents.features import UE_FEATURES, Features, ue_features
 from deploy.agents.rendering import TEXT_MODE, checked_mode, render
@@ -74,8 +73,8 @@ class CellParallelEnv(ParallelEnv[str, Features, Any]):
     def action_masks(self) -> dict[str, np.ndarray]:
         return {agent: self._task.bid_mask(ue).astype(bool) for agent, ue in self._ues.items()}
 
-    def summary(self) -> Summary:
-        return self._task.episode.summary()
+    def summary(self) -> dict[str, Any]:
+        return self._task.episode.summary().as_dict()
 
     def _observe(self) -> dict[str, Features]:
         learners = self._task.episode.agents

@@ -8,7 +8,6 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from basestation.summary import Summary
 from deploy.agents.episode import ScenarioSource
 from deploy.agents.features import UE_FEATURES, Features, cell_features, ue_features
 from deploy.agents.rendering import TEXT_MODE, checked_mode, render
@@ -55,9 +54,9 @@ class _CellEnv(gymnasium.Env[Features, Any]):
     def action_masks(self) -> np.ndarray:
         return self._mask.astype(bool)
 
-    def summary(self) -> Summary:
+    def summary(self) -> dict[str, Any]:
         """As `slotbid.run` gives it, for the slots so far. Its speed and latency mean nothing."""
-        return self._task.episode.summary()
+        return self._task.episode.summary().as_dict()
 
 
 class UeEnv(_CellEnv):

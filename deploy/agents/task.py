@@ -16,9 +16,9 @@ from deploy.scenario.prepare import prepare
 from deploy.scenario.python_values import plain
 from deploy.scenario.split import split_off
 from protocol.errors import InputError, RunError
-from protocol.messages import REPORT_BITS
 from protocol.radio import Radio
 from protocol.scenario import UNSET_SLOTS
+from protocol.schemes import QUEUE_FIELD_BITS
 
 Info = dict[str, Any]
 _OPTIONS = {"ues", "slots", "learner", "policy", "signalling", "settings", "plugins"}
@@ -42,7 +42,7 @@ class Task:
         if unknown := options.keys() - _OPTIONS:
             raise InputError(f"an environment has no argument {min(unknown)!r}; see docs/agents.md")
         config = configure(scenario, **options).with_random_starts()
-        if config.scenario.cell.signalling != "per-slot":
+        if config.scenario.cell.scheme.report_bits:
             raise InputError(
                 "an environment's agent acts on a bid in every slot, which only the paper's "
                 'signalling has; set cell.signalling to "per-slot"'
@@ -117,9 +117,9 @@ def draw_seed(seeds: np.random.Generator | None) -> int:
 def _with_agents(job: Job, bidders: Collection[int] | None, reports: Sequence[str] | None) -> Job:
     setup = job.scenario
     if reports is not None:
-        if len({*reports} & REPORT_BITS.keys()) < len(reports):
+        if len({*reports} & QUEUE_FIELD_BITS.keys()) < len(reports):
             raise InputError(
-                f"reports cannot be {reports!r}; list some of {', '.join(REPORT_BITS)}"
+                f"reports cannot be {reports!r}; list some of {', '.join(QUEUE_FIELD_BITS)}"
             )
         cell = replace(setup.cell, policy=offer_policy(reports), policy_options={})
         return replace(job, scenario=replace(setup, cell=cell))

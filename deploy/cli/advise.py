@@ -2,11 +2,11 @@
 
 import shlex
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import click
 
-from basestation.summary import Summary
 from deploy.cli.options import FOLDER, jobs_option, json_option, plugin_option
 from deploy.results.output import divert_stdout, results
 from deploy.results.record.folder import RunRecord, open_record
@@ -16,8 +16,9 @@ from deploy.scenario.prepare import prepare
 from deploy.studies.advice import search
 from deploy.studies.advice.remedies import as_options, changes_scheduler
 from deploy.studies.advice.trials import Trial, Trials
-from deploy.studies.batch.workers import local_cores
-from deploy.studies.rows import over_ues
+from deploy.studies.engine.runner import Runner
+from deploy.studies.engine.task import Failure
+from deploy.studies.engine.workers import LocalWorkers
 from protocol.errors import InputError
 from protocol.text import as_argument, printable
 
@@ -45,7 +46,8 @@ def advise(folder: Path, plugins: tuple[str, ...], as_json: bool, jobs: int | No
         print(printable(text), file=sys.stderr if as_json else results())
 
     def options_of(trial: Trial | None) -> list[str]:
-        if trial is None or not (trial.remedy or _has_missed(record.summary)):
+        has_missed = record.summary.failure or not record.summary.cell.meets_all
+        if trial is None or not (trial.remedy or has_missed):
             return []
         loaded = [word for spec in plugins for word in ("--plugin", spec)]
         return (as_options(trial.remedy) or _IN_PROCESS) + loaded
@@ -55,8 +57,9 @@ def advise(folder: Path, plugins: tuple[str, ...], as_json: bool, jobs: int | No
         return "  " + shlex.join(["slotbid", "run", f"{path}/scenario.toml", *options_of(trial)])
 
     say(f"Trying remedies, each for {job.scenario.slots:,} slots with seed {job.scenario.seed}.")
-    trials = Trials(config, jobs or local_cores(), lambda trial: say(_outcome(trial)))
-    mildest, own = search.advise(job, trials)
+    with closing(LocalWorkers(jobs)) as workers:
+        trials = Trials(Runner(workers), workers.jobs, config, lambda trial: say(_outcome(trial)))
+        mildest, own = search.advise(job, trials)
     say("")
     answer = {"options": options_of(mildest)}
     if mildest is None:
@@ -80,25 +83,17 @@ def advise(folder: Path, plugins: tuple[str, ...], as_json: bool, jobs: int | No
 
 def _check_plugins(record: RunRecord, given: tuple[str, ...]) -> None:
     """A record may come from anyone, so the files that it names are not loaded unasked."""
-    used = record.header.get("plugins")
-    if isinstance(used, list) and used and not given:
-        options = shlex.join(word for spec in used for word in ("--plugin", str(spec)))
+    if (used := record.header.plugins) and not given:
+        options = shlex.join(word for spec in used for word in ("--plugin", spec))
         raise InputError(f"that run loaded code of its own; if you trust it, add {options}")
-
-
-def _has_missed(summary: Summary) -> bool:
-    return bool(summary.get("failure") or summary.get("targets_met") != summary.get("targets"))
 
 
 def _outcome(trial: Trial) -> str:
     name = shlex.join(as_options(trial.remedy)) or "as recorded"
-    return f"{'ok' if trial.works else 'no'}  {name}: {_figures(trial.result.summary)}"
-
-
-def _figures(summary: Summary) -> str:
-    if summary["failure"]:
-        return f"failed, since {summary['failure']}"
-    row = over_ues(summary)
-    text = f"{row['targets_met']} of {row['targets']} met on {row['power_mean_w']:.3g} W"
-    text += f", worst delay {row['worst_delay_ratio']:.3g} times its target"
-    return text + (f", loss {row['loss_share']:.2%}" if row["loss_share"] else "")
+    if isinstance(trial.outcome, Failure):
+        return f"no  {name}: failed, since {trial.outcome.reason}"
+    cell = trial.outcome.summary.cell
+    return (
+        f"{'ok' if trial.works else 'no'}  {name}: {cell.targets_met} of {cell.targets} met on "
+        f"{cell.power_mean_w:.3g} W, worst delay {cell.worst_delay_ratio:.3g} times its target"
+    ) + (f", loss {cell.loss_share:.2%}" if cell.loss_share else "")

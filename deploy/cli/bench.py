@@ -1,18 +1,13 @@
 """`slotbid bench`."""
 
 import json
-import sys
 
 import click
 
 from deploy.cli.options import Finite, json_option, out_option, study_folder
-from deploy.results.terminal.tables import figure, print_json, print_note, print_table
+from deploy.results.terminal.tables import print_json, print_note, print_table
 from deploy.studies.bench import cases as timing
-from deploy.studies.rows import Row
-
-
-def _say(text: str) -> None:
-    print(text, file=sys.stderr)
+from deploy.studies.engine.table import Row
 
 
 @click.command()
@@ -34,7 +29,7 @@ def _say(text: str) -> None:
 def bench(cases: tuple[str, ...], rounds: int, scale: float, as_json: bool, **_: object) -> None:
     """Time the slot path against a bare ZeroMQ loop. Keep the machine otherwise idle."""
     out = study_folder("bench.json", "bench.png")
-    result = timing.bench(cases or list(timing.CASES), rounds, scale, _say)
+    result = timing.bench(cases or list(timing.CASES), rounds, scale)
     out.write("bench.json", json.dumps(result, indent=2).encode() + b"\n")
     timing.plot_bench(result, out)
     if as_json:
@@ -49,16 +44,19 @@ def bench(cases: tuple[str, ...], rounds: int, scale: float, as_json: bool, **_:
         "% on\ntime": ("on_time_percent", ".2f"),
     }
     print_table(
-        ["case", "slots/s\n(least-most)", *columns],
+        ["case", "slots/s\n(min-max)", *columns],
         (
             [name, _range(case["slots_per_s"], ",.0f")]
-            + [figure(case.get(key, {}).get("median"), spec) for key, spec in columns.values()]
+            + [
+                format(case[key]["median"], spec) if key in case else "-"
+                for key, spec in columns.values()
+            ]
             for name, case in result["cases"].items()
         ),
     )
     print()
     print_table(
-        ("measure", "median (least-most)"),
+        ("measure", "median (min-max)"),
         ((row["measure"], _range(row, ".4g")) for row in result["targets"]),
     )
     print_note(f"The figures and their plot are in {out.path}")

@@ -7,14 +7,7 @@ import click
 
 from deploy.cli.connecting import connect_options, find_target
 from deploy.cli.options import split_setting
-from protocol.control import (
-    MAX_SETTING_LENGTH,
-    MAX_SETTINGS,
-    RUN_HAS_ENDED,
-    TOO_OLD_TO_CONTROL,
-    Reply,
-    Set,
-)
+from protocol.control import MAX_SETTING_LENGTH, MAX_SETTINGS, RUN_HAS_ENDED, Reply, Set
 from protocol.errors import InputError, RunError
 from protocol.own_cells import OwnCell
 from protocol.query import Query
@@ -40,8 +33,6 @@ def set_keys(
     with contextlib.closing(find_target(connect, keys, wait, _only_cell).feed()) as feed:
         feed.ask(Query(), is_urgent=True)
         snapshot = feed.wait_for(Snapshot, wait + _REPLY_S)
-        if snapshot and not snapshot.revision:
-            raise InputError(TOO_OLD_TO_CONTROL)
         if snapshot and snapshot.phase == "done":
             raise InputError(RUN_HAS_ENDED)
         feed.command(command)

@@ -18,10 +18,9 @@ from deploy.cli.run import (
     show_result,
 )
 from deploy.launch.daemons import Layout
-from deploy.launch.emulation.programs import CommandCutShort, Programs
+from deploy.launch.emulation.programs import Programs
 from deploy.launch.launcher import NoDisplay, run_cell
 from deploy.results.output import USER_ENVIRONMENT, results
-from deploy.scenario.notes import sentences
 from protocol.errors import InputError, RunError
 from protocol.keys import Credentials, Keys, read_keys
 
@@ -106,10 +105,12 @@ def emulate(command: list[str], /, **given: Any) -> None:
             programs.cell_ended.set()
             if display.programs.ident:
                 display.programs.join()
-    if programs.status is None and not (caught or summary["failure"]):
-        programs.notes.append(CommandCutShort())
-    summary["notes"] += sentences(programs.notes)
+    if programs.status is None and not (caught or summary.failure):
+        programs.notes.append(
+            "The run ended before the command did; leave out --slots to let it end."
+        )
+    summary.notes.extend(programs.notes)
     show_result(summary, folder, given)
-    if summary["failure"]:
-        raise RunError(summary["failure"])
+    if summary.failure:
+        raise RunError(summary.failure)
     sys.exit(128 + [*caught, signal.SIGTERM][0] if programs.status is None else programs.status)

@@ -2,9 +2,9 @@
 
 import hashlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
 import click
 
@@ -14,7 +14,8 @@ from deploy.scenario.config import Config, configure
 from deploy.scenario.file import parse_value
 from deploy.scenario.trace_files import sha256_of
 from protocol.errors import InputError
-from protocol.scenario import MAX_SLOTS, MAX_UES, Scheme
+from protocol.scenario import MAX_SLOTS, MAX_UES
+from protocol.schemes import SCHEMES
 
 F = TypeVar("F", bound=Callable[..., Any])
 FOLDER = click.Path(path_type=Path)
@@ -67,7 +68,7 @@ scenario_options = together(
     click.option("--seed", type=click.IntRange(0, 2**63 - 1), metavar="S", help="Random seed."),
     click.option(
         "--signalling",
-        type=click.Choice(get_args(Scheme), case_sensitive=False),
+        type=click.Choice(list(SCHEMES), case_sensitive=False),
         help="A bid in every slot, as in the paper and by default, standing bids, or "
         "the buffer status reports of LTE and NR.",
     ),
@@ -105,9 +106,14 @@ seeds_option = click.option(
 )
 
 
-def names_of(_context: click.Context, _option: click.Parameter, text: str) -> list[str]:
-    """Reads an option such as A,B,C."""
-    return [name.strip() for name in text.split(",")]
+def names_option(name: str, defaults: Sequence[str], meaning: str) -> Callable[[F], F]:
+    return click.option(
+        name,
+        default=",".join(defaults),
+        callback=lambda _context, _option, text: [word.strip() for word in text.split(",")],
+        metavar="A,B,...",
+        help=f"{meaning} Default: {', '.join(defaults)}.",
+    )
 
 
 def numbers_from(
@@ -128,6 +134,7 @@ out_option = click.option(
     metavar="DIR",
     help="The folder for the results. By default each distinct command has its own, in runs.",
 )
+study_options = together(seeds_option, out_option, worker_options)
 
 
 def study_folder(*names: str) -> StudyFolder:

@@ -12,7 +12,6 @@ from typing import Any
 import click
 import msgspec
 
-from basestation.summary import Summary
 from deploy.cli.connecting import USUAL_ADDRESS
 from deploy.cli.options import (
     FOLDER,
@@ -35,6 +34,7 @@ from deploy.scenario.split import with_live_ues
 from protocol.errors import InputError, RunError
 from protocol.keys import read_keys
 from protocol.scenario import MAX_SLOTS
+from protocol.summary import Summary
 from protocol.tun import open_device
 
 _SLOW_STOP_S = 2.0
@@ -233,5 +233,5 @@ def _run_and_show(config: Config, layout: Layout, given: dict[str, Any]) -> None
     show_result(summary, folder, given)
     if caught:
         sys.exit(128 + caught[0])
-    if summary["failure"] or not (summary["complete"] or monitor.has_quit):
-        raise RunError(summary["failure"] or "the base station was told to stop")
+    if summary.failure or not (summary.complete or monitor.has_quit):
+        raise RunError(summary.failure or "the base station was told to stop")

@@ -1,266 +1,202 @@
-"""`slotbid paper`, `sweep`, `compare`, `frontier` and `assumptions`."""
+"""`slotbid compare`, `frontier`, `assumptions`, `tradeoff` and `paper`."""
 
-import sys
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import click
 
-from deploy.cli.options import (
-    SLOTS,
-    config_from,
-    json_option,
-    names_of,
-    numbers_from,
-    out_option,
-    scenario_options,
-    scheduler_options,
-    seeds_option,
-    split_setting,
-    study_folder,
-    together,
-    worker_options,
-)
+from deploy.cli import options
+from deploy.cli.study import checked_config, conclude, open_study, tuning_from, tuning_options
 from deploy.results.output import divert_stdout
-from deploy.results.own_files import StudyFolder
-from deploy.results.terminal.tables import figure, print_json, print_note, print_table
-from deploy.scenario.config import Config
-from deploy.scenario.file import parse_value
+from deploy.results.terminal.tables import print_columns, print_note, print_table
 from deploy.scenario.prepare import prepare
 from deploy.studies import assumptions as dropping
 from deploy.studies import compare as comparing
 from deploy.studies import frontier as tracing
-from deploy.studies import sweep as sweeping
-from deploy.studies.batch.runner import Batch
-from deploy.studies.notes import labelled_notes
+from deploy.studies import tradeoff as trading
+from deploy.studies.engine.table import Table
 from deploy.studies.paper import experiments
 from deploy.studies.paper.claims import claims
-from deploy.studies.paper.plots import FILES, all_notes, write_figures
-from deploy.studies.rows import Row, as_csv, has_signalling_power, with_sentences
+from deploy.studies.paper.plots import FILES, write_figures
 from deploy.studies.tuning.grid import set_options
-from deploy.studies.tuning.search import Tuning
-from protocol.errors import InputError, RunError
-from protocol.text import printable
 
-tuning_options = together(
-    click.option(
-        "--tuned",
-        is_flag=True,
-        help="Search all of each scheduler's settings, and not only a baseline's power cap.",
-    ),
-    click.option("--untuned", is_flag=True, help="Run each baseline at the full peak power."),
+_SCHEDULERS_HELP = (
+    "Each a signalling scheme, a learner or a policy, or several joined by +, as in "
+    "standing+net-value or bsr+m-lwdf."
 )
-
-
-def tuning_from(given: dict[str, Any]) -> Tuning:
-    if given["tuned"] and given["untuned"]:
-        raise InputError("--tuned and --untuned contradict each other; give one at most")
-    return "full" if given["tuned"] else "none" if given["untuned"] else "quick"
-
-
-def _batch_in(out: StudyFolder, given: dict[str, Any]) -> Batch:
-    return Batch(out.path, given["jobs"], given["scheduler"])
-
-
-def _checked_config(given: dict[str, Any]) -> Config:
-    base = config_from(given)
-    for note in prepare(base).notes:
-        print(printable(note.sentence()), file=sys.stderr)
-    return base
+_ENDING = "The table, with intervals, and its plot are in {}"
 
 
 @click.command()
-@click.option("--quick", is_flag=True, help="Fewer points, and 2 runs of 25,000 slots for each.")
-@click.option("--runs", type=click.IntRange(2, 1_000), metavar="N", help="Runs a point (20).")
-@click.option("--slots", type=SLOTS, metavar="N", help="Slots a run (100,000).")
-@out_option
-@worker_options
-def paper(quick: bool, runs: int | None, slots: int | None, **given: Any) -> None:
-    """Regenerate the paper's Figures 3 to 9, measure its section V-D, and check its claims."""
-    design = experiments.QUICK if quick else experiments.FULL
-    design = replace(design, runs=runs or design.runs, slots=slots or design.slots)
-    out = study_folder("claims.csv", *FILES)
-    data = experiments.experiments(design, _batch_in(out, given))
-    write_figures(data, out)
-    table = claims(data)
-    out.write("claims.csv", as_csv(table))
-    print_table(list(table[0]), ([str(cell) for cell in row.values()] for row in table), 4)
-    for note in all_notes(data):
-        print_note(note, "yellow")
-    print_note(f"Figures and their data are in {out.path}")
-
-
-@click.command()
-@scenario_options
-@scheduler_options
-@click.option(
-    "--vary",
-    multiple=True,
-    required=True,
-    metavar="KEY=V1,V2,...",
-    help="A key as for --set, and its values. Several give every combination.",
-)
-@seeds_option
-@out_option
-@worker_options
-def sweep(**given: Any) -> None:
-    """Vary scenario keys over values and seeds, into a tidy CSV. The same command resumes."""
-    axes: dict[str, list[object]] = {}
-    for key, text in (split_setting(text, "--vary") for text in given["vary"]):
-        if key in axes:
-            raise InputError(f"--vary names {key} twice; list all its values in one")
-        values = parse_value(f"[{text}]")
-        if not isinstance(values, list):
-            values = [parse_value(word.strip()) for word in text.split(",")]
-        axes[key] = values
-    base, out = _checked_config(given), study_folder("sweep.csv")
-    rows = sweeping.sweep(base, axes, given["seeds"], _batch_in(out, given))
-    out.write("sweep.csv", as_csv(rows))
-    for note in labelled_notes(rows, lambda row: " ".join(f"{key}={row[key]}" for key in axes)):
-        print(printable(note), file=sys.stderr)
-    print_note(str(out.path / "sweep.csv"))
-    if failures := [row["failure"] for row in rows if row["failure"]]:
-        raise RunError(f"{len(failures)} of {len(rows)} rows failed, the first with: {failures[0]}")
-
-
-def _comparison_options(schedulers: Sequence[str]) -> Callable[[Any], Any]:
-    return together(
-        scenario_options,
-        click.option(
-            "--schedulers",
-            default=",".join(schedulers),
-            callback=names_of,
-            metavar="A,B,...",
-            help="Each a signalling scheme, a learner or a policy, or several joined by +, as in "
-            f"standing+net-value or bsr+m-lwdf. Default: {', '.join(schedulers)}.",
-        ),
-        seeds_option,
-        out_option,
-        json_option,
-        worker_options,
-    )
-
-
-@click.command()
-@_comparison_options(comparing.DEFAULT_SCHEDULERS)
+@options.scenario_options
+@options.names_option("--schedulers", comparing.DEFAULT_SCHEDULERS, _SCHEDULERS_HELP)
+@options.study_options
+@options.json_option
 @tuning_options
 def compare(**given: Any) -> None:
     """Run schedulers on the same channels and arrivals. The same command resumes.
 
     Each baseline first gets the lowest power cap that meets the targets on another seed.
     """
-    tuning, base = tuning_from(given), _checked_config(given)
-    out = study_folder("compare.csv", "compare.png")
-    batch = _batch_in(out, given)
-    rows = comparing.compare(base, given["schedulers"], given["seeds"], batch, tuning)
-    out.write("compare.csv", as_csv(rows))
-    comparing.plot_comparison(rows, out)
-    _show(rows, lambda row: row["scheduler"], out, given["as_json"])
+    tuning, base = tuning_from(given), checked_config(given)
+    study, out = open_study("compare.csv", "compare.png")
+    table = comparing.compare(study, base, given["schedulers"], tuning)
+    table.write(out, "compare")
+    if len(table.frame):
+        comparing.plot_comparison(table, out)
+    conclude(table, _print_comparison, _ENDING.format(out.path), given["as_json"])
 
 
 @click.command()
-@_comparison_options(tracing.DEFAULT_SCHEDULERS)
+@options.scenario_options
+@options.names_option("--schedulers", tracing.DEFAULT_SCHEDULERS, _SCHEDULERS_HELP)
+@options.study_options
+@options.json_option
 @click.option(
     "--delays",
-    callback=numbers_from(0.001, 1e9),
+    callback=options.numbers_from(0.001, 1e9),
     metavar="MS,MS,...",
     help="Values for the shortest target. Default: 1/8, 1/4, 1/2 and all of the scenario's.",
 )
 def frontier(**given: Any) -> None:
     """Plot power against delay, for each scheduler at its best. The same command resumes."""
-    base = _checked_config(given)
-    out = study_folder("frontier.csv", "frontier.png", "frontier.pdf")
-    batch = _batch_in(out, given)
-    rows = tracing.frontier(base, given["schedulers"], given["delays"], given["seeds"], batch)
-    out.write("frontier.csv", as_csv(rows))
-    tracing.plot_frontier(rows, out)
-    _show(rows, tracing.label, out, given["as_json"])
+    base = checked_config(given)
+    study, out = open_study("frontier.csv", "frontier.png", "frontier.pdf")
+    table = tracing.frontier(study, base, given["schedulers"], given["delays"])
+    table.write(out, "frontier")
+    if "runs" in table.frame:
+        tracing.plot_frontier(table, out)
+    conclude(table, _print_comparison, _ENDING.format(out.path), given["as_json"])
+
+
+def _print_comparison(table: Table) -> None:
+    rows = [table.rows[place] for place in table.frame.index]
+    columns = {
+        "scheduler": [table.label(row) + (" *" if row["notes"] else "") for row in rows],
+        "delay ms": table.texts("delay_mean_ms", ".1f"),
+        "worst ÷ target": table.texts("worst_delay_ratio", ".3f"),
+        "met": table.targets_met(),
+        "loss": table.texts("loss_share", ".2%"),
+        "unsent": table.texts("unsent_share", ".2%"),
+        "power W": table.texts("power_mean_w", ".4g"),
+        "of it signalling": table.texts("power_signalling_w", ".3g"),
+        "÷ floor": table.texts("power_over_floor", ".3f"),
+        "bits up": table.texts("uplink_bits", ".3g"),
+    }
+    for header, key in (("loss", "loss_share"), ("of it signalling", "power_signalling_w")):
+        if not any(row.get(key) for row in rows):
+            del columns[header]
+    print_columns(columns)
+    for row in (row for row in table.rows if row.get("setting")):
+        print_note(f"{table.label(row)} ran with {set_options(row['setting'])}")
 
 
 @click.command()
-@click.option(
-    "--rivals",
-    default=",".join(dropping.DEFAULT_RIVALS),
-    show_default=True,
-    callback=names_of,
-    metavar="A,B,...",
-)
-@click.option(
-    "--slots", type=SLOTS, default=20_000, show_default=True, metavar="N", help="Per run."
-)
-@seeds_option
-@out_option
-@worker_options
-def assumptions(rivals: list[str], slots: int, seeds: int, **given: Any) -> None:
+@options.names_option("--rivals", dropping.DEFAULT_RIVALS, "The schedulers to tune.")
+@click.option("--slots", type=options.SLOTS, default=20_000, metavar="N", help="Per run (20,000).")
+@options.study_options
+def assumptions(rivals: list[str], slots: int, **_: object) -> None:
     """Compare with tuned rivals as each assumption of the paper's radio is dropped."""
     divert_stdout()
-    out = study_folder("assumptions.csv")
-    rows = dropping.assumptions(rivals, slots, seeds, _batch_in(out, given))
-    out.write("assumptions.csv", as_csv(rows))
-    print_table(
-        ("radio", "scheduler", "delay ms", "met", "unsent", "power W", "÷ best rival"),
-        (
-            (
-                row["radio"],
-                row["scheduler"],
-                f"{row['delay_mean_ms']:.1f}",
-                f"{row['targets_met']}/{row['targets']}",
-                f"{row['unsent_share']:.2%}",
-                f"{row['power_mean_w']:.4g}",
-                figure(row.get("power_over_rival"), ".3f"),
-            )
-            for row in rows
-            if not row["failure"]
-        ),
-        text_columns=2,
-    )
-    finish(rows, lambda row: f"{row['scheduler']}, {row['radio']}", f"Every row is in {out.path}")
-
-
-def _show(
-    rows: Sequence[Row], label: Callable[[Row], str], out: StudyFolder, as_json: bool
-) -> None:
-    if as_json:
-        print_json([with_sentences(row) for row in rows])
-    else:
-        _print_comparison([row for row in rows if not row["failure"]], label)
-        for row in (row for row in rows if row.get("setting")):
-            print_note(f"{label(row)} ran with {set_options(row['setting'])}")
-    ending = f"The table, with intervals, and its plot are in {out.path}"
-    finish(rows, label, ending, as_json)
-
-
-def _print_comparison(rows: Sequence[Row], label: Callable[[Row], str]) -> None:
-    def column(key: str, spec: str) -> list[str]:
-        return [figure(row.get(key), spec) for row in rows]
-
+    study, out = open_study("assumptions.csv")
+    table = dropping.assumptions(study, rivals, slots)
+    table.write(out, "assumptions")
     columns = {
-        "scheduler": [f"{label(row)} *" if row["notes"] else label(row) for row in rows],
-        "delay ms": column("delay_mean_ms", ".1f"),
-        "worst ÷ target": column("worst_delay_ratio", ".3f"),
-        "met": [f"{r['targets_met']}/{r['targets']}" if "targets" in r else "-" for r in rows],
+        "radio": table.texts("radio"),
+        "scheduler": table.texts("scheduler"),
+        "delay ms": table.texts("delay_mean_ms", ".1f"),
+        "met": table.targets_met(),
+        "unsent": table.texts("unsent_share", ".2%"),
+        "power W": table.texts("power_mean_w", ".4g"),
+        "÷ best rival": table.texts("power_over_rival", ".3f"),
     }
-    if any(row.get("loss_share") for row in rows):
-        columns["loss"] = column("loss_share", ".2%")
-    columns |= {"unsent": column("unsent_share", ".2%"), "power W": column("power_mean_w", ".4g")}
-    if has_signalling_power(rows):
-        columns["of it signalling"] = column("power_signalling_w", ".3g")
-    columns |= {
-        "÷ floor": column("power_over_floor", ".3f"),
-        "bits up": column("uplink_bits", ".3g"),
-    }
-    print_table(list(columns), zip(*columns.values(), strict=True))
+    conclude(table, lambda _: print_columns(columns, 2), f"Every row is in {out.path}")
 
 
-def finish(
-    rows: Sequence[Row], label: Callable[[Row], str], ending: str, as_json: bool = False
-) -> None:
-    if as_json:
-        print(printable(ending), file=sys.stderr)
-    else:
-        for note in labelled_notes(rows, label):
-            print_note(f"* {note}", "yellow")
-        print_note(ending)
-    if failed := [f"{label(row)} failed: {row['failure']}" for row in rows if row["failure"]]:
-        raise RunError("\n".join(failed))
+@click.command()
+@click.argument("scenarios", nargs=-1, metavar="[SCENARIO]...")
+@click.option(
+    "--costs",
+    default=",".join(map(str, trading.DEFAULT_COSTS)),
+    show_default=True,
+    callback=options.numbers_from(0, 1_000),
+    metavar="C,C,...",
+    help="The power of a report, over that of a data transmission.",
+)
+@options.names_option("--rivals", trading.DEFAULT_RIVALS, "The policies to tune under bsr.")
+@click.option("--slots", type=options.SLOTS, metavar="N", help="Per run. Default: the scenario's.")
+@options.set_option
+@options.study_options
+@options.json_option
+def tradeoff(**given: Any) -> None:
+    """Total power under each signalling scheme, as the cost of a report rises from 0.
+
+    Without a SCENARIO it runs the examples default, two-targets, urban and traces, which takes
+    hours on two cores. The same command resumes.
+    """
+    names = given["scenarios"] or trading.DEFAULT_CELLS
+    cells = {name: options.config_from(given | {"scenario": name}) for name in names}
+    for config in cells.values():
+        prepare(config)
+    files = "tradeoff.csv", "tradeoff.png", "tradeoff.pdf"
+    study, out = open_study(*files, kind=trading.AnyCostRunner)
+    table = trading.tradeoff(study, cells, given["costs"] or trading.DEFAULT_COSTS, given["rivals"])
+    table.write(out, "tradeoff")
+    trading.plot_tradeoff(table, out)
+    if not given["as_json"]:
+        table.rows = [row for row in table.rows if row["is_best"] or row["failure"]]
+    ending = f"Every scheduler, with its setting and intervals, and the plot are in {out.path}"
+    conclude(table, _print_best, ending, given["as_json"])
+
+
+def _print_best(table: Table) -> None:
+    best, lines = table.frame, []
+    for (cell, scheme), line in best.groupby(["cell", "signalling"], sort=False):
+        paper = best[(best.cell == cell) & (best.signalling == "per-slot")]
+        even, worst = trading.break_even_cost(paper, line), line.nsmallest(1, "targets_met").iloc[0]
+        delays = dict.fromkeys(f"{ms:.0f}" for ms in line.delay_mean_ms.agg(["min", "max"]))
+        lines.append(
+            [
+                str(cell),
+                ", ".join(line.scheduler.unique()),
+                f"{worst.targets_met}/{worst.targets}",
+                "-".join(delays),
+                *(f"{power_w:.4g}" for power_w in line.power_mean_w),
+                "-" if scheme == "per-slot" or even is None else f"{even:.2g}",
+            ]
+        )
+    powers = [f"W at\n{cost:g}" for cost in best.cost.unique()]
+    print_table(["cell", "scheduler", "met", "delay\nms", *powers, "break\neven"], lines, 2)
+    print_note(
+        "Each power is a UE's total, when a standalone report costs that share of a data "
+        "transmission under per-slot. From the break-even cost on, per-slot takes more power."
+    )
+
+
+@click.command()
+@click.option("--quick", is_flag=True, help="Fewer points, and 2 runs of 25,000 slots for each.")
+@click.option("--runs", type=click.IntRange(2, 1_000), metavar="N", help="Runs a point (20).")
+@click.option("--slots", type=options.SLOTS, metavar="N", help="Slots a run (100,000).")
+@options.out_option
+@options.worker_options
+def paper(quick: bool, runs: int | None, slots: int | None, **_: object) -> None:
+    """Regenerate the paper's Figures 3 to 9, measure its section V-D, and check its claims."""
+    design = experiments.QUICK if quick else experiments.FULL
+    design = replace(design, runs=runs or design.runs, slots=slots or design.slots)
+    study, out = open_study("claims.csv", *FILES)
+    tables = experiments.experiments(study.runner, design)
+    write_figures(tables, out)
+    verdicts = Table(claims(tables))
+    verdicts.write(out, "claims")
+    columns = {key: verdicts.texts(key) for key in verdicts.rows[0]}
+    points = Table(
+        (
+            {"label": f"{name} {own.label(row)}"} | row
+            for name, own in tables.items()
+            for row in own.rows
+        ),
+        "{label}".format_map,
+    )
+    conclude(
+        points, lambda _: print_columns(columns, 4), f"Figures and their data are in {out.path}"
+    )

@@ -12,12 +12,12 @@ import msgspec
 from deploy.launch import watchdog
 from deploy.launch.forks import endings, fork_all, python_module, settle_on_core, share, spawn_all
 from deploy.launch.limits import check_limits
-from deploy.results.output import divert_stdout
+from deploy.results.output import divert_stdout, say
 from protocol.errors import InputError, RunError
 from protocol.keys import Credentials, read_keys
 from protocol.plugins import load_class
 from protocol.scenario import MAX_UES
-from protocol.text import id_ranges, printable
+from protocol.text import id_ranges
 from protocol.tun import Tun, TunDevice, open_device
 from ue.daemon import serve
 from ue.learners.catalogue import LEARNERS
@@ -100,7 +100,7 @@ def main(arguments: Sequence[str]) -> None:
             wait_s=options.wait,
             silence_limit_s=options.patience,
             stay=options.stay,
-            say=_say if options.launched in (None, "by hand") else lambda _: None,
+            say=say if options.launched in (None, "by hand") else lambda _: None,
             ports=list(map(Tun, tuns)),
         )
 
@@ -128,7 +128,7 @@ def main(arguments: Sequence[str]) -> None:
         try:
             host(shares[number])
         except (InputError, RunError) as error:
-            _say(f"slotbid: {names[number]}: {error}")
+            say(f"slotbid: {names[number]}: {error}")
             return 2 if isinstance(error, InputError) else 1
         return 0
 
@@ -142,7 +142,7 @@ def main(arguments: Sequence[str]) -> None:
     worst = 0
     for number, status in endings(pids):
         if status < 0:
-            _say(f"slotbid: {names[number]}: its process was killed by signal {-status}")
+            say(f"slotbid: {names[number]}: its process was killed by signal {-status}")
         worst = max(worst, 1 if status < 0 else status)
     sys.exit(worst)
 
@@ -157,7 +157,3 @@ def _command_for(options: argparse.Namespace, ues: range) -> list[str]:
     words += [f"--tun-fd={text}" for text in options.tun_fd]
     words += ["--wait", str(options.wait), "--patience", str(options.patience)]
     return python_module("deploy", *words, "--launched", "local" if options.launched else "by hand")
-
-
-def _say(text: str) -> None:
-    sys.stderr.write(printable(text) + "\n")  # one write, so that processes' lines do not mingle

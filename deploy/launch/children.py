@@ -37,6 +37,16 @@ class Child:
         if not self.process.stdin.is_closing():
             self.process.stdin.write(data)
 
+    def close_input(self) -> None:
+        assert self.process.stdin
+        self.process.stdin.close()
+
+    async def answer(self) -> bytes | None:
+        """The next line of its standard output. None if that has ended."""
+        assert self.process.stdout
+        line = await self.process.stdout.readline()
+        return line if line.endswith(b"\n") else None
+
     def exit_message(self) -> str:
         status = self.process.returncode or 0
         cause = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
@@ -84,10 +94,13 @@ class Children:
     async def wait(self, timeout_s: float | None = None) -> None:
         await asyncio.wait([child.ended for child in self.all], timeout=timeout_s)
 
+    async def end(self, child: Child, grace_s: float = 0.0) -> None:
+        """Kill it and all that it has started, unless they end by themselves in this time."""
+        if not (await asyncio.wait([child.ended], timeout=grace_s))[0]:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(child.process.pid, signal.SIGKILL)
+            await asyncio.wait([child.ended], timeout=5.0)
+        self.all.remove(child)
+
     async def __aexit__(self, *_: object) -> None:
-        for child in self.all:
-            if not child.ended.done():
-                with contextlib.suppress(ProcessLookupError):
-                    os.killpg(child.process.pid, signal.SIGKILL)
-        if self.all:
-            await self.wait(5.0)
+        await asyncio.gather(*map(self.end, self.all))

@@ -12,13 +12,13 @@ from typing import Any, Protocol
 import msgspec
 from msgspec.structs import replace
 
-from basestation.summary import Summary
 from deploy.launch.children import Child, Children
 from deploy.launch.forks import python_module
 from deploy.launch.hosts import Hosts, ue_arguments
 from deploy.launch.station_process import DRAIN_S, StationRequest
 from protocol.errors import InputError, RunError
 from protocol.keys import Credentials, Keys, bind_address, local_address, new_secret, split_address
+from protocol.summary import Summary
 from protocol.transport import new_key_pair
 from protocol.tun import TunDevice, ensure_loopback
 
@@ -107,8 +107,8 @@ async def run_daemons(
         finally:
             supervisor.cancel()
             ue_hosts.run_ended = True
-        summary: Summary = answer["summary"]
-        await children.wait(2.0 if summary["complete"] else 0.5)
+        summary = Summary.from_dict(answer["summary"])
+        await children.wait(2.0 if summary.complete else 0.5)
     if ue_hosts.failure:
         raise RunError(ue_hosts.failure)
     return summary
@@ -174,9 +174,7 @@ class _UeHosts:
 
 
 async def _answer(station: Child) -> dict[str, Any]:
-    assert station.process.stdout
-    line = await station.process.stdout.readline()
-    if not line.endswith(b"\n"):
+    if not (line := await station.answer()):
         await station.ended
         raise RunError(f"{station.exit_message()}; the record holds the run up to its last flush")
     answer: dict[str, Any] = json.loads(line)

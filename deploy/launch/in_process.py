@@ -46,7 +46,7 @@ def run_in_process(
                     station.tick(now)
                 station.receive(_ROUTE, reply, now)
         if not frames:
-            if link.finished:
+            if link.state == "finished":
                 station.unreachable(_ROUTE, now)
             if (pause_s := station.deadline - clock()) > 0:
                 time.sleep(min(pause_s, check_s))

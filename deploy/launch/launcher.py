@@ -14,7 +14,6 @@ from typing import Protocol
 import msgspec
 
 from basestation.station import Station
-from basestation.summary import Summary
 from deploy.launch.daemons import Layout, Reporter, run_daemons
 from deploy.launch.in_process import LocalWatcher, run_in_process
 from deploy.launch.limits import allow_files, check_limits
@@ -23,12 +22,13 @@ from deploy.launch.station_process import StationRequest
 from deploy.results.dashboard.feed import MemoryConnection
 from deploy.results.record.folder import claimed_folder, is_record_of, new_run_id
 from deploy.scenario.config import Config
-from deploy.scenario.notes import ProcessesShared
+from deploy.scenario.notes import Remark
 from deploy.scenario.prepare import prepare
 from deploy.scenario.trace_files import stored_name
 from protocol.errors import InputError
 from protocol.keys import Credentials
 from protocol.scenario import LONGEST_SLOT_MS, SHORTEST_SLOT_MS
+from protocol.summary import Summary
 from protocol.text import printable
 
 # Past this many UEs, a process for each is more than anyone means by leaving --processes out.
@@ -80,7 +80,8 @@ def default_processes(config: Config, hosts: int) -> int:
     if ues <= _MAX_PROCESSES_UNASKED * hosts:
         return ues
     processes = min((os.cpu_count() or 1) * hosts, ues)
-    config.notes.append(ProcessesShared(ues, processes))
+    text = f"The {ues} UEs share {processes} processes; --processes changes that."
+    config.notes.append(Remark(text))
     return processes
 
 

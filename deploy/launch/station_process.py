@@ -30,7 +30,7 @@ from protocol.accounting import security_of
 from protocol.errors import InputError, RunError
 from protocol.keys import Credentials, local_address
 from protocol.own_cells import OwnCell, folder_path, listed
-from protocol.scenario import Record
+from protocol.record import Record
 from protocol.snapshot import Event
 from protocol.transport import Router
 from protocol.tun import Tun, TunDevice

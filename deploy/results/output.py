@@ -10,6 +10,8 @@ import sys
 import unicodedata
 from typing import Any, NoReturn, TextIO
 
+from protocol.text import printable
+
 # One character for one wherever a table's columns depend on it.
 _PLAIN_SIGNS = dict(zip("÷×·−–—━─│▁▂▃▄▅▆▇█µ“”‘’", "/x.---=-|_..-=+*#u\"\"''", strict=True)) | {
     "≥": ">=", "≤": "<=", "±": "+-", "→": "->", "…": "...", "²": "^2", "λ": "lambda", "δ": "delta",
@@ -66,12 +68,21 @@ def results() -> TextIO:
     return _diverted[0] if _diverted else sys.stdout
 
 
+def say(text: str) -> None:
+    """A line of standard error. It takes one write, so that processes' lines do not mingle."""
+    sys.stderr.write(printable(text) + "\n")
+
+
+def flush_all() -> None:
+    for stream in (results(), sys.stdout, sys.stderr, sys.__stdout__):
+        if stream:
+            stream.flush()
+    ctypes.CDLL(None).fflush(None)
+
+
 def exit_now(status: int) -> NoReturn:
     """Exit with all output written, and without waiting for the threads that a plug-in started."""
     try:
-        for stream in (results(), sys.stdout, sys.stderr, sys.__stdout__):
-            if stream:
-                stream.flush()
-        ctypes.CDLL(None).fflush(None)
+        flush_all()
     finally:
         os._exit(status)

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 
 from deploy.results.record.folder import make_folder
@@ -30,9 +30,9 @@ def replace_file(path: Path, data: bytes) -> None:
 class StudyFolder:
     """A hidden file for each subcommand lists the SHA-256 and name of all that it has written."""
 
-    def __init__(self, path: Path, command: str, names: Iterable[str]) -> None:
+    def __init__(self, path: Path, command: str, names: Sequence[str]) -> None:
         """The `names` that it will write are checked now, before any run is made."""
-        self.path, self._command = path, command
+        self.path, self._command, self.names = path, command, names
         self._list = path / f".slotbid-{command}.sha256"
         for name in names:
             self._check(name)

@@ -65,7 +65,7 @@ def plain_ticks(axis: Axis, most: int, are_whole: bool = False) -> None:
     axis.set_major_formatter(lambda value, _: plain(round(value, 12), 8))
 
 
-def add_notes(figure: Figure, notes: Sequence[str]) -> None:
+def _add_notes(figure: Figure, notes: Sequence[str]) -> None:
     """Make the figure taller, and write the notes below it."""
     width, height = figure.get_size_inches()
     lines = [
@@ -98,6 +98,8 @@ def render(figure: Figure, kind: str = "png") -> bytes:
     return buffer.getvalue()
 
 
-def save(figure: Figure, folder: StudyFolder, stem: str, kinds: Sequence[str] = ("png",)) -> None:
-    for kind in kinds:
+def save(figure: Figure, folder: StudyFolder, stem: str, notes: Sequence[str] = ()) -> None:
+    """As PNG, and as PDF too if the folder is to have one."""
+    _add_notes(figure, notes)
+    for kind in ("png", "pdf") if f"{stem}.pdf" in folder.names else ("png",):
         folder.write(f"{stem}.{kind}", render(figure, kind))

@@ -10,7 +10,7 @@ from msgspec import structs
 from basestation.policies.catalogue import POLICIES
 from deploy.scenario.checking import build
 from deploy.scenario.file import find_scenario, from_table, read_scenario, with_keys
-from deploy.scenario.notes import GroupsResized, LearnerUnused, LoadShared, ScenarioNote
+from deploy.scenario.notes import Remark, ScenarioNote
 from deploy.scenario.plugins import load_plugin, offer_class, spec_of
 from deploy.scenario.python_values import plain
 from deploy.scenario.trace_files import map_traces
@@ -48,6 +48,11 @@ class Config:
         _check_distinct([spec.rpartition(":")[2] for spec in dict.fromkeys(plugins)])
         setup = with_keys(self.scenario, resolved)
         return replace(self, scenario=setup, notes=list(self.notes), plugins=plugins)
+
+    def note_if_unused(self, learner: str) -> None:
+        if (own := POLICIES.find(self.scenario.cell.policy_name).learner) not in (None, learner):
+            text = f"This policy decides alone, so its UEs run {own}, not {learner}."
+            self.notes.append(Remark(text))
 
     def with_random_starts(self) -> "Config":
         """For runs on several seeds: each starts a trace elsewhere, unless that has a `start`."""
@@ -100,8 +105,8 @@ def configure(
     _check_choice("learner", learner)
     _check_choice("policy", policy)
     config = config.set(keys)
-    if learner and (own := POLICIES.find(config.scenario.cell.policy_name).learner):
-        config.notes.append(LearnerUnused(plain(learner, []), own))
+    if learner:
+        config.note_if_unused(plain(learner, []))
     return config
 
 
@@ -138,7 +143,8 @@ def _resize(config: Config, ues: int, share_load: bool) -> Config:
     if share_load and ues > setup.ues:
         packets_per_ms = Poisson().packets_per_ms * setup.ues / ues
         settings["group.traffic.packets_per_ms"] = packets_per_ms
-        notes.append(LoadShared(ues, packets_per_ms))
+        each = f"{packets_per_ms:.3g} packets/ms each"
+        notes.append(Remark(f"The {ues} UEs share the default cell's load: {each}."))
     elif len(counts) > 1:
-        notes.append(GroupsResized(tuple(counts)))
+        notes.append(Remark(f"The groups now have {', '.join(map(str, counts))} UEs."))
     return replace(config, notes=notes).set(settings)

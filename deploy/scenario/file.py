@@ -10,21 +10,13 @@ import msgspec
 import tomli_w
 from msgspec.structs import replace
 
+from deploy.migration import migrated_scenario, without_fixed_timing
 from deploy.scenario.checking import build
-from deploy.scenario.migration import migrated
-from deploy.scenario.notes import EmptyFile, OtherEncoding, ScenarioNote
+from deploy.scenario.notes import Remark, ScenarioNote
 from deploy.scenario.textfile import decode, read_bytes
 from deploy.scenario.trace_files import EXAMPLES, anchored, as_recorded
 from protocol.errors import InputError
-from protocol.scenario import (
-    PER_SLOT_KEYS,
-    UNSET_SLOTS,
-    CellSettings,
-    Channel,
-    Group,
-    Scenario,
-    Traffic,
-)
+from protocol.scenario import UNSET_SLOTS, CellSettings, Channel, Group, Scenario, Traffic
 from protocol.text import suggest
 
 LIMIT_MB = 1
@@ -60,26 +52,17 @@ def read_scenario(path: Path) -> tuple[Scenario, list[ScenarioNote]]:
     text, encoding = decode(read_bytes(path, LIMIT_MB), path)
     notes: list[ScenarioNote] = []
     if "utf" not in encoding:
-        notes.append(OtherEncoding(str(path), encoding))
+        notes.append(Remark(f"{path} is not UTF-8, and was read as {encoding}."))
     if not text.strip():
-        notes.append(EmptyFile(str(path)))
+        notes.append(Remark(f"{path} is empty, so this is the default cell."))
     # A link to a record's scenario leads to that record's traces.
     real = path.resolve().parent
     folder = real if path.is_symlink() and (real / "run.json").exists() else path.parent
     try:
-        setup = from_table(_without_fixed_timing(_parse(text)), folder)
+        setup = from_table(without_fixed_timing(_parse(text)), folder)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return as_recorded(setup, folder), notes
-
-
-def _without_fixed_timing(table: dict[str, Any]) -> dict[str, Any]:
-    """A record of per-slot bids holds the report timing that those always have. It is no choice
-    of the user's, so it must not stand in for the defaults of another `--signalling`."""
-    cell = table.get("cell")
-    if isinstance(cell, dict) and PER_SLOT_KEYS.items() <= cell.items():
-        return table | {"cell": {key: cell[key] for key in cell if key not in PER_SLOT_KEYS}}
-    return table
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -95,7 +78,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 def from_table(table: Mapping[str, Any], folder: Path) -> Scenario:
     """Check a scenario, name its groups, and anchor its trace paths at `folder`."""
-    setup = build(migrated(table), Scenario)
+    setup = build(migrated_scenario(table), Scenario)
     groups = [replace(group, name=group.name or f"g{n}") for n, group in enumerate(setup.group)]
     names = [group.name for group in groups]
     for number, name in enumerate(names):
@@ -123,6 +106,7 @@ def to_table(setup: Scenario) -> dict[str, Any]:
         return [plain(item) for item in value] if isinstance(value, tuple | list) else value
 
     table: dict[str, Any] = plain(msgspec.to_builtins(setup))
+    table["group"] = [{"name": keys["name"]} | keys for keys in table["group"]]
     if setup.slots == UNSET_SLOTS:
         del table["slots"]
     if _has_no_states_yet(setup.cell):

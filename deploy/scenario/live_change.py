@@ -169,7 +169,7 @@ def _check_overload(job: Job, capacity_share: float, slot: int) -> None:
     setup = job.scenario
     slots = min(setup.slots - slot, _SLOTS_TO_UNDO)
     for group in setup.group:
-        source = source_of_one_ue(setup, group, group.traffic, job.traces)
+        source = source_of_one_ue(setup, group.traffic, job.traces)
         backlog = source.peak_packets_per_slot * (1 - 1 / capacity_share) * slots
         if min(backlog, group.buffer_packets or backlog) > job.queue_limit:
             raise InputError(

@@ -7,12 +7,11 @@ from msgspec.structs import replace
 
 from basestation.job import Bounds, Job
 from basestation.policies.catalogue import POLICIES
-from deploy.scenario import notes as kinds
 from deploy.scenario.bounds.load import LoadBounds, load_bounds
 from deploy.scenario.checking import build
 from deploy.scenario.config import Config
 from deploy.scenario.length import with_length
-from deploy.scenario.notes import ScenarioNote
+from deploy.scenario.notes import CapacityRemark, Remark, ScenarioNote
 from deploy.scenario.quantizer import with_states
 from deploy.scenario.samples import load_traces, with_hashes
 from deploy.scenario.signalling import with_signalling
@@ -42,15 +41,17 @@ def prepare(config: Config, has_devices: bool = False) -> Prepared:
     except InputError as error:
         raise InputError(f"{config.source}: {error}") from None
     setup, length_notes = with_length(setup, traces)
-    notes = [*config.notes, *signalling_notes, *trace_notes, *length_notes, *_oddities(setup)]
+    notes = [*config.notes, *signalling_notes, *trace_notes, *length_notes]
+    notes += map(Remark, _oddities(setup))
     given, setup = setup.cell, with_states(setup, traces)
     if not given.states_for and given.states_db not in (setup.cell.states_db, _PAPER_STATES_DB):
-        notes.append(kinds.StatesReplaced())
+        text = "The fitted quantizer takes the place of cell.states_db and cell.edges_db."
+        notes.append(Remark(text))
     job, capacity_notes = with_bounds(Job(scenario=setup, traces=traces), setup.slots)
     return Prepared(job, (*notes, *capacity_notes))
 
 
-def with_bounds(job: Job, slots: int) -> tuple[Job, list[kinds.CapacityNote]]:
+def with_bounds(job: Job, slots: int) -> tuple[Job, list[CapacityRemark]]:
     """The job with the floor and the capacity of its first `slots`, and the notes on those."""
     bounds = load_bounds(replace(job.scenario, slots=slots), job.traces)
     job = replace(
@@ -64,16 +65,27 @@ def with_bounds(job: Job, slots: int) -> tuple[Job, list[kinds.CapacityNote]]:
     return job, list(_against_capacity(bounds, slots))
 
 
-def _against_capacity(bounds: LoadBounds, slots: int) -> Iterator[kinds.CapacityNote]:
+def _against_capacity(bounds: LoadBounds, slots: int) -> Iterator[CapacityRemark]:
     """Only a load that is above the capacity in every period is an overload of the run."""
     share, overloads = bounds.share or 0, bounds.overloads
     if share >= 1 and sum(len(period.slots) for period in overloads) == slots:
-        yield kinds.AboveCapacity(bounds.load, bounds.load / share)
+        yield CapacityRemark(
+            f"The load, {bounds.load:.3g} fragments a slot, is above the cell's capacity for this "
+            f"mix of UEs, {round(bounds.load / share, 6):.3g}, so queues will grow. Lower the "
+            "load, or raise cell.peak_power_w, cell.bandwidth_mhz or cell.rates."
+        )
     elif overloads:
         span, its_share = max(overloads, key=lambda period: len(period.slots) * period.share)
-        yield kinds.PeriodAboveCapacity(span.start, span.stop, its_share, len(overloads) - 1)
+        times = f"{its_share:.3g} times" if its_share < 1_000 else "far above"
+        others = f", as in {len(overloads) - 1} more periods" if overloads[1:] else ""
+        yield CapacityRemark(
+            f"From slot {span.start:,} to {span.stop:,} the load is {times} the cell's capacity, "
+            f"so queues will grow meanwhile{others}."
+        )
     elif share >= _NEAR_CAPACITY:
-        yield kinds.NearCapacity(share)
+        yield CapacityRemark(
+            f"The load is {share:.0%} of the cell's capacity: targets may be out of reach."
+        )
 
 
 def check_radio(setup: Scenario) -> None:
@@ -89,20 +101,20 @@ def check_radio(setup: Scenario) -> None:
             )
 
 
-def _oddities(setup: Scenario) -> Iterator[ScenarioNote]:
+def _oddities(setup: Scenario) -> Iterator[str]:
     """What is valid, but unlikely to be meant."""
     cell = setup.cell
     if cell.margin_db and not cell.has_errors:
-        yield kinds.MarginUnused()
+        yield "No transmission can fail, so cell.margin_db only costs power. Set cell.errors too."
     if cell.feedback_slots and not cell.has_errors:
-        yield kinds.FeedbackHarmless()
+        yield "With cell.errors false, cell.feedback_slots only shifts the channel in time."
     if cell.subbands > setup.ues:
-        yield kinds.IdleSubbands()
+        yield "A UE sends in one sub-band at most, so some are always idle. Lower cell.subbands."
     for group in setup.group:
         if late := [change.slot for change in group.changes if change.slot >= setup.slots]:
-            yield kinds.ChangeAfterEnd(str(group.name), late[0])
+            yield f"The run ends before the change of group {group.name} at slot {late[0]:,}."
         if cell.subbands == 1 and any(model.profile for _, model in group.channels):
-            yield kinds.ProfileUnused(str(group.name))
+            yield f"Group {group.name}'s profile has no effect on one band. Set cell.subbands."
 
 
 def _with_schedulers(setup: Scenario) -> Scenario:

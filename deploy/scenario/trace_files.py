@@ -9,13 +9,12 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from deploy.migration import INSTALLED_EXAMPLES
 from protocol.scenario import Scenario, TraceFile
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 # Before a file's name, this stands for the examples of whichever slotbid is installed.
 _EXAMPLE = "example:"
-# Format 1 names the examples by their place in the slotbid that wrote it.
-_INSTALLED_EXAMPLES = ("/deploy/examples", "/deploy/plan/examples")
 
 
 def map_traces(setup: Scenario, change: Callable[[TraceFile], TraceFile]) -> Scenario:
@@ -76,7 +75,7 @@ def as_recorded(setup: Scenario, record: Path) -> Scenario:
         file, sha256 = Path(model.file), model.sha256 or hashes.get(model.file)
         if os.path.lexists(file):
             return replace(model, sha256=sha256)
-        if file.parent.as_posix().endswith(_INSTALLED_EXAMPLES):
+        if file.parent.as_posix().endswith(INSTALLED_EXAMPLES):
             return replace(model, file=str(EXAMPLES / file.name), sha256=sha256)
         former = [Path(path) for path in hashes if hashes[path] == sha256]
         places = (place for path in former for place in _places(path, record))

@@ -6,9 +6,9 @@ from operator import or_
 
 from deploy.scenario.config import configure
 from deploy.scenario.quantizer import PAPER_RADIO
-from deploy.studies.batch.runner import Batch
-from deploy.studies.compare import measure, variant
-from deploy.studies.rows import Row, best_of
+from deploy.studies.compare import best_of, compared, variant
+from deploy.studies.engine.table import Table
+from deploy.studies.study import Point, Study
 
 OURS = ("pds+net-value", "standing")
 DEFAULT_RIVALS = ("m-lwdf", "exp-rule", "drift-plus-penalty")
@@ -28,24 +28,21 @@ CELLS: dict[str, tuple[str | None, dict[str, object]]] = {
 }
 
 
-def assumptions(rivals: Sequence[str], slots: int, seeds: int, batch: Batch) -> list[Row]:
+def assumptions(study: Study, rivals: Sequence[str], slots: int) -> Table:
     """A row for each radio and scheduler. Ours name the rival that they are held against."""
-    points = [(radio, scheduler) for radio in CELLS for scheduler in (*OURS, *rivals)]
-    configs = [
-        variant(configure(CELLS[radio][0], slots=slots, settings=CELLS[radio][1]), scheduler)
-        for radio, scheduler in points
+    points = [
+        Point({"radio": radio, "scheduler": name}, variant(config, name))
+        for radio, (example, keys) in CELLS.items()
+        for config in [configure(example, slots=slots, settings=keys)]
+        for name in (*OURS, *rivals)
     ]
-    rows: list[Row] = [
-        {"radio": radio, "scheduler": scheduler} | row
-        for (radio, scheduler), row in zip(
-            points, measure(configs, seeds, batch, "full"), strict=True
-        )
-    ]
-    for radio in CELLS:
-        own = [row for row in rows if row["radio"] == radio]
-        others = [row for row in own[len(OURS) :] if not row["failure"]]
-        for ours in (row for row in own[: len(OURS)] if others and not row["failure"]):
-            best = best_of(others)
-            ours["best_rival"] = best["scheduler"]
-            ours["power_over_rival"] = ours["power_mean_w"] / best["power_mean_w"]
-    return rows
+    table = Table(map(compared, study.measure(points, "full")), "{scheduler}, {radio}".format_map)
+    frame = table.frame
+    for row in table.rows:
+        if row["scheduler"] not in OURS or row["failure"]:
+            continue
+        if len(others := frame[(frame.radio == row["radio"]) & frame.scheduler.isin(rivals)]):
+            best = table.rows[best_of(others)]
+            row["best_rival"] = best["scheduler"]
+            row["power_over_rival"] = row["power_mean_w"] / best["power_mean_w"]
+    return table

@@ -3,44 +3,42 @@
 import itertools
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from deploy.scenario.config import Config
-from deploy.studies.batch.runner import Batch
-from deploy.studies.rows import Row, over_ues
+from deploy.studies.engine.table import Row, Table
+from deploy.studies.engine.task import Failure
+from deploy.studies.study import Measurement, Point, Study, row_of
 from protocol.errors import InputError
 
 MAX_RUNS = 100_000
 
 
-def sweep(
-    base: Config, axes: Mapping[str, Sequence[object]], seeds: int, batch: Batch
-) -> list[Row]:
-    seeds = 1 if "seed" in axes else seeds
-    if math.prod(map(len, axes.values())) * seeds > MAX_RUNS:
+def sweep(study: Study, base: Config, axes: Mapping[str, Sequence[object]]) -> Table:
+    study = study._replace(seeds=1) if "seed" in axes else study
+    if math.prod(map(len, axes.values())) * study.seeds > MAX_RUNS:
         raise InputError(
             f"that is over {MAX_RUNS:,} runs, the limit; vary less, or use fewer seeds"
         )
-    points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-    # Every value is checked here, before any run starts.
-    variants = [base.set(point).with_random_starts() for point in points]
-    runs = [
-        (point, config.set({"seed": config.scenario.seed + number}))
-        for point, config in zip(points, variants, strict=True)
-        for number in range(seeds)
+    settings = [
+        dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())
     ]
-    rows: list[Row] = []
-    results = batch.run([config for _, config in runs])
-    for (point, config), result in zip(runs, results, strict=True):
-        summary = result.summary
-        head = {k: json.dumps(v) if isinstance(v, list | dict) else v for k, v in point.items()}
-        for group in config.scenario.group:
-            row = head | {"seed": config.scenario.seed, "group": group.name}
-            row["delay_target_ms"] = group.delay_ms
-            if not summary["failure"]:
-                row |= over_ues(summary, group.name)
-                row["cell_power_mean_w"] = summary["power_mean_w"]
-                row["cell_power_floor_w"] = summary["power_floor_w"]
-                row["digest"] = summary["digest"]
-            rows.append(row | {"failure": summary["failure"], "notes": result.notes})
-    return rows
+    # Every value is checked here, before any run starts.
+    points = [Point(keys, base.set(keys).with_random_starts()) for keys in settings]
+    rows = (row for each in study.measure(points) for row in _rows(each))
+    return Table(rows, lambda row: " ".join(f"{key}={row[key]}" for key in axes))
+
+
+def _rows(point: Measurement) -> Iterator[Row]:
+    keys = {k: json.dumps(v) if isinstance(v, list | dict) else v for k, v in point.keys.items()}
+    for seed, outcome in enumerate(point.outcomes, point.config.scenario.seed):
+        for group in point.config.scenario.group:
+            row = keys | {"seed": seed, "group": group.name, "delay_target_ms": group.delay_ms}
+            if isinstance(outcome, Failure):
+                yield row | {"failure": outcome.reason, "notes": ()}
+                continue
+            summary = outcome.summary
+            row |= row_of(summary.groups[str(group.name)])
+            row["cell_power_mean_w"] = summary.power_mean_w
+            row["cell_power_floor_w"] = summary.power_floor_w
+            yield row | {"digest": summary.digest, "failure": None, "notes": outcome.notes}

@@ -6,12 +6,12 @@ import socket
 from pathlib import Path
 
 import pytest
+from deploy.studies.batch.runner import Batch
 
 from deploy import api
 from deploy.results.own_files import StudyFolder
 from deploy.results.record.folder import open_record
 from deploy.results.report.file import write_report
-from deploy.studies.batch.runner import Batch
 from tests.commands import FOREVER, ROOT
 
 SWEEP = ("sweep", "--ues", 1, "--slots", 50, "--seeds", 1)

@@ -9,8 +9,9 @@ from msgspec import Struct
 from protocol.errors import RunError
 from protocol.plugins import TuningGrid
 from protocol.radio import Radio
-from protocol.scenario import Record
+from protocol.record import Record
 from protocol.seeding import Seeded
+from protocol.ue_settings import UeGroup
 from ue.queue import Queue
 
 # Above any power, and low enough that w·r is finite.
@@ -23,14 +24,12 @@ BidSteps = tuple[tuple[int, ...], ...]
 
 
 class Ue(NamedTuple):
-    """One UE, as its learner sees it. Only the device changes the queue."""
+    """One UE, as its learner sees it."""
 
     id: int
     delay_slots: float
     queue: Queue
-    # With a bounded buffer, at most the share `loss` of the packets may be dropped.
-    buffer_packets: int | None = None
-    loss: float = 0.0
+    group: UeGroup  # with all of its targets
 
 
 class Pricer(ABC):

@@ -8,7 +8,6 @@ import msgspec
 from protocol.messages import Welcome
 from protocol.plugins import Catalogue
 from protocol.radio import Radio
-from protocol.scenario import Group
 from protocol.seeding import separate_generators
 from ue.learners.adapter import Adapter
 from ue.learners.base import Learner, MultiLearner, Ue
@@ -36,9 +35,8 @@ LEARNERS: Catalogue[Learner | MultiLearner] = Catalogue(
 )
 
 
-def _what_is_shared(member: tuple[Ue, Group]) -> tuple[str, dict[str, float], int]:
-    ue, group = member
-    return group.learner, group.learner_options, ue.id // BATCH_UES
+def _what_is_shared(ue: Ue) -> tuple[str, dict[str, float], int]:
+    return ue.group.learner, ue.group.learner_options, ue.id // BATCH_UES
 
 
 def make_learner(welcome: Welcome, radio: Radio, queues: Sequence[Queue]) -> MultiLearner:
@@ -46,12 +44,12 @@ def make_learner(welcome: Welcome, radio: Radio, queues: Sequence[Queue]) -> Mul
     first_id, slot_ms = welcome.parts[0].first_id, welcome.cell.slot_ms
     groups = [part.group for part in welcome.parts for _ in range(part.count)]
     members = [
-        (Ue(ue, group.delay_ms / slot_ms, queue, group.buffer_packets, group.loss), group)
+        Ue(ue, group.delay_ms / slot_ms, queue, group)
         for ue, (group, queue) in enumerate(zip(groups, queues, strict=True), first_id)
     ]
     learners: list[MultiLearner] = []
     for (name, settings, _), batch in groupby(members, _what_is_shared):
-        kind, ues = LEARNERS.find(name), [ue for ue, _ in batch]
+        kind, ues = LEARNERS.find(name), list(batch)
         options = msgspec.convert(settings, kind.Options, strict=False)
         if issubclass(kind, Learner):
             if first_id and name not in LEARNERS.built_in:

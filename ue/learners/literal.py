@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar
 from msgspec import Meta
 
 from protocol.radio import Radio
-from protocol.scenario import Record
+from protocol.record import Record
 from ue.learners.base import Learner, Observation
 
 

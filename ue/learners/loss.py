@@ -24,8 +24,9 @@ class LossPrice:
     """Tracks the price of dropping a packet, for one UE with a bounded buffer."""
 
     def __init__(self, ue: Ue, radio: Radio) -> None:
-        assert ue.buffer_packets
-        self._queue, self._buffer_packets, self._loss = ue.queue, ue.buffer_packets, ue.loss
+        assert ue.group.buffer_packets
+        self._queue = ue.queue
+        self._buffer_packets, self._loss = ue.group.buffer_packets, ue.group.loss
         self._initial_w = _INITIAL_PRICES * radio.typical_price()
         self._log_rise = 0.0  # of κ, over its start
         self._packets = self._dropped = 0

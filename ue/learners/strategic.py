@@ -6,7 +6,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from protocol.radio import Radio
-from protocol.scenario import Record
+from protocol.record import Record
 from ue.learners.base import Arrival, Ue
 from ue.learners.pds import Pds
 

@@ -40,7 +40,7 @@ class TableLearner(MultiLearner):
         super().__init__(radio, ues, None)
         self.credits = [Credit(ue, multiplier, step_factor) for ue in ues]
         self.table = bid_table_for(radio)
-        self.loss_prices = [LossPrice(ue, radio) if ue.buffer_packets else None for ue in ues]
+        self.loss_prices = [LossPrice(ue, radio) if ue.group.buffer_packets else None for ue in ues]
         self._price_bids = PriceBids(radio)
         self._blocks = Blocks(ues)
         self._slot = -1

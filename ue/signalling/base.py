@@ -9,12 +9,8 @@ from ue.device import Device
 
 
 class Signalling(ABC):
-    """For each new message it is told `take_grants` and then `answer`.
+    """For each new message it is told `take_grants` and then `answer`."""
 
-    Its messages and their answers are arrays that start with a slot.
-    """
-
-    # A message from its frame, or a PeerError.
     decode: ArrayDecoder
 
     def __init__(self, welcome: Welcome, device: Device) -> None:

@@ -41,10 +41,9 @@ class Bsr(Periodic):
             if self._statuses[ue].regular_slot is None:  # 5.4.5: data for an empty buffer
                 self._trigger_regular(ue, slot)
 
-    def _transmit(self, slot: int, ue: int, fragments: int, state: int) -> int | None:
+    def _piggybacked_code(self, slot: int, grant: m.PeriodGrant, padding: int) -> int | None:
+        ue, fragments = grant.ue, self._device.radio.rates[grant.bid]
         status, queue, code = self._statuses[ue], self._device.queues[ue], None
-        padding = max(fragments - queue.length, 0)
-        queue.send(slot, fragments - padding)
         status.known_queue = max(status.known_queue - fragments, 0)
 
         # 5.4.5: a padding, a periodic or a regular BSR, of what is left after this transmission.
@@ -71,11 +70,11 @@ class Bsr(Periodic):
         status.regular_slot, status.request_slot = slot, slot + slots_to_turn
         heappush(self._turns, (status.request_slot, ue))
 
-    def _reports_alone(self, slot: int) -> list[m.PlacedReport]:
+    def _standalone_reports(self, slot: int) -> list[m.Report]:
         requests = []
         while self._turns and self._turns[0][0] <= slot:
             turn, ue = heappop(self._turns)
             if self._statuses[ue].request_slot == turn:
                 self._statuses[ue].request_slot = None
-                requests.append((ue, 0))
-        return sorted(requests)
+                requests.append(ue)
+        return [m.Report(ue, 0) for ue in sorted(requests)]

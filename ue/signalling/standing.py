@@ -12,8 +12,8 @@ from ue.learners.base import Arrival, Pricer
 from ue.queue import Queue
 from ue.signalling.periodic import Periodic
 
-# A report that rides on data costs little, so it is sent at a known queue this much longer.
-_RIDING_FACTOR = 2
+# A piggybacked report costs little, so it is sent at a known queue this much longer.
+_PIGGYBACK_FACTOR = 2
 # And it is sent at this share of a long queue, so that a fast sender need not wait for it.
 _RENEWAL_SHARE = 0.75
 
@@ -22,7 +22,7 @@ class Reporter:
     """Decides when one UE reports. It follows the known queue, as the base station will have it."""
 
     def __init__(self, queue: Queue, pricer: Pricer, codebook: Codebook, top_rate: int) -> None:
-        self._queue, self._pricer = queue, pricer
+        self._queue, self.pricer = queue, pricer
         self._codebook, self._top_rate = codebook, top_rate
         self._told_price_code = 0
         # What it had sent in all, plus the queue that it reported: in its last report, and the
@@ -36,14 +36,10 @@ class Reporter:
         return self._max_offered - self._queue.sent
 
     def add_packet(self, slot: int, fragments: int) -> None:
-        self._pricer.add_packet(slot, fragments)
+        self.pricer.add_packet(slot, fragments)
         self.next_check_slot = slot
 
-    def send(self, slot: int, fragments: int, state: int) -> None:
-        self._queue.send(slot, fragments)
-        self._pricer.note_sent(fragments, state)
-
-    def report(self, slot: int, with_data: bool) -> int | None:
+    def report(self, slot: int, is_piggybacked: bool) -> int | None:
         """The report's code, if there is reason to send one."""
         codebook, sent = self._codebook, self._queue.sent
         queue_code = codebook.queue_code(self._queue.length)
@@ -53,10 +49,10 @@ class Reporter:
         level, known_queue = codebook.queue_levels[queue_code], self._offered - sent
         # With a known queue below the top rate, a UE may never win, and so never send to report.
         enough: float = self._top_rate
-        if with_data:
-            enough = max(_RIDING_FACTOR * self._top_rate, _RENEWAL_SHARE * level)
-        price_steps = codebook.price_steps(self._pricer.price_w(slot))
-        self.next_check_slot = slot + self._pricer.steady_slots(slot)
+        if is_piggybacked:
+            enough = max(_PIGGYBACK_FACTOR * self._top_rate, _RENEWAL_SHARE * level)
+        price_steps = codebook.price_steps(self.pricer.price_w(slot))
+        self.next_check_slot = slot + self.pricer.steady_slots(slot)
         if known_queue >= min(level, enough) and abs(price_steps - self._told_price_code) <= 1:
             return None
         self._told_price_code, self._offered = round(price_steps), sent + level
@@ -77,23 +73,24 @@ class Standing(Periodic):
         for slot, ue, fragments in arrivals:
             self._reporters[ue].add_packet(slot, fragments)
 
-    def _transmit(self, slot: int, ue: int, fragments: int, state: int) -> int | None:
-        self._reporters[ue].send(slot, fragments, state)
-        return self._reporters[ue].report(slot, with_data=True)
+    def _piggybacked_code(self, slot: int, grant: m.PeriodGrant, padding: int) -> int | None:
+        reporter = self._reporters[grant.ue]
+        reporter.pricer.note_sent(self._device.radio.rates[grant.bid], grant.state)
+        return reporter.report(slot, is_piggybacked=True)
 
-    def _reports_alone(self, slot: int) -> list[m.PlacedReport]:
+    def _standalone_reports(self, slot: int) -> list[m.Report]:
         return [
-            (ue, code)
+            m.Report(ue, code)
             for ue, reporter in enumerate(self._reporters)
             if slot >= reporter.next_check_slot
-            and (code := reporter.report(slot, with_data=False)) is not None
+            and (code := reporter.report(slot, is_piggybacked=False)) is not None
         ]
 
     def _check(self, period: m.Period) -> None:
         """Nothing may be granted that a UE has not offered."""
         super()._check(period)
         granted: Counter[int] = Counter()
-        for _, ue, bid, _ in period[2]:
-            granted[ue] += self._device.radio.rates[bid]
-            if granted[ue] > self._reporters[ue].grantable:
+        for grant in period.grants:
+            granted[grant.ue] += self._device.radio.rates[grant.bid]
+            if granted[grant.ue] > self._reporters[grant.ue].grantable:
                 raise PeerError("out_of_range")

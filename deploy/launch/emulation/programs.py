@@ -14,7 +14,6 @@ from deploy.launch.emulation.terminal import (
     resume_suspended_shell,
     take_terminal_back,
 )
-from deploy.scenario.notes import Note
 from protocol.tun import TunDevice
 
 _FIRST_UE_ADDRESS = ipaddress.ip_address("10.64.1.1")
@@ -23,27 +22,11 @@ _SERVER_START_S, _SERVER_END_S = 3.0, 0.5
 # How long a command may take to end by itself after Ctrl-C.
 _INTERRUPT_S = 2.0
 _POLL_S = 0.02
-
-
-class ServerExited(Note, frozen=True):
-    status: int
-
-    def sentence(self) -> str:
-        return f"The server exited with status {self.status} before the command began."
-
-
-class CommandCutShort(Note, frozen=True):
-    def sentence(self) -> str:
-        return "The run ended before the command did; leave out --slots to let it end."
-
-
-class OnlyRoot(Note, frozen=True):
-    def sentence(self) -> str:
-        return (
-            "The namespaces have no user but root, so a program that changes its user fails, as "
-            "tcpdump and nginx do. Install uidmap, with a range for you in /etc/subuid and "
-            "/etc/subgid. Or use dumpcap for tcpdump, and give nginx -g 'user root;'."
-        )
+_ONLY_ROOT = (
+    "The namespaces have no user but root, so a program that changes its user fails, as tcpdump "
+    "and nginx do. Install uidmap, with a range for you in /etc/subuid and /etc/subgid. Or use "
+    "dumpcap for tcpdump, and give nginx -g 'user root;'."
+)
 
 
 class Programs:
@@ -58,7 +41,7 @@ class Programs:
         self.interrupted, self.cell_ended = threading.Event(), threading.Event()
         # The first status other than 0, or None if a command had to be ended.
         self.status: int | None = None
-        self.notes: list[Note] = []
+        self.notes: list[str] = []
 
     @contextlib.contextmanager
     def namespaces(
@@ -83,7 +66,9 @@ class Programs:
             network.start(["/bin/sh", "-c", self._server], self._environment)
             _wait(lambda: network.is_listening() or bool(network.status()), _SERVER_START_S)
             if status := network.status():
-                self.notes.append(ServerExited(status))
+                self.notes.append(
+                    f"The server exited with status {status} before the command began."
+                )
         command = self._command or [self._environment.get("SHELL", "/bin/sh")]
         started = list(self._ues.items())[: None if self._command else 1]
         for ue, space in started:
@@ -99,7 +84,7 @@ class Programs:
         if None not in (statuses := [space.status() for _, space in started]):
             self.status = next(filter(None, statuses), 0)
         if not network.has_other_users and self._may_need_other_users():
-            self.notes.append(OnlyRoot())
+            self.notes.append(_ONLY_ROOT)
         for space in self._ues.values():
             space.end_programs()
 

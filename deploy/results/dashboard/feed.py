@@ -123,7 +123,9 @@ def _read(frame: bytes) -> Answer | None:
     try:
         message = decode_downlink(frame)
     except PeerError:
-        return None
+        raise RunError(
+            "the base station sends what this slotbid cannot read; install the same on both"
+        ) from None
     if isinstance(message, Refuse):
         raise RunError(f"the base station refused this watcher: {message.reason}")
     return message if isinstance(message, Answer) else None

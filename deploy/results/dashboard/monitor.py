@@ -165,7 +165,7 @@ class Monitor:
                     self._screen.show(answer, now)
                     self._urgent_snapshots = max(self._urgent_snapshots - 1, 0)
                     self._ask_at = now + (_PLAIN_S if is_plain else self._frame_s(answer))
-                    if answer.query == self._query or not answer.revision:
+                    if answer.query == self._query:
                         self._draw_at = now
                     for line in self._progress.lines(answer, now) if is_plain else ():
                         self.relay(line)

@@ -32,15 +32,17 @@ class Progress:
 def _progress_line(now: Snapshot) -> str:
     if now.phase == "joining":
         return f"waiting for UEs: {now.attached} of {now.ues} attached"
-    of_all = f" of {now.slots:,}" if now.slots < MAX_SLOTS else ""
+    cell, of_all = now.cell, f" of {now.slots:,}" if now.slots < MAX_SLOTS else ""
     parts = [
         f"slot {now.slot:,}{of_all}",
         "paused" if now.is_paused_by_user else f"{now.slots_per_s:,.0f} slots/s",
-        f"{now.met} of {now.targets} targets met" if now.targets else "targets not yet known",
-        f"{plain(now.power_w, 4)} W per UE",
+        f"{cell.targets_met} of {cell.targets} targets met"
+        if cell.targets
+        else "targets not yet known",
+        f"{plain(cell.power_mean_w, 4)} W per UE",
     ]
     if now.attached < now.ues:
         parts.append(f"{now.ues - now.attached} of {now.ues} UEs lost")
-    if now.realtime:
-        parts.append(f"{now.late_bids:,} late bids, {now.overrun_slots:,} overruns")
+    if pace := now.realtime:
+        parts.append(f"{pace.late_bids:,} late bids, {pace.overrun_slots:,} overruns")
     return ", ".join(parts)

@@ -1,9 +1,11 @@
 """Serves a cell's figures to Prometheus. Each scrape asks the base station for one snapshot."""
 
 import contextlib
+import math
+import re
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from prometheus_client import CollectorRegistry, start_http_server
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, InfoMetricFamily, Metric
@@ -11,8 +13,10 @@ from prometheus_client.registry import Collector
 
 from deploy.results.dashboard.feed import Feed
 from protocol.errors import InputError, RunError
+from protocol.figures import Figure, Place, shown_in
 from protocol.query import MAX_ROWS, Page, Query
 from protocol.snapshot import Flow, GroupRow, ProcessRow, Snapshot, Totals, UeRow
+from protocol.summary import Timeliness
 
 _ALL = Page(0, MAX_ROWS)
 _QUERY = Query(groups=_ALL, ues=_ALL, processes=_ALL)
@@ -27,32 +31,54 @@ def _seconds(time_ms: float | None) -> float | None:
     return None if time_ms is None else time_ms / 1e3
 
 
+def _figure_metrics(prefix: str) -> _Metrics[Any]:
+    """The dashboard's figures, with the names and the base units that Prometheus asks for."""
+
+    def metric(figure: Figure) -> tuple[str, Callable[[GroupRow | UeRow], float]]:
+        scale = 1e3 if figure.unit == "ms" else 1
+        return f"The summary's {figure.name}, so far.", lambda row: figure.of(row.result) / scale
+
+    def name(figure: Figure) -> str:
+        stem = figure.name.replace("_mean", "")
+        return re.sub("_ms$", "_seconds", re.sub("_w$", "_watts", stem))
+
+    return {f"{prefix}_{name(figure)}": metric(figure) for figure in shown_in(Place.DASHBOARD)}
+
+
 _CELL: _Metrics[Snapshot] = {
     "slots_total": ("Slots that have passed.", lambda s: s.slot),
     "paused": ("1 while a user has paused the cell.", lambda s: s.is_paused_by_user),
     "ues": ("UEs of the scenario.", lambda s: s.ues),
     "ues_attached": ("UEs whose process can be reached.", lambda s: s.attached),
-    "targets": ("UEs that have had a packet.", lambda s: s.targets),
-    "targets_met": ("UEs that meet their targets so far.", lambda s: s.met),
-    "power_watts": ("Mean power of a UE so far.", lambda s: s.power_w if s.slot else None),
+    "targets": ("UEs that have had a packet.", lambda s: s.cell.targets),
+    "targets_met": ("UEs that meet their targets so far.", lambda s: s.cell.targets_met),
+    "power_watts": (
+        "Mean power of a UE so far.",
+        lambda s: s.cell.power_mean_w if s.slot else None,
+    ),
     "power_floor_watts": (
         "Least mean power for the present load and channels.",
         lambda s: s.present_floor_w,
     ),
     "load_ratio": ("Offered load over the capacity.", lambda s: s.capacity_share),
-    "packets_dropped_total": ("Packets that found a buffer full.", lambda s: s.packets_dropped),
+    "packets_dropped_total": (
+        "Packets that found a buffer full.",
+        lambda s: s.cell.packets_dropped,
+    ),
     "slot_latency_p50_seconds": ("Median slot latency.", lambda s: _seconds(s.latency_p50_ms)),
     "slot_latency_p99_seconds": ("Slot latency at p99.", lambda s: _seconds(s.latency_p99_ms)),
     "pace_kept": ("1 if the cell keeps to the wall clock.", lambda s: s.kept_pace),
     "lag_p99_seconds": ("How late paced slots begin, at p99.", lambda s: _seconds(s.lag_p99_ms)),
-    "late_bids_total": ("Bids that missed their slot in real time.", lambda s: s.late_bids),
-    "overrun_slots_total": ("Slots that were skipped in real time.", lambda s: s.overrun_slots),
+}
+_REAL_TIME: _Metrics[Timeliness] = {
+    "late_bids_total": ("Bids that missed their slot in real time.", lambda t: t.late_bids),
+    "overrun_slots_total": ("Slots that were skipped in real time.", lambda t: t.overrun_slots),
 }
 _TOTALS: _Metrics[Totals] = {
     "slot_power_watts_total": ("Sum over slots of the mean UE's power.", lambda t: t.energy),
     "grants_total": ("Transmissions that were scheduled.", lambda t: t.grants),
-    "reports_alone_total": ("Reports that were sent alone.", lambda t: t.reports_alone),
-    "reports_with_data_total": ("Reports that rode on data.", lambda t: t.reports_with_data),
+    "reports_alone_total": ("Standalone reports.", lambda t: t.reports_alone),
+    "reports_with_data_total": ("Piggybacked reports.", lambda t: t.reports_with_data),
 }
 _FLOW: _Metrics[Flow] = {
     "information_bytes_total": ("Bits of signalling information, over 8.", lambda f: f.bits / 8),
@@ -62,16 +88,13 @@ _FLOW: _Metrics[Flow] = {
     ),
 }
 _GROUP: _Metrics[GroupRow] = {
-    "group_targets_met": ("UEs that meet their targets so far.", lambda g: g.met),
-    "group_delay_seconds": ("Mean packet delay so far.", lambda g: _seconds(g.delay_ms)),
-    "group_delay_target_seconds": ("Target of the mean delay.", lambda g: g.target_ms / 1e3),
-    "group_power_watts": ("Mean power of a UE so far.", lambda g: g.power_w),
+    "group_targets_met": ("UEs that meet their targets so far.", lambda g: g.result.targets_met),
+    **_figure_metrics("group"),
 }
 _UE: _Metrics[UeRow] = {
-    "ue_delay_seconds": ("Mean packet delay so far.", lambda u: _seconds(u.delay_ms)),
-    "ue_power_watts": ("Mean power so far.", lambda u: u.power_w),
+    **_figure_metrics("ue"),
     "ue_queue_fragments": ("Queue at the latest sample.", lambda u: u.queue),
-    "ue_multiplier": ("Multiplier at the latest sample.", lambda u: u.multiplier),
+    "ue_multiplier": ("Multiplier at the latest sample.", lambda u: u.result.multiplier),
 }
 _PROCESS: _Metrics[ProcessRow] = {
     "process_up": ("1 unless the process is silent or lost.", lambda p: p.status == "up"),
@@ -89,7 +112,7 @@ def _families(
         kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
         family = kind(f"slotbid_{name}", meaning, labels=labels)
         for label_values, row in rows:
-            if (value := value_of(row)) is not None:
+            if (value := value_of(row)) is not None and not math.isnan(value):
                 family.add_metric(label_values, value)
         if family.samples:
             yield family
@@ -99,11 +122,12 @@ def metrics_of(now: Snapshot) -> Iterator[Metric]:
     about = {"run": now.run, "scenario": now.scenario, "policy": now.policy}
     yield InfoMetricFamily("slotbid_run", "What runs.", about | {"signalling": now.signalling})
     yield from _families(_CELL, [], [([], now)])
-    if totals := now.totals:
-        yield from _families(_TOTALS, [], [([], totals)])
-        yield from _families(_FLOW, ["direction"], [(["up"], totals.up), (["down"], totals.down)])
-    yield from _families(_GROUP, ["group"], [([group.name], group) for group in now.groups])
-    yield from _families(_UE, ["ue", "group"], [([str(ue.id), ue.group], ue) for ue in now.rows])
+    yield from _families(_REAL_TIME, [], [([], now.realtime or Timeliness())])
+    yield from _families(_TOTALS, [], [([], totals := now.totals)])
+    yield from _families(_FLOW, ["direction"], [(["up"], totals.up), (["down"], totals.down)])
+    yield from _families(_GROUP, ["group"], [([row.result.name], row) for row in now.groups])
+    ues = [([str(row.result.id), row.result.group], row) for row in now.rows]
+    yield from _families(_UE, ["ue", "group"], ues)
     processes = [([process.host, str(process.first_id)], process) for process in now.processes]
     yield from _families(_PROCESS, ["host", "first_ue"], processes)
 

@@ -18,7 +18,7 @@ from deploy.results.dashboard.views.help import help_lines
 from deploy.results.dashboard.views.hosts import HostsView
 from deploy.results.dashboard.views.signalling import SignallingView
 from deploy.results.dashboard.views.ues import UesView
-from protocol.control import TOO_OLD_TO_CONTROL, Adjust, Command, Pace, PaceAction, Reply
+from protocol.control import Adjust, Command, Pace, PaceAction, Reply
 from protocol.query import Query
 from protocol.snapshot import Snapshot
 
@@ -107,9 +107,6 @@ class Screen:
         return None
 
     def _command(self, key: str, now: float) -> Command | None:
-        if self.snapshot and not self.snapshot.revision:
-            self._say(TOO_OLD_TO_CONTROL, BAD, now)
-            return None
         if key in _PACE_KEYS:
             return Pace(token=self._token, action=_PACE_KEYS[key])
         if not self.snapshot:

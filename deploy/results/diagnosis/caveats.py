@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from basestation.station import Station
-from deploy.scenario.notes import Note, NoteWithAdvice
+from deploy.scenario.notes import Note, NoteWithAdvice, Remark
 from deploy.scenario.rounding import round_up
-from protocol.scenario import MAX_SLOTS
+from protocol.scenario import MAX_SLOTS, Scenario
+from protocol.summary import Summary
 from protocol.text import id_ranges
 
 _MAX_OUTAGES = 20
@@ -101,59 +100,50 @@ class PacketsDropped(Note, frozen=True):
         )
 
 
-class SpeedChanged(Note, frozen=True):
-    def sentence(self) -> str:
-        return (
-            "A user changed the speed in mid-run, so the slots a second and any lag are no measure "
-            "of one setting."
-        )
-
-
-Caveat = (
-    BelowFloor | MuchUnsent | ProcessLost | Outage | MoreOutages | PacketsDropped | SpeedChanged
+_SPEED_CHANGED = Remark(
+    "A user changed the speed in mid-run, so the slots a second and any lag are no measure of one "
+    "setting."
 )
+Caveat = BelowFloor | MuchUnsent | ProcessLost | Outage | MoreOutages | PacketsDropped | Remark
 
 
-def find_caveats(station: Station) -> Iterator[Caveat]:
+def find_caveats(station: Station, summary: Summary) -> Iterator[Caveat]:
     """They are quick to find, and hold for a run that is still going too."""
-    statistics = station.statistics
-    statistics.accumulate()
-    if not statistics.slots:
+    if not summary.slots:
         return
-    if partial := tuple(np.flatnonzero(statistics.inferred.partial).tolist()):
-        yield ProcessLost(partial, int(statistics.inferred.lost.sum()))
-    else:
-        yield from _against_floor(station)
-    yield from _unsent(station)
+    cell = summary.cell
+    if partial := tuple(ue.id for ue in summary.ues if ue.partial):
+        yield ProcessLost(partial, int(cell.fragments_lost))
+    elif summary.power_floor_w and summary.power_data_w < summary.power_floor_w:
+        excess_traffic = cell.fragments_arrived / station.job.load / summary.slots - 1
+        yield BelowFloor(cell.unsent_share, excess_traffic)
+    yield from _unsent(summary, station.job.scenario)
     yield from _outages(station)
     if station.events.counts["speed"]:
-        yield SpeedChanged()
-    if len(ues := np.flatnonzero(statistics.reported.dropped)):
-        dropped = int(statistics.reported.dropped.sum())
-        offered = dropped + int(statistics.reported.packets[ues].sum())
-        yield PacketsDropped(tuple(ues.tolist()), dropped, dropped / offered)
+        yield _SPEED_CHANGED
+    if ues := [ue for ue in summary.ues if ue.packets_dropped]:
+        dropped = summary.packets_dropped
+        offered = dropped + sum(ue.packets_arrived for ue in ues)
+        yield PacketsDropped(tuple(ue.id for ue in ues), dropped, dropped / offered)
 
 
-def _unsent(station: Station) -> Iterator[Caveat]:
-    statistics, setup = station.statistics, station.job.scenario
-    starts = setup.first_ids
-    queued, arrived = np.add.reduceat([statistics.queued, statistics.arrived], starts, axis=1)
-    share, shares = float(queued.sum() / max(arrived.sum(), 1)), queued / np.maximum(arrived, 1)
-    if share <= _TOLERATED_UNSENT_SHARE and shares.max() <= _TOLERATED_GROUP_SHARE:
+def _unsent(summary: Summary, setup: Scenario) -> Iterator[Caveat]:
+    share, groups = summary.cell.unsent_share, summary.groups.values()
+    worst = max(groups, key=lambda group: group.unsent_share)
+    if share <= _TOLERATED_UNSENT_SHARE and worst.unsent_share <= _TOLERATED_GROUP_SHARE:
         return
     # By Little's law (3), a group's backlog is the traffic of as many slots as its delay.
     backlog_slots = max(
-        max(own * statistics.slots, group.delay_ms / setup.cell.slot_ms)
-        for group, own in zip(setup.group, shares.tolist(), strict=True)
-        if own > _TOLERATED_UNSENT_SHARE
+        max(group.unsent_share * summary.slots, group.delay_target_ms / setup.cell.slot_ms)
+        for group in groups
+        if group.unsent_share > _TOLERATED_UNSENT_SHARE or group is worst
     )
     slots = min(int(round_up(_HEADROOM * backlog_slots / _TOLERATED_UNSENT_SHARE)), MAX_SLOTS)
     # A bounded buffer keeps the backlog from growing, and a change may end the overload.
     is_steady = not any(group.buffer_packets or group.changes for group in setup.group)
-    is_overloaded = is_steady and (station.job.capacity_share or 0) >= 1
-    worst = int(shares.argmax())
-    name = setup.group[worst].name if len(setup.group) > 1 else None
-    yield MuchUnsent(share, name, float(shares[worst]), None if is_overloaded else slots)
+    is_overloaded = is_steady and (summary.capacity_share or 0) >= 1
+    name = worst.name if len(groups) > 1 else None
+    yield MuchUnsent(share, name, worst.unsent_share, None if is_overloaded else slots)
 
 
 def _outages(station: Station) -> Iterator[Caveat]:
@@ -169,11 +159,3 @@ def _outages(station: Station) -> Iterator[Caveat]:
         yield Outage(host, tuple(sorted({*ues})), first_slot, slots, has_ended)
     if len(outages) > _MAX_OUTAGES:
         yield MoreOutages(len(outages) - _MAX_OUTAGES)
-
-
-def _against_floor(station: Station) -> Iterator[Caveat]:
-    statistics, job = station.statistics, station.job
-    if job.floor_w and statistics.data_powers_w.mean() < job.floor_w:
-        arrived = int(statistics.arrived.sum())
-        unsent_share = int(statistics.queued.sum()) / max(arrived, 1)
-        yield BelowFloor(unsent_share, arrived / job.load / statistics.slots - 1)

@@ -1,10 +1,11 @@
 """Says when a radio that the user has chosen misjudges the run's true gains."""
 
-import numpy as np
+from collections.abc import Iterator
 
-from basestation.station import Station
 from deploy.scenario.notes import NoteWithAdvice
 from deploy.scenario.quantizer import MAX_OVERSTATEMENT
+from protocol.scenario import CellSettings
+from protocol.summary import GroupResult, Summary
 
 _TOLERATED_BELOW_SHARE = 0.01
 
@@ -63,34 +64,24 @@ def _named(group: str, other_groups: int) -> str:
     )
 
 
-def explain_gains(station: Station) -> list[GainNote]:
-    setup, statistics = station.job.scenario, station.statistics
-    starts = setup.first_ids
-    counts = np.array([group.count for group in setup.group])
-    names = [str(group.name) for group in setup.group]
-    # All of these are by group.
-    radiated_w, true_w = (
-        np.add.reduceat(powers_w, starts) / counts
-        for powers_w in (statistics.radiated_w, statistics.true_powers_w)
-    )
-    below, delivered = (
-        np.add.reduceat(fragments, starts)
-        for fragments in (statistics.true_gains.below_gain, statistics.true_gains.delivered)
-    )
-    shares = below / np.maximum(delivered, 1)
-    factors = np.divide(radiated_w, true_w, out=np.ones(len(names)), where=true_w > 0)
+def explain_gains(summary: Summary, cell: CellSettings) -> Iterator[GainNote]:
+    groups = summary.groups.values()
+    if overstated := [group for group in groups if _overstatement(group) > MAX_OVERSTATEMENT]:
+        worst = max(overstated, key=_overstatement)
+        powers_w = worst.power_radiated_w, worst.power_true_w
+        remedy = "" if cell.quantizer == "auto" else "--set cell.quantizer=auto"
+        yield PowerOverstated(worst.name, len(overstated) - 1, *powers_w, remedy)
+    if understated := list(filter(_is_understated, groups)):
+        worst = max(understated, key=lambda group: group.below_gain_share)
+        figures = worst.below_gain_share, worst.power_radiated_w, worst.power_true_w
+        yield SentBelowGain(worst.name, len(understated) - 1, *figures, cell.feedback_slots > 0)
 
-    notes: list[GainNote] = []
-    if overstated := int((factors > MAX_OVERSTATEMENT).sum()):
-        worst = int(factors.argmax())
-        powers_w = float(radiated_w[worst]), float(true_w[worst])
-        remedy = "" if setup.cell.quantizer == "auto" else "--set cell.quantizer=auto"
-        notes.append(PowerOverstated(names[worst], overstated - 1, *powers_w, remedy))
-    # A little data in the deepest fades can be most of the true power.
-    is_large = (shares > _TOLERATED_BELOW_SHARE) | (factors * MAX_OVERSTATEMENT < 1) & (shares > 0)
-    if understated := int(is_large.sum()):
-        worst = int((shares * is_large).argmax())
-        powers_w = float(radiated_w[worst]), float(true_w[worst])
-        share, is_stale = float(shares[worst]), setup.cell.feedback_slots > 0
-        notes.append(SentBelowGain(names[worst], understated - 1, share, *powers_w, is_stale))
-    return notes
+
+def _overstatement(group: GroupResult) -> float:
+    return group.power_radiated_w / group.power_true_w if group.power_true_w else 1.0
+
+
+def _is_understated(group: GroupResult) -> bool:
+    """A little data in the deepest fades can be most of the true power."""
+    is_far_off = _overstatement(group) * MAX_OVERSTATEMENT < 1
+    return group.below_gain_share > (0 if is_far_off else _TOLERATED_BELOW_SHARE)

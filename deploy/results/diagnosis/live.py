@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from basestation.peers.gateway import Gateway
 from deploy.scenario.notes import Note
+from protocol.summary import LiveTraffic
 from protocol.text import id_ranges
 
 
@@ -42,11 +42,10 @@ class LostOnWayBack(Note, frozen=True):
 LiveNote = LeftQueued | LostInDevice | LostOnWayBack
 
 
-def explain_live_losses(gateway: Gateway) -> Iterator[LiveNote]:
-    counts = gateway.counts.values()
-    if queued := {each.id: n for each in counts if (n := each.packets_queued)}:
+def explain_live_losses(live: LiveTraffic) -> Iterator[LiveNote]:
+    if queued := {each.id: n for each in live.ues if (n := each.packets_queued)}:
         yield LeftQueued(tuple(queued), sum(queued.values()))
-    if lost := {each.id: n for each in counts if (n := each.packets_lost_in_device)}:
+    if lost := {each.id: n for each in live.ues if (n := each.packets_lost_in_device)}:
         yield LostInDevice(tuple(lost), sum(lost.values()))
-    if gateway.lost_on_way_back:
-        yield LostOnWayBack(gateway.lost_on_way_back)
+    if live.packets_lost_on_way_back:
+        yield LostOnWayBack(live.packets_lost_on_way_back)

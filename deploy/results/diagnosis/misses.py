@@ -3,35 +3,35 @@
 import shlex
 from pathlib import Path
 
-import numpy as np
-
+from basestation.job import Job
 from basestation.station import Station
-from basestation.statistics.verdicts import MET_WITHIN, Verdict
 from deploy.scenario.bounds.least_delay import least_delay_slots, turns_needed
 from deploy.scenario.notes import Note, NoteWithAdvice
-from protocol.arrays import Bools, Floats
-from protocol.scenario import Group
+from protocol.summary import Summary, UeResult
+from protocol.targets import DELAY, TARGETS, Target
 from protocol.text import as_argument, id_ranges
 
 # So many groups get a note of each kind, and a bound is found for a run of up to so many slots.
 _MAX_GROUPS, _MAX_SLOTS = 4, 1_000_000
 
 
-class DelayMissed(Note, frozen=True):
-    """The figures are those of the group's UE with the longest delay."""
+class TargetMissed(Note, frozen=True):
+    """The figures are those of the group's UE that is furthest from this target."""
 
+    target: str
     group: str
     ues: tuple[int, ...]
     worst_ue: int
-    delay_ms: float
-    target_ms: float
+    measured: float
+    limit: float
     slots_lost: int
-    least_ms: float | None  # if a bound puts the target out of reach
+    least_ms: float | None  # if a bound puts a delay target out of reach
 
     def sentence(self) -> str:
+        limit, outcome = TARGETS[self.target].words(self.measured, self.limit)
         text = (
-            f"UE {id_ranges(self.ues)} missed the delay target of {self.target_ms:g} ms by more "
-            f"than {MET_WITHIN - 1:.0%}. The worst, UE {self.worst_ue}, had {self.delay_ms:,.1f} ms"
+            f"UE {id_ranges(self.ues)} missed the {self.target} target of {limit}. "
+            f"The worst, UE {self.worst_ue}, {outcome}"
         )
         text += f", and was lost for {self.slots_lost:,} slots." if self.slots_lost else "."
         if self.least_ms:
@@ -40,20 +40,6 @@ class DelayMissed(Note, frozen=True):
                 f"{self.least_ms:,.1f} ms, so no scheduler can meet its target."
             )
         return text
-
-
-class LossMissed(Note, frozen=True):
-    group: str
-    ues: tuple[int, ...]
-    worst_ue: int
-    share: float
-    target: float
-
-    def sentence(self) -> str:
-        return (
-            f"UE {id_ranges(self.ues)} missed the loss target of {100 * self.target:g}%. "
-            f"The worst, UE {self.worst_ue}, dropped {self.share:.2%} of its packets."
-        )
 
 
 class MoreGroupsMissed(Note, frozen=True):
@@ -95,60 +81,57 @@ class Advise(NoteWithAdvice, frozen=True):
         return f"To find a remedy by trying some, run: slotbid advise {shlex.quote(self.record)}"
 
 
-Miss = DelayMissed | LossMissed | MoreGroupsMissed | MostlyUnsent | TooManyUes | Advise
+Miss = TargetMissed | MoreGroupsMissed | MostlyUnsent | TooManyUes | Advise
 
 
-def explain_misses(station: Station, record: Path | None) -> list[Miss]:
-    statistics, verdicts = station.statistics, station.statistics.verdicts
-    is_missed, is_unsent = verdicts == Verdict.MISSED, verdicts == Verdict.MOSTLY_UNSENT
-    if not (is_missed | is_unsent).any():
+def explain_misses(station: Station, summary: Summary, record: Path | None) -> list[Miss]:
+    missed = [ue for ue in summary.ues if ue.verdict == "missed"]
+    unsent = tuple(ue.id for ue in summary.ues if ue.verdict == "mostly_unsent")
+    if not (missed or unsent):
         return []
-    lateness = np.nan_to_num(statistics.reported.mean_delays_ms / statistics.targets_ms)
-    loss_shares = statistics.reported.loss_shares
-    late = _worst_groups(station, is_missed & (lateness > MET_WITHIN), lateness)
-    lossy = _worst_groups(station, is_missed & (loss_shares > statistics.loss_targets), loss_shares)
-
-    notes: list[Miss] = [_delay_missed(station, *each) for each in late]
-    for group, ues, worst in lossy:
-        notes.append(LossMissed(str(group.name), ues, worst, float(loss_shares[worst]), group.loss))
-    named = {ue for _, ues, _ in late + lossy for ue in ues}
-    if others := tuple(ue for ue in np.flatnonzero(is_missed).tolist() if ue not in named):
+    by_target = {
+        target: _worst_groups(station, summary, missed, target) for target in TARGETS.values()
+    }
+    notes: list[Miss] = [note for own in by_target.values() for note in own]
+    named = {ue for own in by_target.values() for note in own for ue in note.ues}
+    if others := tuple(ue.id for ue in missed if ue.id not in named):
         notes.append(MoreGroupsMissed(others))
-    if is_unsent.any():
-        notes.append(MostlyUnsent(tuple(np.flatnonzero(is_unsent).tolist())))
-    if late and (turns := turns_needed(station.job.scenario, MET_WITHIN)) > 1:
+    if unsent:
+        notes.append(MostlyUnsent(unsent))
+    if by_target[DELAY] and (turns := turns_needed(station.job.scenario, DELAY.tolerance)) > 1:
         notes.append(TooManyUes(turns))
     return [*notes, Advise(as_argument(str(record)) if record else None)]
 
 
 def _worst_groups(
-    station: Station, is_missed: Bools, figures: Floats
-) -> list[tuple[Group, tuple[int, ...], int]]:
-    """Each with its UEs that missed and the worst of those, beginning with the highest figure."""
-    groups = [
-        (group, ues, max(ues, key=figures.item))
-        for ids, group in station.job.scenario.numbered_groups()
-        if (ues := tuple(ue for ue in ids if is_missed[ue]))
+    station: Station, summary: Summary, missed: list[UeResult], target: Target
+) -> list[TargetMissed]:
+    """A note for each of the groups that are furthest from this target, the furthest first."""
+    ratios = target.ratios(summary.table.figures)
+    groups: dict[str, list[UeResult]] = {}
+    for ue in sorted(missed, key=lambda ue: -ratios[ue.id]):
+        if target.is_missed(ratios[ue.id]):
+            groups.setdefault(ue.group, []).append(ue)
+    return [
+        TargetMissed(
+            target.name,
+            worst.group,
+            tuple(sorted(ue.id for ue in (worst, *others))),
+            worst.id,
+            *target.measured_and_limit(worst),
+            slots_lost=int(station.statistics.slots_lost[worst.id]),
+            least_ms=_out_of_reach_ms(station.job, worst, summary.slots)
+            if target is DELAY
+            else None,
+        )
+        for worst, *others in list(groups.values())[:_MAX_GROUPS]
     ]
-    return sorted(groups, key=lambda each: -figures[each[2]])[:_MAX_GROUPS]
 
 
-def _delay_missed(station: Station, group: Group, ues: tuple[int, ...], worst: int) -> DelayMissed:
-    statistics = station.statistics
-    least_ms = 0.0
-    # The bound is for a UE that sends every packet that the seed gives it.
-    has_every_packet = not (
-        group.buffer_packets or group.is_live or statistics.inferred.partial[worst]
-    )
-    if has_every_packet and statistics.slots <= _MAX_SLOTS:
-        least_slots = least_delay_slots(station.job, worst, statistics.slots)
-        least_ms = least_slots * station.job.scenario.cell.slot_ms
-    return DelayMissed(
-        group=str(group.name),
-        ues=ues,
-        worst_ue=worst,
-        delay_ms=float(statistics.reported.mean_delays_ms[worst]),
-        target_ms=group.delay_ms,
-        slots_lost=int(statistics.slots_lost[worst]),
-        least_ms=least_ms if least_ms > MET_WITHIN * group.delay_ms else None,
-    )
+def _out_of_reach_ms(job: Job, ue: UeResult, slots: int) -> float | None:
+    """The bound is for a UE that sends every packet that the seed gives it."""
+    group = job.scenario.groups_by_ue[ue.id]
+    if group.buffer_packets or group.is_live or ue.partial or slots > _MAX_SLOTS:
+        return None
+    least_ms = least_delay_slots(job, ue.id, slots) * job.scenario.cell.slot_ms
+    return least_ms if DELAY.is_missed(least_ms / group.delay_ms) else None

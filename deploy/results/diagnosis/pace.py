@@ -8,8 +8,9 @@ from basestation.job import Job
 from basestation.station import Station
 from basestation.statistics.process import ProcessLog
 from deploy.scenario import signalling
-from deploy.scenario.notes import Note, TargetTakenByDelay
+from deploy.scenario.notes import Note, Remark
 from protocol.scenario import LONGEST_SLOT_MS, MAX_REPORT_SLOTS, Scenario
+from protocol.schemes import Standing
 from protocol.text import id_ranges
 
 # At the start of a run, a process is judged after this many answers and this time.
@@ -32,7 +33,7 @@ class DelayRemedy(Note, frozen=True):
     scheme: str
     delay_slots: int
     needs_other_scheduler: bool
-    warning: TargetTakenByDelay | None
+    warning: Remark | None
 
     def sentence(self) -> str:
         scheduler = " --learner price --policy max-value" if self.needs_other_scheduler else ""
@@ -200,22 +201,22 @@ def _delay_remedy(setup: Scenario, delay_slots: int) -> DelayRemedy | None:
         return None
     delayed = _with_delay(setup, delay_slots)
     scheme, warning = delayed.cell.signalling, signalling.target_taken_by_delay(delayed)
-    needs_other_scheduler = scheme == "standing" and not signalling.can_stand(setup)
+    needs_other_scheduler = delayed.cell.scheme.has_prices and not signalling.can_stand(setup)
     return DelayRemedy(scheme, delay_slots, needs_other_scheduler, warning)
 
 
 def _with_delay(setup: Scenario, delay_slots: int | None) -> Scenario:
     """A bid in every slot cannot be delayed, so standing bids take its place."""
     cell = replace(setup.cell, report_delay_slots=delay_slots)
-    if cell.signalling == "per-slot":
-        cell = replace(cell, signalling="standing", report_period_slots=None)
+    if not cell.scheme.report_bits:
+        cell = replace(cell, signalling=Standing.name, report_period_slots=None)
     return signalling.with_timing(replace(setup, cell=cell))
 
 
 def _host_remedies(job: Job, share_run: float) -> HostRemedies:
     setup = job.scenario
     saves_messages = _with_delay(setup, None).cell.report_timing.period_slots > 1
-    is_per_slot_on_sockets = setup.cell.signalling == "per-slot" and job.processes != 0
+    is_per_slot_on_sockets = not setup.cell.scheme.report_bits and job.processes != 0
     return HostRemedies(
         speed=_advised_speed(job, _SAFE_SHARE * share_run * job.speed),
         standing_helps=is_per_slot_on_sockets and saves_messages and signalling.can_stand(setup),

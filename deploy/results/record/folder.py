@@ -1,6 +1,7 @@
 """A run's folder: claiming a new one, and opening an old one."""
 
 import contextlib
+import csv
 import json
 import os
 import platform
@@ -10,15 +11,19 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TextIO
 
-from basestation.summary import Summary
+import msgspec
+from msgspec import Struct
+
+from deploy.migration import migrated_header, migrated_summary
 from deploy.scenario.file import read_scenario, to_toml
 from deploy.scenario.quantizer import with_states_kept
 from deploy.scenario.trace_files import portable
 from protocol.errors import InputError
 from protocol.messages import PROTOCOL_VERSION
 from protocol.scenario import Scenario
+from protocol.summary import Summary
 from protocol.transport import LIBZMQ_VERSION
 
 RECORD_FORMAT = 1
@@ -106,41 +111,67 @@ def _unwritable(path: Path, error: OSError) -> InputError:
     return InputError(f"cannot write to {path}: {error.strerror}; give --out another folder")
 
 
+class Header(Struct, frozen=True):
+    """The keys of run.json that are read again."""
+
+    run: str
+    scenario: str
+    versions: dict[str, str]
+    processes: int | None
+    plugins: list[str]
+
+
+class LearntUe(Struct, frozen=True):
+    id: int
+    delay_slots: tuple[int, ...]
+    bid_steps: tuple[tuple[int, ...], ...]
+
+
+class Learnt(Struct, frozen=True):
+    """What the UEs sent at the end. A run that was killed has none."""
+
+    quantiles: tuple[float, ...] = ()
+    ues: tuple[LearntUe, ...] = ()
+
+
 @dataclass(frozen=True)
 class RunRecord:
     path: Path
-    header: dict[str, Any]
+    header: Header
     scenario: Scenario
     summary: Summary
-    # What the UEs sent at the end. A run that was killed has none.
-    learnt: dict[str, Any] | None
+    learnt: Learnt
 
 
 def open_record(path: Path) -> RunRecord:
     if not (path / "run.json").is_file():
         raise InputError(f"{path} holds no run.json; name a folder that `slotbid run` wrote")
-    header = _read_json(path / "run.json")
-    if header.get("format") != RECORD_FORMAT:
-        raise InputError(f"{path} has record format {header.get('format')!r}; upgrade slotbid")
-    summary, learnt = _read_json(path / "summary.json"), path / "learnt.json"
-    if summary.get("run", header.get("run")) != header.get("run"):
+    with reading(path / "run.json") as file:
+        table = json.load(file)
+        if table["format"] != RECORD_FORMAT:
+            raise InputError(f"{path} has record format {table['format']!r}; upgrade slotbid")
+        setup = read_scenario(path / "scenario.toml")[0]
+        header = msgspec.convert(migrated_header(table, setup.ues), Header)
+    with reading(path / "summary.json") as file:
+        summary = Summary.from_dict(migrated_summary(json.load(file)))
+    if (summary.run, len(summary.ues)) != (header.run, setup.ues):
         raise InputError(f"{path} holds files of two runs; run the folder's scenario.toml again")
-    return RunRecord(
-        path,
-        header,
-        read_scenario(path / "scenario.toml")[0],
-        summary,
-        _read_json(learnt) if learnt.exists() else None,
-    )
+    learnt = Learnt()
+    if (path / "learnt.json").exists():
+        with reading(path / "learnt.json") as file:
+            learnt = msgspec.json.decode(file.read(), type=Learnt)
+    return RunRecord(path, header, setup, summary, learnt)
 
 
-def _read_json(path: Path) -> dict[str, Any]:
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[TextIO]:
+    """Opens a record's file. Whatever is wrong with its content becomes one message."""
     try:
-        table = json.loads(path.read_bytes())
+        with path.open(encoding="utf-8", newline="") as file:
+            yield file
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; name a whole run record") from None
-    except ValueError:
-        table = None
-    if not isinstance(table, dict):
-        raise InputError(f"{path} is damaged; run the folder's scenario.toml again")
-    return table
+    except (AttributeError, LookupError, TypeError, ValueError, csv.Error, msgspec.DecodeError):
+        raise InputError(f"{path} is damaged; run the folder's scenario.toml again") from None

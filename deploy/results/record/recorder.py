@@ -6,30 +6,33 @@ from pathlib import Path
 
 import msgspec
 import numpy as np
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
 from basestation.station import Station
 from basestation.statistics.report_log import ReportRows
 from basestation.statistics.slot_log import SlotRows
 from basestation.statistics.totals import Progress
-from basestation.summary import Summary
 from deploy.results.csv_text import quoted
 from deploy.results.diagnosis.pace import early_warning, round_trips_are_known
 from deploy.results.diagnosis.result import Result, final_result, summary_so_far
-from deploy.results.record.folder import is_record_of, stored_scenario
+from deploy.results.record.folder import Learnt, LearntUe, is_record_of, stored_scenario
 from deploy.results.record.replay import ARRIVALS_HEADER, arrivals_file, for_replay
-from deploy.scenario.notes import CapacityNote, ScenarioNote
+from deploy.scenario.notes import CapacityRemark, ScenarioNote
 from deploy.scenario.prepare import with_bounds
 from protocol.arrays import Floats
+from protocol.figures import Place, shown_in
 from protocol.messages import DELAY_QUANTILES
 from protocol.radio import Radio
 from protocol.scenario import Scenario
 from protocol.snapshot import Event
+from protocol.summary import Summary
 
-_SERIES_HEADER = (
-    "slot,ue,group,delay_target_ms,delay_window_ms,delay_mean_ms,queue,power_mean_w,multiplier,"
-    "share\n"
-)
+_FIRST_SERIES = (
+    "delay_target_ms", "delay_window_ms", "delay_mean_ms", "queue", "power_mean_w", "multiplier",
+    "share",
+)  # fmt: skip
+_SERIES = tuple(dict.fromkeys([*_FIRST_SERIES, *(each.name for each in shown_in(Place.SERIES))]))
+_SERIES_HEADER = ",".join(["slot", "ue", "group", *_SERIES]) + "\n"
 _SLOTS_HEADER = "slot,ue,state,rate,power_w,latency_us,subband,failed\n"
 _REPORTS_HEADER = ",".join(ReportRows._fields) + "\n"
 # summary.json is renewed this often, and less often if that would take over this share of the time.
@@ -49,11 +52,7 @@ class Recorder:
     ) -> None:
         self._folder, self._notes, self._slot_log, self._run = folder, notes, slot_log, run
         self._radio = Radio(setup.cell)
-        self._labels = [
-            f"{ue},{quoted(group.name or '')},{group.delay_ms:g}"
-            for ids, group in setup.numbered_groups()
-            for ue in ids
-        ]
+        self._group_names = [quoted(str(group.name)) for group in setup.groups_by_ue]
         self._before: Floats = np.zeros((2, setup.ues))
         self._summary_at = 0.0
         self._sampled_slot = 0
@@ -109,7 +108,7 @@ class Recorder:
                 station.events.add("warning", warning.sentence(), now)
 
     def changed(self, station: Station) -> None:
-        self._notes = [note for note in self._notes if not isinstance(note, CapacityNote)]
+        self._notes = [note for note in self._notes if not isinstance(note, CapacityRemark)]
         self._write_scenario(station.job.scenario)
 
     def finish(self, station: Station, now: float) -> Result:
@@ -123,19 +122,20 @@ class Recorder:
         if self._folder:
             if station.statistics.slots > self._sampled_slot:
                 self._write_series(station, station.statistics.progress())
-            ues = [
-                {"id": ue, "delay_slots": outcome.delay_quantiles, "bid_steps": outcome.bid_steps}
-                for ue, outcome in sorted(station.statistics.reported.outcomes.items())
-            ]
-            learnt = {"quantiles": [share / 1_000 for share in DELAY_QUANTILES], "ues": ues}
+            outcomes = sorted(station.statistics.reported.outcomes.items())
+            learnt = Learnt(
+                tuple(share / 1_000 for share in DELAY_QUANTILES),
+                tuple(LearntUe(ue, each.delay_quantiles, each.bid_steps) for ue, each in outcomes),
+            )
             self._write("learnt.json", msgspec.json.encode(learnt), whole=True)
             self._write_summary(summary)
-            if station.gateway and station.statistics.slots:
+            if summary.live and summary.slots:
                 self._write_arrivals(station)
-                self._write_scenario(for_replay(station.job.scenario, summary, self._folder))
+                setup = for_replay(station.job.scenario, summary.live, summary.slots, self._folder)
+                self._write_scenario(setup)
         if self.failure:
-            summary.update(complete=False, failure=summary["failure"] or self.failure)
-        return result
+            summary = replace(summary, complete=False, failure=summary.failure or self.failure)
+        return Result(summary, result.notes)
 
     def _write_arrivals(self, station: Station) -> None:
         if station.gateway:
@@ -152,19 +152,16 @@ class Recorder:
         self._sampled_slot = slot = progress.slots
         totals = np.array([statistics.reported.delay_ms, statistics.reported.packets])
         (delay_ms, packets), self._before = totals - self._before, totals
-        columns = (
-            delay_ms / np.where(packets > 0, packets, np.nan),
-            statistics.reported.mean_delays_ms,
-            statistics.reported.fragments_queued,
-            progress.powers_w,
-            statistics.reported.multipliers,
-            progress.win_shares,
-        )
+        columns = asdict(statistics.table().figures) | {
+            "delay_window_ms": delay_ms / np.where(packets > 0, packets, np.nan),
+            "queue": statistics.reported.fragments_queued,
+            "power_mean_w": progress.powers_w,
+            "share": progress.win_shares,
+        }
+        numbers = ",".join("{:.6g}" if columns[key].dtype == float else "{}" for key in _SERIES)
+        rows = zip(self._group_names, *(columns[key].tolist() for key in _SERIES), strict=True)
         lines = [
-            f"{slot},{label},{window:.5g},{mean:.6g},{queue},{power:.6g},{level:.4g},{share:.4g}\n"
-            for label, window, mean, queue, power, level, share in zip(
-                self._labels, *(column.tolist() for column in columns), strict=True
-            )
+            f"{slot},{ue},{name},{numbers.format(*row)}\n" for ue, (name, *row) in enumerate(rows)
         ]
         self._write("series.csv", "".join(lines).encode())
 

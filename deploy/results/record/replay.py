@@ -4,9 +4,9 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from basestation.summary import Summary
 from deploy.scenario.trace_files import sha256_of
 from protocol.scenario import Poisson, Scenario, Traffic, TrafficTrace
+from protocol.summary import LiveTraffic
 
 ARRIVALS_HEADER = b"time_ms,bytes\n"
 
@@ -15,10 +15,10 @@ def arrivals_file(ue: int) -> str:
     return f"live-{ue}.csv"
 
 
-def for_replay(setup: Scenario, summary: Summary, folder: Path) -> Scenario:
+def for_replay(setup: Scenario, live: LiveTraffic, slots: int, folder: Path) -> Scenario:
     """Each live UE is a group of its own, which gets that UE's trace."""
-    offered = {ue["id"]: ue["bytes_offered"] for ue in summary["live"]["ues"]}
-    duration_ms = summary["slots"] * setup.cell.slot_ms
+    offered = {ue.id: ue.bytes_offered for ue in live.ues}
+    duration_ms = slots * setup.cell.slot_ms
 
     def traffic(ue: int) -> Traffic:
         if not offered[ue]:
@@ -37,4 +37,4 @@ def for_replay(setup: Scenario, summary: Summary, folder: Path) -> Scenario:
         replace(group, traffic=traffic(ids.start)) if group.is_live else group
         for ids, group in setup.numbered_groups()
     ]
-    return replace(setup, slots=summary["slots"], group=tuple(groups))
+    return replace(setup, slots=slots, group=tuple(groups))

@@ -4,6 +4,7 @@ import hashlib
 import os
 from pathlib import Path
 
+from deploy.migration import is_unsigned_report
 from deploy.results.own_files import not_ours, replace_file
 from deploy.results.record.folder import RunRecord
 from deploy.results.report.page import render_report
@@ -27,6 +28,4 @@ def _with_checksum(page: bytes) -> bytes:
 
 def _is_ours(stored: bytes) -> bool:
     page, mark, _ = stored.partition(_MARK)
-    if not mark:  # a record of an earlier release may hold its report, which has no checksum
-        return b">slotbid run " in page and page.endswith(b"</pre></html>")
-    return stored == _with_checksum(page)
+    return stored == _with_checksum(page) if mark else is_unsigned_report(page)

@@ -4,8 +4,6 @@ import base64
 import html
 from collections.abc import Iterable
 
-from msgspec import DecodeError
-
 from deploy.results.plotting import render
 from deploy.results.record.folder import RunRecord
 from deploy.results.report.logs import read_events
@@ -13,7 +11,6 @@ from deploy.results.report.plots import plots
 from deploy.results.report.tables import tables
 from deploy.results.terminal.result import headlines
 from deploy.scenario.file import to_toml
-from protocol.errors import InputError
 from protocol.text import printable
 
 _STYLE = """
@@ -37,35 +34,24 @@ def _row(cells: Iterable[object], tag: str = "td") -> str:
     return "<tr>" + "".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in cells) + "</tr>"
 
 
-def render_report(record: RunRecord) -> str:
-    try:
-        return _page(record)
-    except (KeyError, IndexError, TypeError, ValueError, FileNotFoundError, DecodeError) as error:
-        raise InputError(
-            f"{record.path} is damaged ({error!r:.80}); run its scenario.toml again"
-        ) from None
-
-
 def _title(record: RunRecord) -> str:
-    """A record of an earlier release does not name its scenario."""
-    setup = record.scenario
-    name = record.header.get("scenario") or f"{setup.ues:,} UEs"
+    name, setup = record.header.scenario, record.scenario
     learners = ", ".join(dict.fromkeys(group.learner for group in setup.group))
     return f"{name}: {learners} + {setup.cell.policy_name}, {setup.cell.signalling} signalling"
 
 
-def _page(record: RunRecord) -> str:
+def render_report(record: RunRecord) -> str:
     summary, events = record.summary, read_events(record)
     title = _text(_title(record))
-    notes = [*filter(None, [summary["failure"]]), *summary["notes"]]
-    if not summary["complete"]:
-        notes.insert(0, f"This run is incomplete: its record ends at slot {summary['slots']:,}.")
-    versions = ", ".join(f"{name} {number}" for name, number in record.header["versions"].items())
+    notes = [*filter(None, [summary.failure]), *summary.notes]
+    if not summary.complete:
+        notes.insert(0, f"This run is incomplete: its record ends at slot {summary.slots:,}.")
+    versions = ", ".join(f"{name} {number}" for name, number in record.header.versions.items())
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width">',
         f"<title>{title}</title><style>{_STYLE}</style><h1>{title}</h1>",
-        f'<p class="caption">slotbid run {_text(summary["run"])}</p>',
+        f'<p class="caption">slotbid run {_text(summary.run)}</p>',
         *(f'<p class="note">{_text(note)}</p>' for note in notes),
         "<table>",
         *map(_row, [*headlines(summary).items(), ("Versions", versions)]),

@@ -1,7 +1,8 @@
 """The plots of a run's report."""
 
+import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from deploy.results.plotting import log_scale, new_figure, plain_ticks
-from deploy.results.record.folder import RunRecord
+from deploy.results.record.folder import LearntUe, RunRecord
 from deploy.results.report.logs import Series, read_series
 from protocol.snapshot import Event
 from protocol.text import printable
@@ -31,7 +32,7 @@ def _marks(record: RunRecord, events: list[Event]) -> list[_Marks]:
     def slots_of(kind: str) -> list[int]:
         return sorted({event.slot for event in events if event.kind == kind})
 
-    changes = [slot for slot in record.scenario.change_slots if slot < record.summary["slots"]]
+    changes = [slot for slot in record.scenario.change_slots if slot < record.summary.slots]
     marks = [
         _Marks(changes, "#d99a00", "Yellow lines are changes of a load or a channel."),
         _Marks(slots_of("lost"), "#d62728", "At a red line a process was lost."),
@@ -66,7 +67,7 @@ def _power_over_time(record: RunRecord, series: Series, marks: list[_Marks]) -> 
         (recent, "recent power (W per UE)"),
         (so_far, "mean power so far (W per UE)"),
     ):
-        if floor_w := record.summary["power_floor_w"]:
+        if floor_w := record.summary.power_floor_w:
             axes.axhline(floor_w, color="black", ls="--", lw=0.9)
         _draw_marks(axes, marks)
         _label(axes, "slot", label)
@@ -90,7 +91,7 @@ def plots(record: RunRecord, events: list[Event]) -> Iterator[tuple[str, str, Fi
     all_series, marks = read_series(record, shown), _marks(record, events)
     series, marks_caption = all_series.by_ue, "".join(f" {mark.meaning}" for mark in marks)
     caption = "The mean of all UEs." + (
-        " The floor is dashed." if record.summary["power_floor_w"] else ""
+        " The floor is dashed." if record.summary.power_floor_w else ""
     )
     yield "Power over time", caption + marks_caption, _power_over_time(record, all_series, marks)
 
@@ -121,67 +122,67 @@ def plots(record: RunRecord, events: list[Event]) -> Iterator[tuple[str, str, Fi
         finish(axes, "slot", "multiplier")
         yield "Multiplier over time", f"The price of delay that {which} has learnt.", figure
 
-    learnt = {ue["id"]: ue for ue in record.learnt["ues"]} if record.learnt else {}
-    if record.learnt and learnt:
+    learnt = {ue.id: ue for ue in record.learnt.ues}
+    if learnt:
         figure, (axes,) = new_figure(1, 10, 3.4)
         for ue in (ue for ue in shown if ue in learnt):
-            delays_ms = np.array(learnt[ue]["delay_slots"]) * record.scenario.cell.slot_ms
-            shares = record.learnt["quantiles"][: len(delays_ms)]
+            delays_ms = np.array(learnt[ue].delay_slots) * record.scenario.cell.slot_ms
+            shares = record.learnt.quantiles[: len(delays_ms)]
             axes.plot(delays_ms, shares, color=colours[ue], lw=0.9, alpha=0.7)
         axes.set_xlim(left=0)
         finish(axes, "packet delay (ms)", "share of packets within it")
         yield "Delay distribution", f"Drawn through 16 quantiles of {which}.", figure
 
     figure, (axes,) = new_figure(1, 10, 3.4)
-    powers_w = [ue["power_mean_w"] for ue in record.summary["ues"]]
+    powers_w = [ue.power_mean_w for ue in record.summary.ues]
     for ids, _ in numbered:
         if len(colours) <= _MAX_BARS:
             axes.bar(ids, powers_w[ids.start : ids.stop], color=colours[ids.start])
         else:
             axes.plot(ids, powers_w[ids.start : ids.stop], ".", ms=2, color=colours[ids.start])
-    if floor_w := record.summary["power_floor_w"]:
+    if floor_w := record.summary.power_floor_w:
         axes.axhline(floor_w, color="black", ls="--", lw=0.9)
     caption = "The dashed line is the floor for the mean of all UEs." if floor_w else ""
-    if record.summary.get("power_signalling_w"):
-        signalling_w = [ue["power_signalling_w"] for ue in record.summary["ues"]]
+    if record.summary.power_signalling_w:
+        signalling_w = [ue.power_signalling_w for ue in record.summary.ues]
         axes.plot(signalling_w, "_" if len(colours) <= _MAX_BARS else ",", color="black", ms=9)
         caption += " The black marks are the part that signalling takes."
     finish(axes, "UE", "mean power (W)")
     yield "Power of each UE", caption, figure
 
-    if any(ue.get("loss_target") is not None for ue in record.summary["ues"]):
+    if not all(math.isnan(ue.loss_target) for ue in record.summary.ues):
         figure, (axes,) = new_figure(1, 10, 3.4)
         for ids, group in (each for each in numbered if each[1].buffer_packets):
-            percents = [100 * record.summary["ues"][ue]["loss_share"] for ue in ids]
+            percents = [100 * record.summary.ues[ue].loss_share for ue in ids]
             axes.plot(ids, percents, "o", color=colours[ids.start])
             axes.hlines(100 * group.loss, ids.start - 0.5, ids.stop - 0.5, "black", "dashed")
         axes.set_ylim(bottom=0)
         finish(axes, "UE", "packets dropped (%)")
         yield "Loss", "Of each UE with a bounded buffer. Targets are dashed.", figure
 
-    firsts = [ids.start for ids, _ in numbered if learnt.get(ids.start, {}).get("bid_steps")]
+    firsts = [own for ids, _ in numbered if (own := learnt.get(ids.start)) and own.bid_steps]
     if firsts:
         caption = "The rate that a group's first UE would bid at the end of the run."
-        yield "Learnt bids", caption, _bid_maps(record, [learnt[ue] for ue in firsts[:_MAX_MAPS]])
+        yield "Learnt bids", caption, _bid_maps(record, firsts[:_MAX_MAPS])
 
 
-def _bid_maps(record: RunRecord, ues: list[dict[str, Any]]) -> Figure:
+def _bid_maps(record: RunRecord, ues: list[LearntUe]) -> Figure:
     cell = record.scenario.cell
     figure, panels = new_figure(len(ues), 10, 3.6)
     for axes, ue in zip(panels, ues, strict=True):
-        result = record.summary["ues"][ue["id"]]
-        load = result["fragments_arrived"] / max(record.summary["slots"], 1)
-        span = max(int(4 * load * result["delay_target_ms"] / cell.slot_ms), 2 * cell.rates[-1])
+        result = record.summary.ues[ue.id]
+        load = result.fragments_arrived / max(record.summary.slots, 1)
+        span = max(int(4 * load * result.delay_target_ms / cell.slot_ms), 2 * cell.rates[-1])
         queues = np.unique(np.linspace(0, span, 400).astype(int))
         bids = [
             np.array([0, *steps[1::2]])[np.searchsorted(steps[::2], queues, "right")]
-            for steps in ue["bid_steps"]
+            for steps in ue.bid_steps
         ]
         states = np.arange(len(bids))
         mesh = axes.pcolormesh(queues, states, bids, vmin=0, vmax=cell.rates[-1], shading="nearest")
         ticks = states[:: -(-len(states) // 8)]
         axes.set_yticks(ticks, [f"{cell.states_db[state]:g}" for state in ticks])
-        axes.set_title(f"UE {ue['id']}, {printable(result['group'])[:24]}", fontsize=10)
+        axes.set_title(f"UE {ue.id}, {printable(result.group)[:24]}", fontsize=10)
         axes.set_xlabel("queue (fragments)")
         plain_ticks(axes.xaxis, _X_TICKS - len(ues))
         axes.grid(False)

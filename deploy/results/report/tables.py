@@ -1,11 +1,11 @@
-"""The tables of a run's report. A record of an earlier release may lack what one of them needs."""
+"""The tables of a run's report."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from basestation.summary import Summary
-from deploy.results.terminal.result import ue_columns, verdict, worst_ues
+from deploy.results.terminal.result import ue_table
 from protocol.snapshot import Event
+from protocol.summary import ProcessResult, Summary
 from protocol.text import id_ranges, plain
 
 _MAX_ROWS = 200
@@ -20,11 +20,12 @@ class Table(NamedTuple):
 
 def tables(summary: Summary, events: list[Event], slot_ms: float) -> Iterator[Table]:
     yield _events(events)
-    if processes := summary.get("processes"):
-        yield _hosts(processes)
-    if summary["slots"]:
-        yield _signalling(summary, summary["slots"] * slot_ms / 1e3)
-    yield _ues(summary["ues"])
+    if summary.processes:
+        yield _hosts(summary.processes)
+    if summary.slots:
+        yield _signalling(summary, summary.slots * slot_ms / 1e3)
+    ues = ue_table(summary, _MAX_ROWS)
+    yield Table("UEs", ues.title, ues.headers, ues.rows)
 
 
 def _events(events: list[Event]) -> Table:
@@ -37,18 +38,18 @@ def _events(events: list[Event]) -> Table:
     return Table("Events and outages", caption, ("time s", "slot", "kind", "what happened"), rows)
 
 
-def _hosts(processes: list[dict[str, Any]]) -> Table:
+def _hosts(processes: list[ProcessResult]) -> Table:
     caption = "Each UE process, with the median time from a message to its answer."
     if len(processes) > _MAX_ROWS:
         caption += f" Of {len(processes):,}, these were lost longest or most often late."
-        processes = sorted(processes, key=lambda p: (-p["slots_lost"], -p["late"]))[:_MAX_ROWS]
+        processes = sorted(processes, key=lambda p: (-p.slots_lost, -p.late))[:_MAX_ROWS]
     rows = [
         (
-            process["host"],
-            id_ranges(range(process["first_id"], process["first_id"] + process["count"])),
-            plain(process["round_trip_ms"]),
-            f"{process['late']:,}",
-            f"{process['slots_lost']:,}",
+            process.host,
+            id_ranges(range(process.first_id, process.first_id + process.count)),
+            plain(process.round_trip_ms),
+            f"{process.late:,}",
+            f"{process.slots_lost:,}",
         )
         for process in processes
     ]
@@ -60,31 +61,18 @@ def _signalling(summary: Summary, seconds: float) -> Table:
     def per_second(*totals: float | None) -> list[str]:
         return ["" if total is None else plain(total / seconds) for total in totals]
 
-    rows = []
-    if signalling := summary.get("signalling"):
-        bits = signalling["uplink_bits"], signalling["downlink_bits"]
-        skipped = (summary["realtime"] or {}).get("overrun_slots", 0)
-        ue_slots = len(summary["ues"]) * (summary["slots"] - skipped)
-        rows += [
-            ["bits of information", *per_second(*(each * ue_slots for each in bits))],
-            ["reports alone", *per_second(signalling["reports_alone"], None)],
-            ["reports with data", *per_second(signalling["reports_with_data"], None)],
-        ]
-    ways = summary["wire"]["uplink"], summary["wire"]["downlink"]
-    rows += [
-        ["messages", *per_second(*(way["slot"]["messages"] for way in ways))],
-        ["their bytes", *per_second(*(way["slot"]["zmtp_bytes"] for way in ways))],
-        ["telemetry bytes", *per_second(*(way["telemetry"]["zmtp_bytes"] for way in ways))],
-        ["bytes to join, wait and stop", *per_second(*(way["join"]["zmtp_bytes"] for way in ways))],
+    signalling, ways = summary.signalling, (summary.wire.uplink, summary.wire.downlink)
+    bits = signalling.uplink_bits, signalling.downlink_bits
+    skipped = summary.realtime.overrun_slots if summary.realtime else 0
+    ue_slots = len(summary.ues) * (summary.slots - skipped)
+    rows = [
+        ["bits of information", *per_second(*(each * ue_slots for each in bits))],
+        ["standalone reports", *per_second(signalling.reports_alone, None)],
+        ["piggybacked reports", *per_second(signalling.reports_with_data, None)],
+        ["messages", *per_second(*(way.slot.messages for way in ways))],
+        ["their bytes", *per_second(*(way.slot.zmtp_bytes for way in ways))],
+        ["telemetry bytes", *per_second(*(way.telemetry.zmtp_bytes for way in ways))],
+        ["bytes to join, wait and stop", *per_second(*(way.join.zmtp_bytes for way in ways))],
     ]
     caption = "For all UEs, in a second of the cell's time. Bytes include ZeroMQ's, but not TCP's."
     return Table("Signalling", caption, ("", "up", "down"), rows)
-
-
-def _ues(ues: list[dict[str, Any]]) -> Table:
-    caption = ""
-    if len(ues) > _MAX_ROWS:
-        caption = f"The {_MAX_ROWS} UEs that are furthest from their targets."
-        ues = worst_ues(ues, _MAX_ROWS)
-    columns = ue_columns(ues) | {"target": list(map(verdict, ues))}
-    return Table("UEs", caption, list(columns), list(zip(*columns.values(), strict=True)))

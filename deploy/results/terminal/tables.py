@@ -1,7 +1,7 @@
 """Tables for a terminal or a pipe, in which every cell stays text."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import msgspec
 from rich import box
@@ -33,6 +33,10 @@ def print_table(
     console().print(table)
 
 
+def print_columns(columns: Mapping[str, Sequence[str]], text_columns: int = 1) -> None:
+    print_table(list(columns), zip(*columns.values(), strict=True), text_columns)
+
+
 def print_note(text: str, style: str = "") -> None:
     console().print(Text(printable(text), style), soft_wrap=not results().isatty())
 
@@ -40,7 +44,3 @@ def print_note(text: str, style: str = "") -> None:
 def print_json(value: object) -> None:
     """Strict JSON in ASCII: what is not a number is null, and no character can steer a terminal."""
     print(json.dumps(msgspec.json.decode(msgspec.json.encode(value)), indent=2), file=results())
-
-
-def figure(value: float | None, spec: str) -> str:
-    return "-" if value is None else format(value, spec)

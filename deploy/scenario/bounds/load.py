@@ -12,11 +12,9 @@ from msgspec.structs import replace
 from basestation.changes import CHANGES_IN_MID_RUN
 from deploy.scenario.bounds.floor import Classes, capacity_share, least_power_w
 from deploy.scenario.bounds.states import state_distribution
-from protocol.messages import Part
 from protocol.radio import Radio
 from protocol.scenario import (
     CellSettings,
-    Group,
     Samples,
     Scenario,
     TraceFile,
@@ -61,11 +59,8 @@ def _in_force(models: list[tuple[int, _Model]], slots: range) -> list[tuple[floa
     ]
 
 
-def source_of_one_ue(
-    setup: Scenario, group: Group, traffic: Traffic, traces: Mapping[str, Samples]
-) -> Source:
-    one = Part(group=group, group_first_id=0, first_id=0, count=1)
-    return make_source(traffic, setup.cell, one, setup.seed, traces)
+def source_of_one_ue(setup: Scenario, traffic: Traffic, traces: Mapping[str, Samples]) -> Source:
+    return make_source(traffic, setup.cell, range(1), range(1), setup.seed, traces)
 
 
 def _kinds(setup: Scenario, slots: range, traces: Mapping[str, Samples]) -> _Kinds:
@@ -74,7 +69,7 @@ def _kinds(setup: Scenario, slots: range, traces: Mapping[str, Samples]) -> _Kin
     states_of = cache(lambda channel: state_distribution(channel, setup.cell, traces))
     for group in setup.group:
         load = sum(
-            weight * source_of_one_ue(setup, group, traffic, traces).load
+            weight * source_of_one_ue(setup, traffic, traces).load
             for weight, traffic in _in_force(group.traffics, slots)
         )
         if load > 1e-12:

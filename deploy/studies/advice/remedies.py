@@ -2,16 +2,15 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 from basestation.job import Job
 from basestation.policies.catalogue import POLICIES
-from basestation.statistics.verdicts import MET_WITHIN
-from basestation.summary import Summary
 from deploy.scenario.file import group_key
 from deploy.scenario.rounding import round_up
 from protocol.radio import Radio
 from protocol.scenario import Group, OnOff, Periodic, Poisson, Scenario, Traffic
+from protocol.summary import Summary
+from protocol.targets import DELAY, LOSS, Target
 
 # Scenario keys, as for --set, and their new values.
 Remedy = dict[str, object]
@@ -69,9 +68,7 @@ def other_schedulers(setup: Scenario) -> Iterator[Remedy]:
 
 def quicker_reports(setup: Scenario) -> Iterator[Remedy]:
     cell = setup.cell
-    quickest = {"report_delay_slots": 0, "report_period_slots": 1}
-    if cell.signalling == "bsr":  # its delay is the standard's
-        quickest = {"report_period_slots": 1, "sr_period_slots": 1, "bsr_period_slots": 1}
+    quickest = cell.scheme.quickest_keys
     changed = {f"cell.{key}": n for key, n in quickest.items() if getattr(cell, key) != n}
     if changed:
         yield dict(changed)
@@ -84,11 +81,7 @@ def wider_margins(setup: Scenario) -> Iterator[Remedy]:
 
 def longer_buffers(setup: Scenario, summary: Summary) -> Iterator[Remedy]:
     """For the groups that missed their loss target."""
-    buffers = {
-        key: group.buffer_packets
-        for key, group, ues in _groups(setup, summary)
-        if group.buffer_packets and any(ue["loss_share"] > group.loss for ue in ues)
-    }
+    buffers = {key: group.buffer_packets or 0 for key, group, _ in _missing(LOSS, setup, summary)}
     for factor in _BUFFER_FACTORS if buffers else ():
         yield {f"{key}.buffer_packets": factor * packets for key, packets in buffers.items()}
 
@@ -114,9 +107,8 @@ def longer_targets(job: Job, summary: Summary) -> Iterator[Remedy]:
     setup = job.scenario
     steps: list[Remedy] = [{} for _ in range(1 + len(_DELAY_FACTORS))]
     longest_ms = _LONGEST_TARGET_SHARE * setup.slots * setup.cell.slot_ms
-    for key, group, ues in _groups(setup, summary) if (job.capacity_share or 0) < 1 else ():
-        delay_ms = max(ue["delay_mean_ms"] or 0 for ue in ues)
-        if MET_WITHIN * group.delay_ms < delay_ms and group.delay_ms < longest_ms:
+    for key, group, delay_ms in _missing(DELAY, setup, summary):
+        if (job.capacity_share or 0) < 1 and group.delay_ms < longest_ms:
             targets_ms = [factor * delay_ms for factor in _DELAY_FACTORS]
             targets_ms.insert(0, min(_TARGET_FACTOR * group.delay_ms, targets_ms[0]))
             for step, target_ms in zip(steps, targets_ms, strict=True):
@@ -153,7 +145,11 @@ def _lighter_group(key: str, group: Group, factor: float) -> Remedy:
     return remedy
 
 
-def _groups(setup: Scenario, summary: Summary) -> Iterator[tuple[str, Group, list[dict[str, Any]]]]:
-    """Each group, after its key and before its UEs in the summary."""
+def _missing(
+    target: Target, setup: Scenario, summary: Summary
+) -> Iterator[tuple[str, Group, float]]:
+    """Each group that missed this target, after its key and before its worst UE's figure."""
+    ratios = target.ratios(summary.table.figures)
     for number, (ids, group) in enumerate(setup.numbered_groups()):
-        yield group_key(setup, number), group, summary["ues"][ids.start : ids.stop]
+        if target.is_missed(ratios[worst := max(ids, key=ratios.item)]):
+            yield group_key(setup, number), group, target.measured_and_limit(summary.ues[worst])[0]

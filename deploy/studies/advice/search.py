@@ -4,11 +4,12 @@ from itertools import chain
 from typing import NamedTuple
 
 from basestation.job import Job
-from basestation.summary import Summary
 from deploy.studies.advice import remedies as kinds
 from deploy.studies.advice.remedies import Remedy
 from deploy.studies.advice.trials import Trial, Trials
+from deploy.studies.engine.task import Failure
 from protocol.errors import RunError
+from protocol.summary import Summary
 
 
 class Advice(NamedTuple):
@@ -21,15 +22,14 @@ class Advice(NamedTuple):
 def advise(job: Job, trials: Trials) -> Advice:
     """If the scenario meets its targets as it is, the remedy is empty."""
     schedulers = list(kinds.other_schedulers(job.scenario))
-    unchanged = trials.make({}, schedulers)
+    other, unchanged = trials.first_that_works([{}, *schedulers]), trials.make({})
     if unchanged.works:
         return Advice(unchanged, unchanged)
-    summary = unchanged.result.summary
-    if "ues" not in summary:
-        raise RunError(f"the scenario cannot be run again: {summary['failure']}")
+    if isinstance(outcome := unchanged.outcome, Failure) and not outcome.summary:
+        raise RunError(f"the scenario cannot be run again: {outcome.reason}")
+    assert outcome.summary
 
-    other = trials.first_that_works(schedulers)
-    steps_by_kind, loads = _changes(job, summary), list(kinds.lighter_loads(job))
+    steps_by_kind, loads = _changes(job, outcome.summary), list(kinds.lighter_loads(job))
     own = trials.first_that_works(chain(*steps_by_kind, loads))
     if own is None:
         helpful = _what_helped(steps_by_kind, unchanged, trials)

@@ -1,17 +1,20 @@
-"""Times the product and the bare loop in alternation, and holds the ratios against targets."""
+"""Times the product and the bare loop in alternation, and takes the ratios of their figures."""
 
 import os
 import platform
 import statistics
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import repeat
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from deploy.launch.forks import python_module
+from deploy.results.output import say
 from deploy.results.own_files import StudyFolder
 from deploy.results.plotting import log_scale, new_figure, save
 from deploy.studies.bench.measure import measure
-from deploy.studies.rows import Row
+from deploy.studies.engine.table import Row
 
 
 class Case(NamedTuple):
@@ -66,56 +69,47 @@ CASES = {
 }
 
 
-# A machine on which the bare loop is late too lowers the bar to one point below it.
-_PACED_BARE = {"realtime": "bare-paced", "awake": "bare-awake"}
-
-
-class Target(NamedTuple):
-    """The figure `key` of one case, alone or over that of another, must lie within a bound."""
+class Measure(NamedTuple):
+    """The figure `key` of one case, alone or over that of another."""
 
     text: str
     key: str
     case: str
-    over: str | None
-    sign: str
-    bound: float
+    over: str | None = None
 
 
-TARGETS = (
-    Target("20 processes ÷ bare loop, slots/s", "slots_per_s", "lockstep", "bare", "≥", 0.8),
-    Target("dashboard on ÷ off, slots/s", "slots_per_s", "dashboard", "lockstep", "≥", 0.95),
-    Target("slowest key of a run, ms", "slowest_key_ms", "keys", None, "≤", 100),
-    Target("the same with 10,000 UEs, ms", "slowest_key_ms", "keys-10000", None, "≤", 100),
-    Target("in-process ÷ bare loop, slots/s", "slots_per_s", "in-process", "bare", "≥", 15),
-    Target("1,000 UEs ÷ bare loop, slots/s", "slots_per_s", "1000", "bare", "≥", 1),
-    Target("10,000 ÷ 1,000 UEs, time a slot", "slots_per_s", "1000", "10000", "≤", 12),
-    Target("10,000 ÷ 1,000 UEs, memory", "total_mb", "10000", "1000", "≤", 12),
-    Target("a one-UE process, MB resident", "process_mb", "lockstep", None, "≤", 50),
-    Target("20 processes to slot 0, s", "start_s", "lockstep", None, "≤", 4),
-    Target("real time, % of slots on time", "on_time_percent", "realtime", None, "≥", 99),
-    Target("real time, delay targets missed", "targets_missed", "realtime", None, "≤", 0),
-    Target("kept awake, % of slots on time", "on_time_percent", "awake", None, "≥", 99),
-    Target("kept awake, delay targets missed", "targets_missed", "awake", None, "≤", 0),
-    Target("standing ÷ per-slot, slots/s", "slots_per_s", "standing", "lockstep", "≥", 3),
-    Target("a standing UE process, MB resident", "process_mb", "standing", None, "≤", 50),
-    Target("standing, paced: lag p99, ms", "lag_p99_ms", "standing-paced", None, "≤", 5),
-    Target("standing, 1,000 UEs: lag p99, ms", "lag_p99_ms", "standing-1000", None, "≤", 5),
-    Target("bsr ÷ per-slot, m-lwdf, slots/s", "slots_per_s", "bsr", "m-lwdf", "≥", 0.8),
-    Target("1,000,000 ÷ 100,000 slots, memory", "total_mb", "long", "in-process", "≤", 1.1),
+MEASURES = (
+    Measure("20 processes ÷ bare loop, slots/s", "slots_per_s", "lockstep", "bare"),
+    Measure("dashboard on ÷ off, slots/s", "slots_per_s", "dashboard", "lockstep"),
+    Measure("slowest key of a run, ms", "slowest_key_ms", "keys"),
+    Measure("the same with 10,000 UEs, ms", "slowest_key_ms", "keys-10000"),
+    Measure("in-process ÷ bare loop, slots/s", "slots_per_s", "in-process", "bare"),
+    Measure("1,000 UEs ÷ bare loop, slots/s", "slots_per_s", "1000", "bare"),
+    Measure("10,000 ÷ 1,000 UEs, time a slot", "slots_per_s", "1000", "10000"),
+    Measure("10,000 ÷ 1,000 UEs, memory", "total_mb", "10000", "1000"),
+    Measure("a one-UE process, MB resident", "process_mb", "lockstep"),
+    Measure("20 processes to slot 0, s", "start_s", "lockstep"),
+    Measure("real time, % of slots on time", "on_time_percent", "realtime"),
+    Measure("real time, delay targets missed", "targets_missed", "realtime"),
+    Measure("kept awake, % of slots on time", "on_time_percent", "awake"),
+    Measure("kept awake, delay targets missed", "targets_missed", "awake"),
+    Measure("standing ÷ per-slot, slots/s", "slots_per_s", "standing", "lockstep"),
+    Measure("a standing UE process, MB resident", "process_mb", "standing"),
+    Measure("standing, paced: lag p99, ms", "lag_p99_ms", "standing-paced"),
+    Measure("standing, 1,000 UEs: lag p99, ms", "lag_p99_ms", "standing-1000"),
+    Measure("bsr ÷ per-slot, m-lwdf, slots/s", "slots_per_s", "bsr", "m-lwdf"),
+    Measure("1,000,000 ÷ 100,000 slots, memory", "total_mb", "long", "in-process"),
 )
 
 
-def bench(names: Sequence[str], rounds: int, scale: float, say: Callable[[str], None]) -> Row:
+def bench(names: Sequence[str], rounds: int, scale: float) -> Row:
     runs: dict[str, list[Row]] = {name: [] for name in CASES if name in names}
     for number in range(rounds):
         for name in runs:
             case = CASES[name]
             if number == 0 or not case.once:
                 say(f"round {number + 1} of {rounds}: {name}")
-
-                def command(folder: Path, case: Case = case) -> list[str]:
-                    return case.command(folder, scale)
-
+                command = partial(case.command, scale=scale)
                 row = measure(command, case.ues, case.processes, case.dashboard, case.presses_keys)
                 runs[name].append(row)
     cases = {name: _spread(rows) for name, rows in runs.items()}
@@ -124,37 +118,27 @@ def bench(names: Sequence[str], rounds: int, scale: float, say: Callable[[str], 
         "format": 1,
         "machine": machine | {"python": platform.python_version()},
         "cases": cases,
-        "targets": judge(runs),
+        "targets": list(measures(runs)),
     }
 
 
-def _spread(rows: Sequence[Row]) -> dict[str, Any]:
-    spread: dict[str, Any] = {"digests": sorted({row["digest"] for row in rows} - {None})}
-    for key in dict.fromkeys(key for row in rows for key in row if key != "digest"):
-        values = [row[key] for row in rows if key in row]
-        spread[key] = {"median": statistics.median(values), "min": min(values), "max": max(values)}
-    return spread
+def _range(values: Sequence[float]) -> Row:
+    return {"median": statistics.median(values), "min": min(values), "max": max(values)}
 
 
-def judge(runs: dict[str, list[Row]]) -> list[Row]:
+def _spread(rows: Sequence[Row]) -> Row:
+    keys = dict.fromkeys(key for row in rows for key in row if key != "digest")
+    ranges = {key: _range([row[key] for row in rows if key in row]) for key in keys}
+    return {"digests": sorted({row["digest"] for row in rows} - {None})} | ranges
+
+
+def measures(runs: dict[str, list[Row]]) -> Iterator[Row]:
     """Ratios are taken within each round, so that a machine whose speed drifts cancels out."""
-    verdicts = []
-    for target in TARGETS:
-        key, rows = target.key, runs.get(target.case, [])
-        others = runs.get(target.over, []) if target.over else [{key: 1.0}] * len(rows)
-        values = [
-            a[key] / b[key] for a, b in zip(rows, others, strict=False) if key in a and key in b
-        ]
-        if values:
-            value, bound = statistics.median(values), target.bound
-            if key == "on_time_percent" and (paced := runs.get(_PACED_BARE[target.case])):
-                bound = min(bound, paced[0][key] - 1)
-            met = value >= bound if target.sign == "≥" else value <= bound
-            verdict = {"measure": target.text, "median": value, "min": min(values)}
-            verdicts.append(
-                verdict | {"max": max(values), "target": f"{target.sign} {bound:.4g}", "met": met}
-            )
-    return verdicts
+    for text, key, case, over in MEASURES:
+        others = runs.get(over, []) if over else repeat({key: 1.0})
+        pairs = zip(runs.get(case, []), others, strict=False)
+        if values := [a[key] / b[key] for a, b in pairs if key in a and key in b]:
+            yield {"measure": text} | _range(values)
 
 
 def plot_bench(result: Row, folder: StudyFolder) -> None:

@@ -14,7 +14,7 @@ import psutil
 
 from deploy.launch.watchdog import die_with_parent
 from deploy.studies.bench.terminal import terminal
-from deploy.studies.rows import Row
+from deploy.studies.engine.table import Row
 from protocol.errors import RunError
 
 _LOOK_S = 0.5

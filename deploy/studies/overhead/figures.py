@@ -1,12 +1,17 @@
 """What one run's signalling cost, from its summary. Every figure is for one UE."""
 
-from basestation.summary import Summary
+import math
+
+from deploy.studies.engine.table import Row
 from deploy.studies.overhead import standards
-from deploy.studies.overhead.energy import data_power_w, transmissions
-from deploy.studies.overhead.wire import DIRECTIONS, wire_bytes
-from deploy.studies.rows import Row, over_ues
-from protocol.radio import bits_for
 from protocol.scenario import CellSettings
+from protocol.summary import Summary
+
+DIRECTIONS = ("uplink", "downlink")
+# The model: IPv4, TCP and its timestamps on each segment; each message starts a segment; and
+# acknowledgements ride on the answers.
+TCP_IP_BYTES = 20 + 20 + 12
+_SEGMENT_BYTES = 1_448
 
 
 def overhead_of(summary: Summary, cell: CellSettings, report_w: float | None) -> Row:
@@ -14,80 +19,69 @@ def overhead_of(summary: Summary, cell: CellSettings, report_w: float | None) ->
 
     A figure is None if the run's release did not count it, or its scheme has no such thing.
     """
-    ues, slots = len(summary["ues"]), summary["slots"]
-    signalling = summary.get("signalling") or _signalling_of_a_release(summary)
-    ue_seconds, alone = ues * slots * cell.slot_ms / 1e3, signalling["reports_alone"]
-    learners = dict.fromkeys(ue["learner"] for ue in summary["ues"])
-    cell_figures = over_ues(summary)
-    return {
-        "scheme": signalling["scheme"],
-        "learner": ", ".join(learners),
-        "policy": summary["policy"],
-        "ues": ues,
-        "slots": slots,
-        **{key: cell_figures[key] for key in ("targets_met", "targets", "delay_mean_ms")},
-        "reports_with_data_per_s": signalling["reports_with_data"] / ue_seconds,
-        "reports_alone_per_s": None if alone is None else alone / ue_seconds,
-        "grants_per_s": transmissions(summary) / ue_seconds,
-        "uplink_bits": signalling["uplink_bits"],
-        "downlink_bits": signalling["downlink_bits"],
-        **_in_nr_formats(summary, signalling),
-        **{
-            f"{direction}_{layer}": size
-            for direction in DIRECTIONS
-            for layer, size in wire_bytes(summary, direction).items()
-        },
-        "energy_model": "cell.report_power_w" if cell.report_power_w else "TR 38.840",
-        **_energy(summary, signalling, report_w),
-        "digest": summary["digest"],
-    }
-
-
-def _signalling_of_a_release(summary: Summary) -> Row:
-    """An older release had a bid in every slot, and did not count those above 0."""
-    wire, ues = summary["wire"], len(summary["ues"])
-    grant_bits = transmissions(summary) * (bits_for(ues) + wire["bid_bits"])
-    return {
-        "scheme": "per-slot",
-        "uplink_bits": wire["bid_bits"] + wire["report_bits"],
-        "downlink_bits": wire["state_bits"] + grant_bits / (ues * summary["slots"]),
-        "reports_with_data": 0,
-        "reports_alone": None,
-    }
-
-
-def _in_nr_formats(summary: Summary, signalling: Row) -> Row:
-    """Bits in a slot. A channel state that is sent with a grant fits into that grant."""
-    wire, ues = summary["wire"], len(summary["ues"])
-    ue_slots = ues * summary["slots"]
-    down = standards.DCI_BITS * transmissions(summary) / ue_slots
-    if signalling["scheme"] == "per-slot":
-        up: float = standards.control_channel_bits(wire["bid_bits"] + wire["report_bits"])
-        down += standards.group_control_bits(ues, wire["state_bits"]) / ues
-    else:
-        riding_bits, alone_bits = standards.FRAMED_REPORT_BITS[signalling["scheme"]]
-        up = (
-            riding_bits * signalling["reports_with_data"] + alone_bits * signalling["reports_alone"]
-        )
-        up /= ue_slots
-    return {"uplink_nr_bits": up, "downlink_nr_bits": down}
-
-
-def _energy(summary: Summary, signalling: Row, report_w: float | None) -> Row:
-    data_w, alone = data_power_w(summary), signalling["reports_alone"]
-    ue_slots = len(summary["ues"]) * summary["slots"]
-    signalling_w = None if alone is None or report_w is None else report_w * alone / ue_slots
+    signalling, ue_seconds = summary.signalling, summary.ue_slots * cell.slot_ms / 1e3
+    standalone, data_w = signalling.reports_alone, summary.power_data_w
+    signalling_w = None
+    if standalone is not None and report_w is not None:
+        signalling_w = report_w * standalone / summary.ue_slots
 
     def over_data(power_w: float | None) -> float | None:
         return power_w / data_w if power_w is not None and data_w else None
 
-    always_w = report_w if signalling["scheme"] == "per-slot" else None
     return {
+        "scheme": signalling.scheme,
+        "learner": ", ".join(dict.fromkeys(ue.learner for ue in summary.ues)),
+        "policy": summary.policy,
+        "ues": len(summary.ues),
+        "slots": summary.slots,
+        "targets_met": summary.targets_met,
+        "targets": summary.targets,
+        "delay_mean_ms": summary.cell.delay_mean_ms,
+        "reports_with_data_per_s": signalling.reports_with_data / ue_seconds,
+        "reports_alone_per_s": None if standalone is None else standalone / ue_seconds,
+        "grants_per_s": summary.cell.slots_won / ue_seconds,
+        "uplink_bits": signalling.uplink_bits,
+        "downlink_bits": signalling.downlink_bits,
+        **_in_nr_formats(summary, cell),
+        **{f"{way}_{key}": n for way in DIRECTIONS for key, n in wire_bytes(summary, way).items()},
+        "energy_model": "cell.report_power_w" if cell.report_power_w else "TR 38.840",
         "report_power_w": report_w,
         "power_data_w": data_w,
         "power_signalling_w": signalling_w,
         "power_total_w": None if signalling_w is None else data_w + signalling_w,
         "signalling_over_data": over_data(signalling_w),
-        "signalling_over_data_if_0_is_sent": over_data(always_w),
-        "padding_share": summary.get("padding_share", 0.0),
+        "signalling_over_data_if_0_is_sent": None
+        if cell.scheme.report_bits
+        else over_data(report_w),
+        "padding_share": summary.padding_share,
+        "digest": summary.digest,
     }
+
+
+def _in_nr_formats(summary: Summary, cell: CellSettings) -> Row:
+    """Bits in a slot. A channel state that is sent with a grant fits into that grant."""
+    wire, counts, ues = summary.wire, summary.signalling, len(summary.ues)
+    down = standards.DCI_BITS * summary.cell.slots_won / summary.ue_slots
+    if bits := cell.scheme.report_bits:
+        piggybacked = standards.control_element_bits(bits.piggybacked) * counts.reports_with_data
+        standalone = standards.control_channel_bits(bits.standalone) * (counts.reports_alone or 0)
+        up = (piggybacked + standalone) / summary.ue_slots
+    else:
+        up = standards.control_channel_bits(wire.bid_bits + wire.report_bits)
+        down += standards.group_control_bits(ues, wire.state_bits) / ues
+    return {"uplink_nr_bits": up, "downlink_nr_bits": down}
+
+
+def wire_bytes(summary: Summary, direction: str) -> dict[str, float]:
+    """What the testbed itself sends in a slot. Each of the first three includes those before it."""
+    tallies = summary.wire.uplink if direction == "uplink" else summary.wire.downlink
+    slot = tallies.slot
+    segments = slot.messages * math.ceil(slot.zmtp_bytes / max(slot.messages, 1) / _SEGMENT_BYTES)
+    totals = {
+        "msgpack_bytes": slot.msgpack_bytes,
+        "zmtp_bytes": slot.zmtp_bytes,
+        "tcp_ip_bytes": slot.zmtp_bytes + TCP_IP_BYTES * segments,
+        "join_bytes": tallies.join.zmtp_bytes,
+        "telemetry_bytes": tallies.telemetry.zmtp_bytes,
+    }
+    return {key: total / summary.ue_slots for key, total in totals.items()}

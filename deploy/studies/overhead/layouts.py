@@ -1,18 +1,18 @@
 """What a bid in every slot costs on the wire as the layout changes, from real cells over TCP."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
-from basestation.summary import Summary
 from deploy.launch.daemons import Layout
 from deploy.launch.launcher import RunOptions, run_cell
+from deploy.results.output import say
 from deploy.scenario.bounds.load import load_bounds
 from deploy.scenario.config import configure
-from deploy.studies.overhead.wire import DIRECTIONS, wire_bytes
+from deploy.studies.engine.table import Row, Table
+from deploy.studies.overhead.figures import DIRECTIONS, wire_bytes
 from deploy.studies.paper.experiments import codebook
-from deploy.studies.rows import Row
 from protocol.errors import RunError
 from protocol.keys import Keys
+from protocol.summary import Summary
 from protocol.transport import new_key_pair
 
 
@@ -57,31 +57,31 @@ def _run(case: Case, slots: int) -> Summary:
     public, secret = new_key_pair()
     keys = Keys(public=public, secret=secret, peers=(public,)) if case.curve else None
     summary, _ = run_cell(config, Layout(case.ues // case.per_process, keys=keys), RunOptions())
-    if summary["failure"]:
-        raise RunError(summary["failure"])
+    if summary.failure:
+        raise RunError(summary.failure)
     return summary
 
 
 def layers(summary: Summary, direction: str) -> Row:
     """Bits and bytes for each UE and slot."""
-    wire, up = summary["wire"], direction == "uplink"
+    wire, up = summary.wire, direction == "uplink"
     sizes = wire_bytes(summary, direction)
-    data_bytes = max(wire["user_bytes"], 1) / (len(summary["ues"]) * summary["slots"])
+    data_bytes = max(wire.user_bytes, 1) / summary.ue_slots
     return {
         "direction": direction,
-        "information_bits": wire["bid_bits"] + wire["report_bits"] if up else wire["state_bits"],
-        "bid_entropy_bits": wire["bid_entropy_bits"] if up else None,
+        "information_bits": wire.bid_bits + wire.report_bits if up else wire.state_bits,
+        "bid_entropy_bits": wire.bid_entropy_bits if up else None,
         **sizes,
         "zmtp_share_of_data": sizes["zmtp_bytes"] / data_bytes,
         "tcp_ip_share_of_data": sizes["tcp_ip_bytes"] / data_bytes,
     }
 
 
-def measure(slots: int, say: Callable[[str], None]) -> list[Row]:
+def measure(slots: int) -> Table:
     rows = []
     for number, case in enumerate(CASES, 1):
         say(f"cell {number} of {len(CASES)}: {case.label}")
         summary = _run(case, slots)
         head = {"cell": case.label} | case._asdict()
         rows += [head | layers(summary, direction) for direction in DIRECTIONS]
-    return rows
+    return Table(rows)

@@ -3,9 +3,6 @@
 import math
 from typing import NamedTuple
 
-from protocol.buffer_sizes import BSR_BITS, REQUEST_BITS
-from protocol.codebook import STANDING_REPORT_BITS
-
 # TS 38.321, 6.1.2: a MAC control element of fixed size has a subheader of one byte.
 _SUBHEADER_BITS = 8
 # TS 38.212, 7.3.1: DCI format 0_0 is padded to the size of format 1_0. That has 28 bits, and 11
@@ -21,7 +18,7 @@ class StandardMessage(NamedTuple):
 
 
 STANDARD_MESSAGES = (
-    StandardMessage("NR scheduling request", REQUEST_BITS, "TS 38.321, 5.4.4"),
+    StandardMessage("NR scheduling request", 1, "TS 38.321, 5.4.4"),
     StandardMessage("NR short buffer status report", 8 + 8, "TS 38.321, 6.1.2 and 6.1.3.1"),
     StandardMessage("LTE short buffer status report", 8 + 8, "TS 36.321, 6.1.2 and 6.1.3.1"),
     StandardMessage("LTE long buffer status report", 8 + 24, "TS 36.321, 6.1.2 and 6.1.3.1"),
@@ -31,12 +28,12 @@ STANDARD_MESSAGES = (
 
 
 def control_element_bits(information_bits: int) -> int:
-    """A report that rides on data fills whole bytes, after its subheader."""
+    """A piggybacked report fills whole bytes, after its subheader."""
     return _SUBHEADER_BITS + 8 * math.ceil(information_bits / 8)
 
 
 def control_channel_bits(information_bits: int) -> int:
-    """A report that is sent alone goes on the PUCCH, with the CRC of TS 38.212, 6.3.1.2.1."""
+    """A standalone report goes on the PUCCH, with the CRC of TS 38.212, 6.3.1.2.1."""
     crc_bits = 0 if information_bits < 12 else 6 if information_bits < 20 else 11
     return information_bits + crc_bits
 
@@ -44,13 +41,3 @@ def control_channel_bits(information_bits: int) -> int:
 def group_control_bits(ues: int, bits_each: int) -> int:
     """A few bits for every UE, in messages of a grant's size, as DCI 2_2 carries power commands."""
     return DCI_BITS * math.ceil(ues / (_DCI_PAYLOAD_BITS // bits_each))
-
-
-# By scheme, the bits of a report with data and of one alone, in NR's formats.
-FRAMED_REPORT_BITS = {
-    "standing": (
-        control_element_bits(STANDING_REPORT_BITS),
-        control_channel_bits(STANDING_REPORT_BITS),
-    ),
-    "bsr": (control_element_bits(BSR_BITS), control_channel_bits(REQUEST_BITS)),
-}

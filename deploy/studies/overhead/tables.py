@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 
-from deploy.results.terminal.tables import figure, print_note, print_table
+from deploy.results.terminal.tables import print_columns, print_note, print_table
+from deploy.studies.engine.table import Table
 from deploy.studies.overhead.energy import SHORT_REPORT_SHARE
+from deploy.studies.overhead.figures import DIRECTIONS, TCP_IP_BYTES
 from deploy.studies.overhead.standards import STANDARD_MESSAGES
-from deploy.studies.overhead.wire import DIRECTIONS, TCP_IP_BYTES
-from deploy.studies.rows import Row
 
 # The lines of the table of schemes: under each heading, a label and the key of its figure.
-_LINES = {
+LINES = {
     "Messages a second": {
-        "reports with data": "reports_with_data_per_s",
-        "reports alone": "reports_alone_per_s",
+        "piggybacked reports": "reports_with_data_per_s",
+        "standalone reports": "reports_alone_per_s",
         "grants": "grants_per_s",
     },
     "Bits a slot, grants included": {
@@ -34,7 +34,7 @@ _LINES = {
         if (layer, direction) != ("telemetry", "downlink")
     },
     "Power, W": {
-        "a report alone, in its slot": "report_power_w",
+        "a standalone report, in its slot": "report_power_w",
         "data": "power_data_w",
         "signalling": "power_signalling_w",
         "total": "power_total_w",
@@ -56,29 +56,26 @@ _LAYOUT_COLUMNS = {
 }
 
 
-def energy_model(row: Row) -> str:
+def energy_model(name: str) -> str:
     cost = "cell.report_power_w for one slot"
-    if row["energy_model"] != "cell.report_power_w":
+    if name != "cell.report_power_w":
         cost = (
             f"{SHORT_REPORT_SHARE} of this cell's mean data transmission under per-slot and pds, "
             "as one symbol does in 3GPP TR 38.840. cell.report_power_w sets another cost"
         )
-    return f"A report that rides on data is free, and so is receiving. A report alone takes {cost}."
+    return f"A piggybacked report is free, and so is receiving. A standalone report takes {cost}."
 
 
-def print_schemes(rows: Sequence[Row], notes: Sequence[str]) -> None:
-    table = [
-        ["learner", *(row["learner"] for row in rows)],
-        ["policy", *(row["policy"] for row in rows)],
-        ["tuning", *(row["tuning"] or "-" for row in rows)],
-        ["mean delay, ms", *(f"{row['delay_mean_ms']:.1f}" for row in rows)],
-        ["targets met", *(f"{row['targets_met']}/{row['targets']}" for row in rows)],
+def print_schemes(table: Table, notes: Sequence[str]) -> None:
+    lines = [
+        *([key, *table.texts(key)] for key in ("learner", "policy", "tuning")),
+        ["mean delay, ms", *table.texts("delay_mean_ms", ".1f")],
+        ["targets met", *table.targets_met()],
     ]
-    for heading, lines in _LINES.items():
-        table.append([heading])
-        for label, key in lines.items():
-            table.append([f"  {label}", *(figure(row[key], ",.4g") for row in rows)])
-    print_table(["For one UE", *(row["scheme"] for row in rows)], table)
+    for heading, keys in LINES.items():
+        lines.append([heading])
+        lines += [[f"  {label}", *table.texts(key, ",.4g")] for label, key in keys.items()]
+    print_table(["For one UE", *table.texts("scheme")], lines)
     print_note("")
     print_table(
         ["One message of the standards", "source", "bits"],
@@ -94,17 +91,12 @@ def print_schemes(rows: Sequence[Row], notes: Sequence[str]) -> None:
         print_note(note)
 
 
-def print_layouts(rows: Sequence[Row]) -> None:
+def print_layouts(table: Table) -> None:
     for direction in DIRECTIONS:
+        part = Table(row for row in table.rows if row["direction"] == direction)
+        columns = {header: part.texts(*column) for header, column in _LAYOUT_COLUMNS.items()}
         print_note("")
-        print_table(
-            [f"{direction}\nprocesses × UEs", *_LAYOUT_COLUMNS],
-            (
-                [row["cell"], *(figure(row[key], spec) for key, spec in _LAYOUT_COLUMNS.values())]
-                for row in rows
-                if row["direction"] == direction
-            ),
-        )
+        print_columns({f"{direction}\nprocesses × UEs": part.texts("cell")} | columns)
     print_note("")
     print_note(
         "These are for one UE and slot, with a bid in every slot. Each layer includes those before "

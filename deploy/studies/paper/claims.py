@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
+from deploy.studies.engine.table import Row, Table
 from deploy.studies.paper.experiments import GROUPS
 from deploy.studies.paper.game import FAIRNESS_AXES
-from deploy.studies.rows import Row
 
 # The paper says "much less" and gives no figure. This is the reading used here.
 _MUCH_LESS = 0.5
@@ -126,7 +126,9 @@ def _fairness(rows: Sequence[Row]) -> Row:
     return _claim("fairness", claim, "; ".join(words), agree)
 
 
-def claims(data: dict[str, list[Row]]) -> list[Row]:
+def claims(tables: dict[str, Table]) -> list[Row]:
+    data = {name: table.rows for name, table in tables.items()}
+
     def second(name: str) -> list[Row]:
         return [row for row in data[name] if row["group"] == GROUPS[1]]
 

@@ -1,20 +1,21 @@
 """The experiments of the paper's sections V-D and VI, as rows of data."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import count
 
-from deploy.results.diagnosis.result import Result
 from deploy.scenario.bounds.load import load_bounds
 from deploy.scenario.config import configure
 from deploy.scenario.quantizer import PAPER_RADIO
-from deploy.studies.batch.runner import Batch
+from deploy.studies.engine.runner import Runner
+from deploy.studies.engine.table import Row, Table
 from deploy.studies.paper import game
-from deploy.studies.rows import Row, interval, over_runs
-from protocol.radio import bits_for
+from deploy.studies.study import Measurement, Point, Study
 
 GROUPS = ("group 1", "group 2")
 _TWO_GROUPS = {"group": [{"name": name, "count": 10} for name in GROUPS]}
+_EXPERIMENTS = 9
 _LIGHT_LOAD = {"group.traffic.packets_per_ms": 0.07}
 
 
@@ -26,7 +27,7 @@ class Design:
     gains_db: tuple[float, ...]
     peaks_w: tuple[float, ...]
     codebook_targets_ms: tuple[float, ...]
-    cell_sizes: tuple[int, ...]
+    sizes: tuple[int, ...]
     loads_per_ms: tuple[float, ...]
 
 
@@ -68,97 +69,69 @@ def codebook(bits: int, load: float) -> list[int]:
     return [0, *(low + (top - low) * n // (levels - 1) for n in range(levels))]
 
 
-class _Runner:
-    def __init__(self, design: Design, batch: Batch) -> None:
-        self._design, self._batch = design, batch
-        self._base = configure(_TWO_GROUPS, slots=design.slots, settings=PAPER_RADIO)
-        self.load = load_bounds(self._base.scenario, {}).load
+def experiments(runner: Runner, design: Design) -> dict[str, Table]:
+    base = configure(_TWO_GROUPS, slots=design.slots, settings=PAPER_RADIO)
+    load, study = load_bounds(base.scenario, {}).load, Study(runner, design.runs)
+    numbers = count(1)
 
-    def run(self, points: Sequence[Mapping[str, object]]) -> list[list[Result]]:
-        """The runs of each point. Every point meets the same seeds."""
-        runs = self._design.runs
-        seeds = range(1, runs + 1)
-        results = self._batch.run([self._base.set({**p, "seed": s}) for p in points for s in seeds])
-        return [results[n * runs : (n + 1) * runs] for n in range(len(points))]
+    def run(points: Iterable[tuple[Row, Mapping[str, object]]]) -> list[Measurement]:
+        """Each point is its columns, and its keys of the scenario."""
+        title = f"experiment {next(numbers)} of {_EXPERIMENTS}"
+        return study.measure([Point(keys, base.set(own)) for keys, own in points], title=title)
 
+    def vary(column: str, key: str, values: Sequence[float]) -> list[Measurement]:
+        return run(({column: value}, {key: value}) for value in values)
 
-def experiments(design: Design, batch: Batch) -> dict[str, list[Row]]:
-    runner = _Runner(design, batch)
-    codebooks = {bits: codebook(bits, runner.load) for bits in range(1, 6)}
-    bit_points = [(b, t) for b in (2, 3, 4) for t in design.codebook_targets_ms]
-    plan: dict[str, list[dict[str, object]]] = {
-        "m-lwdf": [
-            _LIGHT_LOAD | {"cell.peak_power_w": peak, "cell.policy": "m-lwdf"}
-            for peak in design.peaks_w
-        ],
-        "targets": [{"group[1].delay_ms": target} for target in design.targets_ms],
-        "gains": [{"group[1].channel.mean_db": gain} for gain in design.gains_db],
-        "bits": [{"cell.rates": codebooks[b], "group[1].delay_ms": t} for b, t in bit_points],
-        "signalling": [{"cell.rates": rates} for rates in codebooks.values()],
-        "loads": [{"group[1].traffic.packets_per_ms": load} for load in design.loads_per_ms],
-        "penalty": [{"group": [{"count": size}]} for size in design.cell_sizes],
-        "incentives": game.INCENTIVE_POINTS,
-    }
-    flat = iter(runner.run([point for points in plan.values() for point in points]))
-    runs = {name: [next(flat) for _ in points] for name, points in plan.items()}
+    def with_bits(bits: int, **columns: float) -> Row:
+        return {"bits": bits, "rates": " ".join(map(str, codebook(bits, load))), **columns}
 
-    def by_group(name: str, key: str, values: Sequence[float]) -> list[Row]:
-        return [
-            {key: value, "group": group} | over_runs(results, group)
-            for value, results in zip(values, runs[name], strict=True)
-            for group in GROUPS
-        ]
-
-    def with_codebook(bits: int) -> Row:
-        assert bits_for(len(codebooks[bits])) == bits
-        return {"bits": bits, "rates": " ".join(map(str, codebooks[bits]))}
-
-    return {
-        "penalty": game.penalty(design.cell_sizes, runs["penalty"]),
-        "incentives": game.incentives(runs["incentives"]),
-        "fairness": [
-            *game.fairness("packets/ms", design.loads_per_ms, runs["loads"], GROUPS[1]),
-            *game.fairness("ms", design.targets_ms, runs["targets"], GROUPS[1]),
-            *game.fairness("dB", design.gains_db, runs["gains"], GROUPS[1]),
-        ],
-        "targets": by_group("targets", "group2_target_ms", design.targets_ms),
-        "gains": by_group("gains", "group2_gain_db", design.gains_db),
-        "m-lwdf": _against_mlwdf(runner, design.peaks_w, runs["m-lwdf"]),
-        "bits": [
-            with_codebook(bits) | {"group2_target_ms": target} | over_runs(results, GROUPS[1])
-            for (bits, target), results in zip(bit_points, runs["bits"], strict=True)
-        ],
-        "signalling": [
-            with_codebook(bits)
-            | over_runs(results)
-            | {"floor_w": results[0].summary["power_floor_w"]}
-            for bits, results in zip(codebooks, runs["signalling"], strict=True)
-        ],
-    }
-
-
-def _against_mlwdf(
-    runner: _Runner, peaks_w: Sequence[float], theirs: list[list[Result]]
-) -> list[Row]:
-    """Section VI-C: the delay that M-LWDF achieves becomes every UE's target."""
-    targets_ms = [round(over_runs(runs)["delay_mean_ms"], 2) for runs in theirs]
-    ours = runner.run(
-        [
-            _LIGHT_LOAD | {"cell.peak_power_w": peak, "group.delay_ms": target}
-            for peak, target in zip(peaks_w, targets_ms, strict=True)
-        ]
+    targets = vary("group2_target_ms", "group[1].delay_ms", design.targets_ms)
+    gains = vary("group2_gain_db", "group[1].channel.mean_db", design.gains_db)
+    loads = vary("load", "group[1].traffic.packets_per_ms", design.loads_per_ms)
+    bids = run(
+        (with_bits(bits, group2_target_ms=ms), {"cell.rates": rates, "group[1].delay_ms": ms})
+        for bits, rates in ((bits, codebook(bits, load)) for bits in (2, 3, 4))
+        for ms in design.codebook_targets_ms
     )
-    rows = []
-    for peak, target, our_runs, their_runs in zip(peaks_w, targets_ms, ours, theirs, strict=True):
-        head = {"peak_power_w": peak, "target_ms": target}
-        baseline = over_runs(their_runs)
+    widths = run((with_bits(bits), {"cell.rates": codebook(bits, load)}) for bits in range(1, 6))
+    floors = [{"floor_w": each.results[0].summary.power_floor_w} for each in widths]
+    return {
+        "penalty": game.penalty(run(({"ues": n}, {"group": [{"count": n}]}) for n in design.sizes)),
+        "incentives": game.incentives(run(game.INCENTIVE_POINTS)),
+        "fairness": game.fairness([loads, targets, gains], GROUPS[1]),
+        "targets": Table(_by_group(targets), "at {group2_target_ms:g} ms".format_map),
+        "gains": Table(_by_group(gains), "at {group2_gain_db:g} dB".format_map),
+        "m-lwdf": Table(_against_mlwdf(run, design), "{scheme} at {peak_power_w:g} W".format_map),
+        "bits": Table(
+            (each.keys | each.over_seeds(GROUPS[1]) for each in bids),
+            "with {bits}-bit bids at {group2_target_ms:g} ms".format_map,
+        ),
+        "signalling": Table(
+            (each.keys | each.over_seeds() | w for each, w in zip(widths, floors, strict=True)),
+            "with {bits}-bit bids".format_map,
+        ),
+    }
+
+
+def _by_group(points: list[Measurement]) -> list[Row]:
+    return [
+        each.keys | {"group": name} | each.over_seeds(name) for each in points for name in GROUPS
+    ]
+
+
+def _against_mlwdf(run: Callable[..., list[Measurement]], design: Design) -> Iterator[Row]:
+    """Section VI-C: the delay that M-LWDF achieves becomes every UE's target."""
+    cells = [_LIGHT_LOAD | {"cell.peak_power_w": peak_w} for peak_w in design.peaks_w]
+    rivals = run(({}, cell | {"cell.policy": "m-lwdf"}) for cell in cells)
+    targets_ms = [round(rival.over_seeds()["delay_mean_ms"], 2) for rival in rivals]
+    points = (
+        ({"peak_power_w": peak_w, "target_ms": ms}, cell | {"group.delay_ms": ms})
+        for peak_w, cell, ms in zip(design.peaks_w, cells, targets_ms, strict=True)
+    )
+    for ours, rival in zip(run(points), rivals, strict=True):
+        ratio = game.paired("power_ratio", ours, rival, lambda summary: summary.power_mean_w)
+        yield ours.keys | {"scheme": "pds"} | ours.over_seeds() | ratio
+        baseline = rival.over_seeds()
         for key in ("targets_met", "targets", "worst_delay_ratio"):
             del baseline[key]  # its own nominal target plays no part here
-        row = head | {"scheme": "pds"} | over_runs(our_runs)
-        pairs = zip(our_runs, their_runs, strict=True)
-        ratios = [
-            our.summary["power_mean_w"] / their.summary["power_mean_w"] for our, their in pairs
-        ]
-        row["power_ratio"], row["power_ratio_ci95"] = interval(ratios)
-        rows += [row, head | {"scheme": "m-lwdf"} | baseline]
-    return rows
+        yield ours.keys | {"scheme": "m-lwdf"} | baseline

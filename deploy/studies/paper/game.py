@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Sequence
 
-from basestation.statistics.verdicts import MET_WITHIN
-from basestation.summary import Summary
-from deploy.results.diagnosis.result import Result
-from deploy.studies.rows import Row, interval, over_runs, over_ues
+import numpy as np
+
+from deploy.studies.engine.table import Row, Table
+from deploy.studies.study import Measurement, interval
+from protocol.summary import Summary
+from protocol.targets import DELAY
 
 POLICIES = ("max-rate", "surplus", "net-value")
 TRUE_TARGET_MS = 100
@@ -17,76 +19,75 @@ STRATEGIES: dict[str, dict[str, object]] = {
     "bids 3 higher": {"learner": "strategic", "learner_options": {"shift": 3}},
     "claims 50 ms": {"delay_ms": 50},
 }
-INCENTIVE_POINTS: list[dict[str, object]] = [
-    {"cell.policy": policy, "group": [{"count": 1, **keys}, {"name": "others", "count": 19}]}
+INCENTIVE_POINTS = [
+    (
+        {"policy": policy, "strategy": strategy},
+        {"cell.policy": policy, "group": [{"count": 1, **keys}, {"name": "others", "count": 19}]},
+    )
     for policy in POLICIES
-    for keys in STRATEGIES.values()
+    for strategy, keys in STRATEGIES.items()
 ]
 FAIRNESS_AXES = {"packets/ms": "load", "ms": "target", "dB": "channel"}
-Runs = Sequence[Result]
 
 
-def _paired(name: str, runs: Runs, others: Runs, figure: Callable[[Summary], float]) -> Row:
-    mean, spread = interval(_ratios(runs, others, figure))
+def paired(
+    name: str,
+    own: Measurement,
+    other: Measurement,
+    figure: Callable[[Summary], float],
+    tests: int = 1,
+) -> Row:
+    """A ratio, taken seed by seed. UE 0 has the same channel and arrivals in both runs."""
+    mean, spread = interval(np.divide(own.by_seed(figure), other.by_seed(figure)).tolist(), tests)
     return {name: mean, f"{name}_ci95": spread}
 
 
-def _ratios(runs: Runs, others: Runs, figure: Callable[[Summary], float]) -> list[float]:
-    """Taken seed by seed. UE 0 has the same channel and arrivals in both runs."""
-    return [figure(a.summary) / figure(b.summary) for a, b in zip(runs, others, strict=True)]
+def _first_power_w(summary: Summary) -> float:
+    return summary.ues[0].power_mean_w
 
 
-def _first(key: str) -> Callable[[Summary], float]:
-    return lambda summary: float(summary["ues"][0][key])
-
-
-def penalty(sizes: Sequence[int], runs: Sequence[Runs]) -> list[Row]:
+def penalty(cells: Sequence[Measurement]) -> Table:
     """UE 0's final multiplier and its power, over those that it has alone in the first cell."""
-    return [
-        {"ues": size}
-        | _paired("multiplier_ratio", own, runs[0], _first("multiplier"))
-        | _paired("power_ratio", own, runs[0], _first("power_mean_w"))
-        | over_runs(own)
-        for size, own in zip(sizes, runs, strict=True)
-    ]
+    rows = (
+        own.keys
+        | paired("multiplier_ratio", own, cells[0], lambda summary: summary.ues[0].multiplier)
+        | paired("power_ratio", own, cells[0], _first_power_w)
+        | own.over_seeds()
+        for own in cells
+    )
+    return Table(rows, "with {ues} UEs".format_map)
 
 
-def incentives(runs: Sequence[Runs]) -> list[Row]:
-    rows, points = [], iter(runs)
-    misstatements = len(POLICIES) * (len(STRATEGIES) - 1)
-    for policy in POLICIES:
-        honest = next(points)
-        for strategy in list(STRATEGIES)[1:]:
-            own = next(points)
-            delay_ms = max(run.summary["ues"][0]["delay_mean_ms"] for run in own)
-            _, joint_spread = interval(_ratios(own, honest, _first("power_mean_w")), misstatements)
-            rows.append(
-                {"policy": policy, "strategy": strategy}
-                | _paired("own_power_ratio", own, honest, _first("power_mean_w"))
-                | _paired(
-                    "others_power_ratio",
-                    own,
-                    honest,
-                    lambda s: over_ues(s, "others")["power_mean_w"],
-                )
-                | {"own_power_ratio_joint_ci95": joint_spread}
-                | {"own_worst_delay_ms": delay_ms}
-                | {"true_target_met": delay_ms <= MET_WITHIN * TRUE_TARGET_MS}
-                | over_runs(own)
-            )
-    return rows
+def incentives(points: Sequence[Measurement]) -> Table:
+    honest = {each.keys["policy"]: each for each in points if each.keys["strategy"] == "honest"}
+    lies = [each for each in points if each.keys["strategy"] != "honest"]
+
+    def row(own: Measurement) -> Row:
+        other = honest[own.keys["policy"]]
+        delay_ms = max(own.by_seed(lambda summary: summary.ues[0].delay_mean_ms))
+        joint = paired("joint", own, other, _first_power_w, tests=len(lies))
+        return (
+            own.keys
+            | paired("own_power_ratio", own, other, _first_power_w)
+            | paired("others_power_ratio", own, other, lambda s: s.groups["others"].power_mean_w)
+            | {"own_power_ratio_joint_ci95": joint["joint_ci95"], "own_worst_delay_ms": delay_ms}
+            | {"true_target_met": not DELAY.is_missed(delay_ms / TRUE_TARGET_MS)}
+            | own.over_seeds()
+        )
+
+    return Table(map(row, lies), "{policy}, {strategy}".format_map)
 
 
-def fairness(unit: str, values: Sequence[float], runs: Sequence[Runs], group: str) -> list[Row]:
-    """The share of slots that one UE of the group wins, beside its power."""
+def fairness(lines: Sequence[Sequence[Measurement]], group: str) -> Table:
+    """Along each of FAIRNESS_AXES: a UE's share of the slots, beside its power."""
 
     def share(summary: Summary) -> float:
-        wins = [ue["slots_won"] for ue in summary["ues"] if ue["group"] == group]
-        return float(sum(wins) / len(wins) / summary["slots"])
+        return summary.groups[group].slots_won / summary.groups[group].ues / summary.slots
 
-    rows = []
-    for value, own in zip(values, runs, strict=True):
-        mean, spread = interval([share(run.summary) for run in own])
+    def row(unit: str, own: Measurement) -> Row:
+        (value,), (mean, spread) = own.keys.values(), interval(own.by_seed(share))
         head = {"value": value, "unit": unit, "slot_share": mean, "slot_share_ci95": spread}
-        rows.append(head | over_runs(own, group))
-    return rows
+        return head | own.over_seeds(group)
+
+    rows = (row(unit, own) for unit, line in zip(FAIRNESS_AXES, lines, strict=True) for own in line)
+    return Table(rows, "at {value:g} {unit}".format_map)

@@ -20,12 +20,6 @@ from protocol.scenario import CellSettings, Options, Scenario
 from ue.learners.base import Learner, MultiLearner
 from ue.learners.catalogue import LEARNERS
 
-# All are values that NR allows. Short periods meet a target most surely, so a search begins there.
-_BSR_TIMERS = (
-    Axis("cell.sr_period_slots", (1, 5, 20, 80), start=1),
-    Axis("cell.bsr_period_slots", (1, 10, 40), start=1),
-    Axis("cell.bsr_retry_slots", (80, 320, 2_560), start=320),
-)
 _MEAN_RATE_SLOTS = 1_000.0
 # Of more groups, only the largest get a cap of their own.
 _MAX_GROUP_CAPS = 8
@@ -33,7 +27,7 @@ _MAX_GROUP_CAPS = 8
 
 def is_baseline(cell: CellSettings) -> bool:
     """Whether its UEs learn nothing, and bid all that they can send."""
-    return cell.signalling == "bsr" or POLICIES.find(cell.policy_name).learner is not None
+    return bool(cell.scheme.learner or POLICIES.find(cell.policy_name).learner)
 
 
 def grid_for(config: Config) -> Grid:
@@ -70,10 +64,14 @@ def _baseline_grid(config: Config, policy: type[Policy], options: list[Axis]) ->
         values = (0.0, start or _MEAN_RATE_SLOTS)
         key = "cell.policy_options.mean_rate_slots"
         grid = replace(grid, mean_rate=Axis(key, values, start, is_always_set=False))
-    if given.signalling == "bsr":
-        left_open = [a for a in _BSR_TIMERS if getattr(given, a.key.removeprefix("cell.")) is None]
-        grid = replace(grid, timers=left_open)
-    return grid
+    scheme = given.scheme
+    starts = {**scheme.own_keys, **scheme.quickest_keys}  # those meet a target most surely
+    timers = [
+        Axis(f"cell.{key}", values, starts[key])
+        for key, values in scheme.tuning_grid.items()
+        if getattr(given, key) is None
+    ]
+    return replace(grid, timers=timers)
 
 
 def _option_axes(

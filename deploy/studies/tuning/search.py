@@ -14,14 +14,26 @@ from dataclasses import dataclass
 from itertools import count, islice
 from typing import Literal, NamedTuple
 
-from basestation.summary import Summary, miss_ratio
 from deploy.scenario.config import Config
-from deploy.studies.batch.runner import Batch
-from deploy.studies.tuning.axes import grid_for, quick_grid_for
+from deploy.scenario.notes import Remark
+from deploy.studies.engine.runner import Request, Runner
+from deploy.studies.engine.task import Failure, Outcome
+from deploy.studies.tuning.axes import grid_for, is_baseline, quick_grid_for
 from deploy.studies.tuning.grid import Axis, Point, Setting
+from protocol.scenario import CellSettings
 
 TUNING_SEEDS = 2
 Tuning = Literal["none", "quick", "full"]
+_NOTES = {
+    "none": Remark.with_advice(
+        "It is untuned, and may use the full peak power.",
+        "Before you compare its power with another's, run it with --tuned.",
+    ),
+    "quick": Remark.with_advice(
+        "Only its power cap and its rates were tuned.",
+        "--tuned searches its other settings too, and may find less power.",
+    ),
+}
 
 
 class Tuned(NamedTuple):
@@ -31,10 +43,10 @@ class Tuned(NamedTuple):
     met: bool = True
 
 
-def tune(configs: Sequence[Config], kept_seeds: int, batch: Batch, tuning: Tuning) -> list[Tuned]:
+def tune(configs: Sequence[Config], kept_seeds: int, runner: Runner, tuning: Tuning) -> list[Tuned]:
     """The best setting of each, found on the seeds that follow its first `kept_seeds`.
 
-    All searches share each batch.
+    All searches share each round of runs.
     """
     if tuning == "none":
         return [Tuned({}) for _ in configs]
@@ -44,16 +56,21 @@ def tune(configs: Sequence[Config], kept_seeds: int, batch: Batch, tuning: Tunin
         if not asked:
             break
         title = f"tuning, round {number}, {len(asked)} of {len(searches)} searches open"
-        results = iter(batch.run([run for runs in asked.values() for run in runs], title))
+        outcomes = iter(runner.run([run for runs in asked.values() for run in runs], title))
         for search, runs in asked.items():
-            search.tell([result.summary for result in islice(results, len(runs))])
+            search.tell(list(map(_score, islice(outcomes, len(runs)))))
     return [search.result() for search in searches]
+
+
+def tuning_notes(cell: CellSettings, tuning: Tuning) -> list[Remark]:
+    """A baseline that has not had the full search says so."""
+    return [_NOTES[tuning]] if tuning in _NOTES and is_baseline(cell) else []
 
 
 class Score(NamedTuple):
     """Less is better, and the miss counts before the power."""
 
-    miss: float  # the worst UE's `miss_ratio`, or 0 if every target is met
+    miss: float  # the cell's `worst_miss_ratio`, or 0 if every target is met
     power_w: float
 
     @property
@@ -64,13 +81,11 @@ class Score(NamedTuple):
 _FAILED = Score(math.inf, math.inf)
 
 
-def _score(summary: Summary) -> Score:
-    if summary["failure"]:
+def _score(outcome: Outcome) -> Score:
+    if isinstance(outcome, Failure):
         return _FAILED
-    missed = summary["targets_met"] < summary["targets"]
-    return Score(
-        max([1, *map(miss_ratio, summary["ues"])]) if missed else 0, summary["power_mean_w"]
-    )
+    cell = outcome.summary.cell
+    return Score(0 if cell.meets_all else max(cell.worst_miss_ratio, 1), cell.power_mean_w)
 
 
 @dataclass
@@ -89,7 +104,7 @@ class _Bracket:
 
 
 class Search:
-    """Call `ask`, make those runs, and `tell` their summaries, until `ask` gives no more."""
+    """Call `ask`, make those runs, and `tell` their scores, until `ask` gives no more."""
 
     def __init__(self, config: Config, first_seed: int, is_quick: bool = False) -> None:
         self._config, self._seeds = config, range(first_seed, first_seed + TUNING_SEEDS)
@@ -101,7 +116,7 @@ class Search:
         self._candidates: list[Point] = []
         self._seed = first_seed
 
-    def ask(self) -> list[Config]:
+    def ask(self) -> list[Request]:
         while not self._candidates:
             stage = next(self._stages, None)
             if stage is None:
@@ -109,13 +124,15 @@ class Search:
             points = dict.fromkeys(map(self._grid.settled, stage))
             self._candidates = [point for point in points if point not in self._scores]
             self._seed = self._seeds[0]
-        return [self._config.set({**p.setting(), "seed": self._seed}) for p in self._candidates]
+        # Once some setting meets the targets, it no longer matters by how much another misses.
+        may_stop = self._best_score.meets_targets
+        settings = ({**point.setting(), "seed": self._seed} for point in self._candidates)
+        return [Request(self._config, setting, may_stop) for setting in settings]
 
-    def tell(self, summaries: Sequence[Summary]) -> None:
+    def tell(self, new_scores: Sequence[Score]) -> None:
         """A point has its worst miss on any seed, and its power on the first, which all have."""
         scores = self._scores
-        for point, summary in zip(self._candidates, summaries, strict=True):
-            score = _score(summary)
+        for point, score in zip(self._candidates, new_scores, strict=True):
             first = scores.get(point, score)
             scores[point] = Score(max(first.miss, score.miss), first.power_w)
         # A point that is beaten on one seed is spared the others.

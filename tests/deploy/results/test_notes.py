@@ -4,13 +4,13 @@ from typing import get_args
 
 import msgspec
 import pytest
+from deploy.studies.batch.point import decode_result
+from deploy.studies.notes import labelled_notes
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from deploy.results.diagnosis.result import Result, RunNote
 from deploy.scenario.notes import ChangeAfterEnd, NearCapacity, Note
-from deploy.studies.batch.point import decode_result
-from deploy.studies.notes import labelled_notes
 
 
 def any_value(kind):

@@ -3,13 +3,13 @@
 import shlex
 
 import pytest
+from deploy.studies.batch.point import decode_result, run_point
 
 from deploy import api
 from deploy.scenario.config import configure
 from deploy.scenario.prepare import prepare
 from deploy.studies.advice import trials as trying
 from deploy.studies.advice.search import advise
-from deploy.studies.batch.point import decode_result, run_point
 
 VOICE = {"name": "voice calls", "count": 8, "delay_ms": 3, "traffic": {"model": "periodic"}}
 BULK = {"count": 4, "delay_ms": 300, "traffic": {"packets_per_ms": 0.065, "packet_bits": 24_000}}

@@ -3,6 +3,8 @@
 import csv
 
 import pytest
+from deploy.studies.batch.runner import Batch
+from deploy.studies.rows import best_of
 
 from deploy import api
 from deploy.results import plotting
@@ -10,10 +12,8 @@ from deploy.results.diagnosis.caveats import BelowFloor
 from deploy.results.own_files import StudyFolder
 from deploy.scenario.config import configure
 from deploy.studies.assumptions import CELLS, assumptions
-from deploy.studies.batch.runner import Batch
 from deploy.studies.compare import compare
 from deploy.studies.frontier import frontier, plot_frontier
-from deploy.studies.rows import best_of
 from deploy.studies.tuning.search import Search
 from tests.rig import Here, setting_of
 

@@ -2,11 +2,11 @@ import math
 
 import numpy as np
 import pytest
+from deploy.studies.rows import interval
 
 from deploy.studies.bench.cases import judge
 from deploy.studies.paper.claims import claims
 from deploy.studies.paper.experiments import codebook
-from deploy.studies.rows import interval
 
 
 def test_an_interval_is_students():

@@ -1,10 +1,10 @@
 import pytest
+from deploy.studies.batch.runner import Batch
+from deploy.studies.rows import best_of
 
 import slotbid
 from deploy.results.own_files import StudyFolder
 from deploy.scenario.config import configure
-from deploy.studies.batch.runner import Batch
-from deploy.studies.rows import best_of
 from deploy.studies.tradeoff import AnyCostBatch, break_even_cost, plot_tradeoff, tradeoff
 from tests.rig import Here, setting_of
 

@@ -4,7 +4,7 @@ from rich.segment import Segment
 
 from deploy.results.dashboard.lines import Column, Line, rule, table, table_width, wrapped
 from deploy.results.dashboard.styles import ACCENT, BAD, BOLD, DIM, SELECTED, TITLE
-from deploy.results.dashboard.views.base import Cursor, Hints, View, position, why_missing
+from deploy.results.dashboard.views.base import Cursor, Hints, View, position
 from protocol.query import Query
 from protocol.snapshot import Auction, AuctionSlot, Snapshot, Win
 from protocol.text import plain
@@ -31,7 +31,7 @@ class AuctionView(View):
     def lines(self, now: Snapshot, width: int, height: int) -> list[Line]:
         auction = now.auction
         if not (auction and auction.slots):
-            return wrapped(why_missing(now, auction, "No slot has run yet."), width, DIM)
+            return wrapped("No slot has run yet." if auction else "", width, DIM)
         latest, *earlier = reversed(auction.slots)
         sentence = wrapped(_outcome(latest), width, BOLD)
         columns = _latest_columns(now, auction, latest)

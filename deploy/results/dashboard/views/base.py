@@ -3,14 +3,23 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from itertools import pairwise
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from rich.segment import Segment
 
 from deploy.results.dashboard.canvas import Curve, Points
 from deploy.results.dashboard.chart import Chart
-from deploy.results.dashboard.lines import Line, beside, panel_widths, rule, width_of, wrapped
+from deploy.results.dashboard.lines import (
+    Column,
+    Line,
+    beside,
+    panel_widths,
+    rule,
+    width_of,
+    wrapped,
+)
 from deploy.results.dashboard.styles import BAD, CHANGE, DIM
+from protocol.figures import Figure, Figures, Place, shown_in
 from protocol.query import MAX_ROWS, Page, Query
 from protocol.snapshot import Event, Snapshot, Totals
 from protocol.text import plain
@@ -87,11 +96,15 @@ def position(page: Page, shown: int, rows: int) -> Line:
     return [Segment(f"{first + 1:,}-{first + shown:,} of {rows:,}", DIM)] if shown < rows else []
 
 
-def why_missing(now: Snapshot, was_asked_for: object, reason: str) -> str:
-    """Nothing is said of a part that is still on its way."""
-    if not now.revision:
-        return "This base station is of an earlier slotbid, which does not send this."
-    return reason if was_asked_for else ""
+def figure_columns(results: Sequence[Figures[float, Any]], sort: str = "") -> dict[str, Column]:
+    """By label. The figure that the rows are sorted by is always among them."""
+    shown = shown_in(Place.DASHBOARD, results)
+
+    def column(figure: Figure) -> Column:
+        cells = [figure.text(figure.of(result), is_live=True) for result in results]
+        return Column(figure.heading, cells, rank=bool(figure.only_with))
+
+    return {f.label: column(f) for f in shown_in(Place.DASHBOARD) if f in shown or f.label == sort}
 
 
 def per_slot(now: Snapshot, total: Callable[[Totals], float]) -> Points:
@@ -107,8 +120,9 @@ def time_chart(now: Snapshot, title: str, curves: Sequence[Curve], from_zero: bo
     start = now.timeline[0].slot if now.timeline else 0
     has_samples = len(now.timeline) > 1 or (now.opened and now.opened.history)
     reason = "No packet has been reported." if has_samples else "It begins with the first samples."
-    notice = why_missing(now, now.query.timeline or now.opened, reason)
-    return Chart(title, curves, (start, now.slot), "slot", now.change_slots, from_zero, notice)
+    notice = reason if now.query.timeline or now.opened else ""  # or else they are on their way
+    change_slots = [slot for slot, _ in now.floors_w if slot]
+    return Chart(title, curves, (start, now.slot), "slot", change_slots, from_zero, notice)
 
 
 def charts_beside(charts: Sequence[Chart], width: int, height: int) -> list[Line]:

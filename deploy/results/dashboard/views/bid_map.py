@@ -33,7 +33,7 @@ def bid_map(now: Snapshot, ue: OpenedUe, width: int, height: int) -> list[Line]:
     margin, letters = max(len("queue "), *map(len, labels)), len(str(now.top_rate))
     # By Little's law (3), the queue at the target holds the arrivals of that many slots.
     load = ue.outcome.counters.fragments_arrived / max(ue.outcome_slot, 1)
-    span = max(_SPAN_TARGETS * load * ue.row.target_ms / now.slot_ms, 2 * now.top_rate)
+    span = max(_SPAN_TARGETS * load * ue.row.result.delay_target_ms / now.slot_ms, 2 * now.top_rate)
     cell_width = letters + 1 if width > 50 or letters > 1 else 1
     columns = max((width - margin) // cell_width, 1)
     step = int(max(round_step(span / columns / 1.5), 1))

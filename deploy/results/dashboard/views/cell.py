@@ -37,6 +37,7 @@ from deploy.results.dashboard.views.base import (
     View,
     charts_beside,
     event_lines,
+    figure_columns,
     per_slot,
     position,
     time_chart,
@@ -44,6 +45,7 @@ from deploy.results.dashboard.views.base import (
 from deploy.results.dashboard.views.hosts import pace_figures
 from protocol.query import MAX_CHARTED_GROUPS, Query
 from protocol.snapshot import GroupRow, Snapshot
+from protocol.summary import GroupResult
 from protocol.text import plain
 
 # From this width, the groups and the events stand side by side.
@@ -94,15 +96,12 @@ class CellView(View):
 
     def _groups(self, now: Snapshot, width: int) -> list[Line]:
         groups = now.groups
+        names = [text(g.result.name, _colour(g, now), width // 4) for g in groups]
         columns = [
-            Column(
-                "group", [text(g.name, _colour(g, now), width // 4) for g in groups], is_text=True
-            ),
-            Column("UEs", [f"{g.count:,}" for g in groups], rank=2),
+            Column("group", names, is_text=True),
+            Column("UEs", [f"{g.result.ues:,}" for g in groups], rank=2),
             Column("targets", list(map(_targets, groups))),
-            Column("delay ms", [measured(g.delay_ms) for g in groups]),
-            Column("target ms", [plain(g.target_ms, 6) for g in groups]),
-            Column("power W", [measured(g.power_w if now.slot else None) for g in groups]),
+            *figure_columns([g.result for g in groups]).values(),
             Column("packets/ms", [plain(g.packets_per_ms) for g in groups], rank=1),
             Column("gain dB", [plain(g.mean_db) for g in groups], rank=1),
         ]
@@ -118,47 +117,44 @@ def _colour(group: GroupRow, now: Snapshot) -> Style:
 
 
 def _targets(group: GroupRow) -> Segment:
-    judged = group.count - group.idle
-    if group.lost:
-        return Segment(f"{group.lost:,} lost", BAD)
-    if not judged:
-        return Segment("-", DIM)
-    return Segment(f"{group.met:,} of {judged:,} met", GOOD if group.met == judged else WARN)
+    return Segment(f"{group.lost:,} lost", BAD) if group.lost else Segment(*_met(group.result, "-"))
+
+
+def _met(ues: GroupResult, if_unknown: str) -> tuple[str, Style]:
+    if not ues.targets:
+        return if_unknown, DIM
+    return f"{ues.targets_met:,} of {ues.targets:,} met", GOOD if ues.meets_all else WARN
 
 
 def _figures(now: Snapshot) -> Iterator[Figure]:
     """In a small terminal, those at the end find no room."""
+    cell, power_w = now.cell, now.cell.power_mean_w
+    yield Figure("targets", *_met(cell, "not yet known"))
     if not now.slot:
-        yield Figure("targets", "not yet known", DIM)
         return
-    if now.targets:
-        met = f"{now.met:,} of {now.targets:,} met"
-        yield Figure("targets", met, GOOD if now.met == now.targets else WARN)
-    else:
-        yield Figure("targets", "not yet known", DIM)
-    yield Figure("mean power", f"{measured(now.power_w)} W per UE")
-    if now.floor_w and now.power_w >= now.floor_w:
-        yield Figure("floor", f"{plain(now.floor_w)} W, power at {now.power_w / now.floor_w:.2f}×")
+    yield Figure("mean power", f"{measured(power_w)} W per UE")
+    if now.floor_w and power_w >= now.floor_w:
+        yield Figure("floor", f"{plain(now.floor_w)} W, power at {power_w / now.floor_w:.2f}×")
     elif floor_w := now.present_floor_w:
         yield Figure("floor now" if len(now.floors_w) > 1 else "floor", f"{plain(floor_w)} W")
-    if now.packets_dropped:
-        yield Figure("dropped", f"{now.packets_dropped:,} packets, {now.loss_share:.2%}", WARN)
+    if cell.packets_dropped:
+        yield Figure("dropped", f"{cell.packets_dropped:,.0f} packets, {cell.loss_share:.2%}", WARN)
     if now.capacity_share is not None:
         share = now.capacity_share
         yield Figure("load", f"{plain(100 * share, 2)}% of capacity", BOLD if share < 1 else BAD)
     yield from pace_figures(now)
-    if now.failed_share:
-        yield Figure("failed", f"{now.failed_share:.1%} of those sent")
-    if now.signalling_w is not None:
-        yield Figure("reports", f"{plain(now.signalling_w)} W of the power")
-    yield Figure("carried", f"{plain(now.carried)} fragments a slot")
+    if cell.transmissions_failed:
+        yield Figure("failed", f"{cell.transmissions_failed / cell.slots_won:.1%} of those sent")
+    if cell.power_signalling_w:
+        yield Figure("reports", f"{plain(cell.power_signalling_w)} W of the power")
+    yield Figure("carried", f"{plain(cell.fragments_sent / now.slot)} fragments a slot")
     if now.no_floor_reason and not any(floor_w for _, floor_w in now.floors_w):
         yield Figure("no floor,", f"since {now.no_floor_reason}", DIM)
 
 
 def _floor_points(now: Snapshot) -> Points:
     """It steps at each change, and has a gap while any UE is lost."""
-    if not (now.timeline and now.floors_w):
+    if not now.timeline:
         return []
     floors_w = dict(now.floors_w)
     is_whole = {point.slot: point.attached == now.ues or not point.slot for point in now.timeline}

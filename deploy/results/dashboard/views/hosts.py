@@ -27,7 +27,6 @@ from deploy.results.dashboard.views.base import (
     event_lines,
     position,
     time_chart,
-    why_missing,
 )
 from protocol.query import Query
 from protocol.snapshot import ProcessRow, Snapshot
@@ -58,7 +57,7 @@ class HostsView(View):
         lines.append(rule("Processes, with round trips in ms", width, note))
         if not now.processes:
             return lines + wrapped(
-                why_missing(now, now.query.processes.count, "None has attached."), width, DIM
+                "None has attached." if now.query.processes.count else "", width, DIM
             )
         lines += table(_columns(now.processes, width), width)
         events = [event for event in now.events if event.kind in _OUTAGE_EVENTS]
@@ -79,8 +78,8 @@ def pace_figures(now: Snapshot) -> Iterator[Figure]:
     if now.lag_p99_ms is not None:
         yield Figure("lag p99", f"{plain(now.lag_p99_ms)} ms")
     if now.realtime:
-        yield Figure("late bids", f"{now.late_bids:,}")
-        yield Figure("overruns", f"{now.overrun_slots:,}")
+        yield Figure("late bids", f"{now.realtime.late_bids:,}")
+        yield Figure("overruns", f"{now.realtime.overrun_slots:,}")
 
 
 def _figures(now: Snapshot) -> Iterator[Figure]:

@@ -13,14 +13,13 @@ from deploy.results.dashboard.lines import (
     Line,
     beside,
     figures,
-    measured,
     panel_widths,
     rule,
-    wrapped,
 )
 from deploy.results.dashboard.styles import BAD, CURVES, DIM, GOOD, LEVEL, RECENT, SO_FAR, WARN
-from deploy.results.dashboard.views.base import charts_beside, time_chart, why_missing
+from deploy.results.dashboard.views.base import charts_beside, time_chart
 from deploy.results.dashboard.views.bid_map import bid_map
+from protocol.figures import Place, shown_in
 from protocol.messages import DELAY_QUANTILES
 from protocol.snapshot import OpenedUe, Snapshot, UeRow
 from protocol.text import plain
@@ -32,25 +31,21 @@ _CHART_WIDTH, _USUAL_STATES = 34, 8
 
 
 def status_of(row: UeRow) -> Segment:
-    status = "lost" if row.status == "unknown" and not row.attached else row.status
-    return Segment("-" if status == "unknown" else status, _STATUS_STYLES.get(status, WARN))
-
-
-def credit_s(row: UeRow) -> str:
-    return "-" if row.credit_ms is None else measured(row.credit_ms / 1e3)
+    status = "-" if row.status == "unknown" else row.status
+    return Segment(status, _STATUS_STYLES.get(row.status, WARN))
 
 
 def one_ue(now: Snapshot, width: int, height: int) -> list[Line]:
     if not (ue := now.opened):
-        return wrapped(why_missing(now, False, ""), width, DIM)
-    title = f"UE {ue.row.id} of group {ue.row.group}, running {ue.learner}"
+        return []
+    title = f"UE {ue.row.result.id} of group {ue.row.result.group}, running {ue.row.result.learner}"
     top = [rule(title, width), *figures(_figures(now, ue), width, 2 if height < 24 else 3)]
     top += [[]] if height > 24 else []
     room, halves = height - len(top), panel_widths(width, 2)
     charts = [_multiplier_chart(now, ue), _delay_chart(now, ue), _credit_chart(now, ue)]
     multiplier, *others = charts
     # The map has a heading, an axis, and the same number of lines for each state.
-    states = min(now.states, max(room // 2, _USUAL_STATES))
+    states = min(len(now.states_db), max(room // 2, _USUAL_STATES))
     map_height = 2 + states * max(room // 2 // states, 1)
     if room - map_height > MIN_HEIGHT:
         upper = [bid_map(now, ue, halves[0], map_height), multiplier.lines(halves[1], map_height)]
@@ -69,16 +64,17 @@ def one_ue(now: Snapshot, width: int, height: int) -> list[Line]:
 
 def _figures(now: Snapshot, ue: OpenedUe) -> Iterator[Figure]:
     """Those that the UE has just told take the place of those of its last sample."""
-    row, status = ue.row, status_of(ue.row)
+    row, result, status = ue.row, ue.row.result, status_of(ue.row)
+    target_ms = result.delay_target_ms
     yield Figure("status", status.text, status.style or DIM)
     if not ue.outcome:
-        yield Figure("delay", f"{plain(row.delay_ms)} of {plain(row.target_ms, 6)} ms")
+        yield Figure("delay", f"{plain(result.delay_mean_ms)} of {plain(target_ms, 6)} ms")
     else:
         told, quantiles = ue.outcome.counters, ue.outcome.delay_quantiles
         delay_ms, packets = told.delay_slots * now.slot_ms, told.packets_arrived
         mean_ms = delay_ms / packets if packets else None
-        yield Figure("delay", f"{plain(mean_ms)} of {plain(row.target_ms, 6)} ms")
-        yield Figure("credit", f"{plain((packets * row.target_ms - delay_ms) / 1e3)} s")
+        yield Figure("delay", f"{plain(mean_ms)} of {plain(target_ms, 6)} ms")
+        yield Figure("credit", f"{plain((packets * target_ms - delay_ms) / 1e3)} s")
         yield Figure("queue", f"{told.fragments_queued:,}")
     if now.slot and row.attached:
         yield Figure("state", str(row.state))
@@ -87,9 +83,9 @@ def _figures(now: Snapshot, ue: OpenedUe) -> Iterator[Figure]:
         yield Figure("price", f"{plain(ue.price_w)} W a fragment")
     if ue.outcome:
         yield Figure("multiplier", plain(told.multiplier))
-    yield Figure("power", f"{plain(row.power_w)} W")
-    if row.loss_share is not None:
-        yield Figure("loss", f"{row.loss_share:.2%}")
+    for figure in shown_in(Place.DASHBOARD, [result])[2:]:  # after the target and the delay
+        value = figure.text(figure.of(result), is_live=True)
+        yield Figure(figure.label, f"{value} {figure.unit.strip('%')}".strip())
     if ue.outcome and len(quantiles) == len(DELAY_QUANTILES):
         for percent in (50, 95, 99):
             delay_slots = quantiles[DELAY_QUANTILES.index(10 * percent)]
@@ -112,7 +108,7 @@ def _delay_chart(now: Snapshot, ue: OpenedUe) -> Chart:
         if after.packets > before.packets
     ]
     curves = [
-        Curve("target", [(0, ue.row.target_ms)], LEVEL, is_dashed=True),
+        Curve("target", [(0, ue.row.result.delay_target_ms)], LEVEL, is_dashed=True),
         Curve("recent", means_ms[:1] + recent_ms, RECENT),
         Curve("so far", means_ms, SO_FAR),
     ]
@@ -120,7 +116,8 @@ def _delay_chart(now: Snapshot, ue: OpenedUe) -> Chart:
 
 
 def _credit_chart(now: Snapshot, ue: OpenedUe) -> Chart:
-    credits_s = [(p.slot, (p.packets * ue.row.target_ms - p.delay_ms) / 1e3) for p in ue.history]
+    target_ms = ue.row.result.delay_target_ms
+    credits_s = [(p.slot, (p.packets * target_ms - p.delay_ms) / 1e3) for p in ue.history]
     curves = [Curve("", [(0, 0)], LEVEL, is_dashed=True), Curve("", credits_s, CURVES[0])]
     return time_chart(now, "Credit, s", curves)
 

@@ -6,14 +6,7 @@ from deploy.results.dashboard.canvas import Curve, Points
 from deploy.results.dashboard.chart import Chart
 from deploy.results.dashboard.lines import Column, Figure, Line, figures, rule, table, wrapped
 from deploy.results.dashboard.styles import CURVES, DIM
-from deploy.results.dashboard.views.base import (
-    Hints,
-    View,
-    charts_beside,
-    per_slot,
-    time_chart,
-    why_missing,
-)
+from deploy.results.dashboard.views.base import Hints, View, charts_beside, per_slot, time_chart
 from protocol.query import Query
 from protocol.snapshot import Flow, Snapshot, Totals
 from protocol.text import plain
@@ -30,8 +23,8 @@ _BYTES = _both_ways(lambda flow: flow.slot_bytes + flow.telemetry_bytes)
 # Each row's total up, and its total down.
 _ROWS: dict[str, tuple[_Total | None, _Total | None]] = {
     "bits of information": _BITS,
-    "reports alone": (lambda totals: totals.reports_alone, None),
-    "reports with data": (lambda totals: totals.reports_with_data, None),
+    "standalone reports": (lambda totals: totals.reports_alone, None),
+    "piggybacked reports": (lambda totals: totals.reports_with_data, None),
     "grants": (None, lambda totals: totals.grants),
     "messages": _both_ways(lambda flow: flow.slot_messages),
     "their bytes": _both_ways(lambda flow: flow.slot_bytes),
@@ -49,8 +42,8 @@ class SignallingView(View):
         return [("z", "zoom")]
 
     def lines(self, now: Snapshot, width: int, height: int) -> list[Line]:
-        if not (now.totals and now.slot):
-            return wrapped(why_missing(now, now.totals, "No slot has run yet."), width, DIM)
+        if not now.slot:
+            return wrapped("No slot has run yet.", width, DIM)
         lines = figures(_figures(now, now.totals), width, 1 if height < 18 else 2)
         lines += [[]] if height > 24 else []
         lines.append(rule(f"All UEs, in each second of {plain(1e3 / now.slot_ms, 6)} slots", width))
@@ -61,11 +54,11 @@ class SignallingView(View):
 
 
 def _figures(now: Snapshot, totals: Totals) -> Iterator[Figure]:
-    ue_slots = now.ues * max(now.slot - now.overrun_slots, 1)
+    ue_slots = now.ues * max(now.slot - (now.realtime.overrun_slots if now.realtime else 0), 1)
     up_bits, down_bits = (total(totals) / ue_slots for total in _BITS)
     yield Figure("bits per UE per slot", f"{plain(up_bits)} up, {plain(down_bits)} down")
-    if now.signalling_w is not None:
-        yield Figure("reports", f"{plain(now.signalling_w)} W of the power")
+    if now.cell.power_signalling_w:
+        yield Figure("reports", f"{plain(now.cell.power_signalling_w)} W of the power")
     if totals.running_s:
         up_bytes, down_bytes = (plain(total(totals) / totals.running_s) for total in _BYTES)
         yield Figure("bytes a wall-clock second", f"{up_bytes} up, {down_bytes} down")
@@ -104,8 +97,8 @@ def _charts(now: Snapshot) -> list[Chart]:
         return time_chart(now, title, curves[::-1])
 
     reports: dict[str, _Total] = {
-        "alone": lambda totals: totals.reports_alone,
-        "with data": lambda totals: totals.reports_with_data,
+        "standalone": lambda totals: totals.reports_alone,
+        "piggybacked": lambda totals: totals.reports_with_data,
     }
     return [
         chart("Bits/s", dict(zip(("up", "down"), _BITS, strict=True))),

@@ -2,20 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from typing import get_args
 
 from rich.segment import Segment
 
 from deploy.results.dashboard.lines import Column, Line, measured, rule, table, table_width, text
 from deploy.results.dashboard.styles import ACCENT, CURVES, DIM, WARN
-from deploy.results.dashboard.views.base import Cursor, Hints, View, position
-from deploy.results.dashboard.views.one_ue import credit_s, one_ue, status_of
+from deploy.results.dashboard.views.base import Cursor, Hints, View, figure_columns, position
+from deploy.results.dashboard.views.one_ue import one_ue, status_of
 from deploy.results.terminal.marks import sparkline
-from protocol.query import MAX_FILTER_LENGTH, Query, SortKey
+from protocol.query import MAX_FILTER_LENGTH, SORT_KEYS, Query
 from protocol.snapshot import Snapshot, UeRow
-from protocol.text import plain
 
-_SORT_KEYS: tuple[SortKey, ...] = get_args(SortKey)
 # With this many lines to spare, the chosen UE is shown below the table.
 _PANEL_HEIGHT = 13
 _SHORTEST_SPARKLINE, _LONGEST_SPARKLINE = 14, 48
@@ -26,7 +23,7 @@ class UesView(View):
 
     def __init__(self) -> None:
         self._cursor = Cursor()
-        self._sort, self._is_reversed = _SORT_KEYS[0], False
+        self._sort, self._is_reversed = SORT_KEYS[0], False
         self._filter = ""
         self._opened: int | None = None
         self._in_panel: int | None = None
@@ -50,10 +47,10 @@ class UesView(View):
             return self._press_in_opened(key, self._opened, now.ues)
         match key:
             case "Enter" if row := self._chosen_row(now):
-                self._opened = row.id
+                self._opened = row.result.id
             case "s" | "S":
                 step = 1 if key == "s" else -1
-                self._sort = _SORT_KEYS[(_SORT_KEYS.index(self._sort) + step) % len(_SORT_KEYS)]
+                self._sort = SORT_KEYS[(SORT_KEYS.index(self._sort) + step) % len(SORT_KEYS)]
                 self._is_reversed, self._cursor.row = False, 0
             case "r":
                 self._is_reversed, self._cursor.row = not self._is_reversed, 0
@@ -62,7 +59,7 @@ class UesView(View):
             case "Esc":
                 self._filter = ""
             case _:
-                return self._cursor.press(key, _matching(now))
+                return self._cursor.press(key, now.matching_ues)
         return True
 
     def _type(self, key: str) -> bool:
@@ -99,7 +96,7 @@ class UesView(View):
         return row.group_number if row else None
 
     def _chosen_row(self, now: Snapshot) -> UeRow | None:
-        place = self._cursor.place_in(now.query.ues, _matching(now))
+        place = self._cursor.place_in(now.query.ues, now.matching_ues)
         return now.rows[place] if 0 <= place < len(now.rows) else None
 
     def lines(self, now: Snapshot, width: int, height: int) -> list[Line]:
@@ -107,19 +104,19 @@ class UesView(View):
             return one_ue(now, width, height)
         if now.query.ues.count:
             self._cursor.stay_within(now.matching_ues)
-        place = self._cursor.place_in(now.query.ues, _matching(now))
+        place = self._cursor.place_in(now.query.ues, now.matching_ues)
         lines = [self._heading(now, width), *table(self._columns(now, width), width, place)]
         if now.query.filter and not now.rows:
             lines.append([Segment(" No UE fits this filter. Esc clears it.", DIM)])
         chosen, spare_height = self._chosen_row(now), height - len(lines) - 1
-        self._in_panel = chosen.id if chosen and spare_height >= _PANEL_HEIGHT else None
+        self._in_panel = chosen.result.id if chosen and spare_height >= _PANEL_HEIGHT else None
         if self._in_panel is not None:
             lines += [[], *one_ue(now, width, spare_height)]
         return lines
 
     def _heading(self, now: Snapshot, width: int) -> Line:
         title = f"UEs by {self._sort}" + (", reversed" if self._is_reversed else "")
-        note = position(now.query.ues, len(now.rows), _matching(now))
+        note = position(now.query.ues, len(now.rows), now.matching_ues)
         if self._filter or self.is_typing:
             typed = self._filter[-(width // 5) :] + ("█" if self.is_typing else "")
             title = "UEs" if width < 80 else title
@@ -128,7 +125,7 @@ class UesView(View):
         return rule(title, width, note)
 
     def _columns(self, now: Snapshot, width: int) -> list[Column]:
-        rows = now.rows
+        rows, results = now.rows, [row.result for row in now.rows]
 
         def of_latest_slot(values: Sequence[int]) -> list[str]:
             pairs = zip(rows, values, strict=True)
@@ -136,41 +133,29 @@ class UesView(View):
 
         def of_latest_sample(values: Sequence[str]) -> list[str]:
             pairs = zip(rows, values, strict=True)
-            return ["-" if row.delay_ms is None else value for row, value in pairs]
+            return [value if row.result.packets_arrived else "-" for row, value in pairs]
 
+        multipliers = [measured(ue.multiplier) for ue in results]
+        shares = [f"{measured(100 * ue.slots_won / max(now.slot, 1))}%" for ue in results]
         columns = {
-            "id": Column("UE", [str(row.id) for row in rows]),
-            "group": Column("group", [text(r.group, DIM, width // 5) for r in rows], 2, True),
+            "id": Column("UE", [str(ue.id) for ue in results]),
+            "group": Column("group", [text(ue.group, DIM, width // 5) for ue in results], 2, True),
             "status": Column("status", list(map(status_of, rows)), is_text=True),
-            "delay": Column("delay ms", [measured(row.delay_ms) for row in rows]),
-            "target": Column("target ms", [text(plain(row.target_ms, 6), DIM) for row in rows]),
-            "power": Column("power W", [measured(r.power_w if now.slot else None) for r in rows]),
+            **figure_columns(results, self._sort),
             "queue": Column("queue", of_latest_sample([f"{row.queue:,}" for row in rows]), 3),
-            "multiplier": Column(
-                "multiplier", of_latest_sample([measured(row.multiplier) for row in rows]), 4
+            "multiplier": Column("multiplier", of_latest_sample(multipliers), 4),
+            "credit": Column(
+                "credit s", of_latest_sample([measured(row.credit_ms / 1e3) for row in rows]), 6
             ),
-            "credit": Column("credit s", list(map(credit_s, rows)), 6),
-            "share": Column("share", [f"{measured(100 * row.share)}%" for row in rows], 7),
-            "loss": Column("loss", [_loss(row) for row in rows], 1),
+            "share": Column("share", shares, 7),
             "state": Column("state", of_latest_slot([row.state for row in rows]), 5),
             "bid": Column("bid", of_latest_slot([row.bid for row in rows]), 5),
         }
         sorted_by = columns[self._sort]
         arrow = "▴" if self._is_reversed != (self._sort == "id") else "▾"
         columns[self._sort] = sorted_by._replace(header=arrow + sorted_by.header, rank=0)
-        if self._sort != "loss" and all(row.loss_share is None for row in rows):
-            del columns["loss"]
         shown = list(columns.values())
         return shown + _sparklines(rows, (width - table_width(shown)) // 2 - 2)
-
-
-def _matching(now: Snapshot) -> int:
-    """An earlier base station sends some rows, and no count."""
-    return now.matching_ues if now.revision else len(now.rows)
-
-
-def _loss(row: UeRow) -> str:
-    return "-" if row.loss_share is None else f"{row.loss_share:.2%}"
 
 
 def _sparklines(rows: Sequence[UeRow], room: int) -> list[Column]:
@@ -183,7 +168,7 @@ def _sparklines(rows: Sequence[UeRow], room: int) -> list[Column]:
         return "".join(sign * repeats for sign in sparkline(values, length, low, high))
 
     # Half height is the target.
-    delays = [drawn(row.delay_history, 0, 2 * row.target_ms) for row in rows]
+    delays = [drawn(row.delay_history, 0, 2 * row.result.delay_target_ms) for row in rows]
     logs = [[math.log(max(value, 1e-12)) for value in row.multiplier_history] for row in rows]
     multipliers = [drawn(own, min(own, default=0), max(own, default=0)) for own in logs]
     return [

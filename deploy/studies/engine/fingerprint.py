@@ -2,16 +2,14 @@
 
 import hashlib
 import sys
-from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
 import msgspec
 
-from basestation.job import Job
 from basestation.policies.catalogue import POLICIES
-from deploy.scenario.notes import ScenarioNote
 from deploy.scenario.plugins import FILES_READ
+from deploy.studies.engine.task import Task
 from ue.learners.catalogue import LEARNERS
 
 _ROOT = Path(__file__).parents[3]
@@ -19,11 +17,9 @@ _NOT_DATA = (sys.prefix, sys.base_prefix, "/proc/", "/sys/", "/dev/")
 _SCHEDULING_PACKAGES = ("protocol", "basestation", "ue")
 
 
-def fingerprint(job: Job, notes: Sequence[ScenarioNote], plugins: Sequence[str]) -> str:
+def fingerprint(task: Task) -> str:
     """The notes are stored with a result, so two runs that differ in them are not the same."""
-    setup = job.scenario
-    given = msgspec.msgpack.encode((setup, job.traces, notes, plugins))
-    digest = hashlib.sha256(given + own_code())
+    setup, digest = task.job.scenario, hashlib.sha256(msgspec.msgpack.encode(task) + own_code())
     used = [POLICIES.find(setup.cell.policy_name), *(LEARNERS.find(g.learner) for g in setup.group)]
     packages = {kind.__module__.partition(".")[0] for kind in used} - {*_SCHEDULING_PACKAGES}
     # A user's scheduler is its own package, and whatever it loads from outside the environment.
@@ -33,7 +29,7 @@ def fingerprint(job: Job, notes: Sequence[ScenarioNote], plugins: Sequence[str])
         installed = file.startswith((sys.prefix, sys.base_prefix))
         if (package in packages or not (ours or installed)) and Path(file).is_file():
             digest.update(Path(file).read_bytes())
-    for file in sorted({file for spec in plugins for file in FILES_READ.get(spec, ())}):
+    for file in sorted({file for spec in task.plugins for file in FILES_READ.get(spec, ())}):
         is_data = not file.startswith(_NOT_DATA) and not file.endswith((".py", ".pyc"))
         if is_data and Path(file).is_file():
             status = Path(file).stat()

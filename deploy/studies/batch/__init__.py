@@ -1,1 +1,0 @@
-"""Makes many runs, on local cores or a Dask cluster, and resumes after an interruption."""

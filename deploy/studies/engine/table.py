@@ -1,0 +1,81 @@
+"""A study's tidy table, and how it is written and printed."""
+
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any
+
+import pandas as pd
+
+from deploy.results.csv_text import inert
+from deploy.results.own_files import StudyFolder
+from deploy.scenario.notes import sentences
+from protocol.errors import RunError
+
+Row = dict[str, Any]
+_MAX_FAILURES = 10
+
+
+class Table:
+    """A row may have a `failure` in place of its figures, and a list of `notes`."""
+
+    def __init__(self, rows: Iterable[Row], label: Callable[[Row], str] = str) -> None:
+        self.rows, self.label = list(rows), label
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """The rows that did not fail. Its index is their place in `rows`."""
+        finished = {place: row for place, row in enumerate(self.rows) if not row.get("failure")}
+        return pd.DataFrame(finished.values(), list(finished))
+
+    def records(self) -> list[Row]:
+        """Each row with its notes as sentences, of which those that read alike stand once."""
+        return [
+            row | {"notes": list(dict.fromkeys(sentences(row["notes"])))} if "notes" in row else row
+            for row in self.rows
+        ]
+
+    def write(self, folder: StudyFolder, stem: str) -> None:
+        cells = pd.DataFrame({key: _cell(row[key]) for key in row} for row in self.records())
+        text = cells.rename(columns=_cell).to_csv(index=False, lineterminator="\n")
+        folder.write(f"{stem}.csv", text.encode())
+
+    def texts(self, column: str, spec: str = "") -> list[str]:
+        """A column of `frame`, as it is printed."""
+        values = self.frame.reindex(columns=[column])[column]
+        return ["-" if pd.isna(value) else format(value, spec) for value in values]
+
+    def targets_met(self) -> list[str]:
+        pairs = zip(self.texts("targets_met", ".0f"), self.texts("targets", ".0f"), strict=True)
+        return ["-" if met == "-" else f"{met}/{targets}" for met, targets in pairs]
+
+    def notes(self, with_advice: bool = True) -> list[str]:
+        """Each note after the labels of the rows for which it reads just so.
+
+        Of one label's notes that differ only in figures, as its seeds' do, the first stands.
+        """
+        rows = [row for row in self.rows if not row.get("failure")]
+        firsts: dict[tuple[str, Hashable], str] = {}
+        for row in rows:
+            for note in row.get("notes", ()):
+                if sentence := note.sentence() if with_advice else note.finding():
+                    firsts.setdefault((self.label(row), note.topic()), sentence)
+        labels_by_sentence: dict[str, list[str]] = {}
+        for name, sentence in dict.fromkeys((name, text) for (name, _), text in firsts.items()):
+            labels_by_sentence.setdefault(sentence, []).append(name)
+        all_labels = len(set(map(self.label, rows)))
+        return [
+            sentence if 1 < len(labels) == all_labels else f"{'; '.join(labels)}: {sentence}"
+            for sentence, labels in labels_by_sentence.items()
+        ]
+
+    def raise_failures(self) -> None:
+        failed = [row for row in self.rows if row.get("failure")]
+        lines = list(dict.fromkeys(f"{self.label(row)} failed: {row['failure']}" for row in failed))
+        if lines[_MAX_FAILURES:]:
+            lines[_MAX_FAILURES:] = [f"in all, {len(failed)} of {len(self.rows)} rows failed"]
+        if lines:
+            raise RunError("\n".join(lines))
+
+
+def _cell(value: object) -> str:
+    text = inert(" ".join(value) if isinstance(value, list) else value)
+    return "" if text is None else str(text)

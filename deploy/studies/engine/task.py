@@ -1,0 +1,102 @@
+"""One run of a study, as a worker makes it: a task's bytes in, and a line of JSON out."""
+
+import time
+from typing import Any
+
+import msgspec
+import numpy as np
+from msgspec import Struct
+
+from basestation.job import Job
+from basestation.peers.welcome import welcome_for
+from basestation.station import Station
+from basestation.statistics.totals import Progress
+from deploy.launch.in_process import run_in_process
+from deploy.results.diagnosis.result import Result, RunNote, summary_so_far
+from deploy.results.record.recorder import Recorder
+from deploy.scenario.notes import ScenarioNote
+from deploy.scenario.plugins import load_plugin
+from protocol.errors import InputError, RunError
+from protocol.summary import Summary
+from protocol.targets import TARGETS
+from ue.arrivals import Arrivals
+
+
+class Task(Struct, frozen=True):
+    job: Job
+    notes: tuple[ScenarioNote, ...]
+    plugins: list[str]
+    # Whether the run ends, with an incomplete summary, once it is sure to miss a target.
+    may_stop: bool
+
+
+class Failure(Struct, frozen=True):
+    reason: str
+    summary: Summary | None = None  # if the run began, and its process lived
+
+
+Outcome = Result | Failure
+
+
+class Answer(Struct, frozen=True, kw_only=True):
+    """An outcome as a worker sends it, and as a study's folder keeps it."""
+
+    summary: dict[str, Any] | None = None
+    notes: tuple[RunNote, ...] = ()
+    failure: str | None = None
+    key: str = ""
+
+    def outcome(self) -> Outcome:
+        summary = Summary.from_dict(self.summary) if self.summary else None
+        if self.failure or not summary:
+            return Failure(str(self.failure), summary)
+        return Result(summary, self.notes)
+
+
+class _SureMissError(Exception):
+    pass
+
+
+class _Referee(Recorder):
+    """Ends a run that would miss a target even if all its later packets were sent at once."""
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(None, job.scenario, ())
+        arrivals = Arrivals(welcome_for(range(job.scenario.ues), job, ""))
+        self._all_packets = np.zeros(job.scenario.ues)
+        for slot in (0, job.scenario.slots - 1):
+            for _, ue, _ in arrivals.until(slot):
+                self._all_packets[ue] += 1
+
+    def sample(self, station: Station, progress: Progress, now: float) -> None:
+        ues = station.statistics.table().figures
+        shares = ues.packets_arrived / np.maximum(self._all_packets, 1)
+        for target in TARGETS.values():
+            if target.is_per_packet and target.is_missed(shares * target.ratios(ues)).any():
+                raise _SureMissError
+
+
+def _run(task: Task) -> Result:
+    for spec in task.plugins:
+        load_plugin(spec)
+    job = task.job
+    recorder = _Referee(job) if task.may_stop else Recorder(None, job.scenario, task.notes)
+    station = Station(job, "study", "null", recorder, time.monotonic())
+    try:
+        run_in_process(station)
+    except _SureMissError:
+        return Result(summary_so_far(station, (), time.monotonic()))
+    return recorder.finish(station, time.monotonic())
+
+
+def run_task(task: bytes) -> bytes:
+    try:
+        result = _run(msgspec.msgpack.decode(task, type=Task))
+        summary = result.summary
+        answer = Answer(summary=summary.as_dict(), notes=result.notes, failure=summary.failure)
+    except (InputError, RunError) as error:
+        answer = Answer(failure=str(error))
+    return msgspec.json.encode(answer)
+
+
+read_answer = msgspec.json.Decoder(Answer).decode

@@ -1,0 +1,129 @@
+"""Every figure of a UE: its name, its unit, where it is shown, and how it is pooled over UEs."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from enum import Flag, auto
+from typing import Annotated, Any, Generic, Literal, TypeVar
+
+import numpy as np
+from msgspec import Struct
+
+from protocol.arrays import Floats, Ints
+from protocol.text import plain
+
+Real = TypeVar("Real")
+Whole = TypeVar("Whole")
+
+
+class Place(Flag):
+    """Where a figure is shown. The summary and a watcher's snapshot have all figures."""
+
+    NOWHERE = 0
+    RESULT = auto()  # the tables at the end of a run, and in its HTML report
+    DASHBOARD = auto()  # and Prometheus
+    SERIES = auto()  # the record's series.csv
+    STUDY = auto()  # the CSV file of every study
+    EVERYWHERE = RESULT | DASHBOARD | SERIES | STUDY
+
+
+@dataclass(frozen=True)
+class Figure:
+    label: str
+    unit: str = ""  # "%" shows a share as a percentage
+    places: Place = Place.EVERYWHERE
+    spec: str = ""  # as for `format`. By default it has four significant digits
+    pooling: Literal["mean", "sum", "none"] = "mean"
+    weight: Callable[["Columns"], Ints] | None = None  # of each UE in the mean
+    only_with: str = ""  # a table leaves it out unless some row has this figure
+    name: str = ""  # of its field
+
+    @property
+    def heading(self) -> str:
+        return f"{self.label} {self.unit}".removesuffix("%").strip()
+
+    def of(self, figures: "Figures[Real, Any]") -> Real:
+        value: Real = getattr(figures, self.name)
+        return value
+
+    def text(self, value: float, is_live: bool = False) -> str:
+        """A live measurement has three digits, so that its column lines up and holds still."""
+        spec = ".2%" if self.unit == "%" else self.spec
+        if is_live and spec not in ("g", ".2%"):
+            return plain(value, has_zeros=True)
+        return format(value, spec) if spec and not math.isnan(value) else plain(value, 4)
+
+    def pooled(self, ues: "Columns", starts: Sequence[int]) -> Floats:
+        """Over each run of UEs from one of `starts` to the next."""
+        values = getattr(ues, self.name)
+        sums: Floats = np.add.reduceat(values, starts, dtype=float)
+        if self.pooling != "mean":
+            return sums if self.pooling == "sum" else sums * np.nan
+        means: Floats = sums / np.diff(starts, append=len(values))
+        if self.weight:
+            weights = self.weight(ues)
+            weighted = np.add.reduceat(np.where(weights, values, 0) * weights, starts)
+            total_weights = np.add.reduceat(weights, starts)
+            np.divide(weighted, total_weights, out=means, where=total_weights > 0)
+        return means
+
+
+_LIMIT = Place.EVERYWHERE & ~Place.STUDY
+_TARGET = Figure("target", "ms", _LIMIT, "g")
+_DELAY = Figure("delay", "ms", spec=".1f", weight=lambda ues: ues.packets_arrived)
+_P95 = Figure("p95", "ms", Place.RESULT, "g", pooling="none", only_with="delay_p95_ms")
+_LOSS = Figure(
+    "loss",
+    "%",
+    Place.EVERYWHERE & ~Place.SERIES,
+    weight=lambda ues: ues.packets_arrived + ues.packets_dropped,
+    only_with="loss_target",
+)
+_UNSENT = Figure("unsent", "%", Place.STUDY, weight=lambda ues: ues.fragments_arrived)
+_BELOW_GAIN = Figure(
+    "below gain", "%", Place.NOWHERE, weight=lambda ues: ues.fragments_sent + ues.fragments_padded
+)
+_COUNT = Figure("", places=Place.NOWHERE, pooling="sum")
+
+
+class Figures(Struct, Generic[Real, Whole], frozen=True, kw_only=True):
+    """Numbers for one UE or one group, or arrays over UEs. NaN is not known, or does not apply."""
+
+    delay_target_ms: Annotated[Real, _TARGET]
+    delay_mean_ms: Annotated[Real, _DELAY]
+    delay_p95_ms: Annotated[Real, _P95]
+    loss_target: Annotated[Real, Figure("loss target", "%", Place.NOWHERE)]
+    loss_share: Annotated[Real, _LOSS]
+    unsent_share: Annotated[Real, _UNSENT]
+    power_mean_w: Annotated[Real, Figure("power", "W")]
+    power_signalling_w: Annotated[Real, Figure("signalling", "W", Place.STUDY)]
+    power_radiated_w: Annotated[Real, Figure("radiated", "W", Place.NOWHERE)]
+    power_true_w: Annotated[Real, Figure("at true gains", "W", Place.NOWHERE)]
+    below_gain_share: Annotated[Real, _BELOW_GAIN]
+    multiplier: Annotated[Real, Figure("multiplier", places=Place.SERIES)]
+    slots_won: Annotated[Whole, _COUNT]
+    transmissions_failed: Annotated[Whole, _COUNT]
+    packets_dropped: Annotated[Whole, _COUNT]
+    packets_arrived: Annotated[Whole, _COUNT]
+    fragments_arrived: Annotated[Whole, _COUNT]
+    fragments_sent: Annotated[Whole, _COUNT]
+    fragments_queued: Annotated[Whole, _COUNT]
+    fragments_lost: Annotated[Whole, _COUNT]
+    fragments_padded: Annotated[Whole, _COUNT]
+
+
+Columns = Figures[Floats, Ints]
+FIGURES: dict[str, Figure] = {
+    name: replace(kind.__metadata__[0], name=name) for name, kind in Figures.__annotations__.items()
+}
+
+
+def shown_in(place: Place, rows: Sequence[Figures[float, Any]] | None = None) -> list[Figure]:
+    """With `rows`, only the figures that a table of those rows has."""
+
+    def has_column(figure: Figure) -> bool:
+        if rows is None or not figure.only_with:
+            return True
+        return not all(math.isnan(FIGURES[figure.only_with].of(row)) for row in rows)
+
+    return [figure for figure in FIGURES.values() if place in figure.places and has_column(figure)]

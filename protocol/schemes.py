@@ -1,0 +1,123 @@
+"""The signalling schemes: what each one reports, its defaults, and what it can run with.
+
+A scheme's two ends are the classes of its name in `basestation.signalling` and `ue.signalling`.
+"""
+
+import pkgutil
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
+
+from protocol.timing import BsrTimers, ReportTiming
+
+if TYPE_CHECKING:
+    from protocol.scenario import Group, Scenario, UeCell
+
+# What a policy may ask to know of each queue, and the bits that this takes beside a bid.
+QueueField = Literal["queue", "head_age", "packets", "arrived"]
+QUEUE_FIELD_BITS: dict[QueueField, int] = {"queue": 16, "head_age": 16, "packets": 16, "arrived": 8}
+
+
+class ReportBits(NamedTuple):
+    piggybacked: int
+    standalone: int
+
+
+class Scheme:
+    name: ClassVar[str]  # the value of `cell.signalling`
+    words: ClassVar[str]  # what a sentence calls it
+    default_policy: ClassVar[str]
+    # None if a UE bids in every slot. Otherwise it reports now and then, and is bid for in between.
+    report_bits: ClassVar[ReportBits | None] = None
+    # What a policy can read of each UE, beside its state and its bid.
+    queue_fields: ClassVar[tuple[QueueField, ...]] = ()
+    has_prices: ClassVar[bool] = False
+    # Whether a grant may be above the UE's true queue.
+    has_padding: ClassVar[bool] = False
+    # The learner that every UE runs, if the reports leave a learner no say.
+    learner: ClassVar[str | None] = None
+    # The cell's keys that only this scheme acts on: their defaults, and what the tuner searches.
+    own_keys: ClassVar[Mapping[str, int]] = {}
+    tuning_grid: ClassVar[Mapping[str, tuple[int, ...]]] = {}
+    # The keys with which a report takes effect soonest.
+    quickest_keys: ClassVar[Mapping[str, int]] = {}
+
+    @property
+    def keys(self) -> set[str]:
+        """All keys of the cell that choose it and set it up."""
+        timing = ("report_delay_slots", "report_period_slots") if self.report_bits else ()
+        return {"signalling", *timing, *self.own_keys}
+
+    def default_timing(self, setup: "Scenario") -> ReportTiming:
+        return ReportTiming(delay_slots=0, period_slots=1)
+
+    def mean_wait_slots(self, cell: "UeCell") -> float:
+        """From a packet's arrival at an idle UE until a report of it can take effect."""
+        return (cell.report_timing.period_slots - 1) / 2 + cell.report_timing.delay_slots
+
+    def end_in(self, package: str) -> Any:
+        """The class that runs this scheme in a daemon's `signalling` package."""
+        module = self.name.replace("-", "_")
+        return pkgutil.resolve_name(f"{package}.{module}:{type(self).__name__}")
+
+
+class PerSlot(Scheme):
+    """The paper's: in every slot a channel state goes down, and a bid comes up."""
+
+    name, words = "per-slot", "a bid in every slot"
+    default_policy = "max-rate"
+    queue_fields = tuple(QUEUE_FIELD_BITS)
+
+
+class Standing(Scheme):
+    """A UE reports a price in six bits and its queue in four, when those have changed."""
+
+    name, words = "standing", "standing bids"
+    default_policy = "max-value"
+    report_bits = ReportBits(piggybacked=10, standalone=10)
+    has_prices = True
+    quickest_keys: ClassVar = {"report_delay_slots": 0, "report_period_slots": 1}
+
+    def default_timing(self, setup: "Scenario") -> ReportTiming:
+        slots = min(self._bearable_delay_slots(group, setup.cell.slot_ms) for group in setup.group)
+        return ReportTiming(delay_slots=slots, period_slots=max(slots, 1))
+
+    def _bearable_delay_slots(self, group: "Group", slot_ms: float) -> int:
+        """A twentieth of the target, up to 20 slots. A short buffer fills while its report is on
+        the way, so it allows one slot for every two of its packets."""
+        slots = min(int(round(group.delay_ms / slot_ms / 20, 9)), 20)
+        return min(slots, group.buffer_packets // 2) if group.buffer_packets else slots
+
+
+class Bsr(Scheme):
+    """LTE's and NR's: a buffer status report is piggybacked, a scheduling request standalone."""
+
+    name, words = "bsr", "buffer status reports"
+    default_policy = "m-lwdf"
+    report_bits = ReportBits(piggybacked=5, standalone=1)
+    queue_fields = ("queue", "head_age")
+    has_padding = True
+    learner = "greedy"
+    own_keys = BsrTimers()._asdict()
+    tuning_grid: ClassVar = {  # all are values that NR allows
+        "sr_period_slots": (1, 5, 20, 80),
+        "bsr_period_slots": (1, 10, 40),
+        "bsr_retry_slots": (80, 320, 2_560),
+    }
+    quickest_keys: ClassVar = dict.fromkeys(
+        ("report_period_slots", "sr_period_slots", "bsr_period_slots"), 1
+    )
+
+    def default_timing(self, setup: "Scenario") -> ReportTiming:
+        """In LTE, a UE sends four subframes after its grant (TS 36.213, 8.0)."""
+        return ReportTiming(delay_slots=4, period_slots=1)
+
+    def mean_wait_slots(self, cell: "UeCell") -> float:
+        return (cell.bsr_timers.sr_period_slots - 1) / 2 + super().mean_wait_slots(cell)
+
+
+SCHEMES = {scheme.name: scheme for scheme in (PerSlot(), Standing(), Bsr())}
+
+if TYPE_CHECKING:
+    SchemeName = str
+else:
+    SchemeName = Literal[*SCHEMES]

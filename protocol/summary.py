@@ -1,0 +1,209 @@
+"""The result of a run, with a record for each UE and group. `docs/records.md` has each key."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from itertools import groupby
+from typing import Any, Literal, NamedTuple
+
+import msgspec
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from protocol.accounting import Direction, Security
+from protocol.arrays import Ints
+from protocol.figures import FIGURES, Columns, Figures
+from protocol.targets import DELAY, Verdict, Verdicts, miss_ratios
+
+
+class UeResult(Figures[float, int], frozen=True):
+    id: int
+    group: str
+    learner: str
+    target_met: bool | None
+    verdict: Verdict
+    partial: bool
+
+
+class GroupResult(Figures[float, float], frozen=True):
+    """Some UEs together: a group, or the whole cell."""
+
+    name: str
+    ues: int
+    targets: int  # the UEs that had packets to be judged by
+    targets_met: int
+    worst_delay_ratio: float
+    worst_miss_ratio: float
+
+    @property
+    def meets_all(self) -> bool:
+        return self.targets_met == self.targets
+
+
+class UeTable(NamedTuple):
+    """All UEs of a cell, as arrays."""
+
+    figures: Columns
+    verdicts: Verdicts
+
+    def groups(self, members: Mapping[str, range]) -> list[GroupResult]:
+        """`members` has each group's UE ids after its name."""
+        edges = [edge for ids in members.values() for edge in (ids.start, ids.stop)]
+        starts = sorted({0, *edges} - {len(self.verdicts)})
+        columns = {name: figure.pooled(self.figures, starts) for name, figure in FIGURES.items()}
+        columns |= {
+            "targets": np.add.reduceat(self.verdicts != "no_packets", starts, dtype=int),
+            "targets_met": np.add.reduceat(self.verdicts == "met", starts, dtype=int),
+            "worst_delay_ratio": np.maximum.reduceat(DELAY.ratios(self.figures), starts),
+            "worst_miss_ratio": np.maximum.reduceat(miss_ratios(self.figures), starts),
+        }
+        rows = rows_of(columns, np.searchsorted(starts, edges[::2]))
+        return [
+            GroupResult(name, len(ids), **row)
+            for (name, ids), row in zip(members.items(), rows, strict=True)
+        ]
+
+    def cell(self) -> GroupResult:
+        return self.groups({"cell": range(len(self.verdicts))})[0]
+
+
+def rows_of(columns: Mapping[str, NDArray[Any]], places: Ints) -> list[dict[str, Any]]:
+    values = [column[places].tolist() for column in columns.values()]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*values, strict=True)]
+
+
+class Timeliness(Struct):
+    """How well a cell in real time has kept its deadlines."""
+
+    on_time_slots: int = 0
+    overrun_slots: int = 0
+    late_bids: int = 0
+
+
+class Lag(Struct, frozen=True):
+    """How long after their time the slots of a paced cell opened."""
+
+    lag_p50_ms: float
+    lag_p99_ms: float
+    lag_max_ms: float
+
+
+class LiveCounts(Struct):
+    """What became of a live UE's packets. Those lost in its device were never offered."""
+
+    id: int
+    bytes_offered: int = 0
+    bytes_delivered: int = 0
+    packets_offered: int = 0
+    packets_delivered: int = 0
+    packets_queued: int = 0
+    packets_lost_in_device: int = 0
+
+
+class LiveTraffic(Struct, frozen=True, kw_only=True):
+    way_back_ms: float
+    period_wait_ms: float
+    packets_lost_on_way_back: int
+    ues: list[LiveCounts]
+
+
+class SignallingCounts(Struct, frozen=True, kw_only=True):
+    scheme: str
+    # Of information, per UE per slot.
+    uplink_bits: float
+    downlink_bits: float
+    reports_with_data: int
+    reports_alone: int | None  # None in a record whose release did not count them
+
+
+class ProcessResult(Struct, frozen=True, kw_only=True):
+    host: str
+    first_id: int
+    count: int
+    round_trip_ms: float | None
+    late: int
+    slots_lost: int
+
+
+class Wire(Struct, frozen=True, kw_only=True):
+    uplink_bytes: int
+    downlink_bytes: int
+    security: Security
+    state_bits: int
+    bid_bits: int
+    report_bits: int
+    bid_entropy_bits: float
+    user_bytes: int
+    uplink: Direction
+    downlink: Direction
+
+
+class Summary(Struct, frozen=True, kw_only=True, dict=True):
+    format: Literal[1] = 1
+    complete: bool
+    failure: str | None
+    run: str
+    seed: int
+    slots: int
+    slots_planned: int
+    digest: str
+    policy: str
+    slots_per_s: float
+    latency_p50_ms: float | None
+    latency_p99_ms: float | None
+    targets_met: int
+    targets: int
+    power_mean_w: float
+    power_signalling_w: float
+    power_radiated_w: float
+    failed_share: float
+    padding_share: float
+    packets_dropped: int
+    power_floor_w: float | None
+    no_floor_reason: str | None
+    capacity_share: float | None
+    notes: list[str]
+    realtime: Timeliness | None
+    paced: Lag | None
+    live: LiveTraffic | None
+    signalling: SignallingCounts
+    processes: list[ProcessResult]
+    losses: int
+    dropped: dict[str, int]
+    wire: Wire
+    ues: list[UeResult]
+
+    @cached_property
+    def table(self) -> UeTable:
+        columns = {name: np.array([getattr(ue, name) for ue in self.ues]) for name in FIGURES}
+        return UeTable(Columns(**columns), np.array([ue.verdict for ue in self.ues]))
+
+    @cached_property
+    def cell(self) -> GroupResult:
+        return self.table.cell()
+
+    @cached_property
+    def groups(self) -> dict[str, GroupResult]:
+        runs = ((name, list(ues)) for name, ues in groupby(self.ues, lambda ue: ue.group))
+        members = {name: range(ues[0].id, ues[-1].id + 1) for name, ues in runs}
+        return {group.name: group for group in self.table.groups(members)}
+
+    @property
+    def ue_slots(self) -> int:
+        return len(self.ues) * self.slots
+
+    @property
+    def power_data_w(self) -> float:
+        return self.power_mean_w - self.power_signalling_w
+
+    def as_dict(self) -> dict[str, Any]:
+        """As JSON has it, where NaN is null."""
+        return msgspec.json.decode(msgspec.json.encode(self), type=dict[str, Any])
+
+    @classmethod
+    def from_dict(cls, table: Mapping[str, Any]) -> "Summary":
+        ues = [
+            ue | {name: math.nan for name in FIGURES if ue.get(name) is None} for ue in table["ues"]
+        ]
+        return msgspec.convert({**table, "ues": ues}, cls)

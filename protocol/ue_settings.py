@@ -1,0 +1,114 @@
+"""What a welcome tells a UE process of its groups, and what that needs the process to know."""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+from msgspec.structs import fields
+
+from protocol.record import Milliseconds, Record
+from protocol.scenario import (
+    MAX_CHANGES,
+    MAX_SLOTS,
+    MAX_UES,
+    Live,
+    Model,
+    Name,
+    OnOff,
+    Options,
+    Periodic,
+    Poisson,
+    UeCell,
+)
+from protocol.schemes import SCHEMES
+from protocol.targets import TargetKeys
+
+UeId = Annotated[int, Meta(ge=0, le=MAX_UES - 1)]
+UeCount = Annotated[int, Meta(ge=1, le=MAX_UES)]
+
+
+class Replay(Model, frozen=True, kw_only=True, omit_defaults=True, tag="trace"):
+    """A traffic trace. A UE gets its samples, and nothing of the file that they were read from."""
+
+    file: Name
+    start: Literal["random"] | None = None
+
+    @property
+    def key(self) -> str:
+        """Names its samples in the welcome."""
+        return msgspec.json.encode(self).decode()
+
+
+UeTraffic = Poisson | OnOff | Periodic | Replay | Live
+
+
+class TrafficChange(Record, frozen=True, kw_only=True):
+    slot: Annotated[int, Meta(ge=1, le=MAX_SLOTS)]
+    traffic: UeTraffic
+
+
+class UeGroup(TargetKeys, frozen=True, kw_only=True, omit_defaults=True):
+    """It holds no statistics of the channel. A key with a default goes beyond the paper."""
+
+    delay_ms: Milliseconds
+    name: Name
+    count: UeCount
+    learner: Name
+    learner_options: Options
+    traffic: UeTraffic
+    changes: Annotated[tuple[TrafficChange, ...], Meta(max_length=MAX_CHANGES)]
+
+    @property
+    def traffics(self) -> list[tuple[int, UeTraffic]]:
+        """Each traffic model of the run, after the slot at which it starts."""
+        return [(0, self.traffic), *((change.slot, change.traffic) for change in self.changes)]
+
+
+class Part(Record, frozen=True, kw_only=True):
+    """The UEs of one group that a process hosts."""
+
+    group: UeGroup
+    group_first_id: UeId
+    first_id: UeId
+    count: UeCount
+
+    @property
+    def ids(self) -> range:
+        return range(self.first_id, self.first_id + self.count)
+
+    @property
+    def group_ids(self) -> range:
+        return range(self.group_first_id, self.group_first_id + self.group.count)
+
+
+# A scheme's name stands for all of these keys.
+SCHEME_KEYS = {key for scheme in SCHEMES.values() for key in scheme.keys}
+
+
+def _optional_keys(kind: type[Record]) -> dict[str, object]:
+    optional = (field for field in fields(kind) if not field.required)
+    return {field.name: field.default for field in optional if field.name not in SCHEME_KEYS}
+
+
+_OPTIONAL_KEYS: dict[type, dict[str, object]] = {
+    kind: _optional_keys(kind) for kind in (UeCell, UeGroup, Replay)
+}
+# All that a process can say that it knows: schemes, optional keys, and two messages.
+FEATURES = (
+    *SCHEMES,
+    *(key for keys in _OPTIONAL_KEYS.values() for key in keys),
+    "update",
+    "inspect",
+)
+
+
+def features_needed(cell: UeCell, parts: tuple[Part, ...]) -> set[str]:
+    """The cell's scheme, and each optional key that is in use."""
+    groups = [part.group for part in parts]
+    records = [cell, *groups, *(traffic for group in groups for _, traffic in group.traffics)]
+    return {cell.signalling} | {
+        key
+        for record in records
+        for key, default in _OPTIONAL_KEYS.get(type(record), {}).items()
+        if getattr(record, key) != default
+    }
