@@ -4,17 +4,19 @@ The paper's cell has one sub-band, in which no transmission fails, and it scores
 States and bids are indices into the radio's gains and rates, and are held as a byte for each UE.
 """
 
-import operator
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import msgspec
 import numpy as np
 from msgspec import Struct
+from numpy.typing import NDArray
 
 from basestation.channel.channels import Channels
 from basestation.policies.base import SlotView
 from basestation.policies.catalogue import POLICIES
 from protocol.arrays import Floats, Ints
+from protocol.bits import any_above, places_of_highest
 from protocol.errors import PeerError, RunError
 from protocol.plugins import USER_FAULTS, blame
 from protocol.radio import Radio
@@ -23,7 +25,7 @@ from protocol.schemes import QUEUE_FIELD_BITS, QueueField
 from protocol.streams import Draws
 
 
-class Transmission(Struct, frozen=True):
+class Transmission(Struct, frozen=True, gc=False):
     ue: int
     granted: int  # the bid, or a lower one
     state: int
@@ -32,12 +34,13 @@ class Transmission(Struct, frozen=True):
     true_gain: float
 
 
-class Decision(Struct, frozen=True):
+class Decision(Struct, frozen=True, gc=False):
     """A slot that has been scheduled. It has no transmission if it is idle."""
 
+    slot: int
     states: bytes
     bids: bytes
-    transmissions: list[Transmission]
+    transmissions: tuple[Transmission, ...]
 
 
 class Cell:
@@ -59,38 +62,42 @@ class Cell:
         # What a UE sends beside each bid. Another scheme's reports hold all that a policy may read.
         asked = () if setup.cell.scheme.report_bits else kind.reports
         self.queue_field_bits = sum(QUEUE_FIELD_BITS[field] for field in asked)
-        self._subbands = setup.cell.subbands
+        self._subbands, self._rate_count = setup.cell.subbands, len(self.radio.rates)
         self._channels = Channels(setup, self.radio, traces)
         self._tie_draws = Draws(setup.seed, "ties")
 
         # The open slot. The policy sees the same states and bids, as arrays.
-        self._channel = self._channels.in_slot(0)
-        self._states, self._bids = bytearray(setup.ues), bytearray(setup.ues)
-        self._peak_bids = bytearray(setup.ues)
+        self._batch, self._row = self._channels.batch_from(0), 0  # its place among those drawn
+        self._states, self._bids, self._peak_bids = (
+            memoryview(bytearray(setup.ues)) for _ in range(3)
+        )
         self._no_bids = bytes(setup.ues)
         reports: dict[QueueField, Floats] = {report: np.zeros(setup.ues) for report in self.reports}
         self.view = SlotView(-1, _read_only(self._states), _read_only(self._bids), reports)
         self.view.peak_bids = _read_only(self._peak_bids)
-        self.last_decision = Decision(bytes(self._states), self._no_bids, [])
+        self.last_decision = Decision(-1, bytes(self._states), self._no_bids, ())
 
     def change_channels(self, setup: Scenario, traces: Mapping[str, Samples]) -> None:
         """The scenario may differ from the one before only in slots that have not been opened."""
         self._channels = Channels(setup, self.radio, traces)
+        self._batch, self._row = self._channels.batch_from(max(self.view.slot, 0)), 0
 
     def open(self, slot: int) -> bytes:
         """Lines 2 to 5: every UE's channel state in this slot."""
         self.view.slot = slot
-        self._channel = self._channels.in_slot(slot)
-        self._states[:] = self._channel.states
-        self._peak_bids[:] = self._channel.peak_bids
+        if slot >= self._batch.slots.stop:
+            self._batch = self._channels.batch_from(slot)
+        self._row = row = slot - self._batch.slots.start
+        self._states[:] = states = self._batch.states[row]
+        self._peak_bids[:] = self._batch.peak_bids[row]
         self._bids[:] = self._no_bids  # a UE that is not heard from bids 0
-        for values in self.view.reports.values():
-            values.fill(0)
-        return self._channel.states
+        for field in self.reports:
+            self.view.reports[field].fill(0)
+        return states
 
     def take(self, ues: slice, bids: bytes, reports: Sequence[bytes]) -> None:
         """Lines 6 to 8: note some UEs' bids. None may be above what the peak power allows."""
-        if any(map(operator.gt, bids, self._channel.peak_bids[ues])):
+        if any_above(bids, self._batch.peak_bids[self._row][ues]):
             bids = self._within_caps(ues, bids)
         if reports or self.reports:
             self._take_reports(ues, reports)
@@ -98,9 +105,9 @@ class Cell:
 
     def _within_caps(self, ues: slice, bids: bytes) -> bytes:
         """A UE is not told of its group's cap or of an outage, so it may bid above those."""
-        if any(map(operator.gt, bids, self.radio.peak_bids(self._channel.states[ues]))):
+        if any_above(bids, self.radio.peak_bids(self._batch.states[self._row][ues])):
             raise PeerError("out_of_range")
-        return bytes(map(min, bids, self._channel.peak_bids[ues]))
+        return bytes(map(min, bids, self._batch.peak_bids[self._row][ues]))
 
     def bid_for_all(self, bids: bytes) -> None:
         """In place of `take`, for bids that the base station has itself made."""
@@ -111,7 +118,7 @@ class Cell:
         bids = np.frombuffer(self._bids, np.uint8)
         preferred = np.zeros_like(bids)
         preferred[chosen] = bids[chosen]
-        for ues in self._channel.eligible:
+        for ues in self._batch.eligible[self._row]:
             if preferred[ues].any():
                 bids[ues] = preferred[ues]
 
@@ -121,29 +128,43 @@ class Cell:
 
     def schedule(self) -> Decision:
         """Lines 9 and 10, once in each sub-band."""
-        transmissions = []
+        view, bids, transmissions = self.view, self._bids.tobytes(), []
         try:
-            scores = self._scores()
-            for subband, ues in enumerate(self._channel.eligible):
-                bidders = ues[self.view.bids[ues].nonzero()]  # those that bid above 0
-                if len(bidders):
-                    winner = self._winner(bidders, scores, subband)
-                    if transmission := self._transmission(winner, subband):
-                        transmissions.append(transmission)
-            self._tell_policy(transmissions)
+            scores = self.policy.scores(view)  # under the paper's policy, these are the bids
+            for subband, ues in enumerate(self._batch.eligible[self._row]):
+                # Line 9: the highest score wins, with ties at random.
+                if scores is view.bids and self._subbands == 1:
+                    tied = places_of_highest(bids, self._rate_count)
+                else:
+                    tied = self._best_bidders(np.asarray(scores), ues)
+                if len(tied) > 1:
+                    draw = self._tie_draws.uniform(view.slot * self._subbands + subband)
+                    tied = [tied[int(draw * len(tied))]]
+                if tied and (transmission := self._transmission(tied[0], subband)):
+                    transmissions.append(transmission)
+            for each in transmissions:
+                sent = 0 if each.failed else self.radio.rates[each.granted]
+                self.policy.granted(view, each.ue, sent)
+            if not transmissions:
+                self.policy.granted(view, None, 0)
         except USER_FAULTS as error:
             raise self._policy_failure(error) from error
-        self.last_decision = Decision(self._channel.states, bytes(self._bids), transmissions)
+        self.last_decision = Decision(
+            view.slot, self._batch.states[self._row], bids, tuple(transmissions)
+        )
         return self.last_decision
 
-    def _winner(self, bidders: Ints, scores: Floats, subband: int) -> int:
-        """Line 9: the highest score wins, with ties at random."""
-        offers = scores[bidders]
-        tied = bidders[offers == offers[offers.argmax()]]  # `max` is slower on a few values
-        if not len(tied):
+    def _best_bidders(self, scores: NDArray[Any], ues: Ints) -> list[int]:
+        """Of these UEs, those with the highest score among all that bid above 0."""
+        if scores.shape != self.view.bids.shape:
+            raise ValueError("scores must give one number for each UE")
+        bidders = ues[self.view.bids[ues].nonzero()]
+        if not len(offers := scores[bidders]):
+            return []
+        # `max` is slower on a few values.
+        if not (tied := list(bidders[offers == offers[offers.argmax()]].tolist())):
             raise ValueError("a score is not a number")
-        draw = self._tie_draws.uniform(self.view.slot * self._subbands + subband)
-        return int(tied[int(draw * len(tied))])
+        return tied
 
     def _transmission(self, winner: int, subband: int) -> Transmission | None:
         """Line 10: the winner sends at the rate that it bid, unless the policy grants it less.
@@ -155,22 +176,9 @@ class Cell:
             raise ValueError(f"it granted index {granted} on a bid of {bid}")
         if not granted:
             return None
-        failed, gain = bool(self._channel.would_fail[winner]), self._channel.true_gains.item(winner)
+        batch, row = self._batch, self._row
+        failed, gain = batch.would_fail.item(row, winner), batch.true_gains.item(row, winner)
         return Transmission(winner, granted, self._states[winner], subband, failed, gain)
-
-    def _scores(self) -> Floats:
-        """[UE]. Under the paper's policy, `max-rate`, these are the bids."""
-        scores: Floats = np.asarray(self.policy.scores(self.view))
-        if scores.shape != self.view.bids.shape:
-            raise ValueError("scores must give one number for each UE")
-        return scores
-
-    def _tell_policy(self, transmissions: list[Transmission]) -> None:
-        for transmission in transmissions:
-            sent = 0 if transmission.failed else self.radio.rates[transmission.granted]
-            self.policy.granted(self.view, transmission.ue, sent)
-        if not transmissions:
-            self.policy.granted(self.view, None, 0)
 
     def _take_reports(self, ues: slice, reports: Sequence[bytes]) -> None:
         """Each report is a big-endian unsigned integer for each of these UEs."""
@@ -184,6 +192,6 @@ class Cell:
         return RunError(f"the policy {self._policy_name} failed with {blame(error)}")
 
 
-def _read_only(values: bytearray) -> Ints:
+def _read_only(values: memoryview) -> Ints:
     """An array that follows these bytes."""
-    return np.frombuffer(memoryview(values).toreadonly(), np.uint8)
+    return np.frombuffer(values.toreadonly(), np.uint8)

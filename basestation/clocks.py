@@ -1,11 +1,11 @@
 """When slots open and close: in lockstep with the UEs, or by the wall clock."""
 
 import math
-from abc import ABC, abstractmethod
 
 from basestation.job import Job
 from basestation.statistics.histogram import TimeHistogram
 from protocol.errors import PeerError
+from protocol.scenario import CellSettings
 from protocol.summary import Timeliness
 
 # A cell in real time has kept the pace if this share of its slots had every bid in time.
@@ -14,7 +14,7 @@ _ON_TIME_SHARE = 0.99
 _TOLERATED_LAG_MS = 25
 
 
-class Clock(ABC):
+class Clock:
     """Times are in seconds. A slot always closes as soon as every bid is in.
 
     `speed` is the cell's time over the wall clock's. In lockstep it is only an upper limit.
@@ -23,16 +23,18 @@ class Clock(ABC):
     # None if slots have no deadline.
     timeliness: Timeliness | None = None
 
-    def __init__(self, slot_ms: float, speed: float) -> None:
-        self.speed, self._slot_ms, self._slot_s = speed, slot_ms, slot_ms / speed / 1e3
-        self._origin = 0.0
+    def __init__(self, cell: CellSettings, speed: float) -> None:
+        self._slot_ms, self._answer_slots = cell.slot_ms, cell.report_timing.delay_slots + 1
         self._started_at: float | None = None
         self._earlier_s = 0.0
+        self.set_speed(speed, 0, 0.0)
 
     def set_speed(self, speed: float, slot: int, now: float) -> None:
         """It holds from this slot on, whose time is now."""
         self.speed, self._slot_s = speed, self._slot_ms / speed / 1e3
         self._origin = now - slot * self._slot_s
+        # The time that a UE process has for an answer.
+        self.answer_ms = self._answer_slots * self._slot_s * 1e3
 
     def start(self, slot: int, now: float) -> None:
         """Slots run from now on, beginning with this one."""
@@ -48,22 +50,15 @@ class Clock(ABC):
         """The slot may not open before this time. With one origin, no error can build up."""
         return self._origin + slot * self._slot_s
 
-    def duration_ms(self, slots: int) -> float:
-        """The time in which so many slots should pass."""
-        return slots * self._slot_s * 1e3
-
     def closes_at(self, slot: int) -> float:
         """At this time the slot is decided without the bids that are missing."""
         return math.inf
 
-    def skip(self, slot: int, end_slot: int, now: float) -> int:
-        """The first slot from this one that is not given up, or at most `end_slot`."""
-        return slot
+    def skipped(self, slot: int, end_slot: int, now: float) -> int:
+        """How many of the slots from this one to `end_slot` are given up."""
+        return 0
 
     def note_opening(self, slot: int, now: float) -> None:
-        return
-
-    def note_closing(self, has_all_bids: bool) -> None:
         return
 
     def note_late_bids(self, count: int) -> None:
@@ -78,28 +73,25 @@ class Clock(ABC):
         """Whether this slot, which is the present one, is later than is tolerated."""
         return False
 
-    @abstractmethod
     def has_kept_pace(self, slots: int) -> bool | None:
         """Since the speed was last set. `slots` are the run's. None if there is no pace to keep."""
+        return None
 
 
 class Lockstep(Clock):
     """Each slot waits for every bid, and the next one opens at once unless a user slows it."""
 
-    def duration_ms(self, slots: int) -> float:
-        return math.inf
-
-    def has_kept_pace(self, slots: int) -> None:
-        return None
+    def set_speed(self, speed: float, slot: int, now: float) -> None:
+        super().set_speed(speed, slot, now)
+        self.answer_ms = math.inf
 
 
 class Paced(Clock):
     """No slot opens early, and each waits for every bid. After a late one, the next catch up."""
 
-    def __init__(self, slot_ms: float, speed: float) -> None:
-        super().__init__(slot_ms, speed)
-        # Of the whole run, and since the speed was last set.
-        self._lags = self._lags_at_speed = TimeHistogram()
+    def __init__(self, cell: CellSettings, speed: float) -> None:
+        self._lags = TimeHistogram()  # of the whole run
+        super().__init__(cell, speed)
 
     def set_speed(self, speed: float, slot: int, now: float) -> None:
         super().set_speed(speed, slot, now)
@@ -108,8 +100,7 @@ class Paced(Clock):
     def note_opening(self, slot: int, now: float) -> None:
         lag_ms = (now - self.opens_at(slot)) * 1e3
         self._lags.add(lag_ms)
-        if self._lags_at_speed is not self._lags:
-            self._lags_at_speed.add(lag_ms)
+        self._lags_at_speed.add(lag_ms)
 
     def lag_ms(self, share: float) -> float:
         return self._lags.quantile_ms(share)
@@ -122,7 +113,7 @@ class Paced(Clock):
 
     @property
     def _tolerated_lag_ms(self) -> float:
-        return max(_TOLERATED_LAG_MS, self.duration_ms(2))
+        return max(_TOLERATED_LAG_MS, 2e3 * self._slot_s)
 
 
 class RealTime(Clock):
@@ -130,10 +121,9 @@ class RealTime(Clock):
 
     timeliness: Timeliness
 
-    def __init__(self, slot_ms: float, speed: float) -> None:
-        super().__init__(slot_ms, speed)
+    def __init__(self, cell: CellSettings, speed: float) -> None:
         self.timeliness = Timeliness()
-        self._earlier_on_time_slots = self._first_slot = 0  # when the speed was last set
+        super().__init__(cell, speed)
 
     def set_speed(self, speed: float, slot: int, now: float) -> None:
         super().set_speed(speed, slot, now)
@@ -142,14 +132,11 @@ class RealTime(Clock):
     def closes_at(self, slot: int) -> float:
         return self.opens_at(slot + 1)
 
-    def skip(self, slot: int, end_slot: int, now: float) -> int:
+    def skipped(self, slot: int, end_slot: int, now: float) -> int:
         present_slot = math.floor((now - self._origin) / self._slot_s)
         skipped = max(min(present_slot, end_slot) - slot, 0)
         self.timeliness.overrun_slots += skipped
-        return slot + skipped
-
-    def note_closing(self, has_all_bids: bool) -> None:
-        self.timeliness.on_time_slots += has_all_bids
+        return skipped
 
     def note_late_bids(self, count: int) -> None:
         self.timeliness.late_bids += count
@@ -160,7 +147,7 @@ class RealTime(Clock):
 
 
 def make_clock(job: Job) -> Clock:
-    slot_ms = job.scenario.cell.slot_ms
+    cell = job.scenario.cell
     if job.realtime:
-        return RealTime(slot_ms, job.speed)
-    return Paced(slot_ms, job.speed) if job.paced else Lockstep(slot_ms, math.inf)
+        return RealTime(cell, job.speed)
+    return Paced(cell, job.speed) if job.paced else Lockstep(cell, math.inf)

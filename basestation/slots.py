@@ -1,6 +1,6 @@
 """Drives the cell through its slots, with the bids that its signalling scheme brings."""
 
-from basestation.cell import Cell, Transmission
+from basestation.cell import Cell
 from basestation.clocks import Clock
 from basestation.peers.gateway import Gateway
 from basestation.peers.outbox import Outbox
@@ -44,14 +44,21 @@ class SlotLoop:
 
     def close(self, now: float) -> None:
         """Decide the open slot with the answers that have come."""
-        self._clock.note_closing(has_all_bids=not self._signalling.awaited)
-        self.abandon()
+        if self._signalling.awaited:
+            self._signalling.awaited.clear()
+        elif self._clock.timeliness:
+            self._clock.timeliness.on_time_slots += 1
+        self.is_open = False
         self._signalling.close()
         decision = self._cell.schedule()
         for transmission in decision.transmissions:
             if not transmission.failed:
-                self._grant(transmission)
-        self._statistics.add_slot(self.slot, decision, now - self.opened_at)
+                self._signalling.grant(self._registry.holders[transmission.ue], transmission)
+                if self._gateway:
+                    self._gateway.grant(
+                        transmission.ue, self._cell.radio.rates[transmission.granted]
+                    )
+        self._statistics.add_slot(decision, now - self.opened_at)
         self.slot += 1
 
     def abandon(self) -> None:
@@ -59,13 +66,8 @@ class SlotLoop:
         self._signalling.awaited.clear()
         self.is_open = False
 
-    def skip_to(self, slot: int) -> None:
-        self.slot = self._statistics.slots = slot
-
-    def _grant(self, transmission: Transmission) -> None:
-        self._signalling.grant(self._registry.holders[transmission.ue], transmission)
-        if self._gateway:
-            self._gateway.grant(transmission.ue, self._cell.radio.rates[transmission.granted])
+    def skip(self, count: int) -> None:
+        self.slot = self._statistics.slots = self.slot + count
 
     def _send_answers(self, gateway: Gateway) -> None:
         """The way back is not scheduled: what the network has sent goes down with the next slot."""

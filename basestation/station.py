@@ -291,19 +291,20 @@ class Station:
         if slots.is_open:
             if self.signalling.awaited and now < self.clock.closes_at(slots.slot):
                 return
-            self._sample_if_due(now)
+            if progress := self.telemetry.finished_sample(slots.slot):
+                self._add_sample(progress, now)
             try:
                 slots.close(now)
             except RunError as error:  # of the policy
                 self._fail(str(error), now)
                 return
-        slots.skip_to(self.clock.skip(slots.slot, min(self._end_slot, self._pause_slot), now))
+        if self.clock.timeliness:
+            slots.skip(self.clock.skipped(slots.slot, min(self._end_slot, self._pause_slot), now))
 
-    def _sample_if_due(self, now: float) -> None:
-        if progress := self.telemetry.finished_sample(self._slots.slot):
-            self.statistics.history.add_sample(progress.slots, self.statistics.reported)
-            self.timeline.add(self.totals(now), self.statistics.reported)
-            self._observer.sample(self, progress, now)
+    def _add_sample(self, progress: Progress, now: float) -> None:
+        self.statistics.history.add_sample(progress.slots, self.statistics.reported)
+        self.timeline.add(self.totals(now), self.statistics.reported)
+        self._observer.sample(self, progress, now)
 
     def _fail(self, reason: str, now: float) -> None:
         """The first failure is the run's. While the run is stopping, it is no event of its own."""

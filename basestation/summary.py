@@ -27,7 +27,7 @@ def summarize(station: Station, now: float) -> Summary:
         seed=setup.seed,
         slots=slots,
         slots_planned=planned,
-        digest=statistics.digest.text(),
+        digest=statistics.digest.hexdigest()[:32],
         policy=setup.cell.policy_name,
         slots_per_s=slots / running_s if running_s else 0.0,
         latency_p50_ms=measured.latencies.known_quantile_ms(0.5),

@@ -1,4 +1,7 @@
-"""Bit packing: values of a few bits each, first value in the top bits, zero padding last."""
+"""Packs and searches small values that are held as a byte each.
+
+Packed, the first value is in the top bits, and zero padding comes last.
+"""
 
 from collections.abc import Callable
 
@@ -7,9 +10,28 @@ import numpy as np
 from protocol.errors import PeerError
 from protocol.radio import bits_for
 
+_number = int.from_bytes
 _DIGITS = b"01234567"
 _TO_DIGITS = _DIGITS.ljust(256, b"?")
 _FROM_DIGITS = bytes.maketrans(_DIGITS, bytes(range(8)))
+
+
+def places_of_highest(values: bytes, choices: int) -> list[int]:
+    """Where the highest value is, unless that is 0. On a few values, numpy takes much longer."""
+    places: list[int] = []
+    highest, place = choices - 1, -1
+    while highest and highest not in values:
+        highest -= 1
+    while highest and (place := values.find(highest, place + 1)) >= 0:
+        places.append(place)
+    return places
+
+
+def any_above(values: bytes, limits: bytes) -> bool:
+    """For values below 128. All are subtracted at once, and one above its limit sets a top bit."""
+    if len(values) == 1:
+        return values > limits
+    return not (_number(limits) - _number(values)).to_bytes(len(values), signed=True).isascii()
 
 
 class _Known(dict[bytes, bytes]):
@@ -48,7 +70,7 @@ class Packing:
         if len(packed) != self._size or packed[-1] & (1 << self._padding) - 1:
             raise PeerError("malformed")
         if self._width == 3:
-            digits = self._octal_format % (int.from_bytes(packed) >> self._padding)
+            digits = self._octal_format % (_number(packed) >> self._padding)
             values = digits.translate(_FROM_DIGITS)
         else:
             bits = np.unpackbits(np.frombuffer(packed, np.uint8), count=self._count * self._width)

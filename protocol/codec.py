@@ -23,8 +23,7 @@ DownlinkControl = (
 )
 
 # The first byte of a msgpack array of two, and those of any array.
-_PAIR = b"\x92"
-_ARRAYS = frozenset(bytes([first]) for first in (*range(0x90, 0xA0), 0xDC, 0xDD))
+_PAIR, _ARRAYS = 0x92, frozenset((*range(0x90, 0xA0), 0xDC, 0xDD))
 # What an array means depends on the cell's signalling scheme. This raises msgspec's DecodeError.
 ArrayDecoder = Callable[[bytes], m.SlotMessage]
 decode_states = msgspec.msgpack.Decoder(m.States).decode
@@ -57,7 +56,7 @@ def encode_bids(bids: m.Bids) -> bytes:
 
 
 def decode_bids(frame: bytes) -> m.Bids:
-    if frame[:1] == _PAIR:
+    if frame[0] == _PAIR:
         return _decode_plain_bids(frame)
     items = _decode_items(frame)
     return msgspec.convert([*items[:2], items[2:]], m.Bids)
@@ -67,7 +66,9 @@ def decode_uplink(
     frame: bytes, decode_array: ArrayDecoder = decode_bids
 ) -> m.SlotMessage | UplinkControl:
     try:
-        return decode_array(frame) if frame[:1] in _ARRAYS else _control(frame, UplinkControl)
+        return (
+            decode_array(frame) if frame and frame[0] in _ARRAYS else _control(frame, UplinkControl)
+        )
     except (msgspec.DecodeError, RecursionError):
         raise PeerError("malformed") from None
 
@@ -76,7 +77,11 @@ def decode_downlink(
     frame: bytes, decode_array: ArrayDecoder = decode_states
 ) -> m.SlotMessage | DownlinkControl:
     try:
-        return decode_array(frame) if frame[:1] in _ARRAYS else _control(frame, DownlinkControl)
+        return (
+            decode_array(frame)
+            if frame and frame[0] in _ARRAYS
+            else _control(frame, DownlinkControl)
+        )
     except (msgspec.DecodeError, RecursionError):
         raise PeerError("malformed") from None
 

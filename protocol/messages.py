@@ -35,7 +35,7 @@ _NUMBERED_FEATURES = (
 )
 
 
-class Array(Struct, frozen=True, array_like=True, forbid_unknown_fields=True):
+class Array(Struct, frozen=True, gc=False, array_like=True, forbid_unknown_fields=True):
     """A record that is sent as an array of its values."""
 
 

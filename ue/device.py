@@ -79,7 +79,7 @@ class Device:
         if slot < self._arrivals.next_slot:
             return ()
         arrivals, queues, room = [], self._queues, self._room
-        for arrival in self._arrivals.until(slot, with_live=not is_past):
+        for arrival in self._arrivals.until(slot, not is_past):
             when, ue, fragments = arrival
             queue = queues[ue]
             if len(queue.packets) < room[ue]:

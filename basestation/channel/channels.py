@@ -39,19 +39,20 @@ def is_too_low(true_gains: Floats, states: Ints, radio: Radio) -> Bools:
     return too_low
 
 
-class Channel(Struct, frozen=True):
-    """One slot. The fields that are bytes have a byte for each UE."""
+class Batch(Struct, frozen=True):
+    """The channels of some slots. The other fields are [slot][UE], unless they say otherwise."""
 
+    slots: range
     # The state of the UE's best sub-band, as it was measured `feedback_slots` before.
-    states: bytes
+    states: list[bytes]
     # The highest bid that the peak power and its group's cap allow in that state. 0 in outage.
-    peak_bids: bytes
-    # [UE]: the present gain in that sub-band.
+    peak_bids: list[bytes]
+    # The present gain in that sub-band.
     true_gains: Floats
-    # 1 if transmissions can fail, and that gain is too low for the state.
-    would_fail: bytes
-    # For each sub-band, the UEs whose best one it is. A UE may win only that one.
-    eligible: list[Ints]
+    # Whether transmissions can fail, and that gain is too low for the state.
+    would_fail: Bools
+    # [slot][sub-band]: the UEs whose best one it is. A UE may win only that one.
+    eligible: list[list[Ints]]
 
 
 class _ChannelSpan(NamedTuple):
@@ -87,13 +88,21 @@ class Channels:
                     gains = make_gains(model, setup.cell, setup.seed, ids, traces, members)
                     self._spans.append(_ChannelSpan(range(start, end), ues, gains))
         self._batch_length = max(1, _BATCH_DRAWS // len(only))
-        self._batch: dict[int, Channel] = {}
 
-    def in_slot(self, slot: int) -> Channel:
-        if slot not in self._batch:
-            slots = range(slot, slot + self._batch_length)
-            self._batch = dict(zip(slots, self._draw(slots), strict=True))
-        return self._batch[slot]
+    def batch_from(self, slot: int) -> Batch:
+        slots = range(slot, slot + self._batch_length)
+        measured, true = self._gains(slots)
+        states, peak_bids = self._quantized(measured)  # [slot, UE], as are the arrays below
+        gains, all_ues = true[0], list[Ints]([np.arange(self._ues)])
+        eligible = [all_ues] * len(slots)
+        if self._cell.subbands > 1:
+            subbands, bands = self._best_subbands(measured, slots), range(self._cell.subbands)
+            gains = np.take_along_axis(true, subbands[np.newaxis], axis=0)[0]
+            eligible = [[np.flatnonzero(best == band) for band in bands] for best in subbands]
+        would_fail = np.zeros(states.shape, bool)
+        if self._cell.has_errors:
+            would_fail = is_too_low(gains, states, self._radio)
+        return Batch(slots, _rows(states), _rows(peak_bids), gains, would_fail, eligible)
 
     def peak_bids_until(self, stop: int) -> Ints:
         """[slot, UE]: the highest bids in the slots before `stop`."""
@@ -108,28 +117,6 @@ class Channels:
         peak_bids = self._peak_bids[np.arange(self._ues), states]
         peak_bids[is_in_outage(gains, self._cell, self._radio)] = 0
         return states, peak_bids
-
-    def _draw(self, slots: range) -> list[Channel]:
-        measured, true = self._gains(slots)
-        states, peak_bids = self._quantized(measured)  # [slot, UE], as are the arrays below
-        subbands = self._best_subbands(measured, slots)
-        true_gains = np.take_along_axis(true, subbands[np.newaxis], axis=0)[0]
-        would_fail = self._failures(true_gains, states)
-        eligible = self._eligible(subbands)
-        columns = _rows(states), _rows(peak_bids), true_gains, _rows(would_fail), eligible
-        return list(map(Channel, *columns))
-
-    def _eligible(self, subbands: Ints) -> list[list[Ints]]:
-        """[slot][sub-band]: the UEs that have it as their entry in the [slot, UE] `subbands`."""
-        if self._cell.subbands == 1:
-            return [[np.arange(self._ues)]] * len(subbands)
-        bands = range(self._cell.subbands)
-        return [[np.flatnonzero(best == band) for band in bands] for best in subbands]
-
-    def _failures(self, true_gains: Floats, states: Ints) -> Bools:
-        if not self._cell.has_errors:
-            return np.zeros(states.shape, bool)
-        return is_too_low(true_gains, states, self._radio)
 
     def _gains(self, slots: range) -> tuple[Floats, Floats]:
         """[sub-band, slot, UE]: the gains `feedback_slots` before these slots, and in them."""
@@ -146,15 +133,12 @@ class Channels:
 
     def _best_subbands(self, gains: Floats, slots: range) -> Ints:
         """[slot, UE]. Where all are alike, as in a trace without fading, UEs take them in turn."""
-        if self._cell.subbands == 1:
-            return np.zeros(gains.shape[1:], np.uint8)
         are_alike = gains.min(axis=0) == gains.max(axis=0)
         in_turn = np.add.outer(np.array(slots), np.arange(self._ues)) % self._cell.subbands
         subbands: Ints = np.where(are_alike, in_turn, gains.argmax(axis=0))
         return subbands
 
 
-def _rows(values: Ints | Bools) -> list[bytes]:
+def _rows(values: Ints) -> list[bytes]:
     """The rows of [slot, UE] values, with a byte for each value."""
-    whole, ues = values.astype(np.uint8).tobytes(), values.shape[1]
-    return [whole[start : start + ues] for start in range(0, len(whole), ues)]
+    return list(np.ascontiguousarray(values, np.uint8).view(f"V{values.shape[1]}")[:, 0].tolist())

@@ -44,7 +44,7 @@ class Attachment:
             self._events.add("returned", f"{peer.name} returned", now)
         self._registry.connect(peer, route)
         self._statistics.note_return(peer.ues)
-        peer.log.note_connection()
+        peer.log.asked.clear()
         peer.log.end_outage(self._statistics.slots)
         welcome = welcome_for(peer.ids, self._job, self._run)
         self._signalling.attach(peer, welcome, now)

@@ -58,12 +58,9 @@ class Registry:
         self._replaced_logs: deque[ProcessLog] = deque(maxlen=_MAX_REPLACED)
         # The peers that are not lost, by connection.
         self.live: dict[bytes, Peer] = {}
+        self.attached = 0  # their UEs
         # By UE id, the peer that holds it or held it last.
         self.holders: dict[int, Peer] = {}
-
-    @property
-    def attached(self) -> int:
-        return self._status.count(_ATTACHED)
 
     def is_attached(self, ue: int) -> bool:
         return self._status[ue] == _ATTACHED[0]
@@ -146,8 +143,10 @@ class Registry:
             del self.live[peer.route]
         peer.route, self.live[route] = route, peer
         self._status[peer.ues] = _ATTACHED * len(peer.ids)
+        self.attached = self._status.count(_ATTACHED)
 
     def disconnect(self, peer: Peer) -> None:
         del self.live[peer.route]
         peer.route, peer.asked_at = b"", None
         self._status[peer.ues] = _LOST * len(peer.ids)
+        self.attached -= len(peer.ids)

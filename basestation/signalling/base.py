@@ -80,13 +80,10 @@ class Signalling(ABC):
         peer.asked_slot = slot = message.slot
         if slot > self.asked_slot:
             self.asked_slot, self.asked_at = slot, now
-        peer.log.note_question(slot, now)
+        peer.log.asked.append((slot, now))
         if peer.asked_at is None:
             peer.asked_at = now
 
     def _note_answer(self, peer: Peer, slot: int, is_too_late: bool, now: float) -> None:
-        """An answer is late if its slot was decided without it, or had to wait past its end."""
-        round_trip_ms = peer.log.note_answer(slot, now)
-        if is_too_late or round_trip_ms > self.clock.duration_ms(self._timing.delay_slots + 1):
-            peer.log.late += 1
+        peer.log.note_answer(slot, now, self.clock.answer_ms, is_too_late)
         peer.asked_at = now if slot < peer.asked_slot or peer.finals_owed else None

@@ -27,7 +27,7 @@ class _Point(NamedTuple):
 
 class History:
     def __init__(self) -> None:
-        self.decisions: deque[tuple[int, Decision]] = deque(maxlen=_LATEST_SLOTS)
+        self.decisions: deque[Decision] = deque(maxlen=_LATEST_SLOTS)
         self._points: Thinned[_Point] = Thinned(_MAX_POINTS)
 
     def add_sample(self, slot: int, reported: Reported) -> None:

@@ -26,24 +26,17 @@ class ProcessLog:
         self.round_trips = TimeHistogram()
         self.late = 0
         self.outages: list[Outage] = []
-        self._asked: deque[tuple[int, float]] = deque(maxlen=_MAX_TIMED)  # slots and times
+        # The slot and the time of each question on its present connection that is unanswered.
+        self.asked: deque[tuple[int, float]] = deque(maxlen=_MAX_TIMED)
 
-    def note_question(self, slot: int, now: float) -> None:
-        self._asked.append((slot, now))
-
-    def note_answer(self, slot: int, now: float) -> float:
-        """Gives the round trip in ms, or 0 if it is not known."""
-        while self._asked and self._asked[0][0] <= slot:
-            asked_slot, asked_at = self._asked.popleft()
+    def note_answer(self, slot: int, now: float, allowed_ms: float, is_too_late: bool) -> None:
+        """An answer is late if its slot was decided without it, or had to wait past its end."""
+        while self.asked and self.asked[0][0] <= slot:
+            asked_slot, asked_at = self.asked.popleft()
             if asked_slot == slot:
-                round_trip_ms = (now - asked_at) * 1e3
-                self.round_trips.add(round_trip_ms)
-                return round_trip_ms
-        return 0.0
-
-    def note_connection(self) -> None:
-        """What was asked on an earlier connection is not answered on this one."""
-        self._asked.clear()
+                self.round_trips.add(round_trip_ms := (now - asked_at) * 1e3)
+                is_too_late |= round_trip_ms > allowed_ms
+        self.late += is_too_late
 
     def begin_outage(self, slot: int) -> None:
         self.outages.append(Outage(slot))

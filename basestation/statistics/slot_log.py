@@ -7,9 +7,6 @@ import numpy as np
 from basestation.cell import Decision, Transmission
 from protocol.arrays import Bools, Floats, Ints
 
-# The log should be emptied when it holds this many bids.
-_MAX_BIDS = 2**18
-
 
 class SlotRows(NamedTuple):
     """Columns with a row for each transmission. An idle slot has one row, whose winner is −1."""
@@ -36,29 +33,20 @@ _IDLE = [Transmission(ue=-1, granted=0, state=0, subband=0, failed=False, true_g
 
 
 class SlotLog:
-    def __init__(self, ues: int) -> None:
-        self._ues = ues
-        self._numbers: list[int] = []  # row after row
-        self._bids = bytearray()  # slot after slot
-        self._true_gains: list[float] = []
+    def __init__(self) -> None:
+        self._numbers: list[float] = []  # row after row, each with its true gain last
+        self.bids: list[bytes] = []
 
-    def is_empty(self) -> bool:
-        return not self._bids
-
-    def is_full(self) -> bool:
-        return len(self._bids) > _MAX_BIDS
-
-    def add(self, slot: int, decision: Decision, latency_ns: int) -> None:
+    def add(self, decision: Decision, latency_s: float) -> None:
+        slot, latency_ns = decision.slot, latency_s * 1e9
         for each in decision.transmissions or _IDLE:
-            row = (slot, each.ue, each.granted, each.state, each.subband, each.failed, latency_ns)
-            self._numbers += row
-            self._true_gains.append(each.true_gain)
-        self._bids += decision.bids
+            self._numbers += (slot, each.ue, each.granted, each.state, each.subband, each.failed)
+            self._numbers += (latency_ns, each.true_gain)
+        self.bids.append(decision.bids)
 
     def take(self) -> tuple[SlotRows, Ints, Floats]:
         """The rows, the [slot, UE] bids and each row's true gain. The log keeps none of them."""
-        columns = np.array(self._numbers, np.int64).reshape(-1, len(SlotRows._fields)).T
-        bids = np.frombuffer(self._bids, np.uint8).reshape(-1, self._ues)
-        true_gains = np.array(self._true_gains)
-        self._numbers, self._bids, self._true_gains = [], bytearray(), []
-        return SlotRows(*columns), bids, true_gains
+        table = np.fromiter(self._numbers, float).reshape(-1, len(SlotRows._fields) + 1).T
+        bids = np.frombuffer(b"".join(self.bids), np.uint8).reshape(len(self.bids), -1)
+        self._numbers, self.bids = [], []
+        return SlotRows(*table[:-1].astype(np.int64, order="C")), bids, table[-1]

@@ -1,5 +1,6 @@
 """Keeps the parts of the statistics up to date, and calculates each UE's figures from them."""
 
+import hashlib
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
@@ -7,7 +8,6 @@ import numpy as np
 from msgspec.structs import asdict
 
 from basestation.cell import Decision
-from basestation.statistics.digest import Digest
 from basestation.statistics.energy import EnergyLedger
 from basestation.statistics.history import History
 from basestation.statistics.inferred import Inferred
@@ -21,6 +21,9 @@ from protocol.radio import Radio
 from protocol.scenario import Scenario
 from protocol.summary import UeResult, UeTable, rows_of
 from protocol.targets import DELAY, LOSS, TARGETS, judge
+
+# Decisions are added up when they hold this many bids, if nothing has asked for it before.
+_MAX_BIDS = 2**18
 
 
 class Progress(NamedTuple):
@@ -50,32 +53,34 @@ class Statistics:
             for target in TARGETS.values()
         }
         self.slots = 0  # those that were skipped too
-        self._log, self.report_log = SlotLog(ues), ReportLog()
+        self._log, self.report_log = SlotLog(), ReportLog()
+        self._max_logged_slots = _MAX_BIDS // ues
         self.measured = Measured(ues, radio)
         self.energy = EnergyLedger(ues, radio, setup.cell.report_power_w)
         self.reported = Reported(ues, setup.cell.slot_ms)
         self.inferred = Inferred(ues, radio, self.measured, self.reported)
         self.history = History()
-        self.digest = Digest()
+        # Of each row's slot, winner and bid, as little-endian 64-bit integers.
+        self.digest = hashlib.sha256()
         # The slot at which each UE that is now lost fell silent, and its slots lost before that.
         self._silent_since, self._earlier_slots_lost = np.full(ues, -1), np.zeros(ues, np.int64)
 
-    def add_slot(self, slot: int, decision: Decision, latency_s: float) -> None:
-        self.slots = slot + 1
-        self.history.decisions.append((slot, decision))
-        self._log.add(slot, decision, int(latency_s * 1e9))
-        if self._log.is_full():
+    def add_slot(self, decision: Decision, latency_s: float) -> None:
+        self.slots = decision.slot + 1
+        self.history.decisions.append(decision)
+        self._log.add(decision, latency_s)
+        if len(self._log.bids) > self._max_logged_slots:
             self.accumulate()
 
     def accumulate(self) -> None:
-        if not self._log.is_empty():
+        if self._log.bids:
             rows, bids, true_gains = self._log.take()
             self.measured.add(rows, bids)
             sent = rows.transmissions()
             self.energy.book_transmissions(sent.winner, sent.state, sent.bid)
             self.energy.book_true_gains(sent, true_gains[rows.winner >= 0])
             self.inferred.add(rows, bids)
-            self.digest.add(rows)
+            self.digest.update(np.column_stack(rows[:3]).astype("<i8").tobytes())
             self._reader.slots(rows)
         if not self.report_log.is_empty():
             reports = self.report_log.take()

@@ -18,7 +18,7 @@ def latest_auctions(station: Station, page: Page) -> Auction:
         ids = np.argsort(-rank, kind="stable")[page.of(len(ids))]
     rates = np.array(radio.rates, np.uint8)
     slots = []
-    for slot, decision in decisions:
+    for decision in decisions:
         bids = np.frombuffer(decision.bids, np.uint8)
         highest_bid = bids.max()
         wins = tuple(
@@ -33,7 +33,7 @@ def latest_auctions(station: Station, page: Page) -> Auction:
             for each in decision.transmissions
         )
         auction_slot = AuctionSlot(
-            slot=slot,
+            slot=decision.slot,
             states=np.frombuffer(decision.states, np.uint8)[ids].tobytes(),
             bids=rates[bids[ids]].tobytes(),
             bidders=int(np.count_nonzero(bids)),

@@ -37,15 +37,13 @@ def run_in_process(
     link = Link(b"in-process token", station.job.scenario.ues, 0, now, host="in-process")
     station.receive(_ROUTE, link.hello(now), now)
     while station.phase != "done":
-        frames = outbox.copy()
-        outbox.clear()
-        for _, frame in frames:
-            for reply in link.receive(frame, now):
+        if outbox:
+            for reply in link.receive(outbox.pop(0)[1], now):
                 now = clock()
                 if now >= station.deadline:
                     station.tick(now)
                 station.receive(_ROUTE, reply, now)
-        if not frames:
+        else:
             if link.state == "finished":
                 station.unreachable(_ROUTE, now)
             if (pause_s := station.deadline - clock()) > 0:

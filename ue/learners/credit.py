@@ -76,7 +76,8 @@ class Credit:
         fading = exp((self._last_arrival_slot - slot) / self._target_slots)
         self._recent_packets = self._recent_packets * fading + 1
         self._last_arrival_slot = slot
-        memory = min(_MEMORY_BACKLOGS * self._backlog_packets, self._packets)
+        memory = _MEMORY_BACKLOGS * self._backlog_packets
+        memory = memory if memory < self._packets else self._packets
         self._backlog_packets += (self._recent_packets - self._backlog_packets) / memory
         self._fragments_per_packet += (fragments - self._fragments_per_packet) / memory
 

@@ -49,7 +49,9 @@ class TableLearner(MultiLearner):
         self._silence = [0] * len(radio.gains)
         self._bids = [self._silence] * len(ues)
         self._outdated: set[int] = set()
-        self._renewals = _Renewals(len(ues))
+        # Each UE's earliest renewal, and a heap of slots and UEs in which replaced ones stay.
+        self._renewal_slots = [inf] * len(ues)
+        self._renewals = [(inf, 0)]
 
     @abstractmethod
     def learn(self, block: Block) -> None:
@@ -69,7 +71,11 @@ class TableLearner(MultiLearner):
         for arrival_slot, ue, fragments in arrivals:
             self.credits[ue].add_packet(arrival_slot, fragments)
             self._outdated.add(ue)
-        self._outdated.update(self._renewals.take_due(slot))
+        while self._renewals[0][0] <= slot:
+            due_slot, ue = heappop(self._renewals)
+            if due_slot == self._renewal_slots[ue]:
+                self._renewal_slots[ue] = inf
+                self._outdated.add(ue)
         for ue in self._outdated:
             self._renew_bids(ue, slot)
         self._outdated.clear()
@@ -92,12 +98,14 @@ class TableLearner(MultiLearner):
         urgent_queue = queue * credit.urgency(slack_slots) ** self.urgency_exponent
         highest_bid = self.radio.queue_bid(queue)  # the real queue still caps the bid
         self._bids[ue] = self.table.bids(ue, urgent_queue, highest_bid)  # (22)
-        if slack_slots > 0:
-            self._renewals.add(ue, slot + slack_slots * _RENEWAL_SHARE)
+        due_slot = slot + slack_slots * _RENEWAL_SHARE if slack_slots > 0 else inf
         if loss_price := self.loss_prices[ue]:  # of two targets, the one that asks more decides
             against_loss = self._price_bids.bids(loss_price.price_w(), highest_bid)
             self._bids[ue] = list(map(max, self._bids[ue], against_loss))
-            self._renewals.add(ue, slot + loss_price.steady_slots())
+            due_slot = min(due_slot, slot + loss_price.steady_slots())
+        if due_slot < self._renewal_slots[ue]:
+            self._renewal_slots[ue] = due_slot
+            heappush(self._renewals, (due_slot, ue))
 
     def steered_multipliers(self) -> Floats:
         """[UE]: what each credit steers."""
@@ -115,26 +123,3 @@ class TableLearner(MultiLearner):
 
     def present_table(self) -> BidTable:
         return self.table
-
-
-class _Renewals:
-    """For each UE, the earliest slot in which it has asked for its bids to be renewed."""
-
-    def __init__(self, ues: int) -> None:
-        self._due_slots = [inf] * ues
-        # Slots and UEs. An entry stays here when an earlier one replaces it, and is then ignored.
-        self._heap: list[tuple[float, int]] = []
-
-    def add(self, ue: int, due_slot: float) -> None:
-        if due_slot < self._due_slots[ue]:
-            self._due_slots[ue] = due_slot
-            heappush(self._heap, (due_slot, ue))
-
-    def take_due(self, slot: int) -> list[int]:
-        ues = []
-        while self._heap and self._heap[0][0] <= slot:
-            due_slot, ue = heappop(self._heap)
-            if due_slot == self._due_slots[ue]:
-                self._due_slots[ue] = inf
-                ues.append(ue)
-        return ues
