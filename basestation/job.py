@@ -1,7 +1,5 @@
 """Everything that a base station needs to run one cell."""
 
-from typing import NamedTuple
-
 from msgspec import field
 
 from protocol.record import Record
@@ -11,26 +9,22 @@ from protocol.scenario import Samples, Scenario
 _CELL_PACKETS = 2_000_000
 
 
-class Bounds(NamedTuple):
-    """From `slot` to the next change: the bounds of a cell that would stay so, where known."""
+class Bounds(Record, frozen=True):
+    """What no scheduler can beat, where that is known."""
 
-    slot: int
     floor_w: float | None = None
-    capacity_share: float | None = None
+    no_floor_reason: str | None = None
+    capacity_share: float | None = None  # the offered load over the most that the cell can carry
+    load: float = 0.0  # in fragments a slot
 
 
 class Job(Record, frozen=True, kw_only=True):
     scenario: Scenario
     name: str = ""  # of the scenario
     traces: dict[str, Samples] = field(default_factory=dict)
-    floor_w: float | None = None
-    # Why there is no floor, and the fragments a slot that the floor is for.
-    no_floor_reason: str | None = None
-    load: float = 0.0
-    # The offered load over the most that the cell can carry.
-    capacity_share: float | None = None
-    # The same from the start, and from each change, in order.
-    periods: tuple[Bounds, ...] = (Bounds(0),)
+    bounds: Bounds = Bounds()  # of the whole run
+    # From the start, and from each change: the bounds of a cell that would stay so.
+    periods: dict[int, Bounds] = field(default_factory=dict)
     realtime: bool = False
     paced: bool = False
     # The wall clock runs at this multiple of real time.

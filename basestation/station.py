@@ -92,13 +92,7 @@ class Station:
         )
         self.events = EventLog(now, lambda: slots.slot, observer.event)
         self._attachment = Attachment(
-            job,
-            run,
-            self.registry,
-            signalling,
-            self.statistics,
-            outbox,
-            self.events,
+            job, run, self.registry, signalling, self.statistics, outbox, self.events
         )
         self.telemetry = Telemetry(setup.cell.report_timing, self.statistics, signalling, outbox)
         self._inbox = Inbox(self._attachment, self.telemetry, self.gateway, self.meter, outbox)

@@ -5,8 +5,7 @@ from copy import deepcopy
 import numpy as np
 
 from basestation.station import Station
-from basestation.statistics.process import ProcessLog
-from protocol.summary import Lag, LiveTraffic, ProcessResult, SignallingCounts, Summary, Wire
+from protocol.summary import Lag, LiveTraffic, SignallingCounts, Summary, Wire
 
 
 def summarize(station: Station, now: float) -> Summary:
@@ -17,7 +16,7 @@ def summarize(station: Station, now: float) -> Summary:
     cell, running_s = table.cell(), clock.running_s(now)
     planned = slots if setup.is_open_ended else setup.slots
     # The floor is the cost of carrying the whole load, which a cell that lost some has not done.
-    has_lost_floor = bool(job.floor_w and statistics.inferred.partial.any())
+    has_lost_floor = bool(job.bounds.floor_w and statistics.inferred.partial.any())
     up_bits, down_bits = station.signalling.total_bits(measured)
     ue_slots = max(int(measured.bid_counts.sum()), 1)
     return Summary(
@@ -40,9 +39,9 @@ def summarize(station: Station, now: float) -> Summary:
         failed_share=measured.failed_share,
         padding_share=measured.padding_share,
         packets_dropped=int(cell.packets_dropped),
-        power_floor_w=None if has_lost_floor else job.floor_w,
-        no_floor_reason="a process was lost" if has_lost_floor else job.no_floor_reason,
-        capacity_share=job.capacity_share,
+        power_floor_w=None if has_lost_floor else job.bounds.floor_w,
+        no_floor_reason="a process was lost" if has_lost_floor else job.bounds.no_floor_reason,
+        capacity_share=job.bounds.capacity_share,
         notes=[],
         realtime=deepcopy(clock.timeliness),
         paced=Lag(*(clock.lag_ms(share) or 0.0 for share in (0.5, 0.99, 1))) if job.paced else None,
@@ -54,7 +53,7 @@ def summarize(station: Station, now: float) -> Summary:
             reports_with_data=measured.piggybacked,
             reports_alone=measured.standalone,
         ),
-        processes=[_process(log, slots) for log in station.registry.logs],
+        processes=[log.result(slots) for log in station.registry.logs],
         losses=station.events.counts["lost"],
         dropped=dict(station.dropped),
         wire=Wire(
@@ -70,17 +69,6 @@ def summarize(station: Station, now: float) -> Summary:
             downlink=deepcopy(meter.down),
         ),
         ues=statistics.results(table, np.arange(setup.ues)),
-    )
-
-
-def _process(log: ProcessLog, slots: int) -> ProcessResult:
-    return ProcessResult(
-        host=log.host,
-        first_id=log.ids.start,
-        count=len(log.ids),
-        round_trip_ms=log.round_trips.known_quantile_ms(0.5),
-        late=log.late,
-        slots_lost=log.slots_lost(slots),
     )
 
 

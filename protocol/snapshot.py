@@ -6,7 +6,7 @@ from msgspec import Struct, field
 
 from protocol.messages import Control, Outcome
 from protocol.query import Query
-from protocol.summary import GroupResult, Timeliness, UeResult
+from protocol.summary import GroupResult, ProcessResult, Timeliness, UeResult
 
 Phase = Literal["joining", "running", "paused", "stopping", "done"]
 
@@ -17,6 +17,15 @@ class Event(Struct, frozen=True):
     slot: int
     kind: str
     text: str
+
+
+class UePoint(Struct, frozen=True, array_like=True):
+    """One UE at one sample. The delay is the sum over its packets so far."""
+
+    slot: int
+    packets: int
+    delay_ms: float
+    multiplier: float
 
 
 class UeRow(Struct, frozen=True, kw_only=True):
@@ -30,8 +39,7 @@ class UeRow(Struct, frozen=True, kw_only=True):
     bid: int
     queue: int  # at its latest sample
     credit_ms: float
-    delay_history: list[float]
-    multiplier_history: list[float]
+    history: tuple[UePoint, ...]  # if it was asked for
 
 
 class GroupRow(Struct, frozen=True, kw_only=True):
@@ -43,16 +51,10 @@ class GroupRow(Struct, frozen=True, kw_only=True):
     mean_db: float | None
 
 
-class ProcessRow(Struct, frozen=True, kw_only=True):
-    host: str
-    first_id: int
-    count: int
+class ProcessRow(ProcessResult, frozen=True, kw_only=True):
     status: Literal["up", "silent", "lost"]
-    round_trip_p50_ms: float | None
     round_trip_p99_ms: float | None
-    late: int
     outages: int
-    slots_lost: int
 
 
 class Flow(Struct, frozen=True, kw_only=True, array_like=True):
@@ -116,18 +118,8 @@ class Auction(Struct, frozen=True, kw_only=True):
     slots: tuple[AuctionSlot, ...]  # the latest last
 
 
-class UePoint(Struct, frozen=True, array_like=True):
-    """One UE at one sample. The delay is the sum over its packets so far."""
-
-    slot: int
-    packets: int
-    delay_ms: float
-    multiplier: float
-
-
 class OpenedUe(Struct, frozen=True, kw_only=True):
     row: UeRow
-    history: tuple[UePoint, ...]
     price_w: float | None  # as last reported, under standing bids
     # What its process has told of it, if anything, and as of which slot.
     outcome: Outcome | None

@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING
 from slotbid._registration import register_with_gymnasium
 
 if TYPE_CHECKING:
-    from basestation import Policy, SlotView
+    from basestation.policies.base import Policy, SlotView
     from deploy.agents.features import cell_features, rate_for, scores_for, ue_features
     from deploy.agents.parallel import parallel_env as parallel_env
     from deploy.agents.single import BaseStationEnv as BaseStationEnv
     from deploy.agents.single import UeEnv as UeEnv
     from deploy.api import run
     from protocol.errors import InputError, RunError
-    from ue import Learner, Observation
+    from ue.learners.base import Learner, Observation
 
 # Those that need the `rl` extra are left out, so that `import *` works without it.
 __all__ = [
@@ -27,13 +27,13 @@ __all__ = [
 ]  # fmt: skip
 
 _MODULES = {
-    "basestation": ("Policy", "SlotView"),
+    "basestation.policies.base": ("Policy", "SlotView"),
     "deploy.agents.features": ("cell_features", "rate_for", "scores_for", "ue_features"),
     "deploy.agents.parallel": ("parallel_env",),
     "deploy.agents.single": ("BaseStationEnv", "UeEnv"),
     "deploy.api": ("run",),
     "protocol.errors": ("InputError", "RunError"),
-    "ue": ("Learner", "Observation"),
+    "ue.learners.base": ("Learner", "Observation"),
 }
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 
 from protocol.errors import RunError
 from protocol.keys import Credentials
+from protocol.messages import Hello
 from protocol.text import id_ranges
 from protocol.transport import POLL_S, TURNED_AWAY, Dealer
 from protocol.tun import Port
@@ -29,11 +30,11 @@ def serve(
     """Take part in one run, or with `stay` in one after another."""
     if stay:
         wait_s = silence_limit_s = math.inf
-    host = socket.gethostname()
+    host = socket.gethostname()[:64]
     label = f"process {os.getpid()} on {host}"
     while True:
-        token, now = os.urandom(16), time.monotonic()
-        link = Link(token, count, first_id, now, wait_s, silence_limit_s, label, host, ports)
+        hello = Hello(token=os.urandom(16), count=count, first_id=first_id, label=label, host=host)
+        link = Link(hello, time.monotonic(), wait_s, silence_limit_s, ports)
         dealer = Dealer(address, credentials)
         try:
             _follow(link, count, dealer, say)

@@ -132,13 +132,14 @@ class Device:
 
     def outcomes(self) -> list[Outcome]:
         quantiles = [queue.delay_quantiles(self.slot + 1) for queue in self.queues]
-        return list(map(Outcome, self.counters(), quantiles, self.learner.bid_steps()))
+        steps = map(self.learner.bid_steps, range(self.count))
+        return list(map(Outcome, self.counters(), quantiles, steps))
 
     def outcome_of(self, ue: int) -> Outcome:
         """For a user who is watching. That must change nothing, and so cannot fail the run."""
         queue = self.queues[ue]
         try:
-            multiplier, steps = self.learner.multipliers()[ue], self.learner.bid_steps_of(ue)
+            multiplier, steps = self.learner.multipliers()[ue], self.learner.bid_steps(ue)
         except RunError:
             multiplier, steps = 0.0, ()
         return Outcome(

@@ -36,25 +36,13 @@ class Link:
 
     def __init__(
         self,
-        token: bytes,
-        count: int,
-        first_id: int | None,
+        hello: m.Hello,
         now: float,
         wait_s: float = 60.0,
         silence_limit_s: float = 10.0,
-        label: str = "",
-        host: str = "",
         ports: Sequence[Port] = (),
     ) -> None:
-        self._hello = m.Hello(
-            token=token,
-            count=count,
-            first_id=first_id,
-            label=label[:100],
-            host=host[:100],
-            features=FEATURES,
-            live=len(ports),
-        )
+        self._hello = replace(hello, features=FEATURES, live=len(ports))
         self._ports = ports
         self._wait_s, self._silence_limit_s = wait_s, silence_limit_s
         self._heard_at = self._asked_at = self._ticked_at = now

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from protocol.errors import PeerError
-from protocol.messages import MAX_PACKET_BYTES, Arrived
+from protocol.messages import MAX_PACKET_BYTES, Arrived, Lost, Packet
 from protocol.scenario import Scenario
 from protocol.summary import LiveCounts
 from protocol.tun import Port, addresses
@@ -42,21 +42,25 @@ class Gateway:
         if ue in self._granted:
             self._granted[ue] = min(self._granted[ue] + fragments, self._max_granted)
 
-    def note(self, ue: int, arrived: Arrived, open_slot: int) -> None:
-        if not self._last_slots.get(ue, open_slot) < arrived.slot <= open_slot:
+    def take(self, ue: int, message: Packet | Arrived | Lost, open_slot: int) -> None:
+        last_slot = self._last_slots.get(ue, open_slot)
+        if isinstance(message, Packet):
+            self._deliver(ue, message.data)
+        elif isinstance(message, Lost) and ue in self.counts:
+            self.counts[ue].packets_lost_in_device = message.packets
+        elif isinstance(message, Arrived) and last_slot < message.slot <= open_slot:
+            self._note(ue, message)
+        else:
             raise PeerError("unexpected")
+
+    def _note(self, ue: int, arrived: Arrived) -> None:
         self._last_slots[ue], counts = arrived.slot, self.counts[ue]
         counts.packets_queued = arrived.waiting
         counts.packets_offered += len(arrived.sizes)
         counts.bytes_offered += sum(arrived.sizes)
         self.arrivals += [(ue, arrived.slot, size) for size in arrived.sizes]
 
-    def note_lost(self, ue: int, packets: int) -> None:
-        if ue not in self.counts:
-            raise PeerError("unexpected")
-        self.counts[ue].packets_lost_in_device = packets
-
-    def deliver(self, ue: int, packet: bytes) -> None:
+    def _deliver(self, ue: int, packet: bytes) -> None:
         if self._granted.get(ue, 0) < (fragments := self._fragments(len(packet))):
             raise PeerError("ungranted")
         self._granted[ue] -= fragments

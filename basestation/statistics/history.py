@@ -1,10 +1,7 @@
 """What the dashboard shows of the past: the latest slots, and each UE's course over the run."""
 
 from collections import deque
-from collections.abc import Sequence
 from typing import NamedTuple
-
-import numpy as np
 
 from basestation.cell import Decision
 from basestation.statistics.reported import Reported
@@ -39,20 +36,3 @@ class History:
             UePoint(slot, packets.item(ue), delay_ms.item(ue), multipliers.item(ue))
             for slot, packets, delay_ms, multipliers in self._points.items
         )
-
-    def delays_ms(self, ues: Ints) -> Floats:
-        """[UE, point]: the mean delay between each point and the one before it."""
-        points = self._points.items
-        delay_ms = np.diff(_over_points([point.delay_ms for point in points], ues), prepend=0)
-        packets = np.diff(_over_points([point.packets for point in points], ues), prepend=0)
-        means_ms: Floats = delay_ms / np.maximum(packets, 1)
-        return means_ms
-
-    def multipliers(self, ues: Ints) -> Floats:
-        """[UE, point]."""
-        return _over_points([point.multipliers for point in self._points.items], ues)
-
-
-def _over_points(values: Sequence[Floats | Ints], ues: Ints) -> Floats:
-    """[UE, point], for these UEs, from an array over all UEs for each point."""
-    return np.array([each[ues] for each in values], float).reshape(len(values), len(ues)).T

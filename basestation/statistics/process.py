@@ -4,6 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from basestation.statistics.histogram import TimeHistogram
+from protocol.summary import ProcessResult
 
 # A process that is further behind than this many messages is timed on the latest of them.
 _MAX_TIMED = 4_096
@@ -45,5 +46,12 @@ class ProcessLog:
         if self.outages and self.outages[-1].end_slot is None:
             self.outages[-1].end_slot = slot
 
-    def slots_lost(self, present_slot: int) -> int:
-        return sum(outage.slots(present_slot) for outage in self.outages)
+    def result(self, present_slot: int) -> ProcessResult:
+        return ProcessResult(
+            host=self.host,
+            first_id=self.ids.start,
+            count=len(self.ids),
+            round_trip_ms=self.round_trips.known_quantile_ms(0.5),
+            late=self.late,
+            slots_lost=sum(outage.slots(present_slot) for outage in self.outages),
+        )

@@ -74,7 +74,7 @@ class Commands:
         if error := checked.exception():
             return Reply(is_done=False, text=str(error))
         plan = checked.result()
-        if not plan.models:
+        if not plan.changes:
             return Reply(is_done=True, text="Nothing is changed, since the cell is already so.")
         try:
             self._station.change(plan, now)

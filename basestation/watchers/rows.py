@@ -76,11 +76,6 @@ class UeRows:
 
     def ues(self, ids: Ints, with_histories: bool) -> tuple[UeRow, ...]:
         statistics, cell = self._station.statistics, self._station.cell
-        delays_ms: Floats = np.zeros((len(ids), 0))
-        multipliers = delays_ms
-        if with_histories:
-            delays_ms = statistics.history.delays_ms(ids)
-            multipliers = statistics.history.multipliers(ids)
         return tuple(
             UeRow(
                 result=ue,
@@ -91,21 +86,19 @@ class UeRows:
                 bid=cell.radio.rates[cell.last_decision.bids[ue.id]],
                 queue=statistics.reported.fragments_queued.item(ue.id),
                 credit_ms=self._credits_ms.item(ue.id),
-                delay_history=delays_ms[place].tolist(),
-                multiplier_history=multipliers[place].tolist(),
+                history=statistics.history.of(ue.id) if with_histories else (),
             )
-            for place, ue in enumerate(statistics.results(self.table, ids))
+            for ue in statistics.results(self.table, ids)
         )
 
     def opened(self, ue: int) -> OpenedUe:
-        station, (row,) = self._station, self.ues(np.array([ue]), with_histories=False)
+        station, (row,) = self._station, self.ues(np.array([ue]), with_histories=True)
         outcome, slot = station.statistics.reported.outcomes.get(ue), station.statistics.slots - 1
         if outcome is None and (detail := station.telemetry.details.get(ue)):
             outcome, slot = detail.outcome, detail.slot
         has_price = self._setup.cell.scheme.has_prices and row.result.slots_won
         return OpenedUe(
             row=row,
-            history=station.statistics.history.of(ue),
             price_w=float(station.cell.view.prices_w[ue]) if has_price else None,
             outcome=outcome,
             outcome_slot=slot,

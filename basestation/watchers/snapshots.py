@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from msgspec.structs import asdict
 
 from basestation.peers.registry import Peer
 from basestation.station import Station
@@ -26,7 +27,7 @@ def take_snapshot(station: Station, now: float, query: Query) -> Snapshot:
     points = _timeline_points(station, query)
     peers = station.registry.peers
     opened_ue = query.opened_ue
-    periods = [each for each in job.periods if each.slot <= station.change_slot][-_MAX_CHANGES:]
+    starts = [slot for slot in job.periods if slot <= station.change_slot][-_MAX_CHANGES:]
     has_whole_load = totals.attached == setup.ues and not statistics.inferred.partial.any()
     return Snapshot(
         query=query,
@@ -52,10 +53,10 @@ def take_snapshot(station: Station, now: float, query: Query) -> Snapshot:
         ues=setup.ues,
         attached=totals.attached,
         cell=rows.table.cell(),
-        capacity_share=periods[-1].capacity_share,
-        floor_w=job.floor_w if has_whole_load else None,
-        no_floor_reason=job.no_floor_reason,
-        floors_w=tuple((each.slot, each.floor_w) for each in periods),
+        capacity_share=job.periods[starts[-1]].capacity_share,
+        floor_w=job.bounds.floor_w if has_whole_load else None,
+        no_floor_reason=job.bounds.no_floor_reason,
+        floors_w=tuple((slot, job.periods[slot].floor_w) for slot in starts),
         states_db=setup.cell.states_db,
         top_rate=setup.cell.rates[-1],
         totals=totals,
@@ -117,22 +118,13 @@ def _is_silent(peer: Peer, now: float) -> bool:
 
 def _processes(peers: list[Peer], page: Page, slots: int, now: float) -> tuple[ProcessRow, ...]:
     """Those that are lost or silent come first."""
-    if not page.count:
-        return ()
     peers = sorted(peers, key=lambda p: (bool(p.route), not _is_silent(p, now), p.ues.start))
-    rows = []
-    for peer in (peers[place] for place in page.of(len(peers))):
-        log = peer.log
-        row = ProcessRow(
-            host=log.host,
-            first_id=log.ids.start,
-            count=len(log.ids),
+    return tuple(
+        ProcessRow(
             status="lost" if not peer.route else "silent" if _is_silent(peer, now) else "up",
-            round_trip_p50_ms=log.round_trips.known_quantile_ms(0.5),
-            round_trip_p99_ms=log.round_trips.known_quantile_ms(0.99),
-            late=log.late,
-            outages=len(log.outages),
-            slots_lost=log.slots_lost(slots),
+            round_trip_p99_ms=peer.log.round_trips.known_quantile_ms(0.99),
+            outages=len(peer.log.outages),
+            **asdict(peer.log.result(slots)),
         )
-        rows.append(row)
-    return tuple(rows)
+        for peer in (peers[place] for place in page.of(len(peers)))
+    )

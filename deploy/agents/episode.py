@@ -6,20 +6,20 @@ from typing import Any, SupportsInt
 
 from msgspec.structs import replace
 
-from basestation import Policy, SlotView
 from basestation.job import Job
+from basestation.policies.base import Policy, SlotView
 from basestation.policies.catalogue import POLICIES
 from basestation.station import Station
 from deploy.agents.features import rate_for, scores_for
+from deploy.launch.in_process import link_for
 from deploy.results.record.recorder import Recorder
-from deploy.scenario.notes import ScenarioNote
+from deploy.scenario.notes import Note
 from protocol.arrays import Floats
 from protocol.codec import decode_bids
 from protocol.errors import InputError, RunError
 from protocol.summary import Summary
-from ue import Learner, Observation
+from ue.learners.base import Learner, Observation
 from ue.learners.catalogue import LEARNERS
-from ue.link import Link
 from ue.signalling.per_slot import PerSlot
 
 ScenarioSource = str | Path | Mapping[str, Any] | None
@@ -53,14 +53,14 @@ def offer_policy(reports: Sequence[str]) -> str:
 class Episode:
     """Its clock stands still, so that nothing in it depends on how fast the agent is."""
 
-    def __init__(self, job: Job, notes: Sequence[ScenarioNote], seed: int) -> None:
+    def __init__(self, job: Job, notes: Sequence[Note], seed: int) -> None:
         if not 0 <= seed < 2**63:
             raise InputError(f"the seed cannot be {seed}; give one from 0 to 2**63 - 1")
         LEARNERS.offer(OutsideAgent)
         job = replace(job, scenario=replace(job.scenario, seed=seed))
         self._recorder = Recorder(None, job.scenario, notes)
         self.station = Station(job, "episode", "null", self._recorder, 0.0)
-        self._link = Link(b"in-process token", job.scenario.ues, 0, 0.0, host="in-process")
+        self._link = link_for(self.station, 0.0)
         self._held = self._link.hello(0.0)
         self._exchange()
         if self.is_over:

@@ -5,9 +5,9 @@ from typing import SupportsInt
 import numpy as np
 from numpy.typing import NDArray
 
-from basestation import Policy, SlotView
+from basestation.policies.base import Policy, SlotView
 from protocol.arrays import Floats
-from ue import Learner, Observation
+from ue.learners.base import Learner, Observation
 
 UE_FEATURES = 7
 Features = NDArray[np.float32]

@@ -19,7 +19,8 @@ from deploy.cli.run import (
 )
 from deploy.launch.daemons import Layout
 from deploy.launch.emulation.programs import Programs
-from deploy.launch.launcher import NoDisplay, run_cell
+from deploy.launch.launcher import run_cell
+from deploy.results.dashboard.display import Display
 from deploy.results.output import USER_ENVIRONMENT, results
 from protocol.errors import InputError, RunError
 from protocol.keys import Credentials, Keys, read_keys
@@ -37,7 +38,7 @@ class _CommandAfterDashes(click.Command):
         return [*super().collect_usage_pieces(ctx), "[-- COMMAND...]"]
 
 
-class _Display(NoDisplay):
+class _Display(Display):
     """The terminal is the command's, so there is no dashboard here."""
 
     def __init__(self, programs: Programs, stop: threading.Event) -> None:

@@ -1,6 +1,5 @@
 """`slotbid trace`: shows how a file is understood, before a cell runs on it."""
 
-import json
 import sys
 from typing import Any, get_args
 
@@ -8,15 +7,18 @@ import click
 import numpy as np
 
 from deploy.cli.options import json_option, together
-from deploy.results.terminal.marks import column_chart
-from deploy.results.terminal.tables import print_note
+from deploy.results.dashboard.canvas import Curve
+from deploy.results.dashboard.chart import Chart
+from deploy.results.dashboard.fallbacks import in_ascii
+from deploy.results.dashboard.styles import RECENT
+from deploy.results.output import say
+from deploy.results.terminal.tables import print_json, print_note
 from deploy.scenario.checking import build
 from deploy.scenario.traces.series import Series, read_channel, read_traffic
 from protocol.arrays import Floats
 from protocol.scenario import ChannelTrace, TimeUnit, TrafficTrace
-from protocol.text import printable
 
-_PLOT_WIDTH, _PLOT_HEIGHT = 64, 6
+_PLOT_WIDTH, _PLOT_HEIGHT = 72, 10
 _shared = together(
     click.argument("file"),
     click.option("--time-column", metavar="C", help="The column of times."),
@@ -97,15 +99,19 @@ def traffic(as_json: bool, **keys: Any) -> None:
 
 def _show(series: Series, facts: dict[str, Any], as_json: bool, unit: str, plot: Floats) -> None:
     if as_json:
-        print(json.dumps(facts, indent=2))
+        print_json(facts)
         for note in series.table.notes:
-            print(f"note: {printable(note)}", file=sys.stderr)
+            say(f"note: {note}")
         return
     print_note(f"{'read as':12}{series.table.layout}")
     for key, value in facts.items():
         shown = "-" if value is None else f"{value:,}" if type(value) is int else f"{value:,.4f}"
         print_note(f"{key:12}{shown}")
-    print(f"\n{unit:>10} from the first row to the last")
-    print("\n".join(column_chart(plot.tolist(), _PLOT_WIDTH, _PLOT_HEIGHT)))
+    values = plot[np.linspace(0, len(plot) - 1, 16 * _PLOT_WIDTH).astype(int)]
+    curve = Curve("", list(zip(np.linspace(0, 100, len(values)), values, strict=True)), RECENT)
+    chart = Chart(f"{unit}, from the first row to the last", [curve], (0, 100), "%", (), False)
+    for line in [[], *chart.lines(_PLOT_WIDTH, _PLOT_HEIGHT)]:
+        drawn = line if "utf" in sys.stdout.encoding.lower() else in_ascii(line)
+        print_note("".join(segment.text for segment in drawn).rstrip())
     for note in series.table.notes:
         print_note(f"note: {note}", "yellow")

@@ -7,7 +7,7 @@ import json
 import threading
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 import msgspec
 from msgspec.structs import replace
@@ -16,6 +16,7 @@ from deploy.launch.children import Child, Children
 from deploy.launch.forks import python_module
 from deploy.launch.hosts import Hosts, ue_arguments
 from deploy.launch.station_process import DRAIN_S, StationRequest
+from deploy.results.dashboard.display import Display
 from protocol.errors import InputError, RunError
 from protocol.keys import Credentials, Keys, bind_address, local_address, new_secret, split_address
 from protocol.summary import Summary
@@ -25,19 +26,6 @@ from protocol.tun import TunDevice, ensure_loopback
 _POLL_S = 0.1
 # Beyond the time that it gives silent UEs, a base station gets this long to stop.
 _STOP_GRACE_S = 10.0
-
-
-class Reporter(Protocol):
-    """Whoever follows the run."""
-
-    def listening(self, address: str, credentials: Credentials | None) -> None: ...
-
-    def running(self) -> None: ...
-
-    def say(self, text: str, is_routine: bool = False) -> None: ...
-
-    def relay(self, text: str) -> None:
-        """Pass on a line that a plug-in wrote."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +58,7 @@ def _credentials(layout: Layout) -> tuple[Credentials | None, Credentials | None
 
 
 async def run_daemons(
-    request: StationRequest, layout: Layout, reporter: Reporter, stop: threading.Event
+    request: StationRequest, layout: Layout, display: Display, stop: threading.Event
 ) -> Summary:
     """Setting `stop` ends the run in good order."""
     ensure_loopback()
@@ -79,7 +67,7 @@ async def run_daemons(
     local = all(address in ("127.0.0.1", "localhost") for address in addresses)
     bind = layout.bind or ("tcp://127.0.0.1:*" if local else "tcp://*:*")
     bind = bind_address(bind, protected=isinstance(server, Keys) or layout.insecure)
-    ue_hosts = _UeHosts(reporter, stop)
+    ue_hosts = _UeHosts(display, stop)
     # A user who has key files presents those.
     listed = None if layout.keys else client
     request = replace(request, bind=bind, credentials=server, listed_credentials=listed)
@@ -89,8 +77,8 @@ async def run_daemons(
         tun = [] if layout.tun is None else [layout.tun.descriptor]
         station = await children.start("the base station", command, encoded, True, tun)
         address = (await _unless(stop, _answer(station)))["address"]
-        reporter.say(f"The base station listens at {address}", is_routine=True)
-        reporter.listening(local_address(address), client)
+        display.say(f"The base station listens at {address}", is_routine=True)
+        display.listening(local_address(address), client)
         for name, command in _ue_commands(request, layout, address, addresses):
             keys = msgspec.json.encode(client)
             tuns = [device.descriptor for device in layout.ue_tuns.values()]
@@ -100,10 +88,10 @@ async def run_daemons(
         try:
             while "summary" not in (answer := await _answer(station)):
                 if "warning" in answer:
-                    reporter.say(answer["warning"])
+                    display.say(answer["warning"])
                 else:
                     ue_hosts.running = True
-                    reporter.running()
+                    display.running()
         finally:
             supervisor.cancel()
             ue_hosts.run_ended = True
@@ -133,8 +121,8 @@ class _UeHosts:
     """The children that run UEs. Before the first slot a failure of theirs ends the run. After
     it, the failure is only told: the cell goes on without them."""
 
-    def __init__(self, reporter: Reporter, stop: threading.Event) -> None:
-        self._reporter, self._stop = reporter, stop
+    def __init__(self, display: Display, stop: threading.Event) -> None:
+        self._display, self._stop = display, stop
         self.members: list[Child] = []
         self.running = self.run_ended = False
         self.failure: str | None = None
@@ -142,13 +130,13 @@ class _UeHosts:
     def hear(self, name: str, line: str) -> None:
         text = f"{name}: {line.removeprefix('slotbid: ')}"
         if not line.startswith("slotbid: "):
-            self._reporter.relay(text)
+            self._display.relay(text)
         elif not (self.run_ended or self._stop.is_set()):
             self._fail(text)
 
     def _fail(self, text: str) -> None:
         if self.running:
-            self._reporter.say(text)
+            self._display.say(text)
         else:
             self.failure = self.failure or text
 

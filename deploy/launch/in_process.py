@@ -7,6 +7,7 @@ from typing import NamedTuple
 from basestation.station import Station
 from basestation.watchers.service import BUSY_POLL_S, Watchers
 from deploy.results.dashboard.feed import MemoryConnection
+from protocol.messages import Hello
 from ue.link import Link
 
 _ROUTE = b"memory"
@@ -26,6 +27,12 @@ class LocalWatcher(NamedTuple):
             self.connection.down.extend(frame for _, frame in self.watchers.serve(now))
 
 
+def link_for(station: Station, now: float) -> Link:
+    """One that holds all of the cell's UEs."""
+    ues = station.job.scenario.ues
+    return Link(Hello(token=b"in-process token", count=ues, first_id=0, host="in-process"), now)
+
+
 def run_in_process(
     station: Station,
     should_stop: Callable[[], bool] = lambda: False,
@@ -34,7 +41,7 @@ def run_in_process(
     clock, outbox = time.monotonic, station.outbox
     now = check_at = clock()
     check_s = BUSY_POLL_S if watcher else _CHECK_S
-    link = Link(b"in-process token", station.job.scenario.ues, 0, now, host="in-process")
+    link = link_for(station, now)
     station.receive(_ROUTE, link.hello(now), now)
     while station.phase != "done":
         if outbox:

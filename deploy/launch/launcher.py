@@ -3,60 +3,32 @@
 import asyncio
 import contextlib
 import os
-import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
 
 import msgspec
 
 from basestation.station import Station
-from deploy.launch.daemons import Layout, Reporter, run_daemons
+from deploy.launch.daemons import Layout, run_daemons
 from deploy.launch.in_process import LocalWatcher, run_in_process
 from deploy.launch.limits import allow_files, check_limits
 from deploy.launch.own_classes import plugins_for_daemons
 from deploy.launch.station_process import StationRequest
-from deploy.results.dashboard.feed import MemoryConnection
+from deploy.results.dashboard.display import Display
 from deploy.results.record.folder import claimed_folder, is_record_of, new_run_id
 from deploy.scenario.config import Config
-from deploy.scenario.notes import Remark
+from deploy.scenario.notes import Note
 from deploy.scenario.prepare import prepare
 from deploy.scenario.trace_files import stored_name
 from protocol.errors import InputError
-from protocol.keys import Credentials
 from protocol.scenario import LONGEST_SLOT_MS, SHORTEST_SLOT_MS
 from protocol.summary import Summary
-from protocol.text import printable
 
 # Past this many UEs, a process for each is more than anyone means by leaving --processes out.
 _MAX_PROCESSES_UNASKED = 256
-
-
-class Display(Reporter, Protocol):
-    token: bytes  # with which it may command the cell
-
-    def in_memory(self) -> MemoryConnection | None:
-        """In place of `listening`, for a cell in this process."""
-
-
-class NoDisplay:
-    """The display of a run that nobody watches."""
-
-    token = b""
-
-    def listening(self, address: str, credentials: Credentials | None) -> None: ...
-
-    def running(self) -> None: ...
-
-    def say(self, text: str, is_routine: bool = False) -> None: ...
-
-    def relay(self, text: str) -> None:
-        print(printable(text), file=sys.stderr)
-
-    def in_memory(self) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -81,7 +53,7 @@ def default_processes(config: Config, hosts: int) -> int:
         return ues
     processes = min((os.cpu_count() or 1) * hosts, ues)
     text = f"The {ues} UEs share {processes} processes; --processes changes that."
-    config.notes.append(Remark(text))
+    config.notes.append(Note(text))
     return processes
 
 
@@ -140,7 +112,7 @@ def run_cell(
     stop: threading.Event | None = None,
 ) -> tuple[Summary, Path | None]:
     """The summary, and the record's folder. A run that failed on its way says so in the summary."""
-    stop, reporter = stop or threading.Event(), display or NoDisplay()
+    stop, display = stop or threading.Event(), display or Display()
     check_run(config, layout, options)
     job, notes = prepare(config, layout.tun is not None)
     job = msgspec.structs.replace(
@@ -176,17 +148,17 @@ def run_cell(
         slot_log=options.slot_log,
         keep_awake=options.keep_awake,
         tun=layout.tun,
-        token=reporter.token,
+        token=display.token,
     )
     with claimed_folder(folder, run, job.scenario, about) if folder else contextlib.nullcontext():
         for note in notes:
-            reporter.say(note.sentence())
+            display.say(note.sentence())
         if layout.processes == 0:
-            summary = _run_here(request, reporter, stop)
+            summary = _run_here(request, display, stop)
         else:
             with plugins_for_daemons(config) as plugins:
                 request = msgspec.structs.replace(request, plugins=plugins)
-                summary = _run_apart(request, layout, reporter, stop)
+                summary = _run_apart(request, layout, display, stop)
     return summary, folder if folder and is_record_of(folder, run) else None
 
 
@@ -201,11 +173,11 @@ def _run_here(request: StationRequest, display: Display, stop: threading.Event) 
 
 
 def _run_apart(
-    request: StationRequest, layout: Layout, reporter: Reporter, stop: threading.Event
+    request: StationRequest, layout: Layout, display: Display, stop: threading.Event
 ) -> Summary:
     # A thread of its own, since a notebook's main thread already runs an event loop.
     with ThreadPoolExecutor(1) as pool:
-        future = pool.submit(asyncio.run, run_daemons(request, layout, reporter, stop))
+        future = pool.submit(asyncio.run, run_daemons(request, layout, display, stop))
         try:
             return future.result()
         except KeyboardInterrupt:

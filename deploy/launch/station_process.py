@@ -24,7 +24,7 @@ from deploy.results.output import divert_stdout, exit_now, results
 from deploy.results.record.recorder import Recorder
 from deploy.results.terminal.result import describe_result
 from deploy.scenario.live_change import plan_change
-from deploy.scenario.notes import ScenarioNote
+from deploy.scenario.notes import Note
 from deploy.scenario.plugins import load_plugin
 from protocol.accounting import security_of
 from protocol.errors import InputError, RunError
@@ -41,7 +41,7 @@ DRAIN_S = 5.0
 
 class StationRequest(Record, frozen=True, kw_only=True):
     job: Job
-    notes: tuple[ScenarioNote, ...]
+    notes: tuple[Note, ...]
     run: str
     folder: str | None = None
     slot_log: bool = False

@@ -10,7 +10,7 @@ from msgspec import structs
 from basestation.policies.catalogue import POLICIES
 from deploy.scenario.checking import build
 from deploy.scenario.file import find_scenario, from_table, read_scenario, with_keys
-from deploy.scenario.notes import Remark, ScenarioNote
+from deploy.scenario.notes import Note
 from deploy.scenario.plugins import load_plugin, offer_class, spec_of
 from deploy.scenario.python_values import plain
 from deploy.scenario.trace_files import map_traces
@@ -31,7 +31,7 @@ class Config:
 
     scenario: Scenario
     source: str
-    notes: list[ScenarioNote] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     plugins: list[str] = field(default_factory=list)
     name: str = "default"  # for a heading
     # The plug-ins that were given as classes. `plugins` names them too.
@@ -52,7 +52,7 @@ class Config:
     def note_if_unused(self, learner: str) -> None:
         if (own := POLICIES.find(self.scenario.cell.policy_name).learner) not in (None, learner):
             text = f"This policy decides alone, so its UEs run {own}, not {learner}."
-            self.notes.append(Remark(text))
+            self.notes.append(Note(text))
 
     def with_random_starts(self) -> "Config":
         """For runs on several seeds: each starts a trace elsewhere, unless that has a `start`."""
@@ -144,7 +144,7 @@ def _resize(config: Config, ues: int, share_load: bool) -> Config:
         packets_per_ms = Poisson().packets_per_ms * setup.ues / ues
         settings["group.traffic.packets_per_ms"] = packets_per_ms
         each = f"{packets_per_ms:.3g} packets/ms each"
-        notes.append(Remark(f"The {ues} UEs share the default cell's load: {each}."))
+        notes.append(Note(f"The {ues} UEs share the default cell's load: {each}."))
     elif len(counts) > 1:
-        notes.append(Remark(f"The groups now have {', '.join(map(str, counts))} UEs."))
+        notes.append(Note(f"The groups now have {', '.join(map(str, counts))} UEs."))
     return replace(config, notes=notes).set(settings)

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from deploy.migration import migrated_scenario, without_fixed_timing
 from deploy.scenario.checking import build
-from deploy.scenario.notes import Remark, ScenarioNote
+from deploy.scenario.notes import Note
 from deploy.scenario.textfile import decode, read_bytes
 from deploy.scenario.trace_files import EXAMPLES, anchored, as_recorded
 from protocol.errors import InputError
@@ -47,14 +47,14 @@ def find_scenario(name: str | Path) -> Path:
     return Path(name)
 
 
-def read_scenario(path: Path) -> tuple[Scenario, list[ScenarioNote]]:
+def read_scenario(path: Path) -> tuple[Scenario, list[Note]]:
     """The scenario, and notes on anything that had to be assumed."""
     text, encoding = decode(read_bytes(path, LIMIT_MB), path)
-    notes: list[ScenarioNote] = []
+    notes: list[Note] = []
     if "utf" not in encoding:
-        notes.append(Remark(f"{path} is not UTF-8, and was read as {encoding}."))
+        notes.append(Note(f"{path} is not UTF-8, and was read as {encoding}."))
     if not text.strip():
-        notes.append(Remark(f"{path} is empty, so this is the default cell."))
+        notes.append(Note(f"{path} is empty, so this is the default cell."))
     # A link to a record's scenario leads to that record's traces.
     real = path.resolve().parent
     folder = real if path.is_symlink() and (real / "run.json").exists() else path.parent

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from deploy.scenario.notes import Remark
+from deploy.scenario.notes import Note
 from protocol.scenario import UNSET_SLOTS, Samples, Scenario, TraceFile
 
 USUAL_SLOTS, MAX_DEFAULT_SLOTS = 20_000, 1_000_000
@@ -22,7 +22,7 @@ class _Playback(NamedTuple):
     slots: range
 
 
-def with_length(setup: Scenario, traces: Mapping[str, Samples]) -> tuple[Scenario, list[Remark]]:
+def with_length(setup: Scenario, traces: Mapping[str, Samples]) -> tuple[Scenario, list[Note]]:
     if setup.slots != UNSET_SLOTS:
         return setup, []
     target_slots = max(group.delay_ms for group in setup.group) / setup.cell.slot_ms
@@ -30,7 +30,7 @@ def with_length(setup: Scenario, traces: Mapping[str, Samples]) -> tuple[Scenari
     needed = [_whole(_TARGETS_PER_RUN * target_slots), *(each.slots.stop for each in playbacks)]
     slots = min(max(USUAL_SLOTS, *needed), MAX_DEFAULT_SLOTS)
     notes = [
-        Remark.with_advice(
+        Note(
             "The run has the longest default length, and plays "
             f"{max(slots - span.start, 0) / len(span):.1%} of {Path(file).name}.",
             f"--slots {span.stop} plays all of it.",

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
-from basestation.changes import Models, Plan, changed_scenario
+from basestation.changes import Plan, changed_scenario
 from basestation.job import Job
 from deploy.scenario.bounds.load import load_bounds, source_of_one_ue
 from deploy.scenario.bounds.states import overstatement, wasted_share
@@ -20,6 +20,7 @@ from protocol.control import Adjust, Set
 from protocol.errors import InputError
 from protocol.scenario import (
     CellSettings,
+    Change,
     Group,
     OnOff,
     Periodic,
@@ -49,31 +50,24 @@ def plan_change(job: Job, slot: int, command: Set | Adjust) -> Plan:
     check_radio(after)
     traces = _with_traces(after, job.traces, hashes)
     after = with_hashes(after, hashes)
-    models = {
-        number: Models(
-            None if new.channel == old.channel else new.channel,
-            None if new.traffic == old.traffic else new.traffic,
+    changes = {
+        number: Change(
+            slot=slot,
+            channel=None if new.channel == old.channel else new.channel,
+            traffic=None if new.traffic == old.traffic else new.traffic,
         )
         for number, (old, new) in enumerate(zip(before.group, after.group, strict=True))
         if new != old
     }
-    for number in (number for number in models if models[number].channel):
+    for number in (number for number in changes if changes[number].channel):
         _check_states(before.group[number], after.group[number], after.cell, traces)
-    if len(to_toml(changed_scenario(job.scenario, models, slot)).encode()) > LIMIT_MB * 10**6:
+    if len(to_toml(changed_scenario(job.scenario, changes, slot)).encode()) > LIMIT_MB * 10**6:
         raise InputError(f"the record's scenario would pass {LIMIT_MB} MB; change fewer groups")
-    bounds = load_bounds(after, traces)
-    text = _describe(before, after, list(models))
-    if bounds.share and bounds.share >= 1:
-        _check_overload(replace(job, scenario=after, traces=traces), bounds.share, slot)
-        text += f"; the load is {bounds.share:,.0%} of the capacity, so the queues will grow"
-    return Plan(
-        models=models,
-        traces=traces,
-        text=text,
-        floor_w=bounds.floor_w,
-        no_floor_reason=bounds.no_floor_reason,
-        capacity_share=bounds.share,
-    )
+    (bounds, _), text = load_bounds(after, traces), _describe(before, after, list(changes))
+    if (share := bounds.capacity_share or 0) >= 1:
+        _check_overload(replace(job, scenario=after, traces=traces), share, slot)
+        text += f"; the load is {share:,.0%} of the capacity, so the queues will grow"
+    return Plan(changes=changes, traces=traces, text=text, bounds=bounds)
 
 
 def _steady_at(setup: Scenario, slot: int) -> Scenario:

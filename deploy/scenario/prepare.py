@@ -1,17 +1,18 @@
 """Makes a job from a checked scenario, with notes on what its user should know."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
-from basestation.job import Bounds, Job
+from basestation.job import Job
 from basestation.policies.catalogue import POLICIES
-from deploy.scenario.bounds.load import LoadBounds, load_bounds
+from deploy.scenario.bounds.load import load_bounds
 from deploy.scenario.checking import build
 from deploy.scenario.config import Config
 from deploy.scenario.length import with_length
-from deploy.scenario.notes import CapacityRemark, Remark, ScenarioNote
+from deploy.scenario.notes import Note
 from deploy.scenario.quantizer import with_states
 from deploy.scenario.samples import load_traces, with_hashes
 from deploy.scenario.signalling import with_signalling
@@ -22,12 +23,14 @@ from ue.learners.catalogue import LEARNERS
 
 # From this share of the capacity, delay targets get costly or impossible.
 _NEAR_CAPACITY = 0.95
+# The topic of the notes that hold only until a user changes the running cell.
+CAPACITY = "capacity"
 _PAPER_STATES_DB = CellSettings().states_db
 
 
 class Prepared(NamedTuple):
     job: Job
-    notes: tuple[ScenarioNote, ...]
+    notes: tuple[Note, ...]
 
 
 def prepare(config: Config, has_devices: bool = False) -> Prepared:
@@ -42,50 +45,46 @@ def prepare(config: Config, has_devices: bool = False) -> Prepared:
         raise InputError(f"{config.source}: {error}") from None
     setup, length_notes = with_length(setup, traces)
     notes = [*config.notes, *signalling_notes, *trace_notes, *length_notes]
-    notes += map(Remark, _oddities(setup))
+    notes += map(Note, _oddities(setup))
     given, setup = setup.cell, with_states(setup, traces)
     if not given.states_for and given.states_db not in (setup.cell.states_db, _PAPER_STATES_DB):
         text = "The fitted quantizer takes the place of cell.states_db and cell.edges_db."
-        notes.append(Remark(text))
+        notes.append(Note(text))
     job, capacity_notes = with_bounds(Job(scenario=setup, traces=traces), setup.slots)
     return Prepared(job, (*notes, *capacity_notes))
 
 
-def with_bounds(job: Job, slots: int) -> tuple[Job, list[CapacityRemark]]:
+def with_bounds(job: Job, slots: int) -> tuple[Job, list[Note]]:
     """The job with the floor and the capacity of its first `slots`, and the notes on those."""
-    bounds = load_bounds(replace(job.scenario, slots=slots), job.traces)
-    job = replace(
-        job,
-        floor_w=bounds.floor_w,
-        no_floor_reason=bounds.no_floor_reason,
-        load=bounds.load,
-        capacity_share=bounds.share,
-        periods=tuple(Bounds(slot, bounds.floor_w, share) for slot, share in bounds.shares.items()),
-    )
-    return job, list(_against_capacity(bounds, slots))
+    bounds, periods = load_bounds(replace(job.scenario, slots=slots), job.traces)
+    job = replace(job, bounds=bounds, periods=periods)
+    return job, [Note(text, topic=CAPACITY) for text in _against_capacity(job, slots)]
 
 
-def _against_capacity(bounds: LoadBounds, slots: int) -> Iterator[CapacityRemark]:
+def _against_capacity(job: Job, slots: int) -> Iterator[str]:
     """Only a load that is above the capacity in every period is an overload of the run."""
-    share, overloads = bounds.share or 0, bounds.overloads
-    if share >= 1 and sum(len(period.slots) for period in overloads) == slots:
-        yield CapacityRemark(
+    bounds, share = job.bounds, job.bounds.capacity_share or 0
+    overloads = [
+        (range(start, stop), its_share)
+        for start, stop in pairwise([*job.periods, slots])
+        if (its_share := job.periods[start].capacity_share or 0) >= 1
+    ]
+    if share >= 1 and len(overloads) == len(job.periods):
+        yield (
             f"The load, {bounds.load:.3g} fragments a slot, is above the cell's capacity for this "
             f"mix of UEs, {round(bounds.load / share, 6):.3g}, so queues will grow. Lower the "
             "load, or raise cell.peak_power_w, cell.bandwidth_mhz or cell.rates."
         )
     elif overloads:
-        span, its_share = max(overloads, key=lambda period: len(period.slots) * period.share)
+        span, its_share = max(overloads, key=lambda period: len(period[0]) * period[1])
         times = f"{its_share:.3g} times" if its_share < 1_000 else "far above"
         others = f", as in {len(overloads) - 1} more periods" if overloads[1:] else ""
-        yield CapacityRemark(
+        yield (
             f"From slot {span.start:,} to {span.stop:,} the load is {times} the cell's capacity, "
             f"so queues will grow meanwhile{others}."
         )
     elif share >= _NEAR_CAPACITY:
-        yield CapacityRemark(
-            f"The load is {share:.0%} of the cell's capacity: targets may be out of reach."
-        )
+        yield (f"The load is {share:.0%} of the cell's capacity: targets may be out of reach.")
 
 
 def check_radio(setup: Scenario) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from deploy.scenario.notes import Remark
+from deploy.scenario.notes import Note
 from deploy.scenario.trace_files import map_traces
 from deploy.scenario.traces.series import Series, read_channel, read_traffic
 from protocol.arrays import Floats
@@ -28,12 +28,12 @@ _MAX_SAMPLES = 10_000_000
 
 def load_traces(
     setup: Scenario, known: Mapping[str, Samples] | None = None
-) -> tuple[dict[str, Samples], dict[str, str], list[Remark]]:
+) -> tuple[dict[str, Samples], dict[str, str], list[Note]]:
     """Samples by their model's key, after the `known` ones. Then, of the files that had to be read,
     their SHA-256 and notes."""
     traces = dict(known or {})
     hashes: dict[str, str] = {}
-    notes: list[Remark] = []
+    notes: list[Note] = []
     for model in (model for group in setup.group for model in group.traces):
         if model.key not in traces:
             series, traces[model.key] = (
@@ -43,7 +43,7 @@ def load_traces(
             )
             hashes[model.file], name = series.table.sha256, Path(model.file).name
             notes += [  # any remedy follows a semicolon
-                Remark(f"{name}: {text}.", f"{name}: {text.partition('; ')[0]}.")
+                Note(f"{name}: {text}.", brief=f"{name}: {text.partition('; ')[0]}.")
                 for text in series.table.notes
             ]
             if sum(len(trace.values) for trace in traces.values()) > 8 * _MAX_SAMPLES:

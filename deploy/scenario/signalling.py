@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from basestation.policies.catalogue import POLICIES
-from deploy.scenario.notes import Remark, ScenarioNote
+from deploy.scenario.notes import Note
 from protocol.errors import InputError
 from protocol.scenario import Group, Scenario
 from protocol.schemes import SCHEMES, PerSlot, Scheme, Standing
@@ -13,14 +13,14 @@ from ue.learners.catalogue import LEARNERS
 
 # The delay that signalling adds is pointed out when it is more than this share of a target.
 _TOLERATED_TARGET_SHARE = 0.5
-_TIMING_UNUSED = Remark.with_advice(
+_TIMING_UNUSED = Note(
     "With a bid in every slot, cell.report_delay_slots is 0 and cell.report_period_slots is 1.",
     "Other values need --signalling standing or bsr.",
 )
-_PRICE_FOR_PDS = Remark(
+_PRICE_FOR_PDS = Note(
     "The learner pds needs a channel state in every slot, so price takes its place."
 )
-_NO_LEARNER = Remark(
+_NO_LEARNER = Note(
     "A buffer status report gives only the queue, so the UEs run greedy, and learn nothing."
 )
 
@@ -54,7 +54,7 @@ def can_stand(setup: Scenario) -> bool:
     return can_work(Standing(), setup.cell.policy_name, learners)
 
 
-def with_signalling(setup: Scenario) -> tuple[Scenario, list[ScenarioNote]]:
+def with_signalling(setup: Scenario) -> tuple[Scenario, list[Note]]:
     """Fill in what the scheme decides, and refuse what cannot work with it."""
     cell, scheme = setup.cell, setup.cell.scheme
     if reason := why_not_policy(cell.policy_name, scheme):
@@ -63,8 +63,8 @@ def with_signalling(setup: Scenario) -> tuple[Scenario, list[ScenarioNote]]:
             f"the policy {cell.policy_name} {reason}; use --signalling {other.name}, "
             f"or --policy {scheme.default_policy}"
         )
-    notes: list[ScenarioNote] = [
-        Remark.with_advice(
+    notes: list[Note] = [
+        Note(
             f"The timers of {other.words} have no effect here.",
             f"They act only with --signalling {other.name}.",
         )
@@ -106,14 +106,14 @@ def with_timing(setup: Scenario) -> Scenario:
     return replace(setup, cell=replace(cell, **{key: keys[key] for key in keys.keys() - chosen}))
 
 
-def target_taken_by_delay(setup: Scenario) -> Remark | None:
+def target_taken_by_delay(setup: Scenario) -> Note | None:
     """A packet that finds its UE idle waits for its turn to report, and then for the delay."""
     cell, group = setup.cell, min(setup.group, key=lambda group: group.delay_ms)
     wait_ms = cell.scheme.mean_wait_slots(cell) * cell.slot_ms
     if wait_ms <= _TOLERATED_TARGET_SHARE * group.delay_ms:
         return None
     is_out_of_reach = (cell.report_timing.delay_slots + 1) * cell.slot_ms > group.delay_ms
-    return Remark(
+    return Note(
         f"A packet waits about {wait_ms:.4g} ms for its report to take effect, which "
         f"{'puts' if is_out_of_reach else 'may put'} the {group.delay_ms:g} ms target of group "
         f"{group.name} out of reach."

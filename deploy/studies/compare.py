@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import pandas as pd
 
 from basestation.policies.catalogue import POLICIES
-from deploy.results.diagnosis.caveats import BelowFloor
+from deploy.results.diagnosis.caveats import BELOW_FLOOR
 from deploy.results.own_files import StudyFolder
 from deploy.results.plotting import log_scale, new_figure, save
 from deploy.scenario.config import Config
-from deploy.scenario.notes import Remark
+from deploy.scenario.notes import Note
 from deploy.scenario.plugins import load_plugin
 from deploy.scenario.prepare import prepare
 from deploy.scenario.signalling import can_work, why_not_policy
@@ -29,12 +29,12 @@ DEFAULT_SCHEDULERS = (
 )  # fmt: skip
 # A setting that just meets the targets on the tuning seeds may miss the odd one on others.
 _NEARLY_ALL = 0.9
-_FIXED_START = Remark(
+_FIXED_START = Note(
     'No seed moves a trace with start = "spread", so the intervals leave its variation out, and '
     "any tuning has seen the same data."
 )
-_NONE_MET = Remark("No setting that was tried met every target; this one missed by least.")
-_CAP_TOO_LOW = Remark("The power is below the floor because this cap cannot carry the load.")
+_NONE_MET = Note("No setting that was tried met every target; this one missed by least.")
+_CAP_TOO_LOW = Note("The power is below the floor because this cap cannot carry the load.")
 
 
 def variant(base: Config, scheduler: str) -> Config:
@@ -63,7 +63,7 @@ def variant(base: Config, scheduler: str) -> Config:
     config = base.set(settings).with_random_starts()
     if scheme != cell.scheme and "cell.signalling" not in names:
         text = f"It cannot work with the scenario's signalling, and ran with {scheme.name}."
-        config.notes.append(Remark(text))
+        config.notes.append(Note(text))
     if learner:
         config.note_if_unused(learner)
     return config
@@ -100,12 +100,12 @@ def compared(point: Measurement, tuning: Tuning = "full") -> Row:
         notes.append(_FIXED_START)
     if not has_met:
         notes.append(_NONE_MET)
-    floor_w = prepare(point.config).job.floor_w  # the scenario's own, whatever the cap
+    floor_w = prepare(point.config).job.bounds.floor_w  # the scenario's own, whatever the cap
     data_w = statistics.mean(point.by_seed(lambda summary: summary.power_data_w))
     if floor_w and data_w < floor_w and point.results[0].summary.power_floor_w is None:
         notes.append(_CAP_TOO_LOW)
     if setting and floor_w and data_w >= floor_w:  # its own runs have the capped cell's floor
-        notes = [note for note in notes if not isinstance(note, BelowFloor)]
+        notes = [note for note in notes if note.topic != BELOW_FLOOR]
     return row | {
         "power_over_floor": row["power_mean_w"] / floor_w if floor_w else None,
         "uplink_bits": int(bits) if bits.is_integer() else bits,

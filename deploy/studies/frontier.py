@@ -7,7 +7,7 @@ from deploy.results.own_files import StudyFolder
 from deploy.results.plotting import line_style, log_scale, new_figure, save
 from deploy.scenario.bounds.optimum import optimum_w, why_no_optimum
 from deploy.scenario.config import Config
-from deploy.scenario.notes import Note, Remark
+from deploy.scenario.notes import Note
 from deploy.scenario.prepare import prepare
 from deploy.studies.compare import compared, variant
 from deploy.studies.engine.table import Row, Table
@@ -18,7 +18,7 @@ from protocol.text import printable
 DEFAULT_SCHEDULERS = ("pds", "net-value", "m-lwdf", "exp-rule", "drift-plus-penalty")
 OPTIMUM = "optimum"
 _SHARES_OF_TARGET = (0.125, 0.25, 0.5, 1)
-_OVER_FRAGMENTS = Remark(
+_OVER_FRAGMENTS = Note(
     "Its delay is the mean over fragments, and the schedulers' is the mean over packets. With a "
     "fixed packet_bits both are the packets'."
 )
@@ -52,13 +52,13 @@ def frontier(
 def _optimum(setup: Scenario, delays_ms: Sequence[float], gaps: list[Note]) -> Iterator[Row]:
     """What cannot be given is added to `gaps`."""
     if reason := why_no_optimum(setup):
-        gaps.append(Remark(f"The optimum is left out: {reason}."))
+        gaps.append(Note(f"The optimum is left out: {reason}."))
         return
     notes = [] if getattr(setup.group[0].traffic, "packet_bits", None) else [_OVER_FRAGMENTS]
     for delay_ms in delays_ms:
         if (power_w := optimum_w(setup, delay_ms)) is None:
             text = f"The optimum at {delay_ms:g} ms is out of reach, or too large to solve."
-            gaps.append(Remark(text))
+            gaps.append(Note(text))
         else:
             row = {"scheduler": OPTIMUM, "delay_target_ms": delay_ms, "delay_mean_ms": delay_ms}
             yield row | {"power_mean_w": power_w, "failure": None, "notes": notes}

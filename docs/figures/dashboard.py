@@ -11,7 +11,8 @@ from rich.segment import SegmentLines
 from rich.terminal_theme import TerminalTheme
 
 from deploy.launch.daemons import Layout
-from deploy.launch.launcher import NoDisplay, RunOptions, run_cell
+from deploy.launch.launcher import RunOptions, run_cell
+from deploy.results.dashboard.display import Display
 from deploy.results.dashboard.feed import Feed
 from deploy.results.dashboard.screen import Screen
 from deploy.scenario.config import configure
@@ -29,7 +30,7 @@ _COLOURS = [
 _THEME = TerminalTheme((22, 24, 28), (225, 225, 225), _COLOURS, _COLOURS)
 
 
-class User(NoDisplay):
+class User(Display):
     """Lowers the load in mid-run, and then looks at the cell and at one UE."""
 
     token = b"the picture's"

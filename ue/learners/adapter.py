@@ -56,12 +56,6 @@ class Adapter(MultiLearner):
         values = [_call(self._name, float, learner.multiplier) for learner in self._learners]
         return [0.0 if math.isnan(value) else min(max(value, -1e29), 1e29) for value in values]
 
-    def bid_steps(self) -> list[BidSteps]:
-        return [self._preferred_steps(learner) for learner in self._learners]
-
-    def bid_steps_of(self, ue: int) -> BidSteps:
-        return self._preferred_steps(self._learners[ue])
-
     def pricers(self) -> list[Pricer]:
         pairs = zip(self._learners, self.ues, strict=True)
         return [_LearnerPricer(learner, ue.queue, self.radio) for learner, ue in pairs]
@@ -69,8 +63,8 @@ class Adapter(MultiLearner):
     def single_learners(self) -> dict[int, Learner]:
         return {ue.id: learner for ue, learner in zip(self.ues, self._learners, strict=True)}
 
-    def _preferred_steps(self, learner: Learner) -> BidSteps:
-        steps = []
+    def bid_steps(self, ue: int) -> BidSteps:
+        learner, steps = self._learners[ue], []
         for state in range(len(self.radio.gains)):
             row, last = [], 0
             for queue in range(_MAPPED_QUEUES):

@@ -75,11 +75,8 @@ class MultiLearner(ABC):
     def multipliers(self) -> list[float]: ...
 
     @abstractmethod
-    def bid_steps(self) -> list[BidSteps]:
-        """What each UE would bid now, for the report. Asking must not change any later bid."""
-
-    def bid_steps_of(self, ue: int) -> BidSteps:
-        return self.bid_steps()[ue]
+    def bid_steps(self, ue: int) -> BidSteps:
+        """What the UE would bid now, for its map of bids. Asking must not change any later bid."""
 
     @classmethod
     def has_price(cls) -> bool:

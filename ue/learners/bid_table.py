@@ -60,13 +60,13 @@ class BidTable:
             bids.append(bisect_right(lengths, queue, 0, highest_bid))
         return bids
 
-    def bid_steps(self, ues: slice) -> list[BidSteps]:
-        """Where the bid of each of these UEs rises, when it is not urgent."""
-        return [tuple(map(self._rises, by_state)) for by_state in self._least_queues()[ues]]
+    def bid_steps(self, ue: int) -> BidSteps:
+        """Where the UE's bid rises, when it is not urgent."""
+        return tuple(map(self._rises, self._least_queues(ue)))
 
-    def _least_queues(self) -> Floats:
-        """[UE, state, k]: the shortest queue that bids k + 1 or more. It must hold that rate."""
-        queues: Floats = np.maximum(self._thresholds, self._rates)
+    def _least_queues(self, ue: int) -> Floats:
+        """[state, k]: the shortest queue that bids k + 1 or more. It must hold that rate."""
+        queues: Floats = np.maximum(self._thresholds[ue], self._rates)
         return queues
 
     def _rises(self, least_queues: Floats) -> tuple[int, ...]:

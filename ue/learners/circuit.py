@@ -29,9 +29,9 @@ class CircuitBidTable(BidTable):
             for bid, break_even in zip(plain_bids, self._break_even_of(ue), strict=True)
         ]
 
-    def _least_queues(self) -> Floats:
-        worth_sending = np.maximum(self._break_even, self._rates).min(axis=2, keepdims=True)
-        queues: Floats = np.maximum(super()._least_queues(), worth_sending)
+    def _least_queues(self, ue: int) -> Floats:
+        worth_sending = np.maximum(self._break_even[ue], self._rates).min(axis=1, keepdims=True)
+        queues: Floats = np.maximum(super()._least_queues(ue), worth_sending)
         return queues
 
 

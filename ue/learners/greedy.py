@@ -32,9 +32,8 @@ class Greedy(MultiLearner):
     def multipliers(self) -> list[float]:
         return [0.0] * len(self.ues)
 
-    def bid_steps(self) -> list[BidSteps]:
-        steps = tuple(
+    def bid_steps(self, ue: int) -> BidSteps:
+        return tuple(
             tuple(n for rate in self.radio.rates[1 : top + 1] for n in (rate, rate))
             for top in self.radio.top_bids
         )
-        return [steps] * len(self.ues)

@@ -39,12 +39,9 @@ class Joined(MultiLearner):
     def multipliers(self) -> list[float]:
         return [value for learner in self._learners for value in learner.multipliers()]
 
-    def bid_steps(self) -> list[BidSteps]:
-        return [steps for learner in self._learners for steps in learner.bid_steps()]
-
-    def bid_steps_of(self, ue: int) -> BidSteps:
+    def bid_steps(self, ue: int) -> BidSteps:
         number, place = self._places[ue]
-        return self._learners[number].bid_steps_of(place)
+        return self._learners[number].bid_steps(place)
 
     def pricers(self) -> list[Pricer]:
         return [pricer for learner in self._learners for pricer in learner.pricers()]

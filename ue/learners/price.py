@@ -7,8 +7,8 @@ import numpy as np
 from protocol.arrays import Floats, Ints
 from protocol.codebook import urgent_price_w
 from protocol.radio import Radio
-from ue.learners.base import Pricer, Ue
-from ue.learners.bid_table import BidTable, fragment_prices_w
+from ue.learners.base import BidSteps, Pricer, Ue
+from ue.learners.bid_table import fragment_prices_w
 from ue.learners.blocks import Block
 from ue.learners.circuit import bid_table_for
 from ue.learners.credit_pricer import CreditPricer
@@ -36,11 +36,11 @@ class Price(TableLearner):
         urgent_w, top_rate = urgent_price_w(self.radio), self.radio.rates[-1]
         return [CreditPricer(*member, urgent_w, top_rate) for member in members]
 
-    def present_table(self) -> BidTable:
+    def bid_steps(self, ue: int) -> BidSteps:
         """Standing bids do not keep the table up to date, and the one in use must stay as it is."""
         table = bid_table_for(self.radio)
-        table.rewrite(self.thresholds)
-        return table
+        table.rewrite(lambda power_w, lower: self.thresholds(power_w, lower)[ue : ue + 1])
+        return table.bid_steps(0)
 
     def thresholds(self, extra_power_w: Floats, lower: Ints) -> Floats:
         """The higher rate pays once w passes its price for a fragment: Q > δ·(price/θ)⁵."""

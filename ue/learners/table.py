@@ -12,7 +12,6 @@ import numpy as np
 from protocol.arrays import Floats, Ints
 from protocol.radio import Radio
 from ue.learners.base import Arrival, BidSteps, MultiLearner, Ue
-from ue.learners.bid_table import BidTable
 from ue.learners.blocks import Block, Blocks
 from ue.learners.circuit import bid_table_for
 from ue.learners.credit import Credit
@@ -115,11 +114,5 @@ class TableLearner(MultiLearner):
         """[UE]: δ."""
         return np.array([credit.queue_target for credit in self.credits])
 
-    def bid_steps(self) -> list[BidSteps]:
-        return self.present_table().bid_steps(slice(None))
-
-    def bid_steps_of(self, ue: int) -> BidSteps:
-        return self.present_table().bid_steps(slice(ue, ue + 1))[0]
-
-    def present_table(self) -> BidTable:
-        return self.table
+    def bid_steps(self, ue: int) -> BidSteps:
+        return self.table.bid_steps(ue)

@@ -11,6 +11,7 @@ from typing import Self, TextIO
 
 from rich.console import Console
 
+from deploy.results.dashboard.display import Display
 from deploy.results.dashboard.feed import POLL_S, Feed, MemoryConnection
 from deploy.results.dashboard.progress import Progress
 from deploy.results.dashboard.screen import Screen
@@ -39,7 +40,7 @@ _SWITCH_S = 0.001
 _GONE_AFTER_S, _RESULT_WAIT_S = 6.0, 60.0
 
 
-class Monitor:
+class Monitor(Display):
     """The dashboard if `live` and in the foreground of a terminal, and plain lines otherwise.
 
     A launcher gives `stop_run`. Its dashboard may command the cell, and follows it to the end.
@@ -106,9 +107,6 @@ class Monitor:
         connection = MemoryConnection()
         self._feed = Feed(connection, "this process", math.inf)
         return connection
-
-    def running(self) -> None:
-        """The snapshots show it."""
 
     def say(self, text: str, is_routine: bool = False) -> None:
         self._screen.add_note(text, time.monotonic(), is_news=not is_routine)

@@ -98,7 +98,7 @@ _UE: _Metrics[UeRow] = {
 }
 _PROCESS: _Metrics[ProcessRow] = {
     "process_up": ("1 unless the process is silent or lost.", lambda p: p.status == "up"),
-    "process_round_trip_seconds": ("Median round trip.", lambda p: _seconds(p.round_trip_p50_ms)),
+    "process_round_trip_seconds": ("Median round trip.", lambda p: _seconds(p.round_trip_ms)),
     "process_late_answers_total": ("Answers that were late.", lambda p: p.late),
     "process_slots_lost_total": ("Slots that ran while it was lost.", lambda p: p.slots_lost),
 }

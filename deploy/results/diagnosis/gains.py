@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from deploy.scenario.notes import NoteWithAdvice
+from deploy.scenario.notes import Note
 from deploy.scenario.quantizer import MAX_OVERSTATEMENT
 from protocol.scenario import CellSettings
 from protocol.summary import GroupResult, Summary
@@ -10,71 +10,37 @@ from protocol.summary import GroupResult, Summary
 _TOLERATED_BELOW_SHARE = 0.01
 
 
-class PowerOverstated(NoteWithAdvice, frozen=True):
-    """`group` is the one whose power is misjudged most."""
-
-    group: str
-    other_groups: int
-    radiated_w: float
-    true_w: float
-    remedy: str  # options, or nothing if the states are already the automatic ones
-
-    def finding(self) -> str:
-        return (
-            f"The quantizer saturates or is too coarse: {_named(self.group, self.other_groups)} "
-            f"sends in states far below its true gains. Its radiated power of {self.radiated_w:.3g}"
-            f" W is about {self.radiated_w / self.true_w:.3g} times too high, since its grants "
-            f"take {self.true_w:.3g} W at those gains."
-        )
-
-    def advice(self) -> str:
-        return self.remedy and f"For states that suit the gains, use {self.remedy}."
-
-
-class SentBelowGain(NoteWithAdvice, frozen=True):
-    """`group` is the one with the highest share."""
-
-    group: str
-    other_groups: int
-    share: float
-    radiated_w: float
-    true_w: float
-    are_states_stale: bool
-
-    def finding(self) -> str:
-        return (
-            f"Some data counts as delivered that the channel could not carry: "
-            f"{_named(self.group, self.other_groups)} sent {self.share:.1%} of its data at a true "
-            f"gain below its state's. At the true gains its grants take {self.true_w:.3g} W, and "
-            f"not {self.radiated_w:.3g} W."
-        )
-
-    def advice(self) -> str:
-        if self.are_states_stale:
-            return "Use --set cell.errors=true, with which they fail."
-        return "Use --set cell.outage=true --set cell.quantizer=auto, with which none is made."
-
-
-GainNote = PowerOverstated | SentBelowGain
-
-
-def _named(group: str, other_groups: int) -> str:
-    return f"group {group.removeprefix('group ')}" + (
-        f", like {other_groups} more," if other_groups else ""
-    )
-
-
-def explain_gains(summary: Summary, cell: CellSettings) -> Iterator[GainNote]:
+def explain_gains(summary: Summary, cell: CellSettings) -> Iterator[Note]:
+    """Each note names the group that is misjudged most."""
     groups = summary.groups.values()
     if overstated := [group for group in groups if _overstatement(group) > MAX_OVERSTATEMENT]:
         worst = max(overstated, key=_overstatement)
-        powers_w = worst.power_radiated_w, worst.power_true_w
-        remedy = "" if cell.quantizer == "auto" else "--set cell.quantizer=auto"
-        yield PowerOverstated(worst.name, len(overstated) - 1, *powers_w, remedy)
+        remedy = "For states that suit the gains, use --set cell.quantizer=auto."
+        yield Note(
+            f"The quantizer saturates or is too coarse: {_named(worst, overstated)} sends in "
+            f"states far below its true gains. Its radiated power of {worst.power_radiated_w:.3g} "
+            f"W is about {_overstatement(worst):.3g} times too high, since its grants take "
+            f"{worst.power_true_w:.3g} W at those gains.",
+            "" if cell.quantizer == "auto" else remedy,
+            topic=f"overstated in {worst.name}",
+        )
     if understated := list(filter(_is_understated, groups)):
         worst = max(understated, key=lambda group: group.below_gain_share)
-        figures = worst.below_gain_share, worst.power_radiated_w, worst.power_true_w
-        yield SentBelowGain(worst.name, len(understated) - 1, *figures, cell.feedback_slots > 0)
+        yield Note(
+            "Some data counts as delivered that the channel could not carry: "
+            f"{_named(worst, understated)} sent {worst.below_gain_share:.1%} of its data at a true "
+            f"gain below its state's. At the true gains its grants take {worst.power_true_w:.3g} "
+            f"W, and not {worst.power_radiated_w:.3g} W.",
+            "Use --set cell.errors=true, with which they fail."
+            if cell.feedback_slots
+            else "Use --set cell.outage=true --set cell.quantizer=auto, with which none is made.",
+            topic=f"understated in {worst.name}",
+        )
+
+
+def _named(worst: GroupResult, groups: list[GroupResult]) -> str:
+    others = f", like {len(groups) - 1} more," if groups[1:] else ""
+    return f"group {worst.name.removeprefix('group ')}{others}"
 
 
 def _overstatement(group: GroupResult) -> float:

@@ -7,45 +7,19 @@ from protocol.summary import LiveTraffic
 from protocol.text import id_ranges
 
 
-class LeftQueued(Note, frozen=True):
-    ues: tuple[int, ...]
-    packets: int
-
-    def sentence(self) -> str:
-        return (
-            f"Live UE {id_ranges(self.ues)} still had {self.packets:,} packets queued at the end, "
-            "which were not delivered. To deliver them, let the command wait before it ends."
-        )
-
-
-class LostInDevice(Note, frozen=True):
-    ues: tuple[int, ...]
-    packets: int
-
-    def sentence(self) -> str:
-        return (
-            f"Live UE {id_ranges(self.ues)} lost {self.packets:,} packets in its TUN device, whose "
-            "queue was full or was not yet read at the end. No other figure includes them."
-        )
-
-
-class LostOnWayBack(Note, frozen=True):
-    packets: int
-
-    def sentence(self) -> str:
-        return (
-            f"{self.packets:,} packets from the network side reached no UE: its TUN device's queue "
-            "was full or was not yet read at the end, or their UE was away."
-        )
-
-
-LiveNote = LeftQueued | LostInDevice | LostOnWayBack
-
-
-def explain_live_losses(live: LiveTraffic) -> Iterator[LiveNote]:
+def explain_live_losses(live: LiveTraffic) -> Iterator[Note]:
     if queued := {each.id: n for each in live.ues if (n := each.packets_queued)}:
-        yield LeftQueued(tuple(queued), sum(queued.values()))
+        yield Note(
+            f"Live UE {id_ranges(queued)} still had {sum(queued.values()):,} packets queued at the "
+            "end, which were not delivered. To deliver them, let the command wait before it ends."
+        )
     if lost := {each.id: n for each in live.ues if (n := each.packets_lost_in_device)}:
-        yield LostInDevice(tuple(lost), sum(lost.values()))
+        yield Note(
+            f"Live UE {id_ranges(lost)} lost {sum(lost.values()):,} packets in its TUN device, "
+            "whose queue was full or was not yet read at the end. No other figure includes them."
+        )
     if live.packets_lost_on_way_back:
-        yield LostOnWayBack(live.packets_lost_on_way_back)
+        yield Note(
+            f"{live.packets_lost_on_way_back:,} packets from the network side reached no UE: its "
+            "TUN device's queue was full or was not yet read at the end, or their UE was away."
+        )

@@ -8,32 +8,30 @@ from msgspec.structs import replace
 
 from basestation.station import Station
 from basestation.summary import summarize
-from deploy.results.diagnosis.caveats import Caveat, find_caveats
-from deploy.results.diagnosis.gains import GainNote, explain_gains
-from deploy.results.diagnosis.live import LiveNote, explain_live_losses
-from deploy.results.diagnosis.misses import Miss, explain_misses
-from deploy.results.diagnosis.pace import PaceNote, explain_pace
-from deploy.scenario.notes import ScenarioNote, sentences
+from deploy.results.diagnosis.caveats import find_caveats
+from deploy.results.diagnosis.gains import explain_gains
+from deploy.results.diagnosis.live import explain_live_losses
+from deploy.results.diagnosis.misses import explain_misses
+from deploy.results.diagnosis.pace import explain_pace
+from deploy.scenario.notes import Note, sentences
 from protocol.summary import Summary
-
-RunNote = ScenarioNote | Caveat | PaceNote | LiveNote | GainNote | Miss
 
 
 class Result(Struct, frozen=True):
     """The summary has the same notes, as sentences."""
 
     summary: Summary
-    notes: tuple[RunNote, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
-def summary_so_far(station: Station, earlier: Sequence[ScenarioNote], now: float) -> Summary:
+def summary_so_far(station: Station, earlier: Sequence[Note], now: float) -> Summary:
     """Without the explanations, which can take seconds."""
     summary = summarize(station, now)
     return replace(summary, notes=sentences(_notes_so_far(station, summary, earlier, now)))
 
 
 def final_result(
-    station: Station, earlier: Sequence[ScenarioNote], now: float, record: Path | None = None
+    station: Station, earlier: Sequence[Note], now: float, record: Path | None = None
 ) -> Result:
     summary = summarize(station, now)
     notes = _notes_so_far(station, summary, earlier, now)
@@ -45,9 +43,9 @@ def final_result(
 
 
 def _notes_so_far(
-    station: Station, summary: Summary, earlier: Sequence[ScenarioNote], now: float
-) -> list[RunNote]:
-    notes: list[RunNote] = [*earlier, *find_caveats(station, summary)]
+    station: Station, summary: Summary, earlier: Sequence[Note], now: float
+) -> list[Note]:
+    notes: list[Note] = [*earlier, *find_caveats(station, summary)]
     if pace := explain_pace(station, now):
         notes.append(pace)
     return notes

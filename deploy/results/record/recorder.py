@@ -17,8 +17,8 @@ from deploy.results.diagnosis.pace import early_warning, round_trips_are_known
 from deploy.results.diagnosis.result import Result, final_result, summary_so_far
 from deploy.results.record.folder import Learnt, LearntUe, is_record_of, stored_scenario
 from deploy.results.record.replay import ARRIVALS_HEADER, arrivals_file, for_replay
-from deploy.scenario.notes import CapacityRemark, ScenarioNote
-from deploy.scenario.prepare import with_bounds
+from deploy.scenario.notes import Note
+from deploy.scenario.prepare import CAPACITY, with_bounds
 from protocol.arrays import Floats
 from protocol.figures import Place, shown_in
 from protocol.messages import DELAY_QUANTILES
@@ -46,7 +46,7 @@ class Recorder:
         self,
         folder: Path | None,
         setup: Scenario,
-        notes: Sequence[ScenarioNote],
+        notes: Sequence[Note],
         slot_log: bool = False,
         run: str = "",
     ) -> None:
@@ -108,7 +108,7 @@ class Recorder:
                 station.events.add("warning", warning.sentence(), now)
 
     def changed(self, station: Station) -> None:
-        self._notes = [note for note in self._notes if not isinstance(note, CapacityRemark)]
+        self._notes = [note for note in self._notes if note.topic != CAPACITY]
         self._write_scenario(station.job.scenario)
 
     def finish(self, station: Station, now: float) -> Result:

@@ -1,1 +1,1 @@
-"""Results as they are printed: tables, notes and small drawings."""
+"""Results as they are printed: tables and notes."""

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from functools import cache, lru_cache
 from itertools import pairwise
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import msgspec
 import numpy as np
 from msgspec.structs import replace
 
 from basestation.changes import CHANGES_IN_MID_RUN
+from basestation.job import Bounds
 from deploy.scenario.bounds.floor import Classes, capacity_share, least_power_w
 from deploy.scenario.bounds.states import state_distribution
 from protocol.radio import Radio
@@ -28,25 +29,6 @@ _Kinds = tuple[tuple[int, tuple[float, ...], float], ...]
 _Model = TypeVar("_Model")
 # Of a cell with more changes, only the first periods are held against the capacity one by one.
 _MAX_PERIODS = 20
-
-
-class LoadSpan(NamedTuple):
-    """The slots from one change of any group to the next, and their load over the capacity."""
-
-    slots: range
-    share: float
-
-
-class LoadBounds(NamedTuple):
-    """`load`, and its `share` of the capacity, are for the mean traffic and channels of the run."""
-
-    load: float
-    share: float | None
-    overloads: list[LoadSpan]
-    floor_w: float | None
-    no_floor_reason: str | None
-    # By its first slot, each period's own share.
-    shares: dict[int, float | None]
 
 
 def _in_force(models: list[tuple[int, _Model]], slots: range) -> list[tuple[float, _Model]]:
@@ -124,29 +106,27 @@ def _why_no_floor(setup: Scenario, periods: int, kinds: _Kinds, share: float) ->
     return next((reason for reason, holds in reasons.items() if holds), None)
 
 
-def load_bounds(setup: Scenario, traces: Mapping[str, Samples]) -> LoadBounds:
+def load_bounds(setup: Scenario, traces: Mapping[str, Samples]) -> tuple[Bounds, dict[int, Bounds]]:
+    """Those of the run's mean traffic and channels, and of each period by its first slot."""
     cell = setup.cell
     key = msgspec.json.encode(replace(cell, policy="max-rate", policy_options={}))
     starts = [0, *(slot for slot in setup.change_slots if slot < setup.slots)]
     kinds = _kinds(setup, range(setup.slots), traces)
-    share = _share(key, kinds)
-    spans = [range(start, stop) for start, stop in pairwise([*starts, setup.slots])]
-    periods = [LoadSpan(spans[0], share)]
-    if len(spans) > 1:
-        periods = [LoadSpan(s, _share(key, _kinds(setup, s, traces))) for s in spans[:_MAX_PERIODS]]
-    reason = _why_no_floor(setup, len(starts), kinds, share)
+    reason = _why_no_floor(setup, len(starts), kinds, _share(key, kinds))
     total_w = None if reason else _floor_w(key, kinds)
     # Here the share is only a lower limit, which says nothing unless it is an overload.
     rough = len(kinds) > MAX_CLASSES or cell.subbands > 1 or cell.has_errors or setup.live_ids
 
-    def stated(share: float) -> float | None:
-        return None if rough and share < 1 else min(share, 1e9)
+    def bounds(kinds: _Kinds) -> Bounds:
+        share = _share(key, kinds)
+        return Bounds(
+            floor_w=None if total_w is None else total_w / setup.ues,
+            no_floor_reason=reason or ("its search did not close" if total_w is None else None),
+            capacity_share=None if rough and share < 1 else min(share, 1e9),
+            load=sum(load for *_, load in kinds),
+        )
 
-    return LoadBounds(
-        sum(load for *_, load in kinds),
-        stated(share),
-        [period for period in periods if period.share >= 1],
-        None if total_w is None else total_w / setup.ues,
-        reason or ("its search did not close" if total_w is None else None),
-        dict.fromkeys(starts) | {period.slots.start: stated(period.share) for period in periods},
-    )
+    periods = dict.fromkeys(starts, Bounds() if starts[1:] else bounds(kinds))
+    for start, stop in list(pairwise([*starts, setup.slots]))[: _MAX_PERIODS if starts[1:] else 0]:
+        periods[start] = bounds(_kinds(setup, range(start, stop), traces))
+    return bounds(kinds), periods

@@ -108,7 +108,7 @@ def longer_targets(job: Job, summary: Summary) -> Iterator[Remedy]:
     steps: list[Remedy] = [{} for _ in range(1 + len(_DELAY_FACTORS))]
     longest_ms = _LONGEST_TARGET_SHARE * setup.slots * setup.cell.slot_ms
     for key, group, delay_ms in _missing(DELAY, setup, summary):
-        if (job.capacity_share or 0) < 1 and group.delay_ms < longest_ms:
+        if (job.bounds.capacity_share or 0) < 1 and group.delay_ms < longest_ms:
             targets_ms = [factor * delay_ms for factor in _DELAY_FACTORS]
             targets_ms.insert(0, min(_TARGET_FACTOR * group.delay_ms, targets_ms[0]))
             for step, target_ms in zip(steps, targets_ms, strict=True):
@@ -119,7 +119,7 @@ def longer_targets(job: Job, summary: Summary) -> Iterator[Remedy]:
 def lighter_loads(job: Job) -> Iterator[Remedy]:
     """Every group sends less. One with a trace, whose rate is fixed, has fewer UEs."""
     setup = job.scenario
-    overload = max(job.capacity_share or 0, 1)
+    overload = max(job.bounds.capacity_share or 0, 1)
     for load_share in _LOAD_SHARES if overload < _HOPELESS_OVERLOAD else ():
         factor = load_share / overload
         remedy: Remedy = {}

@@ -1,6 +1,6 @@
 """A study's tidy table, and how it is written and printed."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import pandas as pd
@@ -53,11 +53,11 @@ class Table:
         Of one label's notes that differ only in figures, as its seeds' do, the first stands.
         """
         rows = [row for row in self.rows if not row.get("failure")]
-        firsts: dict[tuple[str, Hashable], str] = {}
+        firsts: dict[tuple[str, str], str] = {}
         for row in rows:
             for note in row.get("notes", ()):
-                if sentence := note.sentence() if with_advice else note.finding():
-                    firsts.setdefault((self.label(row), note.topic()), sentence)
+                if sentence := note.sentence() if with_advice else note.brief or note.finding:
+                    firsts.setdefault((self.label(row), note.topic or sentence), sentence)
         labels_by_sentence: dict[str, list[str]] = {}
         for name, sentence in dict.fromkeys((name, text) for (name, _), text in firsts.items()):
             labels_by_sentence.setdefault(sentence, []).append(name)

@@ -12,9 +12,9 @@ from basestation.peers.welcome import welcome_for
 from basestation.station import Station
 from basestation.statistics.totals import Progress
 from deploy.launch.in_process import run_in_process
-from deploy.results.diagnosis.result import Result, RunNote, summary_so_far
+from deploy.results.diagnosis.result import Result, summary_so_far
 from deploy.results.record.recorder import Recorder
-from deploy.scenario.notes import ScenarioNote
+from deploy.scenario.notes import Note
 from deploy.scenario.plugins import load_plugin
 from protocol.errors import InputError, RunError
 from protocol.summary import Summary
@@ -24,7 +24,7 @@ from ue.arrivals import Arrivals
 
 class Task(Struct, frozen=True):
     job: Job
-    notes: tuple[ScenarioNote, ...]
+    notes: tuple[Note, ...]
     plugins: list[str]
     # Whether the run ends, with an incomplete summary, once it is sure to miss a target.
     may_stop: bool
@@ -42,7 +42,7 @@ class Answer(Struct, frozen=True, kw_only=True):
     """An outcome as a worker sends it, and as a study's folder keeps it."""
 
     summary: dict[str, Any] | None = None
-    notes: tuple[RunNote, ...] = ()
+    notes: tuple[Note, ...] = ()
     failure: str | None = None
     key: str = ""
 

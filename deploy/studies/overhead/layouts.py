@@ -52,7 +52,7 @@ def _run(case: Case, slots: int) -> Summary:
     config = configure(None, ues=case.ues, slots=slots, policy=case.policy)
     if case.bits != 3:
         config = config.set(
-            {"cell.rates": codebook(case.bits, load_bounds(config.scenario, {}).load)}
+            {"cell.rates": codebook(case.bits, load_bounds(config.scenario, {})[0].load)}
         )
     public, secret = new_key_pair()
     keys = Keys(public=public, secret=secret, peers=(public,)) if case.curve else None

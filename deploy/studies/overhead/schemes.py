@@ -5,7 +5,7 @@ from pathlib import Path
 
 from deploy.results.record.folder import open_record
 from deploy.scenario.config import Config
-from deploy.scenario.notes import Remark
+from deploy.scenario.notes import Note
 from deploy.scenario.prepare import prepare
 from deploy.studies.engine.runner import Request, Runner
 from deploy.studies.engine.table import Row, Table
@@ -62,7 +62,7 @@ def measure(
         row = _row(summary, cell, cost, summary.processes[0].host == "in-process")
         if setting:
             row["notes"] += [
-                Remark(f"It ran with {set_options(setting)}", f"It ran with {setting}")
+                Note(f"It ran with {set_options(setting)}", brief=f"It ran with {setting}")
             ]
         row["notes"] += tuning_notes(cell, tuning)
         if setting or is_baseline(cell):
@@ -99,16 +99,16 @@ def _report_cost(runner: Runner, base: Config, summaries: Sequence[Summary]) -> 
 
 
 def _row(summary: Summary, cell: CellSettings, cost: float | Failure, is_in_process: bool) -> Row:
-    in_plots = "The run has notes of its own, which are in schemes.csv."
-    notes = [Remark(text, in_plots) for text in summary.notes]
+    brief = "The run has notes of its own, which are in schemes.csv."
+    notes = [Note(text, brief=brief) for text in summary.notes]
     if isinstance(cost, Failure):
         origin = "A report's cost comes from a run of this cell with the default scheduler"
-        notes.append(Remark(f"{origin}, which failed: {cost.reason}."))
+        notes.append(Note(f"{origin}, which failed: {cost.reason}."))
     if not summary.complete:
-        notes.append(Remark(f"This run is incomplete: its record ends at slot {summary.slots:,}."))
+        notes.append(Note(f"This run is incomplete: its record ends at slot {summary.slots:,}."))
     if is_in_process:
-        notes.append(Remark(_IN_PROCESS))
+        notes.append(Note(_IN_PROCESS))
     if summary.signalling.reports_alone is None:
-        notes.append(Remark(_NOT_COUNTED))
+        notes.append(Note(_NOT_COUNTED))
     figures = overhead_of(summary, cell, None if isinstance(cost, Failure) else cost)
     return figures | {"tuning": None, "setting": "", "failure": None, "notes": notes}

@@ -71,7 +71,7 @@ def codebook(bits: int, load: float) -> list[int]:
 
 def experiments(runner: Runner, design: Design) -> dict[str, Table]:
     base = configure(_TWO_GROUPS, slots=design.slots, settings=PAPER_RADIO)
-    load, study = load_bounds(base.scenario, {}).load, Study(runner, design.runs)
+    load, study = load_bounds(base.scenario, {})[0].load, Study(runner, design.runs)
     numbers = count(1)
 
     def run(points: Iterable[tuple[Row, Mapping[str, object]]]) -> list[Measurement]:

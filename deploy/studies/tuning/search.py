@@ -15,7 +15,7 @@ from itertools import count, islice
 from typing import Literal, NamedTuple
 
 from deploy.scenario.config import Config
-from deploy.scenario.notes import Remark
+from deploy.scenario.notes import Note
 from deploy.studies.engine.runner import Request, Runner
 from deploy.studies.engine.task import Failure, Outcome
 from deploy.studies.tuning.axes import grid_for, is_baseline, quick_grid_for
@@ -25,11 +25,11 @@ from protocol.scenario import CellSettings
 TUNING_SEEDS = 2
 Tuning = Literal["none", "quick", "full"]
 _NOTES = {
-    "none": Remark.with_advice(
+    "none": Note(
         "It is untuned, and may use the full peak power.",
         "Before you compare its power with another's, run it with --tuned.",
     ),
-    "quick": Remark.with_advice(
+    "quick": Note(
         "Only its power cap and its rates were tuned.",
         "--tuned searches its other settings too, and may find less power.",
     ),
@@ -62,7 +62,7 @@ def tune(configs: Sequence[Config], kept_seeds: int, runner: Runner, tuning: Tun
     return [search.result() for search in searches]
 
 
-def tuning_notes(cell: CellSettings, tuning: Tuning) -> list[Remark]:
+def tuning_notes(cell: CellSettings, tuning: Tuning) -> list[Note]:
     """A baseline that has not had the full search says so."""
     return [_NOTES[tuning]] if tuning in _NOTES and is_baseline(cell) else []
 

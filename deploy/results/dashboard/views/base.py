@@ -118,7 +118,7 @@ def per_slot(now: Snapshot, total: Callable[[Totals], float]) -> Points:
 
 def time_chart(now: Snapshot, title: str, curves: Sequence[Curve], from_zero: bool = True) -> Chart:
     start = now.timeline[0].slot if now.timeline else 0
-    has_samples = len(now.timeline) > 1 or (now.opened and now.opened.history)
+    has_samples = len(now.timeline) > 1 or (now.opened and now.opened.row.history)
     reason = "No packet has been reported." if has_samples else "It begins with the first samples."
     notice = reason if now.query.timeline or now.opened else ""  # or else they are on their way
     change_slots = [slot for slot, _ in now.floors_w if slot]

@@ -100,7 +100,7 @@ def _columns(rows: tuple[ProcessRow, ...], width: int) -> list[Column]:
         Column("host", [text(row.host, most=width // 4) for row in rows], is_text=True),
         Column("UEs", ids, is_text=True),
         Column("status", statuses, is_text=True),
-        Column("p50", [measured(row.round_trip_p50_ms) for row in rows]),
+        Column("p50", [measured(row.round_trip_ms) for row in rows]),
         Column("p99", [measured(row.round_trip_p99_ms) for row in rows], rank=2),
         Column("late", [count(row.late) for row in rows]),
         Column("outages", [count(row.outages) for row in rows]),

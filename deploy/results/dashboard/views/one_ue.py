@@ -93,14 +93,14 @@ def _figures(now: Snapshot, ue: OpenedUe) -> Iterator[Figure]:
 
 
 def _multiplier_chart(now: Snapshot, ue: OpenedUe) -> Chart:
-    points = [(point.slot, point.multiplier) for point in ue.history]
+    points = [(point.slot, point.multiplier) for point in ue.row.history]
     if points and not any(multiplier for _, multiplier in points):
         return Chart("Multiplier", [], (0, 1), if_empty="It has been 0 in every sample.")
     return time_chart(now, "Multiplier", [Curve("", points, CURVES[0])])
 
 
 def _delay_chart(now: Snapshot, ue: OpenedUe) -> Chart:
-    with_packets = [point for point in ue.history if point.packets]
+    with_packets = [point for point in ue.row.history if point.packets]
     means_ms = [(point.slot, point.delay_ms / point.packets) for point in with_packets]
     recent_ms = [
         (after.slot, (after.delay_ms - before.delay_ms) / (after.packets - before.packets))
@@ -117,7 +117,7 @@ def _delay_chart(now: Snapshot, ue: OpenedUe) -> Chart:
 
 def _credit_chart(now: Snapshot, ue: OpenedUe) -> Chart:
     target_ms = ue.row.result.delay_target_ms
-    credits_s = [(p.slot, (p.packets * target_ms - p.delay_ms) / 1e3) for p in ue.history]
+    credits_s = [(p.slot, (p.packets * target_ms - p.delay_ms) / 1e3) for p in ue.row.history]
     curves = [Curve("", [(0, 0)], LEVEL, is_dashed=True), Curve("", credits_s, CURVES[0])]
     return time_chart(now, "Credit, s", curves)
 

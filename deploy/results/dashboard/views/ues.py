@@ -1,21 +1,23 @@
 """The UEs, as a table that scrolls, sorts and filters. Enter opens one of them."""
 
-import math
 from collections.abc import Sequence
 
+import numpy as np
+from msgspec.structs import astuple
 from rich.segment import Segment
 
 from deploy.results.dashboard.lines import Column, Line, measured, rule, table, table_width, text
 from deploy.results.dashboard.styles import ACCENT, CURVES, DIM, WARN
 from deploy.results.dashboard.views.base import Cursor, Hints, View, figure_columns, position
 from deploy.results.dashboard.views.one_ue import one_ue, status_of
-from deploy.results.terminal.marks import sparkline
+from protocol.arrays import Floats
 from protocol.query import MAX_FILTER_LENGTH, SORT_KEYS, Query
 from protocol.snapshot import Snapshot, UeRow
 
 # With this many lines to spare, the chosen UE is shown below the table.
 _PANEL_HEIGHT = 13
 _SHORTEST_SPARKLINE, _LONGEST_SPARKLINE = 14, 48
+_BARS = "▁▂▃▄▅▆▇█"
 
 
 class UesView(View):
@@ -159,19 +161,27 @@ class UesView(View):
 
 
 def _sparklines(rows: Sequence[UeRow], room: int) -> list[Column]:
-    if room < _SHORTEST_SPARKLINE or not any(row.delay_history for row in rows):
+    if room < _SHORTEST_SPARKLINE or not any(row.history for row in rows):
         return []
-    length = min(room, _LONGEST_SPARKLINE)
-
-    def drawn(values: Sequence[float], low: float, high: float) -> str:
-        repeats = max(length // max(len(values), 1), 1)
-        return "".join(sign * repeats for sign in sparkline(values, length, low, high))
-
-    # Half height is the target.
-    delays = [drawn(row.delay_history, 0, 2 * row.result.delay_target_ms) for row in rows]
-    logs = [[math.log(max(value, 1e-12)) for value in row.multiplier_history] for row in rows]
-    multipliers = [drawn(own, min(own, default=0), max(own, default=0)) for own in logs]
+    length, delays, multipliers = min(room, _LONGEST_SPARKLINE), [], []
+    for row in rows:
+        _, packets, sums_ms, values = np.array(list(map(astuple, row.history))).T
+        delays_ms = np.diff(sums_ms, prepend=0) / np.maximum(np.diff(packets, prepend=0), 1)
+        # Half height is the target.
+        delays.append(Segment(_drawn(delays_ms / 2 / row.result.delay_target_ms, length), ACCENT))
+        logs = np.log(np.maximum(values, 1e-12))
+        shares = (logs - logs.min()) / (np.ptp(logs) or 1)
+        multipliers.append(Segment(_drawn(shares, length), CURVES[1]))
     return [
-        Column("delay".ljust(length), [Segment(s, ACCENT) for s in delays], 9, True),
-        Column("multiplier".ljust(length), [Segment(s, CURVES[1]) for s in multipliers], 9, True),
+        Column("delay".ljust(length), delays, 9, True),
+        Column("multiplier".ljust(length), multipliers, 9, True),
     ]
+
+
+def _drawn(shares: Floats, length: int) -> str:
+    """Bars from 0 to 1. Neighbours are averaged if there are too many."""
+    count = min(length, len(shares))
+    starts = len(shares) * np.arange(count) // count
+    means = np.add.reduceat(shares, starts) / np.diff(starts, append=len(shares))
+    levels = np.clip(means * len(_BARS), 0, len(_BARS) - 1).astype(int)
+    return "".join(_BARS[level] * (length // count) for level in levels)
