@@ -15,7 +15,7 @@ with atheris.instrument_imports(include=["protocol", "basestation", "ue"]):
     from protocol.errors import RunError
     from ue.link import Link
 
-from protocol.messages import Update
+from protocol.messages import Hello, Update
 from protocol.query import Watch
 from tests.rig import Log, job_for, welcome_for
 
@@ -89,7 +89,7 @@ def one_input(data):
             encode(take_snapshot(station, 1e3, query))
         summarize(station, 1e3)
 
-    link = Link(b"12345678", 1, None, 0.0)
+    link = Link(Hello(token=b"12345678"), 0.0)
     with contextlib.suppress(RunError):
         for frame in frames(data):
             link.receive(frame, 0.0)

@@ -5,10 +5,12 @@ import itertools
 import random
 import time
 
+import msgspec
 import numpy as np
-from deploy.studies.batch.point import decode_result, encode_point, run_point
 from msgspec.structs import replace
 
+from basestation.channel.channels import Channels
+from basestation.peers import welcome
 from basestation.policies.catalogue import POLICIES
 from basestation.station import Station
 from deploy.launch.in_process import run_in_process
@@ -16,9 +18,15 @@ from deploy.results.diagnosis.result import summary_so_far
 from deploy.scenario.config import configure
 from deploy.scenario.file import parse_value
 from deploy.scenario.prepare import prepare
-from protocol.messages import Part, Welcome
+from deploy.studies.engine.runner import Runner
+from deploy.studies.engine.task import read_answer, run_task
+from deploy.studies.study import Study
+from protocol.messages import Hello
+from protocol.radio import Radio
 from ue.device import Device
+from ue.learners.base import Ue
 from ue.link import Link
+from ue.queue import WritableQueue
 
 # Among so many UEs a queue may hold only 1,000 packets, so that of `busy` is soon full.
 CROWDED = """
@@ -67,7 +75,7 @@ def run_logged(table=None, **options):
     log = Log()
     station = Station(job_for(table, **options), "test", "null", log, time.monotonic())
     run_in_process(station)
-    return summary_so_far(station, (), time.monotonic()), log
+    return summary_so_far(station, (), time.monotonic()).as_dict(), log
 
 
 def options_for(policy):
@@ -82,14 +90,28 @@ def setting_of(description):
 
 
 def welcome_for(job, **fields):
-    setup = job.scenario
-    parts = tuple(
-        Part(group=group, group_first_id=ids.start, first_id=ids.start, count=len(ids))
-        for ids, group in setup.numbered_groups()
-    )
-    usual = {"run": "test", "seed": setup.seed, "slots": setup.slots, "cell": setup.cell}
-    usual |= {"parts": parts, "traces": job.traces, "queue_limit": 10**5, "lost_after_s": 3.0}
-    return Welcome(**usual | fields)
+    usual = welcome.welcome_for(range(job.scenario.ues), job, "test")
+    return replace(usual, **{"queue_limit": 10**5} | fields)
+
+
+def new_link(token=b"a token!", now=0.0, ports=(), **hello):
+    return Link(Hello(token=token, **hello), now, ports=ports)
+
+
+def channels_of(job, slots):
+    """[slot, UE]: the states, and whether a transmission would fail."""
+    channels = Channels(job.scenario, Radio(job.scenario.cell), job.traces)
+    batches = [channels.batch_from(0)]
+    while batches[-1].slots.stop < slots:
+        batches.append(channels.batch_from(batches[-1].slots.stop))
+    states = np.array([list(row) for batch in batches for row in batch.states])
+    return states[:slots], np.vstack([batch.would_fail for batch in batches])[:slots]
+
+
+def lone_ue(**keys):
+    """A UE as its learner sees it, with a queue that the test may change."""
+    (part,) = welcome_for(job_for({"group": [{"count": 1, **keys}]})).parts
+    return Ue(0, part.group.delay_ms, WritableQueue(), part.group)
 
 
 def device_for(table=None, **options):
@@ -129,7 +151,9 @@ class Net:
 
     def join(self, count=1, first_id=None, host=""):
         self._made += 1
-        link = Link(b"token %04d" % self._made, count, first_id, self.now, host=host)
+        link = new_link(
+            b"token %04d" % self._made, self.now, count=count, first_id=first_id, host=host
+        )
         self.connect(link)
         return link
 
@@ -165,7 +189,7 @@ class Net:
             self.now = max(self.now, min(self.now + idle_s, station.deadline))
             station.tick(self.now)
             for link in list(self.links.values()):
-                if not link.finished and link.should_reconnect(self.now):
+                if link.state != "finished" and link.should_reconnect(self.now):
                     self.connect(link)
 
     def until(self, condition):
@@ -180,7 +204,7 @@ class Net:
 
     def finish(self):
         self.until(lambda: self.station.phase == "done")
-        return summary_so_far(self.station, (), self.now)
+        return summary_so_far(self.station, (), self.now).as_dict()
 
     def kinds(self):
         return [event.kind for event in self.log.events]
@@ -227,12 +251,16 @@ class SlowNet(Net):
 
 
 class Here:
-    """A batch that starts no process."""
+    """Workers that start no process."""
 
     def __init__(self):
         self.seeds = []
 
-    def run(self, configs, title=""):
-        self.seeds += [config.scenario.seed for config in configs]
-        points = [encode_point(job, notes) for job, notes in map(prepare, configs)]
-        return [decode_result(run_point(point)) for point in points]
+    def run(self, tasks, done):
+        for key, task in tasks:
+            self.seeds.append(task.job.scenario.seed)
+            done(key, read_answer(run_task(msgspec.msgpack.encode(task))))
+
+
+def study_here(seeds=1):
+    return Study(Runner(Here()), seeds)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from basestation.channel.channels import Channels
 from basestation.channel.fading import make_gains
 from basestation.policies.catalogue import POLICIES
 from deploy import api
@@ -12,9 +11,8 @@ from deploy.scenario.bounds.optimum import optimum_w
 from deploy.scenario.quantizer import PAPER_RADIO
 from protocol.codec import decode_downlink, encode
 from protocol.messages import Hello, Refuse, Welcome
-from protocol.radio import Radio
 from protocol.scenario import CellSettings, Rayleigh
-from tests.rig import Net, balanced, job_for, options_for, ratios, run_logged
+from tests.rig import Net, balanced, channels_of, job_for, options_for, ratios, run_logged
 from ue.learners.catalogue import LEARNERS
 
 MOVING = {"count": 5, "delay_ms": 30, "channel": {"doppler_hz": 30, "profile": "eva"}}
@@ -35,8 +33,7 @@ def test_failures_follow_the_joint_states_of_the_old_and_the_true_gain(doppler_h
     setup = job_for(
         {"cell": cell, "group": [{"count": 40, "channel": {"doppler_hz": doppler_hz}}]}
     ).scenario
-    channels = Channels(setup, Radio(setup.cell), {})
-    failed = [list(channels.in_slot(slot).would_fail) for slot in range(8_000)]
+    failed = channels_of(job, 8_000)[1]
 
     # Given the old gain x, the true one is noncentral χ² with two degrees of freedom.
     rho = special.j0(2 * np.pi * doppler_hz * 4e-3) ** 2
@@ -142,8 +139,7 @@ def test_each_key_and_each_scheduler_gives_one_schedule_in_any_layout(cell, sche
 def test_a_fitted_quantizer_has_equally_likely_states():
     groups = [{"count": 5, "channel": {"mean_db": 30}}, {"count": 15, "channel": {"mean_db": 15}}]
     setup = job_for({"cell": {"quantizer": "fitted", "state_bits": 4}, "group": groups}).scenario
-    channels = Channels(setup, Radio(setup.cell), {})
-    states = [state for slot in range(4_000) for state in channels.in_slot(slot).states]
+    states = channels_of(job, 4_000)[0].ravel()
     assert np.bincount(states) / len(states) == pytest.approx([1 / 16] * 16, rel=0.1)
 
 

@@ -105,7 +105,7 @@ def test_steps_at_one_slot_are_one_change_and_lead_back_to_the_start():
     (only,) = net.station.job.scenario.group[0].changes
     assert only.traffic.packets_per_ms == 0.1
     assert plan.text == "g0: traffic.packets_per_ms from 0.125 to 0.1"
-    assert plan.floor_w == api.run(ues=2, slots=1)["power_floor_w"]
+    assert plan.bounds.floor_w == api.run(ues=2, slots=1)["power_floor_w"]
 
 
 @pytest.mark.parametrize(
@@ -145,14 +145,14 @@ def test_a_group_takes_a_hundred_changes():
         change(Net({"group": [{"changes": full}]}), COMMANDS[0])
 
 
-def test_a_ue_of_an_earlier_revision_allows_a_change_of_channel_but_not_of_traffic():
+def test_a_ue_that_lacks_update_allows_a_change_of_channel_but_not_of_traffic():
     net = Net(ues=1, slots=200)
     link = net.join()
-    link._hello = replace(link._hello, revision=1)
+    link._hello = replace(link._hello, features=())
     net.up.clear()
     net.connect(link)
     net.until_slot(50)
-    with pytest.raises(InputError, match="UE 0 is too old"):
+    with pytest.raises(InputError, match="UE 0 does not know update"):
         change(net, Adjust(group=0, load_factor=2))
     change(net, Adjust(group=0, gain_db=-3))
     assert_replays(net)

@@ -2,18 +2,14 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from basestation.channel.channels import Channels
 from basestation.channel.fading import make_gains
 from deploy.scenario.quantizer import PAPER_RADIO
-from protocol.radio import Radio
 from protocol.scenario import CellSettings, Rayleigh, Rician
-from tests.rig import job_for
+from tests.rig import channels_of, job_for
 
 
 def states_of(group, slots):
-    job = job_for({"group": [group]}, settings=PAPER_RADIO)
-    channels = Channels(job.scenario, Radio(job.scenario.cell), job.traces)
-    return np.array([list(channels.in_slot(slot).states) for slot in range(slots)])
+    return channels_of(job_for({"group": [group]}, settings=PAPER_RADIO), slots)[0]
 
 
 def test_the_quantizer_sees_the_exponential_law():
@@ -66,7 +62,5 @@ def test_a_stale_state_tells_of_a_change_only_after_its_age(feedback_slots):
     good, bad = ({"mean_db": db, "doppler_hz": 1} for db in (100, -100))
     group = {"count": 1, "channel": good, "changes": [{"slot": 100, "channel": bad}]}
     job = job_for({"cell": {"feedback_slots": feedback_slots}, "group": [group]})
-    channels = Channels(job.scenario, Radio(job.scenario.cell), job.traces)
-    slots = [channels.in_slot(slot) for slot in range(6_000)]
-    assert [each.states[0] for each in slots].index(0) == 100 + feedback_slots
-    assert [each.would_fail[0] for each in slots].index(1) == 100
+    states, would_fail = (rows[:, 0].tolist() for rows in channels_of(job, 6_000))
+    assert (states.index(0), would_fail.index(True)) == (100 + feedback_slots, 100)

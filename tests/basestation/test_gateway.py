@@ -8,8 +8,7 @@ from deploy.scenario.config import configure
 from deploy.scenario.prepare import prepare
 from protocol.codec import encode
 from protocol.messages import Arrived, Hello, Lost, Packet
-from tests.rig import Net
-from ue.link import Link
+from tests.rig import Net, new_link
 
 TABLE = {"group": [{"count": 2, "delay_ms": 5, "traffic": {"model": "live"}}, {"count": 1}]}
 
@@ -42,7 +41,7 @@ def cell():
     job = type(job)(scenario=job.scenario, paced=True)
     net.station = Station(job, "test", "null", net.log, 0.0, network)
     net.join()
-    links = [Link(b"live token %d" % n, 1, None, 0.0, ports=[p]) for n, p in enumerate(ports)]
+    links = [new_link(b"live token %d" % n, ports=[port]) for n, port in enumerate(ports)]
     for link in links:
         net.connect(link)
     net.until_slot(1)

@@ -142,7 +142,7 @@ def test_scores_that_rank_nothing_are_blamed_on_the_policy(scores, message):
 def test_a_slot_without_a_bid_is_idle():
     cell = strong_cell(2)
     cell.open(0)
-    assert cell.schedule().transmissions == []
+    assert cell.schedule().transmissions == ()
 
 
 @given(st.lists(st.integers(0, 3), min_size=1, max_size=4))

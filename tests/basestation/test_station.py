@@ -69,7 +69,7 @@ def test_a_ue_that_was_cut_off_keeps_its_queue(rounds):
 
 def test_a_ue_that_closes_before_its_last_word_is_read_is_not_lost():
     net, links = running(CELL | {"slots": 60})
-    net.until(lambda: links[0].finished)
+    net.until(lambda: links[0].state == "finished")
     last_words, net.up = net.up, []
     net.kill(links[0])
     for _ in range(15):
@@ -136,7 +136,7 @@ def test_a_late_bid_is_counted_and_wins_nothing():
     net.station.tick(0.0021)
     assert net.station.clock.timeliness.late_bids == 1
     net.station.statistics.accumulate()
-    assert [each.transmissions for _, each in net.station.statistics.history.decisions] == [[], []]
+    assert [each.transmissions for each in net.station.statistics.history.decisions] == [(), ()]
 
 
 @pytest.mark.long

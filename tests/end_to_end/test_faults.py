@@ -158,7 +158,7 @@ def test_a_flood_at_a_ue_is_counted_and_dropped(slotbid):
         for frame in [encode(welcome_for(job_for(ues=1))), *JUNK * 1_000, stop]:
             sock.send_multipart([route, frame])
         assert msgpack.unpackb(sock.recv_multipart()[1])["type"] == "final"
-    assert "dropped messages: 4000 malformed, 1000 stale" in ue.finish().err
+    assert "dropped messages: 5000 malformed" in ue.finish().err
 
 
 @pytest.mark.long

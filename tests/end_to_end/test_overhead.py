@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 from deploy import api
+from deploy.studies.engine.runner import Runner
 from deploy.studies.overhead.schemes import of_record
 from tests.commands import ROOT
 from tests.rig import Here, setting_of
@@ -61,7 +62,7 @@ def test_a_record_by_hand(tmp_path, scheme, with_data, up, nr_up, down, nr_down)
     group = {"count": 1, "learner": "greedy", "channel": {"mean_db": 90}, "traffic": traffic}
     table = {"slots": 1_000, "cell": {"slot_ms": 2, "quantizer": "paper"}, "group": [group]}
     api.run(table, signalling=scheme, out=tmp_path)
-    figures, data_w = of_record(tmp_path, Here()), (2**0.1 - 1) / 10**0.318 / 100
+    figures, data_w = of_record(Runner(Here()), tmp_path).rows[0], (2**0.1 - 1) / 10**0.318 / 100
     expected = {
         "reports_with_data_per_s": with_data,
         "reports_alone_per_s": 5,
@@ -94,5 +95,5 @@ def test_a_report_has_one_cost_under_every_scheme_and_learner(slotbid):
     options = ("--ues", 3, "--slots", 400, "--processes", 0, "--untuned", "--json")
     rows = slotbid("overhead", *options, "--learner", "greedy").json
     api.run(**cell, signalling="bsr", out=slotbid.folder / "r")
-    rows.append(of_record(slotbid.folder / "r", Here()))
+    rows += of_record(Runner(Here()), slotbid.folder / "r").rows
     assert [row["report_power_w"] for row in rows] == pytest.approx([0.3 * transmission_w] * 4)

@@ -6,12 +6,12 @@ import socket
 from pathlib import Path
 
 import pytest
-from deploy.studies.batch.runner import Batch
 
 from deploy import api
 from deploy.results.own_files import StudyFolder
 from deploy.results.record.folder import open_record
 from deploy.results.report.file import write_report
+from deploy.studies.engine.runner import Runner
 from tests.commands import FOREVER, ROOT
 
 SWEEP = ("sweep", "--ues", 1, "--slots", 50, "--seeds", 1)
@@ -49,7 +49,7 @@ def test_a_study_replaces_only_what_the_same_subcommand_wrote(tmp_path):
 
 WRITERS = {
     "t.csv": lambda path: StudyFolder(path.parent, "sweep", ()).write(path.name, b"x"),
-    "runs.jsonl": lambda path: Batch(path.parent).run([]),
+    "runs.jsonl": lambda path: Runner(None, path.parent),
     "index.html": lambda path: write_report(None, path),
 }
 

@@ -109,15 +109,15 @@ def test_bench_runs_the_product_beside_the_bare_loop(slotbid):
     assert result["cases"]["lockstep"]["digests"] == result["cases"]["in-process"]["digests"]
 
 
-# The command, without the time that it takes to start a process for each run and to draw.
+# The command, without the time that it takes to start its workers and to draw.
 QUICK_COMMAND = """
 from deploy.__main__ import main
 from deploy.results import plotting
-from deploy.studies.batch.runner import Batch
+from deploy.studies.engine.workers import LocalWorkers
 from tests.rig import Here
 
 plotting.render = lambda *_: b""
-Batch.run = lambda _, configs, title="": Here().run(configs)
+LocalWorkers.run = Here().run
 main()
 """
 

@@ -11,6 +11,7 @@ import zmq
 
 from deploy import api
 from deploy.studies.overhead.layouts import layers
+from protocol.summary import Summary
 from tests.relay import Relay
 
 
@@ -29,8 +30,9 @@ def test_reported_bytes_agree_with_a_relays_count(slotbid, count, curve):
 
 @pytest.mark.long
 def test_a_bid_takes_nine_bytes_alone_and_under_half_a_byte_among_a_hundred():
-    alone = api.run(ues=1, slots=70_000)  # past slot 65,535 a slot's number takes 5 bytes
-    crowd = api.run(ues=100, slots=20_000)
+    # Past slot 65,535 a slot's number takes 5 bytes.
+    alone = Summary.from_dict(api.run(ues=1, slots=70_000))
+    crowd = Summary.from_dict(api.run(ues=100, slots=20_000))
     for direction, alone_bytes in (("uplink", 9), ("downlink", 10)):
         assert round(layers(alone, direction)["zmtp_bytes"]) == alone_bytes
         assert layers(crowd, direction)["zmtp_bytes"] < 0.5
@@ -74,14 +76,15 @@ def test_a_ue_written_from_the_protocol_page_takes_part(slotbid):
 
 
 @pytest.mark.long
-def test_a_standing_ue_written_from_the_protocol_page_takes_part(slotbid):
+@pytest.mark.parametrize("knows", [{"features": ["standing"]}, {"revision": 2}])
+def test_a_standing_ue_written_from_the_protocol_page_takes_part(slotbid, knows):
     """One fragment reaches it in each slot, and it would pay 2 W for each."""
     station = slotbid.station("--ues", 2, "--slots", 300, "--signalling", "standing", "--insecure")
     slotbid.ue(station, "--id", 0)
     with zmq.Context() as context, context.socket(zmq.DEALER) as sock:
         sock.rcvtimeo, sock.linger = 60_000, 5_000
         sock.connect(station.address)
-        hello = {"type": "hello", "version": 1, "token": b"12345678", "first_id": 1, "revision": 2}
+        hello = {"type": "hello", "version": 1, "token": b"12345678", "first_id": 1, **knows}
         sock.send(msgpack.packb(hello | {"host": "by the page"}))
         welcome = msgpack.unpackb(sock.recv())
         book, rates, sent, reports = welcome["codebook"], welcome["cell"]["rates"], 0, 0

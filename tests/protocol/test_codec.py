@@ -14,7 +14,8 @@ from protocol.codec import (
     decode_reports,
     decode_uplink,
     encode,
-    encode_slot,
+    encode_array,
+    encode_bids,
 )
 from protocol.errors import PeerError
 from tests.commands import ROOT
@@ -32,23 +33,21 @@ def test_the_example_bytes_in_the_docs_are_what_is_sent():
         bytes.fromhex(text) for text in re.findall(r"\| `([0-9a-f ]+)` ", page)
     ]
     assert slots == [
-        encode_slot(message)
-        for message in [
-            (0, None, packed(5)),
-            (0, packed(3)),
-            (300, 2 * 8 + 5, packed(1, 7, 4)),
-            (300, packed(0, 7, 2)),
-            (7, packed(4), (260).to_bytes(2)),
-        ]
+        encode_array(m.States(0, None, packed(5))),
+        encode_bids(m.Bids(0, packed(3))),
+        encode_array(m.States(300, 2 * 8 + 5, packed(1, 7, 4))),
+        encode_bids(m.Bids(300, packed(0, 7, 2))),
+        encode_bids(m.Bids(7, packed(4), ((260).to_bytes(2),))),
     ]
-    assert decode_period(period) == (305, 5, [(1, 0, 7, 6), (4, 2, 3, 5)])
-    assert decode_reports(reports) == (305, [(0, 24 * 16 + 8)], [(1, 30 * 16 + 1)])
+    grants = [m.PeriodGrant(1, 0, 7, 6), m.PeriodGrant(4, 2, 3, 5)]
+    assert decode_period(period) == m.Period(305, 5, grants)
+    piggybacked, standalone = m.Report(0, 24 * 16 + 8), m.Report(1, 30 * 16 + 1)
+    assert decode_reports(reports) == m.Reports(305, [piggybacked], [standalone])
     assert decode_uplink(hello) == m.Hello(token=bytes(range(1, 9)))
-    assert encode(m.Stop(slots=20, last_grant=(19, 6))) == stop
+    assert encode(m.Stop(slots=20, last_grant=m.LastGrant(19, 6))) == stop
 
 
 def test_a_welcome_arrives_exactly_as_it_was_sent():
-    # A per-slot welcome would leave out its report delay and period, which are fixed.
     welcome = welcome_for(job_for("traces", signalling="standing"))
     assert decode_downlink(encode(welcome)) == welcome
 
@@ -67,7 +66,7 @@ def test_any_bytes_decode_to_a_message_or_a_peer_error(frame):
             message = decode(frame)
         except PeerError as error:
             message = error
-        assert isinstance(message, tuple | m.Control | PeerError)
+        assert isinstance(message, m.SlotMessage | m.Control | PeerError)
 
 
 @pytest.mark.parametrize("frame", [b"\x91" * 100_000, b"\xdd\xff\xff\xff\xff", b"\xc6\x7f\xff\xff"])

@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from protocol.codec import decode_downlink
 from tests.frames import junk
 from tests.rig import CROWDED, Net, SlowNet, balanced, fragments_sent, run_logged
 from tests.signalling.cells import periodic_cells
@@ -162,7 +161,7 @@ def test_a_long_period_on_the_wall_clock_is_no_silence():
         ([], [[1, 5]], "out_of_range"),  # a neighbour's UE
         ([], [[0, 5], [0, 6]], "out_of_range"),
         ([[0, 5]], [], "out_of_range"),  # it has had no grant to ride on
-        ([], [[0, 1_024]], "malformed"),
+        ([], [[0, 1_024]], "out_of_range"),
         ([], [[-1, 5]], "malformed"),
     ],
 )
@@ -201,7 +200,7 @@ def test_whatever_either_end_is_sent_the_other_ues_books_stay_right(frames, sche
     for pause, is_up, frame in frames:
         if is_up:
             net.up.append((net.route(links[0]), frame))
-        elif not links[0].finished:
+        elif links[0].state != "finished":
             links[0].receive(frame, net.now)
         steps(net, pause)
     net.kill(links[0])
@@ -209,24 +208,3 @@ def test_whatever_either_end_is_sent_the_other_ues_books_stay_right(frames, sche
     for ue, link in list(zip(net.finish()["ues"], links, strict=True))[1:]:
         assert ue["fragments_sent"] == fragments_sent(link)
         assert ue["fragments_arrived"] == ue["fragments_sent"] + ue["fragments_queued"]
-
-
-@pytest.mark.parametrize(("scheme", "revision"), [("standing", 0), ("standing", 1), ("bsr", 2)])
-def test_a_ue_of_an_earlier_revision_is_told_why_it_cannot_join(scheme, revision):
-    hello = {"type": "hello", "version": 1, "token": b"12345678", "revision": revision}
-    net = Net(CELL, signalling=scheme)
-    net.station.receive(b"old", msgpack.packb(hello), 0.0)
-    reason = decode_downlink(net.station.outbox[0][1]).reason
-    assert f"--signalling {scheme}" in reason
-    assert "upgrade" in reason
-
-
-def test_a_per_slot_welcome_has_no_key_of_another_scheme_or_of_the_cost_of_reports():
-    later = {"report_power_w": 1, "sr_period_slots": 5}
-    net = Net(CELL | {"cell": CELL["cell"] | later}, signalling="per-slot")
-    net.station.receive(
-        b"old", msgpack.packb({"type": "hello", "version": 1, "token": b"12345678"}), 0.0
-    )
-    cell = msgpack.unpackb(net.station.outbox[0][1])["cell"]
-    assert not cell.keys() & {*CELL["cell"], *later}
-    assert cell["policy"] == "max-rate"

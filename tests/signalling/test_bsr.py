@@ -10,7 +10,7 @@ from deploy.scenario.quantizer import PAPER_RADIO
 from deploy.studies.compare import compare
 from protocol.buffer_sizes import BUFFER_SIZES_BYTES, BufferSizes
 from protocol.scenario import CellSettings
-from tests.rig import Here, Net, balanced, job_for, run_logged
+from tests.rig import Net, balanced, job_for, run_logged, study_here
 from tests.signalling.cells import periodic_cells
 
 # TS 38.321, table 6.1.3.1-1.
@@ -173,9 +173,9 @@ def test_a_light_ue_does_not_starve_behind_long_queues():
 def test_every_baseline_runs_on_it_and_tuning_keeps_a_timer_that_is_given():
     policies = ["m-lwdf", "exp-rule", "max-weight", "proportional-fair", "round-robin"]
     config = configure(None, ues=2, slots=400, settings={"cell.sr_period_slots": 10})
-    rows = compare(config, [f"bsr+{policy}" for policy in policies], 1, Here())
+    rows = compare(study_here(), config, [f"bsr+{policy}" for policy in policies], "none").rows
     assert {(row["signalling"], row["targets_met"]) for row in rows} == {("bsr", 2)}
-    (tuned,) = compare(config, ["bsr+round-robin"], 1, Here(), "full")
+    (tuned,) = compare(study_here(), config, ["bsr+round-robin"], "full").rows
     assert tuned["power_mean_w"] < rows[-1]["power_mean_w"] / 1.5
     setting = dict(pair.split("=") for pair in tuned["setting"].split())
     timers = {key for key in setting if key.endswith("_slots")}

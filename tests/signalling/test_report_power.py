@@ -11,7 +11,7 @@ from deploy.results.report.page import render_report
 from deploy.scenario.config import configure
 from deploy.studies.compare import compare
 from deploy.studies.sweep import sweep
-from tests.rig import Here, Net
+from tests.rig import Net, study_here
 from tests.viewer import Viewer
 
 SCHEMES = ("per-slot", "standing", "bsr")
@@ -21,7 +21,7 @@ COSTLY = {"cell.report_power_w": 0.25}
 def logged(folder, table=None, **options):
     config = configure(table, settings=COSTLY, **options)
     summary, _ = run_cell(config, Layout(0), RunOptions(out=folder, slot_log=True))
-    return summary, *(pd.read_csv(folder / name) for name in ("slots.csv", "reports.csv"))
+    return summary.as_dict(), *(pd.read_csv(folder / name) for name in ("slots.csv", "reports.csv"))
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -67,7 +67,9 @@ def test_the_dashboard_the_report_and_the_studies_show_it(tmp_path):
     assert f"{signalling_w:.3g} W of the power" in Viewer(net).text()
 
     config = configure(None, ues=3, slots=200, settings=COSTLY)
-    for (row,) in (compare(config, ["pds"], 1, Here()), sweep(config, {"seed": [1]}, 1, Here())):
+    study = study_here()
+    for table in (compare(study, config, ["pds"], "none"), sweep(study, config, {"seed": [1]})):
+        (row,) = table.rows
         assert row["power_signalling_w"] == pytest.approx(signalling_w)
 
 

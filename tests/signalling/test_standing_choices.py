@@ -6,11 +6,9 @@ import slotbid
 from deploy.scenario.config import configure
 from deploy.scenario.quantizer import PAPER_RADIO
 from deploy.studies.compare import compare
-from tests.rig import Here, job_for
-from ue.learners.base import Ue
+from tests.rig import job_for, lone_ue, study_here
 from ue.learners.credit import Credit
 from ue.learners.credit_pricer import CreditPricer
-from ue.queue import Queue
 
 PLUGINS = """
 from slotbid import Learner
@@ -81,7 +79,7 @@ def test_ues_that_are_all_urgent_in_a_shadow_are_still_ranked(tmp_path):
     [(7, 10, 1), (4, 10, 1), (4, 30, 3), (1, 10, 3.5**2), (1, 20, 2 * 3.5**2)],
 )
 def test_the_price_of_a_ue_with_no_credit(fragments, age, urgent_prices):
-    ue = Ue(0, delay_slots=10, queue=Queue())
+    ue = lone_ue(delay_ms=10)
     pricer = CreditPricer(
         ue, Credit(ue, multiplier=1, step_factor=1), None, urgent_price_w=5, top_rate=7
     )
@@ -146,7 +144,8 @@ def test_a_scheme_is_part_of_a_schedulers_name(scheme):
         "m-lwdf": ("per-slot", "m-lwdf"),
         "net-value": (scheme, "net-value"),
     }
-    rows = compare(configure(None, ues=3, slots=300, signalling=scheme), list(names), 1, Here())
+    config = configure(None, ues=3, slots=300, signalling=scheme)
+    rows = compare(study_here(), config, list(names), "none").rows
     for row, (signalling, policy) in zip(rows, names.values(), strict=True):
         learner = "price" if "price" in row["scheduler"] else None
         alone = slotbid.run(ues=3, slots=300, signalling=signalling, policy=policy, learner=learner)

@@ -82,7 +82,7 @@ def test_each_bid_is_the_best_rate_at_the_last_report_whose_delay_has_passed(tab
 def test_nothing_is_granted_before_it_has_been_queued_for_the_report_delay(table):
     net, admitted = Net(table), defaultdict(list)
     link = net.join(4)
-    net.until(lambda: link.welcome)
+    net.until(lambda: link.has_joined)
     admit = link.device.admit
 
     def log_arrivals(*arguments, **options):

@@ -9,14 +9,13 @@ from protocol import messages as m
 from protocol.codec import decode_uplink, encode
 from protocol.errors import RunError
 from tests.frames import junk
-from tests.rig import fragments_sent, job_for, welcome_for
-from ue.link import Link
+from tests.rig import fragments_sent, job_for, new_link, welcome_for
 
 JOB = job_for({"group": [{"count": 1, "delay_ms": 3, "traffic": {"packets_per_ms": 1}}]})
 
 
 def attached():
-    link = Link(b"a token!", 1, None, 0.0)
+    link = new_link()
     link.receive(encode(welcome_for(JOB)), 0.0)
     return link
 
@@ -66,14 +65,14 @@ def test_silence_ends_the_link_within_fifteen_seconds():
 
 def test_another_version_of_base_station_is_named():
     with pytest.raises(RunError, match="speaks protocol 2"):
-        Link(b"a token!", 1, None, 0.0).receive(msgpack.packb({"type": "welcome", "version": 2}), 0)
+        new_link().receive(msgpack.packb({"type": "welcome", "version": 2}), 0)
 
 
 def test_a_scenario_from_the_network_cannot_name_code_to_run(tmp_path):
     (tmp_path / "evil.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
     body = msgpack.unpackb(encode(welcome_for(JOB)))
     body["parts"][0]["group"]["learner"] = f"{tmp_path}/evil.py:X"[-100:]
-    (reply,) = Link(b"a token!", 1, None, 0.0).receive(msgpack.packb(body), 0.0)
+    (reply,) = new_link().receive(msgpack.packb(body), 0.0)
     assert "there is no learner" in decode_uplink(reply).reason
     assert not (tmp_path / "ran").exists()
 
@@ -84,13 +83,13 @@ def test_a_scenario_from_the_network_cannot_name_code_to_run(tmp_path):
 def test_any_frames_in_any_order_leave_the_queue_sound(frames):
     link = attached()
     for reply in play(link, [*map(slot, range(9)), *frames]):
-        assert isinstance(decode_uplink(reply), tuple | m.Control)
+        assert isinstance(decode_uplink(reply), m.SlotMessage | m.Control)
     (queue,) = link.device.queues
     assert 0 <= queue.length <= queue.arrived
 
 
 def test_a_ue_that_stood_still_between_two_refusals_tries_again():
-    link, refusal = Link(b"12345678", 1, 0, 0.0), encode(m.Refuse(reason="taken", retry_s=2))
+    link, refusal = new_link(first_id=0), encode(m.Refuse(reason="taken", retry_s=2))
     link.receive(refusal, 0.1)
     link.receive(refusal, 30.0)
     assert link.should_reconnect(30.6)

@@ -11,10 +11,8 @@ from deploy.scenario.config import configure
 from deploy.studies.compare import compare
 from protocol.radio import Radio
 from protocol.scenario import CellSettings
-from tests.rig import Here, run_logged
-from ue.learners.base import Ue
+from tests.rig import lone_ue, run_logged, study_here
 from ue.learners.loss import LossPrice, PriceBids
-from ue.queue import Queue
 
 SMALL = {"slots": 6_000, "group": [{"count": 5, "buffer_packets": 6}]}
 
@@ -49,16 +47,16 @@ def test_a_ue_that_keeps_its_delay_by_dropping_has_missed(tmp_path):
 
 def test_the_tuner_does_not_win_by_dropping():
     table = {"slots": 600, "group": [{"count": 2, "buffer_packets": 4, "loss": 0.05}]}
-    (row,) = compare(configure(table), ["round-robin"], 1, Here(), "full")
+    (row,) = compare(study_here(), configure(table), ["round-robin"], "full").rows
     assert row["loss_share"] < 0.1
 
 
 def test_the_price_rises_with_each_drop_and_falls_with_each_packet():
-    radio, queue = Radio(CellSettings()), Queue()
-    price = LossPrice(Ue(0, 100, queue, buffer_packets=3, loss=0.01), radio)
+    radio, ue = Radio(CellSettings()), lone_ue(buffer_packets=3, loss=0.01)
+    price = LossPrice(ue, radio)
     for _ in range(3):
-        queue.add(0, 1)
-    queue.dropped = 5
+        ue.queue.add(0, 1)
+    ue.queue.dropped = 5
     rise = math.exp(0.1 * (5 - 0.7 * 0.01 * 3))
     assert price.price_w() == pytest.approx(2 * radio.typical_price() * rise)
 

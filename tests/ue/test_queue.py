@@ -3,11 +3,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from protocol.messages import DELAY_QUANTILES
-from ue.queue import Queue
+from ue.queue import WritableQueue
 
 
 def test_a_packet_waits_until_its_last_fragment_and_both_end_slots_count():
-    queue = Queue()
+    queue = WritableQueue()
     queue.add(0, 3)
     queue.add(1, 1)
     queue.send(2, 2)
@@ -18,7 +18,7 @@ def test_a_packet_waits_until_its_last_fragment_and_both_end_slots_count():
 
 @given(st.lists(st.tuples(st.integers(0, 4), st.integers(0, 3)), min_size=1, max_size=80))
 def test_delays_agree_with_following_each_fragment(slots):
-    queue, fragments, arrivals, delays = Queue(), [], [], {}
+    queue, fragments, arrivals, delays = WritableQueue(), [], [], {}
     for slot, (size, rate) in enumerate([(1, 0), *slots]):
         if size:
             queue.add(slot, size)

@@ -9,7 +9,9 @@ from ue.traffic import make_source
 def source_for(traffic, count=1):
     welcome = welcome_for(job_for({"group": [{"count": count, "traffic": traffic}]}))
     (part,) = welcome.parts
-    return make_source(part.group.traffic, welcome.cell, part, 1, welcome.traces)
+    return make_source(
+        part.group.traffic, welcome.cell, part.ids, part.group_ids, 1, welcome.traces
+    )
 
 
 def test_poisson_packets_have_truncated_pareto_sizes():

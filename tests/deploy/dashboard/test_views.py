@@ -2,7 +2,6 @@
 
 import re
 from functools import cache
-from typing import get_args
 
 import pytest
 from hypothesis import given
@@ -15,7 +14,7 @@ from deploy.results.dashboard.fallbacks import in_ascii
 from deploy.results.dashboard.styles import GOOD
 from deploy.results.dashboard.views.help import KEYS
 from deploy.results.diagnosis.result import summary_so_far
-from protocol.query import MAX_ROWS, Page, Query, SortKey, Watch
+from protocol.query import MAX_ROWS, SORT_KEYS, Page, Query, Watch
 from tests.commands import ROOT
 from tests.rig import Net, SlowNet, job_for
 from tests.viewer import Viewer
@@ -271,7 +270,7 @@ _pages = st.builds(Page, st.integers(0, 19_999), st.integers(0, MAX_ROWS))
     st.builds(
         Query,
         **dict.fromkeys(("groups", "ues", "auction", "processes"), _pages),
-        sort=st.sampled_from(get_args(SortKey)),
+        sort=st.sampled_from(SORT_KEYS),
         filter=st.text("0123-9 met基", max_size=30),
         with_histories=st.booleans(),
         opened_ue=st.integers(0, 5),

@@ -4,13 +4,13 @@ import re
 
 import pytest
 
-from basestation.summary import unsent_share
 from basestation.watchers.snapshots import take_snapshot
 from deploy import api
 from deploy.results.diagnosis.misses import explain_misses
-from deploy.results.terminal.result import headlines, verdict
+from deploy.results.terminal.result import headlines
 from deploy.scenario.bounds.least_delay import least_delay_slots
 from deploy.scenario.quantizer import PAPER_RADIO
+from protocol.summary import Summary
 from tests.rig import Net, job_for, run_logged
 
 FADE = [{"slot": 2_000, "channel": {"mean_db": -25}}, {"slot": 5_000, "channel": {}}]
@@ -58,8 +58,9 @@ def test_a_ue_that_missed_is_said_to_have_been_lost():
     net.until_slot(2_500)
     net.cut.clear()
     net.connect(stalled)
-    assert net.finish()["targets_met"] == 1
-    missed, _ = explain_misses(net.station, None)
+    summary = Summary.from_dict(net.finish())
+    assert summary.targets_met == 1
+    missed, _ = explain_misses(net.station, summary, None)
     assert re.search(r"UE 1, had .* ms, and was lost for 2,00\d slots", missed.sentence())
 
 
@@ -81,11 +82,11 @@ def test_a_ue_that_never_sends_has_not_met_its_target():
     net.join(20)
     net.until_slot(600)
     live = take_snapshot(net.station, net.now)
-    assert (live.met, live.targets, live.rows[0].status) == (0, 20, "unsent")
+    assert (live.cell.targets_met, live.cell.targets, live.rows[0].status) == (0, 20, "unsent")
     summary = net.finish()
     assert {(ue["target_met"], ue["unsent_share"]) for ue in summary["ues"]} == {(None, 1)}
-    assert headlines(summary)["Targets"].startswith("0 of 20 met")
-    assert verdict(summary["ues"][0]) == "mostly unsent"
+    assert headlines(Summary.from_dict(summary))["Targets"].startswith("0 of 20 met")
+    assert summary["ues"][0]["verdict"] == "mostly_unsent"
 
 
 def test_a_ue_that_is_lost_at_the_end_has_not_met_its_target():
@@ -93,10 +94,10 @@ def test_a_ue_that_is_lost_at_the_end_has_not_met_its_target():
     net.join()
     dying = net.join()
     net.until_slot(1_100)
-    assert take_snapshot(net.station, net.now).met == 2
+    assert take_snapshot(net.station, net.now).cell.targets_met == 2
     net.kill(dying)
     net.until_slot(1_200)
-    assert take_snapshot(net.station, net.now).met == 1
+    assert take_snapshot(net.station, net.now).cell.targets_met == 1
     summary = net.finish()
     assert [ue["target_met"] for ue in summary["ues"]] == [True, None]
     assert (summary["targets_met"], summary["targets"]) == (1, 2)
@@ -118,7 +119,7 @@ def test_a_small_groups_backlog_is_not_hidden_by_the_others():
     slow = {"name": "slow", "count": 1, "delay_ms": 1e4, "traffic": {"packets_per_ms": 0.01}}
     slow["channel"] = {"mean_db": -20}
     summary = api.run({"group": [{"count": 10, "delay_ms": 10}, slow]}, slots=2_000)
-    assert unsent_share(summary["ues"]) < 0.02
+    assert Summary.from_dict(summary).cell.unsent_share < 0.02
     assert note(summary, f"{summary['ues'][-1]['unsent_share']:.1%} of those of group slow")
 
 

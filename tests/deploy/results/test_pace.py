@@ -7,6 +7,7 @@ import pytest
 from deploy.results.diagnosis.pace import early_warning, round_trips_are_known
 from deploy.results.diagnosis.result import final_result
 from deploy.results.terminal.result import headlines
+from protocol.summary import Summary
 from tests.rig import Net, SlowNet, run_logged
 
 CELL = {"slots": 1_500, "group": [{"count": 4, "traffic": {"packets_per_ms": 0.2}}]}
@@ -19,7 +20,7 @@ def across(far_ms, jitter_ms=0, table=CELL, **options):
     net.until_slot(200)
     warning = early_warning(net.station)
     net.finish()
-    return final_result(net.station, (), net.now).summary, warning
+    return final_result(net.station, (), net.now).summary.as_dict(), warning
 
 
 def pace_notes(summary):
@@ -61,10 +62,12 @@ def test_a_slow_start_does_not_inflate_the_remedy():
     while not round_trips_are_known(net.station, net.now):
         net.step()
     warning = early_warning(net.station)
-    assert warning.round_trip_ms == pytest.approx(10, rel=0.02)
-    assert warning.delay.delay_slots == pytest.approx(1.2 * 1.5 * 10 + 2, abs=1)
+    round_trip_ms = float(re.search(r"which is (\S+) ms", warning.finding)[1])
+    assert round_trip_ms == pytest.approx(10, rel=0.02)
     (note,) = pace_notes(net.finish())
-    assert warning.delay.sentence() in note
+    for text in (warning.advice, note):
+        delay_slots = int(re.search(r"report_delay_slots=(\d+)", text)[1])
+        assert delay_slots == pytest.approx(1.2 * 1.5 * 10 + 2, abs=1)
 
 
 def test_a_paced_cell_that_catches_up_gets_no_warning():
@@ -119,4 +122,7 @@ def test_each_outage_is_named_with_its_host(scheme):
     assert f"{start} {again}, and did not return." in summary["notes"]
     slots_lost = returned - lost + 1_500 - again
     assert [process["slots_lost"] for process in summary["processes"]] == [0, slots_lost]
-    assert re.match(rf"sh\\x1baky: .* lost for {slots_lost:,} slots", headlines(summary)["Host 1"])
+    assert re.match(
+        rf"sh\\x1baky: .* lost for {slots_lost:,} slots",
+        headlines(Summary.from_dict(summary))["Host 1"],
+    )

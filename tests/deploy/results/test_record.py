@@ -22,7 +22,7 @@ def run(tmp_path_factory):
 
 def test_the_record_holds_the_summary_and_a_scenario_that_repeats_the_run(run):
     folder, summary = run
-    assert open_record(folder).summary == summary
+    assert open_record(folder).summary.as_dict() == summary
     assert api.run(folder / "scenario.toml")["digest"] == summary["digest"]
 
 
@@ -64,12 +64,26 @@ def test_a_damaged_or_newer_record_is_refused(run, tmp_path, name, text, message
         render_report(open_record(folder))
 
 
-def test_a_stored_record_of_format_1_opens_whole():
-    folder = ROOT / "tests/deploy/results/record-format-1"
+def holds(whole, part):
+    """Whether every value of `part` stands in the same place in `whole`."""
+    if isinstance(part, dict):
+        return all(key in whole and holds(whole[key], part[key]) for key in part)
+    if isinstance(part, list):
+        return len(whole) == len(part) and all(map(holds, whole, part))
+    return whole == part
+
+
+@pytest.mark.parametrize("name", ["record-format-1", "record-0.1", "record-0.2/record"])
+def test_the_record_of_each_release_opens_whole_and_agrees_with_its_replay(name):
+    folder = ROOT / "tests/deploy/results" / name
     record = open_record(folder)
-    assert record.summary == json.loads((folder / "summary.json").read_text())
+    summary, replayed = record.summary.as_dict(), api.run(folder / "scenario.toml")
+    assert holds(summary, json.loads((folder / "summary.json").read_text()))
     assert render_report(record).count("<img") == 6
-    assert api.run(folder / "scenario.toml").keys() >= record.summary.keys()
+    # A migration works out these, where the release did not store them.
+    assert summary["targets"] == replayed["targets"]
+    assert summary["signalling"]["uplink_bits"] == replayed["signalling"]["uplink_bits"]
+    assert [ue["verdict"] for ue in summary["ues"]] == [ue["verdict"] for ue in replayed["ues"]]
 
 
 def test_every_summary_key_is_documented(run):

@@ -26,7 +26,7 @@ def halves(mean_db):
     ],
 )
 def test_the_floor_matches_an_independent_solution_of_the_dual(table, floor_w):
-    assert job_for(table, settings=PAPER_RADIO).floor_w == pytest.approx(floor_w, rel=2e-4)
+    assert job_for(table, settings=PAPER_RADIO).bounds.floor_w == pytest.approx(floor_w, rel=2e-4)
 
 
 def test_the_floor_of_two_ues_is_the_optimum_over_all_joint_states():
@@ -55,14 +55,16 @@ def test_the_floor_of_two_ues_is_the_optimum_over_all_joint_states():
         [[(choice[1] == ue) * choice[2] for choice in choices] for ue in (0, 1)],
         loads,
     )
-    assert job_for({"cell": cell, "group": groups}).floor_w == pytest.approx(best.fun / 2, rel=1e-4)
+    assert job_for({"cell": cell, "group": groups}).bounds.floor_w == pytest.approx(
+        best.fun / 2, rel=1e-4
+    )
 
 
 @pytest.mark.parametrize(
     "source", ["traces", "mixed", {"group": [{"traffic": {"packets_per_ms": 0.2}}]}]
 )
 def test_there_is_no_floor_where_its_assumptions_fail(source):
-    assert job_for(source).floor_w is None
+    assert job_for(source).bounds.floor_w is None
 
 
 def test_capacity_counts_the_peak_power():
@@ -70,15 +72,15 @@ def test_capacity_counts_the_peak_power():
     traffic = {"packets_per_ms": 3, "packet_bits": 1}
     group = {"count": 1, "channel": {"mean_db": -99}, "traffic": traffic}
     job, notes = prepare(configure({"group": [group]}, settings=PAPER_RADIO))
-    assert job.capacity_share == pytest.approx(1.5)
+    assert job.bounds.capacity_share == pytest.approx(1.5)
     assert "above the cell's capacity" in notes[-1].sentence()
 
 
 def test_a_short_burst_of_load_is_no_overload_of_the_run():
     burst = [{"slot": 900, "traffic": {"packets_per_ms": 0.4}}, {"slot": 1_000, "traffic": {}}]
     job, (note,) = prepare(configure({"slots": 10_000, "group": [{"changes": burst}]}))
-    steady = prepare(configure(None)).job.capacity_share
+    steady = prepare(configure(None)).job.bounds.capacity_share
     # A hundredth of the run has four times the load.
-    assert job.capacity_share == pytest.approx(1.03 * steady, rel=1e-3)
-    assert (note.first_slot, note.end_slot) == (900, 1_000)
-    assert note.share == pytest.approx(4 * steady, rel=1e-3)
+    assert job.bounds.capacity_share == pytest.approx(1.03 * steady, rel=1e-3)
+    assert job.periods[900].capacity_share == pytest.approx(4 * steady, rel=1e-3)
+    assert note.finding.startswith(f"From slot 900 to 1,000 the load is {4 * steady:.3g} times")

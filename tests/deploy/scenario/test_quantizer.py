@@ -12,6 +12,7 @@ from deploy.results.terminal.result import headlines
 from deploy.scenario.quantizer import PAPER_RADIO
 from protocol.radio import Radio
 from protocol.scenario import CellSettings
+from protocol.summary import Summary
 from tests.rig import job_for
 
 PAPER = CellSettings().states_db
@@ -100,7 +101,9 @@ def assert_true_to_the_gains(summary):
 def test_groups_far_apart_each_get_their_true_power(channel):
     summary = api.run(groups(-3, 22, 47, **channel), slots=2_000)
     assert_true_to_the_gains(summary)
-    assert f"{summary['wire']['state_bits']} bits" in headlines(summary)["States"]
+    assert (
+        f"{summary['wire']['state_bits']} bits" in headlines(Summary.from_dict(summary))["States"]
+    )
 
 
 @pytest.mark.parametrize("fading", ["none", "rayleigh"])
@@ -164,10 +167,10 @@ def test_the_capacity_and_the_floor_leave_out_the_slots_in_outage():
     table = groups(60, count=1)
     table["group"][0]["traffic"] = {"packets_per_ms": 3, "packet_bits": 1}
     usable_share = math.exp(-(10**-0.972))
-    assert job_for(table).capacity_share == pytest.approx(3 / 7 / usable_share)
+    assert job_for(table).bounds.capacity_share == pytest.approx(3 / 7 / usable_share)
     table["group"][0]["traffic"]["packets_per_ms"] = 6.5
-    assert job_for(table).floor_w is None
-    assert job_for(table, settings={"cell.outage": False}).floor_w > 0
+    assert job_for(table).bounds.floor_w is None
+    assert job_for(table, settings={"cell.outage": False}).bounds.floor_w > 0
 
 
 @pytest.mark.parametrize("doppler_hz", [None, 100])

@@ -3,15 +3,13 @@
 import numpy as np
 import pytest
 
-from basestation.channel.channels import Channels
-from basestation.peers.welcome import unknown_to_revision
 from deploy import api
 from deploy.agents.task import Task
 from deploy.scenario.config import configure
 from deploy.studies.compare import compare
 from deploy.studies.sweep import sweep
-from protocol.radio import Radio
-from tests.rig import Here, job_for
+from protocol.ue_settings import features_needed
+from tests.rig import channels_of, job_for, study_here, welcome_for
 
 LEVELS_DB = np.random.default_rng(1).integers(-9, 5, 500)
 
@@ -39,11 +37,11 @@ def cell(tmp_path):
 @pytest.mark.parametrize("kind", ["channel", "traffic"])
 def test_seeds_move_a_trace_in_a_study_unless_the_scenario_says_otherwise(cell, kind):
     def interval_w(table):
-        return compare(configure(table), ["greedy"], 3, Here())[0]["power_ci95_w"]
+        return compare(study_here(3), configure(table), ["greedy"], "none").rows[0]["power_ci95_w"]
 
     assert interval_w(cell(kind)) > 1e-4
     assert interval_w(cell(kind, start="spread")) < 1e-12
-    assert len({row["digest"] for row in sweep(configure(cell(kind)), {}, 3, Here())}) == 3
+    assert sweep(study_here(3), configure(cell(kind)), {}).frame.digest.nunique() == 3
     assert len({api.run(cell(kind), seed=seed)["digest"] for seed in (1, 2, 3)}) == 1
 
 
@@ -57,18 +55,17 @@ def test_each_episode_meets_another_part_of_the_trace(cell):
 
 def test_a_random_start_turns_the_loop_and_keeps_the_ues_spread(cell):
     def states(start):
-        job = job_for(cell("channel", count=2, start=start))
-        channels = Channels(job.scenario, Radio(job.scenario.cell), job.traces)
-        return np.array([list(channels.in_slot(slot).states) for slot in range(500)])
+        return channels_of(job_for(cell("channel", count=2, start=start)), 500)[0]
 
     spread, turned = states("spread"), states("random")
     (shift,) = (n for n in range(500) if np.array_equal(np.roll(spread, -n, axis=0), turned))
     assert shift > 0
 
 
-def test_only_a_random_start_of_traffic_needs_a_new_ue(cell):
-    def unknown(kind, start):
-        return unknown_to_revision(range(1), job_for(cell(kind, start=start)), 1)
+def test_only_a_random_start_of_traffic_is_a_feature_that_a_ue_must_know(cell):
+    def needed(kind, start):
+        welcome = welcome_for(job_for(cell(kind, start=start)))
+        return features_needed(welcome.cell, welcome.parts) - {"per-slot"}
 
-    assert unknown("traffic", "random") == ["group.traffic.start"]
-    assert unknown("traffic", "spread") == unknown("channel", "random") == []
+    assert needed("traffic", "random") == {"start"}
+    assert needed("traffic", "spread") == needed("channel", "random") == set()

@@ -3,38 +3,29 @@
 import shlex
 
 import pytest
-from deploy.studies.batch.point import decode_result, run_point
 
 from deploy import api
 from deploy.scenario.config import configure
 from deploy.scenario.prepare import prepare
-from deploy.studies.advice import trials as trying
 from deploy.studies.advice.search import advise
+from deploy.studies.advice.trials import Trials
+from deploy.studies.engine.runner import Runner
+from tests.rig import Here
 
 VOICE = {"name": "voice calls", "count": 8, "delay_ms": 3, "traffic": {"model": "periodic"}}
 BULK = {"count": 4, "delay_ms": 300, "traffic": {"packets_per_ms": 0.065, "packet_bits": 24_000}}
 
 
-@pytest.fixture
-def advice_for(monkeypatch):
-    def run_here(tasks, jobs, done):
-        for key, point, _ in tasks:
-            done(key, decode_result(run_point(point)))
-
-    monkeypatch.setattr(trying, "run_locally", run_here)
-
-    def advice(table, slots=1_500):
-        config, shown = configure(table, slots=slots), []
-        found = advise(prepare(config).job, trying.Trials(config, 1, shown.append))
-        for trial in filter(None, found):
-            followed = api.run(table, slots=slots, settings=trial.remedy)
-            assert followed["targets_met"] == followed["targets"]
-        return found, shown
-
-    return advice
+def advice_for(table, slots=1_500):
+    config, shown = configure(table, slots=slots), []
+    found = advise(prepare(config).job, Trials(Runner(Here()), 1, config, shown.append))
+    for trial in filter(None, found):
+        followed = api.run(table, slots=slots, settings=trial.remedy)
+        assert followed["targets_met"] == followed["targets"]
+    return found, shown
 
 
-def test_a_lone_ue_whose_transmissions_fail_is_given_a_margin(advice_for):
+def test_a_lone_ue_whose_transmissions_fail_is_given_a_margin():
     group = {"count": 1, "delay_ms": 4, "traffic": {"packets_per_ms": 0.8}}
     group["channel"] = {"mean_db": 0, "doppler_hz": 60}
     (mildest, _), _ = advice_for({"cell": {"feedback_slots": 4}, "group": [group]})
@@ -42,7 +33,7 @@ def test_a_lone_ue_whose_transmissions_fail_is_given_a_margin(advice_for):
 
 
 @pytest.mark.long
-def test_only_the_group_that_missed_gets_a_longer_target(advice_for):
+def test_only_the_group_that_missed_gets_a_longer_target():
     (mildest, own), shown = advice_for({"group": [VOICE, BULK]})
     assert "cell.policy" in mildest.remedy
     assert list(own.remedy) == ["group[0].delay_ms"]
@@ -50,19 +41,19 @@ def test_only_the_group_that_missed_gets_a_longer_target(advice_for):
     assert all(key == "group[0].delay_ms" and target_ms > 3 for key, target_ms in targets)
 
 
-def test_an_overload_is_given_less_load_and_no_longer_target(advice_for):
+def test_an_overload_is_given_less_load_and_no_longer_target():
     change = {"slot": 100, "traffic": {"model": "periodic", "period_ms": 1, "packet_bits": 8_000}}
     (mildest, _), shown = advice_for({"group": [{"count": 3, "changes": [change]}]}, slots=600)
     assert mildest.remedy["group.g0.changes.0.traffic.period_ms"] > 1
     assert not any("group.g0.delay_ms" in trial.remedy for trial in shown)
 
 
-def test_no_remedy_rests_on_the_lowest_state_carrying_what_it_cannot(advice_for):
+def test_no_remedy_rests_on_the_lowest_state_carrying_what_it_cannot():
     """One fragment takes 0.1487 W over the gain, so at −40 dB it takes 1,487 W."""
     group = {"count": 1, "delay_ms": 20, "channel": {"model": "rician", "mean_db": -40}}
     (mildest, _), _ = advice_for({"cell": {"peak_power_w": 2}, "group": [group]}, slots=400)
     assert mildest.remedy["cell.peak_power_w"] > 1_487
-    assert mildest.result.summary["ues"][0]["below_gain_share"] == 0
+    assert mildest.outcome.summary.ues[0].below_gain_share == 0
 
 
 def test_the_printed_commands_work(slotbid, tmp_path):

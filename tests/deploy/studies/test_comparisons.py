@@ -2,21 +2,23 @@
 
 import csv
 
+import pandas as pd
 import pytest
-from deploy.studies.batch.runner import Batch
-from deploy.studies.rows import best_of
 
 from deploy import api
 from deploy.results import plotting
-from deploy.results.diagnosis.caveats import BelowFloor
+from deploy.results.diagnosis.caveats import BELOW_FLOOR
 from deploy.results.own_files import StudyFolder
 from deploy.scenario.config import configure
 from deploy.studies.assumptions import CELLS, assumptions
-from deploy.studies.compare import compare
+from deploy.studies.compare import best_of, compare
+from deploy.studies.engine.runner import Runner
 from deploy.studies.frontier import frontier, plot_frontier
-from deploy.studies.tuning.search import Search
-from tests.rig import Here, setting_of
+from deploy.studies.study import Study
+from deploy.studies.tuning.search import Score, Search
+from tests.rig import Here, setting_of, study_here
 
+FRONTIER_FILES = ("frontier.png", "frontier.pdf")
 TUNABLE = """
 import msgspec
 import slotbid
@@ -34,10 +36,11 @@ class Picky(slotbid.Learner):
 
 @pytest.mark.long
 def test_tuning_caps_a_baseline_on_other_seeds_and_keeps_the_scenarios_floor():
-    batch, cell = Here(), {"ues": 3, "slots": 1_500}
-    ours, theirs = compare(configure(None, **cell), ["pds", "round-robin"], 1, batch, "full")
-    assert batch.seeds[-2:] == [1, 1]
-    assert set(batch.seeds[:-2]) == {2, 3}
+    workers, cell = Here(), {"ues": 3, "slots": 1_500}
+    study = Study(Runner(workers), 1)
+    ours, theirs = compare(study, configure(None, **cell), ["pds", "round-robin"], "full").rows
+    assert workers.seeds[-2:] == [1, 1]
+    assert set(workers.seeds[:-2]) == {2, 3}
     setting = setting_of(theirs["setting"])
     capped, plain = (api.run(policy="round-robin", settings=s, **cell) for s in (setting, {}))
     assert theirs["power_mean_w"] == pytest.approx(capped["power_mean_w"])
@@ -59,21 +62,21 @@ def test_as_typed_each_baseline_gets_a_quick_tuning_and_nothing_else_does(slotbi
 @pytest.mark.long
 @pytest.mark.parametrize(("rival", "best_w"), [("exp-rule", 0.0391), ("round-robin", 0.0477)])
 def test_a_quick_tuning_comes_within_a_fifth_of_the_full_search(rival, best_w):
-    (row,) = compare(configure(None), [rival], 1, Here(), "quick")
+    (row,) = compare(study_here(), configure(None), [rival], "quick").rows
     assert row["targets_met"] == 20
     assert row["power_mean_w"] < 1.2 * best_w
 
 
 @pytest.mark.long
 def test_no_note_puts_a_tuned_rival_below_a_floor_that_its_row_is_above():
-    (row,) = compare(configure(None, ues=4, slots=3_000), ["m-lwdf"], 1, Here(), "quick")
+    (row,) = compare(study_here(), configure(None, ues=4, slots=3_000), ["m-lwdf"], "quick").rows
     assert row["power_over_floor"] > 1
-    assert not any(isinstance(note, BelowFloor) for note in row["notes"])
+    assert not any(note.topic == BELOW_FLOOR for note in row["notes"])
 
 
-def test_under_quick_tuning_a_scheduler_that_cannot_run_fails_alone(tmp_path):
+def test_under_quick_tuning_a_scheduler_that_cannot_run_fails_alone():
     config = configure(None, ues=2, slots=100)
-    ours, theirs = compare(config, ["pds", "standing+m-lwdf"], 1, Batch(tmp_path), "quick")
+    ours, theirs = compare(study_here(), config, ["pds", "standing+m-lwdf"], "quick").rows
     assert ours["failure"] is None
     assert "needs each UE's head_age" in theirs["failure"]
 
@@ -84,40 +87,42 @@ def test_a_plugin_is_tuned_to_the_best_value_of_its_own_grid(tmp_path):
         f"{tmp_path}/picky.py:Picky",
         {"slots": 1_500, "group": [{"count": 1, "delay_ms": 8}]},
     )
-    (row,) = compare(configure(table), [name], 1, Here(), "full")
+    (row,) = compare(study_here(), configure(table), [name], "full").rows
     # States from 4 up come once in 4.4 slots, and from 5 up once in 8.1.
     assert row["setting"] == "group.learner_options.least_state=4"
 
 
 @pytest.mark.long
 def test_each_radio_is_held_against_its_best_rival():
-    rows = assumptions(["pds+surplus", "price"], 100, 1, Here())
+    rows = assumptions(study_here(), ["pds+surplus", "price"], 100).rows
     assert len(rows) == 4 * len(CELLS)
     for own in (rows[n : n + 4] for n in range(0, len(rows), 4)):
-        best_w = best_of(own[2:])["power_mean_w"]
+        best_w = own[2 + best_of(pd.DataFrame(own[2:]))]["power_mean_w"]
         assert [row["signalling"] for row in own[:2]] == ["per-slot", "standing"]
         assert all(row["power_over_rival"] == row["power_mean_w"] / best_w for row in own[:2])
 
 
 @pytest.mark.long
 def test_the_frontier_of_one_ue_has_the_optimum_and_its_plot_has_the_notes(tmp_path, monkeypatch):
-    rows = frontier(configure(None, ues=1, slots=3_000), ["pds"], [5, 20], 2, Here())
+    table = frontier(study_here(2), configure(None, ues=1, slots=3_000), ["pds"], [5, 20])
+    rows = table.rows
     ours, best = ([r for r in rows if r["scheduler"] == name] for name in ("pds", "optimum"))
     assert ours[0]["power_mean_w"] > ours[1]["power_mean_w"]
     assert best[0]["power_mean_w"] > best[-1]["power_mean_w"] > ours[0]["power_floor_w"]
     texts = []
     monkeypatch.setattr(plotting, "render", lambda figure, _: texts.extend(figure.texts) or b"")
-    plot_frontier(rows, StudyFolder(tmp_path, "frontier", ()))
+    plot_frontier(table, StudyFolder(tmp_path, "frontier", FRONTIER_FILES))
     assert "mean over fragments" in texts[0].get_text()
     assert {path.name for path in tmp_path.glob("[!.]*")} == {"frontier.png", "frontier.pdf"}
 
 
 def test_a_plot_tells_of_a_missed_target_and_gives_no_advice(tmp_path, monkeypatch):
     settings = {"group.channel.mean_db": -13, "cell.bsr_period_slots": 5}
-    rows = frontier(configure(None, slots=500, settings=settings), ["pds"], [5], 1, Here())
+    table = frontier(study_here(1), configure(None, slots=500, settings=settings), ["pds"], [5])
+    rows = table.rows
     texts = []
     monkeypatch.setattr(plotting, "render", lambda figure, _: texts.extend(figure.texts) or b"")
-    plot_frontier(rows, StudyFolder(tmp_path, "frontier", ()))
+    plot_frontier(table, StudyFolder(tmp_path, "frontier", FRONTIER_FILES))
     text = " ".join(texts[0].get_text().split())
     assert "missed the delay target" in text
     assert "--" not in text
@@ -140,15 +145,14 @@ def test_no_output_shows_a_power_below_the_floor_without_the_reason(slotbid):
 
 def searched(config, power_w):
     """The setting found where `power_w(scenario)` is the power, or None if a target is missed."""
-    search, ue = Search(config, 1), {"delay_mean_ms": 10, "delay_target_ms": 9}
+    search = Search(config, 1)
 
-    def summary(config):
-        power = power_w(config.scenario)
-        met = {"targets_met": power is not None, "targets": 1}
-        return met | {"failure": None, "power_mean_w": power or 0, "ues": [ue]}
+    def score(request):
+        power = power_w(request.config.set(request.settings).scenario)
+        return Score(miss=1.1 if power is None else 0, power_w=power or 0)
 
-    while configs := search.ask():
-        search.tell(list(map(summary, configs)))
+    while requests := search.ask():
+        search.tell(list(map(score, requests)))
     return search.result().setting
 
 

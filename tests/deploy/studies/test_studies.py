@@ -2,11 +2,12 @@ import math
 
 import numpy as np
 import pytest
-from deploy.studies.rows import interval
 
-from deploy.studies.bench.cases import judge
+from deploy.studies.bench.cases import measures
+from deploy.studies.engine.table import Table
 from deploy.studies.paper.claims import claims
 from deploy.studies.paper.experiments import codebook
+from deploy.studies.study import interval
 
 
 def test_an_interval_is_students():
@@ -20,8 +21,8 @@ def test_codebooks_follow_the_stated_rule():
 
 def test_ratios_are_taken_within_a_round():
     speeds = {"bare": [100, 1_000, 400], "lockstep": [90, 700, 300]}
-    (verdict,) = judge({name: [{"slots_per_s": s} for s in runs] for name, runs in speeds.items()})
-    assert [verdict[key] for key in ("min", "median", "max", "met")] == [0.7, 0.75, 0.9, False]
+    (ratio,) = measures({name: [{"slots_per_s": s} for s in runs] for name, runs in speeds.items()})
+    assert [ratio[key] for key in ("min", "median", "max")] == [0.7, 0.75, 0.9]
 
 
 def verdicts(met, powers, *ratios):
@@ -42,7 +43,10 @@ def verdicts(met, powers, *ratios):
         for unit in ("packets/ms", "ms", "dB")
         for n in (1, 2)
     ]
-    return {claim["figure"]: claim["verdict"] for claim in claims(data)}
+    return {
+        claim["figure"]: claim["verdict"]
+        for claim in claims({name: Table(rows) for name, rows in data.items()})
+    }
 
 
 def test_verdicts_follow_the_data():

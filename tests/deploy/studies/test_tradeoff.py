@@ -1,20 +1,21 @@
+import pandas as pd
 import pytest
-from deploy.studies.batch.runner import Batch
-from deploy.studies.rows import best_of
 
 import slotbid
 from deploy.results.own_files import StudyFolder
 from deploy.scenario.config import configure
-from deploy.studies.tradeoff import AnyCostBatch, break_even_cost, plot_tradeoff, tradeoff
+from deploy.studies.compare import best_of
+from deploy.studies.study import Study
+from deploy.studies.tradeoff import AnyCostRunner, break_even_cost, plot_tradeoff, tradeoff
 from tests.rig import Here, setting_of
 
 
 @pytest.mark.long
-def test_each_row_is_the_plain_run_at_its_cost_and_setting(tmp_path, monkeypatch):
-    monkeypatch.setattr(Batch, "run", lambda _, configs, title="": Here().run(configs))
+def test_each_row_is_the_plain_run_at_its_cost_and_setting(tmp_path):
     cell = {"ues": 2, "slots": 300}
     cells = {"small": configure(None, **cell)}
-    rows = tradeoff(cells, [0.3, 0], ["round-robin"], 1, AnyCostBatch(tmp_path))
+    table = tradeoff(Study(AnyCostRunner(Here()), 1), cells, [0.3, 0], ["round-robin"])
+    rows = table.rows
     assert [(row["cost"], row["signalling"]) for row in rows if row["is_best"]] == [
         (cost, scheme) for cost in (0, 0.3) for scheme in ("per-slot", "standing", "bsr")
     ]
@@ -27,7 +28,7 @@ def test_each_row_is_the_plain_run_at_its_cost_and_setting(tmp_path, monkeypatch
         plain = slotbid.run(**cell, signalling=scheme, policy=policy or None, settings=settings)
         for key in ("power_mean_w", "power_signalling_w"):
             assert row[key] == pytest.approx(plain[key])
-    plot_tradeoff(rows, StudyFolder(tmp_path, "tradeoff", ()))
+    plot_tradeoff(table, StudyFolder(tmp_path, "tradeoff", ()))
     assert (tmp_path / "tradeoff.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -35,7 +36,7 @@ def test_each_row_is_the_plain_run_at_its_cost_and_setting(tmp_path, monkeypatch
 def test_the_break_even_cost_is_where_two_lines_cross(other_w, cost):
     def line(powers_w, met=60):
         targets = {"targets_met": met, "targets": 60}
-        return [targets | {"cost": n, "power_mean_w": w} for n, w in enumerate(powers_w)]
+        return pd.DataFrame(targets | {"cost": range(2), "power_mean_w": powers_w})
 
     assert break_even_cost(line((1, 5)), line(other_w)) == pytest.approx(cost)
     assert break_even_cost(line((1, 5)), line(other_w, met=30)) is None
@@ -46,4 +47,4 @@ def test_a_rival_that_misses_most_targets_does_not_win_by_its_power():
         {"targets_met": met, "targets": 60, "power_mean_w": power_w, "worst_miss_ratio": ratio}
         for met, power_w, ratio in [(10, 1, 9), (30, 2, 1.5), (58, 3, 1.03), (60, 4, 1)]
     ]
-    assert (best_of(rows), best_of(rows[:2])) == (rows[2], rows[1])
+    assert (best_of(pd.DataFrame(rows)), best_of(pd.DataFrame(rows[:2]))) == (2, 1)
