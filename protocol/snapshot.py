@@ -28,8 +28,12 @@ class UePoint(Struct, frozen=True, array_like=True):
     multiplier: float
 
 
-class UeRow(Struct, frozen=True, kw_only=True):
-    result: UeResult
+class UeValues(UeResult, frozen=True, array_like=True):
+    """A result that is sent without its keys, since a snapshot has many."""
+
+
+class UeRow(Struct, frozen=True, kw_only=True, array_like=True):
+    result: UeValues
     group_number: int
     # `met`, the status of a target that it misses, `unsent` if it has sent under half of its data,
     # `lost`, `joining`, or `unknown` until it has told of a packet.

@@ -16,7 +16,7 @@ with atheris.instrument_imports(include=["protocol", "basestation", "ue"]):
     from ue.link import Link
 
 from protocol.messages import Hello, Update
-from protocol.query import Watch
+from protocol.query import Query, Watch
 from tests.rig import Log, job_for, welcome_for
 
 CELL = {"slots": 600, "group": [{"count": 2, "traffic": {"packets_per_ms": 1}}]}
@@ -37,8 +37,8 @@ SOUND = [
             {"type": "hello", "version": 1, "token": b"12345678", "first_id": None},
             {"type": "hello", "version": 1, "token": b"87654321", "count": 1},
             *(
-                {"type": "hello", "version": 1, "token": bytes([n] * 8), "revision": 3}
-                for n in (1, 2)
+                {"type": "hello", "version": 1, "token": bytes([n] * 8)} | knows
+                for n, knows in enumerate([{"revision": 3}, {"features": SCHEMES}])
             ),
             {"type": "stop", "slots": 8, "last_period": [8, 3, [[1, 0, 1, 7]]]},
             *([slot, [], [[0, 1_015]]] for slot in (0, 5, 10)),
@@ -85,7 +85,7 @@ def one_input(data):
             for _ in range(6):  # under standing bids, slots run without any frame
                 station.tick(number / 2)
         queries = [request.query for _, request in station.requests if isinstance(request, Watch)]
-        for query in [None, *queries]:
+        for query in [Query(), *filter(None, queries)]:
             encode(take_snapshot(station, 1e3, query))
         summarize(station, 1e3)
 

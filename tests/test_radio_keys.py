@@ -30,9 +30,7 @@ KEYS = {
 @pytest.mark.parametrize(("doppler_hz", "margin_db"), [(10, 0), (30, 1), (30, 3)])
 def test_failures_follow_the_joint_states_of_the_old_and_the_true_gain(doppler_hz, margin_db):
     cell = {"feedback_slots": 4, "margin_db": margin_db}
-    setup = job_for(
-        {"cell": cell, "group": [{"count": 40, "channel": {"doppler_hz": doppler_hz}}]}
-    ).scenario
+    job = job_for({"cell": cell, "group": [{"count": 40, "channel": {"doppler_hz": doppler_hz}}]})
     failed = channels_of(job, 8_000)[1]
 
     # Given the old gain x, the true one is noncentral χ² with two degrees of freedom.
@@ -138,7 +136,7 @@ def test_each_key_and_each_scheduler_gives_one_schedule_in_any_layout(cell, sche
 
 def test_a_fitted_quantizer_has_equally_likely_states():
     groups = [{"count": 5, "channel": {"mean_db": 30}}, {"count": 15, "channel": {"mean_db": 15}}]
-    setup = job_for({"cell": {"quantizer": "fitted", "state_bits": 4}, "group": groups}).scenario
+    job = job_for({"cell": {"quantizer": "fitted", "state_bits": 4}, "group": groups})
     states = channels_of(job, 4_000)[0].ravel()
     assert np.bincount(states) / len(states) == pytest.approx([1 / 16] * 16, rel=0.1)
 

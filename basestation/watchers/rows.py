@@ -3,13 +3,14 @@
 import re
 
 import numpy as np
+from msgspec.structs import asdict
 
 from basestation.station import Station
 from protocol.arrays import Bools, Floats, Ints
 from protocol.figures import Place, shown_in
 from protocol.query import Page, Query
 from protocol.scenario import OnOff, Periodic, Poisson, Traffic
-from protocol.snapshot import GroupRow, OpenedUe, UeRow
+from protocol.snapshot import GroupRow, OpenedUe, UeRow, UeValues
 from protocol.targets import DELAY, TARGETS
 
 _IDS = re.compile(r"([0-9]+)(?:-([0-9]+))?")
@@ -78,7 +79,7 @@ class UeRows:
         statistics, cell = self._station.statistics, self._station.cell
         return tuple(
             UeRow(
-                result=ue,
+                result=UeValues(**asdict(ue)),
                 group_number=self._group_numbers.item(ue.id),
                 status=self._statuses.item(ue.id),
                 attached=not self._is_absent[ue.id],

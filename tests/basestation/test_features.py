@@ -1,4 +1,4 @@
-"""A process joins if it knows all that the cell needs of it, and is otherwise told what it lacks."""
+"""A process joins if it knows all that the cell needs, and is otherwise told what it lacks."""
 
 import msgpack
 import pytest

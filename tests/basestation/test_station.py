@@ -154,7 +154,7 @@ def test_nothing_that_a_stranger_sends_changes_the_schedule(frames):
 class Deaf:
     """Holds a connection open, and answers nothing."""
 
-    finished = True
+    state = "finished"
 
     def receive(self, frame, now):
         return []
@@ -166,7 +166,7 @@ class Deaf:
 @pytest.mark.long
 @settings(max_examples=100)
 @given(st.lists(st.tuples(st.integers(0, 3), junk), max_size=20))
-def test_a_attached_peer_that_sends_anything_leaves_the_others_books_right(frames):
+def test_an_attached_peer_that_sends_anything_leaves_the_others_books_right(frames):
     net, links = running(CELL | {"slots": 80})
     route = net.route(links[0])
     net.kill(links[0])

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from deploy.scenario.trace_files import EXAMPLES
+from deploy.studies.engine.runner import Runner
 from deploy.studies.overhead.schemes import of_record
 from tests.captures import pcap, tcp_segments
 from tests.commands import need
@@ -50,7 +51,7 @@ def test_a_capture_has_the_records_bytes_grants_and_reports(slotbid, scheme, pol
     relays = [Relay(station.address) for _ in range(2)]
     for relay, first, count in zip(relays, (0, 1), (1, 5), strict=True):
         slotbid.start("ue", "--connect", relay.address, "--id", first, "--count", count)
-    summary, figures = station.finish().json, of_record(station.record, Here())
+    summary, (figures,) = station.finish().json, of_record(Runner(Here()), station.record).rows
     for direction in ("uplink", "downlink"):
         counted = sum(
             figures[f"{direction}_{part}_bytes"] for part in ("zmtp", "join", "telemetry")

@@ -10,13 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from protocol.radio import Radio
-from tests.rig import job_for
+from tests.rig import job_for, lone_ue
 from ue.learners.base import Ue
 from ue.learners.catalogue import LEARNERS
 from ue.learners.table import TableLearner
-from ue.queue import Queue
+from ue.queue import WritableQueue
 
-SLOTS = 300
+SLOTS, GROUP = 300, lone_ue().group
 TABLE_LEARNERS = [n for n in LEARNERS.built_in if issubclass(LEARNERS.find(n), TableLearner)]
 CELLS = {
     "the paper's": {},
@@ -28,7 +28,7 @@ CELLS = {
 def history_of(ue, ids, name, radio):
     """All that `ue` bids and learns, when it shares a learner with the other `ids`."""
     kind, place = LEARNERS.find(name), ids.index(ue)
-    ues = [Ue(n, 10.0 + 70 * (n % 5), Queue()) for n in ids]
+    ues = [Ue(n, 10.0 + 70 * (n % 5), WritableQueue(), GROUP) for n in ids]
     learner = kind(radio, ues, kind.Options())
     # Each UE's states, arrivals and wins follow from its id alone.
     draws = np.stack([np.random.default_rng(n).random((3, SLOTS)) for n in ids], axis=2)

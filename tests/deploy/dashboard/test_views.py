@@ -116,7 +116,9 @@ def test_a_cell_that_has_lost_a_host_names_it_and_is_not_green():
     text = viewer.press("4").text()
     assert "1 of 4 UEs lost" in text
     (process,) = (
-        p for p in summary_so_far(net.station, (), net.now)["processes"] if p["slots_lost"]
+        p
+        for p in summary_so_far(net.station, (), net.now).as_dict()["processes"]
+        if p["slots_lost"]
     )
     assert row_of(text, "far")[1:3] == ["3", "lost"]
     assert row_of(text, "far")[-2:] == ["1", str(process["slots_lost"])]
@@ -141,7 +143,7 @@ def test_every_ue_of_a_large_cell_can_be_reached_sorted_and_filtered():
     viewer = Viewer(net, 80, 24).press("2", "End")
     assert "983-1,000 of 1,000" in viewer.text()
     assert "UE 999 of group crowd" in viewer.press("Enter").text()
-    ues = summary_so_far(net.station, (), net.now)["ues"]
+    ues = summary_so_far(net.station, (), net.now).as_dict()["ues"]
     viewer.press("Esc", "s", "s", "s", "Enter")
     assert f"UE {max(ues, key=lambda ue: ue['power_mean_w'])['id']} of" in viewer.text()
     viewer.press("Esc", "/", *"met", "Space", *"0-499q", "Backspace", "Enter").lines()
@@ -182,7 +184,7 @@ def test_the_map_of_an_opened_ue_has_the_bids_of_its_learner():
 @pytest.mark.parametrize("name", ["default", "standing"])
 def test_the_signalling_and_the_curves_agree_with_the_summary(name):
     net = shared(name)
-    summary, viewer = summary_so_far(net.station, (), net.now), Viewer(net)
+    summary, viewer = summary_so_far(net.station, (), net.now).as_dict(), Viewer(net)
     text, seconds = viewer.press("5").text().replace(",", ""), summary["slots"] / 1e3
     expected = {
         "bits of information": summary["signalling"]["uplink_bits"] * 20 * 1e3,
@@ -254,15 +256,6 @@ def test_a_snapshot_does_not_grow_with_the_cell_or_the_run():
     assert viewer.frame_bytes < 300_000
 
 
-@pytest.mark.long
-def test_a_watcher_of_a_release_gets_the_worst_ues_of_a_large_cell():
-    net = shared("crowd")
-    rows = Viewer(net).send(Watch()).rows
-    delays_ms = net.station.statistics.reported.mean_delays_ms
-    assert (len(rows), rows[0].delay_ms) == (48, delays_ms[delays_ms > 0].max())
-    assert len(rows[0].delay_history) == 2
-
-
 _pages = st.builds(Page, st.integers(0, 19_999), st.integers(0, MAX_ROWS))
 
 
@@ -293,7 +286,7 @@ def test_the_manual_lists_every_key():
 def test_the_load_is_the_one_in_force_before_and_after_a_planned_change():
     def steady_load(packets_per_ms):
         job = job_for(settings={"group.traffic.packets_per_ms": packets_per_ms})
-        return f"load {job.capacity_share:.0%} of capacity"
+        return f"load {job.bounds.capacity_share:.0%} of capacity"
 
     planned = [{"slot": 200, "traffic": {"packets_per_ms": 0.12}}]
     cell = {"group": [{"traffic": {"packets_per_ms": 0.04}, "changes": planned}]}

@@ -10,6 +10,7 @@ from deploy.results.diagnosis.misses import explain_misses
 from deploy.results.terminal.result import headlines
 from deploy.scenario.bounds.least_delay import least_delay_slots
 from deploy.scenario.quantizer import PAPER_RADIO
+from protocol.query import Page, Query
 from protocol.summary import Summary
 from tests.rig import Net, job_for, run_logged
 
@@ -81,7 +82,7 @@ def test_a_ue_that_never_sends_has_not_met_its_target():
     net = Net(slots=1_000, settings={"cell.peak_power_w": 0.001, "group.delay_ms": 10_000})
     net.join(20)
     net.until_slot(600)
-    live = take_snapshot(net.station, net.now)
+    live = take_snapshot(net.station, net.now, Query(ues=Page(0, 1)))
     assert (live.cell.targets_met, live.cell.targets, live.rows[0].status) == (0, 20, "unsent")
     summary = net.finish()
     assert {(ue["target_met"], ue["unsent_share"]) for ue in summary["ues"]} == {(None, 1)}
@@ -94,10 +95,10 @@ def test_a_ue_that_is_lost_at_the_end_has_not_met_its_target():
     net.join()
     dying = net.join()
     net.until_slot(1_100)
-    assert take_snapshot(net.station, net.now).cell.targets_met == 2
+    assert take_snapshot(net.station, net.now, Query(ues=Page(0, 1))).cell.targets_met == 2
     net.kill(dying)
     net.until_slot(1_200)
-    assert take_snapshot(net.station, net.now).cell.targets_met == 1
+    assert take_snapshot(net.station, net.now, Query(ues=Page(0, 1))).cell.targets_met == 1
     summary = net.finish()
     assert [ue["target_met"] for ue in summary["ues"]] == [True, None]
     assert (summary["targets_met"], summary["targets"]) == (1, 2)

@@ -24,7 +24,7 @@ class Counting(slotbid.Learner):
     def bid(self, seen):
         if seen.slot == 0:
             runs.append(None)
-        return len(runs)
+        return len(runs) if len(runs) in seen.rates else 0
 
 class Crashing(slotbid.Learner):
     def bid(self, seen):
