@@ -4,6 +4,7 @@ The paper's cell has one sub-band, in which no transmission fails, and it scores
 States and bids are indices into the radio's gains and rates, and are held as a byte for each UE.
 """
 
+from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -23,6 +24,8 @@ from protocol.radio import Radio
 from protocol.scenario import Samples, Scenario
 from protocol.schemes import QUEUE_FIELD_BITS, QueueField
 from protocol.streams import Draws
+
+_KEPT_DECISIONS = 48
 
 
 class Transmission(Struct, frozen=True, gc=False):
@@ -75,7 +78,8 @@ class Cell:
         reports: dict[QueueField, Floats] = {report: np.zeros(setup.ues) for report in self.reports}
         self.view = SlotView(-1, _read_only(self._states), _read_only(self._bids), reports)
         self.view.peak_bids = _read_only(self._peak_bids)
-        self.last_decision = Decision(-1, bytes(self._states), self._no_bids, ())
+        # Those of the latest slots. One that is idle stands in for the slot before the first.
+        self.decisions = deque([Decision(-1, self._no_bids, self._no_bids, ())], _KEPT_DECISIONS)
 
     def change_channels(self, setup: Scenario, traces: Mapping[str, Samples]) -> None:
         """The scenario may differ from the one before only in slots that have not been opened."""
@@ -149,10 +153,9 @@ class Cell:
                 self.policy.granted(view, None, 0)
         except USER_FAULTS as error:
             raise self._policy_failure(error) from error
-        self.last_decision = Decision(
-            view.slot, self._batch.states[self._row], bids, tuple(transmissions)
-        )
-        return self.last_decision
+        decision = Decision(view.slot, self._batch.states[self._row], bids, tuple(transmissions))
+        self.decisions.append(decision)
+        return decision
 
     def _best_bidders(self, scores: NDArray[Any], ues: Ints) -> list[int]:
         """Of these UEs, those with the highest score among all that bid above 0."""

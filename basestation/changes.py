@@ -3,15 +3,9 @@
 from msgspec import Struct
 from msgspec.structs import replace
 
-from basestation.job import Bounds, Job
+from basestation.job import CAPACITY, Bounds, Job
 from protocol.errors import InputError
-from protocol.scenario import (
-    MAX_CHANGES,
-    Change,
-    Group,
-    Samples,
-    Scenario,
-)
+from protocol.scenario import MAX_CHANGES, Change, Group, Samples, Scenario
 
 CHANGES_IN_MID_RUN = "it changes in mid-run"
 
@@ -32,6 +26,7 @@ def changed_job(job: Job, plan: Plan, slot: int) -> Job:
     periods |= {start: Bounds() for start in job.scenario.change_slots if start > slot}
     bounds = Bounds(no_floor_reason=plan.bounds.no_floor_reason or CHANGES_IN_MID_RUN)
     setup = changed_scenario(job.scenario, plan.changes, slot)
+    job = replace(job, notes=tuple(note for note in job.notes if note.topic != CAPACITY))
     return replace(job, scenario=setup, traces=plan.traces, bounds=bounds, periods=periods)
 
 

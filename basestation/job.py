@@ -2,11 +2,14 @@
 
 from msgspec import field
 
+from protocol.notes import Note
 from protocol.record import Record
 from protocol.scenario import Samples, Scenario
 
 # All the queues of a cell together hold at most about this many packets.
 _CELL_PACKETS = 2_000_000
+# The topic of the notes that hold only until a user changes the running cell.
+CAPACITY = "capacity"
 
 
 class Bounds(Record, frozen=True):
@@ -21,6 +24,7 @@ class Bounds(Record, frozen=True):
 class Job(Record, frozen=True, kw_only=True):
     scenario: Scenario
     name: str = ""  # of the scenario
+    notes: tuple[Note, ...] = ()  # what its user should know before it runs
     traces: dict[str, Samples] = field(default_factory=dict)
     bounds: Bounds = Bounds()  # of the whole run
     # From the start, and from each change: the bounds of a cell that would stay so.

@@ -296,7 +296,6 @@ class Station:
             slots.skip(self.clock.skipped(slots.slot, min(self._end_slot, self._pause_slot), now))
 
     def _add_sample(self, progress: Progress, now: float) -> None:
-        self.statistics.history.add_sample(progress.slots, self.statistics.reported)
         self.timeline.add(self.totals(now), self.statistics.reported)
         self._observer.sample(self, progress, now)
 
@@ -324,8 +323,9 @@ class Station:
         timeout_s = self.job.join_timeout_s
         waits_for_ues = self.phase == "joining" or (stands_still and not self.is_paused_by_user)
         if waits_for_ues and now - self._waiting_since > timeout_s:
+            absent = (ue for ue, is_here in enumerate(self.registry.are_attached) if not is_here)
             self._fail(
-                f"no process attached as UE {id_ranges(self.registry.absent_ids())} in "
+                f"no process attached as UE {id_ranges(absent)} in "
                 f"{timeout_s:g} s; start `slotbid ue` for each, or raise --join-timeout",
                 now,
             )

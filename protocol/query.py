@@ -47,5 +47,5 @@ class Query(Struct, frozen=True, kw_only=True):
 
 class Watch(Control, frozen=True, kw_only=True):
     version: int = PROTOCOL_VERSION
-    query: Query | None = None
+    query: Query = Query()
     is_urgent: bool = False  # a user has pressed a key, and is waiting

@@ -19,6 +19,7 @@ class Radio:
 
     def __init__(self, cell: UeCell) -> None:
         self.rates: tuple[int, ...] = cell.rates
+        self.float_rates: Floats = np.array(cell.rates, float)
         self.gains: tuple[float, ...] = tuple(10 ** (db / 10) for db in cell.states_db)
         self.edges: Floats = np.array([10 ** (db / 10) for db in cell.edges_db])
         self.state_bits = bits_for(len(self.gains))

@@ -337,11 +337,6 @@ class Scenario(Record, frozen=True, kw_only=True):
         return [group for group in self.group for _ in range(group.count)]
 
     @property
-    def first_ids(self) -> list[int]:
-        """That of each group."""
-        return [ids.start for ids, _ in self.numbered_groups()]
-
-    @property
     def members(self) -> dict[str, range]:
         """Each group's UE ids, by its name."""
         return {str(group.name): ids for ids, group in self.numbered_groups()}

@@ -1,5 +1,6 @@
 """The base station's answers to a watcher."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 from msgspec import Struct, field
@@ -19,8 +20,8 @@ class Event(Struct, frozen=True):
     text: str
 
 
-class UePoint(Struct, frozen=True, array_like=True):
-    """One UE at one sample. The delay is the sum over its packets so far."""
+class Point(Struct, frozen=True, array_like=True):
+    """A UE at one sample, or the sum over a group. The delay is summed over its packets so far."""
 
     slot: int
     packets: int
@@ -43,7 +44,7 @@ class UeRow(Struct, frozen=True, kw_only=True, array_like=True):
     bid: int
     queue: int  # at its latest sample
     credit_ms: float
-    history: tuple[UePoint, ...]  # if it was asked for
+    history: tuple[Point, ...]  # if it was asked for
 
 
 class GroupRow(Struct, frozen=True, kw_only=True):
@@ -85,14 +86,11 @@ class Totals(Struct, frozen=True, kw_only=True, array_like=True):
     down: Flow
 
 
-class GroupCurve(Struct, frozen=True, kw_only=True):
-    """The mean delay at each point of the timeline but the first: since the last, and so far."""
-
+class GroupCurve(Struct, frozen=True):
     number: int
     name: str
     target_ms: float
-    recent_ms: tuple[float | None, ...]
-    so_far_ms: tuple[float | None, ...]
+    history: tuple[Point, ...]
 
 
 class Win(Struct, frozen=True, kw_only=True, array_like=True):
@@ -182,10 +180,10 @@ class Snapshot(Control, frozen=True, kw_only=True):
         return self.floors_w[-1][1]
 
 
-class ResultTable(Struct, frozen=True, kw_only=True):
-    title: str = ""
-    headers: tuple[str, ...]
-    rows: tuple[tuple[str, ...], ...]
+class ResultTable(Struct, frozen=True):
+    title: str
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
 
 
 class Ending(Control, frozen=True, kw_only=True):

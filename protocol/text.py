@@ -15,6 +15,12 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
+def csv_cell(text: str) -> str:
+    """Text that a spreadsheet will not take for a formula."""
+    text = printable(text)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
 def plain(value: float | None, digits: int = 3, has_zeros: bool = False) -> str:
     """To so many significant digits or to a whole number, with no exponent. None is a dash."""
     if value is None or math.isnan(value):

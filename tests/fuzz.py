@@ -85,7 +85,7 @@ def one_input(data):
             for _ in range(6):  # under standing bids, slots run without any frame
                 station.tick(number / 2)
         queries = [request.query for _, request in station.requests if isinstance(request, Watch)]
-        for query in [Query(), *filter(None, queries)]:
+        for query in [Query(), *queries]:
             encode(take_snapshot(station, 1e3, query))
         summarize(station, 1e3)
 

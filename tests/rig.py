@@ -64,18 +64,18 @@ class Log:
 
     def sample(self, station, progress, now):
         reported = station.statistics.reported
-        self.samples.append((reported.packets, reported.delay_ms))
+        self.samples.append((reported.packets.copy(), reported.delay_ms))
 
 
 def job_for(table=None, **options):
-    return prepare(configure(table or {}, **options)).job
+    return prepare(configure(table or {}, **options))
 
 
 def run_logged(table=None, **options):
     log = Log()
     station = Station(job_for(table, **options), "test", "null", log, time.monotonic())
     run_in_process(station)
-    return summary_so_far(station, (), time.monotonic()).as_dict(), log
+    return summary_so_far(station, time.monotonic()).as_dict(), log
 
 
 def options_for(policy):
@@ -204,7 +204,7 @@ class Net:
 
     def finish(self):
         self.until(lambda: self.station.phase == "done")
-        return summary_so_far(self.station, (), self.now).as_dict()
+        return summary_so_far(self.station, self.now).as_dict()
 
     def kinds(self):
         return [event.kind for event in self.log.events]

@@ -35,8 +35,8 @@ def test_failures_follow_the_joint_states_of_the_old_and_the_true_gain(doppler_h
 
     # Given the old gain x, the true one is noncentral χ² with two degrees of freedom.
     rho = special.j0(2 * np.pi * doppler_hz * 4e-3) ** 2
-    edges = [0, *10 ** ((np.array(setup.cell.edges_db) + 3.28) / 10), 30]
-    needs = 10 ** ((np.array(setup.cell.states_db) + 3.28 - margin_db) / 10)
+    edges = [0, *10 ** ((np.array(job.scenario.cell.edges_db) + 3.28) / 10), 30]
+    needs = 10 ** ((np.array(job.scenario.cell.states_db) + 3.28 - margin_db) / 10)
 
     def density(x, need):
         return np.exp(-x) * stats.ncx2.cdf(2 * need / (1 - rho), 2, 2 * rho * x / (1 - rho))

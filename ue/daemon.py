@@ -37,7 +37,7 @@ def serve(
         link = Link(hello, time.monotonic(), wait_s, silence_limit_s, ports)
         dealer = Dealer(address, credentials)
         try:
-            _follow(link, count, dealer, say)
+            _follow(link, dealer, say)
         except RunError as error:
             # What is wrong with the UE itself, such as its id or key, will be wrong next time too.
             if not (stay and link.has_joined):
@@ -52,7 +52,7 @@ def serve(
             return
 
 
-def _follow(link: Link, count: int, dealer: Dealer, say: Callable[[str], None]) -> None:
+def _follow(link: Link, dealer: Dealer, say: Callable[[str], None]) -> None:
     receive, send, clock = dealer.receive, dealer.send, time.monotonic
     send(link.hello(clock()))
     check_at, announced = 0.0, False
@@ -70,8 +70,7 @@ def _follow(link: Link, count: int, dealer: Dealer, say: Callable[[str], None]) 
                 raise RunError(f"the base station {TURNED_AWAY}")
         elif link.state == "attached" and not announced:
             announced = True
-            first = link.welcome.parts[0].first_id
-            say(f"attached as UE {id_ranges(range(first, first + count))}")
+            say(f"attached as UE {id_ranges(ue for part in link.welcome.parts for ue in part.ids)}")
         if link.should_reconnect(now):
             dealer.reconnect()
             send(link.hello(now))

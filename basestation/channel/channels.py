@@ -87,12 +87,15 @@ class Channels:
                 for (_, model), (start, end) in zip(group.channels, spans, strict=True):
                     gains = make_gains(model, setup.cell, setup.seed, ids, traces, members)
                     self._spans.append(_ChannelSpan(range(start, end), ues, gains))
-        self._batch_length = max(1, _BATCH_DRAWS // len(only))
+        self.batch_slots = max(1, _BATCH_DRAWS // len(only))
 
     def batch_from(self, slot: int) -> Batch:
-        slots = range(slot, slot + self._batch_length)
+        slots = range(slot, slot + self.batch_slots)
         measured, true = self._gains(slots)
-        states, peak_bids = self._quantized(measured)  # [slot, UE], as are the arrays below
+        best_measured = measured.max(axis=0)  # [slot, UE], as are the arrays below
+        states = quantize(best_measured, self._radio)
+        peak_bids = self._peak_bids[np.arange(self._ues), states]
+        peak_bids[is_in_outage(best_measured, self._cell, self._radio)] = 0
         gains, all_ues = true[0], list[Ints]([np.arange(self._ues)])
         eligible = [all_ues] * len(slots)
         if self._cell.subbands > 1:
@@ -103,20 +106,6 @@ class Channels:
         if self._cell.has_errors:
             would_fail = is_too_low(gains, states, self._radio)
         return Batch(slots, _rows(states), _rows(peak_bids), gains, would_fail, eligible)
-
-    def peak_bids_until(self, stop: int) -> Ints:
-        """[slot, UE]: the highest bids in the slots before `stop`."""
-        length = self._batch_length
-        batches = (self._gains(range(start, start + length)) for start in range(0, stop, length))
-        return np.concatenate([self._quantized(measured)[1] for measured, _ in batches])[:stop]
-
-    def _quantized(self, measured: Floats) -> tuple[Ints, Ints]:
-        """[slot, UE]: the state of each UE's best sub-band, and its highest bid there."""
-        gains = measured.max(axis=0)
-        states = quantize(gains, self._radio)
-        peak_bids = self._peak_bids[np.arange(self._ues), states]
-        peak_bids[is_in_outage(gains, self._cell, self._radio)] = 0
-        return states, peak_bids
 
     def _gains(self, slots: range) -> tuple[Floats, Floats]:
         """[sub-band, slot, UE]: the gains `feedback_slots` before these slots, and in them."""

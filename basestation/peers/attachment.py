@@ -31,7 +31,7 @@ class Attachment:
 
     def attach(self, route: bytes, hello: m.Hello, now: float) -> None:
         """Welcome a new process, or a known one on a new connection. May raise AttachError."""
-        peer = self.registry.known(hello.token)
+        peer = self.registry.by_token.get(hello.token)
         if peer is None:
             peer = self._admit(hello)
             label = f": {hello.label}" if hello.label else ""
@@ -39,7 +39,7 @@ class Attachment:
         elif not peer.route:
             self.events.add("returned", f"{peer.name} returned", now)
         self.registry.connect(peer, route)
-        self.statistics.note_return(peer.ues)
+        self.statistics.is_lost[peer.ues] = False
         peer.log.asked.clear()
         peer.log.end_outage(self.statistics.slots)
         welcome = welcome_for(peer.ids, self.job, self.run)

@@ -7,7 +7,7 @@ from protocol.codec import encode, encode_array
 
 class Outbox:
     def __init__(self, meter: Meter) -> None:
-        self._down, self._sealing = meter.down, meter.encryption_bytes
+        self._down, self._encryption_bytes = meter.down, meter.encryption_bytes
         # Where each kind of control message is counted that is not under `join`.
         self._tallies = {m.Packet: meter.down.data, m.Inspect: meter.down.telemetry}
         # Each with its route.
@@ -16,12 +16,12 @@ class Outbox:
     def add_slot(self, route: bytes, message: m.SlotMessage) -> None:
         frame = encode_array(message)
         self.frames.append((route, frame))
-        self._down.slot.add(len(frame), self._sealing)
+        self._down.slot.add(len(frame), self._encryption_bytes)
 
     def add_control(self, route: bytes, message: m.Control) -> None:
         frame = encode(message)
         self.frames.append((route, frame))
-        self._tallies.get(type(message), self._down.join).add(len(frame), self._sealing)
+        self._tallies.get(type(message), self._down.join).add(len(frame), self._encryption_bytes)
 
     def add_uncounted(self, route: bytes, message: m.Control) -> None:
         """For a process that is not attached, whose traffic is no part of the cell's."""

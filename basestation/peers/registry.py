@@ -54,7 +54,7 @@ class Registry:
     def __init__(self, setup: Scenario) -> None:
         self._live_ids = setup.live_ids
         self._status = bytearray(_NEW * setup.ues)
-        self._by_token: dict[bytes, Peer] = {}
+        self.by_token: dict[bytes, Peer] = {}
         self._replaced_logs: deque[ProcessLog] = deque(maxlen=_MAX_REPLACED)
         # The peers that are not lost, by connection.
         self.live: dict[bytes, Peer] = {}
@@ -65,9 +65,6 @@ class Registry:
     def is_attached(self, ue: int) -> bool:
         return self._status[ue] == _ATTACHED[0]
 
-    def absent_ids(self) -> list[int]:
-        return list(np.flatnonzero(~self.are_attached).tolist())
-
     @property
     def are_attached(self) -> Bools:
         are_attached: Bools = np.frombuffer(self._status, np.uint8) == _ATTACHED[0]
@@ -76,29 +73,26 @@ class Registry:
     @property
     def peers(self) -> list[Peer]:
         """Those that are live, and those that are lost and may still return."""
-        return list(self._by_token.values())
+        return list(self.by_token.values())
 
     @property
     def logs(self) -> list[ProcessLog]:
         """Of the processes so far, by their first UE id."""
-        logs = [*self._replaced_logs, *(peer.log for peer in self._by_token.values())]
+        logs = [*self._replaced_logs, *(peer.log for peer in self.by_token.values())]
         return sorted(logs, key=lambda log: log.ids.start)
-
-    def known(self, token: bytes) -> Peer | None:
-        return self._by_token.get(token)
 
     def admit(self, hello: Hello, first: int, host: str) -> tuple[Peer, list[Peer]]:
         """Register a new process. Also gives the lost peers whose ids it takes over."""
         ues = slice(first, first + hello.count)
         displaced = []
         if _LOST in self._status[ues]:
-            peers = self._by_token.values()
+            peers = self.by_token.values()
             displaced = [p for p in peers if p.ues.start < ues.stop and first < p.ues.stop]
         for old in displaced:
-            del self._by_token[old.token]
+            del self.by_token[old.token]
             self._replaced_logs.append(old.log)
         log = ProcessLog(host, range(ues.start, ues.stop))
-        peer = self._by_token[hello.token] = Peer(hello.token, ues, log, hello.known_features())
+        peer = self.by_token[hello.token] = Peer(hello.token, ues, log, hello.known_features())
         self.holders.update(dict.fromkeys(peer.ids, peer))
         return peer, displaced
 

@@ -22,12 +22,8 @@ class MaxValue(Policy):
 
     needs_prices = True
 
-    def __init__(self, radio: Radio, delay_slots: Floats, options: object) -> None:
-        super().__init__(radio, delay_slots, options)
-        self._rates = np.array(radio.rates, float)
-
     def scores(self, view: SlotView) -> Floats:
-        worth_w = view.prices_w * self._rates.take(view.bids)
+        worth_w = view.prices_w * self.radio.float_rates.take(view.bids)
         scores: Floats = worth_w - self.radio.power_w[view.states, view.bids]
         return scores
 
@@ -40,7 +36,7 @@ class Surplus(Policy):
 
     def __init__(self, radio: Radio, delay_slots: Floats, options: object) -> None:
         super().__init__(radio, delay_slots, options)
-        self._surplus: Floats = np.array(radio.rates) * radio.marginal_w() - radio.power_w
+        self._surplus: Floats = radio.float_rates * radio.marginal_w() - radio.power_w
 
     def scores(self, view: SlotView) -> Floats:
         return self._surplus[view.states, view.bids]

@@ -21,12 +21,8 @@ _EXPONENTS = (0.03, 0.1, 0.25, 0.5, 1, 2, 4)
 class PeakRatePolicy(Policy):
     learner = "greedy"
 
-    def __init__(self, radio: Radio, delay_slots: Floats, options: object) -> None:
-        super().__init__(radio, delay_slots, options)
-        self._rates = np.array(radio.rates, float)
-
     def peak_rates(self, view: SlotView) -> Floats:
-        return self._rates.take(view.peak_bids)
+        return self.radio.float_rates.take(view.peak_bids)
 
 
 class MeanRateOptions(Record, frozen=True, kw_only=True):
@@ -129,7 +125,7 @@ class ProportionalFair(PeakRatePolicy):
         self._slot = -1
 
     def scores(self, view: SlotView) -> Floats:
-        scores: Floats = self._rates.take(view.bids) / (self._served + 1e-12)
+        scores: Floats = self.radio.float_rates.take(view.bids) / (self._served + 1e-12)
         return scores
 
     def granted(self, view: SlotView, winner: int | None, sent: int) -> None:

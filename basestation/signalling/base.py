@@ -8,9 +8,9 @@ from basestation.cell import Cell, Transmission
 from basestation.clocks import Clock
 from basestation.peers.outbox import Outbox
 from basestation.peers.registry import Peer, Registry
-from basestation.statistics.measured import Granted, Measured
+from basestation.statistics.measured import Measured
 from basestation.statistics.report_log import ReportLog
-from protocol.messages import SlotMessage, Stop, Welcome
+from protocol.messages import PeriodGrant, SlotMessage, Stop, Welcome
 from protocol.radio import bits_for
 
 
@@ -58,8 +58,8 @@ class Signalling(ABC):
         """The peer is lost, and may return. It must win nothing meanwhile."""
 
     @abstractmethod
-    def release(self, peer: Peer) -> list[Granted]:
-        """The peer is gone for good. Gives, in order, the grants that it may not have applied."""
+    def release(self, peer: Peer) -> list[PeriodGrant]:
+        """The peer is gone for good. Gives the grants that it may not have applied, by UE id."""
 
     @abstractmethod
     def stop(self, peer: Peer, slots: int) -> Stop:

@@ -63,7 +63,7 @@ class Bsr(Periodic):
             del self._requests[ue]
         while batches and batches[0].end <= granted:
             batches.popleft()
-        if batches and self._is_attached[ue]:
+        if batches and self.registry.is_attached(ue):
             self._known_queues[ue] = known_queue = batches[-1].end - granted
             self._head_slots[ue] = batches[0].reported_slot
             # A queue below the lowest rate is sent with padding.

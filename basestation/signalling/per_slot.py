@@ -7,11 +7,11 @@ from msgspec.structs import replace
 from basestation.cell import Transmission
 from basestation.peers.registry import Peer
 from basestation.signalling.base import Signalling
-from basestation.statistics.measured import Granted, Measured
+from basestation.statistics.measured import Measured
 from protocol.bits import Packing
 from protocol.codec import decode_bids
 from protocol.errors import PeerError
-from protocol.messages import Bids, Grant, LastGrant, States, Stop, Welcome
+from protocol.messages import Bids, Grant, LastGrant, PeriodGrant, States, Stop, Welcome
 
 
 @dataclass(slots=True)
@@ -92,7 +92,7 @@ class PerSlot(Signalling):
         self.awaited.discard(peer)
         self.cell.withdraw(peer.ues)
 
-    def release(self, peer: Peer) -> list[Granted]:
+    def release(self, peer: Peer) -> list[PeriodGrant]:
         """A grant is for the very slot of its bid, and counts as sent when it is made."""
         del self._exchanges[peer]
         return []

@@ -12,10 +12,12 @@ from dataclasses import dataclass, field
 from heapq import heapify, heappop, heappush
 from typing import ClassVar, NamedTuple
 
+from msgspec.structs import replace
+
 from basestation.cell import Transmission
 from basestation.peers.registry import Peer
 from basestation.signalling.base import Signalling
-from basestation.statistics.measured import Granted, Measured
+from basestation.statistics.measured import Measured
 from protocol import messages as m
 from protocol.codec import decode_reports
 from protocol.errors import PeerError
@@ -68,10 +70,7 @@ class Periodic(Signalling):
         self._next_period_slot = 0
         # The latest slot that was opened, and the first that is not yet decided.
         self._slot = self._undecided_slot = 0
-        # By UE: the fragments granted to its present process, and whether that can be reached.
-        ues = len(self.cell.view.bids)
-        self._granted = [0] * ues
-        self._is_attached = [False] * ues
+        self._granted = [0] * len(self.cell.view.bids)  # fragments, to each UE's present process
 
     @abstractmethod
     def _apply(self, report: Report) -> None:
@@ -176,18 +175,17 @@ class Periodic(Signalling):
         for period in exchange.unanswered:
             if period is not exchange.last_period:
                 self._ask(peer, period, now)
-        self._set_attached(peer, True)
+        self._renew_all(peer)
 
     def detach(self, peer: Peer) -> None:
         self.awaited.discard(peer)
-        self._set_attached(peer, False)
+        self._renew_all(peer)
 
-    def _set_attached(self, peer: Peer, is_attached: bool) -> None:
+    def _renew_all(self, peer: Peer) -> None:
         for ue in peer.ids:
-            self._is_attached[ue] = is_attached
             self._renew(ue)
 
-    def release(self, peer: Peer) -> list[Granted]:
+    def release(self, peer: Peer) -> list[m.PeriodGrant]:
         exchange = self._exchanges.pop(peer)
         self._waiting = [report for report in self._waiting if report.ue not in peer.ids]
         heapify(self._waiting)
@@ -196,11 +194,7 @@ class Periodic(Signalling):
             self._forget(ue)
             self._renew(ue)
         periods = [*(period.grants for period in exchange.unanswered), exchange.grants]
-        return [
-            Granted(peer.ues.start + grant.ue, grant.bid, grant.state)
-            for grants in periods
-            for grant in grants
-        ]
+        return [replace(grant, ue=peer.ids[grant.ue]) for grants in periods for grant in grants]
 
     def stop(self, peer: Peer, slots: int) -> m.Stop:
         exchange = self._exchanges[peer]

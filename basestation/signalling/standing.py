@@ -46,7 +46,7 @@ class Standing(Periodic):
         # A queue is rounded down, so an earlier report may have been granted more than this offers.
         known_queue = max(self._offered[ue] - self._granted[ue], 0)
         self._queue_bids[ue] = (
-            self.cell.radio.queue_bid(known_queue) if self._is_attached[ue] else 0
+            self.cell.radio.queue_bid(known_queue) if self.registry.is_attached(ue) else 0
         )
 
     def _forget(self, ue: int) -> None:

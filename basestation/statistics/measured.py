@@ -1,7 +1,5 @@
 """What the base station has itself seen and granted. It is exact whatever happens to a UE."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from basestation.statistics.histogram import TimeHistogram
@@ -9,12 +7,6 @@ from basestation.statistics.report_log import ReportRows
 from basestation.statistics.slot_log import SlotRows
 from protocol.arrays import Ints
 from protocol.radio import Radio
-
-
-class Granted(NamedTuple):
-    ue: int
-    bid: int
-    state: int
 
 
 class Measured:
@@ -51,15 +43,6 @@ class Measured:
     def grants(self) -> int:
         """The transmissions that were scheduled, of which some may have failed."""
         return int(self.wins.sum())
-
-    @property
-    def failed_share(self) -> float:
-        return int(self.failures.sum()) / max(self.grants, 1)
-
-    @property
-    def padding_share(self) -> float:
-        padding = int(self.padding.sum())
-        return padding / max(padding + int(self.sent.sum()), 1)
 
     @property
     def bid_entropy_bits(self) -> float:

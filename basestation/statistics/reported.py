@@ -19,7 +19,9 @@ class Reported:
         self.fragments_arrived = np.zeros(ues, np.int64)
         self.fragments_queued = np.zeros(ues, np.int64)
         self.multipliers = np.zeros(ues)
-        self._packets, self._delay_slots, self._dropped = _Total(ues), _Total(ues), _Total(ues)
+        # Of all its processes, and [one of these three, UE] of those before the present one.
+        self._totals, self._earlier = np.zeros((2, 3, ues), np.int64)
+        self.packets, self._delay_slots, self.dropped = self._totals
         self.outcomes: dict[int, Outcome] = {}
 
     def add_sample(self, first: int, counters: Sequence[Counters]) -> None:
@@ -27,9 +29,8 @@ class Reported:
         self.fragments_arrived[ues] = [each.fragments_arrived for each in counters]
         self.fragments_queued[ues] = [each.fragments_queued for each in counters]
         self.multipliers[ues] = [each.multiplier for each in counters]
-        self._packets.present[ues] = [each.packets_arrived for each in counters]
-        self._delay_slots.present[ues] = [each.delay_slots for each in counters]
-        self._dropped.present[ues] = [each.packets_dropped for each in counters]
+        present = [(c.packets_arrived, c.delay_slots, c.packets_dropped) for c in counters]
+        self._totals[:, ues] = self._earlier[:, ues] + np.transpose(present)
 
     def add_final(self, first: int, outcomes: Sequence[Outcome]) -> None:
         self.add_sample(first, [outcome.counters for outcome in outcomes])
@@ -38,9 +39,7 @@ class Reported:
     def end_process(self, ues: slice | Ints) -> None:
         """The next process for these UEs counts from 0."""
         self.fragments_arrived[ues] = self.fragments_queued[ues] = 0
-        for total in (self._packets, self._delay_slots, self._dropped):
-            total.earlier[ues] += total.present[ues]
-            total.present[ues] = 0
+        self._earlier[:, ues] = self._totals[:, ues]
 
     @property
     def is_final(self) -> Bools:
@@ -49,17 +48,10 @@ class Reported:
         return final
 
     @property
-    def packets(self) -> Ints:
-        return self._packets.of_all_processes()
-
-    @property
-    def dropped(self) -> Ints:
-        return self._dropped.of_all_processes()
-
-    @property
     def delay_ms(self) -> Floats:
         """Summed over each UE's packets."""
-        return self._delay_slots.of_all_processes() * self._slot_ms
+        delay_ms: Floats = self._delay_slots * self._slot_ms
+        return delay_ms
 
     @property
     def delays_p95_ms(self) -> Floats:
@@ -69,14 +61,3 @@ class Reported:
             if len(outcome.delay_quantiles) > _P95:
                 delays_ms[ue] = outcome.delay_quantiles[_P95] * self._slot_ms
         return delays_ms
-
-
-class _Total:
-    """One counter of each UE: that of its present process, and the sum of its earlier ones."""
-
-    def __init__(self, ues: int) -> None:
-        self.present, self.earlier = np.zeros((2, ues), np.int64)
-
-    def of_all_processes(self) -> Ints:
-        total: Ints = self.present + self.earlier
-        return total

@@ -1,44 +1,62 @@
-"""The cell's totals over time, for the dashboard's charts, in bounded memory."""
+"""The course of the cell, its groups and its UEs, for the dashboard's charts, in bounded memory."""
 
 from collections import deque
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from basestation.statistics.reported import Reported
-from basestation.statistics.thinned import Thinned
 from basestation.statistics.totals import Statistics
 from protocol.accounting import Direction, Meter
 from protocol.arrays import Floats
 from protocol.scenario import Scenario
-from protocol.snapshot import Flow, Totals
+from protocol.snapshot import Flow, Point, Totals
 
-_RUN_POINTS, _LATEST_POINTS = 120, 60
+_RUN_SAMPLES, _LATEST_SAMPLES, _UE_SAMPLES = 120, 60, 48
 
 
-class Point(NamedTuple):
+class Sample(NamedTuple):
     totals: Totals
-    # [group]: its packets so far, and the sum of their delays.
-    packets: Floats
-    delay_ms: Floats
+    # [UE or group]: the packets so far, the sum of their delays in ms, and the multiplier.
+    values: Floats
+
+
+def points_of(samples: Iterable[Sample], number: int) -> tuple[Point, ...]:
+    rows = ((totals.slot, *values[number].tolist()) for totals, values in samples)
+    return tuple(Point(slot, int(packets), *rest) for slot, packets, *rest in rows)
+
+
+class _Thinned(list[Sample]):
+    """Spans a whole run. Whenever it is full, every other sample goes, and half as many come."""
+
+    def __init__(self, start: Sample, max_samples: int) -> None:
+        super().__init__([start])
+        self._max_samples, self._offered, self._step = max_samples, 0, 1
+
+    def add(self, sample: Sample) -> None:
+        self._offered += 1
+        if self._offered % self._step == 0:
+            self.append(sample)
+        if len(self) > self._max_samples:
+            del self[1::2]
+            self._step *= 2
 
 
 class Timeline:
+    """Each list of samples begins at slot 0, until `latest` has moved on."""
+
     def __init__(self, start: Totals, setup: Scenario) -> None:
-        self._first_ids = setup.first_ids
-        self._start = Point(start, *np.zeros((2, len(setup.group))))
-        self._run: Thinned[Point] = Thinned(_RUN_POINTS)
-        self.latest = deque([self._start], maxlen=_LATEST_POINTS + 1)
+        self._first_ids = [ids.start for ids in setup.members.values()]
+        self.of_ues = _Thinned(Sample(start, np.zeros((setup.ues, 3))), _UE_SAMPLES)
+        self.whole_run = _Thinned(Sample(start, np.zeros((len(setup.group), 3))), _RUN_SAMPLES)
+        self.latest = deque(self.whole_run, maxlen=_LATEST_SAMPLES + 1)
 
     def add(self, totals: Totals, reported: Reported) -> None:
-        by_group = np.add.reduceat([reported.packets, reported.delay_ms], self._first_ids, axis=1)
-        point = Point(totals, *by_group)
-        self._run.add(point)
-        self.latest.append(point)
-
-    @property
-    def whole_run(self) -> list[Point]:
-        return [self._start, *self._run.items]
+        by_ue = np.column_stack([reported.packets, reported.delay_ms, reported.multipliers])
+        self.of_ues.add(Sample(totals, by_ue))
+        self.latest.append(Sample(totals, np.add.reduceat(by_ue, self._first_ids)))
+        self.whole_run.add(self.latest[-1])
 
 
 def totals_of(

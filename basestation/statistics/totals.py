@@ -9,14 +9,14 @@ from msgspec.structs import asdict
 
 from basestation.cell import Decision
 from basestation.statistics.energy import EnergyLedger
-from basestation.statistics.history import History
 from basestation.statistics.inferred import Inferred
-from basestation.statistics.measured import Granted, Measured
+from basestation.statistics.measured import Measured
 from basestation.statistics.report_log import ReportLog, ReportRows
 from basestation.statistics.reported import Reported
 from basestation.statistics.slot_log import SlotLog, SlotRows
 from protocol.arrays import Floats, Ints
 from protocol.figures import Columns
+from protocol.messages import PeriodGrant
 from protocol.radio import Radio
 from protocol.scenario import Scenario
 from protocol.summary import UeResult, UeTable, rows_of
@@ -59,15 +59,12 @@ class Statistics:
         self.energy = EnergyLedger(ues, radio, setup.cell.report_power_w)
         self.reported = Reported(ues, setup.cell.slot_ms)
         self.inferred = Inferred(ues, radio, self.measured, self.reported)
-        self.history = History()
         # Of each row's slot, winner and bid, as little-endian 64-bit integers.
         self.digest = hashlib.sha256()
-        # The slot at which each UE that is now lost fell silent, and its slots lost before that.
-        self._silent_since, self._earlier_slots_lost = np.full(ues, -1), np.zeros(ues, np.int64)
+        self.is_lost = np.zeros(ues, bool)
 
     def add_slot(self, decision: Decision, latency_s: float) -> None:
         self.slots = decision.slot + 1
-        self.history.decisions.append(decision)
         self._log.add(decision, latency_s)
         if len(self._log.bids) > self._max_logged_slots:
             self.accumulate()
@@ -91,15 +88,11 @@ class Statistics:
     def note_silence(self, ues: slice, has_padding: bool) -> None:
         """These UEs are lost, and may or may not return."""
         self.accumulate()
-        self._silent_since[ues] = self.slots
+        self.is_lost[ues] = True
         if not has_padding:  # or else their bids and grants say nothing of their queues
             self.inferred.note_silence(ues)
 
-    def note_return(self, ues: slice) -> None:
-        self._earlier_slots_lost[ues] = self.slots_lost[ues]
-        self._silent_since[ues] = -1
-
-    def take_back(self, unconfirmed: Sequence[Granted]) -> None:
+    def take_back(self, unconfirmed: Sequence[PeriodGrant]) -> None:
         """These grants do not count as sent, unless a final report shows that they were."""
         if not unconfirmed:
             return
@@ -122,12 +115,6 @@ class Statistics:
         self.accumulate()
         self.inferred.note_death(ues)
         self.reported.end_process(ues)
-
-    @property
-    def slots_lost(self) -> Ints:
-        """The slots that ran while each UE was lost."""
-        present_silence = np.where(self._silent_since < 0, 0, self.slots - self._silent_since)
-        return self._earlier_slots_lost + present_silence
 
     def table(self) -> UeTable:
         """Every UE's figures and verdict, as they would be if the run ended now."""
@@ -165,8 +152,7 @@ class Statistics:
             fragments_lost=inferred.lost,
             fragments_padded=measured.padding,
         )
-        is_lost = (self._silent_since >= 0) & ~is_final
-        return UeTable(figures, judge(figures, is_lost, inferred.partial))
+        return UeTable(figures, judge(figures, self.is_lost & ~is_final, inferred.partial))
 
     def results(self, table: UeTable, ids: Ints) -> list[UeResult]:
         columns = asdict(table.figures) | {"verdict": table.verdicts}

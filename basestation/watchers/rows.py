@@ -6,6 +6,7 @@ import numpy as np
 from msgspec.structs import asdict
 
 from basestation.station import Station
+from basestation.statistics.timeline import points_of
 from protocol.arrays import Bools, Floats, Ints
 from protocol.figures import Place, shown_in
 from protocol.query import Page, Query
@@ -58,7 +59,7 @@ class UeRows:
 
     def _column(self, key: str) -> Floats:
         """The highest values come first. A key that is not known leaves the order as it is."""
-        (figures, verdicts), decision = self.table, self._station.cell.last_decision
+        (figures, verdicts), decision = self.table, self._station.cell.decisions[-1]
         # Lost UEs rank above all others, and those off target above those on it.
         rank = 2 * self._is_absent + ~np.isin(verdicts, ("met", "no_packets"))
         lateness = DELAY.ratios(figures)
@@ -77,17 +78,18 @@ class UeRows:
 
     def ues(self, ids: Ints, with_histories: bool) -> tuple[UeRow, ...]:
         statistics, cell = self._station.statistics, self._station.cell
+        samples = self._station.timeline.of_ues if with_histories else ()
         return tuple(
             UeRow(
                 result=UeValues(**asdict(ue)),
                 group_number=self._group_numbers.item(ue.id),
                 status=self._statuses.item(ue.id),
                 attached=not self._is_absent[ue.id],
-                state=cell.last_decision.states[ue.id],
-                bid=cell.radio.rates[cell.last_decision.bids[ue.id]],
+                state=cell.decisions[-1].states[ue.id],
+                bid=cell.radio.rates[cell.decisions[-1].bids[ue.id]],
                 queue=statistics.reported.fragments_queued.item(ue.id),
                 credit_ms=self._credits_ms.item(ue.id),
-                history=statistics.history.of(ue.id) if with_histories else (),
+                history=points_of(samples, ue.id),
             )
             for ue in statistics.results(self.table, ids)
         )

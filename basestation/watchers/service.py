@@ -68,17 +68,17 @@ class Watchers:
         return [(route, encode(reply)) for route, reply in replies]
 
     def _snapshots(self, watchers: dict[bytes, Watch], now: float) -> Frames:
-        frames: dict[Query | None, bytes] = {}
+        frames: dict[Query, bytes] = {}
         for watch in watchers.values():
             if watch.query not in frames:
-                snapshot = take_snapshot(self._station, now, watch.query or Query())
+                snapshot = take_snapshot(self._station, now, watch.query)
                 frames[watch.query] = encode(snapshot)
                 self._ask_for_detail(watch, now)
         return [(route, frames[watch.query]) for route, watch in watchers.items()]
 
     def _ask_for_detail(self, watch: Watch, now: float) -> None:
         """It comes in time for the watcher's next snapshot."""
-        station, ue = self._station, watch.query.opened_ue if watch.query else None
+        station, ue = self._station, watch.query.opened_ue
         if ue is None or station.phase not in ("running", "paused"):
             return
         if peer := station.registry.holders.get(ue):

@@ -1,18 +1,17 @@
 """Takes the snapshots that watchers ask for."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 
-import numpy as np
 from msgspec.structs import asdict
 
 from basestation.peers.registry import Peer
 from basestation.station import Station
-from basestation.statistics.timeline import Point
+from basestation.statistics.timeline import Sample, points_of
 from basestation.watchers.auction import latest_auctions
 from basestation.watchers.rows import UeRows
-from protocol.arrays import Floats
 from protocol.query import MAX_CHARTED_GROUPS, Page, Query
+from protocol.scenario import Scenario
 from protocol.snapshot import GroupCurve, ProcessRow, Snapshot
 
 _MAX_CHANGES, _MAX_LEARNERS = 100, 4
@@ -24,7 +23,10 @@ def take_snapshot(station: Station, now: float, query: Query) -> Snapshot:
     statistics, job, clock = station.statistics, station.job, station.clock
     setup, totals, rows = job.scenario, station.totals(now), UeRows(station)
     matching = rows.matching(query)
-    points = _timeline_points(station, query)
+    timeline = station.timeline
+    samples = [*(timeline.latest if query.timeline == "latest" else timeline.whole_run)]
+    samples = samples if query.timeline else []
+    charted = Page(query.first_charted_group, MAX_CHARTED_GROUPS if samples else 0)
     peers = station.registry.peers
     opened_ue = query.opened_ue
     starts = [slot for slot in job.periods if slot <= station.change_slot][-_MAX_CHANGES:]
@@ -60,8 +62,8 @@ def take_snapshot(station: Station, now: float, query: Query) -> Snapshot:
         states_db=setup.cell.states_db,
         top_rate=setup.cell.rates[-1],
         totals=totals,
-        timeline=tuple(point.totals for point in points),
-        curves=_group_curves(station, points, query.first_charted_group),
+        timeline=tuple(sample.totals for sample in samples),
+        curves=tuple(_curve(setup, n, samples) for n in charted.of(len(setup.group))),
         group_count=len(setup.group),
         groups=rows.groups(query.groups),
         matching_ues=len(matching),
@@ -83,33 +85,9 @@ def _has_kept_pace(station: Station, now: float) -> bool | None:
     return clock.has_kept_pace(slots)
 
 
-def _timeline_points(station: Station, query: Query) -> Sequence[Point]:
-    if query.timeline is None:
-        return []
-    return station.timeline.whole_run if query.timeline == "run" else list(station.timeline.latest)
-
-
-def _group_curves(station: Station, points: Sequence[Point], first: int) -> tuple[GroupCurve, ...]:
-    if not points:
-        return ()
-    groups = station.job.scenario.group
-    delay_ms = np.array([point.delay_ms for point in points]).T  # [group, point]
-    packets = np.array([point.packets for point in points]).T
-    return tuple(
-        GroupCurve(
-            number=number,
-            name=groups[number].name or "",
-            target_ms=groups[number].delay_ms,
-            recent_ms=_means(np.diff(delay_ms[number]), np.diff(packets[number])),
-            so_far_ms=_means(delay_ms[number, 1:], packets[number, 1:]),
-        )
-        for number in Page(first, MAX_CHARTED_GROUPS).of(len(groups))
-    )
-
-
-def _means(sums: Floats, counts: Floats) -> tuple[float | None, ...]:
-    pairs = zip(sums.tolist(), counts.tolist(), strict=True)
-    return tuple(total / count if count > 0 else None for total, count in pairs)
+def _curve(setup: Scenario, number: int, samples: Iterable[Sample]) -> GroupCurve:
+    group = setup.group[number]
+    return GroupCurve(number, str(group.name), group.delay_ms, points_of(samples, number))
 
 
 def _is_silent(peer: Peer, now: float) -> bool:

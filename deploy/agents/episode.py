@@ -13,7 +13,6 @@ from basestation.station import Station
 from deploy.agents.features import rate_for, scores_for
 from deploy.launch.in_process import link_for
 from deploy.results.record.recorder import Recorder
-from deploy.scenario.notes import Note
 from protocol.arrays import Floats
 from protocol.codec import decode_bids
 from protocol.errors import InputError, RunError
@@ -53,12 +52,12 @@ def offer_policy(reports: Sequence[str]) -> str:
 class Episode:
     """Its clock stands still, so that nothing in it depends on how fast the agent is."""
 
-    def __init__(self, job: Job, notes: Sequence[Note], seed: int) -> None:
+    def __init__(self, job: Job, seed: int) -> None:
         if not 0 <= seed < 2**63:
             raise InputError(f"the seed cannot be {seed}; give one from 0 to 2**63 - 1")
         LEARNERS.offer(OutsideAgent)
         job = replace(job, scenario=replace(job.scenario, seed=seed))
-        self._recorder = Recorder(None, job.scenario, notes)
+        self._recorder = Recorder(job.scenario)
         self.station = Station(job, "episode", "null", self._recorder, 0.0)
         self._link = link_for(self.station, 0.0)
         self._held = self._link.hello(0.0)
@@ -98,7 +97,7 @@ class Episode:
         # As the UEs send them. The base station ignores a bid in outage, which still costs energy.
         bids = self._link.device.open_bids or b""
         self._exchange()
-        decision, report_w = cell.last_decision, cell.settings.report_power_w
+        decision, report_w = cell.decisions[-1], cell.settings.report_power_w
         spent = {ue: (report_w, 0) for ue, bid in enumerate(bids) if bid}
         for each in decision.transmissions:
             power_w = report_w + float(cell.radio.power_w[each.state, each.granted])

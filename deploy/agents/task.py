@@ -49,8 +49,7 @@ class Task:
             )
         if config.scenario.slots == UNSET_SLOTS:  # a trace or a long target lengthens no episode
             config = config.set({"slots": USUAL_SLOTS})
-        job, self._notes = prepare(config)
-        self.job = _with_agents(job, plain(bidders), plain(reports))
+        self.job = _with_agents(prepare(config), plain(bidders), plain(reports))
         self._classes = config.classes
         setup = self.job.scenario
         self.radio, self._delay_weight = Radio(setup.cell), float(delay_weight)
@@ -69,7 +68,7 @@ class Task:
     def reset(self, seed: int) -> None:
         for kind in self._classes:  # another environment may have a class of the same name
             offer_class(kind)
-        self._episode = Episode(self.job, self._notes, seed)
+        self._episode = Episode(self.job, seed)
         self._seed, self._actions = seed, []
 
     def step(self, action: Mapping[int, int] | int, ues: Sequence[int]) -> list[tuple[float, Info]]:

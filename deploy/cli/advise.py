@@ -39,7 +39,7 @@ def advise(folder: Path, plugins: tuple[str, ...], as_json: bool, jobs: int | No
     record = open_record(folder)
     _check_plugins(record, plugins)
     config = configure(folder / "scenario.toml", plugins=plugins)
-    job = prepare(config).job
+    job = prepare(config)
 
     def say(text: str) -> None:
         """Lines are not wrapped, so that a command can be copied."""

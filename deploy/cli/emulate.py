@@ -16,6 +16,7 @@ from deploy.cli.run import (
     on_signals,
     run_options,
     show_result,
+    with_daemon_options,
 )
 from deploy.launch.daemons import Layout
 from deploy.launch.emulation.programs import Programs
@@ -23,7 +24,7 @@ from deploy.launch.launcher import run_cell
 from deploy.results.dashboard.display import Display
 from deploy.results.output import USER_ENVIRONMENT, results
 from protocol.errors import InputError, RunError
-from protocol.keys import Credentials, Keys, read_keys
+from protocol.keys import Credentials, Keys
 
 
 class _CommandAfterDashes(click.Command):
@@ -86,16 +87,14 @@ def emulate(command: list[str], /, **given: Any) -> None:
         raise InputError("emulate is always paced; leave out --realtime")
     config = make_live(config_from(given), given)
     options = replace(run_options(given), paced=True)
-    keys = read_keys(given["keys"]) if given["keys"] else None
+    layout = with_daemon_options(Layout(given["processes"]), given | {"paced": True})
     programs, stop = Programs(command, given["server"], USER_ENVIRONMENT), threading.Event()
     display = _Display(programs, stop)
     # Once the programs run, a signal ends them first, and their end stops the cell.
     caught = on_signals(lambda: (programs.interrupted if display.programs.ident else stop).set())
     output = sys.stderr if given["as_json"] else results()
     with programs.namespaces(config.scenario.live_ids, output) as (tun, ue_tuns):
-        layout = Layout(
-            given["processes"], None, given["bind"], keys, given["insecure"], tun, ue_tuns
-        )
+        layout = replace(layout, tun=tun, ue_tuns=ue_tuns)
         try:
             summary, folder = run_cell(config, layout, options, display, stop)
         except RunError:

@@ -134,7 +134,7 @@ def bs(**given: Any) -> None:
         config, tun, given["paced"] = make_live(config, given), open_device(given["tun"]), True
     elif given["live"]:
         raise InputError("--live needs a device for the packets; add --tun NAME")
-    _run_and_show(config, _with_daemon_options(Layout(None, tun=tun), given), given)
+    _run_and_show(config, with_daemon_options(Layout(None, tun=tun), given), given)
 
 
 def layout_from(config: Config, given: dict[str, Any]) -> Layout:
@@ -148,10 +148,10 @@ def layout_from(config: Config, given: dict[str, Any]) -> Layout:
     processes = given["processes"]
     if processes is None:
         processes = default_processes(config, len(hosts.names) if hosts else 1)
-    return _with_daemon_options(Layout(processes, hosts), given)
+    return with_daemon_options(Layout(processes, hosts), given)
 
 
-def _with_daemon_options(layout: Layout, given: dict[str, Any]) -> Layout:
+def with_daemon_options(layout: Layout, given: dict[str, Any]) -> Layout:
     if given["keep_awake"] and not (
         (given["realtime"] or given["paced"]) and layout.processes != 0
     ):

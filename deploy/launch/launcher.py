@@ -20,10 +20,10 @@ from deploy.launch.station_process import StationRequest
 from deploy.results.dashboard.display import Display
 from deploy.results.record.folder import claimed_folder, is_record_of, new_run_id
 from deploy.scenario.config import Config
-from deploy.scenario.notes import Note
 from deploy.scenario.prepare import prepare
 from deploy.scenario.trace_files import stored_name
 from protocol.errors import InputError
+from protocol.notes import Note
 from protocol.scenario import LONGEST_SLOT_MS, SHORTEST_SLOT_MS
 from protocol.summary import Summary
 
@@ -114,16 +114,15 @@ def run_cell(
     """The summary, and the record's folder. A run that failed on its way says so in the summary."""
     stop, display = stop or threading.Event(), display or Display()
     check_run(config, layout, options)
-    job, notes = prepare(config, layout.tun is not None)
     job = msgspec.structs.replace(
-        job,
+        prepare(config, layout.tun is not None),
         name=config.name,
         has_control=options.has_control,
         realtime=options.realtime,
         paced=options.paced,
         speed=options.speed or 1.0,
         processes=layout.processes,
-        hosts=_hosts_by_first_id(layout, job.scenario.ues),
+        hosts=_hosts_by_first_id(layout, config.scenario.ues),
         lost_after_s=options.lost_after_s,
         join_timeout_s=options.join_timeout_s,
     )
@@ -142,7 +141,6 @@ def run_cell(
     }
     request = StationRequest(
         job=job,
-        notes=notes,
         run=run,
         folder=str(folder) if folder else None,
         slot_log=options.slot_log,
@@ -151,7 +149,7 @@ def run_cell(
         token=display.token,
     )
     with claimed_folder(folder, run, job.scenario, about) if folder else contextlib.nullcontext():
-        for note in notes:
+        for note in job.notes:
             display.say(note.sentence())
         if layout.processes == 0:
             summary = _run_here(request, display, stop)

@@ -24,7 +24,6 @@ from deploy.results.output import divert_stdout, exit_now, results
 from deploy.results.record.recorder import Recorder
 from deploy.results.terminal.result import describe_result
 from deploy.scenario.live_change import plan_change
-from deploy.scenario.notes import Note
 from deploy.scenario.plugins import load_plugin
 from protocol.accounting import security_of
 from protocol.errors import InputError, RunError
@@ -41,7 +40,6 @@ DRAIN_S = 5.0
 
 class StationRequest(Record, frozen=True, kw_only=True):
     job: Job
-    notes: tuple[Note, ...]
     run: str
     folder: str | None = None
     slot_log: bool = False
@@ -62,7 +60,7 @@ class StationRequest(Record, frozen=True, kw_only=True):
         return Path(self.folder) if self.folder else None
 
     def recorder(self, kind: type[Recorder] = Recorder) -> Recorder:
-        return kind(self.record, self.job.scenario, self.notes, self.slot_log, self.run)
+        return kind(self.job.scenario, self.record, self.slot_log, self.run)
 
 
 def _list_cell(request: StationRequest, address: str, stack: contextlib.ExitStack) -> None:

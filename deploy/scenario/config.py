@@ -10,11 +10,11 @@ from msgspec import structs
 from basestation.policies.catalogue import POLICIES
 from deploy.scenario.checking import build
 from deploy.scenario.file import find_scenario, from_table, read_scenario, with_keys
-from deploy.scenario.notes import Note
 from deploy.scenario.plugins import load_plugin, offer_class, spec_of
 from deploy.scenario.python_values import plain
 from deploy.scenario.trace_files import map_traces
 from protocol.errors import InputError
+from protocol.notes import Note
 from protocol.plugins import Catalogue
 from protocol.scenario import Poisson, Scenario, TraceFile
 from protocol.text import printable

@@ -12,10 +12,10 @@ from msgspec.structs import replace
 
 from deploy.migration import migrated_scenario, without_fixed_timing
 from deploy.scenario.checking import build
-from deploy.scenario.notes import Note
 from deploy.scenario.textfile import decode, read_bytes
 from deploy.scenario.trace_files import EXAMPLES, anchored, as_recorded
 from protocol.errors import InputError
+from protocol.notes import Note
 from protocol.scenario import UNSET_SLOTS, CellSettings, Channel, Group, Scenario, Traffic
 from protocol.text import suggest
 

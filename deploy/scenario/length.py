@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from deploy.scenario.notes import Note
+from protocol.notes import Note
 from protocol.scenario import UNSET_SLOTS, Samples, Scenario, TraceFile
 
 USUAL_SLOTS, MAX_DEFAULT_SLOTS = 20_000, 1_000_000

@@ -2,38 +2,31 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 from msgspec.structs import replace
 
-from basestation.job import Job
+from basestation.job import CAPACITY, Job
 from basestation.policies.catalogue import POLICIES
 from deploy.scenario.bounds.load import load_bounds
 from deploy.scenario.checking import build
 from deploy.scenario.config import Config
 from deploy.scenario.length import with_length
-from deploy.scenario.notes import Note
 from deploy.scenario.quantizer import with_states
 from deploy.scenario.samples import load_traces, with_hashes
 from deploy.scenario.signalling import with_signalling
 from protocol.errors import InputError
+from protocol.notes import Note
 from protocol.plugins import Catalogue
 from protocol.scenario import CellSettings, Scenario, is_memoryless
 from ue.learners.catalogue import LEARNERS
 
 # From this share of the capacity, delay targets get costly or impossible.
 _NEAR_CAPACITY = 0.95
-# The topic of the notes that hold only until a user changes the running cell.
-CAPACITY = "capacity"
 _PAPER_STATES_DB = CellSettings().states_db
 
 
-class Prepared(NamedTuple):
-    job: Job
-    notes: tuple[Note, ...]
-
-
-def prepare(config: Config, has_devices: bool = False) -> Prepared:
+def prepare(config: Config, has_devices: bool = False) -> Job:
     try:
         setup, signalling_notes = with_signalling(_with_schedulers(config.scenario))
         if setup.live_ids and not has_devices:
@@ -50,15 +43,15 @@ def prepare(config: Config, has_devices: bool = False) -> Prepared:
     if not given.states_for and given.states_db not in (setup.cell.states_db, _PAPER_STATES_DB):
         text = "The fitted quantizer takes the place of cell.states_db and cell.edges_db."
         notes.append(Note(text))
-    job, capacity_notes = with_bounds(Job(scenario=setup, traces=traces), setup.slots)
-    return Prepared(job, (*notes, *capacity_notes))
+    return with_bounds(Job(scenario=setup, notes=tuple(notes), traces=traces), setup.slots)
 
 
-def with_bounds(job: Job, slots: int) -> tuple[Job, list[Note]]:
+def with_bounds(job: Job, slots: int) -> Job:
     """The job with the floor and the capacity of its first `slots`, and the notes on those."""
     bounds, periods = load_bounds(replace(job.scenario, slots=slots), job.traces)
     job = replace(job, bounds=bounds, periods=periods)
-    return job, [Note(text, topic=CAPACITY) for text in _against_capacity(job, slots)]
+    notes = (Note(text, topic=CAPACITY) for text in _against_capacity(job, slots))
+    return replace(job, notes=(*job.notes, *notes))
 
 
 def _against_capacity(job: Job, slots: int) -> Iterator[str]:

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from deploy.scenario.notes import Note
 from deploy.scenario.trace_files import map_traces
 from deploy.scenario.traces.series import Series, read_channel, read_traffic
 from protocol.arrays import Floats
 from protocol.errors import InputError
+from protocol.notes import Note
 from protocol.scenario import (
     MAX_PACKET_FRAGMENTS,
     MAX_PACKETS_PER_SLOT,

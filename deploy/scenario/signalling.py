@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from basestation.policies.catalogue import POLICIES
-from deploy.scenario.notes import Note
 from protocol.errors import InputError
+from protocol.notes import Note
 from protocol.scenario import Group, Scenario
 from protocol.schemes import SCHEMES, PerSlot, Scheme, Standing
 from ue.learners.catalogue import LEARNERS

@@ -10,7 +10,6 @@ from deploy.results.diagnosis.caveats import BELOW_FLOOR
 from deploy.results.own_files import StudyFolder
 from deploy.results.plotting import log_scale, new_figure, save
 from deploy.scenario.config import Config
-from deploy.scenario.notes import Note
 from deploy.scenario.plugins import load_plugin
 from deploy.scenario.prepare import prepare
 from deploy.scenario.signalling import can_work, why_not_policy
@@ -19,6 +18,7 @@ from deploy.studies.study import Measurement, Point, Study
 from deploy.studies.tuning.grid import describe
 from deploy.studies.tuning.search import Tuning, tuning_notes
 from protocol.errors import InputError
+from protocol.notes import Note
 from protocol.schemes import SCHEMES
 from protocol.text import printable, suggest
 from ue.learners.catalogue import LEARNERS
@@ -100,7 +100,7 @@ def compared(point: Measurement, tuning: Tuning = "full") -> Row:
         notes.append(_FIXED_START)
     if not has_met:
         notes.append(_NONE_MET)
-    floor_w = prepare(point.config).job.bounds.floor_w  # the scenario's own, whatever the cap
+    floor_w = prepare(point.config).bounds.floor_w  # the scenario's own, whatever the cap
     data_w = statistics.mean(point.by_seed(lambda summary: summary.power_data_w))
     if floor_w and data_w < floor_w and point.results[0].summary.power_floor_w is None:
         notes.append(_CAP_TOO_LOW)

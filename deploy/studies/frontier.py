@@ -7,11 +7,11 @@ from deploy.results.own_files import StudyFolder
 from deploy.results.plotting import line_style, log_scale, new_figure, save
 from deploy.scenario.bounds.optimum import optimum_w, why_no_optimum
 from deploy.scenario.config import Config
-from deploy.scenario.notes import Note
 from deploy.scenario.prepare import prepare
 from deploy.studies.compare import compared, variant
 from deploy.studies.engine.table import Row, Table
 from deploy.studies.study import Point, Study
+from protocol.notes import Note
 from protocol.scenario import Scenario
 from protocol.text import printable
 
@@ -45,7 +45,7 @@ def frontier(
     if setup.ues == 1:
         achieved = [row["delay_mean_ms"] for row in rows if not row["failure"]]
         least = min(delay for delay in [*achieved, *delays_ms] if not math.isnan(delay))
-        rows += _optimum(prepare(base).job.scenario, sorted({least, *delays_ms}), rows[0]["notes"])
+        rows += _optimum(prepare(base).scenario, sorted({least, *delays_ms}), rows[0]["notes"])
     return Table(rows, "{scheduler} at {delay_target_ms:.4g} ms".format_map)
 
 

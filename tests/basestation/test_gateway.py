@@ -37,7 +37,7 @@ class Port:
 @pytest.fixture
 def cell():
     net, network, ports = Net(), Port(), [Port(), Port()]
-    job = prepare(configure(TABLE), has_devices=True).job
+    job = prepare(configure(TABLE), has_devices=True)
     job = type(job)(scenario=job.scenario, paced=True)
     net.station = Station(job, "test", "null", net.log, 0.0, network)
     net.join()
@@ -90,11 +90,11 @@ def test_live_traffic_of_a_ue_that_is_not_live_is_dropped(cell, message, kind):
 
 
 def test_a_ue_with_no_device_gets_an_id_that_is_not_live():
-    job = prepare(configure(TABLE), has_devices=True).job
+    job = prepare(configure(TABLE), has_devices=True)
     station = Station(job, "test", "null", Net().log, 0.0, Port())
     station.receive(b"a", encode(Hello(token=b"12345678")), 0.0)
     station.receive(b"b", encode(Hello(token=b"87654321", first_id=0)), 0.0)
-    assert station.registry.absent_ids() == [0, 1]
+    assert station.registry.are_attached.tolist() == [False, False, True]
     assert b"give --tun" in station.outbox[-1][1]
 
 

@@ -136,7 +136,7 @@ def test_a_late_bid_is_counted_and_wins_nothing():
     net.station.tick(0.0021)
     assert net.station.clock.timeliness.late_bids == 1
     net.station.statistics.accumulate()
-    assert [each.transmissions for each in net.station.statistics.history.decisions] == [(), ()]
+    assert [each.transmissions for each in net.station.cell.decisions][1:] == [(), ()]
 
 
 @pytest.mark.long

@@ -12,7 +12,7 @@ from deploy.studies.compare import compare
 from protocol.radio import Radio
 from protocol.scenario import CellSettings
 from tests.rig import lone_ue, run_logged, study_here
-from ue.learners.loss import LossPrice, PriceBids
+from ue.learners.loss import LossPrice, price_table
 
 SMALL = {"slots": 6_000, "group": [{"count": 5, "buffer_packets": 6}]}
 
@@ -69,4 +69,4 @@ def test_the_bid_at_a_price_has_the_highest_net_value(circuit_w, price_w):
         max(range(min(top, 6) + 1), key=lambda rate: price_w * rate - powers_w[rate])
         for top, powers_w in zip(radio.top_bids, radio.power_w, strict=True)
     ]
-    assert PriceBids(radio).bids(price_w, 6) == best
+    assert price_table(radio).bids(0, price_w, 6) == best

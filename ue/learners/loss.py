@@ -6,10 +6,9 @@ a drop.
 
 from math import exp, inf, log
 
-from protocol.arrays import Floats, Ints
 from protocol.radio import Radio
 from ue.learners.base import Ue
-from ue.learners.bid_table import fragment_prices_w
+from ue.learners.bid_table import BidTable, fragment_prices_w
 from ue.learners.circuit import bid_table_for
 
 # κ starts at this many typical prices, and stays within this factor of that.
@@ -45,17 +44,8 @@ class LossPrice:
         return 1 if len(self._queue.packets) == self._buffer_packets else inf
 
 
-class PriceBids:
-    """For any price w, the bids that maximise w·r − P(x, r)."""
-
-    def __init__(self, radio: Radio) -> None:
-        def prices_w(extra_power_w: Floats, lower: Ints) -> Floats:
-            return fragment_prices_w(radio, extra_power_w, lower)[None]
-
-        # A table of one UE, whose thresholds are prices in place of queue lengths.
-        self._table = bid_table_for(radio)
-        self._table.rewrite(prices_w)
-
-    def bids(self, price_w: float, highest_bid: int) -> list[int]:
-        """[state]."""
-        return self._table.bids(0, price_w, highest_bid)
+def price_table(radio: Radio) -> BidTable:
+    """A table of one UE whose thresholds are prices w. Its bids maximise w·r − P(x, r)."""
+    table = bid_table_for(radio)
+    table.rewrite(lambda power_w, lower: fragment_prices_w(radio, power_w, lower)[None])
+    return table

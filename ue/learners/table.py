@@ -15,7 +15,7 @@ from ue.learners.base import Arrival, BidSteps, MultiLearner, Ue
 from ue.learners.blocks import Block, Blocks
 from ue.learners.circuit import bid_table_for
 from ue.learners.credit import Credit
-from ue.learners.loss import LossPrice, PriceBids
+from ue.learners.loss import LossPrice, price_table
 
 # While a queue does not change, its urgency is renewed when this share of its slack has passed.
 _RENEWAL_SHARE = 1 / 16
@@ -40,7 +40,7 @@ class TableLearner(MultiLearner):
         self.credits = [Credit(ue, multiplier, step_factor) for ue in ues]
         self.table = bid_table_for(radio)
         self.loss_prices = [LossPrice(ue, radio) if ue.group.buffer_packets else None for ue in ues]
-        self._price_bids = PriceBids(radio)
+        self._price_table = price_table(radio)
         self._blocks = Blocks(ues)
         self._slot = -1
         # [UE, state]: each UE's bids, with its queue and urgency as they are. They are looked up
@@ -99,7 +99,7 @@ class TableLearner(MultiLearner):
         self._bids[ue] = self.table.bids(ue, urgent_queue, highest_bid)  # (22)
         due_slot = slot + slack_slots * _RENEWAL_SHARE if slack_slots > 0 else inf
         if loss_price := self.loss_prices[ue]:  # of two targets, the one that asks more decides
-            against_loss = self._price_bids.bids(loss_price.price_w(), highest_bid)
+            against_loss = self._price_table.bids(0, loss_price.price_w(), highest_bid)
             self._bids[ue] = list(map(max, self._bids[ue], against_loss))
             due_slot = min(due_slot, slot + loss_price.steady_slots())
         if due_slot < self._renewal_slots[ue]:

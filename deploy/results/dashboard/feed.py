@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 from protocol.codec import Answer, decode_downlink, encode
 from protocol.control import Command
@@ -10,25 +10,13 @@ from protocol.errors import PeerError, RunError
 from protocol.messages import Refuse
 from protocol.query import Query, Watch
 from protocol.snapshot import Ending, Snapshot
-from protocol.transport import TURNED_AWAY
+from protocol.transport import TURNED_AWAY, Dealer
 
 _ASK_AGAIN_S = 2.0
 # Of the time between two looks, no more counts as silence: this process may have been stopped.
 _LONGEST_LOOK_S = 0.5
 POLL_S = 0.005
 _Kind = TypeVar("_Kind", bound=Answer)
-
-
-class Connection(Protocol):
-    def send(self, frame: bytes) -> None: ...
-
-    def poll(self) -> bytes | None: ...
-
-    def reconnect(self) -> None: ...
-
-    def is_turned_away(self) -> bool: ...
-
-    def close(self) -> None: ...
 
 
 class MemoryConnection:
@@ -55,7 +43,7 @@ class MemoryConnection:
 class Feed:
     """`take` raises RunError if there is no first answer within `wait_s`."""
 
-    def __init__(self, connection: Connection, address: str, wait_s: float) -> None:
+    def __init__(self, connection: Dealer | MemoryConnection, address: str, wait_s: float) -> None:
         self._connection, self.address, self._wait_s = connection, address, wait_s
         self._has_answered = False
         self._unanswered: Watch | None = None

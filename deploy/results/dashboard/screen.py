@@ -160,7 +160,7 @@ class Screen:
     def _footer(self, now: Snapshot, width: int) -> Line:
         if not self._has_keys:
             return [Segment("No keys, since the input is not this terminal.", DIM)]
-        hints = self._view.hints()
+        hints = self._view.hints
         if self._view.is_typing:
             return _hint_line(hints, width)
         if self._token or now.has_control:

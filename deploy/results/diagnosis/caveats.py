@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from basestation.station import Station
-from deploy.scenario.notes import Note
 from deploy.scenario.rounding import round_up
+from protocol.notes import Note
 from protocol.scenario import MAX_SLOTS, Scenario
 from protocol.summary import Summary
 from protocol.text import id_ranges

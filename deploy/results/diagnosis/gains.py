@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from deploy.scenario.notes import Note
 from deploy.scenario.quantizer import MAX_OVERSTATEMENT
+from protocol.notes import Note
 from protocol.scenario import CellSettings
 from protocol.summary import GroupResult, Summary
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from deploy.scenario.notes import Note
+from protocol.notes import Note
 from protocol.summary import LiveTraffic
 from protocol.text import id_ranges
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from basestation.job import Job
 from basestation.station import Station
 from deploy.scenario.bounds.least_delay import least_delay_slots, turns_needed
-from deploy.scenario.notes import Note
+from protocol.notes import Note
 from protocol.summary import Summary, UeResult
 from protocol.targets import DELAY, TARGETS, Target
 from protocol.text import as_argument, id_ranges
@@ -59,7 +59,8 @@ def _worst_groups(summary: Summary, missed: list[UeResult], target: Target) -> l
 def _missed(station: Station, slots: int, ues: list[UeResult], target: Target) -> Note:
     worst = ues[0]
     limit, outcome = target.words(*target.measured_and_limit(worst))
-    slots_lost = station.statistics.slots_lost[worst.id]
+    logs = (log for log in station.registry.logs if worst.id in log.ids)
+    slots_lost = sum(log.result(slots).slots_lost for log in logs)
     text = (
         f"UE {id_ranges(ue.id for ue in ues)} missed the {target.name} target of {limit}. "
         f"The worst, UE {worst.id}, {outcome}"

@@ -8,7 +8,7 @@ from basestation.job import Job
 from basestation.station import Station
 from basestation.statistics.process import ProcessLog
 from deploy.scenario import signalling
-from deploy.scenario.notes import Note
+from protocol.notes import Note
 from protocol.scenario import LONGEST_SLOT_MS, MAX_REPORT_SLOTS, Scenario
 from protocol.schemes import Standing
 from protocol.text import id_ranges

@@ -1,6 +1,5 @@
 """A run's summary, together with its notes as records."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 from msgspec import Struct
@@ -13,7 +12,7 @@ from deploy.results.diagnosis.gains import explain_gains
 from deploy.results.diagnosis.live import explain_live_losses
 from deploy.results.diagnosis.misses import explain_misses
 from deploy.results.diagnosis.pace import explain_pace
-from deploy.scenario.notes import Note, sentences
+from protocol.notes import Note, sentences
 from protocol.summary import Summary
 
 
@@ -24,17 +23,15 @@ class Result(Struct, frozen=True):
     notes: tuple[Note, ...] = ()
 
 
-def summary_so_far(station: Station, earlier: Sequence[Note], now: float) -> Summary:
+def summary_so_far(station: Station, now: float) -> Summary:
     """Without the explanations, which can take seconds."""
     summary = summarize(station, now)
-    return replace(summary, notes=sentences(_notes_so_far(station, summary, earlier, now)))
+    return replace(summary, notes=sentences(_notes_so_far(station, summary, now)))
 
 
-def final_result(
-    station: Station, earlier: Sequence[Note], now: float, record: Path | None = None
-) -> Result:
+def final_result(station: Station, now: float, record: Path | None = None) -> Result:
     summary = summarize(station, now)
-    notes = _notes_so_far(station, summary, earlier, now)
+    notes = _notes_so_far(station, summary, now)
     if summary.live:
         notes += explain_live_losses(summary.live)
     notes += explain_gains(summary, station.job.scenario.cell)
@@ -42,10 +39,8 @@ def final_result(
     return Result(replace(summary, notes=sentences(notes)), tuple(notes))
 
 
-def _notes_so_far(
-    station: Station, summary: Summary, earlier: Sequence[Note], now: float
-) -> list[Note]:
-    notes: list[Note] = [*earlier, *find_caveats(station, summary)]
+def _notes_so_far(station: Station, summary: Summary, now: float) -> list[Note]:
+    notes = [*station.job.notes, *find_caveats(station, summary)]
     if pace := explain_pace(station, now):
         notes.append(pace)
     return notes

@@ -1,7 +1,6 @@
 """Writes a run's record as the run goes."""
 
 import time
-from collections.abc import Sequence
 from pathlib import Path
 
 import msgspec
@@ -12,13 +11,11 @@ from basestation.station import Station
 from basestation.statistics.report_log import ReportRows
 from basestation.statistics.slot_log import SlotRows
 from basestation.statistics.totals import Progress
-from deploy.results.csv_text import quoted
 from deploy.results.diagnosis.pace import early_warning, round_trips_are_known
 from deploy.results.diagnosis.result import Result, final_result, summary_so_far
 from deploy.results.record.folder import Learnt, LearntUe, is_record_of, stored_scenario
 from deploy.results.record.replay import ARRIVALS_HEADER, arrivals_file, for_replay
-from deploy.scenario.notes import Note
-from deploy.scenario.prepare import CAPACITY, with_bounds
+from deploy.scenario.prepare import with_bounds
 from protocol.arrays import Floats
 from protocol.figures import Place, shown_in
 from protocol.messages import DELAY_QUANTILES
@@ -26,6 +23,7 @@ from protocol.radio import Radio
 from protocol.scenario import Scenario
 from protocol.snapshot import Event
 from protocol.summary import Summary
+from protocol.text import csv_cell
 
 _FIRST_SERIES = (
     "delay_target_ms", "delay_window_ms", "delay_mean_ms", "queue", "power_mean_w", "multiplier",
@@ -43,16 +41,11 @@ class Recorder:
     """With no folder it keeps nothing. After a failed write it stops writing, and says why."""
 
     def __init__(
-        self,
-        folder: Path | None,
-        setup: Scenario,
-        notes: Sequence[Note],
-        slot_log: bool = False,
-        run: str = "",
+        self, setup: Scenario, folder: Path | None = None, slot_log: bool = False, run: str = ""
     ) -> None:
-        self._folder, self._notes, self._slot_log, self._run = folder, notes, slot_log, run
+        self._folder, self._slot_log, self._run = folder, slot_log, run
         self._radio = Radio(setup.cell)
-        self._group_names = [quoted(str(group.name)) for group in setup.groups_by_ue]
+        self._group_names = [csv_cell(str(g.name)).replace('"', '""') for g in setup.groups_by_ue]
         self._before: Floats = np.zeros((2, setup.ues))
         self._summary_at = 0.0
         self._sampled_slot = 0
@@ -67,7 +60,7 @@ class Recorder:
         if self._slot_log:
             self._write("slots.csv", _SLOTS_HEADER.encode())
             self._write("reports.csv", _REPORTS_HEADER.encode())
-        self._write_summary(summary_so_far(station, self._notes, now))
+        self._write_summary(summary_so_far(station, now))
 
     def event(self, event: Event) -> None:
         self._write("events.jsonl", msgspec.json.encode(event) + b"\n")
@@ -95,7 +88,7 @@ class Recorder:
             self._write_series(station, progress)
             if now >= self._summary_at:
                 started = time.thread_time()
-                self._write_summary(summary_so_far(station, self._notes, now))
+                self._write_summary(summary_so_far(station, now))
                 self._summary_at = now + max(
                     _SUMMARY_S, (time.thread_time() - started) / _SUMMARY_SHARE
                 )
@@ -108,16 +101,14 @@ class Recorder:
                 station.events.add("warning", warning.sentence(), now)
 
     def changed(self, station: Station) -> None:
-        self._notes = [note for note in self._notes if note.topic != CAPACITY]
         self._write_scenario(station.job.scenario)
 
     def finish(self, station: Station, now: float) -> Result:
         if station.events.counts["changed"] and (slots := station.statistics.slots):
             # The scenario and its bounds become those of the run as it went.
-            station.job, capacity_notes = with_bounds(station.job, slots)
-            self._notes = [*self._notes, *capacity_notes]
+            station.job = with_bounds(station.job, slots)
             self._write_scenario(replace(station.job.scenario, slots=slots))
-        result = final_result(station, self._notes, now, self._folder)
+        result = final_result(station, now, self._folder)
         summary = result.summary
         if self._folder:
             if station.statistics.slots > self._sampled_slot:
@@ -161,7 +152,7 @@ class Recorder:
         numbers = ",".join("{:.6g}" if columns[key].dtype == float else "{}" for key in _SERIES)
         rows = zip(self._group_names, *(columns[key].tolist() for key in _SERIES), strict=True)
         lines = [
-            f"{slot},{ue},{name},{numbers.format(*row)}\n" for ue, (name, *row) in enumerate(rows)
+            f'{slot},{ue},"{name}",{numbers.format(*row)}\n' for ue, (name, *row) in enumerate(rows)
         ]
         self._write("series.csv", "".join(lines).encode())
 

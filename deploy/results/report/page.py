@@ -63,9 +63,9 @@ def render_report(record: RunRecord) -> str:
             f'<h2>{heading}</h2><p class="caption">{caption}</p>'
             f'<img alt="{heading}" src="data:image/png;base64,{image}">'
         )
-    for table in tables(summary, events, record.scenario.cell.slot_ms):
+    for heading, table in tables(summary, events, record.scenario.cell.slot_ms).items():
         parts += [
-            f'<h2>{table.heading}</h2><p class="caption">{table.caption}</p>',
+            f'<h2>{heading}</h2><p class="caption">{table.title}</p>',
             f"<table>{_row(table.headers, 'th')}",
             *map(_row, table.rows),
             "</table>",

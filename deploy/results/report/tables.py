@@ -1,44 +1,34 @@
 """The tables of a run's report."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
-
 from deploy.results.terminal.result import ue_table
-from protocol.snapshot import Event
+from protocol.snapshot import Event, ResultTable
 from protocol.summary import ProcessResult, Summary
 from protocol.text import id_ranges, plain
 
 _MAX_ROWS = 200
 
 
-class Table(NamedTuple):
-    heading: str
-    caption: str
-    headers: Sequence[str]
-    rows: Sequence[Sequence[str]]
-
-
-def tables(summary: Summary, events: list[Event], slot_ms: float) -> Iterator[Table]:
-    yield _events(events)
+def tables(summary: Summary, events: list[Event], slot_ms: float) -> dict[str, ResultTable]:
+    """By heading."""
+    found = {"Events and outages": _events(events)}
     if summary.processes:
-        yield _hosts(summary.processes)
+        found["Hosts"] = _hosts(summary.processes)
     if summary.slots:
-        yield _signalling(summary, summary.slots * slot_ms / 1e3)
-    ues = ue_table(summary, _MAX_ROWS)
-    yield Table("UEs", ues.title, ues.headers, ues.rows)
+        found["Signalling"] = _signalling(summary, summary.slots * slot_ms / 1e3)
+    return found | {"UEs": ue_table(summary, _MAX_ROWS)}
 
 
-def _events(events: list[Event]) -> Table:
+def _events(events: list[Event]) -> ResultTable:
     """The joins before the first slot say no more than the table of hosts."""
     shown = [event for event in events if event.kind != "joined" or event.slot]
     caption = "Losses and returns of UE processes, pauses, changes and warnings."
     if len(shown) > _MAX_ROWS:
         caption += f" These are the first {_MAX_ROWS} of {len(shown):,}; events.jsonl has all."
     rows = [(f"{e.time_s:,.1f}", f"{e.slot:,}", e.kind, e.text) for e in shown[:_MAX_ROWS]]
-    return Table("Events and outages", caption, ("time s", "slot", "kind", "what happened"), rows)
+    return ResultTable(caption, ("time s", "slot", "kind", "what happened"), rows)
 
 
-def _hosts(processes: list[ProcessResult]) -> Table:
+def _hosts(processes: list[ProcessResult]) -> ResultTable:
     caption = "Each UE process, with the median time from a message to its answer."
     if len(processes) > _MAX_ROWS:
         caption += f" Of {len(processes):,}, these were lost longest or most often late."
@@ -54,10 +44,10 @@ def _hosts(processes: list[ProcessResult]) -> Table:
         for process in processes
     ]
     headers = ("host", "UEs", "round trip ms", "late answers", "slots lost")
-    return Table("Hosts", caption, headers, rows)
+    return ResultTable(caption, headers, rows)
 
 
-def _signalling(summary: Summary, seconds: float) -> Table:
+def _signalling(summary: Summary, seconds: float) -> ResultTable:
     def per_second(*totals: float | None) -> list[str]:
         return ["" if total is None else plain(total / seconds) for total in totals]
 
@@ -75,4 +65,4 @@ def _signalling(summary: Summary, seconds: float) -> Table:
         ["bytes to join, wait and stop", *per_second(*(way.join.zmtp_bytes for way in ways))],
     ]
     caption = "For all UEs, in a second of the cell's time. Bytes include ZeroMQ's, but not TCP's."
-    return Table("Signalling", caption, ("", "up", "down"), rows)
+    return ResultTable(caption, ("", "up", "down"), rows)

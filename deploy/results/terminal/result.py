@@ -32,8 +32,7 @@ def _figure_columns(rows: Sequence[Figures[float, Any]]) -> dict[str, list[str]]
 
 
 def _as_table(columns: dict[str, list[str]], title: str = "") -> ResultTable:
-    rows = tuple(zip(*columns.values(), strict=True))
-    return ResultTable(title=title, headers=tuple(columns), rows=rows)
+    return ResultTable(title, list(columns), list(zip(*columns.values(), strict=True)))
 
 
 def ue_table(summary: Summary, count: int) -> ResultTable:

@@ -35,7 +35,7 @@ def _best_schedule(
     radio: Radio, classes: Classes, weights: Floats, power_w: Floats
 ) -> tuple[Floats, float]:
     """The fragments a slot that each class gets, and the total power, at these weights."""
-    rates = np.array(radio.rates, float)
+    rates = radio.float_rates
     gains = np.where(radio.allowed, weights[:, None, None] * rates - power_w, -np.inf)
     bids = gains.argmax(axis=2)
     owners, states = np.divmod(np.argsort(gains.max(axis=2).ravel(), kind="stable"), len(power_w))

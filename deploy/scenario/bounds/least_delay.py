@@ -13,7 +13,9 @@ from ue.arrivals import Arrivals
 def least_delay_slots(job: Job, ue: int, slots: int) -> float:
     """The UE's mean delay if it sends all that it can in every slot, on the run's own draws."""
     radio, ids = Radio(job.scenario.cell), range(ue, ue + 1)
-    peak_bids = Channels(job.scenario, radio, job.traces, ids).peak_bids_until(slots)[:, 0]
+    channels = Channels(job.scenario, radio, job.traces, ids)
+    batches = map(channels.batch_from, range(0, slots, channels.batch_slots))
+    peak_bids = [bid for batch in batches for (bid,) in batch.peak_bids][:slots]
     arrivals = Arrivals(welcome_for(ids, job, ""))
     packets = [*arrivals.until(0), *arrivals.until(slots - 1)]
     arrival_slots, _, fragments = np.array(packets, np.int64).reshape(-1, 3).T

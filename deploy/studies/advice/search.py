@@ -1,7 +1,6 @@
 """The order in which remedies are tried: the mildest first."""
 
 from itertools import chain
-from typing import NamedTuple
 
 from basestation.job import Job
 from deploy.studies.advice import remedies as kinds
@@ -12,19 +11,15 @@ from protocol.errors import RunError
 from protocol.summary import Summary
 
 
-class Advice(NamedTuple):
-    """Each is None if nothing that was tried met every target."""
+def advise(job: Job, trials: Trials) -> tuple[Trial | None, Trial | None]:
+    """The mildest remedy that met every target, and the mildest that keeps the scheduler.
 
-    mildest: Trial | None
-    with_own_scheduler: Trial | None
-
-
-def advise(job: Job, trials: Trials) -> Advice:
-    """If the scenario meets its targets as it is, the remedy is empty."""
+    If the scenario meets its targets as it is, both remedies are empty.
+    """
     schedulers = list(kinds.other_schedulers(job.scenario))
     other, unchanged = trials.first_that_works([{}, *schedulers]), trials.make({})
     if unchanged.works:
-        return Advice(unchanged, unchanged)
+        return unchanged, unchanged
     if isinstance(outcome := unchanged.outcome, Failure) and not outcome.summary:
         raise RunError(f"the scenario cannot be run again: {outcome.reason}")
     assert outcome.summary
@@ -38,7 +33,7 @@ def advise(job: Job, trials: Trials) -> Advice:
         if not (other or own):
             nearest = min(map(trials.make, schedulers), key=lambda trial: trial.miss).remedy
             other = trials.first_that_works(nearest | remedy for remedy in combined)
-    return Advice(other or own, own)
+    return other or own, own
 
 
 def _changes(job: Job, summary: Summary) -> list[list[Remedy]]:

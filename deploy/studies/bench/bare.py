@@ -1,8 +1,7 @@
 """The yardstick of the benchmark: a ROUTER and DEALERs that only echo a msgpack message a slot.
 
-`python -m deploy.studies.bench.bare PROCESSES SLOTS SLOT_S FOLDER [--keep-awake]` runs it,
-paced if SLOT_S is above 0. It leaves the same two marks as the product: a `running` event, and a
-summary on standard output.
+`python -m deploy.studies.bench.bare PROCESSES SLOTS FOLDER [--realtime] [--keep-awake]` runs it.
+It leaves the same two marks as the product: a `running` event, and a summary on standard output.
 """
 
 import json
@@ -98,4 +97,4 @@ def lead(processes: int, slots: int, slot_s: float, folder: Path) -> None:
 if __name__ == "__main__":
     if "--keep-awake" in sys.argv:
         keep_awake()
-    lead(int(sys.argv[1]), int(sys.argv[2]), float(sys.argv[3]), Path(sys.argv[4]))
+    lead(int(sys.argv[1]), int(sys.argv[2]), 0.001 * ("--realtime" in sys.argv), Path(sys.argv[3]))

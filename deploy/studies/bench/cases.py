@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import repeat
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from deploy.launch.forks import python_module
 from deploy.results.output import say
@@ -21,51 +21,43 @@ class Case(NamedTuple):
     ues: int
     processes: int
     slots: int
-    bare: bool = False
-    realtime: bool = False
-    paced: bool = False
-    signalling: str = "per-slot"
-    policy: str | None = None
-    awake: bool = False
-    dashboard: bool = False
-    presses_keys: bool = False
-    # A case that takes a minute runs once.
-    once: bool = False
+    options: str = ""  # of `slotbid run`, or of the bare loop
+    kind: Literal["plain", "dashboard", "keys", "bare"] = "plain"
+
+    @property
+    def runs_once(self) -> bool:
+        """Whether it takes a minute."""
+        return "--realtime" in self.options or "--paced" in self.options or self.slots >= 10**6
 
     def command(self, folder: Path, scale: float) -> list[str]:
-        slots = str(max(int(self.slots * scale), 100))
-        awake = ["--keep-awake"] if self.awake else []
-        if self.bare:
-            slot_s = "0.001" if self.realtime else "0"
-            module = python_module("deploy.studies.bench.bare")
-            return [*module, str(self.processes), slots, slot_s, str(folder), *awake]
-        options = ["--ues", str(self.ues), "--processes", str(self.processes), "--slots", slots]
-        options += ["--realtime", *awake] if self.realtime else awake
-        options += ["--paced"] if self.paced else []
-        options += ["--signalling", self.signalling]
-        options += ["--policy", self.policy] if self.policy else []
-        return python_module("deploy", "run", *options, "--json", "--out", str(folder))
+        processes, slots = str(self.processes), str(max(int(self.slots * scale), 100))
+        if self.kind == "bare":
+            words = ["deploy.studies.bench.bare", processes, slots, str(folder)]
+        else:
+            words = ["deploy", "run", "--ues", str(self.ues), "--processes", processes]
+            words += ["--slots", slots, "--json", "--out", str(folder)]
+        return python_module(*words, *self.options.split())
 
 
 CASES = {
-    "bare": Case(20, 20, 20_000, bare=True),
+    "bare": Case(20, 20, 20_000, kind="bare"),
     "lockstep": Case(20, 20, 20_000),
-    "dashboard": Case(20, 20, 20_000, dashboard=True),
-    "standing": Case(20, 20, 60_000, signalling="standing"),
-    "m-lwdf": Case(20, 20, 10_000, policy="m-lwdf"),
-    "bsr": Case(20, 20, 10_000, signalling="bsr", policy="m-lwdf"),
+    "dashboard": Case(20, 20, 20_000, kind="dashboard"),
+    "standing": Case(20, 20, 60_000, "--signalling standing"),
+    "m-lwdf": Case(20, 20, 10_000, "--policy m-lwdf"),
+    "bsr": Case(20, 20, 10_000, "--signalling bsr --policy m-lwdf"),
     "in-process": Case(20, 0, 100_000),
     "1000": Case(1_000, 2, 10_000),
     "10000": Case(10_000, 2, 3_000),
-    "keys": Case(20, 20, 20_000, dashboard=True, presses_keys=True),
-    "keys-10000": Case(10_000, 2, 6_000, dashboard=True, presses_keys=True),
-    "bare-paced": Case(20, 2, 60_000, bare=True, realtime=True, once=True),
-    "realtime": Case(20, 2, 60_000, realtime=True, once=True),
-    "bare-awake": Case(20, 2, 60_000, bare=True, realtime=True, awake=True, once=True),
-    "awake": Case(20, 2, 60_000, realtime=True, awake=True, once=True),
-    "standing-paced": Case(20, 20, 60_000, paced=True, signalling="standing", once=True),
-    "standing-1000": Case(1_000, 2, 60_000, paced=True, signalling="standing", once=True),
-    "long": Case(20, 0, 1_000_000, once=True),
+    "keys": Case(20, 20, 20_000, kind="keys"),
+    "keys-10000": Case(10_000, 2, 6_000, kind="keys"),
+    "bare-paced": Case(20, 2, 60_000, "--realtime", "bare"),
+    "realtime": Case(20, 2, 60_000, "--realtime"),
+    "bare-awake": Case(20, 2, 60_000, "--realtime --keep-awake", "bare"),
+    "awake": Case(20, 2, 60_000, "--realtime --keep-awake"),
+    "standing-paced": Case(20, 20, 60_000, "--paced --signalling standing"),
+    "standing-1000": Case(1_000, 2, 60_000, "--paced --signalling standing"),
+    "long": Case(20, 0, 1_000_000),
 }
 
 
@@ -107,11 +99,10 @@ def bench(names: Sequence[str], rounds: int, scale: float) -> Row:
     for number in range(rounds):
         for name in runs:
             case = CASES[name]
-            if number == 0 or not case.once:
+            if number == 0 or not case.runs_once:
                 say(f"round {number + 1} of {rounds}: {name}")
                 command = partial(case.command, scale=scale)
-                row = measure(command, case.ues, case.processes, case.dashboard, case.presses_keys)
-                runs[name].append(row)
+                runs[name].append(measure(command, case.ues, case.processes, case.kind))
     cases = {name: _spread(rows) for name, rows in runs.items()}
     machine = {"cores": os.cpu_count(), "system": platform.platform()}
     return {
@@ -154,7 +145,7 @@ def plot_bench(result: Row, folder: StudyFolder) -> None:
             if spread := case.get(key):
                 middle = spread["median"]
                 errors = [[middle - spread["min"]], [spread["max"] - middle]]
-                axes.barh(place, middle, xerr=errors, color="C7" if CASES[name].bare else "C0")
+                axes.barh(place, middle, xerr=errors, color="C7" if "bare" in name else "C0")
         axes.set_yticks(range(len(cases)), [name if axes is panels[0] else "" for name in cases])
         if axes.patches:
             axes.set_xlim(left=min(c[key]["min"] for c in cases.values() if key in c) / 3 or 1e-3)

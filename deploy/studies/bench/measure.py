@@ -33,16 +33,15 @@ def _look(family: list[psutil.Process]) -> tuple[float, float, list[float]]:
     return time.monotonic(), cpu_s, [process.memory_info().rss / 1e6 for process in family]
 
 
-def measure(
-    command: Callable[[Path], list[str]], ues: int, processes: int, tty: bool, presses_keys: bool
-) -> Row:
+def measure(command: Callable[[Path], list[str]], ues: int, processes: int, kind: str) -> Row:
     """`command` is given the folder in which it must write its events."""
     with contextlib.ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         output = stack.enter_context((scratch / "output").open("w+"))
         errors = stack.enter_context((scratch / "errors").open("w+"))
         events, began = scratch / "run" / "events.jsonl", time.monotonic()
-        screen, answers_ms = stack.enter_context(terminal(presses_keys)) if tty else (None, [])
+        is_shown = kind in ("dashboard", "keys")
+        screen, answers_ms = stack.enter_context(terminal(kind == "keys")) if is_shown else (0, [])
         child = psutil.Popen(
             command(events.parent),
             stdin=screen or subprocess.DEVNULL,

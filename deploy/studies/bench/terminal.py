@@ -16,25 +16,16 @@ _BETWEEN_KEYS_S = 0.3
 _ROWS, _COLUMNS = 40, 120
 
 
-class _Reader:
-    def __init__(self, master: int) -> None:
-        self._master = master
+def _read(master: int) -> bytes:
+    if not (data := os.read(master, 2**16)):
+        raise OSError("the terminal has closed")
+    return data
 
-    def until(self, word: str) -> None:
-        """Raises OSError when the terminal has closed."""
-        seen = b""
-        while word.encode() not in seen:
-            seen = seen[-100:] + self._read()
 
-    def skip(self, time_s: float) -> None:
-        deadline = time.monotonic() + time_s
-        while select.select([self._master], [], [], max(deadline - time.monotonic(), 0))[0]:
-            self._read()
-
-    def _read(self) -> bytes:
-        if not (data := os.read(self._master, 2**16)):
-            raise OSError("the terminal has closed")
-        return data
+def _read_until(master: int, word: str) -> None:
+    seen = b""
+    while word.encode() not in seen:
+        seen = seen[-100:] + _read(master)
 
 
 @contextlib.contextmanager
@@ -42,17 +33,19 @@ def terminal(presses_keys: bool) -> Iterator[tuple[int, list[float]]]:
     """Its descriptor, and a list that gets the milliseconds from each key to its view."""
     master, slave = pty.openpty()
     termios.tcsetwinsize(slave, (_ROWS, _COLUMNS))
-    reader, answers_ms = _Reader(master), list[float]()
+    answers_ms: list[float] = []
 
     def use() -> None:
         with contextlib.suppress(OSError):
-            reader.until("so far")  # the charts have begun
+            _read_until(master, "so far")  # the charts have begun
             for key, word in itertools.cycle(_KEYS):
-                reader.skip(_BETWEEN_KEYS_S)
+                next_at = time.monotonic() + _BETWEEN_KEYS_S
+                while select.select([master], [], [], max(next_at - time.monotonic(), 0))[0]:
+                    _read(master)
                 if presses_keys:
                     pressed_at = time.monotonic()
                     os.write(master, key)
-                    reader.until(word)
+                    _read_until(master, word)
                     answers_ms.append(1e3 * (time.monotonic() - pressed_at))
         os.close(master)
 

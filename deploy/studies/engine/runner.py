@@ -34,7 +34,7 @@ class Request(NamedTuple):
         config = self.config.set(self.settings)
         for spec in config.plugins:  # another config may have a class of the same name
             load_plugin(spec)
-        return Task(*prepare(config), config.plugins, self.may_stop)
+        return Task(prepare(config), config.plugins, self.may_stop)
 
 
 class Runner:

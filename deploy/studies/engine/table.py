@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from deploy.results.csv_text import inert
 from deploy.results.own_files import StudyFolder
-from deploy.scenario.notes import sentences
 from protocol.errors import RunError
+from protocol.notes import sentences
+from protocol.text import csv_cell
 
 Row = dict[str, Any]
 _MAX_FAILURES = 10
@@ -77,5 +77,5 @@ class Table:
 
 
 def _cell(value: object) -> str:
-    text = inert(" ".join(value) if isinstance(value, list) else value)
-    return "" if text is None else str(text)
+    value = " ".join(value) if isinstance(value, list) else value
+    return csv_cell(value) if isinstance(value, str) else "" if value is None else str(value)

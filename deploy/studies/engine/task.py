@@ -14,9 +14,9 @@ from basestation.statistics.totals import Progress
 from deploy.launch.in_process import run_in_process
 from deploy.results.diagnosis.result import Result, summary_so_far
 from deploy.results.record.recorder import Recorder
-from deploy.scenario.notes import Note
 from deploy.scenario.plugins import load_plugin
 from protocol.errors import InputError, RunError
+from protocol.notes import Note
 from protocol.summary import Summary
 from protocol.targets import TARGETS
 from ue.arrivals import Arrivals
@@ -24,7 +24,6 @@ from ue.arrivals import Arrivals
 
 class Task(Struct, frozen=True):
     job: Job
-    notes: tuple[Note, ...]
     plugins: list[str]
     # Whether the run ends, with an incomplete summary, once it is sure to miss a target.
     may_stop: bool
@@ -61,7 +60,7 @@ class _Referee(Recorder):
     """Ends a run that would miss a target even if all its later packets were sent at once."""
 
     def __init__(self, job: Job) -> None:
-        super().__init__(None, job.scenario, ())
+        super().__init__(job.scenario)
         arrivals = Arrivals(welcome_for(range(job.scenario.ues), job, ""))
         self._all_packets = np.zeros(job.scenario.ues)
         for slot in (0, job.scenario.slots - 1):
@@ -80,12 +79,12 @@ def _run(task: Task) -> Result:
     for spec in task.plugins:
         load_plugin(spec)
     job = task.job
-    recorder = _Referee(job) if task.may_stop else Recorder(None, job.scenario, task.notes)
+    recorder = _Referee(job) if task.may_stop else Recorder(job.scenario)
     station = Station(job, "study", "null", recorder, time.monotonic())
     try:
         run_in_process(station)
     except _SureMissError:
-        return Result(summary_so_far(station, (), time.monotonic()))
+        return Result(summary_so_far(station, time.monotonic()))
     return recorder.finish(station, time.monotonic())
 
 

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from deploy.results.record.folder import open_record
 from deploy.scenario.config import Config
-from deploy.scenario.notes import Note
 from deploy.scenario.prepare import prepare
 from deploy.studies.engine.runner import Request, Runner
 from deploy.studies.engine.table import Row, Table
@@ -16,6 +15,7 @@ from deploy.studies.tuning.axes import is_baseline
 from deploy.studies.tuning.grid import describe, set_options
 from deploy.studies.tuning.search import Tuning, tune, tuning_notes
 from protocol.errors import InputError
+from protocol.notes import Note
 from protocol.scenario import CellSettings
 from protocol.summary import Summary
 

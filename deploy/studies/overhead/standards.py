@@ -1,7 +1,6 @@
 """The sizes of the standards' messages, and what each scheme would send in NR's formats."""
 
 import math
-from typing import NamedTuple
 
 # TS 38.321, 6.1.2: a MAC control element of fixed size has a subheader of one byte.
 _SUBHEADER_BITS = 8
@@ -10,20 +9,14 @@ _SUBHEADER_BITS = 8
 _DCI_PAYLOAD_BITS = 28 + 11
 DCI_BITS = _DCI_PAYLOAD_BITS + 24
 
-
-class StandardMessage(NamedTuple):
-    name: str
-    bits: int  # a report's MAC subheader included
-    source: str
-
-
+# Each message's name, its bits with any MAC subheader, and their source.
 STANDARD_MESSAGES = (
-    StandardMessage("NR scheduling request", 1, "TS 38.321, 5.4.4"),
-    StandardMessage("NR short buffer status report", 8 + 8, "TS 38.321, 6.1.2 and 6.1.3.1"),
-    StandardMessage("LTE short buffer status report", 8 + 8, "TS 36.321, 6.1.2 and 6.1.3.1"),
-    StandardMessage("LTE long buffer status report", 8 + 24, "TS 36.321, 6.1.2 and 6.1.3.1"),
-    StandardMessage("802.16 bandwidth request header", 48, "IEEE 802.16-2004, 6.3.2.1.2"),
-    StandardMessage("NR uplink grant, DCI 0_0 at 10 MHz", DCI_BITS, "TS 38.212, 7.3.1 and 7.3.2"),
+    ("NR scheduling request", 1, "TS 38.321, 5.4.4"),
+    ("NR short buffer status report", 8 + 8, "TS 38.321, 6.1.2 and 6.1.3.1"),
+    ("LTE short buffer status report", 8 + 8, "TS 36.321, 6.1.2 and 6.1.3.1"),
+    ("LTE long buffer status report", 8 + 24, "TS 36.321, 6.1.2 and 6.1.3.1"),
+    ("802.16 bandwidth request header", 48, "IEEE 802.16-2004, 6.3.2.1.2"),
+    ("NR uplink grant, DCI 0_0 at 10 MHz", DCI_BITS, "TS 38.212, 7.3.1 and 7.3.2"),
 )
 
 

@@ -79,7 +79,7 @@ def print_schemes(table: Table, notes: Sequence[str]) -> None:
     print_note("")
     print_table(
         ["One message of the standards", "source", "bits"],
-        ([each.name, each.source, str(each.bits)] for each in STANDARD_MESSAGES),
+        ([name, source, str(bits)] for name, bits, source in STANDARD_MESSAGES),
         text_columns=2,
     )
     print_note("")

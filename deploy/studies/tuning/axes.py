@@ -53,7 +53,7 @@ def quick_grid_for(config: Config) -> Grid:
 
 
 def _baseline_grid(config: Config, policy: type[Policy], options: list[Axis]) -> Grid:
-    given, setup = config.scenario.cell, prepare(config).job.scenario
+    given, setup = config.scenario.cell, prepare(config).scenario
     caps_w = _caps_w(setup.cell)
     cap = Axis("cell.peak_power_w", tuple(caps_w.values()), start=given.peak_power_w)
     grid = Grid(options, cap, top_bids=list(caps_w))

@@ -15,11 +15,11 @@ from itertools import count, islice
 from typing import Literal, NamedTuple
 
 from deploy.scenario.config import Config
-from deploy.scenario.notes import Note
 from deploy.studies.engine.runner import Request, Runner
 from deploy.studies.engine.task import Failure, Outcome
 from deploy.studies.tuning.axes import grid_for, is_baseline, quick_grid_for
 from deploy.studies.tuning.grid import Axis, Point, Setting
+from protocol.notes import Note
 from protocol.scenario import CellSettings
 
 TUNING_SEEDS = 2

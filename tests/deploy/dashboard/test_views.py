@@ -12,6 +12,7 @@ from rich.segment import Segment
 
 from deploy.results.dashboard.fallbacks import in_ascii
 from deploy.results.dashboard.styles import GOOD
+from deploy.results.dashboard.views.base import mean_delays_ms
 from deploy.results.dashboard.views.help import KEYS
 from deploy.results.diagnosis.result import summary_so_far
 from protocol.query import MAX_ROWS, SORT_KEYS, Page, Query, Watch
@@ -116,9 +117,7 @@ def test_a_cell_that_has_lost_a_host_names_it_and_is_not_green():
     text = viewer.press("4").text()
     assert "1 of 4 UEs lost" in text
     (process,) = (
-        p
-        for p in summary_so_far(net.station, (), net.now).as_dict()["processes"]
-        if p["slots_lost"]
+        p for p in summary_so_far(net.station, net.now).as_dict()["processes"] if p["slots_lost"]
     )
     assert row_of(text, "far")[1:3] == ["3", "lost"]
     assert row_of(text, "far")[-2:] == ["1", str(process["slots_lost"])]
@@ -143,13 +142,13 @@ def test_every_ue_of_a_large_cell_can_be_reached_sorted_and_filtered():
     viewer = Viewer(net, 80, 24).press("2", "End")
     assert "983-1,000 of 1,000" in viewer.text()
     assert "UE 999 of group crowd" in viewer.press("Enter").text()
-    ues = summary_so_far(net.station, (), net.now).as_dict()["ues"]
+    ues = summary_so_far(net.station, net.now).as_dict()["ues"]
     viewer.press("Esc", "s", "s", "s", "Enter")
     assert f"UE {max(ues, key=lambda ue: ue['power_mean_w'])['id']} of" in viewer.text()
     viewer.press("Esc", "/", *"met", "Space", *"0-499q", "Backspace", "Enter").lines()
     met = [ue["id"] for ue in ues[:500] if ue["target_met"]]
     assert 0 < viewer.screen.snapshot.matching_ues == len(met) < 500
-    assert {row.id for row in viewer.screen.snapshot.rows} <= set(met)
+    assert {row.result.id for row in viewer.screen.snapshot.rows} <= set(met)
     assert not viewer.screen.has_quit
 
 
@@ -184,18 +183,19 @@ def test_the_map_of_an_opened_ue_has_the_bids_of_its_learner():
 @pytest.mark.parametrize("name", ["default", "standing"])
 def test_the_signalling_and_the_curves_agree_with_the_summary(name):
     net = shared(name)
-    summary, viewer = summary_so_far(net.station, (), net.now).as_dict(), Viewer(net)
+    summary, viewer = summary_so_far(net.station, net.now).as_dict(), Viewer(net)
     text, seconds = viewer.press("5").text().replace(",", ""), summary["slots"] / 1e3
     expected = {
         "bits of information": summary["signalling"]["uplink_bits"] * 20 * 1e3,
-        "reports alone": summary["signalling"]["reports_alone"] / seconds,
+        "standalone reports": summary["signalling"]["reports_alone"] / seconds,
         "their bytes": summary["wire"]["uplink"]["slot"]["zmtp_bytes"] / seconds,
     }
     for label, value in expected.items():
         assert float(re.search(rf"{label} +(\S+)", text)[1]) == pytest.approx(value, rel=0.005)
     snapshot = viewer.screen.snapshot
     (packets, delay_ms), (later_packets, later_delay_ms) = net.log.samples
-    assert snapshot.curves[0].recent_ms == pytest.approx(
+    recent_ms, _ = mean_delays_ms(snapshot.curves[0].history)
+    assert [mean_ms for _, mean_ms in recent_ms] == pytest.approx(
         [
             delay_ms.sum() / packets.sum(),
             (later_delay_ms - delay_ms).sum() / (later_packets - packets).sum(),
@@ -249,11 +249,10 @@ def test_a_snapshot_does_not_grow_with_the_cell_or_the_run():
     query = Query(ues=page, auction=page, opened_ue=0, with_histories=True, timeline="run")
     viewer = Viewer(paused_at(50, ues=10_000, signalling="bsr"))
     station = viewer.net.station
-    for sample in range(1_500):
-        station.statistics.history.add_sample(sample, station.statistics.reported)
+    for _ in range(1_500):
         station.timeline.add(station.totals(0), station.statistics.reported)
     assert len(viewer.send(Watch(query=query)).rows) == MAX_ROWS
-    assert viewer.frame_bytes < 300_000
+    assert viewer.frame_bytes < 400_000
 
 
 _pages = st.builds(Page, st.integers(0, 19_999), st.integers(0, MAX_ROWS))

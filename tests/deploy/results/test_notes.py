@@ -1,7 +1,7 @@
 """A study groups its runs' notes by their topics, without reading their sentences."""
 
-from deploy.scenario.notes import Note
 from deploy.studies.engine.table import Table
+from protocol.notes import Note
 
 
 def lines(**notes):

@@ -20,7 +20,7 @@ def across(far_ms, jitter_ms=0, table=CELL, **options):
     net.until_slot(200)
     warning = early_warning(net.station)
     net.finish()
-    return final_result(net.station, (), net.now).summary.as_dict(), warning
+    return final_result(net.station, net.now).summary.as_dict(), warning
 
 
 def pace_notes(summary):

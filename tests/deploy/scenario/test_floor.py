@@ -71,15 +71,16 @@ def test_capacity_counts_the_peak_power():
     # Always in the lowest state, a UE can send 2 fragments a slot.
     traffic = {"packets_per_ms": 3, "packet_bits": 1}
     group = {"count": 1, "channel": {"mean_db": -99}, "traffic": traffic}
-    job, notes = prepare(configure({"group": [group]}, settings=PAPER_RADIO))
+    job = prepare(configure({"group": [group]}, settings=PAPER_RADIO))
     assert job.bounds.capacity_share == pytest.approx(1.5)
-    assert "above the cell's capacity" in notes[-1].sentence()
+    assert "above the cell's capacity" in job.notes[-1].sentence()
 
 
 def test_a_short_burst_of_load_is_no_overload_of_the_run():
     burst = [{"slot": 900, "traffic": {"packets_per_ms": 0.4}}, {"slot": 1_000, "traffic": {}}]
-    job, (note,) = prepare(configure({"slots": 10_000, "group": [{"changes": burst}]}))
-    steady = prepare(configure(None)).job.bounds.capacity_share
+    job = prepare(configure({"slots": 10_000, "group": [{"changes": burst}]}))
+    (note,) = job.notes
+    steady = prepare(configure(None)).bounds.capacity_share
     # A hundredth of the run has four times the load.
     assert job.bounds.capacity_share == pytest.approx(1.03 * steady, rel=1e-3)
     assert job.periods[900].capacity_share == pytest.approx(4 * steady, rel=1e-3)

@@ -45,10 +45,10 @@ def test_a_trace_is_played_from_its_change_to_the_next(call):
 
 def test_at_the_limit_a_note_gives_the_share_that_is_played(call):
     table = {"cell": {"slot_ms": 0.1}, "group": [{"count": 1, "traffic": call}]}
-    job, notes = prepare(configure(table))
+    job = prepare(configure(table))
     assert job.scenario.slots == 1_000_000
-    assert f"plays {100 / 180:.1%}" in notes[-1].finding
-    assert "--slots 1800000" in notes[-1].advice
+    assert f"plays {100 / 180:.1%}" in job.notes[-1].finding
+    assert "--slots 1800000" in job.notes[-1].advice
 
 
 def test_an_environment_keeps_its_episodes_length(call):

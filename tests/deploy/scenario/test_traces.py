@@ -156,7 +156,7 @@ def test_a_trace_beside_its_scenario_is_found_and_hashed(tmp_path):
     data = b"snr\n20\n24\n28\n"
     (tmp_path / "t.csv").write_bytes(data)
     (tmp_path / "s.toml").write_text("[[group]]\nchannel = {model='trace', file='t.csv', column=1}")
-    hashes = prepare(configure(tmp_path / "s.toml")).job.scenario.traces_sha256
+    hashes = prepare(configure(tmp_path / "s.toml")).scenario.traces_sha256
     assert list(hashes.values()) == [hashlib.sha256(data).hexdigest()]
 
 

@@ -18,7 +18,7 @@ BULK = {"count": 4, "delay_ms": 300, "traffic": {"packets_per_ms": 0.065, "packe
 
 def advice_for(table, slots=1_500):
     config, shown = configure(table, slots=slots), []
-    found = advise(prepare(config).job, Trials(Runner(Here()), 1, config, shown.append))
+    found = advise(prepare(config), Trials(Runner(Here()), 1, config, shown.append))
     for trial in filter(None, found):
         followed = api.run(table, slots=slots, settings=trial.remedy)
         assert followed["targets_met"] == followed["targets"]

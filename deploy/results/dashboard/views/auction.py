@@ -4,7 +4,7 @@ from rich.segment import Segment
 
 from deploy.results.dashboard.lines import Column, Line, rule, table, table_width, wrapped
 from deploy.results.dashboard.styles import ACCENT, BAD, BOLD, DIM, SELECTED, TITLE
-from deploy.results.dashboard.views.base import Cursor, Hints, View, position
+from deploy.results.dashboard.views.base import View, position
 from protocol.query import Query
 from protocol.snapshot import Auction, AuctionSlot, Snapshot, Win
 from protocol.text import plain
@@ -15,18 +15,13 @@ _SENTENCE_LINES, _BAR_LETTERS = 2, 7
 
 class AuctionView(View):
     title = "Auction"
-
-    def __init__(self) -> None:
-        self._cursor = Cursor()
+    hints = (("↑↓", "scroll"),)
 
     def query(self, width: int, height: int) -> Query:
         return Query(auction=self._cursor.page(height - _SENTENCE_LINES - 3))
 
     def press(self, key: str, now: Snapshot) -> bool:
         return self._cursor.scroll(key, now.ues)
-
-    def hints(self) -> Hints:
-        return [("↑↓", "scroll")]
 
     def lines(self, now: Snapshot, width: int, height: int) -> list[Line]:
         auction = now.auction

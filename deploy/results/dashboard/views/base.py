@@ -21,10 +21,10 @@ from deploy.results.dashboard.lines import (
 from deploy.results.dashboard.styles import BAD, CHANGE, DIM
 from protocol.figures import Figure, Figures, Place, shown_in
 from protocol.query import MAX_ROWS, Page, Query
-from protocol.snapshot import Event, Snapshot, Totals
+from protocol.snapshot import Event, Point, Snapshot, Totals
 from protocol.text import plain
 
-Hints = list[tuple[str, str]]  # keys, each with what it does
+Hints = Sequence[tuple[str, str]]  # keys, each with what it does
 _EVENT_STYLES = dict.fromkeys(("lost", "failed", "refused", "paused", "warning"), BAD)
 _EVENT_STYLES["changed"] = CHANGE
 
@@ -36,6 +36,9 @@ class View(ABC):
     # Whether every key is text for it.
     is_typing = False
 
+    def __init__(self) -> None:
+        self._cursor = Cursor()
+
     @abstractmethod
     def query(self, width: int, height: int) -> Query: ...
 
@@ -46,8 +49,9 @@ class View(ABC):
         """Gives whether the key was this view's."""
         return False
 
-    def hints(self) -> Hints:
-        return []
+    @property
+    @abstractmethod
+    def hints(self) -> Hints: ...
 
     def chosen_group(self, now: Snapshot) -> int | None:
         """The one whose load or channel a key would change."""
@@ -116,9 +120,19 @@ def per_slot(now: Snapshot, total: Callable[[Totals], float]) -> Points:
     ]
 
 
+def mean_delays_ms(history: Sequence[Point]) -> tuple[Points, Points]:
+    """At each point but the first: the mean since the point before, and the mean so far."""
+
+    def mean(after: Point, before: Point) -> tuple[int, float | None]:
+        packets = after.packets - before.packets
+        return after.slot, (after.delay_ms - before.delay_ms) / packets if packets > 0 else None
+
+    return list(map(mean, history[1:], history)), [mean(p, Point(0, 0, 0, 0)) for p in history[1:]]
+
+
 def time_chart(now: Snapshot, title: str, curves: Sequence[Curve], from_zero: bool = True) -> Chart:
     start = now.timeline[0].slot if now.timeline else 0
-    has_samples = len(now.timeline) > 1 or (now.opened and now.opened.row.history)
+    has_samples = len(now.timeline) > 1 or (now.opened and now.opened.row.history[1:])
     reason = "No packet has been reported." if has_samples else "It begins with the first samples."
     notice = reason if now.query.timeline or now.opened else ""  # or else they are on their way
     change_slots = [slot for slot, _ in now.floors_w if slot]

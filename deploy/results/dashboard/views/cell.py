@@ -1,6 +1,6 @@
 """The cell: its power and delay over time, its groups and its events."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from rich.segment import Segment
 from rich.style import Style
@@ -32,12 +32,11 @@ from deploy.results.dashboard.styles import (
     WARN,
 )
 from deploy.results.dashboard.views.base import (
-    Cursor,
-    Hints,
     View,
     charts_beside,
     event_lines,
     figure_columns,
+    mean_delays_ms,
     per_slot,
     position,
     time_chart,
@@ -54,9 +53,7 @@ _WIDE = 170
 
 class CellView(View):
     title = "Cell"
-
-    def __init__(self) -> None:
-        self._cursor = Cursor()
+    hints = (("L/l", "load"), ("C/c", "channel"), ("↑↓", "group"), ("z", "zoom"))
 
     def query(self, width: int, height: int) -> Query:
         return Query(
@@ -67,9 +64,6 @@ class CellView(View):
 
     def press(self, key: str, now: Snapshot) -> bool:
         return self._cursor.press(key, now.group_count)
-
-    def hints(self) -> Hints:
-        return [("L/l", "load"), ("C/c", "channel"), ("↑↓", "group"), ("z", "zoom")]
 
     def chosen_group(self, now: Snapshot) -> int:
         return self._cursor.row
@@ -177,20 +171,15 @@ def _power_chart(now: Snapshot) -> Chart:
 
 
 def _delay_chart(now: Snapshot) -> Chart:
-    slots = [point.slot for point in now.timeline[1:]]
     targets_ms = dict.fromkeys(group.target_ms for group in now.curves)
     curves = [
         Curve("" if number else "target", [(0, target_ms)], LEVEL, is_dashed=True)
         for number, target_ms in enumerate(targets_ms)
     ]
-
-    def curve(label: str, delays_ms: Sequence[float | None], style: Style) -> Curve:
-        return Curve(label, list(zip(slots, delays_ms, strict=False)), style)
-
-    if len(now.curves) == 1:
-        (only,) = now.curves
-        curves += [curve("recent", only.recent_ms, RECENT), curve("so far", only.so_far_ms, SO_FAR)]
-    else:
-        for group in reversed(now.curves):
-            curves.append(curve(group.name, group.recent_ms, CURVES[group.number % len(CURVES)]))
+    for group in reversed(now.curves):
+        recent_ms, so_far_ms = mean_delays_ms(group.history)
+        if len(now.curves) == 1:
+            curves += [Curve("recent", recent_ms, RECENT), Curve("so far", so_far_ms, SO_FAR)]
+        else:
+            curves.append(Curve(group.name, recent_ms, CURVES[group.number % len(CURVES)]))
     return time_chart(now, "Delay, ms", curves)

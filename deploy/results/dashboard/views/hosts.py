@@ -20,8 +20,6 @@ from deploy.results.dashboard.lines import (
 )
 from deploy.results.dashboard.styles import BAD, CURVES, DIM, GOOD, LEVEL, WARN
 from deploy.results.dashboard.views.base import (
-    Cursor,
-    Hints,
     View,
     charts_beside,
     event_lines,
@@ -38,18 +36,13 @@ _OUTAGE_EVENTS = ("lost", "returned", "refused", "paused", "warning")
 
 class HostsView(View):
     title = "Hosts"
-
-    def __init__(self) -> None:
-        self._cursor = Cursor()
+    hints = (("↑↓", "scroll"), ("z", "zoom"))
 
     def query(self, width: int, height: int) -> Query:
         return Query(processes=self._cursor.page(height - _FIGURE_LINES - 2), timeline="run")
 
     def press(self, key: str, now: Snapshot) -> bool:
         return self._cursor.scroll(key, now.process_count)
-
-    def hints(self) -> Hints:
-        return [("↑↓", "scroll"), ("z", "zoom")]
 
     def lines(self, now: Snapshot, width: int, height: int) -> list[Line]:
         lines = figures(_figures(now), width, _FIGURE_LINES)

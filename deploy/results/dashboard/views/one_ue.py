@@ -1,7 +1,6 @@
 """One UE: its map of bids, its multiplier, its delays and its credit."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 
 from rich.segment import Segment
 
@@ -17,7 +16,7 @@ from deploy.results.dashboard.lines import (
     rule,
 )
 from deploy.results.dashboard.styles import BAD, CURVES, DIM, GOOD, LEVEL, RECENT, SO_FAR, WARN
-from deploy.results.dashboard.views.base import charts_beside, time_chart
+from deploy.results.dashboard.views.base import charts_beside, mean_delays_ms, time_chart
 from deploy.results.dashboard.views.bid_map import bid_map
 from protocol.figures import Place, shown_in
 from protocol.messages import DELAY_QUANTILES
@@ -93,23 +92,17 @@ def _figures(now: Snapshot, ue: OpenedUe) -> Iterator[Figure]:
 
 
 def _multiplier_chart(now: Snapshot, ue: OpenedUe) -> Chart:
-    points = [(point.slot, point.multiplier) for point in ue.row.history]
+    points = [(point.slot, point.multiplier) for point in ue.row.history[1:]]
     if points and not any(multiplier for _, multiplier in points):
         return Chart("Multiplier", [], (0, 1), if_empty="It has been 0 in every sample.")
     return time_chart(now, "Multiplier", [Curve("", points, CURVES[0])])
 
 
 def _delay_chart(now: Snapshot, ue: OpenedUe) -> Chart:
-    with_packets = [point for point in ue.row.history if point.packets]
-    means_ms = [(point.slot, point.delay_ms / point.packets) for point in with_packets]
-    recent_ms = [
-        (after.slot, (after.delay_ms - before.delay_ms) / (after.packets - before.packets))
-        for before, after in pairwise(with_packets)
-        if after.packets > before.packets
-    ]
+    recent_ms, means_ms = mean_delays_ms(ue.row.history)
     curves = [
         Curve("target", [(0, ue.row.result.delay_target_ms)], LEVEL, is_dashed=True),
-        Curve("recent", means_ms[:1] + recent_ms, RECENT),
+        Curve("recent", [point for point in recent_ms if point[1]], RECENT),
         Curve("so far", means_ms, SO_FAR),
     ]
     return time_chart(now, "Delay, ms", curves)
@@ -117,7 +110,7 @@ def _delay_chart(now: Snapshot, ue: OpenedUe) -> Chart:
 
 def _credit_chart(now: Snapshot, ue: OpenedUe) -> Chart:
     target_ms = ue.row.result.delay_target_ms
-    credits_s = [(p.slot, (p.packets * target_ms - p.delay_ms) / 1e3) for p in ue.row.history]
+    credits_s = [(p.slot, (p.packets * target_ms - p.delay_ms) / 1e3) for p in ue.row.history[1:]]
     curves = [Curve("", [(0, 0)], LEVEL, is_dashed=True), Curve("", credits_s, CURVES[0])]
     return time_chart(now, "Credit, s", curves)
 

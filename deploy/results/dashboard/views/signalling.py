@@ -6,7 +6,7 @@ from deploy.results.dashboard.canvas import Curve, Points
 from deploy.results.dashboard.chart import Chart
 from deploy.results.dashboard.lines import Column, Figure, Line, figures, rule, table, wrapped
 from deploy.results.dashboard.styles import CURVES, DIM
-from deploy.results.dashboard.views.base import Hints, View, charts_beside, per_slot, time_chart
+from deploy.results.dashboard.views.base import View, charts_beside, per_slot, time_chart
 from protocol.query import Query
 from protocol.snapshot import Flow, Snapshot, Totals
 from protocol.text import plain
@@ -34,12 +34,10 @@ _ROWS: dict[str, tuple[_Total | None, _Total | None]] = {
 
 class SignallingView(View):
     title = "Signalling"
+    hints = (("z", "zoom"),)
 
     def query(self, width: int, height: int) -> Query:
         return Query(timeline="run")
-
-    def hints(self) -> Hints:
-        return [("z", "zoom")]
 
     def lines(self, now: Snapshot, width: int, height: int) -> list[Line]:
         if not now.slot:

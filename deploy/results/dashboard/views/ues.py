@@ -3,12 +3,17 @@
 from collections.abc import Sequence
 
 import numpy as np
-from msgspec.structs import astuple
 from rich.segment import Segment
 
 from deploy.results.dashboard.lines import Column, Line, measured, rule, table, table_width, text
 from deploy.results.dashboard.styles import ACCENT, CURVES, DIM, WARN
-from deploy.results.dashboard.views.base import Cursor, Hints, View, figure_columns, position
+from deploy.results.dashboard.views.base import (
+    Hints,
+    View,
+    figure_columns,
+    mean_delays_ms,
+    position,
+)
 from deploy.results.dashboard.views.one_ue import one_ue, status_of
 from protocol.arrays import Floats
 from protocol.query import MAX_FILTER_LENGTH, SORT_KEYS, Query
@@ -24,7 +29,7 @@ class UesView(View):
     title = "UEs"
 
     def __init__(self) -> None:
-        self._cursor = Cursor()
+        super().__init__()
         self._sort, self._is_reversed = SORT_KEYS[0], False
         self._filter = ""
         self._opened: int | None = None
@@ -86,6 +91,7 @@ class UesView(View):
             self._opened = None
         return self._opened != ue
 
+    @property
     def hints(self) -> Hints:
         if self.is_typing:
             return [("Enter", "keep"), ("Esc", "clear")]
@@ -161,15 +167,14 @@ class UesView(View):
 
 
 def _sparklines(rows: Sequence[UeRow], room: int) -> list[Column]:
-    if room < _SHORTEST_SPARKLINE or not any(row.history for row in rows):
+    if room < _SHORTEST_SPARKLINE or not any(row.history[1:] for row in rows):
         return []
     length, delays, multipliers = min(room, _LONGEST_SPARKLINE), [], []
     for row in rows:
-        _, packets, sums_ms, values = np.array(list(map(astuple, row.history))).T
-        delays_ms = np.diff(sums_ms, prepend=0) / np.maximum(np.diff(packets, prepend=0), 1)
+        delays_ms = np.array([delay_ms or 0 for _, delay_ms in mean_delays_ms(row.history)[0]])
         # Half height is the target.
         delays.append(Segment(_drawn(delays_ms / 2 / row.result.delay_target_ms, length), ACCENT))
-        logs = np.log(np.maximum(values, 1e-12))
+        logs = np.log([max(point.multiplier, 1e-12) for point in row.history[1:]])
         shares = (logs - logs.min()) / (np.ptp(logs) or 1)
         multipliers.append(Segment(_drawn(shares, length), CURVES[1]))
     return [
