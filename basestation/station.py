@@ -237,16 +237,16 @@ class Station:
         """The first case that holds decides. A peer is a UE process, and is live unless lost."""
         slots, live_peers = self._slots, self.registry.live
         match self.phase:
-            case "joining" | "running" | "paused" if self.failure is not None:
+            case "running" if self.failure is not None:
                 return "stopping"
-            case "joining" | "paused" if self._is_told_to_stop:
+            case "running" if slots.slot >= self._end_slot and self._last_slot_has_ended(now):
+                return "stopping"
+            case "running":
+                return "running" if live_peers and slots.slot < self._pause_slot else "paused"
+            case "joining" | "paused" if self.failure is not None or self._is_told_to_stop:
                 return "stopping"
             case "joining" if self.registry.attached == self.job.scenario.ues:
                 return "running"
-            case "running" if slots.slot >= self._end_slot and self._last_slot_has_ended(now):
-                return "stopping"
-            case "running" if not live_peers or slots.slot >= self._pause_slot:
-                return "paused"
             case "paused" if live_peers and slots.slot < self._pause_slot:
                 return "running"
             case "stopping" if not any(peer.finals_owed for peer in live_peers.values()):

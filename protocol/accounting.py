@@ -1,5 +1,6 @@
 """Counts the bytes that ZMTP 3.1 puts on a connection for the messages that it carries."""
 
+from dataclasses import dataclass
 from typing import Literal
 
 from msgspec import Struct, field
@@ -22,7 +23,8 @@ def security_of(credentials: Credentials | None) -> Security:
     return "curve" if isinstance(credentials, Keys) else "plain" if credentials else "null"
 
 
-class Tally(Struct):
+@dataclass(slots=True)
+class Tally:
     """Messages of one kind in one direction."""
 
     messages: int = 0

@@ -2,6 +2,8 @@
 
 import math
 from bisect import bisect_right
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -40,6 +42,8 @@ class Radio:
         self.circuit_w = cell.circuit_power_w
         self.power_w: Floats = self.radiated_w + self.circuit_w * np.sign(self.rates)
         self.allowed = self.radiated_w <= cell.peak_power_w
+        # The highest bid that a queue of so many fragments can fill.
+        self.queue_bid: Callable[[int], int] = partial(bisect_right, self.rates[1:])
         # R̂(x), the highest bid within the peak power in each state.
         self.top_bids = self.capped_bids(None)
         self._top_bid_table = self.top_bids.ljust(256, b"\0")
@@ -52,10 +56,6 @@ class Radio:
         """[state]: the highest bid within both the peak power and this cap."""
         allowed = self.allowed & (self.radiated_w <= (cap_w or math.inf))
         return bytes((allowed.sum(axis=1) - 1).tolist())
-
-    def queue_bid(self, queue: int) -> int:
-        """The highest bid that a queue of so many fragments can fill."""
-        return bisect_right(self.rates, queue) - 1
 
     def step_costs_w(self) -> Floats:
         """[state, k]: the extra radiated power of bid k + 1 over bid k, infinite past the peak."""

@@ -31,12 +31,10 @@ class Inferred:
         self._recent_bids = np.zeros((0, ues), np.uint8)  # [recent slot, UE]
         self._last_sent_slots = np.full(ues, -1)
 
-    def add(self, rows: SlotRows, bids: Ints) -> None:
-        slots = rows.one_for_each_slot().slot
+    def add(self, sent: SlotRows, slots: Ints, bids: Ints) -> None:
         self._recent_slots = np.append(self._recent_slots, slots)[-_RECENT_SLOTS:]
         self._recent_bids = np.vstack([self._recent_bids, bids])[-_RECENT_SLOTS:]
-        delivered = rows.where((rows.winner >= 0) & (rows.failed == 0))
-        np.maximum.at(self._last_sent_slots, delivered.winner, delivered.slot)
+        np.maximum.at(self._last_sent_slots, sent.winner, np.where(sent.failed, -1, sent.slot))
 
     def note_silence(self, ues: slice) -> None:
         """The process of these UEs may never report again."""

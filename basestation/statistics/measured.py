@@ -20,19 +20,19 @@ class Measured:
         self.piggybacked = self.standalone = 0  # reports, of all UEs
         self.latencies = TimeHistogram()  # from each slot's first message to its decision
 
-    def add(self, rows: SlotRows, bids: Ints) -> None:
-        sent = rows.transmissions()
+    def add(self, sent: SlotRows, latencies_ns: Ints, bids: Ints) -> None:
         np.add.at(self.sent, sent.winner, np.where(sent.failed, 0, self._rates[sent.bid]))
         np.add.at(self.wins, sent.winner, 1)
         np.add.at(self.failures, sent.winner, sent.failed)
-        self.latencies.add_all(rows.one_for_each_slot().latency_ns / 1e6)
+        self.latencies.add_all(latencies_ns / 1e6)
         # This is several times faster than `bincount`, which first widens each byte.
         self.bid_counts += [np.count_nonzero(bids == bid) for bid in range(len(self._rates))]
 
     def add_reports(self, rows: ReportRows) -> None:
         self.standalone += int(rows.alone.sum())
         self.piggybacked += int((rows.alone == 0).sum())
-        self.add_padding(rows.ue, rows.padding)
+        if rows.padding.any():
+            self.add_padding(rows.ue, rows.padding)
 
     def add_padding(self, ues: Ints | int, fragments: Ints | int) -> None:
         """These fragments were counted as sent when they were granted."""

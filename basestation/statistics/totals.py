@@ -72,11 +72,11 @@ class Statistics:
     def accumulate(self) -> None:
         if self._log.bids:
             rows, bids, true_gains = self._log.take()
-            self.measured.add(rows, bids)
-            sent = rows.transmissions()
+            sent, slots = rows.transmissions(), rows.one_for_each_slot()
+            self.measured.add(sent, slots.latency_ns, bids)
             self.energy.book_transmissions(sent.winner, sent.state, sent.bid)
             self.energy.book_true_gains(sent, true_gains[rows.winner >= 0])
-            self.inferred.add(rows, bids)
+            self.inferred.add(sent, slots.slot, bids)
             self.digest.update(np.column_stack(rows[:3]).astype("<i8").tobytes())
             self._reader.slots(rows)
         if not self.report_log.is_empty():

@@ -38,6 +38,7 @@ class TableLearner(MultiLearner):
     ) -> None:
         super().__init__(radio, ues, None)
         self.credits = [Credit(ue, multiplier, step_factor) for ue in ues]
+        self._queues = [ue.queue for ue in ues]
         self.table = bid_table_for(radio)
         self.loss_prices = [LossPrice(ue, radio) if ue.group.buffer_packets else None for ue in ues]
         self._price_table = price_table(radio)
@@ -89,7 +90,7 @@ class TableLearner(MultiLearner):
             self.table.rewrite(self.thresholds)
 
     def _renew_bids(self, ue: int, slot: int) -> None:
-        queue, credit = self.ues[ue].queue.length, self.credits[ue]
+        queue, credit = self._queues[ue].length, self.credits[ue]
         if not queue:
             self._bids[ue] = self._silence
             return
