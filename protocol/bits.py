@@ -9,8 +9,10 @@ import numpy as np
 
 from protocol.errors import PeerError
 from protocol.radio import bits_for
+from protocol.scenario import MAX_UES
 
 _number = int.from_bytes
+_TOP_BITS = _number(b"\x80" * MAX_UES)
 _DIGITS = b"01234567"
 _TO_DIGITS = _DIGITS.ljust(256, b"?")
 _FROM_DIGITS = bytes.maketrans(_DIGITS, bytes(range(8)))
@@ -31,7 +33,7 @@ def any_above(values: bytes, limits: bytes) -> bool:
     """For values below 128. All are subtracted at once, and one above its limit sets a top bit."""
     if len(values) == 1:
         return values > limits
-    return not (_number(limits) - _number(values)).to_bytes(len(values), signed=True).isascii()
+    return bool((_number(limits) - _number(values)) & _TOP_BITS)
 
 
 class _Known(dict[bytes, bytes]):

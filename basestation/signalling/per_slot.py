@@ -1,5 +1,6 @@
 """The paper's signalling: in every slot a channel state goes down, and a bid comes up."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from msgspec.structs import replace
@@ -37,16 +38,16 @@ class PerSlot(Signalling):
 
     def open(self, slot: int, states: bytes, now: float) -> None:
         self._slot, self._states = slot, states
-        for peer in self.registry.live.values():
-            self._ask_for_bids(peer, now)
+        self._ask_for_bids(self.registry.live.values(), now)
 
-    def _ask_for_bids(self, peer: Peer, now: float) -> None:
-        """Tell a peer its channel states in the open slot, with its grant from the one before."""
-        exchange = self._exchanges[peer]
-        states = exchange.states.pack(self._states[peer.ues])
-        self._ask(peer, States(self._slot, exchange.grant, states), now)
-        exchange.grant = None
-        self.awaited.add(peer)
+    def _ask_for_bids(self, peers: Iterable[Peer], now: float) -> None:
+        """Tell each its channel states in the open slot, with its grant from the one before."""
+        for peer in peers:
+            exchange = self._exchanges[peer]
+            states = exchange.states.pack(self._states[peer.ues])
+            self._ask(peer, States(self._slot, exchange.grant, states), now)
+            exchange.grant = None
+            self.awaited.add(peer)
 
     def take(self, peer: Peer, answer: Bids, now: float) -> None:
         exchange, slot = self._exchanges[peer], answer.slot
@@ -59,7 +60,7 @@ class PerSlot(Signalling):
         else:
             self.cell.take(peer.ues, bids, answer.queue_fields)
             self.awaited.remove(peer)
-        self.log.add_bids(slot, peer.ues.start, bids)
+        self.log.bids.append((slot, peer.ues.start, bids))
         exchange.answered_slot = slot
         self._note_answer(peer, slot, is_too_late, now)
 
@@ -86,7 +87,7 @@ class PerSlot(Signalling):
         self.outbox.add_control(peer.route, welcome)
         exchange.grant = None  # the welcome brings it
         if peer in self.awaited:
-            self._ask_for_bids(peer, now)
+            self._ask_for_bids([peer], now)
 
     def detach(self, peer: Peer) -> None:
         self.awaited.discard(peer)

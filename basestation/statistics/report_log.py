@@ -1,5 +1,6 @@
 """Holds the latest reports that UEs have sent, until they are added up."""
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -20,34 +21,28 @@ class ReportRows(NamedTuple):
 class ReportLog:
     def __init__(self) -> None:
         self._numbers: list[int] = []  # row after row
-        # The bids of several processes, end to end. For each: its slot, its first UE, and the
-        # place at which its bids begin.
-        self._bids = bytearray()
-        self._bidders: list[int] = []
+        # Each slot, first UE and bids of a process. A bid above 0 is a standalone report.
+        self.bids: list[tuple[int, int, bytes]] = []
 
     def is_empty(self) -> bool:
-        return not (self._numbers or self._bids)
+        return not (self._numbers or self.bids)
 
     def add(self, slot: int, ue: int, alone: bool, code: int, padding: int) -> None:
         self._numbers += (slot, ue, alone, code, padding)
-
-    def add_bids(self, slot: int, first_ue: int, bids: bytes) -> None:
-        """A bid above 0 is a standalone report, and a bid of 0 is silence."""
-        if any(bids):
-            self._bidders += (slot, first_ue, len(self._bids))
-            self._bids += bids
 
     def take(self) -> ReportRows:
         """The rows, of which the log keeps nothing."""
         reports = np.array(self._numbers, np.int64).reshape(-1, len(ReportRows._fields)).T
         rows = ReportRows(*np.hstack([reports, self._bid_rows()]))
-        self._numbers, self._bids, self._bidders = [], bytearray(), []
+        self._numbers, self.bids = [], []
         return rows
 
     def _bid_rows(self) -> ReportRows:
-        slots, first_ues, starts = np.array(self._bidders, np.int64).reshape(-1, 3).T
-        bids = np.frombuffer(self._bids, np.uint8)
+        heads = chain.from_iterable([(slot, first, len(bids)) for slot, first, bids in self.bids])
+        slots, first_ues, counts = np.fromiter(heads, np.int64).reshape(-1, 3).T
+        bids = np.frombuffer(b"".join([bids for _, _, bids in self.bids]), np.uint8)
+        starts = counts.cumsum() - counts
         places = np.flatnonzero(bids > 0)
-        bidder = starts.searchsorted(places, "right") - 1
+        bidder = np.repeat(np.arange(len(counts)), counts)[places]
         ues = first_ues[bidder] + places - starts[bidder]
         return ReportRows(slots[bidder], ues, np.ones_like(ues), bids[places], np.zeros_like(ues))

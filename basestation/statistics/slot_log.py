@@ -1,8 +1,9 @@
-"""Holds the decisions of the latest slots, since adding up many at once is much faster."""
+"""The decisions of many slots as arrays, since adding them up together is much faster."""
 
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import astuple
 
 from basestation.cell import Decision, Transmission
 from protocol.arrays import Bools, Floats, Ints
@@ -32,21 +33,13 @@ class SlotRows(NamedTuple):
 _IDLE = [Transmission(ue=-1, granted=0, state=0, subband=0, failed=False, true_gain=0.0)]
 
 
-class SlotLog:
-    def __init__(self) -> None:
-        self._numbers: list[float] = []  # row after row, each with its true gain last
-        self.bids: list[bytes] = []
-
-    def add(self, decision: Decision, latency_s: float) -> None:
-        slot, latency_ns = decision.slot, latency_s * 1e9
+def as_arrays(decisions: list[Decision], latencies_s: list[float]) -> tuple[SlotRows, Ints, Floats]:
+    """The rows, the [slot, UE] bids and each row's true gain."""
+    numbers: list[float] = []
+    for decision, latency_s in zip(decisions, latencies_s, strict=True):
         for each in decision.transmissions or _IDLE:
-            self._numbers += (slot, each.ue, each.granted, each.state, each.subband, each.failed)
-            self._numbers += (latency_ns, each.true_gain)
-        self.bids.append(decision.bids)
-
-    def take(self) -> tuple[SlotRows, Ints, Floats]:
-        """The rows, the [slot, UE] bids and each row's true gain. The log keeps none of them."""
-        table = np.fromiter(self._numbers, float).reshape(-1, len(SlotRows._fields) + 1).T
-        bids = np.frombuffer(b"".join(self.bids), np.uint8).reshape(len(self.bids), -1)
-        self._numbers, self.bids = [], []
-        return SlotRows(*table[:-1].astype(np.int64, order="C")), bids, table[-1]
+            numbers += (decision.slot, *astuple(each), latency_s * 1e9)
+    *columns, true_gains, latencies_ns = np.fromiter(numbers, float).reshape(-1, 8).T
+    bids = np.frombuffer(b"".join([decision.bids for decision in decisions]), np.uint8)
+    rows = SlotRows(*np.array([*columns, latencies_ns], np.int64))
+    return rows, bids.reshape(len(decisions), -1), true_gains

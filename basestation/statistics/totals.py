@@ -13,7 +13,7 @@ from basestation.statistics.inferred import Inferred
 from basestation.statistics.measured import Measured
 from basestation.statistics.report_log import ReportLog, ReportRows
 from basestation.statistics.reported import Reported
-from basestation.statistics.slot_log import SlotLog, SlotRows
+from basestation.statistics.slot_log import SlotRows, as_arrays
 from protocol.arrays import Floats, Ints
 from protocol.figures import Columns
 from protocol.messages import PeriodGrant
@@ -53,7 +53,9 @@ class Statistics:
             for target in TARGETS.values()
         }
         self.slots = 0  # those that were skipped too
-        self._log, self.report_log = SlotLog(), ReportLog()
+        self._decisions: list[Decision] = []
+        self._latencies_s: list[float] = []
+        self.report_log = ReportLog()
         self._max_logged_slots = _MAX_BIDS // ues
         self.measured = Measured(ues, radio)
         self.energy = EnergyLedger(ues, radio, setup.cell.report_power_w)
@@ -65,13 +67,15 @@ class Statistics:
 
     def add_slot(self, decision: Decision, latency_s: float) -> None:
         self.slots = decision.slot + 1
-        self._log.add(decision, latency_s)
-        if len(self._log.bids) > self._max_logged_slots:
+        self._decisions.append(decision)
+        self._latencies_s.append(latency_s)
+        if len(self._decisions) > self._max_logged_slots:
             self.accumulate()
 
     def accumulate(self) -> None:
-        if self._log.bids:
-            rows, bids, true_gains = self._log.take()
+        if self._decisions:
+            rows, bids, true_gains = as_arrays(self._decisions, self._latencies_s)
+            self._decisions, self._latencies_s = [], []
             sent, slots = rows.transmissions(), rows.one_for_each_slot()
             self.measured.add(sent, slots.latency_ns, bids)
             self.energy.book_transmissions(sent.winner, sent.state, sent.bid)
