@@ -33,7 +33,7 @@ from basestation.statistics.events import EventLog
 from basestation.statistics.timeline import Timeline, totals_of
 from basestation.statistics.totals import Progress, RowReader, Statistics
 from protocol import messages as m
-from protocol.accounting import Meter, Security
+from protocol.accounting import HANDSHAKE_BYTES, Meter, Security
 from protocol.codec import Request, VersionError, decode_uplink
 from protocol.errors import InputError, PeerError, RunError
 from protocol.scenario import MAX_SLOTS
@@ -81,8 +81,9 @@ class Station:
         self.statistics = Statistics(setup, self.cell.radio, observer)
         self.clock = make_clock(job)
         self.gateway = Gateway(setup, port) if port else None
-        self.meter = Meter(security)
-        self._outbox = outbox = Outbox(self.meter)
+        self.security = security
+        self.up, self.down = (Meter(security, size) for size in HANDSHAKE_BYTES[security])
+        self._outbox = outbox = Outbox(self.down)
         scheme: type[Signalling] = setup.cell.scheme.end_in("basestation.signalling")
         self.signalling = signalling = scheme(
             self.cell, self.registry, self.clock, outbox, self.statistics.report_log
@@ -95,7 +96,7 @@ class Station:
             job, run, self.registry, signalling, self.statistics, outbox, self.events
         )
         self.telemetry = Telemetry(setup.cell.report_timing, self.statistics, signalling, outbox)
-        self._inbox = Inbox(self._attachment, self.telemetry, self.gateway, self.meter, outbox)
+        self._inbox = Inbox(self._attachment, self.telemetry, self.gateway, self.up, outbox)
         self.outbox = outbox.frames
         self.dropped: Counter[str] = Counter()
         # What watchers have asked for, after their routes. The owner has them answered.
@@ -134,7 +135,7 @@ class Station:
         self.statistics.accumulate()
         bits = self.signalling.total_bits(self.statistics.measured)
         running_s, attached = self.clock.running_s(now), self.registry.attached
-        return totals_of(self.statistics, self.meter, bits, running_s, attached)
+        return totals_of(self.statistics, (self.up, self.down), bits, running_s, attached)
 
     def receive(
         self, route: bytes, frame: bytes, now: float, arrived_at: float | None = None
@@ -144,7 +145,7 @@ class Station:
         try:
             message = decode_uplink(frame, self.signalling.decode)
             if peer and isinstance(message, m.SlotMessage) and self.phase != "done":
-                self.meter.up.slot.add(len(frame), self.meter.encryption_bytes)
+                self.up.slot[len(frame)] += 1
                 self.signalling.take(peer, message, arrived_at or now)
                 may_advance = not self.signalling.awaited  # only the last answer can end a slot
             else:

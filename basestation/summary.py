@@ -10,7 +10,8 @@ from protocol.summary import Lag, LiveTraffic, SignallingCounts, Summary, Wire
 
 def summarize(station: Station, now: float) -> Summary:
     """It has no notes yet."""
-    statistics, job, clock, meter = station.statistics, station.job, station.clock, station.meter
+    statistics, job, clock = station.statistics, station.job, station.clock
+    up, down = station.up.totals(), station.down.totals()
     setup, radio, slots = job.scenario, station.cell.radio, statistics.slots
     table, measured = statistics.table(), statistics.measured
     cell, running_s = table.cell(), clock.running_s(now)
@@ -57,16 +58,16 @@ def summarize(station: Station, now: float) -> Summary:
         losses=station.events.counts["lost"],
         dropped=dict(station.dropped),
         wire=Wire(
-            uplink_bytes=meter.up.zmtp_bytes,
-            downlink_bytes=meter.down.zmtp_bytes,
-            security=meter.security,
+            uplink_bytes=up.zmtp_bytes,
+            downlink_bytes=down.zmtp_bytes,
+            security=station.security,
             state_bits=radio.state_bits,
             bid_bits=radio.bid_bits,
             report_bits=station.cell.queue_field_bits,
             bid_entropy_bits=measured.bid_entropy_bits,
             user_bytes=int(cell.fragments_sent) * setup.cell.fragment_bits // 8,
-            uplink=deepcopy(meter.up),
-            downlink=deepcopy(meter.down),
+            uplink=up,
+            downlink=down,
         ),
         ues=statistics.results(table, np.arange(setup.ues)),
     )

@@ -1,9 +1,9 @@
 """Counts the bytes that ZMTP 3.1 puts on a connection for the messages that it carries."""
 
-from dataclasses import dataclass
+from collections import defaultdict
 from typing import Literal
 
-from msgspec import Struct, field
+from msgspec import Struct
 
 from protocol.keys import SECRET_LENGTH, SECRET_USERNAME, Credentials, Keys
 
@@ -23,33 +23,25 @@ def security_of(credentials: Credentials | None) -> Security:
     return "curve" if isinstance(credentials, Keys) else "plain" if credentials else "null"
 
 
-@dataclass(slots=True)
-class Tally:
+class Tally(Struct, frozen=True):
     """Messages of one kind in one direction."""
 
     messages: int = 0
     msgpack_bytes: int = 0
     zmtp_bytes: int = 0
 
-    def add(self, size: int, encryption_bytes: int) -> None:
-        """Count a message of `size` bytes, to which encryption adds `encryption_bytes`."""
-        self.messages += 1
-        self.msgpack_bytes += size
-        size += encryption_bytes
-        self.zmtp_bytes += size + (2 if size < 256 else 9)
 
-
-class Direction(Struct):
+class Direction(Struct, frozen=True):
     """`join` holds handshakes and all control messages but the UEs' samples, details and final
     reports, which are `telemetry`.
 
     `data` holds the packets of live UEs, which are no overhead.
     """
 
-    slot: Tally = field(default_factory=Tally)
-    join: Tally = field(default_factory=Tally)
-    telemetry: Tally = field(default_factory=Tally)
-    data: Tally = field(default_factory=Tally)
+    slot: Tally
+    join: Tally
+    telemetry: Tally
+    data: Tally = Tally()
 
     @property
     def zmtp_bytes(self) -> int:
@@ -57,15 +49,25 @@ class Direction(Struct):
 
 
 class Meter:
-    """Both directions between the base station and its UEs. Watchers are left out."""
+    """Counts one direction's messages by their kind and their size. Watchers are left out."""
 
-    def __init__(self, security: Security) -> None:
-        self.security = security
-        self.encryption_bytes = CURVE_FRAME_BYTES if security == "curve" else 0
-        self.up = Direction()
-        self.down = Direction()
+    def __init__(self, security: Security, handshake_bytes: int) -> None:
+        self._encryption_bytes = CURVE_FRAME_BYTES if security == "curve" else 0
+        self._handshake_bytes, self.connections = handshake_bytes, 0
+        self.slot, self.join, self.telemetry, self.data = (
+            defaultdict[int, int](int) for _ in range(4)
+        )
 
-    def add_connection(self) -> None:
-        up, down = HANDSHAKE_BYTES[self.security]
-        self.up.join.zmtp_bytes += up
-        self.down.join.zmtp_bytes += down
+    def totals(self) -> Direction:
+        join = self._tally(self.join, self.connections * self._handshake_bytes)
+        return Direction(
+            self._tally(self.slot), join, *map(self._tally, (self.telemetry, self.data))
+        )
+
+    def _tally(self, counts: dict[int, int], other_bytes: int = 0) -> Tally:
+        frames = {size + self._encryption_bytes: count for size, count in counts.items()}
+        zmtp_bytes = sum(
+            count * (size + (2 if size < 256 else 9)) for size, count in frames.items()
+        )
+        msgpack_bytes = sum(count * size for size, count in counts.items())
+        return Tally(sum(counts.values()), msgpack_bytes, zmtp_bytes + other_bytes)

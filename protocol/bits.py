@@ -51,6 +51,7 @@ class Packing:
         self._count, self._width = count, bits_for(choices)
         self._size = -(-count * self._width // 8)
         self._padding = -count * self._width % 8
+        self._padding_mask = (1 << self._padding) - 1
         self._valid = bytes(range(choices))
         self._has_unused_codes = choices < 2**self._width
         self._octal_format = f"%0{count}o".encode()
@@ -69,7 +70,7 @@ class Packing:
         return np.packbits(bits[:, -self._width :]).tobytes()
 
     def _unpack(self, packed: bytes) -> bytes:
-        if len(packed) != self._size or packed[-1] & (1 << self._padding) - 1:
+        if len(packed) != self._size or packed[-1] & self._padding_mask:
             raise PeerError("malformed")
         if self._width == 3:
             digits = self._octal_format % (_number(packed) >> self._padding)

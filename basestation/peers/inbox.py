@@ -30,8 +30,8 @@ class Inbox:
         except AttachError as error:
             self.attachment.refuse(route, error, now)
         else:
-            self.meter.add_connection()
-            self.meter.up.join.add(size, self.meter.encryption_bytes)
+            self.meter.connections = self.outbox.meter.connections = self.meter.connections + 1
+            self.meter.join[size] += 1
 
     def from_peer(self, peer: Peer, message: object, size: int, slot: int, now: float) -> None:
         """Raises RunError if the peer aborts the run."""
@@ -39,11 +39,8 @@ class Inbox:
             return
         if isinstance(message, m.Hello):
             raise PeerError("unexpected")
-        up = self.meter.up
-        tally = up.data if isinstance(message, m.Packet) else up.telemetry
-        if isinstance(message, m.Abort):
-            tally = up.join
-        tally.add(size, self.meter.encryption_bytes)
+        counts = self.meter.data if isinstance(message, m.Packet) else self.meter.telemetry
+        (self.meter.join if isinstance(message, m.Abort) else counts)[size] += 1
         match message:
             case m.Sample():
                 self.telemetry.take_sample(peer, message)

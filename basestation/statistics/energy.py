@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from basestation.channel.channels import is_too_low
+from basestation.statistics.report_log import ReportRows
 from basestation.statistics.slot_log import SlotRows
 from protocol.arrays import Floats, Ints
 from protocol.radio import Radio
@@ -52,8 +53,8 @@ class EnergyLedger:
         np.add.at(self._delivered, ues, fragments)
         np.add.at(self._below_gain, ues, fragments * is_too_low(gains, rows.state, radio))
 
-    def book_standalone_reports(self, ues: Ints) -> None:
-        np.add.at(self._standalone_reports, ues, 1.0)
+    def book_reports(self, rows: ReportRows) -> None:
+        self._standalone_reports += np.bincount(rows.ue, rows.alone, len(self._data))
 
     def powers_w(self, slots: int) -> ByKind:
         spent = ByKind(self._data, self._report_power_w * self._standalone_reports)

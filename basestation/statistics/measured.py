@@ -29,8 +29,8 @@ class Measured:
         self.bid_counts += [np.count_nonzero(bids == bid) for bid in range(len(self._rates))]
 
     def add_reports(self, rows: ReportRows) -> None:
-        self.standalone += int(rows.alone.sum())
-        self.piggybacked += int((rows.alone == 0).sum())
+        self.standalone += (standalone := int(rows.alone.sum()))
+        self.piggybacked += len(rows.alone) - standalone
         if rows.padding.any():
             self.add_padding(rows.ue, rows.padding)
 

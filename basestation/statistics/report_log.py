@@ -19,6 +19,8 @@ class ReportRows(NamedTuple):
 
 
 class ReportLog:
+    """A scheme has either bids in every slot or other reports, and never both."""
+
     def __init__(self) -> None:
         self._numbers: list[int] = []  # row after row
         # Each slot, first UE and bids of a process. A bid above 0 is a standalone report.
@@ -33,7 +35,7 @@ class ReportLog:
     def take(self) -> ReportRows:
         """The rows, of which the log keeps nothing."""
         reports = np.array(self._numbers, np.int64).reshape(-1, len(ReportRows._fields)).T
-        rows = ReportRows(*np.hstack([reports, self._bid_rows()]))
+        rows = self._bid_rows() if self.bids else ReportRows(*reports)
         self._numbers, self.bids = [], []
         return rows
 
@@ -41,8 +43,9 @@ class ReportLog:
         heads = chain.from_iterable([(slot, first, len(bids)) for slot, first, bids in self.bids])
         slots, first_ues, counts = np.fromiter(heads, np.int64).reshape(-1, 3).T
         bids = np.frombuffer(b"".join([bids for _, _, bids in self.bids]), np.uint8)
-        starts = counts.cumsum() - counts
         places = np.flatnonzero(bids > 0)
-        bidder = np.repeat(np.arange(len(counts)), counts)[places]
-        ues = first_ues[bidder] + places - starts[bidder]
-        return ReportRows(slots[bidder], ues, np.ones_like(ues), bids[places], np.zeros_like(ues))
+        bidder = np.repeat(np.arange(len(counts)), counts).take(places)
+        ues = places + (first_ues - counts.cumsum() + counts).take(bidder)
+        return ReportRows(
+            slots.take(bidder), ues, np.ones_like(ues), bids.take(places), np.zeros_like(ues)
+        )

@@ -38,8 +38,9 @@ def as_arrays(decisions: list[Decision], latencies_s: list[float]) -> tuple[Slot
     numbers: list[float] = []
     for decision, latency_s in zip(decisions, latencies_s, strict=True):
         for each in decision.transmissions or _IDLE:
-            numbers += (decision.slot, *astuple(each), latency_s * 1e9)
-    *columns, true_gains, latencies_ns = np.fromiter(numbers, float).reshape(-1, 8).T
+            numbers += (decision.slot, latency_s * 1e9)
+            numbers += astuple(each)
+    slots, latencies_ns, *columns, true_gains = np.fromiter(numbers, float).reshape(-1, 8).T
     bids = np.frombuffer(b"".join([decision.bids for decision in decisions]), np.uint8)
-    rows = SlotRows(*np.array([*columns, latencies_ns], np.int64))
+    rows = SlotRows(*np.array([slots, *columns, latencies_ns], np.int64))
     return rows, bids.reshape(len(decisions), -1), true_gains

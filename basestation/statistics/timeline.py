@@ -8,7 +8,7 @@ import numpy as np
 
 from basestation.statistics.reported import Reported
 from basestation.statistics.totals import Statistics
-from protocol.accounting import Direction, Meter
+from protocol.accounting import Meter
 from protocol.arrays import Floats
 from protocol.scenario import Scenario
 from protocol.snapshot import Flow, Point, Totals
@@ -60,9 +60,13 @@ class Timeline:
 
 
 def totals_of(
-    statistics: Statistics, meter: Meter, bits: tuple[int, int], running_s: float, attached: int
+    statistics: Statistics,
+    meters: Iterable[Meter],
+    bits: Iterable[int],
+    running_s: float,
+    attached: int,
 ) -> Totals:
-    measured, (up_bits, down_bits) = statistics.measured, bits
+    measured, (up, down) = statistics.measured, map(_flow, bits, meters)
     return Totals(
         slot=statistics.slots,
         running_s=running_s,
@@ -71,12 +75,13 @@ def totals_of(
         grants=measured.grants,
         reports_with_data=measured.piggybacked,
         reports_alone=measured.standalone,
-        up=_flow(up_bits, meter.up),
-        down=_flow(down_bits, meter.down),
+        up=up,
+        down=down,
     )
 
 
-def _flow(bits: int, direction: Direction) -> Flow:
+def _flow(bits: int, meter: Meter) -> Flow:
+    direction = meter.totals()
     return Flow(
         bits=bits,
         slot_messages=direction.slot.messages,

@@ -86,7 +86,7 @@ class Statistics:
         if not self.report_log.is_empty():
             reports = self.report_log.take()
             self.measured.add_reports(reports)
-            self.energy.book_standalone_reports(reports.ue[reports.alone == 1])
+            self.energy.book_reports(reports)
             self._reader.reports(reports)
 
     def note_silence(self, ues: slice, has_padding: bool) -> None:

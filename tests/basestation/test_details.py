@@ -43,5 +43,5 @@ def test_a_detail_is_that_of_its_own_ue_and_is_counted():
     net.station.pause(net.now)
     net.until(lambda: net.station.phase == "paused")
     assert [detail_of(net, ue).outcome for ue in (1, 2, 3)] == link.device.outcomes()
-    meter = net.station.meter
-    assert meter.up.telemetry.messages == meter.down.telemetry.messages == 3
+    up, down = net.station.up.totals(), net.station.down.totals()
+    assert up.telemetry.messages == down.telemetry.messages == 3

@@ -1,7 +1,6 @@
 """Collects what some UEs see, into the blocks of slots from which they learn."""
 
 from collections.abc import Sequence
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -31,15 +30,15 @@ class Blocks:
         batch = ues[0].id // BATCH_UES
         self._length = _SHORTEST_SLOTS + batch % (_LONGEST_SLOTS - _SHORTEST_SLOTS)
         self._earlier_slots = 0
-        # The open block: each slot with its states, and the packets that were queued in it.
-        self._slots: list[int] = []
+        # The open block: each slot's states, and each arrival's row, UE and fragments in turn.
         self._states: list[bytes] = []
-        self._arrivals: list[Arrival] = []
+        self._arrivals: list[int] = []
 
     def add(self, slot: int, states: bytes, arrivals: Sequence[Arrival]) -> None:
-        self._slots.append(slot)
+        for arrival_slot, ue, fragments in arrivals:
+            if arrival_slot == slot:  # the rest piled up in an outage, and are no slot's sample
+                self._arrivals += (len(self._states), ue, fragments)
         self._states.append(states)
-        self._arrivals += arrivals
 
     def is_full(self) -> bool:
         return len(self._states) == self._length
@@ -48,13 +47,9 @@ class Blocks:
         """End the open block, and begin the next."""
         states = np.frombuffer(b"".join(self._states), np.uint8).reshape(-1, self._ues)
         fragments = np.zeros(states.shape, np.int64)
-        slots, ues, sizes = (
-            np.fromiter(chain.from_iterable(self._arrivals), np.int64).reshape(-1, 3).T
-        )
-        rows = np.searchsorted(self._slots, slots)
-        # Packets that piled up in an outage are no slot's sample.
-        np.add.at(fragments, (rows, ues), sizes * (np.take(self._slots, rows) == slots))
-        self._slots, self._states, self._arrivals = [], [], []
+        rows, ues, sizes = np.array(self._arrivals, np.int64).reshape(-1, 3).T
+        np.add.at(fragments, (rows, ues), sizes)
+        self._states, self._arrivals = [], []
         self._earlier_slots += len(states)
         self._length = block_slots(self._earlier_slots)
         return Block(states, fragments)
