@@ -54,7 +54,7 @@ class Packing:
         self._padding_mask = (1 << self._padding) - 1
         self._valid = bytes(range(choices))
         self._has_unused_codes = choices < 2**self._width
-        self._octal_format = f"%0{count}o".encode()
+        self._leading_digit = 8**count  # keeps the zeros in front
         self.pack: Callable[[bytes], bytes] = self._pack
         # Raises PeerError for a wrong length, set padding or a value out of range.
         self.unpack: Callable[[bytes], bytes] = self._unpack
@@ -73,8 +73,8 @@ class Packing:
         if len(packed) != self._size or packed[-1] & self._padding_mask:
             raise PeerError("malformed")
         if self._width == 3:
-            digits = self._octal_format % (_number(packed) >> self._padding)
-            values = digits.translate(_FROM_DIGITS)
+            digits = oct(self._leading_digit | _number(packed) >> self._padding)[3:]
+            values = digits.encode().translate(_FROM_DIGITS)
         else:
             bits = np.unpackbits(np.frombuffer(packed, np.uint8), count=self._count * self._width)
             values = (np.packbits(bits.reshape(-1, self._width), 1) >> 8 - self._width).tobytes()

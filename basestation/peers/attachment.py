@@ -40,7 +40,7 @@ class Attachment:
             self.events.add("returned", f"{peer.name} returned", now)
         self.registry.connect(peer, route)
         self.statistics.is_lost[peer.ues] = False
-        peer.log.asked.clear()
+        peer.asked.clear()
         peer.log.end_outage(self.statistics.slots)
         welcome = welcome_for(peer.ids, self.job, self.run)
         self.signalling.attach(peer, welcome, now)

@@ -12,6 +12,9 @@ from protocol.messages import Hello
 from protocol.scenario import Scenario
 from protocol.text import id_ranges
 
+# A process that is further behind than this many messages is timed on the latest of them.
+_MAX_TIMED = 4_096
+
 
 @dataclass(slots=True, eq=False)
 class Peer:
@@ -24,6 +27,8 @@ class Peer:
     # The slot of the latest message that it was sent, and since when it has owed an answer.
     asked_slot: int = -1
     asked_at: float | None = None
+    # The slot and the time of each question on its present connection that is unanswered.
+    asked: deque[tuple[int, float]] = field(default_factory=lambda: deque(maxlen=_MAX_TIMED))
     # The period of its latest sample, and the UEs whose final report is missing.
     sampled_period: int = 0
     finals_owed: set[int] = field(default_factory=set)

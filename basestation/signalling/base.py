@@ -80,10 +80,17 @@ class Signalling(ABC):
         peer.asked_slot = slot = message.slot
         if slot > self.asked_slot:
             self.asked_slot, self.asked_at = slot, now
-        peer.log.asked.append((slot, now))
+        peer.asked.append((slot, now))
         if peer.asked_at is None:
             peer.asked_at = now
 
     def _note_answer(self, peer: Peer, slot: int, is_too_late: bool, now: float) -> None:
-        peer.log.note_answer(slot, now, self.clock.answer_ms, is_too_late)
+        """An answer is late if its slot was decided without it, or had to wait past its end."""
+        while peer.asked and peer.asked[0][0] <= slot:
+            asked_slot, asked_at = peer.asked.popleft()
+            if asked_slot == slot:
+                peer.log.round_trips.add(round_trip_ms := (now - asked_at) * 1e3)
+                is_too_late = is_too_late or round_trip_ms > self.clock.answer_ms
+        if is_too_late:
+            peer.log.late += 1
         peer.asked_at = now if slot < peer.asked_slot or peer.finals_owed else None

@@ -1,13 +1,9 @@
 """How well one UE process could be reached: its round trips, its late answers and its outages."""
 
-from collections import deque
 from dataclasses import dataclass
 
 from basestation.statistics.histogram import TimeHistogram
 from protocol.summary import ProcessResult
-
-# A process that is further behind than this many messages is timed on the latest of them.
-_MAX_TIMED = 4_096
 
 
 @dataclass(slots=True)
@@ -27,17 +23,6 @@ class ProcessLog:
         self.round_trips = TimeHistogram()
         self.late = 0
         self.outages: list[Outage] = []
-        # The slot and the time of each question on its present connection that is unanswered.
-        self.asked: deque[tuple[int, float]] = deque(maxlen=_MAX_TIMED)
-
-    def note_answer(self, slot: int, now: float, allowed_ms: float, is_too_late: bool) -> None:
-        """An answer is late if its slot was decided without it, or had to wait past its end."""
-        while self.asked and self.asked[0][0] <= slot:
-            asked_slot, asked_at = self.asked.popleft()
-            if asked_slot == slot:
-                self.round_trips.add(round_trip_ms := (now - asked_at) * 1e3)
-                is_too_late |= round_trip_ms > allowed_ms
-        self.late += is_too_late
 
     def begin_outage(self, slot: int) -> None:
         self.outages.append(Outage(slot))

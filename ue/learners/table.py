@@ -76,9 +76,7 @@ class TableLearner(MultiLearner):
             if due_slot == self._renewal_slots[ue]:
                 self._renewal_slots[ue] = inf
                 self._outdated.add(ue)
-        for ue in self._outdated:
-            self._renew_bids(ue, slot)
-        self._outdated.clear()
+        self._renew_bids(slot)
         return bytes(map(getitem, self._bids, states))  # each UE's bid in its own state
 
     def update(self, sent: Mapping[int, int]) -> None:
@@ -89,23 +87,25 @@ class TableLearner(MultiLearner):
             self.learn(self._blocks.take())
             self.table.rewrite(self.thresholds)
 
-    def _renew_bids(self, ue: int, slot: int) -> None:
-        queue, credit = self._queues[ue].length, self.credits[ue]
-        if not queue:
-            self._bids[ue] = self._silence
-            return
-        slack_slots = credit.slack_slots(slot)
-        urgent_queue = queue * credit.urgency(slack_slots) ** self.urgency_exponent
-        highest_bid = self.radio.queue_bid(queue)  # the real queue still caps the bid
-        self._bids[ue] = self.table.bids(ue, urgent_queue, highest_bid)  # (22)
-        due_slot = slot + slack_slots * _RENEWAL_SHARE if slack_slots > 0 else inf
-        if loss_price := self.loss_prices[ue]:  # of two targets, the one that asks more decides
-            against_loss = self._price_table.bids(0, loss_price.price_w(), highest_bid)
-            self._bids[ue] = list(map(max, self._bids[ue], against_loss))
-            due_slot = min(due_slot, slot + loss_price.steady_slots())
-        if due_slot < self._renewal_slots[ue]:
-            self._renewal_slots[ue] = due_slot
-            heappush(self._renewals, (due_slot, ue))
+    def _renew_bids(self, slot: int) -> None:
+        for ue in self._outdated:
+            queue, credit = self._queues[ue].length, self.credits[ue]
+            if not queue:
+                self._bids[ue] = self._silence
+                continue
+            slack_slots = credit.slack_slots(slot)
+            urgent_queue = queue * credit.urgency(slack_slots) ** self.urgency_exponent
+            highest_bid = self.radio.queue_bid(queue)  # the real queue still caps the bid
+            self._bids[ue] = self.table.bids(ue, urgent_queue, highest_bid)  # (22)
+            due_slot = slot + slack_slots * _RENEWAL_SHARE if slack_slots > 0 else inf
+            if loss_price := self.loss_prices[ue]:  # of two targets, the one that asks more decides
+                against_loss = self._price_table.bids(0, loss_price.price_w(), highest_bid)
+                self._bids[ue] = list(map(max, self._bids[ue], against_loss))
+                due_slot = min(due_slot, slot + loss_price.steady_slots())
+            if due_slot < self._renewal_slots[ue]:
+                self._renewal_slots[ue] = due_slot
+                heappush(self._renewals, (due_slot, ue))
+        self._outdated.clear()
 
     def steered_multipliers(self) -> Floats:
         """[UE]: what each credit steers."""

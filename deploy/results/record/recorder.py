@@ -1,6 +1,7 @@
 """Writes a run's record as the run goes."""
 
 import time
+from itertools import count
 from pathlib import Path
 
 import msgspec
@@ -149,11 +150,10 @@ class Recorder:
             "power_mean_w": progress.powers_w,
             "share": progress.win_shares,
         }
-        numbers = ",".join("{:.6g}" if columns[key].dtype == float else "{}" for key in _SERIES)
-        rows = zip(self._group_names, *(columns[key].tolist() for key in _SERIES), strict=True)
-        lines = [
-            f'{slot},{ue},"{name}",{numbers.format(*row)}\n' for ue, (name, *row) in enumerate(rows)
-        ]
+        numbers = ",".join("%.6g" if columns[key].dtype == float else "%d" for key in _SERIES)
+        values = (columns[key].tolist() for key in _SERIES)
+        template = f'{slot},%d,"%s",{numbers}\n'
+        lines = [template % row for row in zip(count(), self._group_names, *values)]
         self._write("series.csv", "".join(lines).encode())
 
     def _write_scenario(self, setup: Scenario) -> None:
