@@ -14,7 +14,7 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from basestation.channel.channels import Channels
-from basestation.policies.base import SlotView
+from basestation.policies.base import Policy, SlotView
 from basestation.policies.catalogue import POLICIES
 from protocol.arrays import Floats, Ints
 from protocol.bits import any_above, places_of_highest
@@ -62,6 +62,11 @@ class Cell:
         except USER_FAULTS as error:
             raise self._policy_failure(error) from error
         self.reports = kind.reports
+        # Most policies leave these two methods as they are, which saves calling them.
+        self._has_grant, self._has_granted = (
+            kind.grant != Policy.grant,
+            kind.granted != Policy.granted,
+        )
         # What a UE sends beside each bid. Another scheme's reports hold all that a policy may read.
         asked = () if setup.cell.scheme.report_bits else kind.reports
         self.queue_field_bits = sum(QUEUE_FIELD_BITS[field] for field in asked)
@@ -146,7 +151,7 @@ class Cell:
                     tied = [tied[int(draw * len(tied))]]
                 if tied and (transmission := self._transmission(tied[0], subband)):
                     transmissions.append(transmission)
-            for each in transmissions:
+            for each in transmissions if self._has_granted else ():
                 sent = 0 if each.failed else self.radio.rates[each.granted]
                 self.policy.granted(view, each.ue, sent)
             if not transmissions:
@@ -174,7 +179,8 @@ class Cell:
 
         A grant of 0 leaves the sub-band idle.
         """
-        bid, granted = self._bids[winner], int(self.policy.grant(self.view, winner))
+        bid = self._bids[winner]
+        granted = int(self.policy.grant(self.view, winner)) if self._has_grant else bid
         if not 0 <= granted <= bid:
             raise ValueError(f"it granted index {granted} on a bid of {bid}")
         if not granted:

@@ -22,14 +22,14 @@ DownlinkControl = (
     m.Welcome | m.Update | m.Inspect | m.Refuse | m.Wait | m.Rejoin | m.Stop | m.Packet | Answer
 )
 
-# The first byte of a msgpack array of two, and those of any array.
-_PAIR, _ARRAYS = 0x92, frozenset((*range(0x90, 0xA0), 0xDC, 0xDD))
+# The first byte of any msgpack array.
+_ARRAYS = frozenset((*range(0x90, 0xA0), 0xDC, 0xDD))
 # What an array means depends on the cell's signalling scheme. This raises msgspec's DecodeError.
 ArrayDecoder = Callable[[bytes], m.SlotMessage]
 decode_states = msgspec.msgpack.Decoder(m.States).decode
 decode_period = msgspec.msgpack.Decoder(m.Period).decode
 decode_reports = msgspec.msgpack.Decoder(m.Reports).decode
-_decode_plain_bids = msgspec.msgpack.Decoder(m.Bids).decode
+decode_plain_bids = msgspec.msgpack.Decoder(m.Bids).decode  # those with no queue fields
 _decode_items = msgspec.msgpack.Decoder(list[int | bytes]).decode
 
 
@@ -56,8 +56,6 @@ def encode_bids(bids: m.Bids) -> bytes:
 
 
 def decode_bids(frame: bytes) -> m.Bids:
-    if frame[0] == _PAIR:
-        return _decode_plain_bids(frame)
     items = _decode_items(frame)
     return msgspec.convert([*items[:2], items[2:]], m.Bids)
 

@@ -1,6 +1,7 @@
 """The packets of all the UEs of one process, drawn ahead in batches and handed out by slot."""
 
-from collections.abc import Iterator, Sequence
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,9 +29,11 @@ class _TrafficSpan(NamedTuple):
 class Arrivals:
     def __init__(self, welcome: Welcome, live: Sequence[LiveSource] = ()) -> None:
         self._live = live
-        # The packets of the slots before `_drawn` that are yet to be handed out, earliest last.
-        self._pending: list[Arrival] = []
-        self._drawn = -1
+        # The latest batch of packets, in order. Those from place `_first` on are yet to come.
+        self._batch: list[Arrival] = []
+        self._first = 0
+        # The slot of each, and then the first slot that is not yet drawn: −1 before any is.
+        self._slots = [-1]
         # No packet arrives before this slot.
         self.next_slot = 0
         self._spans: list[_TrafficSpan] = []
@@ -39,8 +42,8 @@ class Arrivals:
     def change(self, welcome: Welcome, slot: int) -> None:
         """What was drawn ahead for this slot and later ones is drawn again, for the new groups."""
         self._set_spans(welcome)
-        self._pending = [arrival for arrival in self._pending if arrival[0] < slot]
-        self._drawn, self.next_slot = min(self._drawn, slot), min(self.next_slot, slot)
+        self._batch, self._first, self._slots = [], 0, [min(self._slots[-1], slot)]
+        self.next_slot = min(self.next_slot, slot)
 
     def _set_spans(self, welcome: Welcome) -> None:
         """A span that was known before keeps its source, which may be in a burst."""
@@ -57,33 +60,38 @@ class Arrivals:
                 self._spans.append(_TrafficSpan(range(start, end), ues, model, source))
                 packets += source.peak_packets_per_slot * part.count
             ues += part.count
-        self._batch = max(1, int(min(_BATCH_DRAWS / ues, _BATCH_PACKETS / packets, 2_048)))
+        self._batch_slots = max(1, int(min(_BATCH_DRAWS / ues, _BATCH_PACKETS / packets, 2_048)))
 
-    def until(self, slot: int, with_live: bool = True) -> Iterator[Arrival]:
+    def until(self, slot: int, with_live: bool = True) -> Iterable[Arrival]:
         """The packets up to and including this slot's. Traffic starts with the first call."""
-        pending = self._pending
-        if self._drawn < 0:
-            self._drawn = slot
-        while True:
-            while pending and pending[-1][0] <= slot:
-                yield pending.pop()
-            if self._drawn > slot:
-                break
-            self._draw()
-        self.next_slot = pending[-1][0] if pending else self._drawn
+        if slot >= self._slots[-1] or self._live:
+            return self._drawing_until(slot, with_live)
+        return self._take(slot)
+
+    def _take(self, slot: int) -> list[Arrival]:
+        first, self._first = self._first, bisect_right(self._slots, slot, self._first)
+        self.next_slot = self._slots[self._first]
+        return self._batch[first : self._first]
+
+    def _drawing_until(self, slot: int, with_live: bool) -> Iterator[Arrival]:
+        """One batch at a time, so that a long outage takes little memory."""
+        while self._slots[-1] <= slot:
+            yield from self._batch[self._first :]
+            self._draw(slot if self._slots[-1] < 0 else self._slots[-1])
+        yield from self._take(slot)
         for source in self._live:  # its packets cannot be known ahead
             self.next_slot = slot
             if with_live:
                 yield from source.packets(slot)
 
-    def _draw(self) -> None:
-        start, self._drawn = self._drawn, self._drawn + self._batch
-        found = []
+    def _draw(self, start: int) -> None:
+        stop, found = start + self._batch_slots, []
         for span, first_ue, _, source in self._spans:
-            slots = np.arange(max(start, span.start), min(self._drawn, span.stop))
+            slots = np.arange(max(start, span.start), min(stop, span.stop))
             if len(slots):
                 when, ues, fragments = source.packets(slots)
                 found.append(np.array([when, ues + first_ue, fragments]))
         table = np.hstack(found)
-        columns = table[:, np.argsort(table[0], kind="stable")[::-1]].tolist()
-        self._pending[:0] = zip(*columns, strict=True)
+        columns = table[:, np.argsort(table[0], kind="stable")].tolist()
+        self._batch, self._first = list(zip(*columns, strict=True)), 0
+        self._slots = [*columns[0], stop]

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 from basestation.cell import Cell, Transmission
 from basestation.clocks import Clock
@@ -10,6 +10,7 @@ from basestation.peers.outbox import Outbox
 from basestation.peers.registry import Peer, Registry
 from basestation.statistics.measured import Measured
 from basestation.statistics.report_log import ReportLog
+from protocol.codec import ArrayDecoder, decode_reports
 from protocol.messages import PeriodGrant, SlotMessage, Stop, Welcome
 from protocol.radio import bits_for
 
@@ -18,13 +19,12 @@ from protocol.radio import bits_for
 class Signalling(ABC):
     """A slot is `open`, `take` for each answer, `close`, and then `grant` for each winner."""
 
-    decode: ClassVar["staticmethod[[bytes], SlotMessage]"]  # reads an answer
-
     cell: Cell
     registry: Registry
     clock: Clock
     outbox: Outbox
     log: ReportLog
+    decode: ArrayDecoder = decode_reports  # reads an answer
 
     def __post_init__(self) -> None:
         self._timing = self.cell.settings.report_timing

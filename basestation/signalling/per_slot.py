@@ -10,7 +10,7 @@ from basestation.peers.registry import Peer
 from basestation.signalling.base import Signalling
 from basestation.statistics.measured import Measured
 from protocol.bits import Packing
-from protocol.codec import decode_bids
+from protocol.codec import decode_bids, decode_plain_bids
 from protocol.errors import PeerError
 from protocol.messages import Bids, Grant, LastGrant, PeriodGrant, States, Stop, Welcome
 
@@ -28,10 +28,9 @@ class _Exchange:
 
 
 class PerSlot(Signalling):
-    decode = staticmethod(decode_bids)
-
     def __post_init__(self) -> None:
         super().__post_init__()
+        self.decode = decode_bids if self.cell.reports else decode_plain_bids
         self._exchanges: dict[Peer, _Exchange] = {}
         self._slot, self._states = -1, b""
         self._asked_bids = 0  # a lost UE is told no state, and sends no bid

@@ -19,7 +19,6 @@ from basestation.peers.registry import Peer
 from basestation.signalling.base import Signalling
 from basestation.statistics.measured import Measured
 from protocol import messages as m
-from protocol.codec import decode_reports
 from protocol.errors import PeerError
 
 
@@ -58,7 +57,6 @@ class _Exchange:
 
 
 class Periodic(Signalling):
-    decode = staticmethod(decode_reports)
     # A report's code is below this.
     piggybacked_codes: ClassVar[int]
     standalone_codes: ClassVar[int]

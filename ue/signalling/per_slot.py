@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from protocol import messages as m
 from protocol.bits import Packing
-from protocol.codec import decode_states, encode_bids
+from protocol.codec import decode_states, encode_array, encode_bids
 from protocol.errors import PeerError
 from ue.device import Device
 from ue.signalling.base import Signalling
@@ -31,8 +31,10 @@ class PerSlot(Signalling):
     def answer(self, slot: int) -> bytes:
         device, asked = self._device, self._welcome.reports
         packed = self._bid_packing.pack(device.step(slot, self._states))
-        queue_fields = tuple(map(device.queue_field, asked)) if asked else ()
-        self.last_answer = m.Bids(slot, packed, queue_fields)
+        if not asked:
+            self.last_answer = m.Bids(slot, packed)
+            return encode_array((slot, packed))
+        self.last_answer = m.Bids(slot, packed, tuple(map(device.queue_field, asked)))
         return encode_bids(self.last_answer)
 
     def answer_again(self, slot: int) -> bytes:
