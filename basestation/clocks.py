@@ -15,15 +15,16 @@ _TOLERATED_LAG_MS = 25
 
 
 class Clock:
-    """Times are in seconds. A slot always closes as soon as every bid is in.
+    """Lockstep: each slot waits for every bid, and the next opens at once unless a user slows it.
 
-    `speed` is the cell's time over the wall clock's. In lockstep it is only an upper limit.
+    Times are in seconds. `speed` is the cell's time over the wall clock's, and here an upper limit.
     """
 
     # None if slots have no deadline.
     timeliness: Timeliness | None = None
 
     def __init__(self, cell: CellSettings, speed: float) -> None:
+        self._is_lockstep = speed == math.inf
         self._slot_ms, self._answer_slots = cell.slot_ms, cell.report_timing.delay_slots + 1
         self._started_at: float | None = None
         self._earlier_s = 0.0
@@ -34,7 +35,7 @@ class Clock:
         self.speed, self._slot_s = speed, self._slot_ms / speed / 1e3
         self._origin = now - slot * self._slot_s
         # The time that a UE process has for an answer.
-        self.answer_ms = self._answer_slots * self._slot_s * 1e3
+        self.answer_ms = math.inf if self._is_lockstep else self._answer_slots * self._slot_s * 1e3
 
     def start(self, slot: int, now: float) -> None:
         """Slots run from now on, beginning with this one."""
@@ -76,14 +77,6 @@ class Clock:
     def has_kept_pace(self, slots: int) -> bool | None:
         """Since the speed was last set. `slots` are the run's. None if there is no pace to keep."""
         return None
-
-
-class Lockstep(Clock):
-    """Each slot waits for every bid, and the next one opens at once unless a user slows it."""
-
-    def set_speed(self, speed: float, slot: int, now: float) -> None:
-        super().set_speed(speed, slot, now)
-        self.answer_ms = math.inf
 
 
 class Paced(Clock):
@@ -150,4 +143,4 @@ def make_clock(job: Job) -> Clock:
     cell = job.scenario.cell
     if job.realtime:
         return RealTime(cell, job.speed)
-    return Paced(cell, job.speed) if job.paced else Lockstep(cell, math.inf)
+    return Paced(cell, job.speed) if job.paced else Clock(cell, math.inf)

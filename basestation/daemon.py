@@ -18,13 +18,13 @@ def serve(
     clock = time.monotonic
     check_at, longest_wait_s = 0.0, POLL_S
     while station.phase != "done":
-        bids_due_at = station.bids_due_at
-        if bids_due_at < math.inf or not station.awaited:
+        bids_due_at, awaited = station.bids_due_at, len(station.signalling.awaited)
+        if bids_due_at < math.inf or not awaited:
             ready = router.wait(min(max(station.deadline - clock(), 0.0), longest_wait_s))
             arrivals = router.receive(1) if ready else []
         else:
             # A batch costs less than its frames one by one. Half are worked on as the rest come.
-            arrivals = router.receive(min(max(station.awaited // 2, 1), _BATCH))
+            arrivals = router.receive(min(max(awaited // 2, 1), _BATCH))
         now = clock()
         if now >= bids_due_at:
             station.tick(now)  # what came after its slot's end is late

@@ -46,10 +46,6 @@ class Job(Record, frozen=True, kw_only=True):
     def wall_slot_ms(self) -> float:
         return self.scenario.cell.slot_ms / self.speed
 
-    @property
-    def has_only_local_processes(self) -> bool:
-        return self.processes is not None and not self.hosts
-
     def host_of(self, ue: int) -> str | None:
         """The name under which the launcher reached it."""
         return next((name for first, name in reversed(self.hosts) if first <= ue), None)

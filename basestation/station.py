@@ -113,11 +113,6 @@ class Station:
         self.deadline = self._heartbeat_at = now + _HEARTBEAT_S
 
     @property
-    def awaited(self) -> int:
-        """How many processes the open slot still waits for."""
-        return len(self.signalling.awaited)
-
-    @property
     def change_slot(self) -> int:
         """The first slot from which the scenario can still be changed."""
         return max(self._slots.next_slot, 1)

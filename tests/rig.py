@@ -14,7 +14,7 @@ from basestation.peers import welcome
 from basestation.policies.catalogue import POLICIES
 from basestation.station import Station
 from deploy.launch.in_process import run_in_process
-from deploy.results.diagnosis.result import summary_so_far
+from deploy.results.diagnosis.result import result_of
 from deploy.scenario.config import configure
 from deploy.scenario.file import parse_value
 from deploy.scenario.prepare import prepare
@@ -75,7 +75,7 @@ def run_logged(table=None, **options):
     log = Log()
     station = Station(job_for(table, **options), "test", "null", log, time.monotonic())
     run_in_process(station)
-    return summary_so_far(station, time.monotonic()).as_dict(), log
+    return result_of(station, time.monotonic()).summary.as_dict(), log
 
 
 def options_for(policy):
@@ -204,7 +204,7 @@ class Net:
 
     def finish(self):
         self.until(lambda: self.station.phase == "done")
-        return summary_so_far(self.station, self.now).as_dict()
+        return result_of(self.station, self.now).summary.as_dict()
 
     def kinds(self):
         return [event.kind for event in self.log.events]

@@ -9,16 +9,15 @@ from pettingzoo import ParallelEnv
 
 from deploy.agents.episode import ScenarioSource
 from deploy.agents.features import UE_FEATURES, Features, ue_features
-from deploy.agents.rendering import TEXT_MODE, checked_mode, render
-from deploy.agents.task import Info, Task, draw_seed
+from deploy.agents.task import TEXT_MODE, Info, Task, draw_seed
 from deploy.scenario.python_values import plain
 
 
 class CellParallelEnv(ParallelEnv[str, Features, Any]):
     metadata = {"name": "slotbid_v0", "render_modes": [TEXT_MODE]}  # noqa: RUF012 (PettingZoo's)
 
-    def __init__(self, task: Task, render_mode: str | None) -> None:
-        self._task, self.render_mode = task, checked_mode(render_mode)
+    def __init__(self, task: Task) -> None:
+        self._task, self.render_mode = task, task.render_mode
         self._seeds: np.random.Generator | None = None
         self._ues = {f"ue_{ue}": ue for ue in range(task.job.scenario.ues)}
         self.possible_agents, self.agents = list(self._ues), []
@@ -68,7 +67,7 @@ class CellParallelEnv(ParallelEnv[str, Features, Any]):
         )
 
     def render(self) -> str | None:
-        return render(self._task, self.render_mode)
+        return self._task.render()
 
     def action_masks(self) -> dict[str, np.ndarray]:
         return {agent: self._task.bid_mask(ue).astype(bool) for agent, ue in self._ues.items()}
@@ -91,4 +90,4 @@ def parallel_env(
     """`max_cycles` is the number of slots in an episode, by default the scenario's."""
     if max_cycles is not None:
         options["slots"] = max_cycles
-    return CellParallelEnv(Task(scenario, options, delay_weight, bidders=None), render_mode)
+    return CellParallelEnv(Task(scenario, options, delay_weight, render_mode, bidders=None))

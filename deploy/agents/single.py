@@ -10,16 +10,15 @@ from gymnasium import spaces
 
 from deploy.agents.episode import ScenarioSource
 from deploy.agents.features import UE_FEATURES, Features, cell_features, ue_features
-from deploy.agents.rendering import TEXT_MODE, checked_mode, render
-from deploy.agents.task import Info, Task, draw_seed
+from deploy.agents.task import TEXT_MODE, Info, Task, draw_seed
 from deploy.scenario.python_values import plain
 
 
 class _CellEnv(gymnasium.Env[Features, Any]):
     metadata = {"render_modes": [TEXT_MODE], "render_fps": 10}  # noqa: RUF012 (as Gymnasium has it)
 
-    def __init__(self, task: Task, features: int, actions: int, render_mode: str | None) -> None:
-        self._task, self.render_mode = task, checked_mode(render_mode)
+    def __init__(self, task: Task, features: int, actions: int) -> None:
+        self._task, self.render_mode = task, task.render_mode
         self.observation_space = spaces.Box(0, 1, (features,), np.float32)
         self.action_space = spaces.Discrete(actions)
 
@@ -49,7 +48,7 @@ class _CellEnv(gymnasium.Env[Features, Any]):
         return features, reward, False, truncated, info
 
     def render(self) -> Any:
-        return render(self._task, self.render_mode)
+        return self._task.render()
 
     def action_masks(self) -> np.ndarray:
         return self._mask.astype(bool)
@@ -68,8 +67,8 @@ class UeEnv(_CellEnv):
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
-        self._ue, task = plain(ue), Task(scenario, options, delay_weight, bidders=[ue])
-        super().__init__(task, UE_FEATURES, len(task.radio.rates), render_mode)
+        self._ue, task = plain(ue), Task(scenario, options, delay_weight, render_mode, bidders=[ue])
+        super().__init__(task, UE_FEATURES, len(task.radio.rates))
 
     def _observe(self) -> tuple[Features, np.ndarray]:
         agent = self._task.episode.agents[self._ue]
@@ -88,9 +87,9 @@ class BaseStationEnv(_CellEnv):
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
-        task = Task(scenario, options, delay_weight, reports=reports)
+        task = Task(scenario, options, delay_weight, render_mode, reports=reports)
         self._ues = range(task.job.scenario.ues)
-        super().__init__(task, len(self._ues) * (2 + len(reports)), len(self._ues), render_mode)
+        super().__init__(task, len(self._ues) * (2 + len(reports)), len(self._ues))
 
     def _observe(self) -> tuple[Features, np.ndarray]:
         episode = self._task.episode

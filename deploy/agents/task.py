@@ -1,6 +1,7 @@
 """What the three environments share: their scenario, their reward, and their episodes."""
 
 import math
+import warnings
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -22,6 +23,11 @@ from protocol.schemes import QUEUE_FIELD_BITS
 
 Info = dict[str, Any]
 _OPTIONS = {"ues", "slots", "learner", "policy", "signalling", "settings", "plugins"}
+TEXT_MODE = "ansi"
+
+
+class RenderModeError(InputError, TypeError):
+    """Stable-Baselines3 asks for pictures first, and on a TypeError does without."""
 
 
 class Task:
@@ -32,11 +38,15 @@ class Task:
         scenario: ScenarioSource,
         options: Mapping[str, Any],
         delay_weight: float,
+        render_mode: str | None = None,
         bidders: Collection[int] | None = (),
         reports: Sequence[str] | None = None,
     ) -> None:
         """Agents bid for the UEs `bidders`, or for all if None. With `reports`, one schedules."""
-        self._arguments = (scenario, options, delay_weight, bidders, reports)
+        self._arguments = (scenario, options, delay_weight, render_mode, bidders, reports)
+        if render_mode not in (None, TEXT_MODE):
+            raise RenderModeError(f"render_mode cannot be {render_mode!r}; give {TEXT_MODE!r}")
+        self.render_mode = render_mode
         if not 0 <= delay_weight < math.inf:
             raise InputError(f"delay_weight cannot be {delay_weight}; give a number from 0")
         if unknown := options.keys() - _OPTIONS:
@@ -95,6 +105,18 @@ class Task:
         mask = np.zeros(len(self.radio.rates), np.int8)
         mask[: len(self.episode.agents[ue].seen.rates)] = 1
         return mask
+
+    def render(self) -> str | None:
+        """A table of the UEs, as text."""
+        if self.render_mode is None:
+            warnings.warn(f"to render, set render_mode={TEXT_MODE!r} at the start", stacklevel=3)
+            return None
+        station, slots = self.episode.station, self.job.scenario.slots
+        lines = [f"slot {station.statistics.slots} of {slots}", "  UE  state  packets  fragments"]
+        for ue, queue in enumerate(self.episode.queues):
+            state = station.cell.view.states[ue]
+            lines.append(f"{ue:4} {state:6} {len(queue.packets):8} {queue.length:10}")
+        return "\n".join(lines) + "\n"
 
     def __getstate__(self) -> object:
         return self._arguments, self._seed, self._actions

@@ -233,5 +233,5 @@ def _run_and_show(config: Config, layout: Layout, given: dict[str, Any]) -> None
     show_result(summary, folder, given)
     if caught:
         sys.exit(128 + caught[0])
-    if summary.failure or not (summary.complete or monitor.has_quit):
+    if summary.failure or not (summary.complete or monitor.screen.has_quit):
         raise RunError(summary.failure or "the base station was told to stop")

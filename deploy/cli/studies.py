@@ -1,4 +1,4 @@
-"""`slotbid sweep`, `compare`, `frontier`, `assumptions`, `tradeoff` and `paper`."""
+"""`slotbid compare`, `frontier`, `assumptions`, `tradeoff` and `paper`."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,9 +7,8 @@ import click
 
 from deploy.cli import options
 from deploy.cli.study import checked_config, conclude, open_study, tuning_from, tuning_options
-from deploy.results.output import divert_stdout, say
+from deploy.results.output import divert_stdout
 from deploy.results.terminal.tables import print_columns, print_note, print_table
-from deploy.scenario.file import parse_value
 from deploy.scenario.prepare import prepare
 from deploy.studies import assumptions as dropping
 from deploy.studies import compare as comparing
@@ -19,45 +18,13 @@ from deploy.studies.engine.table import Table
 from deploy.studies.paper import experiments
 from deploy.studies.paper.claims import claims
 from deploy.studies.paper.plots import FILES, write_figures
-from deploy.studies.sweep import sweep
 from deploy.studies.tuning.grid import set_options
-from protocol.errors import InputError
 
 _SCHEDULERS_HELP = (
     "Each a signalling scheme, a learner or a policy, or several joined by +, as in "
     "standing+net-value or bsr+m-lwdf."
 )
 _ENDING = "The table, with intervals, and its plot are in {}"
-
-
-@click.command("sweep")
-@options.scenario_options
-@options.scheduler_options
-@click.option(
-    "--vary",
-    multiple=True,
-    required=True,
-    metavar="KEY=V1,V2,...",
-    help="A key as for --set, and its values. Several give every combination.",
-)
-@options.study_options
-def sweep_keys(**given: Any) -> None:
-    """Vary scenario keys over values and seeds, into a tidy CSV. The same command resumes."""
-    axes: dict[str, list[object]] = {}
-    for key, text in (options.split_setting(text, "--vary") for text in given["vary"]):
-        if key in axes:
-            raise InputError(f"--vary names {key} twice; list all its values in one")
-        values = parse_value(f"[{text}]")
-        if not isinstance(values, list):
-            values = [parse_value(word.strip()) for word in text.split(",")]
-        axes[key] = values
-    base, (study, out) = checked_config(given), open_study("sweep.csv")
-    table = sweep(study, base, axes)
-    table.write(out, "sweep")
-    for note in table.notes():
-        say(note)
-    print_note(str(out.path / "sweep.csv"))  # a script may read it, so it stands alone
-    table.raise_failures()
 
 
 @click.command()

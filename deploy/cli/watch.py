@@ -61,12 +61,12 @@ def _endpoint(text: str) -> tuple[str, int]:
 
 
 def _print_farewell(monitor: Monitor) -> None:
-    last, result = monitor.latest, monitor.ending
+    last, result = monitor.screen.snapshot, monitor.ending
     if result:
         print_result(result)
         if result.failure:
             print_note(f"The run failed: {result.failure}", "yellow")
-    elif last and not monitor.has_quit:
+    elif last and not monitor.screen.has_quit:
         print(
             "The base station has ended or cannot be reached, and gave no result. "
             f"It was last seen at slot {last.slot:,} of {last.slots:,}."

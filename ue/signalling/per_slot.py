@@ -31,11 +31,9 @@ class PerSlot(Signalling):
     def answer(self, slot: int) -> bytes:
         device, asked = self._device, self._welcome.reports
         packed = self._bid_packing.pack(device.step(slot, self._states))
-        if not asked:
-            self.last_answer = m.Bids(slot, packed)
-            return encode_array((slot, packed))
-        self.last_answer = m.Bids(slot, packed, tuple(map(device.queue_field, asked)))
-        return encode_bids(self.last_answer)
+        queue_fields = tuple(map(device.queue_field, asked)) if asked else ()
+        self.last_answer = m.Bids(slot, packed, queue_fields)
+        return encode_bids(self.last_answer) if asked else encode_array((slot, packed))
 
     def answer_again(self, slot: int) -> bytes:
         if not slot == self.last_answer.slot == self._repeatable_slot:

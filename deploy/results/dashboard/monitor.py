@@ -53,7 +53,7 @@ class Monitor(Display):
         self.token = os.urandom(16) if stop_run else b""
         is_usable = stream.isatty() and not Console(file=stream).is_dumb_terminal
         self._terminal = Terminal(stream) if live and is_usable else None
-        self._screen = Screen(self.token, bool(self._terminal and self._terminal.has_keys))
+        self.screen = Screen(self.token, bool(self._terminal and self._terminal.has_keys))
         self._progress = Progress(time.monotonic())
         self._feed: Feed | None = None
         self._commands: list[Command] = []  # that wait for the feed
@@ -83,14 +83,6 @@ class Monitor(Display):
         if self._terminal:
             self._terminal.close()
 
-    @property
-    def latest(self) -> Snapshot | None:
-        return self._screen.snapshot
-
-    @property
-    def has_quit(self) -> bool:
-        return self._screen.has_quit
-
     def watch(self, feed: Feed) -> None:
         """Until the run ends, the base station falls silent, or the user leaves."""
         self._feed = feed
@@ -109,7 +101,7 @@ class Monitor(Display):
         return connection
 
     def say(self, text: str, is_routine: bool = False) -> None:
-        self._screen.add_note(text, time.monotonic(), is_news=not is_routine)
+        self.screen.add_note(text, time.monotonic(), is_news=not is_routine)
         self.relay(text)
 
     def relay(self, text: str) -> None:
@@ -139,15 +131,15 @@ class Monitor(Display):
         if feed := self._feed:
             self._take_answers(feed, is_plain=terminal is None)
             self._ask(feed, terminal)
-            if terminal and self.latest:
+            if terminal and self.screen.snapshot:
                 self._draw_if_due(terminal, feed)
             self._leave_if_over(feed)
 
     def _press(self, key: str) -> None:
         now = time.monotonic()
-        if command := self._screen.press(key, now):
+        if command := self.screen.press(key, now):
             self._commands.append(command)
-        if self.has_quit:
+        if self.screen.has_quit:
             (self._stop_run or self._done.set)()
         self._hurry(now)
 
@@ -160,7 +152,7 @@ class Monitor(Display):
         for answer in feed.take():
             match answer:
                 case Snapshot():
-                    self._screen.show(answer, now)
+                    self.screen.show(answer, now)
                     self._urgent_snapshots = max(self._urgent_snapshots - 1, 0)
                     self._ask_at = now + (_PLAIN_S if is_plain else self._frame_s(answer))
                     if answer.query == self._query:
@@ -168,7 +160,7 @@ class Monitor(Display):
                     for line in self._progress.lines(answer, now) if is_plain else ():
                         self.relay(line)
                 case Reply():
-                    self._screen.show_reply(answer, now)
+                    self.screen.show_reply(answer, now)
                     self._hurry(now)
                 case Ending():
                     self.ending = answer
@@ -183,9 +175,9 @@ class Monitor(Display):
         return max(_FRAME_S, self._drawing_s / _DRAWING_SHARE)
 
     def _ask(self, feed: Feed, terminal: Terminal | None) -> None:
-        while self._commands and self.latest:
+        while self._commands and self.screen.snapshot:
             feed.command(self._commands.pop(0))
-        query = self._screen.query(*terminal.size) if terminal else Query()
+        query = self.screen.query(*terminal.size) if terminal else Query()
         if query != self._query:
             self._query = query
             feed.ask(query, is_urgent=terminal is not None)
@@ -198,13 +190,13 @@ class Monitor(Display):
             self._draw_at = min(self._draw_at, now + _KEY_WAIT_S)
         if now >= self._draw_at:
             started, size = time.thread_time(), terminal.size
-            terminal.draw(self._screen.lines(*size, now, feed.silent_s), size)
+            terminal.draw(self.screen.lines(*size, now, feed.silent_s), size)
             self._drawing_s = time.thread_time() - started
             self._draw_at = now + _STALE_S
 
     def _leave_if_over(self, feed: Feed) -> None:
-        if self._stop_run or not self.latest:
+        if self._stop_run or not self.screen.snapshot:
             return
-        is_making_result = self.latest.phase == "done"
+        is_making_result = self.screen.snapshot.phase == "done"
         if self.ending or feed.silent_s > (_RESULT_WAIT_S if is_making_result else _GONE_AFTER_S):
             self._done.set()

@@ -71,7 +71,8 @@ def _an_outage_explains_the_lag(station: Station) -> bool:
 def _round_trip_too_long(station: Station, has_ended: bool) -> Note | None:
     """While a run is young, only a round trip that is too long most of the time is certain."""
     job = station.job
-    if not (job.realtime or job.paced) or job.has_only_local_processes:
+    is_all_local = job.processes is not None and not job.hosts
+    if is_all_local or not (job.realtime or job.paced):
         return None
     allowed_ms = _allowed_ms(job)
     share = _COVERED_SHARE if has_ended else 0.5

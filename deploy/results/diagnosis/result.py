@@ -23,24 +23,15 @@ class Result(Struct, frozen=True):
     notes: tuple[Note, ...] = ()
 
 
-def summary_so_far(station: Station, now: float) -> Summary:
-    """Without the explanations, which can take seconds."""
+def result_of(
+    station: Station, now: float, is_final: bool = False, record: Path | None = None
+) -> Result:
+    """Only a final result has the explanations, which can take seconds."""
     summary = summarize(station, now)
-    return replace(summary, notes=sentences(_notes_so_far(station, summary, now)))
-
-
-def final_result(station: Station, now: float, record: Path | None = None) -> Result:
-    summary = summarize(station, now)
-    notes = _notes_so_far(station, summary, now)
-    if summary.live:
-        notes += explain_live_losses(summary.live)
-    notes += explain_gains(summary, station.job.scenario.cell)
-    notes += explain_misses(station, summary, record)
-    return Result(replace(summary, notes=sentences(notes)), tuple(notes))
-
-
-def _notes_so_far(station: Station, summary: Summary, now: float) -> list[Note]:
     notes = [*station.job.notes, *find_caveats(station, summary)]
-    if pace := explain_pace(station, now):
-        notes.append(pace)
-    return notes
+    notes += filter(None, [explain_pace(station, now)])
+    if is_final:
+        notes += explain_live_losses(summary.live) if summary.live else ()
+        notes += explain_gains(summary, station.job.scenario.cell)
+        notes += explain_misses(station, summary, record)
+    return Result(replace(summary, notes=sentences(notes)), tuple(notes))

@@ -13,7 +13,7 @@ from basestation.statistics.report_log import ReportRows
 from basestation.statistics.slot_log import SlotRows
 from basestation.statistics.totals import Progress
 from deploy.results.diagnosis.pace import early_warning, round_trips_are_known
-from deploy.results.diagnosis.result import Result, final_result, summary_so_far
+from deploy.results.diagnosis.result import Result, result_of
 from deploy.results.record.folder import Learnt, LearntUe, is_record_of, stored_scenario
 from deploy.results.record.replay import ARRIVALS_HEADER, arrivals_file, for_replay
 from deploy.scenario.prepare import with_bounds
@@ -61,7 +61,7 @@ class Recorder:
         if self._slot_log:
             self._write("slots.csv", _SLOTS_HEADER.encode())
             self._write("reports.csv", _REPORTS_HEADER.encode())
-        self._write_summary(summary_so_far(station, now))
+        self._write_summary(result_of(station, now).summary)
 
     def event(self, event: Event) -> None:
         self._write("events.jsonl", msgspec.json.encode(event) + b"\n")
@@ -89,7 +89,7 @@ class Recorder:
             self._write_series(station, progress)
             if now >= self._summary_at:
                 started = time.thread_time()
-                self._write_summary(summary_so_far(station, now))
+                self._write_summary(result_of(station, now).summary)
                 self._summary_at = now + max(
                     _SUMMARY_S, (time.thread_time() - started) / _SUMMARY_SHARE
                 )
@@ -109,7 +109,7 @@ class Recorder:
             # The scenario and its bounds become those of the run as it went.
             station.job = with_bounds(station.job, slots)
             self._write_scenario(replace(station.job.scenario, slots=slots))
-        result = final_result(station, now, self._folder)
+        result = result_of(station, now, is_final=True, record=self._folder)
         summary = result.summary
         if self._folder:
             if station.statistics.slots > self._sampled_slot:

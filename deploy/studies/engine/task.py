@@ -12,7 +12,7 @@ from basestation.peers.welcome import welcome_for
 from basestation.station import Station
 from basestation.statistics.totals import Progress
 from deploy.launch.in_process import run_in_process
-from deploy.results.diagnosis.result import Result, summary_so_far
+from deploy.results.diagnosis.result import Result, result_of
 from deploy.results.record.recorder import Recorder
 from deploy.scenario.plugins import load_plugin
 from protocol.errors import InputError, RunError
@@ -84,7 +84,7 @@ def _run(task: Task) -> Result:
     try:
         run_in_process(station)
     except _SureMissError:
-        return Result(summary_so_far(station, time.monotonic()))
+        return result_of(station, time.monotonic())
     return recorder.finish(station, time.monotonic())
 
 

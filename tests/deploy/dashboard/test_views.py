@@ -14,7 +14,7 @@ from deploy.results.dashboard.fallbacks import in_ascii
 from deploy.results.dashboard.styles import GOOD
 from deploy.results.dashboard.views.base import mean_delays_ms
 from deploy.results.dashboard.views.help import KEYS
-from deploy.results.diagnosis.result import summary_so_far
+from deploy.results.diagnosis.result import result_of
 from protocol.query import MAX_ROWS, SORT_KEYS, Page, Query, Watch
 from tests.commands import ROOT
 from tests.rig import Net, SlowNet, job_for
@@ -117,7 +117,7 @@ def test_a_cell_that_has_lost_a_host_names_it_and_is_not_green():
     text = viewer.press("4").text()
     assert "1 of 4 UEs lost" in text
     (process,) = (
-        p for p in summary_so_far(net.station, net.now).as_dict()["processes"] if p["slots_lost"]
+        p for p in result_of(net.station, net.now).summary.as_dict()["processes"] if p["slots_lost"]
     )
     assert row_of(text, "far")[1:3] == ["3", "lost"]
     assert row_of(text, "far")[-2:] == ["1", str(process["slots_lost"])]
@@ -142,7 +142,7 @@ def test_every_ue_of_a_large_cell_can_be_reached_sorted_and_filtered():
     viewer = Viewer(net, 80, 24).press("2", "End")
     assert "983-1,000 of 1,000" in viewer.text()
     assert "UE 999 of group crowd" in viewer.press("Enter").text()
-    ues = summary_so_far(net.station, net.now).as_dict()["ues"]
+    ues = result_of(net.station, net.now).summary.as_dict()["ues"]
     viewer.press("Esc", "s", "s", "s", "Enter")
     assert f"UE {max(ues, key=lambda ue: ue['power_mean_w'])['id']} of" in viewer.text()
     viewer.press("Esc", "/", *"met", "Space", *"0-499q", "Backspace", "Enter").lines()
@@ -183,7 +183,7 @@ def test_the_map_of_an_opened_ue_has_the_bids_of_its_learner():
 @pytest.mark.parametrize("name", ["default", "standing"])
 def test_the_signalling_and_the_curves_agree_with_the_summary(name):
     net = shared(name)
-    summary, viewer = summary_so_far(net.station, net.now).as_dict(), Viewer(net)
+    summary, viewer = result_of(net.station, net.now).summary.as_dict(), Viewer(net)
     text, seconds = viewer.press("5").text().replace(",", ""), summary["slots"] / 1e3
     expected = {
         "bits of information": summary["signalling"]["uplink_bits"] * 20 * 1e3,

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from deploy.results.diagnosis.pace import early_warning, round_trips_are_known
-from deploy.results.diagnosis.result import final_result
+from deploy.results.diagnosis.result import result_of
 from deploy.results.terminal.result import headlines
 from protocol.summary import Summary
 from tests.rig import Net, SlowNet, run_logged
@@ -20,7 +20,7 @@ def across(far_ms, jitter_ms=0, table=CELL, **options):
     net.until_slot(200)
     warning = early_warning(net.station)
     net.finish()
-    return final_result(net.station, net.now).summary.as_dict(), warning
+    return result_of(net.station, net.now, is_final=True).summary.as_dict(), warning
 
 
 def pace_notes(summary):
