@@ -291,8 +291,8 @@ local function show_code(item, range, process, code, is_alone)
 end
 
 local function show_reports(tree, range, process, message)
-    local end_slot, with_data, alone = message[1], message[2], message[3]
-    for _, report in ipairs(with_data) do
+    local end_slot, piggybacked, alone = message[1], message[2], message[3]
+    for _, report in ipairs(piggybacked) do
         local period = process.periods[end_slot]
         local grant = period[3][report[1] + 1]
         local slot, ue = end_slot - period[2] + grant[1], process.first_id + grant[2]
@@ -302,7 +302,7 @@ local function show_reports(tree, range, process, message)
         local ue = process.first_id + report[1]
         show_code(show_report(tree, range, end_slot, ue, true), range, process, report[2], true)
     end
-    return string.format("%d with data, %d alone", #with_data, #alone)
+    return string.format("%d piggybacked, %d standalone", #piggybacked, #alone)
 end
 
 -- An array's type is known by the types of its second and third items.
