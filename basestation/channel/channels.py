@@ -14,7 +14,7 @@ from protocol.radio import Radio
 from protocol.scenario import MAX_SLOTS, CellSettings, Samples, Scenario
 
 # Slots are drawn ahead in batches of about this many gains for each sub-band.
-_BATCH_DRAWS = 8_192
+_BATCH_DRAWS = 4_096
 # So that a trace's value on an edge counts as on it.
 _ROUNDING = 1 - 1e-12
 
