@@ -57,7 +57,7 @@ class BidTable:
         """[state]: how many thresholds this queue length has passed, up to `highest_bid`."""
         bids = []
         for lengths in self._thresholds_of(ue):
-            bids.append(bisect_right(lengths, queue, 0, highest_bid))
+            bids.append(0 if queue < lengths[0] else bisect_right(lengths, queue, 0, highest_bid))
         return bids
 
     def bid_steps(self, ue: int) -> BidSteps:
