@@ -128,6 +128,7 @@ def plot_tradeoff(table: Table, folder: StudyFolder) -> None:
         axes.margins(0.1)
         axes.set(title=printable(str(cell))[-28:], xlabel="cost of a report")
     panels[0].set_ylabel("total power (W per UE)")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    columns = 5 if len(cells) > 3 else 3  # fewer panels are too narrow for one row
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=columns)
     note = "A cost is a share of the mean power of a data transmission under per-slot."
     save(figure, folder, "tradeoff", [note])
