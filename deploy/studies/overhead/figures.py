@@ -9,7 +9,7 @@ from protocol.summary import Summary
 
 DIRECTIONS = ("uplink", "downlink")
 # The model: IPv4, TCP and its timestamps on each segment; each message starts a segment; and
-# acknowledgements ride on the answers.
+# acknowledgements are piggybacked on the answers.
 TCP_IP_BYTES = 20 + 20 + 12
 _SEGMENT_BYTES = 1_448
 
