@@ -62,11 +62,10 @@ class Cell:
         except USER_FAULTS as error:
             raise self._policy_failure(error) from error
         self.reports = kind.reports
+        self._report_types = [np.dtype(f">u{QUEUE_FIELD_BITS[each] // 8}") for each in self.reports]
         # Most policies leave these two methods as they are, which saves calling them.
-        self._has_grant, self._has_granted = (
-            kind.grant != Policy.grant,
-            kind.granted != Policy.granted,
-        )
+        self._has_grant = kind.grant != Policy.grant
+        self._has_granted = kind.granted != Policy.granted
         # What a UE sends beside each bid. Another scheme's reports hold all that a policy may read.
         asked = () if setup.cell.scheme.report_bits else kind.reports
         self.queue_field_bits = sum(QUEUE_FIELD_BITS[field] for field in asked)
@@ -191,11 +190,11 @@ class Cell:
 
     def _take_reports(self, ues: slice, reports: Sequence[bytes]) -> None:
         """Each report is a big-endian unsigned integer for each of these UEs."""
-        count, widths = ues.stop - ues.start, [QUEUE_FIELD_BITS[kind] // 8 for kind in self.reports]
-        if [len(report) for report in reports] != [count * width for width in widths]:
+        count, types = ues.stop - ues.start, self._report_types
+        if [*map(len, reports)] != [count * each.itemsize for each in types]:
             raise PeerError("malformed")
-        for kind, report, width in zip(self.reports, reports, widths, strict=True):
-            self.view.reports[kind][ues] = np.frombuffer(report, f">u{width}")
+        for kind, report, each in zip(self.reports, reports, types, strict=True):
+            self.view.reports[kind][ues] = np.frombuffer(report, each)
 
     def _policy_failure(self, error: BaseException) -> RunError:
         return RunError(f"the policy {self._policy_name} failed with {blame(error)}")

@@ -1,5 +1,6 @@
 """Algorithm 1 for the UEs of one process, without I/O. UEs are counted from 0 within it."""
 
+import struct
 from collections.abc import Mapping, Sequence
 from math import inf
 
@@ -107,21 +108,20 @@ class Device:
 
     def queue_field(self, kind: QueueField) -> bytes:
         """What a baseline policy asks to know of each queue, saturating at the field's width."""
+        bits, queues, slots_done = QUEUE_FIELD_BITS[kind], self.queues, self.slot + 1
+        top = 2**bits - 1
         match kind:
             case "queue":
-                values = np.array([queue.length for queue in self.queues])
+                values = [queue.length for queue in queues]
             case "packets":
-                values = np.array([len(queue.packets) for queue in self.queues])
+                values = [len(queue.packets) for queue in queues]
             case "head_age":
-                values = np.array([queue.head_age(self.slot + 1) for queue in self.queues])
+                values = [queue.head_age(slots_done) for queue in queues]
             case "arrived":
-                totals = np.array([queue.packets_arrived for queue in self.queues])
-                values = np.minimum(
-                    totals - self._reported_packets, 2 ** QUEUE_FIELD_BITS[kind] - 1
-                )
-                self._reported_packets += values  # what did not fit goes in the next report
-        bits = QUEUE_FIELD_BITS[kind]
-        return bytes(np.minimum(values, 2**bits - 1).astype(f">u{bits // 8}").data)
+                values = ([q.packets_arrived for q in queues] - self._reported_packets).tolist()
+                self._reported_packets += np.minimum(values, top)  # the rest is reported next
+        fitting = [value if value < top else top for value in values]
+        return struct.pack(f">{self.count}{'H' if bits == 16 else 'B'}", *fitting)
 
     def counters(self) -> list[Counters]:
         return list(map(self._counters, self.queues, self.learner.multipliers()))

@@ -20,7 +20,8 @@ class Greedy(MultiLearner):
     def bid(self, slot: int, states: bytes, arrivals: Sequence[Arrival]) -> bytes:
         for _, ue, _ in arrivals:
             self._queue_bids[ue] = self.radio.queue_bid(self.ues[ue].queue.length)
-        return bytes(map(min, self._queue_bids, self.radio.peak_bids(states)))
+        limits = zip(self._queue_bids, self.radio.peak_bids(states), strict=True)
+        return bytes([queue if queue < peak else peak for queue, peak in limits])  # `min` is slower
 
     def update(self, sent: Mapping[int, int]) -> None:
         for ue, fragments in sent.items():

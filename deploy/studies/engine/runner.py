@@ -28,13 +28,13 @@ _START = b'\n{"summary":{"format":'
 class Request(NamedTuple):
     config: Config
     settings: Mapping[str, object] = {}  # on top of the config
-    may_stop: bool = False  # once it is sure to miss a target
+    power_to_beat_w: float | None = None  # as in a `Task`
 
     def task(self) -> Task:
         config = self.config.set(self.settings)
         for spec in config.plugins:  # another config may have a class of the same name
             load_plugin(spec)
-        return Task(prepare(config), config.plugins, self.may_stop)
+        return Task(prepare(config), config.plugins, self.power_to_beat_w)
 
 
 class Runner:

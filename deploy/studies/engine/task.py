@@ -25,8 +25,8 @@ from ue.arrivals import Arrivals
 class Task(Struct, frozen=True):
     job: Job
     plugins: list[str]
-    # Whether the run ends, with an incomplete summary, once it is sure to miss a target.
-    may_stop: bool
+    # With this, the run ends incomplete once it is sure to miss a target or to take more power.
+    power_to_beat_w: float | None
 
 
 class Failure(Struct, frozen=True):
@@ -52,15 +52,16 @@ class Answer(Struct, frozen=True, kw_only=True):
         return Result(summary, self.notes)
 
 
-class _SureMissError(Exception):
+class _HopelessError(Exception):
     pass
 
 
 class _Referee(Recorder):
-    """Ends a run that would miss a target even if all its later packets were sent at once."""
+    """Ends a run that would lose even if all its later packets were sent at once, on no power."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, power_to_beat_w: float) -> None:
         super().__init__(job.scenario)
+        self._energy_to_beat = power_to_beat_w * job.scenario.slots
         arrivals = Arrivals(welcome_for(range(job.scenario.ues), job, ""))
         self._all_packets = np.zeros(job.scenario.ues)
         for slot in (0, job.scenario.slots - 1):
@@ -68,22 +69,24 @@ class _Referee(Recorder):
                 self._all_packets[ue] += 1
 
     def sample(self, station: Station, progress: Progress, now: float) -> None:
+        if progress.powers_w.mean() * progress.slots > self._energy_to_beat:
+            raise _HopelessError
         ues = station.statistics.table().figures
         shares = ues.packets_arrived / np.maximum(self._all_packets, 1)
         for target in TARGETS.values():
             if target.is_per_packet and target.is_missed(shares * target.ratios(ues)).any():
-                raise _SureMissError
+                raise _HopelessError
 
 
 def _run(task: Task) -> Result:
     for spec in task.plugins:
         load_plugin(spec)
-    job = task.job
-    recorder = _Referee(job) if task.may_stop else Recorder(job.scenario)
+    job, to_beat_w = task.job, task.power_to_beat_w
+    recorder = Recorder(job.scenario) if to_beat_w is None else _Referee(job, to_beat_w)
     station = Station(job, "study", "null", recorder, time.monotonic())
     try:
         run_in_process(station)
-    except _SureMissError:
+    except _HopelessError:
         return result_of(station, time.monotonic())
     return recorder.finish(station, time.monotonic())
 

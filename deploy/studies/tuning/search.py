@@ -114,7 +114,7 @@ class Search:
         self._stages = self._quick_plan() if is_quick else self._plan()
         # The points of this stage that may still beat the best, and the seed that they run next.
         self._candidates: list[Point] = []
-        self._seed = first_seed
+        self._seed, self._is_descending = first_seed, False
 
     def ask(self) -> list[Request]:
         while not self._candidates:
@@ -124,10 +124,12 @@ class Search:
             points = dict.fromkeys(map(self._grid.settled, stage))
             self._candidates = [point for point in points if point not in self._scores]
             self._seed = self._seeds[0]
-        # Once some setting meets the targets, it no longer matters by how much another misses.
-        may_stop = self._best_score.meets_targets
+        # Once some setting meets the targets, it no longer matters by how much another loses.
+        # But a bisection must learn whether a dearer one meets them, and so must a later seed.
+        best, is_by_power = self._best_score, self._is_descending and self._seed == self._seeds[0]
+        to_beat_w = (best.power_w if is_by_power else math.inf) if best.meets_targets else None
         settings = ({**point.setting(), "seed": self._seed} for point in self._candidates)
-        return [Request(self._config, setting, may_stop) for setting in settings]
+        return [Request(self._config, setting, to_beat_w) for setting in settings]
 
     def tell(self, new_scores: Sequence[Score]) -> None:
         """A point has its worst miss on any seed, and its power on the first, which all have."""
@@ -184,7 +186,7 @@ class Search:
         yield from self._descend()
 
     def _descend(self) -> Iterator[list[Point]]:
-        grid, centre = self._grid, None
+        grid, centre, self._is_descending = self._grid, None, True
         while self._best != centre:
             centre = earlier = self._best
             yield list(grid.neighbours(centre))

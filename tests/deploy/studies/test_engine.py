@@ -1,5 +1,6 @@
-"""Workers stay warm and fail alone, and a trial stops only when it is sure to miss."""
+"""Workers stay warm and fail alone, and a trial stops only when it is sure to lose."""
 
+import math
 from contextlib import closing
 
 import psutil
@@ -67,11 +68,21 @@ def test_a_trial_stops_early_only_if_the_whole_run_would_miss(buffer_packets):
     config = configure({"slots": 2_000, "group": [group]}, policy="m-lwdf")
     caps = [{"cell.peak_power_w": cap_w} for cap_w in (0.08, 0.11, 0.16, 0.22, 0.35, 1)]
     whole, trials = (
-        [each.summary for each in Runner(Here()).run([Request(config, c, may_stop) for c in caps])]
-        for may_stop in (False, True)
+        [each.summary for each in Runner(Here()).run([Request(config, c, power_w) for c in caps])]
+        for power_w in (None, math.inf)
     )
     for run, trial in zip(whole, trials, strict=True):
         assert trial.cell.meets_all == run.cell.meets_all
         assert trial.digest == run.digest or not run.cell.meets_all
     assert trials[0].slots <= 1_000
     assert trials[-1].cell.meets_all
+
+
+def test_a_trial_stops_early_once_it_has_spent_the_energy_to_beat():
+    config, runner = configure(None, ues=4, slots=4_000, policy="m-lwdf"), Runner(Here())
+    (whole,) = runner.run([Request(config)])
+    power_w = whole.summary.power_mean_w
+    beaten, winning = runner.run([Request(config, {}, share * power_w) for share in (0.3, 1.001)])
+    assert beaten.summary.slots == 1_500  # the first sample after 0.3 of the run
+    assert beaten.summary.power_mean_w > 0.3 * power_w
+    assert winning.summary.digest == whole.summary.digest
