@@ -3,6 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from protocol.messages import DELAY_QUANTILES
+from tests.rig import device_for
 from ue.queue import WritableQueue
 
 
@@ -32,3 +33,14 @@ def test_delays_agree_with_following_each_fragment(slots):
     ordered = sorted(delays.values())
     ranks = -(-np.array(DELAY_QUANTILES) * len(ordered) // 1_000)
     assert list(queue.delay_quantiles(len(slots) + 1)) == [ordered[rank - 1] for rank in ranks]
+
+
+def test_a_queue_field_saturates_and_arrivals_that_do_not_fit_are_reported_next():
+    traffic = {"model": "periodic", "period_ms": 1}
+    device = device_for({"slots": 70_000, "group": [{"count": 1, "traffic": traffic}]})
+    device.admit(0)
+    device.admit(299)
+    assert device.queue_field("packets") == device.queue_field("head_age") == b"\x01\x2c"  # 300
+    assert [device.queue_field("arrived") for _ in range(3)] == [b"\xff", b"\x2d", b"\0"]
+    device.admit(66_000)
+    assert device.queue_field("packets") == device.queue_field("head_age") == b"\xff\xff"
