@@ -27,8 +27,20 @@ def migrated_scenario(table: Mapping[str, Any]) -> dict[str, Any]:
     cell = table.get(cell_key, {})
     if isinstance(cell, dict):
         cell = _with_defaults(cell, _FORMAT_1_CELL)
-    present = {**table, spelt["format"]: SCENARIO_FORMAT, cell_key: cell}
+    present = {**_with_traces_marked(table), spelt["format"]: SCENARIO_FORMAT, cell_key: cell}
     return _with_defaults(present, {"slots": _FORMAT_1_SLOTS})
+
+
+def _with_traces_marked(value: Any) -> Any:
+    """What format 1 assumed of a trace depends on the file, which a record opens without. So
+    `scenario/old_traces.py` ends the migration when the trace is about to be run."""
+    if isinstance(value, list | tuple):
+        return list(map(_with_traces_marked, value))
+    if not isinstance(value, Mapping):
+        return value
+    is_trace = any(k.lower() == "model" and str(v).lower() == "trace" for k, v in value.items())
+    marked = {key: _with_traces_marked(item) for key, item in value.items()}
+    return marked | {"format_1": True} if is_trace else marked
 
 
 def without_fixed_timing(table: dict[str, Any]) -> dict[str, Any]:

@@ -8,12 +8,19 @@ from functools import partial
 import numpy as np
 
 from protocol.arrays import Floats
-from protocol.scenario import UeCell
+from protocol.scenario import CellSettings, UeCell
 
 
 def bits_for(choices: int) -> int:
     """The bits that tell `choices` values apart."""
     return (choices - 1).bit_length()
+
+
+def gain_for_rate_db(bits_per_s: Floats, cell: CellSettings) -> Floats:
+    """The gain at which the peak power carries this rate in one sub-band, by `Radio`'s formula."""
+    efficiency = np.minimum(bits_per_s * cell.subbands / (cell.bandwidth_mhz * 1e6), 200.0)
+    snr_db: Floats = 10 * np.log10(2**efficiency - 1) + cell.snr_gap_db + cell.margin_db
+    return snr_db - 10 * math.log10(cell.subbands * cell.peak_power_w)
 
 
 class Radio:

@@ -29,7 +29,6 @@ Bits = Annotated[int, Meta(ge=1, le=10**9)]
 Hertz = Annotated[float, Meta(gt=0, le=1e6)]
 Name = Annotated[str, Meta(min_length=1, max_length=100)]
 Column = str | Annotated[int, Meta(ge=1, le=100_000)]
-TimeUnit = Literal["s", "ms", "us", "ns", "days"]
 Profile = Literal["epa", "eva", "etu"]
 Options = dict[str, float]
 MAX_REPORT_SLOTS = 1_000
@@ -52,13 +51,22 @@ class TraceFile(Model, frozen=True, kw_only=True):
 
     file: Annotated[str, Meta(min_length=1)]
     time_column: Column | None = None
-    time_unit: TimeUnit | None = None
+    time_unit: Literal["s", "ms", "us", "ns", "min", "days"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    sample_ms: Milliseconds | None = None
     where: str | tuple[str, ...] = ()
     decimal: Literal["point", "comma"] | None = None
+    separator: Literal["tab", "semicolon", "bar", "comma", "space", "none"] | None = None
     # None is "spread" in a run, and "random" in a study or an environment.
     start: Literal["spread", "random"] | None = None
     # If it is given, a file with other content is refused. A record always gives it.
     sha256: str | None = None
+    # It comes from a file of format 1, whose migration is not complete until the trace is read.
+    format_1: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.time_column is not None and self.sample_ms is not None:
+            raise ValueError("has both time_column and sample_ms; keep one")
 
     @property
     def key(self) -> str:
@@ -86,17 +94,15 @@ class Rician(Model, frozen=True, kw_only=True, tag="rician"):
 
 class ChannelTrace(TraceFile, frozen=True, kw_only=True, tag="trace"):
     column: Column
-    unit: Literal["db", "dbm", "linear", "cqi"] | None = None
+    unit: Literal["db", "dbm", "loss", "linear", "cqi", "mbps", "kbps", "bps"] | None = None
     missing: str | float | tuple[str | float, ...] = ()
-    sample_ms: Milliseconds | None = None
     mean_db: Decibels | None = None
     fading: Literal["none", "rayleigh"] = "none"
     doppler_hz: Hertz | None = None
     profile: Profile | None = None
 
     def __post_init__(self) -> None:
-        if self.time_column is not None and self.sample_ms is not None:
-            raise ValueError("has both time_column and sample_ms; keep one")
+        super().__post_init__()
         for key in ("doppler_hz", "profile"):
             if getattr(self, key) and self.fading == "none":
                 raise ValueError(f'has {key} but no fading; add fading = "rayleigh"')
@@ -133,14 +139,16 @@ class Periodic(Model, frozen=True, kw_only=True, tag="periodic"):
 class TrafficTrace(TraceFile, frozen=True, kw_only=True, tag="trace"):
     size_column: Column | None = None
     gap_column: Column | None = None
-    size_unit: Literal["bytes", "bits"] = "bytes"
-    gap_to_next: bool = False
+    size_unit: Literal["bytes", "bits", "kilobytes", "kilobits"] | None = None
+    gap_to_next: bool | None = None
+    cumulative: bool | None = None
     packet_bytes: Annotated[int, Meta(ge=1, le=10**9)] | None = None
     duration_ms: Annotated[float, Meta(ge=0.001, le=1e14)] | None = None
 
     def __post_init__(self) -> None:
-        if self.time_column and self.gap_column:
-            raise ValueError("has both time_column and gap_column; keep one")
+        super().__post_init__()
+        if self.gap_column and (self.time_column or self.sample_ms):
+            raise ValueError("has gap_column as well as time_column or sample_ms; keep one")
         if self.size_column and self.packet_bytes:
             raise ValueError("has both size_column and packet_bytes; keep one")
         if self.gap_to_next and not self.gap_column:

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from deploy.migration import migrated_scenario, without_fixed_timing
 from deploy.scenario.checking import build
-from deploy.scenario.textfile import decode, read_bytes
+from deploy.scenario.textfile import check_size, decode, opened
 from deploy.scenario.trace_files import EXAMPLES, anchored, as_recorded
 from protocol.errors import InputError
 from protocol.notes import Note
@@ -25,6 +25,10 @@ _MODELS = {
     key: {model.__struct_config__.tag: model for model in get_args(union)}
     for key, union in (("channel", Channel), ("traffic", Traffic))
 }
+# TOML would take 20.000 for twenty.
+_GROUPED_COUNT = re.compile(
+    r"(?im)^[^#\n]*?\b((slots?|count|\w+_(bits|bytes|slots|packets)) *= *\d{1,3}\.000)\b"
+)
 _HINTS = (
     (r"[“”‘’„]", "use straight quotes"),
     (r"=\s*-?\d+,\d", "write decimals with a point"),
@@ -49,7 +53,9 @@ def find_scenario(name: str | Path) -> Path:
 
 def read_scenario(path: Path) -> tuple[Scenario, list[Note]]:
     """The scenario, and notes on anything that had to be assumed."""
-    text, encoding = decode(read_bytes(path, LIMIT_MB), path)
+    with opened(path) as file:
+        check_size(file, LIMIT_MB * 10**6)
+        text, encoding = decode(file.read(), path)
     notes: list[Note] = []
     if "utf" not in encoding:
         notes.append(Note(f"{path} is not UTF-8, and was read as {encoding}."))
@@ -66,6 +72,8 @@ def read_scenario(path: Path) -> tuple[Scenario, list[Note]]:
 
 
 def _parse(text: str) -> dict[str, Any]:
+    if found := _GROUPED_COUNT.search(text):
+        raise InputError(f"`{found[1]}` may have a point between thousands; write digits alone")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -191,6 +199,7 @@ def _drop_outdated(table: dict[str, Any], key: str, value: object) -> None:
         table.pop(f"{key}_options", None)
     elif key == "file":
         table.pop("sha256", None)
+        table.pop("format_1", None)
     elif key in _STATE_KEYS:
         table.pop("states_for", None)
     elif key == "quantizer":

@@ -15,7 +15,7 @@ from deploy.scenario.bounds.states import overstatement, wasted_share
 from deploy.scenario.file import LIMIT_MB, parse_value, to_toml, with_keys
 from deploy.scenario.prepare import check_radio
 from deploy.scenario.quantizer import MAX_OVERSTATEMENT
-from deploy.scenario.samples import load_traces, with_hashes
+from deploy.scenario.trace_loading import load_traces, with_hashes
 from protocol.control import Adjust, Set
 from protocol.errors import InputError
 from protocol.scenario import (

@@ -13,8 +13,8 @@ from deploy.scenario.checking import build
 from deploy.scenario.config import Config
 from deploy.scenario.length import with_length
 from deploy.scenario.quantizer import with_states
-from deploy.scenario.samples import load_traces, with_hashes
 from deploy.scenario.signalling import with_signalling
+from deploy.scenario.trace_loading import load_traces, with_hashes, with_traces_migrated
 from protocol.errors import InputError
 from protocol.notes import Note
 from protocol.plugins import Catalogue
@@ -32,6 +32,7 @@ def prepare(config: Config, has_devices: bool = False) -> Job:
         if setup.live_ids and not has_devices:
             raise InputError("it has live traffic; run it with `slotbid emulate` or `bs --tun`")
         check_radio(setup)
+        setup = with_traces_migrated(setup)
         traces, hashes, trace_notes = load_traces(setup)
         setup = with_hashes(setup, hashes)
     except InputError as error:

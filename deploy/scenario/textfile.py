@@ -1,47 +1,45 @@
-"""Reads a text file however it was saved."""
+"""Reads a user's file, and turns its bytes into text."""
 
-import codecs
+import contextlib
+import os
 import stat
+from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
+
+from charset_normalizer import from_bytes
 
 from protocol.errors import InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# The library ranks encodings by how well the text reads as prose, which a table does not.
+_RANKS = {"utf_8": 0, "utf_16": 0, "cp1252": 1, "utf_16_le": 2, "utf_16_be": 2}
 
 
-def read_bytes(path: Path, limit_mb: int) -> bytes:
+@contextlib.contextmanager
+def opened(path: Path) -> Iterator[BinaryIO]:
+    if "\0" in str(path):
+        raise InputError(f"{str(path)!r} is not a possible path; check it")
     try:
-        status = path.stat()
-        if not stat.S_ISREG(status.st_mode):
+        if not stat.S_ISREG(path.stat().st_mode):
             raise InputError(f"{path} is not a plain file; name a file")
-        if status.st_size > limit_mb * 10**6:
-            raise InputError(f"{path} is over the limit of {limit_mb} MB; cut it down")
-        return path.read_bytes()
+        with path.open("rb") as file:
+            yield file
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; check the path and its permissions") from None
-    except ValueError as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"{str(path)!r} is not a possible path; check it") from None
+
+
+def check_size(file: BinaryIO, limit_bytes: int) -> None:
+    if os.fstat(file.fileno()).st_size > limit_bytes:
+        raise InputError(
+            f"{file.name} is over the limit of {limit_bytes // 10**6:,} MB; cut it down"
+        )
 
 
 def decode(data: bytes, name: Path | str) -> tuple[str, str]:
     """The text with plain line ends, and the encoding that it was read in."""
-    head = data[:2_000]
-    encodings = [codec for mark, codec in _MARKS if data.startswith(mark)][:1]
-    if not encodings and head.count(0) > len(head) / 4:  # UTF-16 without a mark
-        encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            text = text.lstrip("\ufeff").rstrip("\x1a")
-            return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), encoding
-    raise InputError(f"{name} is not a text file; save it as plain text in UTF-8")
+    matches = from_bytes(data, cp_isolation=[*_RANKS], threshold=100, preemptive_behaviour=False)
+    texts = (match for match in matches if "\0" not in str(match))
+    if not (match := min(texts, key=lambda match: _RANKS[match.encoding], default=None)):
+        raise InputError(f"{name} is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+    text = str(match).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.strip("\ufeff\x1a"), match.encoding.replace("_", "-")

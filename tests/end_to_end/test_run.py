@@ -183,10 +183,11 @@ def test_the_trace_command_shows_what_it_understood(slotbid):
     channel = ("trace", "channel", "t.csv", "--column", "SNR", "--time-column", 1, "--missing", 0)
     assert slotbid(*channel, "--json").json == {
         "samples": 2, "missing": 1, "mean_db": 0.5, "min_db": -1.5, "max_db": 2.5, "duration_s": 3,
+        "unit": "db",
     }  # fmt: skip
-    assert "separated by semicolons" in slotbid(*channel).out
+    assert "separated by ';'" in slotbid(*channel).out
     traffic = slotbid("trace", "traffic", "t.csv", "--size-column", 3, "--gap-column", 1, "--json")
-    assert traffic.json == {"packets": 3, "bytes": 150, "duration_s": 7}
+    assert traffic.json == {"packets": 3, "unit": "bytes", "bytes": 150, "duration_s": 7}
 
 
 @pytest.mark.long

@@ -1,105 +1,59 @@
 """Knows a file by its content, and hands it to the reader for that kind."""
 
+import contextlib
 import gzip
-import hashlib
 import io
 import mmap
 import re
 import zipfile
-import zlib
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from deploy.scenario.textfile import decode, read_bytes
-from deploy.scenario.traces import arrays, consoles, json_lines, matlab, parquet, workbook
-from deploy.scenario.traces.captures.files import MAGICS
+from deploy.scenario.textfile import check_size, decode, opened
+from deploy.scenario.traces import arrays, json_lines, logs, matlab, parquet, workbook
+from deploy.scenario.traces.captures.files import MAGICS, Data
 from deploy.scenario.traces.captures.read import read_capture
-from deploy.scenario.traces.delimited.read import read_delimited
-from deploy.scenario.traces.pairs import read_pairs
-from deploy.scenario.traces.table import (
-    MAX_CAPTURE_MB,
-    MAX_MB,
-    ColumnError,
-    Request,
-    Table,
-    check_expansion,
-    check_rows,
-)
+from deploy.scenario.traces.delimited import lines_of, read_delimited
+from deploy.scenario.traces.table import MAX_BYTES, ColumnError, Request, Table, check_bytes
 from protocol.errors import InputError
 
-_SAVE_AS_CSV = "save its numbers as CSV"
+# A capture is mostly payload, and is not held in memory.
+_MAX_CAPTURE_BYTES = 4 * 10**9
+_AS_CSV = "save its numbers as CSV"
+_CAPTURE_IT = "it has totals and no packets, so capture the test with tcpdump -w"
+# By how a file starts.
 _UNREAD = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Office file; save it as xlsx or CSV",
-    b"\x89HDF": f"an HDF5 file; {_SAVE_AS_CSV}",
-    b"MATLAB 7.3": "a MAT-file of version 7.3; save it again with save(..., '-v7')",
-    b"SQLite format": f"an SQLite database; {_SAVE_AS_CSV}",
-    b"%PDF": f"a PDF document, and no table; {_SAVE_AS_CSV}",
-    b"\x89PNG": f"a picture, and no table; {_SAVE_AS_CSV}",
-    b"\xff\xd8\xff": f"a picture, and no table; {_SAVE_AS_CSV}",
-    **dict.fromkeys(
-        (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"),
-        f"a Python pickle, which could run code if it were loaded; {_SAVE_AS_CSV}",
-    ),
-    **dict.fromkeys(
-        (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf"),
-        "compressed with something other than one pass of gzip; unpack it first",
-    ),
-}
-_NO_TABLE = {
-    r"\A\s*<[?!a-zA-Z][^,;\t\n]*\n?\s*<|\A\s*<(\?xml|!doctype|html)": (
-        f"XML or HTML, and no table; {_SAVE_AS_CSV}"
-    ),
-    r"\[ *ID\] Interval +Transfer": f"iperf's report, and no table. {json_lines.IPERF_ADVICE}",
+    rb"\xd0\xcf\x11\xe0": "an old or encrypted Office file; save it as xlsx or CSV",
+    rb"\x89HDF|SQLite format": f"an HDF5 file or an SQLite database; {_AS_CSV}",
+    rb"MATLAB 7\.3": "a MAT-file of version 7.3; save it again with save(..., '-v7')",
+    rb"%PDF|\x89PNG|\xff\xd8\xff": f"a PDF document or a picture, and no table; {_AS_CSV}",
+    rb"\x80[\x02-\x05]": f"a Python pickle, which could run code if it were loaded; {_AS_CSV}",
+    rb"\x1f\x8b|BZh9|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf": "not one pass of gzip; unpack it",
+    rb"(?i)\s*<(\?xml|!doctype|html|table)": f"XML or HTML, and no table; {_AS_CSV}",
+    rb'(?s).*\[ *ID\] Interval +Transfer|\{\s*"start":\s*\{': f"iperf's report; {_CAPTURE_IT}",
 }
 
 
-def read_table(path: Path, request: Request) -> Table:
-    data = _map_capture(path) or read_bytes(path, MAX_MB)
-    try:
-        return replace(parse_table(data, request), sha256=hashlib.sha256(data).hexdigest())
-    except InputError as error:
-        error.args = (f"{path}: {error}",)
-        raise
+def load_file(path: Path) -> Data:
+    with opened(path) as file:
+        if file.read(4) in MAGICS:
+            check_size(file, _MAX_CAPTURE_BYTES)
+            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        check_size(file, MAX_BYTES)
+        return path.read_bytes()
 
 
-def _map_capture(path: Path) -> mmap.mmap | None:
-    """None for any other file, and for one whose faults `read_bytes` will name."""
-    try:
-        if not path.is_file():
-            return None
-        with path.open("rb") as file:
-            if file.read(4) not in MAGICS:
-                return None
-            mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-    except (OSError, ValueError):
-        return None
-    if len(mapped) > MAX_CAPTURE_MB * 10**6:
-        raise InputError(f"{path} is over the limit of {MAX_CAPTURE_MB} MB; cut it with editcap")
-    return mapped
-
-
-def parse_table(data: bytes | mmap.mmap, request: Request) -> Table:
+def read_table(data: Data, request: Request) -> Table:
     if data[:2] == b"\x1f\x8b":
-        table = _parse_plain(_gunzip(data[:]), request)
-        return replace(table, layout=f"gzip, {table.layout}")
-    return _parse_plain(data, request)
-
-
-def _gunzip(data: bytes) -> bytes:
-    try:
-        plain = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_MB * 10**6 + 1)
-    except (OSError, EOFError, zlib.error):
-        raise InputError("it is a damaged or unfinished gzip file; copy it again") from None
-    check_expansion(len(plain))
-    return plain
-
-
-def _parse_plain(data: bytes | mmap.mmap, request: Request) -> Table:
+        with _damage("gzip"):
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
+        check_bytes(len(data))
     if data[:4] in MAGICS:
-        return read_capture(data, request)
+        return read_capture(data)
     data = data[:]
-    for magic, what in _UNREAD.items():
-        if data.startswith(magic):
+    for pattern, what in _UNREAD.items():
+        if re.match(pattern, data[:2_000]):
             raise InputError(f"it is {what}")
     for magic, noun, read in (
         (b"PK\x03\x04", "zip", _read_zip),
@@ -108,50 +62,39 @@ def _parse_plain(data: bytes | mmap.mmap, request: Request) -> Table:
         (b"PAR1\x15", "Parquet", parquet.read_parquet),
     ):
         if data.startswith(magic):
-            try:
-                return read(data, request)
-            except InputError:
-                raise
-            except Exception as error:  # these libraries raise all kinds on a damaged file
-                raise InputError(
-                    f"it cannot be read as the {noun} file that it seems ({error!s:.100}); "
-                    "save it again"
-                ) from None
-    return _parse_text(data, request)
+            with _damage(noun):
+                table = read(data, request)
+            return replace(table, load=_damage(noun)(table.load))
+    return _read_text(decode(data, "it")[0], request)
+
+
+@contextlib.contextmanager
+def _damage(noun: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # these libraries raise all kinds
+        raise InputError(f"it is a damaged {noun} file ({error!s:.100}); save it again") from None
 
 
 def _read_zip(data: bytes, request: Request) -> Table:
-    members = zipfile.ZipFile(io.BytesIO(data)).infolist()
-    check_expansion(sum(member.file_size for member in members))  # zipfile reads no more than this
-    if any(member.filename == "xl/workbook.xml" for member in members):
-        return workbook.read_workbook(data, request)
-    if any(member.filename.endswith(".npy") for member in members):
-        return arrays.read_npz(data, request)
-    raise InputError(f"it is a zip archive, but neither xlsx nor npz; unpack it, or {_SAVE_AS_CSV}")
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    check_bytes(sum(member.file_size for member in archive.infolist()))  # none yields more
+    if "xl/workbook.xml" in archive.namelist():
+        return workbook.read_workbook(archive, request)
+    if any(name.endswith(".npy") for name in archive.namelist()):
+        return arrays.read_npz(archive, request)
+    raise InputError(f"it is a zip archive, but neither xlsx nor npz; unpack it, or {_AS_CSV}")
 
 
-def _parse_text(data: bytes, request: Request) -> Table:
-    text, encoding = decode(data, "it")
-    check_rows(text.count("\n") - 1_000)  # titles and comments are not rows
-    for pattern, what in _NO_TABLE.items():
-        if re.search(pattern, text[:2_000], re.IGNORECASE):
-            raise InputError(f"it is {what}")
-    if json_lines.is_json(records := json_lines.without_heading(text)):
-        return json_lines.read_json(records, request)
-    lines = text.split("\n")
-    del text, records
-    table = (
-        consoles.read_srsran(lines, request)
-        or consoles.read_tshark(lines, request)
-        or _read_table_or_log(lines, request)
-    )
-    return replace(table, layout=f"{encoding}, {table.layout}")
-
-
-def _read_table_or_log(lines: list[str], request: Request) -> Table:
+def _read_text(text: str, request: Request) -> Table:
+    if table := json_lines.read_json(text, request):
+        return table
+    lines = lines_of(text)
     try:
-        return read_delimited(lines, request)
+        return logs.read_log(lines) or read_delimited(lines, request)
     except ColumnError:
-        if isinstance(request.columns[0], str) and (table := read_pairs(lines, request)):
+        if isinstance(key := request.columns[0], str) and (table := logs.read_pairs(lines, key)):
             return table
         raise

@@ -1,94 +1,97 @@
 """A column of channel gains in dB: its unit, and which of its values are readings."""
 
-import re
+import contextlib
 
 import numpy as np
 
-from deploy.scenario.traces.layout import plain
-from deploy.scenario.traces.no_reading import (
-    LARGEST_DB,
-    is_placeholder,
-    note_suspects,
-    without_idle_zeros,
-    without_placeholders,
-)
-from deploy.scenario.traces.numbers import Cells, parse_numbers
-from deploy.scenario.traces.table import Table
+from deploy.scenario.traces import no_reading
+from deploy.scenario.traces.numbers import parse_numbers, unit_in
+from deploy.scenario.traces.table import Column, plain
 from protocol.arrays import Floats, Ints
 from protocol.errors import InputError
+from protocol.radio import gain_for_rate_db
+from protocol.scenario import CellSettings, ChannelTrace
 
 # ns-3's LTE model: the spectral efficiency of CQI 1 to 15 is log₂(1 + SINR / 5.53).
 _CQI_EFFICIENCY = (
     0.15, 0.23, 0.38, 0.60, 0.88, 1.18, 1.48, 1.91, 2.41, 2.73, 3.32, 3.90, 4.52, 5.12, 5.55,
 )  # fmt: skip
 _CQI_GAP = 5.53
-_UNIT_WORDS = {"dbm": "dbm", "db": "db", "linear": "lin|linear|mw|watts?", "cqi": "cqi"}
-_NS3_COLUMNS = {"cellid", "imsi", "rnti"}
+_BITS_PER_S = {"mbps": 1e6, "kbps": 1e3, "bps": 1.0}
+_OUTAGE_BITS_PER_S = 1e3  # stands for a rate of 0, which has no gain in dB
+_CHECK = "check --unit, or give --missing"
+GAIN_UNITS = {
+    "loss": r"\w*loss(db)?|pl|pldb|atten(uation)?",
+    **{f"{p}bps": rf"\w*{p}bps|{p}b(its?)?( s|ps)?" for p in "mk"},
+    "bps": "bps|bits? s",
+    "dbm": r"\w*dbm",
+    "db": r"\w*db",
+    "linear": r"lin|\w*linear|mw|watts?",
+    "cqi": r"\w*cqi",
+    "other": r"\w*(throughput|goodput|rate(?! \d))|thr?p|tput|mcs|bler|bytes|asu",
+}
+RECEIVED_POWER = {"dbm": r"\w*(rsrp|rssi|rscp|rxlev|rxpower|dbm)\w*|rss|rx (power|level)|mw|watts?"}
 
 
-def read_gains(table: Table, rows: Ints, unit: str | None, missing: list[str]) -> Floats:
-    """The first column in these rows, with NaN where a value is missing."""
-    cells = table.columns[0].pick(rows)
-    named = _named_unit(cells.name)
-    written = [unit] if unit in ("db", "dbm") else [] if unit else ["db", "dbm"]
-    values = parse_numbers(cells, written, missing)
-    if unit is None:
-        unit = _assume_unit(cells, values, named, table)
-    elif named and (named == "linear") != (unit == "linear"):
-        table.notes.append(f"took {cells.name} for {unit} as told, though its name says {named}")
-    values = without_placeholders(values, unit, table.notes)
+def read_gains(
+    column: Column, rows: Ints, spec: ChannelTrace, cell: CellSettings
+) -> tuple[Floats, str]:
+    """The gains in these rows, with NaN where one is missing, and the unit that they had."""
+    column, notes, told = column.pick(rows), column.table.notes, spec.unit
+    missing = [plain(str(word)) for word in np.atleast_1d(np.array(spec.missing, object))]
+    values, named = parse_numbers(column, GAIN_UNITS, missing)
+    for word in missing:
+        with contextlib.suppress(ValueError):
+            values[no_reading.equals(values, float(word.replace(",", ".")))] = np.nan
+    unit = told or (named if named and named != "other" else _unit_by_values(column, values, named))
+    if named and unit != (named if told else "db"):
+        notes.append(f"took {column.name} for {unit}, {'as told' if told else 'as its name says'}")
+    values = no_reading.without_marks(values, unit, notes)
     if unit == "db" and not missing:
-        values = without_idle_zeros(values, rows, table)
-    note_suspects(values, unit, cells.name, table.notes)
-    if unit == "linear":
-        cells.require(~(values <= 0), "not a linear gain; check the unit, or give --missing")
+        values = no_reading.without_idle_zeros(values, rows, column)
+    if unit in ("db", "dbm", "loss") and "none" not in missing:
+        no_reading.check_outliers(values, column.name)
+    if len(known := values[~np.isnan(values)]) > 2 and known.min() == known.max():
+        notes.append(f"{column.name} is constant; check that the tool measures it")
+    if unit == "loss":
+        column.require(~(values < 0), f"not a path loss, which is positive; {_CHECK}")
+        values = -values
+    elif unit == "linear":
+        column.require(~(values <= 0), f"not a linear gain; {_CHECK}")
         values = 10 * np.log10(values)
     elif unit == "cqi":
-        cells.require(
-            ~((values < 0) | (values > 15)), "not a CQI; check the unit, or give --missing"
-        )
-        if below := int((values < 1).sum()):
-            table.notes.append(
-                f"counted {below:,} CQIs below 1, which mean out of range, as missing"
-            )
+        column.require(~((values < 0) | (values > 15)), f"not a CQI; {_CHECK}")
         efficiency = np.interp(values, np.arange(1, 16), _CQI_EFFICIENCY)
         values = np.where(values >= 1, 10 * np.log10(_CQI_GAP * (2**efficiency - 1)), np.nan)
-    cells.require(
-        ~(np.abs(values) > LARGEST_DB), "beyond any real gain; check the unit, or give --missing"
-    )
-    return values
+    elif unit in _BITS_PER_S:
+        column.require(~(values < 0), f"not a rate; {_CHECK}")
+        values = gain_for_rate_db(np.maximum(values * _BITS_PER_S[unit], _OUTAGE_BITS_PER_S), cell)
+    column.require(~(np.abs(values) > no_reading.MAX_DB), f"beyond any real gain; {_CHECK}")
+    return values, unit
 
 
-def _named_unit(name: str) -> str | None:
-    words = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]{2})|[\W_]", " ", name).lower()
-    return next(
-        (u for u, w in _UNIT_WORDS.items() if re.search(rf"\b({w})\b|{u}\s*$", words)), None
-    )
-
-
-def _assume_unit(cells: Cells, values: Floats, named: str | None, table: Table) -> str:
-    if named:
-        if named != "db":
-            table.notes.append(f"took {cells.name} for {named}, as its name says; --unit overrides")
-        return named
-    known = values[~np.isnan(values) & ~is_placeholder(values)]
-    is_in_db = table.kind == "console" or cells.texts[0].strip().lower().endswith(("db", "dbm"))
-    if is_in_db or not len(known) or known.min() < 0:
-        return "dbm" if re.search("rsrp|rssi", cells.name, re.IGNORECASE) else "db"
-    if (
-        known.min() > 0
-        and plain(cells.name) in ("sinr", "rsrp")
-        and {*map(plain, table.header)} > _NS3_COLUMNS
-    ):
-        table.notes.append(f"took {cells.name} for linear, as ns-3 writes it; --unit overrides")
+def _unit_by_values(column: Column, values: Floats, named: str | None) -> str:
+    table, name = column.table, plain(column.name)
+    if named or unit_in(table.title, GAIN_UNITS) not in (None, "db"):
+        raise InputError(
+            f"{(column.name if named else table.title)[:60]!r} suggests that the values are no "
+            "gains in dB; give --unit db if they are, or else dbm, loss, linear, cqi, mbps or kbps"
+        )
+    known = values[~np.isnan(values) & ~no_reading.is_mark(values)]
+    low, middle, high = np.quantile(known, [0, 0.5, 1], method="lower") if len(known) else (0, 0, 0)
+    is_of_ns3 = {*map(plain, table.names)} > {"cellid", "imsi", "rnti"}
+    if is_of_ns3 and low > 0 and name in ("sinr", "rsrp"):
+        table.notes.append(f"took {column.name} for linear, as ns-3 writes it; --unit overrides")
         return "linear"
     # Linear gains are never negative, and most lie far below their mean.
-    skewed = known.mean() > 1.3 * np.median(known) > 0
-    if 0 < known.max() < 1e-3 or (skewed and known.max() > 70 and known.min() > 0):
+    is_skewed = low > 0 and known.mean() > 1.3 * middle
+    is_fading = is_skewed and (high > 70 or (len(known) >= 30 and low < middle / 7))
+    if "console" not in table.layout and low >= 0 and (is_fading or 0 < high < 1):
         raise InputError(
-            f"{cells.name} runs from {known.min():.3g} to {known.max():.3g}, which looks linear "
-            "and not like dB; give --unit linear or --unit db"
+            f"{column.name} runs from {low:.3g} to {high:.3g}, which looks linear; "
+            "give --unit linear or --unit db"
         )
-    if skewed or 0 < known.max() <= 1:
-        table.notes.append(f"took {cells.name} for dB, but it may be linear; --unit settles that")
-    return "db"
+    unit = "dbm" if middle < -50 or (low < 0 and unit_in(name, RECEIVED_POWER)) else "db"
+    if not unit_in(column.name, {"db": r"\w*(sn?i?n?r|gain)\w*|pu[sc]ch"}):
+        table.notes.append(f"took {column.name} for {unit}; if that is wrong, give --unit")
+    return unit

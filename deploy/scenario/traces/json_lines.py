@@ -5,115 +5,78 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from deploy.scenario.traces.table import (
-    Request,
-    Rows,
-    Table,
-    check_rows,
-    find_column,
-    in_rows,
-    select,
-)
+import numpy as np
+import pandas as pd
+
+from deploy.scenario.traces.table import Request, Table, by_column, check_rows, find_column
+from protocol.arrays import Ints
 from protocol.errors import InputError
 
-IPERF_ADVICE = (
-    "It holds totals for each interval, not packets or gains; "
-    "capture the test with tcpdump -w, and name that file"
-)
-_SPACE = re.compile(r"[\s,]*")
-_DEEPEST, _LONGEST_NAME = 20, 200
+_START = re.compile(r'(\[\s*)?\{\s*["}]|\[\s*\[|\[\s*[-\d][^\],]*,[^\]]*(\]\s*(,|\n|\]|$)|\Z)')
+_BETWEEN = re.compile(r"(?:[\s,]++|(?:#|//).*)*+")
 # A row's own values, then those of each object around it, by dotted name.
-_Row = tuple[dict[str, str], ...]
+_Row = tuple[dict[str, Any], ...]
 
 
-def without_heading(text: str) -> str:
-    """Comments at the start become empty lines, so that the other lines keep their numbers."""
-    heading = re.match(r"(?:(?:#|//).*\n)+", text)
-    return "\n" * heading[0].count("\n") + text[heading.end() :] if heading else text
-
-
-def is_json(text: str) -> bool:
-    return (
-        re.match(
-            r'\s*(\[\s*)?\{\s*["}]|\s*\[\s*[-\d\[][^\]]*,[^\]]*\]\s*(,|\n|\]|$)', text[:100_000]
-        )
-        is not None
-    )
-
-
-def read_json(text: str, request: Request) -> Table:
+def read_json(text: str, request: Request) -> Table | None:
+    """None for any other text."""
+    if not _START.match(text, start := _skip(text, 0), start + 100_000):
+        return None
+    # Objects, and the items of lists, are counted before they take memory.
+    check_rows(max(text.count("{"), text.count(",") - text.count('":')))
     notes: list[str] = []
-    records = list(_records(text, notes))
-    if len(records) == 1 and isinstance(document := records[0][1], dict):
-        if {"start", "intervals"} <= document.keys():
-            raise InputError(f"it is iperf3's JSON report, and no table. {IPERF_ADVICE}")
-        if "\n" in text.strip():
-            raise InputError(
-                "it is one JSON document, and no table; save one object for each row, a line each"
-            )
-    elif len(records) == 1:
-        records = [(1, item) for item in records[0][1]]
-    rows: list[_Row] = []
-    lines: list[int] = []
-    names: dict[str, None] = {}
-    for line, record in records:
-        for row in _rows(record, "", (), names):
-            rows.append(row)
-            lines.append(line)
-            check_rows(len(rows))
-    columns = list(names)
-    first = columns[find_column(columns, request.columns[0])]
-    kept = [n for n, row in enumerate(rows) if any(first in level for level in row)]
-    if left_out := len({*lines}) - len({lines[n] for n in kept}):
-        notes.append(f"left out {left_out:,} records that have no {first}")
+    known: dict[str, None] = {}
+    rows = [(n, row) for n, record in _records(text, notes) for row in _rows(record, "", (), known)]
+    names = list(known)
+    first = names[find_column(names, request.columns[0])]
     # A value outside a list is that of its record, and counts once however long the list is.
-    kept = list({id(next(v for v in rows[n] if first in v)): n for n in kept}.values())
+    kept = [*{id(level): (n, row) for n, row in rows for level in row if first in level}.values()]
+    if left_out := len({n for n, _ in rows}) - len({n for n, _ in kept}):
+        notes.append(f"left out {left_out:,} records that have no {first}")
 
-    def texts_of(place: int, some: Rows) -> list[str]:
-        name, chosen = columns[place], in_rows(kept, some)
-        return [next((level[name] for level in rows[n] if name in level), "") for n in chosen]
+    def cells_of(place: int, some: Ints) -> "pd.Series[Any]":
+        name, chosen = names[place], (kept[row][1] for row in some.tolist())
+        cells = pd.Series([next((at[name] for at in row if name in at), None) for row in chosen])
+        return cells if cells.dtype.kind in "iuf" else cells.fillna("").map(str)
 
-    table = select(columns, texts_of, request, "JSON Lines", [lines[n] for n in kept])
-    table.notes.extend(notes)
-    return table
+    return Table(names, np.array([n for n, _ in kept]), by_column(cells_of), "JSON Lines", notes)
+
+
+def _skip(text: str, at: int) -> int:
+    return gap.end() if (gap := _BETWEEN.match(text, at)) else at
 
 
 def _records(text: str, notes: list[str]) -> Iterator[tuple[int, Any]]:
-    """Each value after its line. Numbers stay as they were written."""
-    decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
-    line, start, end = 1, 0, 0
-    while (gap := _SPACE.match(text, end)) and gap.end() < len(text):
-        line += text.count("\n", start, gap.end())
-        start = gap.end()
+    """Each value after its line. A list that is the whole file gives its items."""
+    decode, line, start, end = json.JSONDecoder().raw_decode, 1, 0, 0
+    while (at := _skip(text, end)) < len(text):
+        line, start, is_first = line + text.count("\n", start, at), at, not end
         try:
-            record, stop = decoder.raw_decode(text, start)
+            record, end = decode(text, start)
         except (ValueError, RecursionError):
-            if end and "\n" not in text[start:].strip():
-                notes.append(f"left out line {line}, which is cut short")
-                return
-            raise InputError(f"line {line} starts no valid JSON; mend it") from None
-        end = stop
-        yield line, record
+            if is_first or "\n" in text[start:].strip():
+                raise InputError(f"line {line} starts no valid JSON; mend it") from None
+            notes.append(f"left out line {line}, which is cut short")
+            return
+        is_whole_file = is_first and isinstance(record, list) and _skip(text, end) == len(text)
+        yield from ((line, item) for item in (record if is_whole_file else [record]))
 
 
 def _rows(record: Any, path: str, around: _Row, names: dict[str, None]) -> Iterator[_Row]:
-    own: dict[str, str] = {}
-    lists: list[tuple[str, list[Any]]] = []
+    own, lists = {}, []
     if isinstance(record, list) and not path:
         record = {f"column {number}": item for number, item in enumerate(record, 1)}
     pending = [(path, record)]
     for name, value in pending:
-        if len(name) > _LONGEST_NAME or len(around) > _DEEPEST:
+        if len(name) > 200 or len(around) > 20:
             raise InputError("its JSON is nested too deeply for a table; save flatter objects")
         if isinstance(value, dict):
             pending += [(f"{name}.{key}" if name else key, item) for key, item in value.items()]
         elif isinstance(value, list):
-            lists.append((name or "list", value))
+            lists += [(name or "list", item) for item in value]
         else:
-            own[name], names[name] = "" if value is None else str(value), None
-    row = (own, *around)
-    if not any(items for _, items in lists):
-        yield row
-    for name, items in lists:
-        for item in items:
-            yield from _rows(item, name, row, names)
+            own[name], names[name] = value, None
+    if not lists:
+        yield (own, *around)
+    for name, item in lists:
+        yield from _rows(item, name, (own, *around), names)

@@ -1,85 +1,119 @@
-"""Works out how a table is laid out: what separates its cells, and which line names them."""
+"""Finds what separates the cells of a text table, and which line names its columns."""
 
 import csv
 import re
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from statistics import mode
+from typing import NamedTuple
 
-from deploy.scenario.traces.numbers import looks_numeric
+from deploy.scenario.traces.numbers import is_number, is_word
+from deploy.scenario.traces.table import ColumnError, Request, find_column, plain, without_unit
+from protocol.errors import InputError
 
-if TYPE_CHECKING:
-    from _csv import Reader
-
-SPACES = " "
-SEPARATOR_NAMES = {
-    "\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces", "": "nothing"
-}  # fmt: skip
-_COMMENT = re.compile(r"[ \t\"]*(#(?!N/?A\b|[A-Z/0]+[!?])|%|//)+")
-_TWO_WHOLE_NUMBERS = re.compile(r"\s*[-+−]?\d+,\d+\s*")
-_COLOUR = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")
-_STAMP = re.compile(r"[^|]*\d:\d\d:\d\d[-+:.,\dZ]*|\[? *\d+\.\d+|\[?\d{9,}")
-
-
-def without_colour(line: str) -> str:
-    return _COLOUR.sub("", line)
+# In order of preference, since a cell seldom holds a tab, and often a space.
+SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " ", "none": "\x1f"}
+COMMENT = re.compile(r"[ \t\"]*(?:#(?!N/?A\b|[A-Z/0]+[!?])|%|//)+ *")
+UNITS = re.compile(r"\W*+(?:(?:dBm?|[kM]?(?:bits?|bytes?|bps)|[mµun]?s|sec|linear)\b\W*+)+", re.I)
+_AMOUNT = re.compile(r"^[-+−]?(\d++[.,]?|[.,]\d)\d*+(e[-+]?\d+)?( ?[a-zµ]+)?$", re.IGNORECASE)
+# A cell that is several cells under another separator. A decimal comma does not count.
+_SEVERAL_CELLS = re.compile(r"[\t;|]|(?<!\d),|,(?!\d)|,.*,|:\d\d,\d\d?\b|\d +-?[\d.]++(?![:\w])")
 
 
-def stamp_of(line: str) -> str:
-    """The time that a logger, `ts`, Docker or the journal has put before a line."""
-    head = without_colour(line[:100]).replace("\t", " ")
-    found = _STAMP.match(head) or _STAMP.match(head.partition("|")[2].lstrip())
-    return found[0].strip("[ :") if found else ""
+class Layout(NamedTuple):
+    separator: str
+    names: list[str]  # empty if there is no header
+    start: int  # the index of the first line below the header
+    sample: list[list[str]]  # rows of data, for the most part
+    width: int
+
+    def fits(self) -> bool:
+        return len(self.names) == self.width
+
+    def has(self, pattern: re.Pattern[str]) -> bool:
+        return most(any(map(pattern.search, row)) for row in self.sample)
 
 
-def is_comment(line: str) -> bool:
-    return _COMMENT.match(line) is not None
-
-
-def uncomment(line: str) -> str:
-    """Tools such as ns-3 and numpy write their header as a comment."""
-    return re.sub(r"^[ \t]*(#+|%+|//+)[ ]*", "", line)
-
-
-def plain(name: str) -> str:
-    """A column's name, or a filter's value, as it is compared."""
-    return " ".join(name.strip().strip("\"'").split()).casefold()
-
-
-def rows_of(lines: Iterable[str], separator: str) -> "Reader":
-    if separator == SPACES:
-        lines = (line.replace("\t", " ").strip() for line in lines)
-    # With no separator a line is one cell, which may still be in quotes.
-    return csv.reader(lines, delimiter=separator or "\x1f", skipinitialspace=True)
+def most(truths: Iterable[object]) -> bool:
+    return sum(1 if truth else -1 for truth in truths) > 0
 
 
 def cells_of(line: str, separator: str) -> list[str]:
-    try:
-        return next(rows_of([line], separator), [])
-    except csv.Error:
-        return [line]
+    line = " ".join(line.split()) if separator == " " else line
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    return [cell.strip() for cell in cells] or [""]
 
 
-def find_separator(sample: Sequence[str], decimal: str | None) -> str:
-    """`sample` is lines of data, for the most part. "" means that there is one column."""
-
-    def most(lines: Iterable[bool]) -> bool:
-        return 2 * sum(lines) > len(sample)
-
-    unquoted = [re.sub(r'"[^"]*"', "x", line).rstrip("\t") for line in sample]
-    for separator in "\t;|":
-        if most(separator in line for line in unquoted):
-            return separator
-    # Commas inside numbers that stand apart, as in "0,25  1090", are decimal commas.
-    spaced = [cells_of(line, SPACES) for line in sample]
-    if most(len(cells) > 1 and all(map(looks_numeric, cells)) for cells in spaced):
-        return SPACES
-    commas = r"(?<!\d),|,(?!\d)|,\d*," if decimal == "comma" else ","
-    if most(re.search(commas, line) is not None for line in unquoted):
-        return ","
-    return SPACES if most(len(cells) > 1 for cells in spaced) else ""
+def find_layout(head: Sequence[str], request: Request) -> Layout:
+    separators = [SEPARATORS[request.separator]] if request.separator else [*SEPARATORS.values()]
+    if declared := re.fullmatch(r'"?sep=([\t;|,])"? *', head[0], re.IGNORECASE):
+        separators = [declared[1]]
+    names = [column for column in request.columns if isinstance(column, str)]
+    layouts = [_layout(head, separator, names) for separator in separators]
+    if not names:
+        return _choose(layouts, request) if len(layouts) > 1 else layouts[0]
+    if named := [layout for layout in layouts if layout.names]:
+        return max(named, key=Layout.fits)
+    header = max((_layout(head, separator, []).names for separator in separators), key=len)
+    for name in names:
+        find_column(header, name)  # which suggests another
+    raise ColumnError(f"no line names the column {names[0]!r}; give its number, from 1")
 
 
-def may_be_decimals(sample: Sequence[str]) -> bool:
-    """Whether lines such as "5,25" could be one column as well as two."""
-    numeric = [line for line in sample if looks_numeric(line.split(",")[0])]
-    return bool(numeric) and all(_TWO_WHOLE_NUMBERS.fullmatch(n) or "," not in n for n in numeric)
+def _choose(layouts: list[Layout], request: Request) -> Layout:
+    """Where no name shows the separator, the cells and any header must agree on one."""
+    *split, whole = layouts
+    if split[0].width > 1:
+        return split[0]
+    split = [layout for layout in split if layout.width > 1]
+    split = [layout for layout in split if layout.has(_AMOUNT)] or split
+    is_one_number = {*request.columns} == {1} and most(is_number(row[0]) for row in whole.sample)
+    if is_one_number and split and not split[0].fits():  # as with "5,25"
+        if not (request.decimal or whole.fits()) and all("," in row[0] for row in whole.sample):
+            raise InputError(
+                f"a line such as {whole.sample[0][0]!r} may be one number or two columns; "
+                "give --decimal comma for one, or --decimal point for two"
+            )
+        return split[0] if request.decimal == "point" else whole
+    clean = [layout for layout in split if not layout.has(_SEVERAL_CELLS)]
+    fitting = [layout for layout in split if layout.fits()]
+    likely = [layout for layout in clean if layout in fitting] or clean + fitting
+    choices = {layout.separator: layout for layout in likely or split or [whole]}
+    if len(choices) > 1:
+        options = (f"--separator {name}" for name, mark in SEPARATORS.items() if mark in choices)
+        raise InputError(f"its lines can be split in several ways; give {' or '.join(options)}")
+    return choices.popitem()[1]
+
+
+def _layout(head: Sequence[str], separator: str, wanted: list[str]) -> Layout:
+    """The header is the line with the wanted names, or else the line of names above the data."""
+    lines = [line for line in head if re.search(r"\d", line) and not COMMENT.match(line)]
+    if not lines:
+        raise ColumnError("it has no rows of numbers; check that this is the right file")
+    sample = [cells_of(line, separator) for line in lines[len(lines) // 3 :][:50]]  # past titles
+    width = mode(map(len, sample))
+    columns = zip(*(row for row in sample if len(row) == width), strict=True)
+    numeric = [most(re.match(r"\W?\d", cell) for cell in column) for column in columns]
+
+    def is_row(line: str) -> bool:
+        cells = cells_of(line, separator)
+        values = [cell for cell, is_numeric in zip(cells, numeric, strict=False) if is_numeric]
+        is_title = COMMENT.match(line) or any(map(is_word, values))
+        is_short = len(cells) < (width if is_word(cells[0]) else width // 2 + 1)
+        is_numbering = cells == ["", *map(str, range(width - 1))]  # the header that pandas makes up
+        return any(values or cells) and not (is_title or is_short or is_numbering)
+
+    first = next((index for index, line in enumerate(head) if is_row(line)), len(head))
+    above = [index for index in reversed(range(first)) if re.search(r"\w", head[index])]
+    # The nearest comes first, since a title may mention a column too. Units follow their names.
+    above.sort(key=lambda index: UNITS.fullmatch(head[index]) is not None)
+    for index in [*above, *range(first, len(head))] if wanted else above[:1]:
+        # ns-3 and numpy write the header as a comment, whose sign may also be a column's name.
+        sign = COMMENT.match(head[index])
+        names = cells_of(head[index][sign.end() if sign else 0 :], separator)
+        names = names[1:] if sign and not names[0] and len(names) > width else names
+        is_header = {*map(plain, wanted)} <= {*map(plain, names), *map(without_unit, names)}
+        is_pair = (separator == " " or not wanted) and any(map(is_number, names))  # as in "SNR 14"
+        is_listed = len(names) > 1 and separator != " " and not (sign or ", " in head[index])
+        if is_header and not is_pair and (wanted or len(names) == width or is_listed):
+            return Layout(separator, names, index + 1, sample, width)
+    return Layout(separator, [], first, sample, width)

@@ -3,110 +3,90 @@
 import re
 
 import numpy as np
+import pandas as pd
 
-from deploy.scenario.traces.sources import LINK_ADAPTATION
-from deploy.scenario.traces.table import Table, sample_of
+from deploy.scenario.traces.table import Column, sample_of
 from protocol.arrays import Bools, Floats, Ints
+from protocol.errors import InputError
 
-LARGEST_DB = 300
+MAX_DB = 300
 _LIMITS = [2.0**bits - below for bits in (7, 8, 15, 16, 31, 32, 63, 64) for below in (0, 1)]
-_LARGEST_FLOATS = (float(np.finfo("f4").max), float(np.finfo("f8").max))
 # What loggers write for "no reading", with either sign.
-_PLACEHOLDERS = (*_LIMITS, *_LARGEST_FLOATS, 99, 99.9, 200, 999, 9_999, 99_999)
-# A value that could also be a reading is a placeholder only if no other is this near.
+_MARKS = (*_LIMITS, *(float(np.finfo(f).max) for f in "fd"), 99, 99.9, 200, 999, 9_999, 99_999)
+# A value that could also be a reading is a mark only if no other is this near.
 _APART_DB = 25
-# Any other value gets a note if it is repeated, and no other is this near.
-_SUSPECT_DB, _SUSPECT_REPEATS = 10, 3
+# Any other value is in doubt if it is repeated, and no other is this near.
+_OUTLIER_DB, _OUTLIER_REPEATS = 10, 3
+# Link adaptation follows the gain, so these columns are 0 on a weak link too.
+_LINK_ADAPTATION = re.compile(
+    r"(?i)(.*[\W_])?(w?b?cqi|mcs|mod|modulation|qam|rank|ri|layers|crc|n?ack|bler|tbs)([\W_\d].*)?"
+)
 _ZERO = re.compile(r"\s*0+([.,]0*)?\s*%?\s*")
 
 
-def is_placeholder(values: Floats) -> Bools:
-    sizes = np.abs(values)
-    # Large ones are often written with six digits.
-    near = [np.abs(sizes - mark) <= (1e-5 * mark if mark > 1e9 else 0) for mark in _PLACEHOLDERS]
-    found: Bools = np.any(near, axis=0)
-    return found
+def equals(values: Floats, mark: float) -> Bools:
+    """Also where it was kept as a 32-bit float or, if it is large, written with six digits."""
+    return np.isclose(values, mark, rtol=1e-5 if abs(mark) > 1e9 else 2e-7, atol=0)
 
 
-def without_placeholders(values: Floats, unit: str, notes: list[str]) -> Floats:
-    suspect = is_placeholder(values) | (values == 0) & (unit == "dbm")
-    rest = values[~suspect & ~np.isnan(values)]
-    for value in np.unique(values[suspect]).tolist():
-        if not _may_be_reading(value, rest, unit):
-            count = int((values == value).sum())
-            notes.append(f"took {value:.12g} for a logger's mark of no reading, in {count:,} rows")
+def is_mark(values: Floats) -> Bools:
+    return np.array(np.any([equals(np.abs(values), mark) for mark in _MARKS], axis=0))
+
+
+def without_marks(values: Floats, unit: str, notes: list[str]) -> Floats:
+    levels = np.unique(values[~np.isnan(values)])
+    is_suspect = is_mark(levels) | (levels == 0) & (unit in ("dbm", "loss"))
+    rest = levels[~is_suspect]
+    for value in levels[is_suspect].tolist():
+        if unit in ("db", "dbm", "loss"):
+            is_near = (np.abs(rest - value) < _APART_DB).any() if len(rest) else value != 0
+            is_reading = abs(value) <= MAX_DB and is_near
+        else:
+            is_reading = unit != "cqi" and value > 0 and (value < 1e4 or (rest > value / 10).any())
+        if not is_reading:
+            count = (values == value).sum()
+            notes.append(f"took {value:.7g} for a logger's mark of no reading, in {count:,} rows")
             values = np.where(values == value, np.nan, values)
     return values
 
 
-def _may_be_reading(value: float, rest: Floats, unit: str) -> bool:
-    if unit == "linear":
-        return value > 0 and (value < 1e4 or bool((rest > value / 10).any()))
-    if unit == "cqi" or abs(value) > LARGEST_DB:
-        return False
-    return bool((np.abs(rest - value) < _APART_DB).any()) if len(rest) else value != 0
-
-
-def without_idle_zeros(values_db: Floats, rows: Ints, table: Table) -> Floats:
+def without_idle_zeros(values_db: Floats, rows: Ints, column: Column) -> Floats:
     """0 dB is no reading in a row where a count of the link's activity is 0 too, as srsRAN has it
     for a period with no uplink. In such a log, no 0 is a reading if the others are all far from it.
     `rows` are those of the values."""
-    if not _zeros_stand_out(values_db, ratio=1):
-        return values_db
+    table = column.table
     zeros, readings = np.flatnonzero(values_db == 0), np.flatnonzero(np.abs(values_db) > 0)
-    some_zeros, some_readings = (rows[part[sample_of(len(part))]] for part in (zeros, readings))
-    counters = []
-    for name in table.others:
-        if LINK_ADAPTATION.fullmatch(name):
-            continue
-        idle, busy = _is_zero(table, name, some_zeros), _is_zero(table, name, some_readings)
-        by_chance = ((busy.sum() + 1) / (len(busy) + 2)) ** idle.sum()
-        if idle.mean() >= 0.5 and busy.mean() <= 0.2 and by_chance < 0.05:
-            counters.append((busy.mean(), name, bool(idle.all())))
-    if not counters:
+    # Readings in whole dB are about as often 0 as 1, or as −1.
+    if not len(readings) or len(zeros) <= (np.abs(values_db[readings]) < 3).sum():
         return values_db
-    _, name, is_always_zero = min(counters, key=lambda counter: counter[0])
-    reason = f"{name} is 0 in just such rows"
-    if not is_always_zero and np.abs(values_db[readings]).min() >= _SUSPECT_DB:
-        reason = f"{name} is 0 in most of them and no reading is within {_SUSPECT_DB} dB"
-    elif not is_always_zero:
-        zeros = zeros[_is_zero(table, name, rows[zeros])]
+
+    def is_zero(places: list[int], some: Ints) -> pd.DataFrame:
+        return table.load(places, rows[some]).map(lambda cell: bool(_ZERO.fullmatch(str(cell))))
+
+    places = [n for n, name in enumerate(table.names[:100]) if not _LINK_ADAPTATION.fullmatch(name)]
+    places = sorted({*places, own := table.names.index(column.name)})
+    idle, busy = (is_zero(places, part[sample_of(len(part))]) for part in (zeros, readings))
+    idle[own] = False
+    by_chance = ((busy.sum() + 1) / (len(busy) + 2)) ** idle.sum()
+    counters = busy.mean()[(idle.mean() >= 0.5) & (busy.mean() <= 0.2) & (by_chance < 0.05)]
+    if counters.empty:
+        return values_db
+    place = counters.index[int(counters.argmin())]
+    if not idle[place].all() and np.abs(values_db[readings]).min() < _OUTLIER_DB:
+        zeros = zeros[is_zero([place], zeros)[place].to_numpy()]
     table.notes.append(
-        f"took 0 for no reading in {len(zeros):,} rows, since {reason}; "
-        "if they are readings of 0 dB, give --missing none"
+        f"took 0 for no reading in {len(zeros):,} rows, since {table.names[place]} is 0 in such "
+        "rows too; if they are readings of 0 dB, give --missing none"
     )
-    values_db = values_db.copy()
-    values_db[zeros] = np.nan
-    return values_db
+    return np.where(np.isin(np.arange(len(values_db)), zeros), np.nan, values_db)
 
 
-def _is_zero(table: Table, name: str, rows: Ints) -> Bools:
-    return np.array([bool(_ZERO.fullmatch(text)) for text in table.others[name](rows.tolist())])
-
-
-def _zeros_stand_out(values_db: Floats, ratio: int) -> bool:
-    """Readings in whole dB are about as often 0 as 1, or as −1."""
-    zeros, near = (values_db == 0).sum(), ((np.abs(values_db) < 3) & (values_db != 0)).sum()
-    return bool(zeros > ratio * near and (np.abs(values_db) > 0).any())
-
-
-def note_suspects(values: Floats, unit: str, name: str, notes: list[str]) -> None:
-    """Point out values that were taken for readings, but do not look like any."""
-    levels, counts = np.unique(values[~np.isnan(values)], return_counts=True)
-    if len(levels) == 1 and counts[0] >= _SUSPECT_REPEATS:
-        notes.append(
-            f"{name} is constant, so the channel never changes; check that it is the right column, "
-            "and that the tool measures it"
-        )
-    if unit not in ("db", "dbm"):
-        return
-    suspects = {0.0} if _zeros_stand_out(values, ratio=5) else set()
-    if len(levels) > 5:
-        ends = ((levels[0], levels[1]), (levels[-1], levels[-2]))
-        suspects |= {end for end, nearest in ends if abs(end - nearest) >= _SUSPECT_DB}
-    for value in sorted(suspects):
-        if (count := counts[levels == value][0]) >= _SUSPECT_REPEATS:
-            notes.append(
-                f"took {value:.12g} in {count:,} rows of {name} for a reading, though it stands "
-                f"apart from the other values; if it means no reading, give --missing {value:.12g}"
+def check_outliers(values_db: Floats, name: str) -> None:
+    """Refuses a repeated value that may as well be a mark as a reading."""
+    levels, counts = np.unique(values_db[~np.isnan(values_db)], return_counts=True)
+    for end, nearest in [(0, 1), (-1, -2)] if len(levels) > 5 else []:
+        if abs(levels[end] - levels[nearest]) >= _OUTLIER_DB and counts[end] >= _OUTLIER_REPEATS:
+            raise InputError(
+                f"{name} is {levels[end]:.7g} in {counts[end]:,} rows, far from its other values; "
+                f"give --missing {levels[end]:.7g} if that means no reading, or else --missing none"
             )

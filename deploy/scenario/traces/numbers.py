@@ -1,151 +1,104 @@
-"""Numbers as people write them, with decimal commas, separators, units and gaps."""
+"""Numbers as people write them: with decimal commas, a unit, or a word where one is missing."""
 
+import contextlib
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
 
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
 
-from protocol.arrays import Floats, Ints
-from protocol.errors import InputError
+from deploy.scenario.traces.table import Column
+from protocol.arrays import Floats
 
-_MISSING = {
+MISSING = {
     "", "-", "--", "---", "—", "–", "?", ".", "na", "n/a", "n.a.", "nan", "-nan", "null", "none",
     "nil", "missing", "unknown", "#n/a", "#na", "<na>", "\\n", "nat",
 }  # fmt: skip
-_MARKS: dict[str | None, str] = {"point": ".", "comma": ","}
-_MEND = "mend it, or in a channel's gains name it with --missing"
-COMPLEX_ADVICE = "save its power gain, |h|², and give the unit linear"
-_NUMBER = re.compile(r"[-+]?(\d[\d.,]*\d|\d\.?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
-_COMPLEX = re.compile(
-    r"\(?([-+]?[\d.]+(e[-+]?\d+)? *[-+] *|[-+]?)[\d.]+(e[-+]?\d+)?[ij]\)?", re.IGNORECASE
-)
-_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-_GROUPING_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(\D|$))")
+COMPLEX_ADVICE = "save its power gain, |h|², and give --unit linear"
+# Stands for a formula in a workbook that has no result. It starts as a number does.
+UNCALCULATED = "0 or no result"
+# For each style, the mark before the decimals and the one between thousands.
+_STYLES = {"point": ".,", "comma": ",."}
+_SURELY_DECIMAL_POINT = re.compile(r"\.(?!\d{3}\b)|\b0\.|\d{4}\.")
+# Each unit's name in a scenario, and how files spell it.
+Units = Mapping[str, str]
 
 
-@dataclass(frozen=True)
-class Cells:
-    """One column as text, with the line or row that each cell stands on."""
-
-    name: str
-    texts: Sequence[str]
-    lines: Sequence[int]
-    noun: str = "line"
-    # "point" or "comma", if the user has said which marks decimals.
-    decimal: str | None = None
-
-    def pick(self, rows: Ints) -> "Cells":
-        if len(rows) == len(self.texts):
-            return self
-        chosen = rows.tolist()
-        return replace(
-            self, texts=[self.texts[n] for n in chosen], lines=[self.lines[n] for n in chosen]
-        )
-
-    def fault(self, row: int, problem: str) -> InputError:
-        place, text = f"{self.noun} {self.lines[row]}", self.texts[row].strip()[:40]
-        return InputError(f"{place}: {self.name} is {text!r}, {problem}")
-
-    def require(self, good: NDArray[np.bool_], problem: str) -> None:
-        if not good.all():
-            raise self.fault(int(good.argmin()), problem)
+def is_number(text: str) -> bool:
+    return re.fullmatch(r"[-+−–]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", text) is not None
 
 
-def _bare(text: str) -> str:
-    text = text.strip().removeprefix("=").strip("\"'").strip()
-    return text if text.isascii() else re.sub(r"^[−–](?=.)", "-", text)
+def is_word(text: str) -> bool:
+    return re.match(r"\W*[^\W\d]", text) is not None and text.casefold() not in MISSING
 
 
-def is_missing(text: str) -> bool:
-    return _bare(text).casefold() in _MISSING
+def plain_kind(texts: list[str]) -> str:
+    """numpy's letter for whole numbers, for short ones with a sure decimal point, or for text."""
+    text = " ".join(texts)
+    if not re.fullmatch(r"(-?(?!0\d)\d[\d.]{0,15} )+", text + " "):
+        return "O"
+    return "i" if "." not in text else "f" if _SURELY_DECIMAL_POINT.search(text) else "O"
 
 
-def looks_numeric(text: str) -> bool:
-    return _NUMBER.fullmatch(_bare(text)) is not None
-
-
-def looks_complex(text: str) -> bool:
-    return _COMPLEX.fullmatch(_bare(text)) is not None
-
-
-def _decimal_mark(text: str) -> str | None:
-    """The mark that this number's spelling proves, if any."""
-    if "," in text and "." in text:
-        return "," if text.rfind(",") > text.rfind(".") else "."
-    for mark, other in (",.", ".,"):
-        if mark in text:
-            if not _GROUPED[mark].fullmatch(text):
-                return mark
-            return other if text.count(mark) > 1 else None
-    return None
+def unit_in(name: str, units: Units) -> str | None:
+    """The first unit that a name such as `sinrLinear` or `Time (ms)` spells."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]{2}|[MUN]s$)|[\W_]+", " ", name).lower().strip()
+    return next((unit for unit in units if re.search(rf"\b(?:{units[unit]})\b", words)), None)
 
 
 def parse_numbers(
-    cells: Cells, units: Iterable[str] = (), missing: Iterable[str] = (), whole: bool = False
-) -> Floats:
-    """NaN where a value is missing. `units` may follow a number. `whole` numbers have no fraction,
-    so that in them 1,500 is fifteen hundred."""
-    absent = {_bare(word).casefold() for word in missing}
-    try:
-        if (whole or cells.decimal == "comma") and any("." in text for text in cells.texts):
-            raise ValueError
-        values = np.fromiter(map(float, cells.texts), float, len(cells.texts))
-    except ValueError:
-        values = _parse_slowly(cells, tuple(units), absent, whole)
-    for word in absent:
-        if _NUMBER.fullmatch(word) or word.lstrip("+-") in ("inf", "infinity"):
-            values[values == _plain_float(word.replace(",", "."))] = np.nan
-    cells.require(~np.isinf(values), f"which is not finite; {_MEND}")
-    return values
+    column: Column, units: Units, missing: Collection[str] = (), is_whole: bool = False
+) -> tuple[Floats, str | None]:
+    """The values, with NaN where one is missing, and the unit that the cells or the name give."""
+    unit, cells = unit_in(column.name, units), column.cells
+    if cells.dtype.kind in "biuf":
+        return cells.to_numpy(float, na_value=np.nan, copy=True), unit
+    cells = cells if cells.dtype == object else cells.astype(object).fillna("").map(str)
+    may_group = is_whole or column.decimal in ("comma", "unknown")
+    if not may_group or "." not in (text := " ".join(cells)) or _SURELY_DECIMAL_POINT.search(text):
+        with contextlib.suppress(ValueError):
+            return cells.to_numpy().astype(float), unit
+
+    codes, distinct = pd.factorize(cells)
+    texts = pd.Series(distinct, dtype=object).str.strip(" \t\"'=")
+    is_absent = texts.str.casefold().isin({*MISSING, *missing}).to_numpy()
+    suffix = re.search(r"(?m)\d ?([^\W\d]+(/s)?)$", "\n".join(texts))
+    if suffix and (written := unit_in(suffix[1], units)):
+        unit, texts = written, texts.str.removesuffix(suffix[1])
+    texts = texts.str.replace(r"[\s'’](?=\d{3}\b|$)", "", regex=True).str.replace("−", "-")
+    readings = {style: _in_style(texts, *marks)[codes] for style, marks in _STYLES.items()}
+    is_bad = {style: np.isnan(readings[style]) & ~is_absent[codes] for style in readings}
+    if all(bad.any() for bad in is_bad.values()):
+        row = int(min(is_bad.values(), key=np.count_nonzero).argmax())
+        raise column.fault(row, _why_no_number(cells.iloc[row]))
+    sound = {style: readings[style] for style in readings if not is_bad[style].any()}
+    by_size = sorted(sound.values(), key=lambda values: float(np.nansum(np.abs(values))))
+    small, large = by_size[0], by_size[-1]
+    if column.decimal in sound or np.array_equal(small, large, equal_nan=True):
+        return sound.get(column.decimal or "", small), unit
+    if is_whole:  # 1,500 is fifteen hundred, unless all were only printed with three decimals
+        return small if texts[~is_absent].str.endswith((".000", ",000")).all() else large, unit
+    if not (may_group or texts.str.contains(",").any()):
+        return sound["point"], unit
+    raise column.fault(
+        int((np.abs(large) > np.abs(small)).argmax()),
+        "whose mark may stand before decimals or between thousands; "
+        "give --decimal point or --decimal comma",
+    )
 
 
-def _plain_float(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        return np.nan
+def _in_style(texts: "pd.Series[str]", decimal: str, thousands: str) -> Floats:
+    whole = rf"[1-9]\d{{0,2}}(?:[{thousands}]\d{{3}})+|\d*"
+    number = rf"[-+]?(?=[{decimal}]?\d)(?:{whole})(?:[{decimal}]\d*)?(?:[eE][-+]?\d+)?"
+    texts = texts.where(texts.str.fullmatch(number), "nan")
+    return texts.str.replace(thousands, "").str.replace(decimal, ".").to_numpy().astype(float)
 
 
-def _parse_slowly(cells: Cells, units: tuple[str, ...], absent: set[str], whole: bool) -> Floats:
-    def fault(text: str, problem: str) -> InputError:
-        return cells.fault(cells.texts.index(text), problem)
-
-    unit = re.compile(rf"(?<=\d)\s*({'|'.join(units)})$", re.IGNORECASE)
-    known: dict[str, float] = {}
-    spelt: dict[str, str] = {}
-    proofs: dict[str, str] = {}
-    for text in dict.fromkeys(cells.texts):
-        bare = _bare(text)
-        if bare.casefold() in _MISSING or bare.casefold() in absent:
-            known[text] = np.nan
-            continue
-        if not _NUMBER.fullmatch(bare):
-            if looks_complex(bare):
-                raise fault(text, f"a complex number; {COMPLEX_ADVICE}")
-            bare = _GROUPING_SPACE.sub("", unit.sub("", bare))
-            if not _NUMBER.fullmatch(bare):
-                raise fault(text, f"not a number; {_MEND}")
-        spelt[text] = bare
-        if mark := _decimal_mark(bare):
-            proofs.setdefault(mark, text)
-    # Whole numbers that all end in .000 were only printed with three decimals.
-    grouped = whole and not all(bare.endswith((".000", ",000")) for bare in spelt.values())
-    for text, bare in spelt.items():
-        mark = _decimal_mark(bare) or (next(iter(proofs)) if len(proofs) == 1 else None)
-        mark = _MARKS.get(cells.decimal) or mark
-        if mark is None and grouped:
-            bare, mark = re.sub("[.,]", "", bare), "."
-        elif mark is None and "," in bare and not whole:
-            raise fault(text, "where the comma may mark decimals or thousands; give --decimal")
-        elif mark is None:
-            mark = "," if "," in bare else "."
-        integer, _, fraction = bare.partition(mark)
-        other = "," if mark == "." else "."
-        if other in integer and _GROUPED[other].fullmatch(integer):
-            integer = integer.replace(other, "")
-        known[text] = _plain_float(f"{integer}.{fraction}" if fraction else integer)
-        if np.isnan(known[text]):
-            raise fault(text, "not a number; mend it")
-    return np.fromiter(map(known.__getitem__, cells.texts), float, len(cells.texts))
+def _why_no_number(text: str) -> str:
+    if text == UNCALCULATED:
+        return "a formula that no spreadsheet has calculated; recalculate it in one, and save it"
+    if re.search(r"\d[ij]\)?\s*$", text):
+        return f"a complex number; {COMPLEX_ADVICE}"
+    if sum(map(is_number, re.split(r"[\s;|\[\]]+|, ", text))) > 1:
+        return "which is a whole series in one cell; save one row for each value"
+    return "not a number like the others; mend it, or in a channel's gains name it with --missing"

@@ -1,79 +1,83 @@
-"""Chooses the rows of a trace that pass its filters."""
+"""Loads the wanted columns of a trace, and chooses the rows that pass its filters."""
 
+import contextlib
 import ipaddress
-from collections import Counter
+import re
 from collections.abc import Sequence
-from dataclasses import replace
-from itertools import compress
-from pathlib import Path
+from decimal import Decimal
+from typing import NamedTuple
 
 import numpy as np
 
+from deploy.scenario.traces.captures.files import Data
+from deploy.scenario.traces.captures.read import wireshark_name
 from deploy.scenario.traces.formats import read_table
-from deploy.scenario.traces.layout import plain
-from deploy.scenario.traces.numbers import looks_numeric
-from deploy.scenario.traces.sources import commonest
-from deploy.scenario.traces.table import Request, Table
+from deploy.scenario.traces.numbers import parse_numbers
+from deploy.scenario.traces.sources import commonest, source_places
+from deploy.scenario.traces.table import Column, Request, Table, find_column, plain
 from protocol.arrays import Bools, Ints
 from protocol.errors import InputError
 from protocol.scenario import TraceFile
 
 
-def listed(setting: object) -> list[str]:
-    return [str(item) for item in (setting if isinstance(setting, tuple) else (setting,))]
+class Selection(NamedTuple):
+    table: Table
+    columns: list[Column]  # the wanted ones, in all rows
+    rows: Ints
+    sources: list[Column]  # the columns that name a source
+    filtered: set[str]  # the names of the columns in which a value was chosen
 
 
-def read_rows(spec: TraceFile, wanted: Sequence[str | int]) -> tuple[Table, Ints]:
-    """The table, and the rows that pass the filter."""
+def select(data: Data, spec: TraceFile, wanted: Sequence[str | int]) -> Selection:
     filters = []
-    for condition in listed(spec.where):
-        column, equals, value = condition.partition("=")
-        if not (column.strip() and equals):
+    for condition in (spec.where,) if isinstance(spec.where, str) else spec.where:
+        if not (found := re.fullmatch(r"\s*(.+?)\s*(=|[<>](?= *-?\d+(?:\.\d*)?$))(.*)", condition)):
             raise InputError(f"the filter {condition!r} is incomplete; write COLUMN=VALUE")
-        filters.append((column.strip(), value))
-    columns = [_numbered(column) for column in (*wanted, *(column for column, _ in filters))]
-    if 0 in columns:
-        raise InputError(f"{spec.file}: there is no column 0; count columns from 1")
-    table = read_table(Path(spec.file), Request(columns, spec.decimal))
-    table.columns[:] = [replace(cells, decimal=spec.decimal) for cells in table.columns]
-    keep = np.ones(len(table.columns[0].texts), bool)
-    for (_, value), cells in zip(filters, table.columns[len(wanted) :], strict=True):
-        matches = _matches(cells.texts, value)
-        if cells.name in table.outer:
-            matches |= _matches(table.outer[cells.name](None), value)
-        keep &= matches
+        filters.append(found.groups())
+    given = [str(name).removeprefix("column ") for name in (*wanted, *(f[0] for f in filters))]
+    asked: list[str | int] = [int(name) if name.strip().isdecimal() else name for name in given]
+    table = read_table(data, Request(asked, spec.decimal, spec.separator))
+    asked = list(map(wireshark_name, asked)) if table.has_packets else asked
+    places = [find_column(table.names, column) for column in asked]
+    if not len(table.lines):
+        raise InputError("there are no rows in it; name a file with data")
+    if len(table.names) > 4 * len(table.lines) and re.search(r"(column |\[)\d\d", table.names[-1]):
+        raise InputError("it has many columns and few rows; save each series down a column")
+    places += [place for place in source_places(table) if place not in places[: len(wanted)]]
+    frame = table.load(sorted({*places}), np.arange(len(table.lines))).set_axis(table.lines)
+    columns = [Column(table.names[place], frame[place], table, spec.decimal) for place in places]
+
+    keep, filtered = np.ones(len(frame), bool), set()
+    for column, (_, sign, value) in zip(columns[len(wanted) :], filters, strict=False):
+        passes = _passes(column, sign, value)
+        others, keep = column.cells[keep & ~passes], keep & passes
+        found_text = f"{column.name} is {commonest(others)}"
         if not keep.any():
-            seen = ", ".join(repr(text[:40]) for text in list(dict.fromkeys(cells.texts))[:5])
-            hints = "".join(f" Note: {note}." for note in table.notes if table.kind == "capture")
-            raise InputError(
-                f"{spec.file}: no row is left where {cells.name} is {value!r}; "
-                f"it has {seen}...{hints}"
-            )
-        if others := Counter(map(str.strip, compress(cells.texts, (~matches).tolist()))):
-            table.notes.append(
-                f"left out {others.total():,} rows where {cells.name} is {commonest(others)}"
-            )
+            notes = "".join(f". Note: {note}" for note in table.notes if table.has_packets)
+            raise InputError(f"no row is left, since {found_text}; mend --where{notes}")
+        if len(others):
+            table.notes.append(f"left out {len(others):,} rows where {found_text}")
+        filtered |= {column.name} if sign == "=" else set()
     rows = np.flatnonzero(keep)
-    table.notes.extend(table.notes_on(rows))
-    return table, rows
+    return Selection(table, columns[: len(wanted)], rows, columns[len(asked) :], filtered)
 
 
-def _matches(texts: Sequence[str], value: str) -> Bools:
-    matching = {text for text in set(texts) if _same(text, value)}
-    return np.array([text in matching for text in texts])
+def _passes(column: Column, sign: str, value: str) -> Bools:
+    if sign != "=":
+        numbers = parse_numbers(column, {})[0]
+        return numbers < float(value) if sign == "<" else numbers > float(value)
+    passes = np.full(len(column.cells), value.strip() == "*")
+    outer = [name for name in column.table.names if name == f"Tunnel {column.name}"]
+    for cells in (column.cells, *map(column.table.cells, outer)):
+        same = [cell for cell in cells.unique() if _meaning(str(cell)) == _meaning(value)]
+        passes |= cells.isin(same).to_numpy()
+    return passes
 
 
-def _numbered(column: str | int) -> str | int:
-    return int(column) if isinstance(column, str) and column.strip().isdecimal() else column
-
-
-def _same(text: str, value: str) -> bool:
-    text, value = plain(text), plain(value)
-    try:
-        if text != value and ":" in text:
-            return ipaddress.ip_address(text) == ipaddress.ip_address(value)
-        if text != value and looks_numeric(text) and looks_numeric(value):
-            return float(text.replace(",", ".")) == float(value.replace(",", "."))
-    except ValueError:  # such as a clock time, or an IPv4 address
-        pass
-    return text == value
+def _meaning(text: str) -> object:
+    """1.0 is the same as 1, and an IPv6 address has many spellings."""
+    if re.fullmatch(r"[-+]?\d+([.,]\d*(e[-+]?\d\d?)?)?", text := plain(text)):
+        return Decimal(text.replace(",", "."))
+    with contextlib.suppress(ValueError):
+        return ipaddress.IPv6Address(text)
+    return text

@@ -1,166 +1,114 @@
 """A channel or traffic trace as it was understood: values in time order, and what was assumed."""
 
-from dataclasses import dataclass
+import contextlib
+import hashlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from deploy.scenario.traces.captures.files import Data
+from deploy.scenario.traces.captures.read import own_packets
+from deploy.scenario.traces.formats import load_file
 from deploy.scenario.traces.gains import read_gains
-from deploy.scenario.traces.numbers import Cells, parse_numbers
-from deploy.scenario.traces.rows import listed, read_rows
-from deploy.scenario.traces.sources import note_identities, note_interleaved
-from deploy.scenario.traces.table import ColumnError, Table
-from deploy.scenario.traces.times import parse_amounts, parse_times
+from deploy.scenario.traces.rows import Selection, select
+from deploy.scenario.traces.sizes import packet_sizes, read_sizes
+from deploy.scenario.traces.sources import check_one_source
+from deploy.scenario.traces.table import Column, ColumnError, Table
+from deploy.scenario.traces.times import packet_times, parse_times
 from protocol.arrays import Bools, Floats, Ints
 from protocol.errors import InputError
-from protocol.scenario import ChannelTrace, TrafficTrace
-
-# What a logger writes for a size that it does not know.
-_NO_SIZE = (2**31 - 1, 2**32 - 1, 2.0**63, 2.0**64)
-_LONGEST_S = 1e9
+from protocol.scenario import CellSettings, ChannelTrace, TraceFile, TrafficTrace
 
 
-@dataclass(frozen=True)
-class Series:
-    """`values` are gains in dB, or packet sizes in bits. `times_s` count from the first row."""
-
-    values: Floats
-    times_s: Floats | None
-    duration_s: float | None
+class Series(NamedTuple):
+    values: Floats  # gains in dB, or packet sizes in bits
+    times_s: Floats  # from the first row. Rows that have no times are one slot apart
+    duration_s: float
     missing: int
+    unit: str  # of the values in the file
     table: Table
+    columns: list[Column]  # of the values, and then of any times
+    sha256: str
 
 
-def read_channel(spec: ChannelTrace) -> Series:
-    timed = [] if spec.time_column is None else [spec.time_column]
-    table, rows = read_rows(spec, [spec.column, *timed])
+@contextlib.contextmanager
+def _reading(spec: TraceFile) -> Iterator[tuple[Data, str]]:
+    data = load_file(Path(spec.file))
     try:
-        gains_db = read_gains(table, rows, spec.unit, listed(spec.missing))
-        valid = ~np.isnan(gains_db)
-        if not valid.any():
-            raise InputError(f"every value of {table.columns[0].name} is missing; check the column")
-        if not timed:
-            step_s = None if spec.sample_ms is None else spec.sample_ms / 1e3
-            times_s = None if step_s is None else np.arange(len(valid)) * step_s
-        else:
-            clock = table.columns[1].pick(rows)
-            times_s = parse_times(clock, spec.time_unit, table.notes)
-            clock.require(~(np.isnan(times_s) & valid), "but its row has a value; give the time")
-            clock.require(~(times_s > _LONGEST_S), "decades from the first time; mend one of them")
+        with np.errstate(all="ignore"):  # a value that overflows is refused
+            yield data, hashlib.sha256(data).hexdigest()
     except InputError as error:
         raise InputError(f"{spec.file}: {error}") from None
-    missing = int((~valid).sum())
-    by_time = _by_time(valid, times_s)
-    note = note_interleaved(table, rows[by_time], gains_db[by_time], lambda db: f"{db:.1f} dB")
-    if note := note or note_identities(table, rows, filtered=table.columns[1 + len(timed) :]):
-        table.notes.append(note)
-    if times_s is None:
-        return Series(gains_db[valid], None, None, missing, table)
-    times, values = _in_order(times_s[valid], gains_db[valid], table)
-    return Series(values, times, float(np.nanmax(times_s)), missing, table)
+    except MemoryError:
+        raise InputError(f"{spec.file} needs more memory than there is; cut it down") from None
+
+
+def read_channel(spec: ChannelTrace, cell: CellSettings | None = None) -> Series:
+    cell = cell or CellSettings()
+    with _reading(spec) as (data, sha256):
+        chosen = select(data, spec, [spec.column, *filter(None, [spec.time_column])])
+        table, columns, rows = chosen[:3]
+        gains_db, unit = read_gains(columns[0], rows, spec, cell)
+        times_s = np.arange(len(rows)) * ((spec.sample_ms or cell.slot_ms) / 1e3)
+        times_s = parse_times(columns[1].pick(rows), spec) if spec.time_column else times_s
+        _check(chosen, times_s, valid := ~np.isnan(gains_db))
+    order = np.flatnonzero(valid)[_in_order(times_s[valid], gains_db[valid])]
+    end_s, missing = float(np.nanmax(times_s)), int((~valid).sum())
+    return Series(gains_db[order], times_s[order], end_s, missing, unit, table, columns, sha256)
 
 
 def read_traffic(spec: TrafficTrace) -> Series:
-    """Without names for them, the columns are Wireshark's Length and Time."""
-    when = spec.time_column or spec.gap_column or "Time"
-    try:
-        table, rows = read_rows(
-            spec, [when if spec.packet_bytes else spec.size_column or "Length", when]
-        )
-    except ColumnError as error:
-        lacking = []
-        if not (spec.size_column or spec.packet_bytes):
-            lacking.append("--size-column")
-        if not (spec.time_column or spec.gap_column):
-            lacking.append("--time-column")
-        if lacking and error.column in ("Length", "Time"):
-            raise InputError(
-                f"{spec.file} lacks Wireshark's columns; name its own with {' and '.join(lacking)}"
-            ) from None
-        raise
-    try:
-        cells, clock = (column.pick(rows) for column in table.columns[:2])
-        bits = (
-            np.full(len(rows), 8.0 * spec.packet_bytes) if spec.packet_bytes else _bits(cells, spec)
-        )
-        valid = bits > 0
-        if not valid.any():
-            raise InputError(f"every value of {cells.name} is 0 or missing; check the column")
-        if spec.gap_column:
-            times_s = _add_up_gaps(table, rows, spec)
-        elif spec.duration_ms:  # its times count from the start of the recording
-            amounts, per_second = parse_amounts(clock, spec.time_unit, table.notes)
-            clock.require(amounts >= 0, "not a time from the start; leave out duration_ms")
-            times_s = amounts / per_second
-        else:
-            is_wiresharks = table.kind in ("capture", "listing")
-            times_s = parse_times(
-                clock, spec.time_unit or ("s" if is_wiresharks else None), table.notes
-            )
-            clock.require(~(np.isnan(times_s) & valid), "but its row has a size; give the time")
-        if spec.duration_ms is None:
-            times_s -= times_s[valid].min()
-        clock.require(~(times_s > _LONGEST_S), "decades from the first time; mend one of them")
-    except InputError as error:
-        raise InputError(f"{spec.file}: {error}") from None
+    with _reading(spec) as (data, sha256):
+        chosen = _select_packets(data, spec)
+        table, columns, rows = chosen[:3]
+        bits, unit = read_sizes(columns[0].pick(rows), spec)
+        times_s = packet_times(columns[-1], rows, spec)
+        if not (table.has_packets or spec.packet_bytes):
+            known = np.flatnonzero(~np.isnan(bits))
+            known = known[np.argsort(times_s[known], kind="stable")]
+            bits[known] = packet_sizes(bits[known], columns[0].name, spec.cumulative, table.notes)
+        _check(chosen, times_s, valid := bits > 0)
     if missing := int((~valid).sum()):
-        table.notes.append(f"left out {missing:,} rows whose size is 0 or missing")
-    _note_senders(table, rows, _by_time(valid, times_s), bits)
-    times, values = _in_order(times_s[valid], bits[valid], table, bool(spec.duration_ms))
-    return Series(values, times, float(times[-1]), missing, table)
+        table.notes.append(f"left out {missing:,} rows that bring no data")
+    times_s, bits = times_s[valid], bits[valid]
+    times_s -= 0 if spec.duration_ms or spec.sample_ms else times_s.min()
+    # A recording keeps the order of packets with one time, which is that of the queue it replays.
+    order, end_s = _in_order(times_s, times_s if spec.duration_ms else bits), times_s.max()
+    return Series(bits[order], times_s[order], float(end_s), missing, unit, table, columns, sha256)
 
 
-def _note_senders(table: Table, rows: Ints, by_time: Ints, bits: Floats) -> None:
-    """One sender's packets differ in size by protocol and port, so a named sender comes first."""
-    if table.identities:
-        note = note_identities(table, rows, filtered=table.columns[2:])
-    else:
-        sizes_db = 10 * np.log10(bits[by_time] / 8)
-        note = note_interleaved(
-            table, rows[by_time], sizes_db, lambda db: f"{10 ** (db / 10):,.0f} bytes"
-        )
-    if note:
-        table.notes.append(note)
+def _select_packets(data: Data, spec: TrafficTrace) -> Selection:
+    """Without names for them, the columns are Wireshark's Length and Time."""
+    size = [] if spec.packet_bytes else [spec.size_column or "Length"]
+    time = [] if spec.sample_ms else [spec.time_column or spec.gap_column or "Time"]
+    try:
+        chosen = select(data, spec, size + time or [1])
+    except ColumnError as error:
+        if "column 'Length'" in str(error) and not spec.size_column:
+            raise InputError("it has no column Length; name its sizes with --size-column") from None
+        if "column 'Time'" in str(error) and not (spec.time_column or spec.gap_column):
+            raise InputError("it has no column Time; give --time-column or --sample-ms") from None
+        raise
+    chooses_size = not (spec.size_column or spec.packet_bytes)
+    columns, rows = own_packets(chosen.columns, chosen.rows, chosen.filtered, chooses_size)
+    return chosen._replace(columns=columns, rows=rows)
 
 
-def _by_time(valid: Bools, times_s: Floats | None) -> Ints:
-    """The places of the valid rows, in order of time."""
-    places = np.flatnonzero(valid)
-    return places if times_s is None else places[np.argsort(times_s[places], kind="stable")]
+def _in_order(times_s: Floats, values: Floats) -> Ints:
+    """Rows with one time go by their values, so that the order in the file never matters."""
+    return np.argsort(times_s + 1j * values, kind="stable")  # far quicker than lexsort if sorted
 
 
-def _bits(cells: Cells, spec: TrafficTrace) -> Floats:
-    units = ["bytes?", "B"] if spec.size_unit == "bytes" else ["bits?"]
-    sizes = parse_numbers(cells, units, whole=True)
-    sizes[np.isin(sizes, _NO_SIZE)] = np.nan
-    cells.require(~((sizes < 0) | (sizes > 1e12) | (sizes % 1 > 0)), "not a size; mend it")
-    return sizes * (8 if spec.size_unit == "bytes" else 1)
-
-
-def _add_up_gaps(table: Table, rows: Ints, spec: TrafficTrace) -> Floats:
-    """A gap runs between neighbouring rows, even if the filter leaves one of them out."""
-    cells = table.columns[1]
-    gaps, per_second = parse_amounts(cells, spec.time_unit, table.notes)
-    unused = -1 if spec.gap_to_next else 0
-    gaps[unused] = np.nan_to_num(gaps[unused])
-    cells.require(gaps >= 0, "not a gap; give 0 or more")
-    if spec.gap_to_next:
-        gaps = np.append(0.0, gaps[:-1])
-    elif "next" in " ".join(table.header).lower():
-        table.notes.append(
-            "took each gap for the time since the row above, though the header says 'next'; "
-            "if it is the time to the row below, give --gap-to-next"
-        )
-    return np.round(np.cumsum(gaps)[rows] / per_second, 9)
-
-
-def _in_order(
-    times_s: Floats, values: Floats, table: Table, is_recording: bool = False
-) -> tuple[Floats, Floats]:
-    """Rows with one time are ordered by value, so that the file's order never matters.
-
-    Those of a recording keep their order, which is that of the queue that it replays.
-    """
-    if (np.diff(times_s) < 0).any():
-        table.notes.append("sorted the rows by time")
-    order = np.lexsort((times_s,) if is_recording else (values, times_s))
-    return times_s[order], values[order]
+def _check(chosen: Selection, times_s: Floats, valid: Bools) -> None:
+    """That there are values, that each has a time, and that all are of one source."""
+    if not valid.any():
+        raise InputError(f"{chosen.columns[0].name} has no value in any row; check the column")
+    clock = chosen.columns[-1].pick(chosen.rows)
+    clock.require(~(np.isnan(times_s) & valid), "but its row has a value; give the time")
+    clock.require(~(times_s > 1e9), "decades from the first time; mend one of them")
+    by_time = chosen.rows[np.argsort(times_s, kind="stable")]
+    check_one_source([column.pick(by_time) for column in chosen.sources], chosen.filtered)
+    if (np.diff(times_s[valid]) < 0).any():
+        chosen.table.notes.append("sorted the rows by time")

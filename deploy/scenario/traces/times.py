@@ -1,164 +1,156 @@
-"""Times as logs write them: plain numbers, epochs, clock times and dates."""
+"""Times as logs write them: plain numbers, Unix times, clock times and dates."""
 
+import contextlib
 import re
-from datetime import date, datetime
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from dateutil import parser
+import pandas as pd
 
-from deploy.scenario.traces.numbers import Cells, is_missing, parse_numbers
+from deploy.scenario.traces.numbers import MISSING, parse_numbers
+from deploy.scenario.traces.table import Column
 from protocol.arrays import Floats, Ints
+from protocol.scenario import TraceFile, TrafficTrace
 
 _DAY_S = 86_400
-_SECONDS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "days": 1 / _DAY_S}
-_UNIT_WORDS = {
-    "s": "s|secs?|seconds?",
-    "ms": "ms|msec|millis(?:econds?)?",
-    "us": "us|µs|usec|micros(?:econds?)?",
-    "ns": "ns|nsec|nanos(?:econds?)?",
-    "days": "days",
+_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60, "days": 1 / _DAY_S}
+TIME_UNITS = {
+    "ms": "ms|msecs?|milli ?s(ec(onds?)?)?",
+    "us": "us$|[µμ]s|usecs?|micro ?s(ec(onds?)?)?",
+    "ns": "ns$|nsecs?|nano ?s(ec(onds?)?)?",
+    "s": "s$|secs?|seconds?",
+    "min": "min$|minutes",
+    "days": "days$",
 }
-# Unix times of the years 2001 to 2096.
-_EPOCH = (1e9, 4e9)
-# The same years as a spreadsheet numbers its days.
-_SERIAL_DAYS = (36_892, 71_589)
-_CLOCK = re.compile(
-    r"(?:(?P<day>.+?)[ T_,]+)??(?P<h>\d{1,2})(?P<mark>[:.-])(?P<m>\d\d)"
-    r"(?:(?P=mark)(?P<s>\d\d(?:[.,:]\d+)?))?\s*(?P<half>[AaPp])?(?(half)\.?[Mm]\.?)"
-    r"\s*(?P<zone>[A-Za-z][A-Za-z ]*)?(?:(?P<sign>[-+])(?P<zh>\d\d):?(?P<zm>\d\d)?)?"
-    r"(?: (?P<year>\d{4}))?"
+# The years 2001 to 2096 as Unix times, and as a spreadsheet numbers its days.
+_EPOCH_S, _SERIAL_DAYS = (1e9, 4e9), (36_892, 71_589)
+# G-NetTrack writes 2019.12.16_12.27.05, and logcat puts a colon before the milliseconds.
+_STAMP = re.compile(
+    r"(?:(.+?)[ T_,]+)??(\d\d?)([:.-])([0-5]\d)(?:\3([0-6]\d(?:[.,:]\d+)?))? *"
+    r"(?:([AaPp])\.?[Mm]\.?)? *([A-Za-z ]*?)(?:([-+])(\d\d):?(\d\d)?)?( \d{4})?"
 )
-_MINUTES = re.compile(r"(\d{1,2}):(\d\d[.,]\d+)")
-_NOT_A_TIME = "not a time; write seconds, or a form such as 2024-03-31 14:05:09.250"
+_NOT_A_TIME = "not a whole time like the others; write seconds, or 2024-03-31 14:05:09.250"
 
 
-def parse_times(cells: Cells, unit: str | None, notes: list[str]) -> Floats:
+def parse_times(column: Column, spec: TraceFile) -> Floats:
     """Seconds from the earliest, and NaN where a time is missing."""
-    example = next((text for text in cells.texts if not is_missing(text)), "")
+    cells = column.cells
+    example = next((text for text in map(str, cells) if text.strip().casefold() not in MISSING), "")
+    if cells.dtype.kind in "mM":
+        return _seconds(cells - cells.min())
     if re.search(r"\d[:/_T]\d|\d-\d+-\d|\d\.\d+\.\d{4}\b|[A-Za-z]{3}.*\d", example):
-        seconds = _dates(cells, notes)
+        seconds = _stamps(column, spec.date_order)
         return np.round(seconds - np.nanmin(seconds), 9)
-    values, per_second = parse_amounts(cells, unit, notes)
-    cells.require(~np.isnan(values) | ~np.isnan(values).all(), "and so is every time; check it")
-    # An epoch in floating point is good to a microsecond, and a spreadsheet's to a millisecond.
-    digits = 6 if np.nanmax(np.abs(values)) / per_second > _EPOCH[0] else 12
-    digits = 3 if per_second < 1 else digits
-    return np.round((values - np.nanmin(values)) / per_second, digits)
+    values, per_second = _amounts(column, spec.time_unit)
+    # A Unix time in floating point is good to a microsecond, and a spreadsheet's to a millisecond.
+    digits = 6 if np.nanmax(np.abs(values)) / per_second > _EPOCH_S[0] else 12
+    return np.round((values - np.nanmin(values)) / per_second, 3 if per_second < 1 else digits)
 
 
-def parse_amounts(cells: Cells, unit: str | None, notes: list[str]) -> tuple[Floats, float]:
+def packet_times(column: Column, rows: Ints, spec: TrafficTrace) -> Floats:
+    if spec.sample_ms:
+        return np.arange(len(rows)) * (spec.sample_ms / 1e3)
+    if spec.duration_ms and not spec.gap_column:  # its times count from the recording's start
+        amounts, per_second = _amounts(column := column.pick(rows), spec.time_unit)
+        column.require(amounts >= 0, "not a time from the start; leave out duration_ms")
+        return amounts / per_second
+    if not spec.gap_column:
+        return parse_times(column.pick(rows), spec)
+    if spec.gap_to_next is None and "next" in f"{column.name} {column.table.title}".lower():
+        raise column.fault(0, "perhaps to the row below; give --gap-to-next or --no-gap-to-next")
+    # A gap runs between neighbouring rows, even if a filter leaves one of them out.
+    gaps, per_second = _amounts(column, spec.time_unit)
+    unused = -1 if spec.gap_to_next else 0
+    gaps[unused] = 0 if spec.gap_to_next else np.nan_to_num(gaps[unused])
+    column.require(gaps >= 0, "not a gap; give 0 or more")
+    return np.round(np.cumsum(np.roll(gaps, -unused))[rows] / per_second, 9)
+
+
+def _amounts(column: Column, unit: str | None) -> tuple[Floats, float]:
     """A column of times or gaps in plain numbers, and how many of its unit make a second."""
-    if unit is None:
-        for name, words in _UNIT_WORDS.items():
-            if re.search(rf"(^|[\W_])({words})\W*$", cells.name, re.IGNORECASE):
-                unit = name
-    values = parse_numbers(cells, [_UNIT_WORDS[unit or "s"]])
-    cells.require(~(np.abs(values) > 1e19), "too large for a time; mend it")
-    if unit is None:
-        known = values[~np.isnan(values)]
-        first = next(iter(known), 0.0)
-        if _SERIAL_DAYS[0] < first < _SERIAL_DAYS[1] and 0 < np.ptp(known) < 0.05 * len(known):
-            raise cells.fault(
-                int(np.nanargmin(values)),
-                "which may be seconds or a spreadsheet's date; set the time unit to s or days",
-            )
-        epochs = [name for name, per in _SECONDS.items() if _EPOCH[0] < first / per < _EPOCH[1]]
-        unit = epochs[0] if epochs else "s"
-        kind = f"Unix time in {unit}" if epochs else "seconds"
-        notes.append(f"took {cells.name} for {kind}; if that is wrong, set the time unit")
-    return values, _SECONDS[unit]
+    if column.cells.dtype.kind == "m":
+        return _seconds(column.cells), 1.0
+    if "';'" in column.table.layout:  # where 1.250 may well be 1250
+        column = replace(column, decimal=column.decimal or "unknown")
+    values, named = parse_numbers(column, TIME_UNITS)
+    column.require(~(np.abs(values) > 1e19), "too large for a time; mend it")
+    column.require(~np.isnan(values) | ~np.isnan(values).all(), "as is every time; check it")
+    unit = unit or named or ("s" if column.table.has_packets else None)
+    return values, _PER_SECOND[unit or _unit_by_size(column, values)]
 
 
-def _dates(cells: Cells, notes: list[str]) -> Floats:
-    clock_s = np.full(len(cells.texts), np.nan)
-    days: dict[str, int] = {}
-    day_rows = np.zeros(len(cells.texts), int)
-    zones: set[tuple[str, bool]] = set()
-    for row, text in enumerate(cells.texts):
-        text = text.strip().strip("\"'")
-        if short := _MINUTES.fullmatch(text):  # what a spreadsheet leaves of a fine clock time
-            day, clock_s[row] = "", int(short[1]) * 60 + float(short[2].replace(",", "."))
-        elif found := _CLOCK.fullmatch(text):
-            day = f"{found['day'] or ''} {found['year'] or ''}".strip()
-            if not day and found["s"] is None and not found["half"]:
-                raise cells.fault(row, "which may be hours or minutes; write h:mm:ss")
-            clock_s[row] = _clock_seconds(found)
-            if np.isnan(clock_s[row]):
-                raise cells.fault(row, _NOT_A_TIME)
-            zone = (found["zone"] or "").upper()
-            offset = bool(found["sign"]) or zone in ("Z", "UTC", "GMT")
-            zones.add(("" if offset else zone, offset))
-            if len(zones) > 1:
-                raise cells.fault(row, "in another time zone than the rows above; use offsets")
-        elif is_missing(text):
-            continue
-        else:
-            day, clock_s[row] = text, 0.0
-        day_rows[row] = days.setdefault(day, len(days))
-    if "" not in days:
-        clock_s += _day_numbers(cells, list(days), day_rows)[day_rows] * _DAY_S
-        return clock_s
-    if len(days) > 1:
-        odd = np.flatnonzero((day_rows > 0) & ~np.isnan(clock_s))[0]
-        raise cells.fault(int(odd), "unlike the times above it; write them all alike")
-    return _past_midnight(cells, clock_s, notes)
+def _unit_by_size(column: Column, values: Floats) -> str:
+    known, row = values[~np.isnan(values)], int(np.nanargmax(values))
+    middle, span = np.median(known), np.ptp(known)
+    for unit in ("s", "ms", "us", "ns"):
+        if _EPOCH_S[0] < middle / _PER_SECOND[unit] < _EPOCH_S[1] and span < middle / 30:
+            return unit
+    if _SERIAL_DAYS[0] < middle < _SERIAL_DAYS[1] and 0 < span < 0.05 * len(known):
+        problem = "which may be a spreadsheet's date; give --time-unit days or --time-unit s"
+        raise column.fault(row, problem)
+    if len(known) > 1 and known.any() and not (known % 1).any():
+        problem = "and whole numbers do not show the unit of time; give --time-unit s"
+        raise column.fault(row, f"{problem}, or else ms, us or ns")
+    column.table.notes.append(f"took {column.name} for seconds; if not, give --time-unit")
+    return "s"
 
 
-def _clock_seconds(found: re.Match[str]) -> float:
-    hours, minutes = int(found["h"]), int(found["m"])
-    seconds = float(re.sub("[,:]", ".", found["s"] or "0"))
-    if hours > (12 if found["half"] else 24) or minutes > 59 or seconds >= 61:
-        return np.nan
-    if found["half"]:
-        hours = hours % 12 + (12 if found["half"] in "Pp" else 0)
-    if found["sign"]:
-        offset = int(found["zh"]) * 60 + int(found["zm"] or 0)
-        minutes -= offset if found["sign"] == "+" else -offset
-    return hours * 3_600 + minutes * 60 + seconds
+def _seconds(durations: "pd.Series[Any]") -> Floats:
+    return np.array(durations.to_numpy() / np.timedelta64(1, "s"))
 
 
-def _past_midnight(cells: Cells, clock_s: Floats, notes: list[str]) -> Floats:
-    """Clock times with no date: a log that spans most of the dial has passed the dial's end."""
-    dial = 3_600 if _MINUTES.fullmatch(cells.texts[int(np.nanargmax(clock_s))].strip()) else _DAY_S
-    ordered = np.sort(clock_s[~np.isnan(clock_s)])
-    gaps = np.diff(ordered, append=ordered[0] + dial)
-    if gaps[:-1].max(initial=0) <= dial / 2:
-        return clock_s
-    notes.append(f"took {cells.name} to run past {'midnight' if dial == _DAY_S else 'the hour'}")
-    return np.where(clock_s <= ordered[gaps.argmax()], clock_s + dial, clock_s)
+def _stamps(column: Column, date_order: str | None) -> Floats:
+    texts = [str(cell).strip(" \"'") for cell in column.cells.tolist()]
+    is_known = np.array([len(text) > 7 or text.casefold() not in MISSING for text in texts])
+    column, texts = (
+        column.pick(np.flatnonzero(is_known)),
+        np.array(texts, object)[is_known].tolist(),
+    )
+    seconds = np.full(len(is_known), np.nan)
+    with contextlib.suppress(ValueError, OverflowError):
+        if len({*map(len, texts)}) == 1:  # so that all have a time zone, or none has
+            moments = pd.Series(pd.to_datetime(texts, format="ISO8601", utc=True))
+            seconds[is_known] = _seconds(moments - moments.min())
+            return seconds
+    days, clock_s, zones = map(np.array, zip(*map(_day_and_clock, texts), strict=True))
+    is_alike = (zones == zones[0]) & ((days == "") == (days[0] == ""))
+    column.require(is_alike & ~np.isnan(clock_s), _NOT_A_TIME)
+    if days[0]:
+        seconds[is_known] = clock_s + _days(column, days, date_order) * _DAY_S
+        return seconds
+    seconds[is_known] = clock_s = np.unwrap(clock_s, period=_DAY_S)  # which may pass midnight
+    if np.ptp(clock_s) > _DAY_S / 2 and (np.diff(clock_s) < -60).any():
+        raise column.fault(0, "and the day of each row is not plain; write the dates too")
+    return seconds
 
 
-def _day_numbers(cells: Cells, days: list[str], day_rows: Ints) -> Floats:
-    """Days from the earliest. 01/02 is ambiguous only if the two readings space the rows apart
-    differently."""
-    readings: list[Floats] = []
-    bad = 0
-    for day_first in (True, False):
-        parsed = [_day(text, day_first) for text in days]
-        if None in parsed:
-            bad = max(bad, parsed.index(None))
-        else:
-            numbers = np.array([day.toordinal() for day in parsed if day], float)
-            readings.append(numbers - numbers.min())
-    if not readings:
-        raise cells.fault(int((day_rows == bad).argmax()), _NOT_A_TIME)
-    if not np.array_equal(readings[0], readings[-1]):
-        raise cells.fault(
-            int((day_rows == 1).argmax()), "where day or month may come first; write year-month-day"
-        )
-    return readings[0]
+def _day_and_clock(text: str) -> tuple[str, float, str]:
+    """The date as it is written, the seconds since its midnight in UTC, and any zone's name."""
+    if not (found := _STAMP.fullmatch(text[:60])):
+        return text[:60], np.nan if ":" in text else 0.0, "no clock"
+    day, hour, _, minute, second, half, zone, sign, zone_h, zone_min, year = found.groups("")
+    hours = int(hour) % 12 + 12 * (half in "Pp") if half else int(hour)
+    minutes = int(minute) - (int(sign + zone_h) * 60 + int(sign + (zone_min or "0")) if sign else 0)
+    seconds = float(second.replace(",", ".").replace(":", ".") or (0 if day or half else "nan"))
+    return day + year, 3_600 * hours + 60 * minutes + seconds, "Z" if sign else zone
 
 
-def _day(text: str, day_first: bool) -> date | None:
-    try:
-        if parts := re.fullmatch(r"(\d{4})\D(\d\d?)\D(\d\d?)", text):
-            return date(*map(int, parts.groups()))
-        if parts := re.fullmatch(r"(\d\d?)(\D)(\d\d?)\2(\d{4}|\d\d)", text):
-            first, second, year = int(parts[1]), int(parts[3]), int(parts[4])
-            day, month = (first, second) if day_first or parts[2] == "." else (second, first)
-            return date(year + 2_000 if year < 100 else year, month, day)
-        if re.search(r"[A-Za-z]{3}.*\d|\d.*[A-Za-z]{3}|^\d{8}$", text):
-            return parser.parse(text, default=datetime(2_000, 1, 1), ignoretz=True).date()
-    except (ValueError, OverflowError):
-        pass
-    return None
+def _days(column: Column, texts: Any, order: str | None) -> Floats:
+    """Days from the earliest. 01/02 is open only if its two readings space the rows differently."""
+    codes, days = pd.factorize(pd.Index(texts.astype(object)))
+    forms, has_year = ["mixed"], re.search(r"\d{4}|\d\W+\w+\W+\d", days[0])
+    if found := re.fullmatch(r"\d\d?([-./ ])\d\d?(?:\1(\d\d|\d{4}))?", days[0]):
+        orders = [order] if order else ["dmy"] if found[1] == "." else ["dmy", "mdy"]
+        year = "y" if len(found[2] or "") == 2 else "Y"
+        forms = [found[1].join(f"%{field}" for field in one).replace("y", year) for one in orders]
+    days = days if has_year else days + f"{found[1] if found else ' '}2000"
+    readings: list[Any] = [pd.to_datetime(days, "coerce", format=f, utc=True) for f in forms]
+    column.require(max((np.array(d.notna()) for d in readings), key=sum)[codes], _NOT_A_TIME)
+    numbers = [(d - d.min()).days.to_numpy(float) for d in readings if not d.hasnans]
+    may_start_with_year = "%y" in forms[0] and not order and numbers[0].max() > 300
+    if may_start_with_year or not np.array_equal(numbers[0], numbers[-1]):
+        problem = "where the day or the month may come first; give --date-order dmy"
+        raise column.fault(int((codes == 1).argmax()), f"{problem}, or else mdy or ymd")
+    column.require((numbers[0] < 300)[codes] | bool(has_year), "with no year; write the years too")
+    return np.array(numbers[0][codes])

@@ -1,6 +1,5 @@
 """Reads an xlsx workbook. A sheet may have titles and totals, so it is read as text would be."""
 
-import io
 import re
 import warnings
 import zipfile
@@ -8,86 +7,39 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from deploy.scenario.traces.delimited.read import read_delimited
-from deploy.scenario.traces.table import Request, Table, check_expansion, check_rows
-from protocol.errors import InputError
-
-# Stands for a formula without a result. It reads as a number, so the layout is found as usual.
-_UNCALCULATED = "=0"
-_FORMULA = re.compile(rb"<(\w+:)?f[ >]")
+from deploy.scenario.traces.delimited import lines_of, read_delimited
+from deploy.scenario.traces.numbers import UNCALCULATED
+from deploy.scenario.traces.table import ColumnError, Request, Table, check_bytes, check_rows
 
 
-def read_workbook(data: bytes, request: Request) -> Table:
+def read_workbook(archive: zipfile.ZipFile, request: Request) -> Table:
     """From the first sheet that has the columns."""
-    import openpyxl
+    from openpyxl import load_workbook
 
-    faults = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of styles and extensions, which play no part here
-        sheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
-        for sheet in sheets:
-            lines = _lines(sheet, _uncalculated(data, sheet))
+    request, faults = request._replace(separator="tab"), []
+    xml = b"".join(archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+    check_rows(xml.count(b"<row"))
+    # A library that writes a workbook calculates nothing, and stores 0 or no result for a formula.
+    has_results = not re.search(rb"<f[ >]", xml) or re.search(rb"(</f>|<f [^>]*/>)<v>(?!0?<)", xml)
+    with warnings.catch_warnings(action="ignore"):  # of styles, which play no part here
+        book = load_workbook(archive.fp, read_only=True, data_only=bool(has_results))
+        for sheet in book.worksheets:
             try:
-                table = read_delimited(lines, replace(request, decimal=None), "\t")
-            except InputError as error:
+                table = read_delimited(lines_of("\n".join(_lines(sheet))), request)
+            except ColumnError as error:
                 faults.append(error)
                 continue
-            _check_calculated(table)
-            if len(sheets) > 1:
-                table.notes.append(f"read the sheet {sheet.title!r}, of {len(sheets)} in all")
+            table.notes.extend(f"read only the sheet {sheet.title!r}" for _ in book.worksheets[1:2])
             return replace(table, layout=f"xlsx, sheet {sheet.title!r}")
     raise faults[0]
 
 
-def _uncalculated(data: bytes, sheet: Any) -> set[tuple[int, int]]:
-    """The rows and columns of the sheet's formulas, if none has a result. A library that writes
-    a workbook calculates nothing, and stores 0 or no result for each."""
-    import openpyxl
-
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    parts = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
-    if not any(_FORMULA.search(archive.read(name)) for name in parts):
-        return set()
-    written = openpyxl.load_workbook(io.BytesIO(data), read_only=True)[sheet.title]
-    places = set()
-    for row, (texts, results) in enumerate(zip(_rows(written), _rows(sheet), strict=True)):
-        for column, (text, result) in enumerate(zip(texts, results, strict=True)):
-            if text != result:
-                if result:
-                    return set()
-                places.add((row, column))
-    return places
-
-
-def _check_calculated(table: Table) -> None:
-    for cells in table.columns:
-        if _UNCALCULATED in cells.texts:
-            raise InputError(
-                f"{cells.name} holds formulas that no spreadsheet has calculated, first in row "
-                f"{cells.lines[cells.texts.index(_UNCALCULATED)]}; open the file in Excel or "
-                "LibreOffice, recalculate it with Ctrl+Shift+F9, and save it"
-            )
-
-
-def _rows(sheet: Any) -> Iterator[tuple[object, ...]]:
+def _lines(sheet: Any) -> Iterator[str]:
     sheet.reset_dimensions()  # some programs write them wrongly
     size = 0
-    for count, row in enumerate(sheet.iter_rows(values_only=True), 1):
-        size += sum(8 + len(value) if isinstance(value, str) else 8 for value in row)
-        check_expansion(size)
+    for count, row in enumerate(sheet.iter_rows(), 1):
+        texts = (UNCALCULATED if cell.data_type == "f" else cell.value for cell in row)
+        line = "\t".join("" if x is None else re.sub(r'["\s]+', " ", str(x)) for x in texts)
+        check_bytes(size := size + len(line) + 8 * len(row))
         check_rows(count)
-        yield row
-
-
-def _lines(sheet: Any, uncalculated: set[tuple[int, int]]) -> list[str]:
-    return [
-        "\t".join(
-            _UNCALCULATED if (row, column) in uncalculated else _text(value)
-            for column, value in enumerate(values)
-        )
-        for row, values in enumerate(_rows(sheet))
-    ]
-
-
-def _text(value: object) -> str:
-    return "" if value is None else " ".join(str(value).replace('"', "'").split())
+        yield line

@@ -4,6 +4,7 @@ import io
 import re
 import struct
 import zipfile
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -59,7 +60,7 @@ def nested_parquet():
 
 READ = {
     "a string": (mat(snr=SNR) + matlab_string(b"label"), "snr"),
-    "a damaged variable": (mat(snr=SNR, rest=np.ones(50))[:-40], "snr"),
+    "durations before it": (npz(t=np.arange(6).astype("m8[ms]"), snr=SNR, other=np.ones(6)), 2),
     "a sparse matrix": (mat(paths=sparse.eye(3), snr=SNR), 1),
     "a struct for each sample": (mat(log=structs(t=range(6), snr=SNR)), "snr"),
     "a struct for each UE": (mat(ue=structs(snr=[np.ones(3), np.array(SNR)])), "snr[2]"),
@@ -78,16 +79,14 @@ def test_an_odd_member_does_not_spoil_the_file(saved, name):
 
 
 NAMED = {
-    "an array of double with the shape (2, 1, 200, 4)": mat(x=np.ones((2, 1, 200, 4))),
-    "y = x(1, 1, :, 1); writematrix": mat(x=np.ones((2, 1, 200, 4))),
+    "an array of float64 with the shape (2, 200, 4)": mat(x=np.ones((2, 1, 200, 4))),
     "an array of int16 with the shape (9, 2, 4)": npz(x=np.ones((9, 2, 4), "i2")),
-    "np.save('one.npy', x[:, 0, 0])": npz(x=np.ones((9, 2, 4))),
     "the shape (0,)": npz(x=[], snr=SNR),
-    "x is a MATLAB string": mat(snr=SNR) + matlab_string(b"x"),
-    "a sparse matrix with the shape (3, 3)": mat(x=sparse.eye(3)),
+    "x is a text, a sparse matrix": mat(x=sparse.eye(3)),
     "x is made of pickled objects": npz(x={"a": 1}, snr=SNR),
-    "from 'ue.x[1]' to 'ue.x[2]'": mat(ue=structs(x=[np.ones(3), np.ones(3)])),
-    "x has 2 columns, the first with 5 values of float64": npz(x=np.ones((5, 2))),
+    "ue.x[1]": mat(ue=structs(x=[np.ones(3), np.ones(3)])),
+    "x[1]": npz(x=np.ones((5, 2))),
+    "a damaged MATLAB file": mat(x=SNR, rest=np.ones(50))[:-40],
 }
 
 
@@ -98,5 +97,20 @@ def test_a_member_that_is_no_series_is_described_truly(saved, message):
 
 
 def test_a_nested_parquet_column_is_named_with_its_type(saved):
-    with pytest.raises(InputError, match="taps is of the type list<"):
+    with pytest.raises(InputError, match="taps is 'of the type list<"):
         read_channel(ChannelTrace(file=saved(nested_parquet()), column=1))
+
+
+def test_a_number_that_may_count_a_member_which_is_no_series_is_refused(saved):
+    file = saved(npz(taps=np.ones((6, 2, 2)), t=np.arange(6), snr=SNR))
+    with pytest.raises(InputError, match="column 2 may be t or snr"):
+        read_channel(ChannelTrace(file=file, column=2))
+
+
+def test_dates_and_durations_keep_their_own_unit(saved):
+    steps = np.arange(6) * np.timedelta64(250, "ms")
+    for times in (steps, np.datetime64("2024-03-14") + steps):
+        table = pa.table({"t": times, "snr": SNR})
+        for data in (npz(t=times, snr=SNR), written(partial(parquet.write_table, table))):
+            series = read_channel(ChannelTrace(file=saved(data), column="snr", time_column="t"))
+            assert series.times_s.tolist() == [0, 0.25, 0.5, 0.75, 1, 1.25]

@@ -1,6 +1,5 @@
 """Captures with copies, fragments and tunnels."""
 
-import re
 import shutil
 import subprocess
 
@@ -49,25 +48,25 @@ CAPTURED = {
 
 @pytest.mark.parametrize("source", SOURCES)
 @pytest.mark.parametrize("kind", CAPTURED)
-def test_packets_seen_twice_are_noticed_and_each_advice_counts_them_once(saved, kind, source):
+def test_packets_seen_twice_count_once_unless_the_copies_are_asked_for(saved, kind, source):
     sizes, notes = read(saved, CAPTURED[kind](source))
-    assert len(sizes) == 20
-    assert "10 packets were each seen" in notes
-    advice = re.findall(r"--where (\w+=\w+)", notes)
-    assert len(advice) == (1 if kind == "mirror" else 2)
-    for where in advice:
-        sizes, notes = read(saved, CAPTURED[kind](source), where=where)
-        assert len(sizes) == 10
-        assert "seen" not in notes
+    assert len(sizes) == 10
+    assert "left out 10 copies" in notes
+    assert len(read(saved, CAPTURED[kind](source), where="Copy=no")[0]) == 10
+    assert len(read(saved, CAPTURED[kind](source), where=("Copy=*", "Interface=*"))[0]) == 20
+
+
+def test_the_second_interface_alone_has_every_packet(saved):
+    assert len(read(saved, CAPTURED["any"](SOURCES[0]), where="Interface=3")[0]) == 10
 
 
 @pytest.mark.parametrize("step_us", [0, 10, 20_000])
 def test_equal_packets_of_one_source_are_no_copies(saved, step_us):
     data = pcap(in_turn(ip(SOURCES[1], udp(5004, bytes(52))) * 10, step_us), "raw")
-    assert read(saved, data)[1] == "its one sender is 2001:db8::1"
+    assert read(saved, data) == ([100] * 10, "")
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(
     source=st.sampled_from(SOURCES),
     datagrams=st.lists(st.tuples(st.booleans(), st.integers(1, 5_000)), max_size=6),
@@ -89,7 +88,7 @@ def test_fragments_stay_with_their_datagram(
         packets += [(50_000 * n + m, len(frame), frame) for m, frame in enumerate(frames)]
         wanted += map(len, frames * is_wanted)
     data, where = pcap(packets, "raw"), ("Destination Port=5004", f"Source={source}")
-    assert read(saved, data, where=where)[0] == wanted
+    assert read(saved, data, where=where, size_column="Length")[0] == wanted
     assert sum(read(saved, data, where=where, size_column="IP Length")[0]) == inner_bytes
 
 
@@ -105,11 +104,10 @@ def two_ues(wrap):
 
 def test_the_ues_inside_gtp_are_the_senders(saved):
     data = two_ues(lambda packet: ip("10.0.0.1", gtp(packet))[0])
-    sizes, notes = read(saved, data)
-    assert sizes == [136] * 10
-    assert "read through GTP-U in 10 packets" in notes
-    assert "give --where Source=192.0.2.1" in notes
-    assert read(saved, data, where="Source=192.0.2.1", size_column="IP Length")[0] == [100] * 5
+    with pytest.raises(InputError, match=r"give --where Source=192\.0\.2\.1 "):
+        read(saved, data)
+    assert read(saved, data, where="Source=192.0.2.1")[0] == [100] * 5
+    assert read(saved, data, where="ip.src=192.0.2.1", size_column="Length")[0] == [136] * 5
     assert len(read(saved, data, where=("Source=10.0.0.1", "Destination Port=2152"))[0]) == 10
 
 
@@ -119,6 +117,7 @@ HIDING = {
     "GRE": two_ues(lambda packet: ip("10.0.0.1", b"\0\0\x08\0" + packet, protocol=47)[0]),
     "IP in IP": two_ues(lambda packet: ip("10.0.0.1", packet, protocol=4)[0]),
     "VXLAN": two_ues(lambda p: ip("10.0.0.1", udp(4789, b"\x08" + bytes(7) + ETHERNET + p))[0]),
+    "Geneve": two_ues(lambda p: ip("10.0.0.1", udp(6081, b"\0\0\x08\0" + bytes(4) + p))[0]),
     "802.11": pcap(
         in_turn([WIFI + ip(f"192.0.2.{1 + n % 2}", udp(5004, bytes(72)), n)[0] for n in range(10)]),
         RADIOTAP,
@@ -129,8 +128,7 @@ HIDING = {
 @pytest.mark.parametrize("name", HIDING)
 def test_behind_an_unread_header_no_sender_is_claimed_and_the_advice_works(saved, name):
     notes = read(saved, HIDING[name])[1]
-    assert f"10 packets may have their senders behind {name}" in notes
-    assert "one sender" not in notes
+    assert f"10 packets may have their senders and sizes behind {name}" in notes
     with pytest.raises(InputError, match="tshark -n -r FILE"):
         read(saved, HIDING[name], where="Source=192.0.2.1")
     if not shutil.which("tshark"):

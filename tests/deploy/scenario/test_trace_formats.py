@@ -16,7 +16,7 @@ from pyarrow import parquet
 from scipy.io import savemat
 
 from deploy.scenario.traces.series import read_channel, read_traffic
-from deploy.scenario.traces.table import MAX_MB
+from deploy.scenario.traces.table import MAX_BYTES
 from protocol.errors import InputError
 from protocol.scenario import ChannelTrace, TrafficTrace
 from tests.captures import LINKS, frame, pcap, pcapng
@@ -93,7 +93,8 @@ def test_a_capture_gives_the_sizes_on_the_wire(
     saved, write, sizes, link, source, order, ticks, packed
 ):
     start = 1_700_000_000_999_999
-    packets = [(start + 125 * n, size, frame(link, source)) for n, size in enumerate(sizes)]
+    frames = (frame(link, source) + bytes([n]) for n in range(len(sizes)))  # which are no copies
+    packets = [(start + 125 * n, size, next(frames)) for n, size in enumerate(sizes)]
     others = [(start, 99, frame(link, "192.0.2.9")), (start, 99, frame(link, source, 53))]
     data = write(others + packets, link, order, ticks)
     where = (f"Source={source}", "Source Port=5000", "udp.dstport=443", "Protocol=udp")
@@ -105,10 +106,12 @@ def test_a_capture_gives_the_sizes_on_the_wire(
 
 
 def test_a_capture_names_its_senders_and_may_be_cut_short(saved):
-    data = pcap([(n, 100, frame("ethernet", f"192.0.2.{n % 2}")) for n in range(4)])
-    notes = " ".join(read_traffic(TrafficTrace(file=saved(data[:-9]))).table.notes)
-    assert "Source is '192.0.2.0' (2), '192.0.2.1' (1)" in notes
-    assert "cut short or damaged after packet 3" in notes
+    data = pcap([(10**5 * n, 100, frame("ethernet", f"192.0.2.{n % 2}")) for n in range(4)])
+    with pytest.raises(InputError, match=r"'192.0.2.0' \(2\), '192.0.2.1' \(1\)"):
+        read_traffic(TrafficTrace(file=saved(data[:-9])))
+    series = read_traffic(TrafficTrace(file=saved(data[:-9]), where="Source=*"))
+    assert len(series.values) == 3
+    assert "cut short or damaged after packet 3" in series.table.notes[0]
 
 
 def zipped(name, data):
@@ -119,9 +122,9 @@ def zipped(name, data):
     return written(write)
 
 
-HUGE = MAX_MB * 10**6 + 8
+HUGE = MAX_BYTES + 8
 REFUSED = {
-    "gzip bomb": (lambda: gzip.compress(bytes(10**6)) * (MAX_MB + 1), "expands past the limit"),
+    "gzip bomb": (lambda: gzip.compress(bytes(10**6)) * 201, "expands past the limit"),
     "xlsx bomb": (lambda: zipped("xl/workbook.xml", bytes(HUGE)), "expands past the limit"),
     "mat bomb": (
         lambda: written(lambda f: savemat(f, {"x": np.zeros(HUGE // 8)}, do_compression=True)),
@@ -131,17 +134,19 @@ REFUSED = {
         lambda: written(lambda f: parquet.write_table(pa.table({"x": pa.nulls(10**7, "int8")}), f)),
         "rows, the limit",
     ),
+    "JSON arrays": (lambda: gzip.compress(b"[" + b"[1]," * 6_000_000 + b"[1]]"), "rows, the limit"),
+    "JSON numbers": (lambda: b'{"x":[' + b"1," * 6_000_000 + b"1]}", "rows, the limit"),
+    "one line": (lambda: b"1," * 60_000, "over 100,000 characters"),
     "objects": (lambda: written(lambda f: np.save(f, np.array([{}]))), "pickled objects"),
     "pickle": (lambda: pickle.dumps([1, 2]), "a Python pickle"),
     "complex": (lambda: written(lambda f: np.save(f, [1j, 2])), "is complex; save its power gain"),
     "iperf3": (
         lambda: json.dumps({"start": {}, "intervals": []}, indent=1),
-        "iperf3's JSON report",
+        "iperf's report",
     ),
-    "json": (lambda: json.dumps({"cell": {"id": 1}}, indent=1), "one JSON document, and no table"),
     "xml": (lambda: '<?xml version="1.0"?>\n<a x="1"/>', "XML or HTML"),
-    "prose": (lambda: "Dear reader,\nthese are no numbers.\n", "no table of numbers"),
-    "half a gzip": (lambda: gzip.compress(b"1\n2\n")[:-9], "damaged or unfinished"),
+    "prose": (lambda: "Dear reader,\nthese are no numbers.\n", "no rows of numbers"),
+    "half a gzip": (lambda: gzip.compress(b"1\n2\n")[:-9], "a damaged gzip file"),
 }
 
 

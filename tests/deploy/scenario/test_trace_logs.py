@@ -30,25 +30,36 @@ rat pci rsrp  cfo | snr brate | brate
 Received RRC Connection Release (releaseCause: other)
  nr   1  -72  3.0u|  14   12k | 0.0
 """
-JSON = '{"ue_list":[{"c":{"rnti":1,"snr":10}},{"c":{"rnti":2,"snr":14}}]}\n{"cpu":3}\n{"ue_li'
+JSON = '{"ue_list":[{"c":{"rnti":1,"snr":10}},{"c":{"rnti":1,"snr":14}}]}\n{"cpu":3}\n{"ue_li'
 CHANNELS = {
     "0 dBm": ("t,rsrp(dBm)\n0,0\n1,-90\n2,-100\n", {}, [-90, -100], "took 0 for a logger's mark"),
     "0 dB": ("t,snr\n0,0\n1,-4\n", {}, [0, -4], None),
-    "int32": ("t,snr\n0,2147483647\n1,4\n2,-32768\n", {}, [4], "took 2147483647 for"),
+    "int32": ("t,snr\n0,2147483647\n1,4\n2,-32768\n", {}, [4], "for a logger"),
+    "32 bits": ("t,snr\n0,-99.9000015258789\n1,-21\n", {}, [-21], "took -99.9 for"),
+    "told in 32 bits": ("t,snr\n0,-3.299999952316284\n1,2\n", {"missing": -3.3}, [2], None),
     "int8": ("t,snr\n0,127\n1,4\n2,-128\n", {}, [4], "took -128 for"),
     "a real -128": ("t,rsrp\n0,-128\n1,-119\n", {}, [-128, -119], None),
     "linear": ("% time\tsinrLinear\n1\t1\n2\t100\n", {}, [0, 20], "for linear, as its name says"),
     "ns-3": ("% cellId\tsinr\tIMSI\tRNTI\n1\t10\t1\t1\n", {}, [10], "as ns-3 writes it"),
-    "told dB": ("t,snr_lin\n0,3\n", {"unit": "db"}, [3], "though its name says linear"),
-    "two UEs": ("rnti,snr\n1,-2\n2,20\n1,-2\n", {}, [-2, 20, -2], "give --where rnti=1"),
+    "told dB": ("t,snr_lin\n0,3\n", {"unit": "db"}, [3], "for db, as told"),
     "one of them": ("rnti,snr\n1,-2\n2,20\n", {"where": "rnti=2"}, [20], "left out 1 rows"),
-    "gNB": (GNB, {"column": "pusch"}, [10, 14], "left out banners"),
-    "eNB": (ENB, {"column": "pusch"}, [10, 14], "left out banners"),
-    "UE": (UE, {"column": "snr"}, [10, 14], "left out banners"),
-    "metrics": (JSON, {"column": "snr"}, [10, 14], "c.rnti=1"),
-    "short header": ("t snr\n5 -4 1.5\n7 6 1.5\n", {"column": "snr"}, [-4, 6], "unnamed ones"),
-    "two columns": ("-7,6\n8,7\n", {"column": 1, "decimal": "point"}, [-7, 8], None),
-    "one column": ("-7,5\n8,25\n", {"column": 1, "decimal": "comma"}, [-7.5, 8.25], None),
+    "gNB": (GNB, {"column": "pusch"}, [10, 14], "lines that do not fit"),
+    "eNB": (ENB, {"column": "pusch"}, [10, 14], "lines that do not fit"),
+    "UE": (UE, {"column": "snr"}, [10, 14], "lines that do not fit"),
+    "metrics": (JSON, {"column": "snr"}, [10, 14], "line 3, which is cut short"),
+    "short header": ("t snr\n5 -4 1.5\n7 6 1.5\n", {}, [-4, 6], "took column 2 for db"),
+    "two columns": (
+        "-7,6\n8,7\n",
+        {"column": 1, "decimal": "point"},
+        [-7, 8],
+        "took column 1 for db",
+    ),
+    "one column": (
+        "-7,5\n8,25\n",
+        {"column": 1, "decimal": "comma"},
+        [-7.5, 8.25],
+        "took column 1 for db",
+    ),
     "three decimals": ("t;snr\n1;-1,250\n", {"decimal": "comma"}, [-1.25], None),
 }
 
@@ -74,8 +85,8 @@ def test_a_timestamp_before_each_line_of_a_console_is_its_time(saved, stamp):
     ("text", "remedy"),
     [
         ("t,snr\n0,0.5\n1,3\n2,250\n", "give --unit linear or --unit db"),
-        ("t snr\n0 5 6\n1 7 8\n", "give each column by its number"),
-        ("t snr\n2024-01-01 10:00:00 6\n2024-01-01 10:00:01 8\n", "by its number"),
+        ("t snr\n0 5 6\n1 7 8\n", "a name above each column"),
+        ("t snr\n2024-01-01 10:00:00 6\n2024-01-01 10:00:01 8\n", "a name above each column"),
     ],
 )
 def test_an_ambiguous_log_names_the_option_that_settles_it(saved, text, remedy):

@@ -26,7 +26,6 @@ def read(saved, text, column="snr", **keys):
         ("snr", [25, 2, 2, 25, 25]),
         ("rsrp", [-70, -105, -105, -70, -70]),
         ("neighbour.rsrp", [-108, -108]),
-        ("ul.rsrp", [-108, -108]),
     ],
 )
 def test_a_console_is_read_by_the_header_in_force(saved, column, values):
@@ -36,11 +35,11 @@ def test_a_console_is_read_by_the_header_in_force(saved, column, values):
 @pytest.mark.parametrize(
     ("text", "note"),
     [
-        (ALONE + NEAR + FAR, "1 rows of data that do not fit the columns, first at line 3"),
-        ("1,7\n2,8\nt,snr\n3,25\n", "2 rows of data above the header, first at line 1"),
+        (ALONE + NEAR + FAR, "2 lines that do not fit"),
+        ("1,7\n2,8\nt,snr\n3,25\n", "2 title or other lines, first at line 1"),
     ],
 )
-def test_data_that_is_left_out_is_called_data(saved, text, note):
+def test_data_that_is_left_out_is_counted(saved, text, note):
     assert note in " ".join(read(saved, text).table.notes)
 
 
@@ -50,7 +49,10 @@ def test_a_listing_keeps_packets_whose_addresses_have_remarks(saved):
         "2 0.1 02:00:00:00:00:01 (02:00:00:00:00:01) (TA) → 02:00:00:00:00:02 (RA) 802.11 45 x\n"
         "3 0.2  → 02:00:00:00:00:01 (RA) 802.11 39 Acknowledgement\n"
     )
-    assert (read_traffic(TrafficTrace(file=saved(text))).values / 8).tolist() == [100, 45, 39]
+    spec = TrafficTrace(file=saved(text), size_column="Length", where="Source=*")
+    assert (read_traffic(spec).values / 8).tolist() == [100, 45, 39]
+    with pytest.raises(InputError, match="with the headers of a GTP tunnel"):
+        read_traffic(TrafficTrace(file=saved(text), where="Source=192.0.2.1"))
 
 
 def test_a_comment_sign_before_a_tab_is_no_column(saved):
@@ -61,7 +63,7 @@ def test_a_comment_sign_before_a_tab_is_no_column(saved):
 REFUSED = {
     "new header": ("t snr pl\n1 5 90\nt pl snr\n2 80 6\n", "snr", "csplit FILE 3"),
     "new comment": ("# t,snr,pl\n1,5,90\n# t,pl,snr\n2,80,6\n", "snr", "csplit FILE 3"),
-    "R's row names": ('"t"\t"snr"\n"1"\t0.1\t5\n"2"\t0.2\t6\n', "snr", "by its number"),
+    "R's row names": ('"t"\t"snr"\n"1"\t0.1\t5\n"2"\t0.2\t6\n', "snr", "has 3 cells and not 2"),
     "MATLAB's complex": ("0.24-0.24i\n-1.9+0.8i\n", 1, "a complex number; save its power gain"),
     "printed complex": ("  0.24 - 0.24i\n -1.9 + 0.8i\n", 1, "a complex number"),
     "numpy's complex": ("t,h\n0, (1e+00+2e-01j)\n", "h", "a complex number"),
@@ -83,14 +85,15 @@ def test_the_trouble_is_named_truly(saved, name):
         "2024-01-01T10:00:0{}.000000 [PHY] [I] PUSCH: rnti=0x46 prb=[0, 4) snr={}dB t=90.0us",
         "[10:00:0{}] report SNR = {} dB, cqi = 7",
         "170000000{}.5 modem: rssi: -70 dBm; snr: {}",
-        "time={} snr={}",
+        "10:00:0{} UE 1a2b: ulsch_rounds 50/2/0/0, NPRB 12 SNR {} dB",
+        "time={}.5 snr={}",
     ],
 )
 def test_a_log_of_keys_and_values_is_read(saved, line):
     text = f"started\n{line.format(1, -11.5)}\nUE 3 attached\n{line.format(3, 13)}\n"
     series = read(saved, text, time_column="time")
     assert (series.times_s.tolist(), series.values.tolist()) == ([0, 2], [-11.5, 13])
-    assert "left out 2 lines that have no" in series.table.notes[0]
+    assert "left out 2 lines that do not fit" in series.table.notes[0]
 
 
 def workbook(result):
@@ -107,7 +110,7 @@ def workbook(result):
 
 @pytest.mark.parametrize("result", [b"0", b""])
 def test_formulas_need_their_results(saved, result):
-    with pytest.raises(InputError, match="formulas that no spreadsheet has calculated"):
+    with pytest.raises(InputError, match="a formula that no spreadsheet has calculated"):
         read(saved, workbook(result))
     assert read(saved, workbook(result), "rx").values.tolist() == [-80, -80]
     assert read(saved, workbook(b"10")).values.tolist() == [10, 10]

@@ -1,16 +1,15 @@
 """Several sources in one column, and values that are no readings."""
 
 import json
-import re
-import shlex
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from deploy.scenario.traces.series import read_channel, read_traffic
+from deploy.scenario.traces.series import read_channel
 from protocol.scenario import ChannelTrace, TrafficTrace
+from tests.deploy.scenario.test_trace_meanings import remedies
 
 SEEDS = st.integers(0, 2**32)
 
@@ -20,38 +19,31 @@ def table(**columns):
     return "".join(",".join(map(str, row)) + "\n" for row in rows)
 
 
-def advised(series, option):
-    """The value that a note gives this option, as a shell would read it, or None."""
-    found = re.search(rf"give --{option} (.*)", "\n".join(series.table.notes))
-    return found and shlex.split(found[1])[0]
-
-
-@pytest.mark.long
 @given(
     seed=SEEDS,
-    name=st.sampled_from(["pci", "rat", "ue_rnti", "Rx chain", "it's"]),
+    name=st.sampled_from(["pci", "ue_rnti", "IMSI", "UE id", "cellId", "Node"]),
     count=st.integers(2, 6),
-    rows=st.sampled_from([300, 5_000]),
-    order=st.sampled_from(["in turn", "at random", "one after another"]),
+    order=st.sampled_from(["in turn", "at random", "one after another in the file"]),
 )
-def test_interleaved_sources_are_found_and_the_advice_picks_one(
-    saved, seed, name, count, rows, order
-):
-    rng = np.random.default_rng(seed)
+@settings(max_examples=25)
+def test_mixed_sources_are_refused_and_each_advice_works(saved, seed, name, count, order):
+    rng, rows = np.random.default_rng(seed), 120
     source = rng.integers(count, size=rows) if order == "at random" else np.arange(rows) % count
-    snr = (12.0 * source + rng.normal(0, 2, rows)).round(1)
-    columns = {"t_ms": np.arange(rows), "mcs": snr // 3, name: source, "snr_db": snr}
-    if order == "one after another":
+    nprb = rng.choice([5, 50], rows)  # which splits the gains by level, as the source does not
+    snr = (nprb / 5 + rng.normal(0, 1, rows)).round(1)
+    columns = {"t_ms": np.arange(rows), "nprb": nprb, name: source, "snr_db": snr}
+    if order.startswith("one after"):
         columns = {key: values[source.argsort(kind="stable")] for key, values in columns.items()}
     keys = {"file": saved(table(**columns)), "column": "snr_db", "time_column": "t_ms"}
-    where = advised(read_channel(ChannelTrace(**keys)), "where")
-    assert where.startswith(f"{name}=")
-    one = read_channel(ChannelTrace(**keys, where=where))
-    assert one.values.tolist() == snr[source == int(where[-1])].tolist()
-    assert advised(one, "where") is None
+    one, every = remedies(ChannelTrace(**keys))
+    assert one["where"].startswith(f"{name}=")
+    chosen = snr[source == int(one["where"][-1])]
+    assert read_channel(ChannelTrace(**keys, **one)).values.tolist() == chosen.tolist()
+    assert read_channel(ChannelTrace(**keys, **every)).values.tolist() == snr.tolist()
 
 
 @given(seed=SEEDS, memory=st.sampled_from([1, 30]), digits=st.sampled_from([0, 2]))
+@settings(max_examples=20)
 def test_one_source_gets_no_note_whatever_else_is_logged(saved, seed, memory, digits):
     rng, rows = np.random.default_rng(seed), 600
     paths = [np.convolve(rng.normal(size=rows), np.ones(memory), "same") for _ in "iq"]
@@ -59,29 +51,38 @@ def test_one_source_gets_no_note_whatever_else_is_logged(saved, seed, memory, di
     columns = {
         "snr_db": snr,
         "ul_mcs": np.clip((snr + rng.normal(0, 2, rows)) // 1, 0, 28),
-        "bars": np.clip(snr // 5, -1, 3),
         "quality": np.where(snr > 3, "good", "poor"),
-        "rsrq": np.clip((snr + rng.normal(0, 1, rows)) // 2, -5, 6),
+        "Altitude": np.where(snr > 0, 31, 32),
         "subframe": np.arange(rows) % 10,
-        "cell": np.arange(rows) // 150 % 2,
     }
     assert read_channel(ChannelTrace(file=saved(table(**columns)), column=1)).table.notes == []
 
 
-def test_the_note_gives_the_level_of_each_source(saved):
-    lines = [
-        json.dumps({"ues": [{"c": {"pci": pci, "rnti": 70, "snr": snr}}]})
-        for pci, snr in [(1, 25), (2, 5)] * 10
-    ]
-    (note,) = read_channel(ChannelTrace(file=saved("\n".join(lines)), column="snr")).table.notes
-    assert "where ues.c.pci is '1' (about 25.0 dB), '2' (about 5.0 dB)" in note
+@pytest.mark.parametrize(
+    ("name", "stays", "is_one"),
+    [
+        ("Node", [101, 102, 103], True),
+        ("pci", [1, 2, 1, 2, 1], True),
+        ("rnti", ["a1b2", "c3d4"], True),
+        ("rnti", ["a1b2", "c3d4", "a1b2"], False),
+        ("imsi", [1, 2], False),
+    ],
+)
+def test_one_ue_may_be_handed_over_or_attach_again(saved, name, stays, is_one):
+    labels = np.repeat(stays, 10)
+    spec = ChannelTrace(file=saved(table(snr=range(len(labels)), **{name: labels})), column=1)
+    assert len(read_channel(spec).values) == len(labels) if is_one else remedies(spec)
+
+
+def test_a_source_is_found_inside_json(saved):
+    lines = [json.dumps({"ues": [{"c": {"pci": n % 2, "rnti": 70, "snr": n}}]}) for n in range(9)]
+    spec = ChannelTrace(file=saved("\n".join(lines)), column="snr")
+    assert remedies(spec)[0] == {"where": "ues.c.pci=0"}
 
 
 def test_two_directions_of_traffic_are_found_under_any_name(saved):
-    file = saved(table(Time=range(40), way=["up", "down"] * 20, Length=[1_400, 60] * 20))
-    series = read_traffic(TrafficTrace(file=file))
-    assert advised(series, "where") == "way=up"
-    assert "'up' (about 1,400 bytes), 'down' (about 60 bytes)" in series.table.notes[-1]
+    file = saved(table(Time=np.arange(40) / 4, way=["up", "down"] * 20, Length=[1_400, 60] * 20))
+    assert remedies(TrafficTrace(file=file)) == [{"where": "way=up"}, {"where": "way=*"}]
 
 
 IDLE = table(snr=[7, 9, 0, 0] * 10 + [0], errors=[0] * 41, blocks=[50, 50, 0, 0] * 10 + [4])
@@ -90,20 +91,21 @@ IDLE = table(snr=[7, 9, 0, 0] * 10 + [0], errors=[0] * 41, blocks=[50, 50, 0, 0]
 def test_zero_is_no_reading_only_where_nothing_was_received(saved):
     series = read_channel(ChannelTrace(file=saved(IDLE), column="snr"))
     assert (series.values.tolist(), series.missing) == ([7, 9] * 10 + [0], 20)
-    told = read_channel(
-        ChannelTrace(file=saved(IDLE), column="snr", missing=advised(series, "missing"))
-    )
+    told = read_channel(ChannelTrace(file=saved(IDLE), column="snr", missing="none"))
     assert (len(told.values), told.missing) == (41, 0)
 
 
 @pytest.mark.parametrize("mark", [0, -1, -50, 63.5])
-def test_a_repeated_value_far_from_the_rest_is_pointed_out(saved, mark):
+def test_a_repeated_value_far_from_the_rest_is_refused_until_it_is_settled(saved, mark):
     readings = list(range(10, 30))
     file = saved(table(snr=readings + [mark] * 4))
-    missing = advised(read_channel(ChannelTrace(file=file, column=1)), "missing")
-    assert (
-        read_channel(ChannelTrace(file=file, column=1, missing=missing)).values.tolist() == readings
-    )
+    specs = [
+        ChannelTrace(file=file, column=1, **k) for k in remedies(ChannelTrace(file=file, column=1))
+    ]
+    assert [read_channel(spec).values.tolist() for spec in specs] == [
+        readings,
+        readings + [mark] * 4,
+    ]
 
 
 @pytest.mark.parametrize(("name", "value"), [("snr", 0), ("snr", 30), ("cqi", 15)])

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from deploy.scenario.config import configure
 from deploy.scenario.prepare import prepare
 from deploy.scenario.traces.series import read_channel, read_traffic
-from deploy.scenario.traces.table import MAX_MB
+from deploy.scenario.traces.table import MAX_BYTES
 from protocol.errors import InputError
 from protocol.scenario import ChannelTrace, TrafficTrace
 
@@ -27,6 +27,7 @@ RESAVED = {
     "clean": CLEAN,
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "UTF-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
+    "UTF-16 with no mark": CLEAN.encode("utf-16-le"),
     "Windows code page": CLEAN.replace(",a,", ",é,").replace("\n", "\r\n").encode("cp1252"),
     "old Mac line ends": CLEAN.replace("\n", "\r"),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
@@ -38,6 +39,13 @@ RESAVED = {
     "header as a comment": "% " + CLEAN,
     "repeated header": CLEAN.replace("2.5", "time,cell,snr\n2.5"),
     "a total below": CLEAN + "Total,,7.5\n",
+    "a footer": CLEAN + "\nSource files\nD:\\logs\\walk2.bin\n",
+    "a total in another language": CLEAN + "Mittelwert,,2.5\n",
+    "a subtotal": CLEAN.replace("2.5", "Subtotal,,-3.25\n2.5"),
+    "a line of units": CLEAN.replace("snr\n", "snr\ns,,dB\n"),
+    "units in the names": CLEAN.replace("time,", "Time [s],").replace("snr", "SNR (dB)"),
+    "a semicolon in each row": CLEAN.replace(",a,", ",101;102,"),
+    "Markdown": "|time|snr|\n|---|---|\n|0.5|-3.25|\n|1.5||\n|2.5|10|\n|4.5|0.75|\n",
     "ragged": CLEAN.replace("a,\n", "a\n").replace("10\n", "10,,\n"),
     "missing as a word": CLEAN.replace("a,\n", "a,#N/A\n"),
     "units and a true minus": CLEAN.replace("-3.25", "−3.25 dB"),
@@ -59,7 +67,10 @@ def test_a_resaved_channel_trace_reads_the_same(saved, name):
 
 def test_what_was_left_out_is_said(saved):
     series = read_channel(ChannelTrace(file=saved(RESAVED["title and empty rows"]), column=3))
-    assert "left out 2 title or comment lines, first at line 1" in series.table.notes
+    assert series.table.notes == [
+        "left out 1 title or other line, first at line 1",
+        "left out 1 comment line, first at line 7",
+    ]
 
 
 def test_an_open_quote_is_found_on_its_own_line_and_not_on_the_comment_above(saved):
@@ -76,16 +87,30 @@ def test_an_open_quote_is_found_on_its_own_line_and_not_on_the_comment_above(sav
         (CLEAN.replace("10", "1O"), {}, "line 4: snr is '1O', not a number"),
         (CLEAN.replace("10", "inf"), {}, "line 4: snr is 'inf'"),
         (CLEAN.replace("10", "31415"), {}, "line 4: snr is '31415', beyond any real"),
-        (CLEAN.replace("10", "10,5"), {}, "line 4 has 4 cells where others have 3"),
+        (CLEAN.replace("10", "10,5"), {}, "line 4 has 4 cells and not 3"),
         (CLEAN.replace("2.5,a", '2.5,"a'), {}, "line 4 opens a quote"),
         (CLEAN.replace("cell", "snr"), {}, "more than once; give its number, 2 or 3"),
         (CLEAN, {"unit": "linear"}, "line 2: snr is '-3.25', not a linear gain"),
-        (CLEAN, {"where": "cell=b"}, "no row is left where cell is 'b'; it has 'a'"),
+        (CLEAN, {"where": "cell=b"}, "no row is left, since cell is 'a' (4)"),
         ("1,5\n2,25\n", {"column": 1}, "may be one number or two columns"),
-        ("t;snr\n1;1,250\n", {}, "line 2: snr is '1,250', where the comma may mark"),
-        ("t;snr\n01/02/2024;1\n02/02/2024;2\n", {"time_column": 1}, "day or month may come first"),
-        (b"PK\x03\x04rest", {}, "cannot be read as the zip file"),
+        ("t;snr\n1;1,250\n", {}, "line 2: snr is '1,250', whose mark may stand"),
+        ("t;snr\n01/02/2024;1\n02/02/2024;2\n", {"time_column": 1}, "may come first"),
+        (b"PK\x03\x04rest", {}, "a damaged zip file"),
         ("", {}, "no rows"),
+        (CLEAN.encode("utf-32"), {}, "or Windows-1252; save it as UTF-8"),
+        (CLEAN.replace("2.5,a", '2.5,"a\nb"'), {}, "line 4 opens a quote"),
+        (CLEAN.replace("10", '"10,5"'), {}, "line 4: snr is '10,5', not a number like the others"),
+        ("t,snr\n59:58.5,1\n59:59.5,2\n", {"time_column": 1}, "not a whole time"),
+        ("t,snr\nDec 31 23:59:59,1\nJan 1 00:00:00,2\n", {"time_column": 1}, "with no year"),
+        ("t,snr\n02-01 23:59:59,1\n02-02 00:00:00,2\n", {"time_column": 1}, "may come first"),
+        (",".join("123456789012") + "\n", {"column": 1}, "save each series down a column"),
+        ("t,snr\n10:00,1\n10:01,2\n", {"time_column": 1}, "not a whole time"),
+        ("t,snr\nMay 1 10:00:00 CET,1\nMay 1 11:00:01 CEST,2\n", {"time_column": 1}, "line 3"),
+        (
+            "t,snr\n0.1 0.2 0.3,3.5 -1.5 2\n",
+            {},
+            "'3.5 -1.5 2', which is a whole series in one cell",
+        ),
     ],
 )
 def test_an_ambiguous_file_is_refused_with_the_line_and_the_cause(saved, data, keys, message):
@@ -100,10 +125,16 @@ def test_a_filter_says_which_values_it_left_out(saved):
 
 def test_a_spreadsheets_day_numbers_are_never_taken_for_seconds(saved):
     file = saved(with_times(*(f"{46_095.5 + s / 86_400:.10f}" for s in (0, 1, 2, 4))))
-    with pytest.raises(InputError, match=r"line 2: .* set the time unit to s or days"):
+    with pytest.raises(InputError, match=r"line 5: .* --time-unit days"):
         read_channel(ChannelTrace(file=file, column=2, time_column=1))
     series = read_channel(ChannelTrace(file=file, column=2, time_column=1, time_unit="days"))
     assert series.times_s.tolist() == [0, 2, 4]
+
+
+def test_a_clock_without_dates_may_run_for_days(saved):
+    file = saved(with_times("08:00:00", "18:00:00", "04:00:00", "14:00:00"))
+    series = read_channel(ChannelTrace(file=file, column=2, time_column=1))
+    assert (series.times_s / 3_600).tolist() == [0, 20, 30]
 
 
 def test_units_become_decibels(saved):
@@ -147,8 +178,8 @@ def test_any_text_is_read_or_refused_in_words(saved, text, time_column):
 
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     with (tmp_path / "big.csv").open("wb") as file:
-        file.truncate(MAX_MB * 10**6 + 1)
-    with pytest.raises(InputError, match=f"limit of {MAX_MB} MB"):
+        file.truncate(MAX_BYTES + 1)
+    with pytest.raises(InputError, match="limit of 200 MB"):
         read_channel(ChannelTrace(file=str(tmp_path / "big.csv"), column=1))
 
 

@@ -1,81 +1,76 @@
-"""Makes a table with Wireshark's columns from a capture."""
+"""Makes a table with Wireshark's columns from a capture, and says what it cannot show."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import cache, partial
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from deploy.scenario.traces.captures.files import Data
-from deploy.scenario.traces.captures.flows import describe
-from deploy.scenario.traces.captures.remarks import about_file, about_rows
+from deploy.scenario.traces.captures.flows import ENCRYPTED, describe, unread_header
 from deploy.scenario.traces.captures.scan import scan
-from deploy.scenario.traces.table import Request, Rows, Table, in_rows, select
+from deploy.scenario.traces.table import Column, Table, by_column
 from protocol.arrays import Ints
 
 _NAMES = (
     "No.", "Time", "Source", "Destination", "Protocol", "Length", "Source Port", "Destination Port",
-    "IP Length", "Interface", "Copy",
+    "IP Length", "Interface", "Copy", "Original", "UE Length",
+    "Tunnel Source", "Tunnel Destination", "Tunnel Source Port", "Tunnel Destination Port",
 )  # fmt: skip
-_OF_TUNNEL = ("Source", "Destination", "Source Port", "Destination Port")
-_ALIASES = {
-    r"(ip|ipv6)?src": "Source",
-    r"(ip|ipv6)?dst": "Destination",
-    r"(tcp|udp)?(s|src|source)port": "Source Port",
-    r"(tcp|udp)?(d|dst|dest|destination)port": "Destination Port",
-    r"framelen": "Length",
-    r"iplen": "IP Length",
-}
+_FIELDS = {"src": "Source", "dst": "Destination", "framelen": "Length", "iplen": "IP Length"}
+_FIELDS |= {"srcport": "Source Port", "dstport": "Destination Port"}
 
 
-def read_capture(data: Data, request: Request) -> Table:
-    capture = scan(data)
-    places = np.arange(len(capture.stream_of))
+def read_capture(data: Data) -> Table:
+    notes: list[str] = []
+    packets, streams = scan(data, notes)
+    of_packets = {
+        "No.": packets.index + 1,
+        "Time": packets["time"],
+        "Length": packets["size"],
+        "IP Length": packets["ip_length"],
+        "Copy": (packets["original"] != packets.index).map({True: "yes", False: "no"}),
+        "Original": packets["original"] + 1,
+        "UE Length": packets["ip_length"].where(packets["is_tunnelled"], packets["size"]),
+    }
 
-    def by_stream(texts: list[str]) -> list[str]:
-        return [texts[stream] for stream in capture.stream_of.tolist()]
+    def cells(place: int, rows: Ints) -> Any:
+        if (name := _NAMES[place]) in of_packets:
+            return np.asarray(of_packets[name])[rows]
+        texts = [describe(stream, name) for stream in streams]
+        return pd.Categorical(texts)[packets["stream"].to_numpy()[rows]]
 
-    def column(name: str) -> list[str]:
-        match name:
-            case "No.":
-                return _as_texts(places + 1)
-            case "Time":
-                return [f"{time_ns}e-9" for time_ns in capture.packets.times_ns]
-            case "Length":
-                return _as_texts(capture.packets.sizes)
-            case "IP Length":
-                return _as_texts(capture.ip_lengths)
-            case "Interface":
-                return by_stream([stream.interface for stream in capture.streams])
-            case "Copy":
-                return ["yes" if copy else "no" for copy in (capture.originals != places).tolist()]
-            case _:
-                return by_stream([describe(stream.flow, name) for stream in capture.streams])
-
-    def of_tunnel(name: str, rows: Rows) -> Sequence[str]:
-        texts = [describe(stream.tunnel or stream.flow, name) for stream in capture.streams]
-        return in_rows(by_stream(texts), rows)
-
-    request = replace(request, columns=list(map(_own_name, request.columns)))
-    table = select(
-        _NAMES, lambda place, rows: in_rows(column(_NAMES[place]), rows), request, "packet capture"
-    )
-    has_tunnel = any(stream.tunnel for stream in capture.streams)
-    return replace(
-        table,
-        kind="capture",
-        notes=about_file(capture),
-        outer={name: partial(of_tunnel, name) for name in _OF_TUNNEL if has_tunnel},
-        notes_on=partial(about_rows, capture),
-    )
+    hidden = packets["stream"].map(pd.Series([unread_header(stream) for stream in streams]))
+    for name, count in hidden.value_counts().head(3).items():
+        remedy = "run `tshark -n -r FILE > packets.txt`, and give that listing with --where"
+        remedy = "capture where they are not yet encrypted" if name in ENCRYPTED else remedy
+        notes.append(f"{count:,} packets may have their senders and sizes behind {name}; {remedy}")
+    return Table(_NAMES, np.arange(len(packets)) + 1, by_column(cells), "capture", notes, "packet")
 
 
-def _as_texts(numbers: Ints) -> list[str]:
-    """Equal numbers share one text, to save memory."""
-    return list(map(cache(str), numbers.tolist()))
+def wireshark_name(column: str | int) -> str | int:
+    """The column for a field of Wireshark's filters, such as ip.src."""
+    letters = re.sub(r"^(ip|ipv6|tcp|udp)(?=.?[sd])|[\W_]", "", str(column).lower())
+    return _FIELDS.get(letters, column)
 
 
-def _own_name(column: str | int) -> str | int:
-    letters = re.sub(r"[\W_]", "", str(column).lower())
-    return next((name for alias, name in _ALIASES.items() if re.fullmatch(alias, letters)), column)
+def own_packets(
+    columns: list[Column], rows: Ints, filtered: Collection[str], chooses_size: bool
+) -> tuple[list[Column], Ints]:
+    """The columns and rows of what a UE itself sent: no copies, and no headers of a tunnel."""
+    size, table = columns[0], columns[0].table
+    if table.noun != "packet":  # Wireshark's export does not say how long the tunnel's headers are
+        if chooses_size and "Protocol" in table.names:
+            is_gtp = table.cells("Protocol").iloc[rows].astype(str).str.startswith("GTP").to_numpy()
+            remedy = "name the capture itself, or give --size-column Length to count them"
+            size.pick(rows).require(~is_gtp, f"with the headers of a GTP tunnel; {remedy}")
+        return columns, rows
+    own = table.cells("UE Length").set_axis(table.lines)
+    if chooses_size and not size.cells.equals(own):
+        columns = [Column("UE Length", own, table), *columns[1:]]
+        table.notes.append("counted the packets inside GTP-U, without the tunnel's headers")
+    is_copy = table.cells("Original").iloc[rows].duplicated().to_numpy() & ("Copy" not in filtered)
+    if count := is_copy.sum():
+        table.notes.append(f"left out {count:,} copies of packets; --where 'Copy=*' keeps them")
+    return columns, rows[~is_copy]

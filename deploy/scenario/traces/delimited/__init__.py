@@ -1,1 +1,0 @@
-"""Reads a table of text whose cells stand between separators. `read.py` lists the steps."""
