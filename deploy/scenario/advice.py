@@ -4,7 +4,7 @@ import json
 import re
 import shlex
 
-_OPTION = re.compile(r"--([a-z-]+)(?: ((?:'[^']*'|\"'\")+|(?!(?:if|to|for|or)\b)[^\s,;]+))?")
+_OPTION = re.compile(r"--([a-z-]+)(?: ((?:'[^']*'|\"'\")+|(?!(?:if|to|for|or)\b)[^\s,;'\"\\]+))?")
 
 
 def in_keys(text: str) -> str:

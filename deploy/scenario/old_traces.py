@@ -110,6 +110,8 @@ def _of_times(model: TraceFile, clock: Column, duration_s: float) -> Iterator[st
     knew_unit = model.time_unit or re.search(_NAMED_TIME, clock.name) or re.match(r"\d{13}", first)
     if is_number(first) and unit not in (None, "s") and not knew_unit:
         yield f"took {clock.name} for seconds"
+    if re.match(r"20\d{12}\b", first) and not model.time_unit:
+        yield f"took the dates in {clock.name} for seconds"
     if re.match(r"\d+:", first) and duration_s >= 86_400:
         yield f"took the clock times in {clock.name} for those of one day"
     if clock.table.layout == "Parquet" and clock.cells.dtype == np.float32:

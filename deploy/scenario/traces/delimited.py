@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from deploy.scenario.traces.layout import COMMENT, UNITS, Layout, cells_of, find_layout, most
+from deploy.scenario.traces.layout import COMMENT, UNITS, Layout, cells_of, find_layout
 from deploy.scenario.traces.numbers import is_number, is_word, plain_kind
 from deploy.scenario.traces.table import Request, Table, check_rows, find_column, plain
 from protocol.arrays import Ints
@@ -115,16 +115,14 @@ def _kind_of(line: str, number: int, layout: Layout, places: list[int]) -> str:
     names = list(map(plain, layout.names))
     if cells == names or (len({*names} & {*cells} - {""}) >= 2 and len(cells) >= len(names)):
         if any(names[place : place + 1] != cells[place : place + 1] for place in places):
-            raise InputError(
-                f"line {number} is a new header, with other columns than line {layout.start}; "
-                f"split the file there with `csplit FILE {number}`, and read each part"
-            )
+            cause = f"line {number} is a new header, with other columns than line {layout.start}"
+            raise InputError(f"{cause}; split the file there with `csplit FILE {number}`")
         return "repeated header"
-    if sign or (number == layout.start + 1 and UNITS.fullmatch(line)):
+    if sign or (number == layout.start + 1 and any(map(UNITS.fullmatch, cells))):
         return "comment" if sign else "header"
     filled = [cell for cell in cells if cell]
     is_text = layout.width > 1 and (len(filled) == 1 or layout.separator == " ")
-    is_total = re.match(_TOTAL, line) and not most(re.match(_TOTAL, r[0]) for r in layout.sample)
+    is_total = re.match(rf"{_TOTAL}.*\d", line) and not layout.has(re.compile(f"^{_TOTAL}"))
     return "text or total" if is_total or (is_text and all(map(is_word, filled))) else "data"
 
 
@@ -132,6 +130,8 @@ def _is_footer(line: str, layout: Layout) -> bool:
     """Whether a last line is only a remark, or has a label of its own in place of a row's start."""
     (first, *rest), (usual, *others) = cells_of(line, layout.separator), layout.sample[0]
     if any(others) and not any(rest) and re.search(r"[^\W\d]{3}", first):
+        return True
+    if any(re.fullmatch(_TOTAL, cell) and cell not in others for cell in rest):
         return True
     is_label = not first or (is_word(first) and not re.fullmatch(r"[\da-f]{4}", first))  # no RNTI
     is_short = sum(map(bool, rest)) < sum(map(bool, others))
@@ -163,7 +163,7 @@ def _check_cells(data: list[str], lines: Ints, layout: Layout, needed: int, by_n
         else:
             has_moved = any(map(bool if is_unclear else is_number, cells[width:]))
         if has_moved:
+            cause = f"line {lines[row]} has {len(cells)} cells and not {width}, which shifts them"
             raise InputError(
-                f"line {lines[row]} has {len(cells)} cells and not {width}, so its columns may "
-                "have moved; separate the cells by tabs, with a name above each column"
+                f"{cause}; put a name above each column, and quote what has a separator"
             )

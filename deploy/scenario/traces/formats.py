@@ -5,13 +5,14 @@ import gzip
 import io
 import mmap
 import re
+import warnings
 import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from deploy.scenario.textfile import check_size, decode, opened
-from deploy.scenario.traces import arrays, json_lines, logs, matlab, parquet, workbook
+from deploy.scenario.traces import arrays, json_lines, logs, parquet, workbook
 from deploy.scenario.traces.captures.files import MAGICS, Data
 from deploy.scenario.traces.captures.read import read_capture
 from deploy.scenario.traces.delimited import lines_of, read_delimited
@@ -30,6 +31,8 @@ _UNREAD = {
     rb"%PDF|\x89PNG|\xff\xd8\xff": f"a PDF document or a picture, and no table; {_AS_CSV}",
     rb"\x80[\x02-\x05]": f"a Python pickle, which could run code if it were loaded; {_AS_CSV}",
     rb"\x1f\x8b|BZh9|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf": "not one pass of gzip; unpack it",
+    rb"(?s).*\de[-+]\d\d \*\r?\n": "MATLAB's display, with a scale; save it with writematrix",
+    rb'\{"[^"]*":\{"0":': "JSON by columns; save it with orient='records'",
     rb"(?i)\s*<(\?xml|!doctype|html|table)": f"XML or HTML, and no table; {_AS_CSV}",
     rb'(?s).*\[ *ID\] Interval +Transfer|\{\s*"start":\s*\{': f"iperf's report; {_CAPTURE_IT}",
 }
@@ -58,7 +61,7 @@ def read_table(data: Data, request: Request) -> Table:
     for magic, noun, read in (
         (b"PK\x03\x04", "zip", _read_zip),
         (b"\x93NUMPY", "npy", arrays.read_npy),
-        (b"MATLAB 5", "MATLAB", matlab.read_mat),
+        (b"MATLAB 5", "MATLAB", arrays.read_mat),
         (b"PAR1\x15", "Parquet", parquet.read_parquet),
     ):
         if data.startswith(magic):
@@ -71,7 +74,8 @@ def read_table(data: Data, request: Request) -> Table:
 @contextlib.contextmanager
 def _damage(noun: str) -> Iterator[None]:
     try:
-        yield
+        with warnings.catch_warnings(action="ignore"):  # of styles and objects, which play no part
+            yield
     except InputError:
         raise
     except Exception as error:  # these libraries raise all kinds

@@ -28,7 +28,7 @@ GAIN_UNITS = {
     "db": r"\w*db",
     "linear": r"lin|\w*linear|mw|watts?",
     "cqi": r"\w*cqi",
-    "other": r"\w*(throughput|goodput|rate(?! \d))|thr?p|tput|mcs|bler|bytes|asu",
+    "other": r"\w*(throughput|goodput|rate(?! \d))|thr?p|tput|mcs|bler|\w*bytes|asu",
 }
 RECEIVED_POWER = {"dbm": r"\w*(rsrp|rssi|rscp|rxlev|rxpower|dbm)\w*|rss|rx (power|level)|mw|watts?"}
 
@@ -73,10 +73,8 @@ def read_gains(
 def _unit_by_values(column: Column, values: Floats, named: str | None) -> str:
     table, name = column.table, plain(column.name)
     if named or unit_in(table.title, GAIN_UNITS) not in (None, "db"):
-        raise InputError(
-            f"{(column.name if named else table.title)[:60]!r} suggests that the values are no "
-            "gains in dB; give --unit db if they are, or else dbm, loss, linear, cqi, mbps or kbps"
-        )
+        cause = f"{column.name if named else table.title!r:.60} suggests another unit than dB"
+        raise InputError(f"{cause}; give --unit db, or else dbm, loss, linear, cqi, mbps or kbps")
     known = values[~np.isnan(values) & ~no_reading.is_mark(values)]
     low, middle, high = np.quantile(known, [0, 0.5, 1], method="lower") if len(known) else (0, 0, 0)
     is_of_ns3 = {*map(plain, table.names)} > {"cellid", "imsi", "rnti"}
@@ -87,10 +85,8 @@ def _unit_by_values(column: Column, values: Floats, named: str | None) -> str:
     is_skewed = low > 0 and known.mean() > 1.3 * middle
     is_fading = is_skewed and (high > 70 or (len(known) >= 30 and low < middle / 7))
     if "console" not in table.layout and low >= 0 and (is_fading or 0 < high < 1):
-        raise InputError(
-            f"{column.name} runs from {low:.3g} to {high:.3g}, which looks linear; "
-            "give --unit linear or --unit db"
-        )
+        cause = f"{column.name} runs from {low:.3g} to {high:.3g}, which looks linear"
+        raise InputError(f"{cause}; give --unit linear or --unit db")
     unit = "dbm" if middle < -50 or (low < 0 and unit_in(name, RECEIVED_POWER)) else "db"
     if not unit_in(column.name, {"db": r"\w*(sn?i?n?r|gain)\w*|pu[sc]ch"}):
         table.notes.append(f"took {column.name} for {unit}; if that is wrong, give --unit")

@@ -15,6 +15,7 @@ _MAX_LINE = 4_000
 _COLOUR = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")
 _STAMP = re.compile(r"[^|]*\d:\d\d:\d\d[-+:.,\dZ]*|\[? *\d+\.\d+|\[?\d{9,}")
 _METRIC = re.compile(r"[-+]?\.?\d.*|[0-9a-f]{1,4}|n/a|ovl|-?nan|-?inf|lte|nr|-+", re.IGNORECASE)
+_PREFIXES = {"k": "e3", "M": "e6"}
 _ADDRESS = r"(?:(\S+)(?: \(\S+\))* +)?"
 _PACKET = re.compile(
     rf" *(\d+) +((?:\d{{4}}-\d\d-\d\d )?[\d:.,]+) +{_ADDRESS}(→|->) +{_ADDRESS}"
@@ -59,6 +60,7 @@ def _read_srsran(lines: Sequence[str]) -> Table:
 
     def cells_of(index: int) -> dict[str, str]:
         words = ["" if w in ("ovl", "inf", "-inf") else w for w in _words(lines[index])]  # overload
+        words = [w[:-1] + _PREFIXES[w[-1]] if w[-1:] in _PREFIXES else w for w in words]
         cells = {name: words[place] for name, place in header_of[index].items()}
         return cells | {"time": _stamp_of(lines[index])} if "time" in names else cells
 
@@ -109,6 +111,8 @@ def _pairs(line: str, pattern: re.Pattern[str]) -> dict[str, str]:
         cells[key if seen[key] == 1 else f"{key}#{seen[key]}"] = value.rstrip(":")
     if stamp := _stamp_of(line if pattern is _SPACED_PAIR else before):
         cells.setdefault("time", stamp)
+    if sender := re.search(r"(\S+) > \S+: ", line[:200]):  # as tcpdump prints it
+        cells.setdefault("source", sender[1])
     if tag := re.search(r"([^\W\d][\w-]*)\W*$", before[-100:]):
         cells.setdefault("tag", tag[1])
     return cells

@@ -21,7 +21,7 @@ _OUTLIER_DB, _OUTLIER_REPEATS = 10, 3
 _LINK_ADAPTATION = re.compile(
     r"(?i)(.*[\W_])?(w?b?cqi|mcs|mod|modulation|qam|rank|ri|layers|crc|n?ack|bler|tbs)([\W_\d].*)?"
 )
-_ZERO = re.compile(r"\s*0+([.,]0*)?\s*%?\s*")
+_ZERO = re.compile(r"\s*0+([.,]0*)?\s*%?\s*").fullmatch
 
 
 def equals(values: Floats, mark: float) -> Bools:
@@ -61,7 +61,7 @@ def without_idle_zeros(values_db: Floats, rows: Ints, column: Column) -> Floats:
         return values_db
 
     def is_zero(places: list[int], some: Ints) -> pd.DataFrame:
-        return table.load(places, rows[some]).map(lambda cell: bool(_ZERO.fullmatch(str(cell))))
+        return table.load(places, rows[some]).astype(object).map(lambda x: bool(_ZERO(str(x))))
 
     places = [n for n, name in enumerate(table.names[:100]) if not _LINK_ADAPTATION.fullmatch(name)]
     places = sorted({*places, own := table.names.index(column.name)})
@@ -74,19 +74,17 @@ def without_idle_zeros(values_db: Floats, rows: Ints, column: Column) -> Floats:
     place = counters.index[int(counters.argmin())]
     if not idle[place].all() and np.abs(values_db[readings]).min() < _OUTLIER_DB:
         zeros = zeros[is_zero([place], zeros)[place].to_numpy()]
-    table.notes.append(
-        f"took 0 for no reading in {len(zeros):,} rows, since {table.names[place]} is 0 in such "
-        "rows too; if they are readings of 0 dB, give --missing none"
-    )
+    note = f"took 0 for no reading in {len(zeros):,} rows, since {table.names[place]} is 0 too"
+    table.notes.append(f"{note}; if they are readings of 0 dB, give --missing none")
     return np.where(np.isin(np.arange(len(values_db)), zeros), np.nan, values_db)
 
 
 def check_outliers(values_db: Floats, name: str) -> None:
     """Refuses a repeated value that may as well be a mark as a reading."""
     levels, counts = np.unique(values_db[~np.isnan(values_db)], return_counts=True)
-    for end, nearest in [(0, 1), (-1, -2)] if len(levels) > 5 else []:
-        if abs(levels[end] - levels[nearest]) >= _OUTLIER_DB and counts[end] >= _OUTLIER_REPEATS:
-            raise InputError(
-                f"{name} is {levels[end]:.7g} in {counts[end]:,} rows, far from its other values; "
-                f"give --missing {levels[end]:.7g} if that means no reading, or else --missing none"
-            )
+    far_db = _OUTLIER_DB if len(levels) > 5 else 2 * _APART_DB  # a few levels may be far apart
+    for end, nearest in [(0, 1), (-1, -2)] if len(levels) > 2 else []:
+        if abs(levels[end] - levels[nearest]) >= far_db and counts[end] >= _OUTLIER_REPEATS:
+            cause = f"{name} is {levels[end]:.7g} in {counts[end]:,} rows, far from the rest"
+            remedy = f"give --missing {levels[end]:.7g} if that is no reading, or --missing none"
+            raise InputError(f"{cause}; {remedy}")

@@ -42,8 +42,9 @@ def plain_kind(texts: list[str]) -> str:
 
 def unit_in(name: str, units: Units) -> str | None:
     """The first unit that a name such as `sinrLinear` or `Time (ms)` spells."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]{2}|[MUN]s$)|[\W_]+", " ", name).lower().strip()
-    return next((unit for unit in units if re.search(rf"\b(?:{units[unit]})\b", words)), None)
+    name = re.sub(r"(?<=[kKM])B(?=/s|ps)", "bytes ", name)
+    words = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]{2}|[MUN]s$|[KM][Bb])|[\W_]+", " ", name).lower()
+    return next((u for u in units if re.search(rf"\b(?:{units[u]})\b", words.strip())), None)
 
 
 def parse_numbers(
@@ -76,15 +77,15 @@ def parse_numbers(
     small, large = by_size[0], by_size[-1]
     if column.decimal in sound or np.array_equal(small, large, equal_nan=True):
         return sound.get(column.decimal or "", small), unit
-    if is_whole:  # 1,500 is fifteen hundred, unless all were only printed with three decimals
-        return small if texts[~is_absent].str.endswith((".000", ",000")).all() else large, unit
+    if is_whole and texts[~is_absent].str.endswith((".000", ",000")).all():
+        return small, unit  # which were only printed with three decimals
+    if is_whole and np.nanmax(large) < 2**16:  # 1,500 is one packet, but tshark's 156,128 is two
+        return large, unit
     if not (may_group or texts.str.contains(",").any()):
         return sound["point"], unit
-    raise column.fault(
-        int((np.abs(large) > np.abs(small)).argmax()),
-        "whose mark may stand before decimals or between thousands; "
-        "give --decimal point or --decimal comma",
-    )
+    problem = "whose mark may stand before decimals, between thousands or between two values"
+    row = int((np.abs(large) > np.abs(small)).argmax())
+    raise column.fault(row, f"{problem}; give --decimal point or --decimal comma")
 
 
 def _in_style(texts: "pd.Series[str]", decimal: str, thousands: str) -> Floats:

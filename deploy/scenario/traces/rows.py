@@ -19,6 +19,9 @@ from protocol.arrays import Bools, Ints
 from protocol.errors import InputError
 from protocol.scenario import TraceFile
 
+_FILTER = re.compile(r" *([^=]*?[^<>!= ]) *(=|[<>](?= *-?\d+(?:\.\d*)?$))(.*)")
+_UNNAMED = re.compile(r"^column \d|\[\d+\]$")
+
 
 class Selection(NamedTuple):
     table: Table
@@ -31,8 +34,8 @@ class Selection(NamedTuple):
 def select(data: Data, spec: TraceFile, wanted: Sequence[str | int]) -> Selection:
     filters = []
     for condition in (spec.where,) if isinstance(spec.where, str) else spec.where:
-        if not (found := re.fullmatch(r"\s*(.+?)\s*(=|[<>](?= *-?\d+(?:\.\d*)?$))(.*)", condition)):
-            raise InputError(f"the filter {condition!r} is incomplete; write COLUMN=VALUE")
+        if not (found := _FILTER.fullmatch(condition)):
+            raise InputError(f"the filter {condition!r} is unknown; write C=VALUE, C>N or C<N")
         filters.append(found.groups())
     given = [str(name).removeprefix("column ") for name in (*wanted, *(f[0] for f in filters))]
     asked: list[str | int] = [int(name) if name.strip().isdecimal() else name for name in given]
@@ -41,7 +44,7 @@ def select(data: Data, spec: TraceFile, wanted: Sequence[str | int]) -> Selectio
     places = [find_column(table.names, column) for column in asked]
     if not len(table.lines):
         raise InputError("there are no rows in it; name a file with data")
-    if len(table.names) > 4 * len(table.lines) and re.search(r"(column |\[)\d\d", table.names[-1]):
+    if len(table.names) > 2 * len(table.lines) + 1 and _UNNAMED.search(table.names[places[0]]):
         raise InputError("it has many columns and few rows; save each series down a column")
     places += [place for place in source_places(table) if place not in places[: len(wanted)]]
     frame = table.load(sorted({*places}), np.arange(len(table.lines))).set_axis(table.lines)
@@ -58,8 +61,8 @@ def select(data: Data, spec: TraceFile, wanted: Sequence[str | int]) -> Selectio
         if len(others):
             table.notes.append(f"left out {len(others):,} rows where {found_text}")
         filtered |= {column.name} if sign == "=" else set()
-    rows = np.flatnonzero(keep)
-    return Selection(table, columns[: len(wanted)], rows, columns[len(asked) :], filtered)
+    sources = columns[len(asked) :]
+    return Selection(table, columns[: len(wanted)], np.flatnonzero(keep), sources, filtered)
 
 
 def _passes(column: Column, sign: str, value: str) -> Bools:

@@ -30,17 +30,15 @@ def read_sizes(column: Column, spec: TrafficTrace) -> tuple[Floats, str]:
     sizes, named = parse_numbers(column, SIZE_UNITS, is_whole=is_whole)
     titled = None if named else unit_in(column.table.title, SIZE_UNITS)
     if not told and (named == "other" or titled in ("other", "bits")):
-        raise InputError(
-            f"{(column.name if named else column.table.title)[:60]!r} suggests a rate or another "
-            "unit than bytes; for sizes give --size-unit bytes, or else bits, kilobits or kilobytes"
-        )
+        cause = f"{column.name if named else column.table.title!r:.60} suggests another unit"
+        raise InputError(f"{cause}; give --size-unit bytes, or else bits, kilobits or kilobytes")
     sizes[np.isin(sizes, _NO_SIZE)] = np.nan
     if (sizes < 0).any() and (sizes > 0).any():
         positive, negative = (shlex.quote(f"{without_unit(column.name)}{s}0") for s in "><")
         problem = f"whose sign may be a direction; give --where {positive} or --where {negative}"
         raise column.fault(int((sizes < 0).argmax()), f"{problem} to keep one")
     sizes = np.abs(sizes)
-    column.require(~((sizes > 1e15) | (sizes % 1 > 0) & is_whole), "not a size; check --size-unit")
+    column.require(~((sizes > 1e15) | (sizes % 1 > 0) & is_whole), "not one whole size; mend it")
     unit = told or named or "bytes"
     return np.round(sizes * _BITS[unit]), unit
 
@@ -51,10 +49,8 @@ def packet_sizes(bits: Floats, name: str, is_cumulative: bool | None, notes: lis
     rises, falls = (steps > 0).sum(), (steps < 0).sum()
     enough = 2 if unit_in(name, {"total": r"cum\w*|total|sum|counter"}) else _RISES_OF_A_COUNTER
     if is_cumulative is None and rises >= enough + 5 * falls:
-        raise InputError(
-            f"{name} {'nearly always' if falls else 'only'} rises, like a counter; give "
-            "--cumulative to take its differences, or --no-cumulative if it holds sizes"
-        )
+        cause = f"{name} {'nearly always' if falls else 'only'} rises, like a counter"
+        raise InputError(f"{cause}; give --cumulative to take its differences, or --no-cumulative")
     if not is_cumulative or not len(steps):
         return bits
     if 2 * falls > rises:

@@ -14,13 +14,13 @@ from protocol.errors import InputError
 
 # What a column names. One UE keeps its own name and its direction. It may get a new RNTI, but not
 # an earlier one back. It may be handed from cell to cell and back, but not from row to row.
-_UE = "imsi|imei|supi|ue|user|device|phone|source|src|sender|dir|direction|dl.?ul|ul.?dl"
+_UE = "imsi|imei|supi|ue|user|device|phone|terminal|source|src|sender|dir|direction|dl.?ul|ul.?dl"
 _RNTI, _CELL = r"(.*[\W_])?c?rnti", "node|cell|pci|[eg]nb|cc|carrier|antenna|flow|link"
 _DIRECTIONS = {"up", "down", "ul", "dl", "uplink", "downlink", "in", "out", "tx", "rx"}
 
 
 def _names_a(kind: str, name: str) -> bool:
-    pattern = rf"(.*\.)?({kind})(.?(id|idx|index|no|name|ip|addr\w*))?"
+    pattern = rf"(.*\.)?({kind})(.?(id|idx|index|n[or]\.?|num\w*|#|name|ip|addr\w*))?"
     return re.fullmatch(pattern, plain(name)) is not None
 
 

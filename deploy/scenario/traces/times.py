@@ -30,16 +30,25 @@ _STAMP = re.compile(
     r"(?:(.+?)[ T_,]+)??(\d\d?)([:.-])([0-5]\d)(?:\3([0-6]\d(?:[.,:]\d+)?))? *"
     r"(?:([AaPp])\.?[Mm]\.?)? *([A-Za-z ]*?)(?:([-+])(\d\d):?(\d\d)?)?( \d{4})?"
 )
-_NOT_A_TIME = "not a whole time like the others; write seconds, or 2024-03-31 14:05:09.250"
+_DATED = re.compile(r"\d[:/_T]\d|\d-\d+-\d|\d\.\d+\.\d{4}\b|[A-Za-z]{3}.*\d")
+_COMPACT = re.compile(r"(20\d{6})[_ ]?(\d{6})\b")
+_GAP = r"(?i)delta|gap|\biat\b|inter.?arrival"
+_NOT_A_TIME = "not a known form of time; write all as seconds, or as 2024-03-31 14:05:09.250"
 
 
-def parse_times(column: Column, spec: TraceFile) -> Floats:
+def parse_times(column: Column, rows: Ints, spec: TraceFile) -> Floats:
     """Seconds from the earliest, and NaN where a time is missing."""
-    cells = column.cells
+    cells = (column := column.pick(rows)).cells
     example = next((text for text in map(str, cells) if text.strip().casefold() not in MISSING), "")
     if cells.dtype.kind in "mM":
         return _seconds(cells - cells.min())
-    if re.search(r"\d[:/_T]\d|\d-\d+-\d|\d\.\d+\.\d{4}\b|[A-Za-z]{3}.*\d", example):
+    if re.fullmatch(r"\d\.\d{5}E\+\d\d", example):
+        raise column.fault(0, "which a spreadsheet has rounded; save the times with all digits")
+    for name in [name for name in column.table.names if name.lower() == "date"][:1]:
+        dates = column.table.cells(name).iloc[rows]  # a column of its own, beside the clock times
+        if re.match(r"\d+:", example) and dates.nunique() > 1:
+            column = replace(column, cells=dates.map(str).to_numpy(object) + " " + cells.map(str))
+    if _DATED.search(example) or (_COMPACT.match(example) and not spec.time_unit):
         seconds = _stamps(column, spec.date_order)
         return np.round(seconds - np.nanmin(seconds), 9)
     values, per_second = _amounts(column, spec.time_unit)
@@ -56,7 +65,10 @@ def packet_times(column: Column, rows: Ints, spec: TrafficTrace) -> Floats:
         column.require(amounts >= 0, "not a time from the start; leave out duration_ms")
         return amounts / per_second
     if not spec.gap_column:
-        return parse_times(column.pick(rows), spec)
+        times_s, is_gap = parse_times(column, rows, spec), re.search(_GAP, column.name)
+        if is_gap and (np.diff(times_s) < 0).any():
+            raise column.fault(0, "which seems to be a gap; name it with --gap-column")
+        return times_s
     if spec.gap_to_next is None and "next" in f"{column.name} {column.table.title}".lower():
         raise column.fault(0, "perhaps to the row below; give --gap-to-next or --no-gap-to-next")
     # A gap runs between neighbouring rows, even if a filter leaves one of them out.
@@ -102,6 +114,7 @@ def _seconds(durations: "pd.Series[Any]") -> Floats:
 
 def _stamps(column: Column, date_order: str | None) -> Floats:
     texts = [str(cell).strip(" \"'") for cell in column.cells.tolist()]
+    texts = [_COMPACT.sub(r"\1T\2", x) for x in texts] if _COMPACT.match(texts[0]) else texts
     is_known = np.array([len(text) > 7 or text.casefold() not in MISSING for text in texts])
     column, texts = (
         column.pick(np.flatnonzero(is_known)),

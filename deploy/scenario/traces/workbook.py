@@ -1,7 +1,6 @@
 """Reads an xlsx workbook. A sheet may have titles and totals, so it is read as text would be."""
 
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
@@ -21,16 +20,15 @@ def read_workbook(archive: zipfile.ZipFile, request: Request) -> Table:
     check_rows(xml.count(b"<row"))
     # A library that writes a workbook calculates nothing, and stores 0 or no result for a formula.
     has_results = not re.search(rb"<f[ >]", xml) or re.search(rb"(</f>|<f [^>]*/>)<v>(?!0?<)", xml)
-    with warnings.catch_warnings(action="ignore"):  # of styles, which play no part here
-        book = load_workbook(archive.fp, read_only=True, data_only=bool(has_results))
-        for sheet in book.worksheets:
-            try:
-                table = read_delimited(lines_of("\n".join(_lines(sheet))), request)
-            except ColumnError as error:
-                faults.append(error)
-                continue
-            table.notes.extend(f"read only the sheet {sheet.title!r}" for _ in book.worksheets[1:2])
-            return replace(table, layout=f"xlsx, sheet {sheet.title!r}")
+    book = load_workbook(archive.fp, read_only=True, data_only=bool(has_results))
+    for sheet in book.worksheets:
+        try:
+            table = read_delimited(lines_of("\n".join(_lines(sheet))), request)
+        except ColumnError as error:
+            faults.append(error)
+            continue
+        table.notes.extend(f"read only the sheet {sheet.title!r}" for _ in book.worksheets[1:2])
+        return replace(table, layout=f"xlsx, sheet {sheet.title!r}")
     raise faults[0]
 
 

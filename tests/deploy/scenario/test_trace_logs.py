@@ -31,6 +31,7 @@ Received RRC Connection Release (releaseCause: other)
  nr   1  -72  3.0u|  14   12k | 0.0
 """
 JSON = '{"ue_list":[{"c":{"rnti":1,"snr":10}},{"c":{"rnti":1,"snr":14}}]}\n{"cpu":3}\n{"ue_li'
+RATE_DB = pytest.approx(36.532125)  # 4.5k
 CHANNELS = {
     "0 dBm": ("t,rsrp(dBm)\n0,0\n1,-90\n2,-100\n", {}, [-90, -100], "took 0 for a logger's mark"),
     "0 dB": ("t,snr\n0,0\n1,-4\n", {}, [0, -4], None),
@@ -44,6 +45,7 @@ CHANNELS = {
     "told dB": ("t,snr_lin\n0,3\n", {"unit": "db"}, [3], "for db, as told"),
     "one of them": ("rnti,snr\n1,-2\n2,20\n", {"where": "rnti=2"}, [20], "left out 1 rows"),
     "gNB": (GNB, {"column": "pusch"}, [10, 14], "lines that do not fit"),
+    "a rate": (GNB, {"column": "dl.brate", "unit": "linear", "missing": 9}, [RATE_DB] * 3, "left"),
     "eNB": (ENB, {"column": "pusch"}, [10, 14], "lines that do not fit"),
     "UE": (UE, {"column": "snr"}, [10, 14], "lines that do not fit"),
     "metrics": (JSON, {"column": "snr"}, [10, 14], "line 3, which is cut short"),

@@ -73,6 +73,7 @@ OPEN = {
     ),
     "day or month": ("t,b\n01/02/2024,9\n02/02/2024,5\n", {}, [([0, 86_400], [9, 5])]),
     "kilobytes": ("t,size_kB\n0,9\n0.5,5\n", {}, [([0, 0.5], [9, 5])]),
+    "kilobytes in one word": ("t,SizeKB\n0,9\n0.5,5\n", {}, [([0, 0.5], [9, 5])]),
     "a rate": ("t,bitrate\n0,9\n0.5,5\n", {}, [([0, 0.5], [9, 5])]),
     "bits in a title": ("# time, size in bits\n0 9\n0.5 5\n", {}, [([0, 0.5], [9, 5])]),
     "signed sizes": (
@@ -104,6 +105,23 @@ def test_what_is_open_is_refused_and_each_remedy_settles_it(saved, name):
     text, keys, expected = OPEN[name]
     offered = remedies(traffic(saved, text, **keys))
     assert [packets(read(traffic(saved, text, **keys | remedy))) for remedy in offered] == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "cause"),
+    [
+        ("t\tip.len\n0\t100\n0.5\t156,128\n", {}, "between two values"),
+        ("time_delta,b\n0,9\n0.5,5\n0.1,7\n", {}, "--gap-column"),
+        (
+            "14:05:09.1 IP a.1 > b.2: UDP, length 9\n14:05:09.6 IP b.2 > a.1: UDP, length 5\n",
+            {"time_column": None, "size_column": None},
+            "2 sources",
+        ),
+    ],
+)
+def test_what_tshark_and_tcpdump_print_is_not_misread(saved, text, keys, cause):
+    with pytest.raises(InputError, match=cause):
+        read(traffic(saved, text, **keys))
 
 
 def test_a_counter_may_start_high_stand_still_and_start_again(saved):

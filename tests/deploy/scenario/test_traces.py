@@ -43,6 +43,10 @@ RESAVED = {
     "a total in another language": CLEAN + "Mittelwert,,2.5\n",
     "a subtotal": CLEAN.replace("2.5", "Subtotal,,-3.25\n2.5"),
     "a line of units": CLEAN.replace("snr\n", "snr\ns,,dB\n"),
+    "other units too": CLEAN.replace("snr\n", "snr\ns,km/h,dB\n"),
+    "aligned, with units": "Time (s)  SNR (dB)\n0.5  -3.25\n1.5  NaN\n2.5  10\n4.5  0.75\n",
+    "a total on the right": "time,snr,x\n0.5,-3.25,a\n1.5,,a\n2.5,10,a\n4.5,0.75,a\n9,7.5,Total\n",
+    "compact dates": with_times(20240331140558, 20240331140559, 20240331140600, 20240331140602),
     "units in the names": CLEAN.replace("time,", "Time [s],").replace("snr", "SNR (dB)"),
     "a semicolon in each row": CLEAN.replace(",a,", ",101;102,"),
     "Markdown": "|time|snr|\n|---|---|\n|0.5|-3.25|\n|1.5||\n|2.5|10|\n|4.5|0.75|\n",
@@ -100,11 +104,18 @@ def test_an_open_quote_is_found_on_its_own_line_and_not_on_the_comment_above(sav
         (CLEAN.encode("utf-32"), {}, "or Windows-1252; save it as UTF-8"),
         (CLEAN.replace("2.5,a", '2.5,"a\nb"'), {}, "line 4 opens a quote"),
         (CLEAN.replace("10", '"10,5"'), {}, "line 4: snr is '10,5', not a number like the others"),
-        ("t,snr\n59:58.5,1\n59:59.5,2\n", {"time_column": 1}, "not a whole time"),
+        ("t,snr\n59:58.5,1\n59:59.5,2\n", {"time_column": 1}, "not a known form"),
         ("t,snr\nDec 31 23:59:59,1\nJan 1 00:00:00,2\n", {"time_column": 1}, "with no year"),
         ("t,snr\n02-01 23:59:59,1\n02-02 00:00:00,2\n", {"time_column": 1}, "may come first"),
         (",".join("123456789012") + "\n", {"column": 1}, "save each series down a column"),
-        ("t,snr\n10:00,1\n10:01,2\n", {"time_column": 1}, "not a whole time"),
+        ("snr\n10\n12\n\nMean\n11\n", {}, "line 5: snr is 'Mean'"),
+        ("t,snr\n1.71189E+12,1\n1.71189E+12,2\n", {"time_column": 1}, "has rounded"),
+        ("snr =\n\n   1.0e+02 *\n\n    0.1050\n", {"column": 1}, "with a scale"),
+        ("rate (MB/s)\n10\n12\n", {"column": 1}, "another unit than dB"),
+        ("snr\n10\n-100\n12\n-100\n11\n-100\n", {}, "give --missing -100"),
+        ("UE #,snr\n1,10\n2,20\n", {}, "2 sources"),
+        (CLEAN, {"where": "snr>=1"}, "write C=VALUE, C>N or C<N"),
+        ("t,snr\n10:00,1\n10:01,2\n", {"time_column": 1}, "not a known form"),
         ("t,snr\nMay 1 10:00:00 CET,1\nMay 1 11:00:01 CEST,2\n", {"time_column": 1}, "line 3"),
         (
             "t,snr\n0.1 0.2 0.3,3.5 -1.5 2\n",
@@ -135,6 +146,16 @@ def test_a_clock_without_dates_may_run_for_days(saved):
     file = saved(with_times("08:00:00", "18:00:00", "04:00:00", "14:00:00"))
     series = read_channel(ChannelTrace(file=file, column=2, time_column=1))
     assert (series.times_s / 3_600).tolist() == [0, 20, 30]
+
+
+def test_a_column_of_dates_goes_with_the_clock_times(saved):
+    file = saved("Date,Time,snr\n2024-03-30,14:00:00,10\n2024-03-31,14:00:01,20\n")
+    assert read_channel(ChannelTrace(file=file, column=3, time_column=2)).duration_s == 86_401
+
+
+def test_the_numbers_that_pandas_gives_to_columns_are_no_row(saved):
+    series = read_channel(ChannelTrace(file=saved("0,1\n0.0,10.5\n0.5,12.5\n"), column=2))
+    assert series.values.tolist() == [10.5, 12.5]
 
 
 def test_units_become_decibels(saved):
