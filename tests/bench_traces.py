@@ -150,9 +150,10 @@ def main(folder, other=None):
         assert not any(run[2] for runs in rounds for run in runs[:3]), rounds
         start, tenth, whole, *others = np.median([[run[:2] for run in r] for r in rounds], axis=0)
         growth = (whole - start) / (tenth - start)  # less what starting the command takes
+        slower = f"{growth[0]:.1f}" if whole[0] > 1.5 * start[0] else "too quick"
         against = f"{whole[0] / others[0][0]:.2f}" if other else ""
         cost = f"{name:22}{whole[0]:8.1f} s{whole[1]:5.0f} MB"
-        print(f"{cost}{growth[0]:10.1f}{growth[1]:8.1f}{against:>14}")
+        print(f"{cost}{slower:>10}{growth[1]:8.1f}{against:>14}")
     print("\nPast a limit")
     for name, make in PAST_A_LIMIT.items():
         seconds, megabytes, status, said = measure(write(folder / name, make))

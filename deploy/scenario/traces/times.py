@@ -116,17 +116,16 @@ def _stamps(column: Column, date_order: str | None) -> Floats:
     texts = [str(cell).strip(" \"'") for cell in column.cells.tolist()]
     texts = [_COMPACT.sub(r"\1T\2", x) for x in texts] if _COMPACT.match(texts[0]) else texts
     is_known = np.array([len(text) > 7 or text.casefold() not in MISSING for text in texts])
-    column, texts = (
-        column.pick(np.flatnonzero(is_known)),
-        np.array(texts, object)[is_known].tolist(),
-    )
+    column = column.pick(np.flatnonzero(is_known))
+    texts = np.array(texts, object)[is_known].tolist()
     seconds = np.full(len(is_known), np.nan)
     with contextlib.suppress(ValueError, OverflowError):
         if len({*map(len, texts)}) == 1:  # so that all have a time zone, or none has
             moments = pd.Series(pd.to_datetime(texts, format="ISO8601", utc=True))
             seconds[is_known] = _seconds(moments - moments.min())
             return seconds
-    days, clock_s, zones = map(np.array, zip(*map(_day_and_clock, texts), strict=True))
+    parts = np.fromiter(map(_day_and_clock, texts), [("day", "O"), ("clock", "f8"), ("zone", "O")])
+    days, clock_s, zones = parts["day"], parts["clock"], parts["zone"]
     is_alike = (zones == zones[0]) & ((days == "") == (days[0] == ""))
     column.require(is_alike & ~np.isnan(clock_s), _NOT_A_TIME)
     if days[0]:
@@ -151,7 +150,7 @@ def _day_and_clock(text: str) -> tuple[str, float, str]:
 
 def _days(column: Column, texts: Any, order: str | None) -> Floats:
     """Days from the earliest. 01/02 is open only if its two readings space the rows differently."""
-    codes, days = pd.factorize(pd.Index(texts.astype(object)))
+    codes, days = pd.factorize(pd.Index(texts))
     forms, has_year = ["mixed"], re.search(r"\d{4}|\d\W+\w+\W+\d", days[0])
     if found := re.fullmatch(r"\d\d?([-./ ])\d\d?(?:\1(\d\d|\d{4}))?", days[0]):
         orders = [order] if order else ["dmy"] if found[1] == "." else ["dmy", "mdy"]
