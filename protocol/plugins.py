@@ -7,14 +7,18 @@ import contextlib
 import importlib
 import importlib.util
 import inspect
+import os
 import sys
 import traceback
+import zlib
 from collections.abc import Mapping, Sequence
+from importlib.machinery import PathFinder
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 from protocol.errors import InputError
+from protocol.neighbours import SourceLoader, check_not_hidden, import_from, is_installed
 from protocol.text import suggest
 
 if TYPE_CHECKING:
@@ -62,6 +66,7 @@ class Catalogue(Generic[T]):
                 + suggest(name, [*self._known, *installed.names])
             )
         try:
+            _import_module(installed[name].module)
             found = installed[name].load()
         except USER_FAULTS as error:
             raise InputError(f"cannot load the {self._noun} {name!r}: {blame(error)}") from None
@@ -96,6 +101,8 @@ def load_class(spec: str) -> type:
     stop_if_loading(source)
     try:
         module = _import(source)
+    except InputError as error:
+        raise InputError(f"cannot load {source}: {error}") from None
     except USER_FAULTS as error:
         raise InputError(f"cannot load {source}: {blame(error)}; mend that and retry") from None
     except _EndOfDefinitions as end:
@@ -121,23 +128,33 @@ def check_complete(kind: type, shown: str) -> None:
 
 def _import(source: str) -> ModuleType:
     is_file, identity = source.endswith(".py"), _identity(source)
-    name = _loading[identity] = f"_slotbid_plugin_{Path(source).stem}" if is_file else source
+    # Two files of one name are two modules.
+    own_name = f"_slotbid_plugin_{Path(source).stem}_{zlib.crc32(os.fsencode(identity)):x}"
+    name = _loading[identity] = own_name if is_file else source
     try:
         with contextlib.redirect_stdout(sys.stderr):  # standard output is for results
-            return _run_file(source, name) if is_file else importlib.import_module(name)
+            return _run_file(Path(identity), name) if is_file else _import_module(name)
     finally:
         del _loading[identity]
 
 
-def _run_file(source: str, name: str) -> ModuleType:
-    if (folder := str(Path(source).absolute().parent)) not in sys.path:
-        sys.path.append(folder)  # so that it can import the files beside it
-    found = importlib.util.spec_from_file_location(name, source)
+def _run_file(file: Path, name: str) -> ModuleType:
+    import_from(file.parent)
+    check_not_hidden(file)
+    found = importlib.util.spec_from_file_location(name, file, loader=SourceLoader(name, str(file)))
     assert found
     assert found.loader
     module = sys.modules[name] = importlib.util.module_from_spec(found)
     found.loader.exec_module(module)
     return module
+
+
+def _import_module(name: str) -> ModuleType:
+    """A module that is not installed is still being edited, as a plug-in's file is."""
+    top = PathFinder.find_spec(name.partition(".")[0])
+    if top and top.origin and not is_installed(file := Path(top.origin)):
+        import_from(file.parents[1] if top.submodule_search_locations else file.parent)
+    return importlib.import_module(name)
 
 
 def blame(error: BaseException) -> str:
