@@ -12,7 +12,6 @@ _FORMAT_1_SLOTS = 20_000
 _FORMAT_1_CELL = {"quantizer": "paper", "outage": False}
 # Format 1 names the examples by their place in the slotbid that wrote it.
 INSTALLED_EXAMPLES = ("/deploy/examples", "/deploy/plan/examples")
-_FIXED_TIMING = {"signalling": "per-slot", "report_delay_slots": 0, "report_period_slots": 1}
 
 
 def migrated_scenario(table: Mapping[str, Any]) -> dict[str, Any]:
@@ -41,15 +40,6 @@ def _with_traces_marked(value: Any) -> Any:
     is_trace = any(k.lower() == "model" and str(v).lower() == "trace" for k, v in value.items())
     marked = {key: _with_traces_marked(item) for key, item in value.items()}
     return marked | {"format_1": True} if is_trace else marked
-
-
-def without_fixed_timing(table: dict[str, Any]) -> dict[str, Any]:
-    """A record of per-slot bids holds the report timing that those always have. It is no choice
-    of the user's, so it must not stand in for the defaults of another `--signalling`."""
-    cell = table.get("cell")
-    if isinstance(cell, dict) and _FIXED_TIMING.items() <= cell.items():
-        return table | {"cell": {key: cell[key] for key in cell if key not in _FIXED_TIMING}}
-    return table
 
 
 def _with_defaults(table: dict[str, Any], defaults: Mapping[str, object]) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from protocol.schemes import SCHEMES
 F = TypeVar("F", bound=Callable[..., Any])
 FOLDER = click.Path(path_type=Path)
 SLOTS = click.IntRange(1, MAX_SLOTS)
-_NO_PART_OF_QUESTION = ("out", "as_json", "jobs", "scheduler")
+_NO_PART_OF_QUESTION = ("out", "as_json", "jobs", "scheduler", "resume_plugins")
 
 
 class Finite(click.FloatRange):
@@ -134,7 +134,13 @@ out_option = click.option(
     metavar="DIR",
     help="The folder for the results. By default each distinct command has its own, in runs.",
 )
-study_options = together(seeds_option, out_option, worker_options)
+resume_option = click.option(
+    "--resume-plugins",
+    is_flag=True,
+    help="Keep the runs that plug-ins made last time. Give it only if their code and data are "
+    "unchanged.",
+)
+study_options = together(seeds_option, out_option, resume_option, worker_options)
 
 
 def study_folder(*names: str) -> StudyFolder:
@@ -143,6 +149,7 @@ def study_folder(*names: str) -> StudyFolder:
     command, given = str(context.command.name), context.params
     if (path := given["out"]) is None:
         question = {key: value for key, value in given.items() if key not in _NO_PART_OF_QUESTION}
+        question["settings"] = sorted(_settings(given).items())
         # An edited scenario file is another question, whose answer must not replace the first.
         files = [given.get("scenario"), *given.get("scenarios", ())]
         question["contents"] = [sha256_of(Path(file)) for file in files if file]
@@ -158,10 +165,14 @@ def split_setting(text: str, option: str) -> tuple[str, str]:
     return key.strip(), value.strip()
 
 
+def _settings(given: dict[str, Any]) -> dict[str, str]:
+    """Of one key that is set twice, the last value counts."""
+    return dict(split_setting(text, "--set") for text in given.get("settings", ()))
+
+
 def config_from(given: dict[str, Any]) -> Config:
     """The config that the scenario and scheduler options describe."""
     divert_stdout()  # a plug-in may be loaded from here on
-    pairs = [split_setting(text, "--set") for text in given["settings"]]
     return configure(
         given["scenario"],
         ues=given.get("ues"),
@@ -170,6 +181,6 @@ def config_from(given: dict[str, Any]) -> Config:
         learner=given.get("learner"),
         policy=given.get("policy"),
         signalling=given.get("signalling"),
-        settings={key: parse_value(value) for key, value in pairs},
+        settings={key: parse_value(value) for key, value in _settings(given).items()},
         plugins=given.get("plugins", ()),
     )

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from deploy.cli import options
-from deploy.cli.study import checked_config, conclude, open_study, tuning_from, tuning_options
+from deploy.cli.study import check_config, conclude, open_study, tuning_from, tuning_options
 from deploy.results.output import divert_stdout
 from deploy.results.terminal.tables import print_columns, print_note, print_table
 from deploy.scenario.prepare import prepare
@@ -38,7 +38,8 @@ def compare(**given: Any) -> None:
 
     Each baseline first gets the lowest power cap that meets the targets on another seed.
     """
-    tuning, base = tuning_from(given), checked_config(given)
+    tuning, base = tuning_from(given), options.config_from(given)
+    check_config(base, (comparing.variant(base, name) for name in given["schedulers"]))
     study, out = open_study("compare.csv", "compare.png")
     table = comparing.compare(study, base, given["schedulers"], tuning)
     table.write(out, "compare")
@@ -60,7 +61,8 @@ def compare(**given: Any) -> None:
 )
 def frontier(**given: Any) -> None:
     """Plot power against delay, for each scheduler at its best. The same command resumes."""
-    base = checked_config(given)
+    base = options.config_from(given)
+    check_config(base, (comparing.variant(base, name) for name in given["schedulers"]))
     study, out = open_study("frontier.csv", "frontier.png", "frontier.pdf")
     table = tracing.frontier(study, base, given["schedulers"], given["delays"])
     table.write(out, "frontier")

@@ -1,12 +1,12 @@
 """What the commands of all studies share: their workers, their folder and their ending."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from typing import Any
 
 import click
 
-from deploy.cli.options import config_from, study_folder, together
+from deploy.cli.options import study_folder, together
 from deploy.results.output import say
 from deploy.results.own_files import StudyFolder
 from deploy.results.terminal.tables import print_json, print_note
@@ -36,11 +36,10 @@ def tuning_from(given: dict[str, Any]) -> Tuning:
     return "full" if given["tuned"] else "none" if given["untuned"] else "quick"
 
 
-def checked_config(given: dict[str, Any]) -> Config:
-    base = config_from(given)
-    for note in prepare(base).notes:
+def check_config(base: Config, points: Iterable[Config]) -> None:
+    """An option that only some of the points' schedulers take is no fault."""
+    for note in prepare(base.without_options_for(points)).notes:
         say(note.sentence())
-    return base
 
 
 def open_study(*files: str, kind: type[Runner] = Runner) -> tuple[Study, StudyFolder]:
@@ -51,7 +50,8 @@ def open_study(*files: str, kind: type[Runner] = Runner) -> tuple[Study, StudyFo
         Cluster(given["scheduler"]) if given.get("scheduler") else LocalWorkers(given.get("jobs"))
     )
     context.with_resource(closing(workers))
-    return Study(kind(workers, out.path), given.get("seeds", 1)), out
+    runner = kind(workers, out.path, given.get("resume_plugins", False))
+    return Study(runner, given.get("seeds", 1)), out
 
 
 def conclude(

@@ -5,11 +5,11 @@ from typing import Any
 import click
 
 from deploy.cli import options
-from deploy.cli.study import checked_config, open_study
+from deploy.cli.study import check_config, open_study
 from deploy.results.output import say
 from deploy.results.terminal.tables import print_note
 from deploy.scenario.file import parse_value
-from deploy.studies.sweep import sweep
+from deploy.studies.sweep import sweep, sweep_points
 from protocol.errors import InputError
 
 
@@ -33,8 +33,12 @@ def sweep_keys(**given: Any) -> None:
         values = parse_value(f"[{text}]")
         if not isinstance(values, list):
             values = [parse_value(word.strip()) for word in text.split(",")]
+        if not values:
+            raise InputError(f"--vary gives {key} no value; write KEY=V1,V2")
         axes[key] = values
-    base, (study, out) = checked_config(given), open_study("sweep.csv")
+    base = options.config_from(given)
+    check_config(base, (point.config for point in sweep_points(base, axes)))
+    study, out = open_study("sweep.csv")
     table = sweep(study, base, axes)
     table.write(out, "sweep")
     for note in table.notes():

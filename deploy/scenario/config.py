@@ -1,22 +1,26 @@
 """A scenario together with the options that override it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
 from msgspec import structs
 
 from basestation.policies.catalogue import POLICIES
-from deploy.scenario.checking import build
-from deploy.scenario.file import find_scenario, from_table, read_scenario, with_keys
-from deploy.scenario.plugins import load_plugin, offer_class, spec_of
+from deploy.scenario.checking import build, check_nested
+from deploy.scenario.file import find_scenario, from_table, is_recorded, read_scenario
+from deploy.scenario.keys import Place, places_set, with_keys
+from deploy.scenario.plugins import check_neighbours, load_plugin, offer_class, spec_of
 from deploy.scenario.python_values import plain
+from deploy.scenario.scheduler_options import options_in, without_former_options, without_options
+from deploy.scenario.signalling import without_scheme_defaults
 from deploy.scenario.trace_files import map_traces
 from protocol.errors import InputError
 from protocol.notes import Note
 from protocol.plugins import Catalogue
-from protocol.scenario import Poisson, Scenario, TraceFile
+from protocol.scenario import Group, OnOff, Poisson, Scenario, TraceFile
 from protocol.text import printable
 from ue.learners.catalogue import LEARNERS
 
@@ -36,23 +40,41 @@ class Config:
     name: str = "default"  # for a heading
     # The plug-ins that were given as classes. `plugins` names them too.
     classes: tuple[type, ...] = ()
+    # What has been set on top of the source.
+    chosen: frozenset[Place] = frozenset()
 
     def set(self, settings: Mapping[str, object]) -> "Config":
         """A copy with these keys changed. A learner or policy may be FILE.py:CLASS."""
         plugins, resolved = list(self.plugins), dict[str, Any](settings)
         for key, value in settings.items():
-            if key.endswith((".learner", ".policy")) and isinstance(value, str) and ":" in value:
+            role = key.rpartition(".")[2].lower()
+            if role in _CATALOGUES and isinstance(value, str) and ":" in value:
                 resolved[key] = load_plugin(value)
-                _check_role(key.rpartition(".")[2], resolved[key], value)
+                _check_role(role, resolved[key], value)
                 plugins.append(value)
         _check_distinct([spec.rpartition(":")[2] for spec in dict.fromkeys(plugins)])
-        setup = with_keys(self.scenario, resolved)
-        return replace(self, scenario=setup, notes=list(self.notes), plugins=plugins)
+        check_nested(plugins, "plugins")
+        check_neighbours(plugins)
+        given = places_set(self.scenario, resolved)
+        setup = with_keys(self.scenario, resolved, self.chosen)
+        setup = without_former_options(self.scenario, setup, given, self.chosen)
+        chosen = self.chosen | given
+        notes = [*_unused_learners(setup, given), *_kept_timing(self.scenario, setup, chosen)]
+        notes = list(dict.fromkeys([*self.notes, *notes]))
+        return replace(self, scenario=setup, notes=notes, plugins=plugins, chosen=chosen)
 
-    def note_if_unused(self, learner: str) -> None:
-        if (own := POLICIES.find(self.scenario.cell.policy_name).learner) not in (None, learner):
-            text = f"This policy decides alone, so its UEs run {own}, not {learner}."
-            self.notes.append(Note(text))
+    def varied(self, settings: Mapping[str, object]) -> "Config":
+        """A point of a study. Its scheduler gets those of this config's options that it takes."""
+        point = self.set(settings)
+        inherited = {*options_in(self.scenario)} - places_set(self.scenario, settings)
+        return replace(point, scenario=without_options(point.scenario, inherited))
+
+    def without_options_for(self, points: Iterable["Config"]) -> "Config":
+        """Without the options that are meant for these points' schedulers, and not for its own."""
+        if not any(options_in(self.scenario)):
+            return self
+        taken = {place for point in points for place in options_in(point.scenario)}
+        return replace(self, scenario=without_options(self.scenario, taken))
 
     def with_random_starts(self) -> "Config":
         """For runs on several seeds: each starts a trace elsewhere, unless that has a `start`."""
@@ -61,6 +83,27 @@ class Config:
             return structs.replace(model, start=model.start or "random")
 
         return replace(self, scenario=map_traces(self.scenario, started))
+
+
+def _unused_learners(setup: Scenario, given: Set[Place]) -> Iterator[Note]:
+    policy = setup.cell.policy_name
+    if own := POLICIES.has(policy) and POLICIES.find(policy).learner:
+        for number, group in enumerate(setup.group):
+            place = ("group", str(number))
+            places = {(*place, "learner_options", name) for name in group.learner_options}
+            if group.learner != own and given & {*places, (*place, "learner")}:
+                yield Note(f"This policy decides alone, so its UEs run {own}, not {group.learner}.")
+
+
+def _kept_timing(old: Scenario, new: Scenario, chosen: Set[Place]) -> Iterator[Note]:
+    """A report delay or period that suits one scheme may not suit the next."""
+    if new.cell.scheme != old.cell.scheme and new.cell.scheme.report_bits:
+        for key in ("report_delay_slots", "report_period_slots"):
+            if (slots := getattr(new.cell, key)) is not None and ("cell", key) not in chosen:
+                yield Note(
+                    f"The scenario's cell.{key} = {slots} also holds for {new.cell.scheme.words}.",
+                    "Remove that key to get this scheme's default.",
+                )
 
 
 def _check_distinct(names: list[str]) -> None:
@@ -91,7 +134,8 @@ def configure(
     classes = [plugin for plugin in listed if isinstance(plugin, type)]
     named = {"slots": slots, "seed": seed, "group.learner": learner, "cell.policy": policy}
     named["cell.signalling"] = signalling
-    keys = plain({k: v for k, v in named.items() if v is not None} | dict(settings or {}), classes)
+    flags = plain({key: value for key, value in named.items() if value is not None}, classes)
+    keys = plain(settings or {}, classes)
     config = _read(plain(source, classes))
 
     config.classes = tuple(dict.fromkeys(classes))
@@ -100,22 +144,25 @@ def configure(
     for spec in (str(plugin) for plugin in listed if not isinstance(plugin, type)):
         load_plugin(spec)
         config.plugins.append(spec)
-    if ues is not None:
-        config = _resize(config, build(plain(ues), int, "ues"), share_load=source is None)
     _check_choice("learner", learner)
     _check_choice("policy", policy)
-    config = config.set(keys)
-    if learner:
-        config.note_if_unused(plain(learner, []))
-    return config
+    for key, value in keys.items():
+        if (flag := flags.get(key.lower(), value)) != value:
+            config.notes.append(Note(f"The setting {key}={value} takes the place of {flag}."))
+    config = config.set(flags | keys)
+    if ues is None:
+        return config
+    return _resize(config, build(plain(ues), int, "ues"), share_load=source is None)
 
 
 def _read(source: str | Mapping[str, Any] | None) -> Config:
     if not isinstance(source, str):
         setup = from_table(source or {}, Path.cwd())
+        setup = without_scheme_defaults(setup) if is_recorded(source or {}) else setup
         return Config(setup, "the scenario", name="unnamed" if source else "default")
     path = find_scenario(source)
-    setup, notes = read_scenario(path)
+    setup, notes, is_of_record = read_scenario(path)
+    setup = without_scheme_defaults(setup) if is_of_record else setup
     # A record's scenario is named after its folder.
     name = path.absolute().parent.name if path.name == "scenario.toml" else path.stem
     return Config(setup, str(path), notes, name=printable(name))
@@ -131,20 +178,32 @@ def _check_choice(role: str, choice: object) -> None:
 
 
 def _resize(config: Config, ues: int, share_load: bool) -> Config:
-    setup = config.scenario
-    if ues < len(setup.group):
-        raise InputError(f"--ues {ues} leaves a group empty; give {len(setup.group)} or more")
+    """A count or a load that the user has set stays as it is."""
+    groups, notes = config.scenario.group, list(config.notes)
+    free = [n for n in range(len(groups)) if ("group", str(n), "count") not in config.chosen]
+    if ("group",) in config.chosen:  # a whole list of groups is scaled as a file's would be
+        free, share_load = list(range(len(groups))), False
+    fixed = config.scenario.ues - sum(groups[n].count for n in free)
+    if not free and ues != fixed:
+        raise InputError(f"--ues {ues} contradicts the groups' count, {fixed} in all; give one")
+    if ues < (fewest := fixed + len(free)):
+        raise InputError(f"--ues {ues} leaves a group empty; give {fewest} or more")
     # Each group keeps one UE, and the rest are shared in proportion.
-    spare, weights = ues - len(setup.group), [group.count - 1 + 1e-9 for group in setup.group]
-    edges = [round(spare * sum(weights[:n]) / sum(weights)) for n in range(len(weights) + 1)]
-    counts = [1 + edges[n + 1] - edges[n] for n in range(len(weights))]
-    settings: dict[str, object] = {f"group[{n}].count": count for n, count in enumerate(counts)}
-    notes = list(config.notes)
-    if share_load and ues > setup.ues:
-        packets_per_ms = Poisson().packets_per_ms * setup.ues / ues
+    weights = [groups[n].count - 1 + 1e-9 for n in free]
+    edges = [0, *(round((ues - fewest) * part / sum(weights)) for part in accumulate(weights))]
+    settings: dict[str, object] = {
+        f"group[{n}].count": 1 + stop - start
+        for n, (start, stop) in zip(free, pairwise(edges), strict=True)
+    }
+    is_load_open = ("group", "0", "traffic", "packets_per_ms") not in config.chosen
+    is_random = isinstance(groups[0].traffic, Poisson | OnOff)
+    if share_load and is_load_open and is_random and ues > Group().count:
+        packets_per_ms = Poisson().packets_per_ms * Group().count / ues
         settings["group.traffic.packets_per_ms"] = packets_per_ms
         each = f"{packets_per_ms:.3g} packets/ms each"
         notes.append(Note(f"The {ues} UEs share the default cell's load: {each}."))
-    elif len(counts) > 1:
-        notes.append(Note(f"The groups now have {', '.join(map(str, counts))} UEs."))
-    return replace(config, notes=notes).set(settings)
+    resized = replace(config, notes=notes).set(settings)
+    if len(groups) > 1:
+        counts = ", ".join(str(group.count) for group in resized.scenario.group)
+        resized.notes.append(Note(f"The groups now have {counts} UEs."))
+    return resized

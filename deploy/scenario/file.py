@@ -1,33 +1,40 @@
-"""Scenario files: reading them, changing their keys, and writing them back."""
+"""Scenario files: reading them, and writing them back."""
 
 import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, NamedTuple
 
 import msgspec
 import tomli_w
 from msgspec.structs import replace
 
-from deploy.migration import migrated_scenario, without_fixed_timing
-from deploy.scenario.checking import build
+from deploy.migration import migrated_scenario
+from deploy.scenario.checking import MAX_DEPTH, build, check_nested
 from deploy.scenario.textfile import check_size, decode, opened
-from deploy.scenario.trace_files import EXAMPLES, anchored, as_recorded
+from deploy.scenario.trace_files import EXAMPLES, anchored, as_recorded, stored_name
 from protocol.errors import InputError
 from protocol.notes import Note
-from protocol.scenario import UNSET_SLOTS, CellSettings, Channel, Group, Scenario, Traffic
-from protocol.text import suggest
+from protocol.scenario import UNSET_SLOTS, CellSettings, Group, Scenario
+from protocol.text import printable
 
-LIMIT_MB = 1
-_STATE_KEYS = ("states_db", "edges_db")
-_MODELS = {
-    key: {model.__struct_config__.tag: model for model in get_args(union)}
-    for key, union in (("channel", Channel), ("traffic", Traffic))
-}
+STATE_KEYS = ("states_db", "edges_db")
+_MAX_MB = 10
+# The parser needs memory for each of these signs, since any of them can start a table.
+_TABLE_SIGNS, _MAX_TABLE_SIGNS = "[{.", 600_000
+# A scenario may be run if it fills this share of both limits, with every default written out. The
+# rest is for what a record adds: its states, its relative paths and the traces of live UEs.
+_RUNNABLE_SHARE = 0.8
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?'
+    r"|'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#.*",
+)
+# The parser's time and memory grow with the square of a key's parts.
+_LONG_KEY = re.compile(rf"\.(?:[^.,=\n]*+\.){{{MAX_DEPTH}}}")
 # TOML would take 20.000 for twenty.
 _GROUPED_COUNT = re.compile(
-    r"(?im)^[^#\n]*?\b((slots?|count|\w+_(bits|bytes|slots|packets)) *= *\d{1,3}\.000)\b"
+    r"(?i)\b((slots?|count|\w+_(bits|bytes|slots|packets)) *= *\d{1,3}\.000)\b"
 )
 _HINTS = (
     (r"[“”‘’„]", "use straight quotes"),
@@ -51,28 +58,58 @@ def find_scenario(name: str | Path) -> Path:
     return Path(name)
 
 
-def read_scenario(path: Path) -> tuple[Scenario, list[Note]]:
-    """The scenario, and notes on anything that had to be assumed."""
+class ScenarioFile(NamedTuple):
+    scenario: Scenario
+    notes: list[Note]  # on anything that had to be assumed
+    is_recorded: bool
+
+
+def read_scenario(path: Path) -> ScenarioFile:
     with opened(path) as file:
-        check_size(file, LIMIT_MB * 10**6)
+        check_size(file, _MAX_MB * 10**6)
         text, encoding = decode(file.read(), path)
     notes: list[Note] = []
     if "utf" not in encoding:
-        notes.append(Note(f"{path} is not UTF-8, and was read as {encoding}."))
+        notes.append(Note(printable(f"{path} is not UTF-8, and was read as {encoding}.")))
     if not text.strip():
-        notes.append(Note(f"{path} is empty, so this is the default cell."))
+        notes.append(Note(printable(f"{path} is empty, so this is the default cell.")))
     # A link to a record's scenario leads to that record's traces.
     real = path.resolve().parent
     folder = real if path.is_symlink() and (real / "run.json").exists() else path.parent
     try:
-        setup = from_table(without_fixed_timing(_parse(text)), folder)
+        setup = from_table(table := _parse(text), folder)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return as_recorded(setup, folder), notes
+    return ScenarioFile(as_recorded(setup, folder), notes, is_recorded(table))
+
+
+def is_recorded(table: Mapping[str, Any]) -> bool:
+    """Whether a valid scenario has every default filled in, as a record's has in each release."""
+    cell, groups = table.get("cell") or {}, table.get("group")
+    if not ({"policy", "policy_options"} <= cell.keys() and isinstance(groups, list)):
+        return False
+    return all({"learner", "learner_options"} <= group.keys() for group in groups)
+
+
+def _syntax_of(text: str) -> str:
+    """The text without its strings and comments."""
+    return _STRING_OR_COMMENT.sub('""', text)
+
+
+def _table_signs(text: str) -> int:
+    return sum(map(_syntax_of(text).count, _TABLE_SIGNS))
+
+
+def _check_structure(text: str) -> None:
+    if _table_signs(text) > _MAX_TABLE_SIGNS:
+        raise InputError(f"it has over {_MAX_TABLE_SIGNS:,} brackets and dots; cut it down")
+    if _LONG_KEY.search(_syntax_of(text)):
+        raise InputError(f"a dotted key has over {MAX_DEPTH} parts; check its path")
 
 
 def _parse(text: str) -> dict[str, Any]:
-    if found := _GROUPED_COUNT.search(text):
+    _check_structure(text)
+    if found := _GROUPED_COUNT.search(_syntax_of(text)):
         raise InputError(f"`{found[1]}` may have a point between thousands; write digits alone")
     try:
         return tomllib.loads(text)
@@ -86,6 +123,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 def from_table(table: Mapping[str, Any], folder: Path) -> Scenario:
     """Check a scenario, name its groups, and anchor its trace paths at `folder`."""
+    check_nested(table)
     setup = build(migrated_scenario(table), Scenario)
     groups = [replace(group, name=group.name or f"g{n}") for n, group in enumerate(setup.group)]
     names = [group.name for group in groups]
@@ -104,7 +142,7 @@ def _has_no_states_yet(cell: CellSettings) -> bool:
 
 def _lists_states(table: Mapping[str, Any]) -> bool:
     cell = next((keys for name, keys in table.items() if name.lower() == "cell" and keys), ())
-    return any(key.lower() in _STATE_KEYS for key in cell)
+    return any(key.lower() in STATE_KEYS for key in cell)
 
 
 def to_table(setup: Scenario) -> dict[str, Any]:
@@ -118,44 +156,36 @@ def to_table(setup: Scenario) -> dict[str, Any]:
     if setup.slots == UNSET_SLOTS:
         del table["slots"]
     if _has_no_states_yet(setup.cell):
-        _drop_states(table["cell"])
+        for key in STATE_KEYS:
+            del table["cell"][key]
     return table
-
-
-def _drop_states(cell: dict[str, Any]) -> None:
-    for key in (*_STATE_KEYS, "states_for"):
-        cell.pop(key, None)
 
 
 def to_toml(setup: Scenario) -> str:
     return tomli_w.dumps(to_table(setup))
 
 
+def check_recordable(setup: Scenario) -> None:
+    """Refuse a scenario whose record could not be written, or opened again."""
+    for file in {trace.file for group in setup.group for trace in group.traces}:
+        check_nested(stored_name(file), "the path of a trace")
+    text = to_toml(setup)
+    share = max(len(text.encode()) / (_MAX_MB * 10**6), _table_signs(text) / _MAX_TABLE_SIGNS)
+    if share > _RUNNABLE_SHARE:
+        raise InputError(
+            f"with every default written out, the scenario is {share / _RUNNABLE_SHARE:.1%} of "
+            "the largest that a record holds; give it fewer groups or changes"
+        )
+
+
 def parse_value(text: str) -> object:
     """A TOML value from the command line. Anything else is taken as text."""
+    if text.lstrip().startswith(("[", "{")) or "\n" in text:  # only these can hold a key
+        _check_structure(text)
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         return text
-
-
-def with_keys(setup: Scenario, settings: Mapping[str, object]) -> Scenario:
-    """Set keys such as `cell.slot_ms`, `group.delay_ms` (every group) or `group.far.delay_ms`."""
-    table = to_table(setup)
-    # A model or a quantizer comes first, since it decides which other keys are kept.
-    deciding = (".model", ".quantizer")
-    for key, value in sorted(settings.items(), key=lambda item: not item[0].endswith(deciding)):
-        if key == "ues":
-            raise InputError("ues is not a scenario key; use group.count")
-        head, *rest = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
-        holders = [table]
-        if head == "group" and rest:
-            holders, rest = _groups(table["group"], rest, key)
-        else:
-            rest = [head, *rest]
-        for holder in holders:
-            _assign(holder, rest, value, key)
-    return from_table(table, Path.cwd())
 
 
 def group_key(setup: Scenario, number: int) -> str:
@@ -164,56 +194,3 @@ def group_key(setup: Scenario, number: int) -> str:
     if re.fullmatch(r"[A-Za-z][\w-]*", name, re.ASCII) and name not in Group.__struct_fields__:
         return f"group.{name}"
     return f"group[{number}]"
-
-
-def _groups(groups: list[Any], rest: list[str], key: str) -> tuple[list[Any], list[str]]:
-    if len(rest) == 1 or rest[0] in Group.__struct_fields__:
-        return groups, rest
-    names = [group["name"] for group in groups]
-    if rest[0] in names and not key.startswith("group["):
-        return [groups[names.index(rest[0])]], rest[1:]
-    if rest[0].isdecimal() and int(rest[0]) < len(groups):
-        return [groups[int(rest[0])]], rest[1:]
-    choices = [*names, *Group.__struct_fields__]
-    raise InputError(f"{key} names no group or key of a group; {suggest(rest[0], choices)}")
-
-
-def _assign(holder: Any, names: list[str], value: object, key: str) -> None:
-    try:
-        for name in names[:-1]:
-            holder = holder[int(name)] if isinstance(holder, list) else holder.setdefault(name, {})
-        last = names[-1]
-        if isinstance(holder, dict):
-            _drop_outdated(holder, last, value)
-        if last == "model" and len(names) > 1:
-            _leave_model(holder, _MODELS[names[-2]], str(value).lower())
-        holder[int(last) if isinstance(holder, list) else last] = value
-    except (AttributeError, LookupError, TypeError, ValueError):
-        raise InputError(f"{key} is not a key of this scenario; check its dotted path") from None
-
-
-def _drop_outdated(table: dict[str, Any], key: str, value: object) -> None:
-    """Remove the keys that belong to the value which this one replaces."""
-    is_new = table.get(key) != value
-    if key in ("learner", "policy") and is_new:
-        table.pop(f"{key}_options", None)
-    elif key == "file":
-        table.pop("sha256", None)
-        table.pop("format_1", None)
-    elif key in _STATE_KEYS:
-        table.pop("states_for", None)
-    elif key == "quantizer":
-        is_auto = str(value).lower() == "auto"
-        if is_new and (is_auto or "states_for" in table):
-            _drop_states(table)
-        if is_auto:
-            table.pop("state_bits", None)
-
-
-def _leave_model(table: dict[str, Any], models: dict[str, Any], new: str) -> None:
-    """Keep only what was chosen for the old model and has a meaning in the new one."""
-    if new in models and table.get("model", new) != new:
-        for field in msgspec.structs.fields(models[table["model"]]):
-            known = field.name in models[new].__struct_fields__
-            if not known or table.get(field.name) == field.default:
-                table.pop(field.name, None)

@@ -12,7 +12,8 @@ from basestation.changes import Plan, changed_scenario
 from basestation.job import Job
 from deploy.scenario.bounds.load import load_bounds, source_of_one_ue
 from deploy.scenario.bounds.states import overstatement, wasted_share
-from deploy.scenario.file import LIMIT_MB, parse_value, to_toml, with_keys
+from deploy.scenario.file import check_recordable, parse_value
+from deploy.scenario.keys import with_keys
 from deploy.scenario.prepare import check_radio
 from deploy.scenario.quantizer import MAX_OVERSTATEMENT
 from deploy.scenario.trace_loading import load_traces, with_hashes
@@ -61,8 +62,7 @@ def plan_change(job: Job, slot: int, command: Set | Adjust) -> Plan:
     }
     for number in (number for number in changes if changes[number].channel):
         _check_states(before.group[number], after.group[number], after.cell, traces)
-    if len(to_toml(changed_scenario(job.scenario, changes, slot)).encode()) > LIMIT_MB * 10**6:
-        raise InputError(f"the record's scenario would pass {LIMIT_MB} MB; change fewer groups")
+    check_recordable(changed_scenario(job.scenario, changes, slot))
     (bounds, _), text = load_bounds(after, traces), _describe(before, after, list(changes))
     if (share := bounds.capacity_share or 0) >= 1:
         _check_overload(replace(job, scenario=after, traces=traces), share, slot)

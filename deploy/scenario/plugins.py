@@ -1,38 +1,25 @@
 """Loads a user's learner or policy that was named on this host, or given to the Python API."""
 
-import os
 import sys
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from basestation.policies.catalogue import POLICIES
 from protocol.errors import InputError
+from protocol.neighbours import check_no_clash
 from protocol.plugins import check_complete, load_class, stop_if_loading
 from ue.learners.catalogue import LEARNERS
-
-# For each plug-in, the files that it opened for reading while it was loaded, such as a model's.
-FILES_READ: dict[str, set[str]] = {}
-_loading: list[set[str]] = []
-
-
-def _note_open(event: str, arguments: tuple[Any, ...]) -> None:
-    if _loading and event == "open":
-        path, _, flags = arguments
-        if not isinstance(path, int) and not flags & (os.O_WRONLY | os.O_RDWR):
-            _loading[-1].add(str(Path(os.fsdecode(path)).absolute()))
 
 
 def load_plugin(spec: str) -> str:
     """Make FILE.py:CLASS or MODULE:CLASS known, and give the name that a scenario may use."""
-    if kind := in_running_script(spec):
-        return offer_class(kind)
-    if not FILES_READ:
-        sys.addaudithook(_note_open)
-    _loading.append(FILES_READ.setdefault(spec, set()))
-    try:
-        return offer_class(load_class(spec))
-    finally:
-        _loading.pop()
+    return offer_class(in_running_script(spec) or load_class(spec))
+
+
+def check_neighbours(specs: Iterable[str]) -> None:
+    """For the plug-ins of one run."""
+    sources = (spec.rpartition(":")[0] for spec in specs)
+    check_no_clash([Path(source).resolve() for source in sources if source.endswith(".py")])
 
 
 def in_running_script(spec: str) -> type | None:

@@ -11,6 +11,7 @@ from basestation.policies.catalogue import POLICIES
 from deploy.scenario.bounds.load import load_bounds
 from deploy.scenario.checking import build
 from deploy.scenario.config import Config
+from deploy.scenario.file import check_recordable
 from deploy.scenario.length import with_length
 from deploy.scenario.quantizer import with_states
 from deploy.scenario.signalling import with_signalling
@@ -35,6 +36,7 @@ def prepare(config: Config, has_devices: bool = False) -> Job:
         setup = with_traces_migrated(setup)
         traces, hashes, trace_notes = load_traces(setup)
         setup = with_hashes(setup, hashes)
+        check_recordable(setup)
     except InputError as error:
         raise InputError(f"{config.source}: {error}") from None
     setup, length_notes = with_length(setup, traces)

@@ -13,6 +13,7 @@ from ue.learners.catalogue import LEARNERS
 
 # The delay that signalling adds is pointed out when it is more than this share of a target.
 _TOLERATED_TARGET_SHARE = 0.5
+_TIMING_KEYS = {key for scheme in SCHEMES.values() for key in scheme.keys} - {"signalling"}
 _TIMING_UNUSED = Note(
     "With a bid in every slot, cell.report_delay_slots is 0 and cell.report_period_slots is 1.",
     "Other values need --signalling standing or bsr.",
@@ -104,6 +105,27 @@ def with_timing(setup: Scenario) -> Scenario:
     keys |= scheme.own_keys
     chosen = {key for key in scheme.keys if getattr(cell, key) is not None}
     return replace(setup, cell=replace(cell, **{key: keys[key] for key in keys.keys() - chosen}))
+
+
+def without_scheme_defaults(setup: Scenario) -> Scenario:
+    """Leaves open again all that `with_signalling`, or a baseline, would fill in just so.
+
+    A record holds those values, which must not pass for choices when its scenario is changed.
+    """
+    cell, scheme = setup.cell, setup.cell.scheme
+    filled = with_timing(replace(setup, cell=replace(cell, **dict.fromkeys(_TIMING_KEYS)))).cell
+    unset = [key for key in _TIMING_KEYS if getattr(cell, key) == getattr(filled, key)]
+    if cell.policy == scheme.default_policy:
+        unset.append("policy")
+    imposed = POLICIES.find(cell.policy_name).learner if POLICIES.has(cell.policy_name) else None
+    stand_in = imposed or _with_learner(Group(), scheme).learner
+    groups = (
+        replace(group, learner=Group().learner)
+        if group.learner == stand_in and not group.learner_options
+        else group
+        for group in setup.group
+    )
+    return replace(setup, cell=replace(cell, **dict.fromkeys(unset)), group=tuple(groups))
 
 
 def target_taken_by_delay(setup: Scenario) -> Note | None:

@@ -35,9 +35,10 @@ def anchored(setup: Scenario, folder: Path) -> Scenario:
 
     def absolute(model: TraceFile) -> TraceFile:
         start = EXAMPLES if model.file.startswith(_EXAMPLE) else folder.absolute()
-        return replace(
-            model, file=str(start / model.file.removeprefix(_EXAMPLE).replace("\\", "/"))
-        )
+        name = model.file.removeprefix(_EXAMPLE)
+        if not os.path.lexists(start / name):  # or else a backslash is a part of the name
+            name = name.replace("\\", "/")
+        return replace(model, file=str(start / name))
 
     return map_traces(setup, absolute)
 

@@ -60,12 +60,10 @@ def variant(base: Config, scheduler: str) -> Config:
     is_baseline = POLICIES.find(cell.policy_name).learner
     if cell.policy and (is_baseline or why_not_policy(cell.policy, scheme)):
         settings.setdefault("cell.policy", None)
-    config = base.set(settings).with_random_starts()
+    config = base.varied(settings).with_random_starts()
     if scheme != cell.scheme and "cell.signalling" not in names:
         text = f"It cannot work with the scenario's signalling, and ran with {scheme.name}."
         config.notes.append(Note(text))
-    if learner:
-        config.note_if_unused(learner)
     return config
 
 

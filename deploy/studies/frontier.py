@@ -45,7 +45,8 @@ def frontier(
     if setup.ues == 1:
         achieved = [row["delay_mean_ms"] for row in rows if not row["failure"]]
         least = min(delay for delay in [*achieved, *delays_ms] if not math.isnan(delay))
-        rows += _optimum(prepare(base).scenario, sorted({least, *delays_ms}), rows[0]["notes"])
+        cell = prepare(base.varied({})).scenario
+        rows += _optimum(cell, sorted({least, *delays_ms}), rows[0]["notes"])
     return Table(rows, "{scheduler} at {delay_target_ms:.4g} ms".format_map)
 
 

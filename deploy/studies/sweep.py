@@ -12,21 +12,25 @@ from deploy.studies.study import Measurement, Point, Study, row_of
 from protocol.errors import InputError
 
 MAX_RUNS = 100_000
+Axes = Mapping[str, Sequence[object]]
 
 
-def sweep(study: Study, base: Config, axes: Mapping[str, Sequence[object]]) -> Table:
+def sweep(study: Study, base: Config, axes: Axes) -> Table:
     study = study._replace(seeds=1) if "seed" in axes else study
-    if math.prod(map(len, axes.values())) * study.seeds > MAX_RUNS:
+    # Every value is checked here, before any run starts.
+    points = list(sweep_points(base, axes, study.seeds))
+    rows = (row for each in study.measure(points) for row in _rows(each))
+    return Table(rows, lambda row: " ".join(f"{key}={row[key]}" for key in axes))
+
+
+def sweep_points(base: Config, axes: Axes, seeds: int = 1) -> Iterator[Point]:
+    if math.prod(map(len, axes.values())) * seeds > MAX_RUNS:
         raise InputError(
             f"that is over {MAX_RUNS:,} runs, the limit; vary less, or use fewer seeds"
         )
-    settings = [
-        dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())
-    ]
-    # Every value is checked here, before any run starts.
-    points = [Point(keys, base.set(keys).with_random_starts()) for keys in settings]
-    rows = (row for each in study.measure(points) for row in _rows(each))
-    return Table(rows, lambda row: " ".join(f"{key}={row[key]}" for key in axes))
+    for values in itertools.product(*axes.values()):
+        keys = dict(zip(axes, values, strict=True))
+        yield Point(keys, base.varied(keys).with_random_starts())
 
 
 def _rows(point: Measurement) -> Iterator[Row]:

@@ -16,13 +16,13 @@ from deploy.results.own_files import not_ours
 from deploy.scenario.config import Config
 from deploy.scenario.plugins import load_plugin
 from deploy.scenario.prepare import prepare
-from deploy.studies.engine.fingerprint import fingerprint
+from deploy.studies.engine.fingerprint import fingerprint, has_plugin
 from deploy.studies.engine.task import Answer, Failure, Outcome, Task, read_answer
 from deploy.studies.engine.workers import Tasks, Workers
 from protocol.errors import InputError
 
 _PROGRESS_S = 5.0
-_START = b'\n{"summary":{"format":'
+_START = b'{"summary":{"format":'
 
 
 class Request(NamedTuple):
@@ -39,11 +39,25 @@ class Request(NamedTuple):
 
 class Runner:
     """Each run is kept under a hash of all that shapes it. With a `folder`, those that did not fail
-    are also appended to its `runs.jsonl`."""
+    are also appended to its `runs.jsonl`.
 
-    def __init__(self, workers: Workers, folder: Path | None = None) -> None:
+    No hash can cover all that a plug-in reads. So its stored runs are used only on request, and
+    then only those of the last attempt.
+    """
+
+    def __init__(
+        self, workers: Workers, folder: Path | None = None, resume_plugins: bool = False
+    ) -> None:
         self._workers, self._file = workers, folder and folder / "runs.jsonl"
-        self._outcomes = _stored(self._file) if self._file else {}
+        self._outcomes: dict[str, Outcome] = {}
+        self._plugin_keys: set[str] = set()
+        stored = _stored(self._file) if self._file else []
+        attempts = [answer.attempt for answer in stored if answer.attempt and resume_plugins]
+        self._attempt = attempts[-1] if attempts else os.urandom(6).hex()
+        for answer in stored:
+            if answer.attempt in ("", self._attempt):
+                with contextlib.suppress(msgspec.ValidationError):  # another release wrote it
+                    self._outcomes[answer.key] = answer.outcome()
 
     def run(self, requests: Sequence[Request], title: str | None = "") -> list[Outcome]:
         """With no `title`, it shows no progress."""
@@ -55,6 +69,8 @@ class Runner:
             for request in requests:
                 try:
                     keys.append(key := fingerprint(task := request.task()))
+                    if has_plugin(task):
+                        self._plugin_keys.add(key)
                 except InputError as error:
                     keys.append(key := str(error))
                     self._outcomes[key] = Failure(key)
@@ -67,37 +83,47 @@ class Runner:
         def done(key: str, answer: Answer) -> None:
             self._outcomes[key] = answer.outcome()
             if self._file and not answer.failure:
-                with self._file.open("ab") as file:
-                    # The line break first seals off a line that a kill cut short.
-                    file.write(b"\n" + msgspec.json.encode(replace(answer, key=key)))
+                attempt = self._attempt if key in self._plugin_keys else ""
+                _append(self._file, replace(answer, key=key, attempt=attempt))
             progress.advance(answer.failure)
 
         try:
             self._workers.run(tasks(), done)
         except KeyboardInterrupt:
             if self._file:
-                print("\nFinished runs are kept. The same command resumes.", file=sys.stderr)
+                option = " with --resume-plugins" if self._plugin_keys else ""
+                print(
+                    f"\nFinished runs are kept. The same command resumes{option}.", file=sys.stderr
+                )
             raise
         progress.finish()
         return [self._outcomes[key] for key in keys]
 
 
-def _stored(path: Path) -> dict[str, Outcome]:
+def _append(path: Path, answer: Answer) -> None:
+    with path.open("a+b") as file:
+        file.seek(max(file.tell() - 1, 0))
+        is_cut_short = file.read(1) not in (b"", b"\n")  # by a kill
+        file.write(b"\n" * is_cut_short + msgspec.json.encode(answer) + b"\n")
+
+
+def _stored(path: Path) -> list[Answer]:
     """Refuses a file of that name which is the user's."""
-    outcomes: dict[str, Outcome] = {}
+    answers: list[Answer] = []
     if not os.path.lexists(path):
-        return outcomes
+        return answers
     if path.is_symlink() or not path.is_file():
         raise not_ours(path, "slotbid")
     with path.open("rb") as file:
-        if not _START.startswith(file.read(len(_START))):
+        # An earlier release began the file with an empty line.
+        start = file.read(len(_START)).removeprefix(b"\n")
+        if not _START.startswith(start.partition(b"\n")[0]) or start.startswith(b"\n"):
             raise not_ours(path, "slotbid")
         file.seek(0)
         for line in file:
             with contextlib.suppress(msgspec.DecodeError, UnicodeDecodeError):
-                answer = read_answer(line)
-                outcomes[answer.key] = answer.outcome()
-    return outcomes
+                answers.append(read_answer(line))
+    return answers
 
 
 class _Progress:

@@ -44,6 +44,8 @@ class Answer(Struct, frozen=True, kw_only=True):
     notes: tuple[Note, ...] = ()
     failure: str | None = None
     key: str = ""
+    # For a plug-in's run, the command that made it.
+    attempt: str = ""
 
     def outcome(self) -> Outcome:
         summary = Summary.from_dict(self.summary) if self.summary else None
