@@ -97,8 +97,8 @@ def _unused_learners(setup: Scenario, given: Set[Place]) -> Iterator[Note]:
 
 def _kept_timing(old: Scenario, new: Scenario, chosen: Set[Place]) -> Iterator[Note]:
     """A report delay or period that suits one scheme may not suit the next."""
-    if new.cell.scheme != old.cell.scheme and new.cell.scheme.report_bits:
-        for key in ("report_delay_slots", "report_period_slots"):
+    if new.cell.scheme != old.cell.scheme:
+        for key in sorted(new.cell.scheme.keys & {"report_delay_slots", "report_period_slots"}):
             if (slots := getattr(new.cell, key)) is not None and ("cell", key) not in chosen:
                 yield Note(
                     f"The scenario's cell.{key} = {slots} also holds for {new.cell.scheme.words}.",
@@ -136,7 +136,7 @@ def configure(
     named["cell.signalling"] = signalling
     flags = plain({key: value for key, value in named.items() if value is not None}, classes)
     keys = plain(settings or {}, classes)
-    config = _read(plain(source, classes))
+    config = _read(str(source) if isinstance(source, str | Path) else plain(source, classes))
 
     config.classes = tuple(dict.fromkeys(classes))
     _check_distinct(list(map(offer_class, config.classes)))
@@ -165,7 +165,7 @@ def _read(source: str | Mapping[str, Any] | None) -> Config:
     setup = without_scheme_defaults(setup) if is_of_record else setup
     # A record's scenario is named after its folder.
     name = path.absolute().parent.name if path.name == "scenario.toml" else path.stem
-    return Config(setup, str(path), notes, name=printable(name))
+    return Config(setup, printable(str(path)), notes, name=printable(name))
 
 
 def _check_choice(role: str, choice: object) -> None:
