@@ -23,8 +23,8 @@ STATE_KEYS = ("states_db", "edges_db")
 _MAX_MB = 10
 # The parser needs memory for each of these signs, since any of them can start a table.
 _TABLE_SIGNS, _MAX_TABLE_SIGNS = "[{.", 600_000
-# A scenario may be run if it fills this share of both limits, with every default written out. The
-# rest is for what a record adds: its states, its relative paths and the traces of live UEs.
+# A scenario's groups may fill this share of both limits, with every default written out. The rest
+# is for the cell, and for what a record adds: its relative paths and the traces of live UEs.
 _RUNNABLE_SHARE = 0.8
 _STRING_OR_COMMENT = re.compile(
     r'"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?'
@@ -169,7 +169,7 @@ def check_recordable(setup: Scenario) -> None:
     """Refuse a scenario whose record could not be written, or opened again."""
     for file in {trace.file for group in setup.group for trace in group.traces}:
         check_nested(stored_name(file), "the path of a trace")
-    text = to_toml(setup)
+    text = tomli_w.dumps({"group": to_table(setup)["group"]})
     share = max(len(text.encode()) / (_MAX_MB * 10**6), _table_signs(text) / _MAX_TABLE_SIGNS)
     if share > _RUNNABLE_SHARE:
         raise InputError(
