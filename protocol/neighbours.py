@@ -9,7 +9,7 @@ import contextlib
 import importlib
 import importlib.util
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -55,7 +55,11 @@ class _Finder:
 def _beside(folder: Path, name: str) -> Path | None:
     """The file or the package that an import of this name would find in the folder."""
     places = (folder / f"{name}.py", folder / name)
-    return next((place for place in places if name and place.exists()), None)
+    return next((place for place in places if name and any(_sources(place))), None)
+
+
+def _sources(place: Path) -> Iterable[Path]:
+    return [place] if place.is_file() and place.suffix == ".py" else place.rglob("*.py")
 
 
 def is_installed(file: Path) -> bool:
@@ -92,10 +96,9 @@ def neighbours_of(file: Path) -> dict[str, Path]:
     waiting = [file]
     while waiting:
         for name in _imports_of(waiting.pop()) - {*found, *_OWN_PACKAGES, *sys.stdlib_module_names}:
-            place = _beside(file.parent, name)
-            if place and (sources := list(place.rglob("*.py")) if place.is_dir() else [place]):
+            if place := _beside(file.parent, name):
                 found[name] = place
-                waiting += sources
+                waiting += _sources(place)
     return found
 
 
