@@ -29,6 +29,7 @@ _LAYOUT_SLOTS = 5_000
 @options.scheduler_options
 @tuning_options
 @options.out_option
+@options.resume_option
 @options.json_option
 @layout_options
 @daemon_options
@@ -41,7 +42,7 @@ def overhead(context: click.Context, /, **given: Any) -> None:
     """
     chosen = {
         name for name in given if context.get_parameter_source(name) != ParameterSource.DEFAULT
-    } - {"out", "as_json"}
+    } - {"out", "as_json", "resume_plugins"}
     has_layouts = chosen <= {"slots"}
     stems = ("schemes", "overhead") if has_layouts else ("schemes",)
     files = [f"{stem}.{kind}" for stem in stems for kind in ("csv", "png")]

@@ -116,8 +116,7 @@ def _stored(path: Path) -> list[Answer]:
         raise not_ours(path, "slotbid")
     with path.open("rb") as file:
         # An earlier release began the file with an empty line.
-        start = file.read(len(_START)).removeprefix(b"\n")
-        if not _START.startswith(start.partition(b"\n")[0]) or start.startswith(b"\n"):
+        if not _START.startswith(file.read(len(_START)).removeprefix(b"\n")):
             raise not_ours(path, "slotbid")
         file.seek(0)
         for line in file:

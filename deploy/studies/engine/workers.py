@@ -14,6 +14,7 @@ from deploy.launch import watchdog
 from deploy.launch.children import Child, Children
 from deploy.launch.forks import python_module
 from deploy.results.output import divert_stdout, flush_all, results, say
+from deploy.studies.engine.fingerprint import has_plugin
 from deploy.studies.engine.task import Answer, Task, read_answer, run_task
 
 # Each comes after its key. They are made as they are needed, since a trace can be large.
@@ -56,7 +57,7 @@ class LocalWorkers:
             command = python_module(__name__)
             worker = await self._children.start("its process", command, request, answers=True)
         line = await worker.answer()
-        if line and not task.plugins:
+        if line and not has_plugin(task):
             self._idle.append(worker)
         else:
             worker.close_input()
