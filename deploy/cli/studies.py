@@ -156,13 +156,13 @@ def _print_best(table: Table) -> None:
     for (cell, scheme), line in best.groupby(["cell", "signalling"], sort=False):
         paper = best[(best.cell == cell) & (best.signalling == "per-slot")]
         even, worst = trading.break_even_cost(paper, line), line.nsmallest(1, "targets_met").iloc[0]
-        delays = dict.fromkeys(f"{ms:.0f}" for ms in line.delay_mean_ms.agg(["min", "max"]))
+        extremes_ms = line.delay_mean_ms.agg(["min", "max"]).dropna()
         lines.append(
             [
                 str(cell),
                 ", ".join(line.scheduler.unique()),
                 f"{worst.targets_met}/{worst.targets}",
-                "-".join(delays),
+                "-".join(dict.fromkeys(f"{ms:.0f}" for ms in extremes_ms)) or "-",
                 *(f"{power_w:.4g}" for power_w in line.power_mean_w),
                 "-" if scheme == "per-slot" or even is None else f"{even:.2g}",
             ]

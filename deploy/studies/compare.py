@@ -132,7 +132,7 @@ def plot_comparison(table: Table, folder: StudyFolder) -> None:
     figure, (delay, power, bits, *more) = new_figure(3 + has_loss, 11, 1.6 + 0.35 * len(rows))
     colours = ["C0" if is_met else "C3" for is_met in rows.targets_met == rows.targets]
     ratios = rows.worst_delay_ratio.clip(1e-3)
-    met = map("{} met, {:.3g} ms".format, table.targets_met(), rows.delay_mean_ms)
+    met = map("{} met, {} ms".format, table.targets_met(), table.texts("delay_mean_ms", ".3g"))
     bars, backing = delay.barh(places, ratios, color=colours), {"fc": "white", "lw": 0, "pad": 1}
     delay.bar_label(bars, list(met), padding=3, fontsize=8, bbox=backing)
     delay.axvline(1, color="black", ls="--", lw=0.9)

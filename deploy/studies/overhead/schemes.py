@@ -91,10 +91,12 @@ def _report_cost(runner: Runner, base: Config, summaries: Sequence[Summary]) -> 
     if not (reference := next(filter(energy.is_reference_run, summaries), None)):
         (outcome,) = runner.run([Request(energy.reference_cell(base))], "the cost of a report")
         if isinstance(outcome, Failure):
-            return outcome
+            return Failure(f"failed: {outcome.reason}")
         reference = outcome.summary
     if reference.failure:
-        return Failure(reference.failure)
+        return Failure(f"failed: {reference.failure}")
+    if not reference.cell.slots_won:
+        return Failure("sent no data")
     return energy.SHORT_REPORT_SHARE * energy.transmission_w(reference)
 
 
@@ -103,7 +105,7 @@ def _row(summary: Summary, cell: CellSettings, cost: float | Failure, is_in_proc
     notes = [Note(text, brief=brief) for text in summary.notes]
     if isinstance(cost, Failure):
         origin = "A report's cost comes from a run of this cell with the default scheduler"
-        notes.append(Note(f"{origin}, which failed: {cost.reason}."))
+        notes.append(Note(f"{origin}, which {cost.reason}."))
     if not summary.complete:
         notes.append(Note(f"This run is incomplete: its record ends at slot {summary.slots:,}."))
     if is_in_process:

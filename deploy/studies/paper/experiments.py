@@ -12,6 +12,8 @@ from deploy.studies.engine.runner import Runner
 from deploy.studies.engine.table import Row, Table
 from deploy.studies.paper import game
 from deploy.studies.study import Measurement, Point, Study
+from protocol.errors import InputError
+from protocol.summary import Summary
 
 GROUPS = ("group 1", "group 2")
 _TWO_GROUPS = {"group": [{"name": name, "count": 10} for name in GROUPS]}
@@ -77,7 +79,13 @@ def experiments(runner: Runner, design: Design) -> dict[str, Table]:
     def run(points: Iterable[tuple[Row, Mapping[str, object]]]) -> list[Measurement]:
         """Each point is its columns, and its keys of the scenario."""
         title = f"experiment {next(numbers)} of {_EXPERIMENTS}"
-        return study.measure([Point(keys, base.set(own)) for keys, own in points], title=title)
+        found = study.measure([Point(keys, base.set(own)) for keys, own in points], title=title)
+        if not all(all(each.by_seed(_has_figures)) for each in found):
+            raise InputError(
+                f"with --slots {design.slots} some UEs send nothing, so their power cannot be "
+                "compared; give more slots, or leave that option out"
+            )
+        return found
 
     def vary(column: str, key: str, values: Sequence[float]) -> list[Measurement]:
         return run(({column: value}, {key: value}) for value in values)
@@ -111,6 +119,11 @@ def experiments(runner: Runner, design: Design) -> dict[str, Table]:
             "with {bits}-bit bids".format_map,
         ),
     }
+
+
+def _has_figures(summary: Summary) -> bool:
+    """The claims divide by the power of a group, and of the first UE."""
+    return all(each.power_mean_w for each in (summary.ues[0], *summary.groups.values()))
 
 
 def _by_group(points: list[Measurement]) -> list[Row]:
