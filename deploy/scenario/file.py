@@ -22,7 +22,7 @@ from protocol.text import printable
 STATE_KEYS = ("states_db", "edges_db")
 _MAX_MB = 10
 # The parser needs memory for each of these signs, since any of them can start a table.
-_TABLE_SIGNS, _MAX_TABLE_SIGNS = "[{.", 600_000
+_TABLE_SIGNS, _MAX_TABLE_SIGNS = "[{.", 300_000
 # A scenario's groups may fill this share of both limits, with every default written out. The rest
 # is for the cell, and for what a record adds: its relative paths and the traces of live UEs.
 _RUNNABLE_SHARE = 0.8
@@ -102,7 +102,10 @@ def _table_signs(text: str) -> int:
 
 def _check_structure(text: str) -> None:
     if _table_signs(text) > _MAX_TABLE_SIGNS:
-        raise InputError(f"it has over {_MAX_TABLE_SIGNS:,} brackets and dots; cut it down")
+        raise InputError(
+            f"it has over {_MAX_TABLE_SIGNS:,} opening brackets and dots, the limit; give it fewer "
+            "groups or changes"
+        )
     if _LONG_KEY.search(_syntax_of(text)):
         raise InputError(f"a dotted key has over {MAX_DEPTH} parts; check its path")
 

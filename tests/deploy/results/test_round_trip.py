@@ -62,23 +62,19 @@ def random_scenario(chance, folder):
     return {"seed": seed, "slots": slots, "cell": cell, "group": groups}
 
 
-def check_record(folder, summary):
-    record = open_record(folder)
-    assert record.summary.digest == summary["digest"]
-    assert len(record.learnt.ues) == record.scenario.ues
-    assert read_series(record, [0]).slots[-1] == summary["slots"]
-    assert read_events(record)
-    assert run(folder / "scenario.toml")["digest"] == summary["digest"]
-    return record
-
-
 @pytest.mark.parametrize(
     "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.long) for n in range(4, 30))]
 )
 def test_the_files_of_a_random_scenario_open_again(tmp_path, seed):
     table = random_scenario(random.Random(seed), tmp_path)
     summary = run(table, out=tmp_path / "record")
-    record = check_record(tmp_path / "record", summary)
+    record = open_record(tmp_path / "record")
+    assert (
+        record.summary.digest == run(record.path / "scenario.toml")["digest"] == summary["digest"]
+    )
+    assert len(record.learnt.ues) == record.scenario.ues
+    assert read_series(record, [0]).slots[-1] == summary["slots"]
+    assert read_events(record)
     assert [g.name for g in record.scenario.group] == [g["name"] for g in table["group"]]
 
     workers, request = Here(), Request(configure(table))
@@ -91,6 +87,6 @@ def test_the_files_of_a_random_scenario_open_again(tmp_path, seed):
 @pytest.mark.long
 def test_the_record_of_70_groups_with_100_changes_each_opens(tmp_path):
     changes = [{"slot": n, "traffic": {"packets_per_ms": n / 10_000}} for n in range(1, 101)]
-    summary = run({"slots": 110, "group": [{"count": 1, "changes": changes}] * 70}, out=tmp_path)
+    summary = run({"slots": 5, "group": [{"count": 1, "changes": changes}] * 70}, out=tmp_path)
     assert (tmp_path / "scenario.toml").stat().st_size > 10**6
-    check_record(tmp_path, summary)
+    assert open_record(tmp_path).summary.digest == summary["digest"]

@@ -24,6 +24,7 @@ PAST_A_LIMIT = {
     "an option's digits": ("cell.policy_options.v = 0o" + "7" * 5_000, "over 300 digits"),
     "groups": ("[[group]]\ncount = 1\n" * 1_001, "1,001 tables, and the limit is 1,000"),
     "changes": ("[[group]]\n" + CHANGES, "101 tables, and the limit is 100"),
+    "tables": (("[[group]]\n" + CHANGES) * 1_000, "over 300,000 opening brackets"),
     "rates": (f"cell.rates = {list(range(65))}", "65 values, and the limit is 64"),
 }
 
