@@ -19,6 +19,7 @@ from deploy.studies.paper import experiments
 from deploy.studies.paper.claims import claims
 from deploy.studies.paper.plots import FILES, write_figures
 from deploy.studies.tuning.grid import set_options
+from protocol.text import printable
 
 _SCHEDULERS_HELP = (
     "Each a signalling scheme, a learner or a policy, or several joined by +, as in "
@@ -137,7 +138,7 @@ def tradeoff(**given: Any) -> None:
     hours on two cores. The same command resumes.
     """
     names = given["scenarios"] or trading.DEFAULT_CELLS
-    cells = {name: options.config_from(given | {"scenario": name}) for name in names}
+    cells = {printable(name): options.config_from(given | {"scenario": name}) for name in names}
     for config in cells.values():
         prepare(config)
     files = "tradeoff.csv", "tradeoff.png", "tradeoff.pdf"
