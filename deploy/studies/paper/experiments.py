@@ -123,7 +123,8 @@ def experiments(runner: Runner, design: Design) -> dict[str, Table]:
 
 def _has_figures(summary: Summary) -> bool:
     """The claims divide by the power of a group, and of the first UE."""
-    return all(each.power_mean_w for each in (summary.ues[0], *summary.groups.values()))
+    groups = summary.groups.values()
+    return summary.ues[0].power_mean_w > 0 and all(group.power_mean_w for group in groups)
 
 
 def _by_group(points: list[Measurement]) -> list[Row]:

@@ -70,7 +70,7 @@ def test_a_scenario_too_large_for_its_record_is_refused_before_the_run(tmp_path,
 def test_a_folder_that_is_not_utf_8_may_hold_a_scenario_but_no_trace(tmp_path):
     (folder := tmp_path / os.fsdecode(b"caf\xe9")).mkdir()
     (folder / "s.toml").write_text("slots = 5")
-    assert run(folder / "s.toml", ues=1, out=folder / "record")["complete"]
+    assert run(folder / "s.toml", ues=1, out=tmp_path / "record")["complete"]
     (folder / "c.csv").write_text("snr\n1\n2\n")
     (folder / "s.toml").write_text(
         'group.channel = { model = "trace", file = "c.csv", column = 1 }'
