@@ -57,6 +57,8 @@ class GroupRow(Struct, frozen=True, kw_only=True):
 
 
 class ProcessRow(ProcessResult, frozen=True, kw_only=True):
+    """Its counts include those of the earlier processes with the same host and first UE."""
+
     status: Literal["up", "silent", "lost"]
     round_trip_p99_ms: float | None
     outages: int
@@ -78,7 +80,7 @@ class Totals(Struct, frozen=True, kw_only=True, array_like=True):
     slot: int
     running_s: float
     attached: int  # at that slot
-    energy: float  # of the mean UE, in watt-slots
+    energy: float  # of the mean UE, in watt-slots, with any grants that a dead process never used
     grants: int
     reports_with_data: int
     reports_alone: int

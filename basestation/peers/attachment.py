@@ -61,9 +61,8 @@ class Attachment:
                 "install the base station's slotbid on its host, or add that to your own UE"
             )
         host = printable(self.job.host_of(first) or hello.host or "unnamed")
-        peer, displaced = self.registry.admit(hello, first, host)
+        peer, displaced = self.registry.admit(hello, first, host, self.statistics.slots)
         for old in displaced:
-            old.log.end_outage(self.statistics.slots)
             self.statistics.take_back(self.signalling.release(old))
             if old.asked_slot >= 0:
                 self.statistics.note_death(old.ues)

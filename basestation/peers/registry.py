@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from basestation.statistics.process import ProcessLog
+from basestation.statistics.process import Faults, ProcessLog
 from protocol.arrays import Bools
 from protocol.messages import Hello
 from protocol.scenario import Scenario
@@ -86,7 +86,7 @@ class Registry:
         logs = [*self._replaced_logs, *(peer.log for peer in self.by_token.values())]
         return sorted(logs, key=lambda log: log.ids.start)
 
-    def admit(self, hello: Hello, first: int, host: str) -> tuple[Peer, list[Peer]]:
+    def admit(self, hello: Hello, first: int, host: str, slot: int) -> tuple[Peer, list[Peer]]:
         """Register a new process. Also gives the lost peers whose ids it takes over."""
         ues = slice(first, first + hello.count)
         displaced = []
@@ -95,8 +95,11 @@ class Registry:
             displaced = [p for p in peers if p.ues.start < ues.stop and first < p.ues.stop]
         for old in displaced:
             del self.by_token[old.token]
+            old.log.end_outage(slot)
             self._replaced_logs.append(old.log)
-        log = ProcessLog(host, range(ues.start, ues.stop))
+        same = [log for log in self._replaced_logs if (log.host, log.ids.start) == (host, first)]
+        earlier = same[-1].all_faults(slot) if same else Faults()
+        log = ProcessLog(host, range(ues.start, ues.stop), earlier)
         peer = self.by_token[hello.token] = Peer(hello.token, ues, log, hello.known_features())
         self.holders.update(dict.fromkeys(peer.ids, peer))
         return peer, displaced

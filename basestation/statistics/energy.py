@@ -30,6 +30,8 @@ class EnergyLedger:
     def __init__(self, ues: int, radio: Radio, report_power_w: float) -> None:
         self._radio, self._report_power_w = radio, report_power_w
         self._data, self._standalone_reports = np.zeros((2, ues))
+        # Of all UEs. It includes the grants that were cancelled later, so it never falls.
+        self.scheduled_total = 0.0
         # The radiated part of the data's energy, and what that would be at the true gains.
         self.radiated, self.radiated_at_true_gains = np.zeros((2, ues))
         # The fragments of the transmissions that did not fail, and those at too low a true gain.
@@ -40,6 +42,8 @@ class EnergyLedger:
     ) -> None:
         """A `count` of −1 cancels grants that their UEs never used."""
         radio = self._radio
+        if count > 0:
+            self.scheduled_total += count * float(radio.power_w[states, bids].sum())
         for account, power_w in ((self._data, radio.power_w), (self.radiated, radio.radiated_w)):
             np.add.at(account, ues, count * power_w[states, bids])
             account.clip(min=0, out=account)  # rounding must not leave less than nothing
@@ -55,6 +59,7 @@ class EnergyLedger:
 
     def book_reports(self, rows: ReportRows) -> None:
         self._standalone_reports += np.bincount(rows.ue, rows.alone, len(self._data))
+        self.scheduled_total += self._report_power_w * float(rows.alone.sum())
 
     def powers_w(self, slots: int) -> ByKind:
         spent = ByKind(self._data, self._report_power_w * self._standalone_reports)

@@ -71,7 +71,7 @@ def totals_of(
         slot=statistics.slots,
         running_s=running_s,
         attached=attached,
-        energy=float(statistics.energy.powers_w(statistics.slots).total.mean()) * statistics.slots,
+        energy=statistics.energy.scheduled_total / len(measured.wins),
         grants=measured.grants,
         reports_with_data=measured.piggybacked,
         reports_alone=measured.standalone,

@@ -101,8 +101,7 @@ def _processes(peers: list[Peer], page: Page, slots: int, now: float) -> tuple[P
         ProcessRow(
             status="lost" if not peer.route else "silent" if _is_silent(peer, now) else "up",
             round_trip_p99_ms=peer.log.round_trips.known_quantile_ms(0.99),
-            outages=len(peer.log.outages),
-            **asdict(peer.log.result(slots)),
+            **asdict(peer.log.result(slots)) | peer.log.all_faults(slots)._asdict(),
         )
         for peer in (peers[place] for place in page.of(len(peers)))
     )

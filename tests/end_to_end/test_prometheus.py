@@ -1,5 +1,6 @@
 """`slotbid watch --prometheus`, read with the official parser."""
 
+import random
 import re
 import shutil
 import signal
@@ -12,8 +13,10 @@ import pytest
 from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
+from basestation.watchers.snapshots import take_snapshot
 from deploy.results.dashboard.prometheus import metrics_of
 from protocol.query import Page, Query, Watch
+from protocol.schemes import SCHEMES
 from tests.commands import FOREVER, ROOT, wait_for
 from tests.rig import Net
 from tests.viewer import Viewer
@@ -61,6 +64,69 @@ def test_the_metrics_are_the_summarys_figures_and_are_in_the_manual(finished):
     assert [
         name for name, *_ in samples if f"`{name.removeprefix('slotbid_')}`" not in manual
     ] == []
+
+
+def counters_of(net):
+    snapshot = take_snapshot(net.station, net.now, Query(processes=Page(0, 9)))
+    families = [family for family in metrics_of(snapshot) if family.type == "counter"]
+    return {(s.name, *s.labels.values()): s.value for f in families for s in f.samples}
+
+
+def troubled_run(scheme, seed):
+    """Gives the counters again and again, while a process stalls, dies and is replaced."""
+    chance = random.Random(seed)
+    cell = {"report_power_w": chance.choice([0, 0.1])}
+    if scheme != "per-slot":
+        cell["report_period_slots"] = chance.choice([5, 20])
+    group = {"count": 3, "delay_ms": 5, "buffer_packets": 2}
+    group["traffic"] = {"packets_per_ms": chance.choice([0.02, 0.5])}
+    table, clock = {"cell": cell, "group": [group]}, {"realtime": True, "lost_after_s": 0.01}
+    net = Net(table, signalling=scheme, slots=FOREVER, seed=seed, **clock)
+    net.join(1, 0, "steady")
+    links = [net.join(2, 1, "shaky")]
+
+    def some_slots():
+        for _ in range(2):
+            net.until_slot(net.station.statistics.slots + chance.randint(10, 25))
+            yield counters_of(net)
+
+    for _ in range(3):
+        yield from some_slots()
+        net.cut.update(links)
+        yield from some_slots()
+        for link in links:
+            route = net.route(link)
+            net.kill(link)
+            net.station.unreachable(route, net.now)
+        yield from some_slots()
+        shares = chance.choice([[(2, 1)], [(1, 1), (1, 2)]])
+        links = [net.join(count, first, "shaky") for count, first in shares]
+    yield from some_slots()
+    net.station.stop(net.now)
+    net.finish()
+    yield counters_of(net)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.long) for n in (1, 2, 3))])
+def test_no_counter_falls_through_kills_and_replacements(scheme, seed):
+    latest = {}
+    for counters in troubled_run(scheme, seed):
+        assert [key for key, value in counters.items() if value < latest.get(key, 0)] == []
+        latest |= counters
+    assert latest["slotbid_process_slots_lost_total", "shaky", "1"] >= 3 * 20
+    assert latest["slotbid_slot_power_watts_total",] > 0
+
+
+def test_the_energy_stays_level_through_idle_slots():
+    net = Net(ues=2, slots=FOREVER, settings={"group.traffic.packets_per_ms": 0.002})
+    net.join(2)
+    net.until(lambda: net.station.statistics.slots % 50 == 0 and net.station.totals(0).grants)
+    energies = {}
+    for _ in range(100):
+        net.step()
+        totals = net.station.totals(net.now)
+        assert energies.setdefault(totals.grants, totals.energy) == totals.energy > 0
 
 
 @pytest.mark.skipif(not shutil.which("promtool"), reason="promtool comes with Prometheus")
