@@ -47,7 +47,9 @@ def _command() -> int:
     except BrokenPipeError:
         os._exit(1)  # the reader has gone, and a flush at exit would only fail again
     except OSError as error:
-        return _fail(f"{error.filename or 'output'}: {error.strerror}; mend that and try again", 1)
+        # If the output is what failed, Python's own flush at exit would print a traceback.
+        where = error.filename or "output"
+        exit_now(_fail(f"{where}: {error.strerror}; mend that and try again", 1))
     return 0
 
 

@@ -10,6 +10,7 @@ import tomli_w
 
 from deploy.cli.options import FOLDER
 from deploy.results.record.folder import make_folder, open_record
+from deploy.results.whole_files import replace_whole
 from deploy.scenario.file import example_names
 from deploy.scenario.trace_files import EXAMPLES
 from protocol.errors import InputError
@@ -47,15 +48,16 @@ def keygen(folder: Path, clients: tuple[str, ...]) -> None:
         raise InputError("a --client name is a plain word other than `server`; choose another")
     pairs = {name: new_key_pair() for name in ("server", *clients)}
     for name in pairs:
-        if (folder / f"{name}.key").exists():
+        if os.path.lexists(folder / f"{name}.key"):
             raise InputError(f"{folder / name}.key exists; name another folder, or remove it")
     make_folder(folder)
+    contents = {}
     for name, (public, secret) in pairs.items():
         peers = tuple(pairs[peer][0] for peer in (clients if name == "server" else ["server"]))
         keys = msgspec.to_builtins(Keys(public=public, secret=secret, peers=peers))
-        path = folder / f"{name}.key"
-        with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
-            tomli_w.dump(keys, file)
+        contents[folder / f"{name}.key"] = tomli_w.dumps(keys).encode()
+    replace_whole(contents, mode=0o600)
+    for path in contents:
         print(printable(str(path)))
 
 

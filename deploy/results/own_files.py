@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from deploy.results.record.folder import make_folder
+from deploy.results.whole_files import replace_whole
 from deploy.scenario.trace_files import sha256_of
 from protocol.errors import InputError
 
@@ -16,14 +17,9 @@ def not_ours(path: Path, command: str) -> InputError:
 
 
 def replace_file(path: Path, data: bytes) -> None:
-    """By renaming, so that no link is followed and no failure leaves half a file."""
-    part = path.with_name(f".slotbid-{os.urandom(4).hex()}.part")
     try:
-        with part.open("xb") as file:
-            file.write(data)
-        part.replace(path)
+        replace_whole({path: data})
     except OSError as error:
-        part.unlink(missing_ok=True)
         raise InputError(f"cannot write {path}: {error.strerror}; give another --out") from None
 
 
