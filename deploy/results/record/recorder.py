@@ -1,6 +1,8 @@
 """Writes a run's record as the run goes."""
 
+import contextlib
 import time
+from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
 
@@ -8,6 +10,7 @@ import msgspec
 import numpy as np
 from msgspec.structs import asdict, replace
 
+from basestation.job import CAPACITY
 from basestation.station import Station
 from basestation.statistics.report_log import ReportRows
 from basestation.statistics.slot_log import SlotRows
@@ -16,6 +19,7 @@ from deploy.results.diagnosis.pace import early_warning, round_trips_are_known
 from deploy.results.diagnosis.result import Result, result_of
 from deploy.results.record.folder import Learnt, LearntUe, is_record_of, stored_scenario
 from deploy.results.record.replay import ARRIVALS_HEADER, arrivals_file, for_replay
+from deploy.results.whole_files import append_whole, replace_whole
 from deploy.scenario.prepare import with_bounds
 from protocol.arrays import Floats
 from protocol.figures import Place, shown_in
@@ -34,12 +38,15 @@ _SERIES = tuple(dict.fromkeys([*_FIRST_SERIES, *(each.name for each in shown_in(
 _SERIES_HEADER = ",".join(["slot", "ue", "group", *_SERIES]) + "\n"
 _SLOTS_HEADER = "slot,ue,state,rate,power_w,latency_us,subband,failed\n"
 _REPORTS_HEADER = ",".join(ReportRows._fields) + "\n"
-# summary.json is renewed this often, and less often if that would take over this share of the time.
-_SUMMARY_S, _SUMMARY_SHARE = 2.0, 0.002
+# A checkpoint is made this often, unless it would delay slots for over this share of the time.
+_CHECKPOINT_S, _CHECKPOINT_SHARE = 2.0, 0.002
 
 
 class Recorder:
-    """With no folder it keeps nothing. After a failed write it stops writing, and says why."""
+    """With no folder it keeps nothing. After a failed write it stops writing, and says why.
+
+    A *checkpoint* is the summary so far, with the scenario that replays those slots.
+    """
 
     def __init__(
         self, setup: Scenario, folder: Path | None = None, slot_log: bool = False, run: str = ""
@@ -48,23 +55,23 @@ class Recorder:
         self._radio = Radio(setup.cell)
         self._group_names = [csv_cell(str(g.name)).replace('"', '""') for g in setup.groups_by_ue]
         self._before: Floats = np.zeros((2, setup.ues))
-        self._summary_at = 0.0
-        self._sampled_slot = 0
+        self._checkpoint_at = 0.0
+        self._checkpoint_slots = self._sampled_slot = 0
         self._has_judged_round_trips = False
         self.failure: str | None = None
 
     def begin(self, station: Station, now: float) -> None:
-        self._write("events.jsonl", b"")
-        self._write("series.csv", _SERIES_HEADER.encode())
+        self._append("events.jsonl", b"")
+        self._append("series.csv", _SERIES_HEADER.encode())
         for ue in station.job.scenario.live_ids:
-            self._write(arrivals_file(ue), ARRIVALS_HEADER)
+            self._append(arrivals_file(ue), ARRIVALS_HEADER)
         if self._slot_log:
-            self._write("slots.csv", _SLOTS_HEADER.encode())
-            self._write("reports.csv", _REPORTS_HEADER.encode())
-        self._write_summary(result_of(station, now).summary)
+            self._append("slots.csv", _SLOTS_HEADER.encode())
+            self._append("reports.csv", _REPORTS_HEADER.encode())
+        self._checkpoint(station, now)
 
     def event(self, event: Event) -> None:
-        self._write("events.jsonl", msgspec.json.encode(event) + b"\n")
+        self._append("events.jsonl", msgspec.json.encode(event) + b"\n")
 
     def slots(self, rows: SlotRows) -> None:
         if self._slot_log:
@@ -76,58 +83,72 @@ class Recorder:
                 else f"{slot},,,0,0,{latency_ns / 1e3:.1f},,\n"
                 for slot, ue, bid, state, band, failed, latency_ns in np.transpose(rows).tolist()
             ]
-            self._write("slots.csv", "".join(lines).encode())
+            self._append("slots.csv", "".join(lines).encode())
 
     def reports(self, rows: ReportRows) -> None:
         if self._slot_log:
             lines = [",".join(map(str, row)) + "\n" for row in sorted(np.transpose(rows).tolist())]
-            self._write("reports.csv", "".join(lines).encode())
+            self._append("reports.csv", "".join(lines).encode())
 
     def sample(self, station: Station, progress: Progress, now: float) -> None:
         self._write_arrivals(station)
         if self._folder:
             self._write_series(station, progress)
-            if now >= self._summary_at:
-                started = time.thread_time()
-                self._write_summary(result_of(station, now).summary)
-                self._summary_at = now + max(
-                    _SUMMARY_S, (time.thread_time() - started) / _SUMMARY_SHARE
-                )
 
     def heartbeat(self, station: Station, now: float) -> None:
-        """As soon as the round trips are known, warn if one is too long for the pace."""
+        if now >= self._checkpoint_at and station.statistics.slots > self._checkpoint_slots:
+            self._checkpoint(station, now)
+        # As soon as the round trips are known, warn if one is too long for the pace.
         if not self._has_judged_round_trips and round_trips_are_known(station, now):
             self._has_judged_round_trips = True
             if warning := early_warning(station):
                 station.events.add("warning", warning.sentence(), now)
 
     def changed(self, station: Station) -> None:
-        self._write_scenario(station.job.scenario)
+        self._write_state(_cut_to(station.job.scenario, self._checkpoint_slots))
 
     def finish(self, station: Station, now: float) -> Result:
-        if station.events.counts["changed"] and (slots := station.statistics.slots):
-            # The scenario and its bounds become those of the run as it went.
-            station.job = with_bounds(station.job, slots)
-            self._write_scenario(replace(station.job.scenario, slots=slots))
+        job, slots = station.job, station.statistics.slots
+        is_as_planned = slots == job.scenario.slots and not station.events.counts["changed"]
+        if slots and job.scenario.change_slots and not is_as_planned:
+            # The bounds become those of the run as it went.
+            notes = tuple(note for note in job.notes if note.topic != CAPACITY)
+            station.job = with_bounds(replace(job, notes=notes), slots)
         result = result_of(station, now, is_final=True, record=self._folder)
         summary = result.summary
         if self._folder:
-            if station.statistics.slots > self._sampled_slot:
-                self._write_series(station, station.statistics.progress())
-            outcomes = sorted(station.statistics.reported.outcomes.items())
-            learnt = Learnt(
-                tuple(share / 1_000 for share in DELAY_QUANTILES),
-                tuple(LearntUe(ue, each.delay_quantiles, each.bid_steps) for ue, each in outcomes),
-            )
-            self._write("learnt.json", msgspec.json.encode(learnt), whole=True)
-            self._write_summary(summary)
-            if summary.live and summary.slots:
-                self._write_arrivals(station)
-                setup = for_replay(station.job.scenario, summary.live, summary.slots, self._folder)
-                self._write_scenario(setup)
+            self._write_end(station, summary, self._folder)
         if self.failure:
             summary = replace(summary, complete=False, failure=summary.failure or self.failure)
         return Result(summary, result.notes)
+
+    def _checkpoint(self, station: Station, now: float) -> None:
+        if self._folder is None:
+            return
+        started, summary = time.thread_time(), result_of(station, now).summary
+        self._write_arrivals(station)
+        self._write_state(_cut_to(station.job.scenario, summary.slots), summary)
+        self._checkpoint_slots, cost_s = summary.slots, time.thread_time() - started
+        fits_in_a_slot = cost_s * summary.slots_per_s < 0.5
+        wait_s = 0 if fits_in_a_slot else cost_s / _CHECKPOINT_SHARE
+        self._checkpoint_at = now + max(_CHECKPOINT_S, wait_s) if summary.slots else now
+
+    def _write_end(self, station: Station, summary: Summary, folder: Path) -> None:
+        if summary.slots > self._sampled_slot:
+            self._write_series(station, station.statistics.progress())
+        self._write_arrivals(station)
+        outcomes = sorted(station.statistics.reported.outcomes.items())
+        learnt = Learnt(
+            tuple(share / 1_000 for share in DELAY_QUANTILES),
+            tuple(LearntUe(ue, each.delay_quantiles, each.bid_steps) for ue, each in outcomes),
+        )
+        setup = station.job.scenario
+        if summary.live and summary.slots:
+            setup = for_replay(setup, summary.live, summary.slots, folder)
+        elif summary.losses or not summary.failure:
+            # A run that failed by itself keeps its planned length, so that a replay fails alike.
+            setup = _cut_to(setup, summary.slots)
+        self._write_state(setup, summary, learnt)
 
     def _write_arrivals(self, station: Station) -> None:
         if station.gateway:
@@ -136,7 +157,7 @@ class Recorder:
                 lines = [
                     f"{slot * slot_ms:.15g},{size}\n" for own, slot, size in arrivals if own == ue
                 ]
-                self._write(arrivals_file(ue), "".join(lines).encode())
+                self._append(arrivals_file(ue), "".join(lines).encode())
             arrivals.clear()
 
     def _write_series(self, station: Station, progress: Progress) -> None:
@@ -154,36 +175,48 @@ class Recorder:
         values = (columns[key].tolist() for key in _SERIES)
         template = f'{slot},%d,"%s",{numbers}\n'
         lines = [template % row for row in zip(count(), self._group_names, *values)]
-        self._write("series.csv", "".join(lines).encode())
+        self._append("series.csv", "".join(lines).encode())
 
-    def _write_scenario(self, setup: Scenario) -> None:
-        if self._folder:
-            self._write("scenario.toml", stored_scenario(setup, self._folder), whole=True)
-
-    def _write_summary(self, summary: Summary) -> None:
-        text = msgspec.json.format(msgspec.json.encode(summary), indent=2) + b"\n"
-        self._write("summary.json", text, whole=True)
-
-    def _write(self, name: str, data: bytes, whole: bool = False) -> None:
-        """Append in one call, or replace by renaming, so that a kill leaves nothing half done."""
-        if self._folder is None or self.failure:
+    def _write_state(
+        self, setup: Scenario, summary: Summary | None = None, learnt: Learnt | None = None
+    ) -> None:
+        """These files are replaced together, so that they tell of the same slots."""
+        if not (folder := self._writable_folder()):
             return
-        path = self._folder / name
-        try:
-            if not is_record_of(self._folder, self._run):
+        contents = {folder / "scenario.toml": stored_scenario(setup, folder)}
+        if summary:
+            text = msgspec.json.format(msgspec.json.encode(summary), indent=2)
+            contents[folder / "summary.json"] = text + b"\n"
+        if learnt:
+            contents[folder / "learnt.json"] = msgspec.json.encode(learnt)
+        with self._noting_failure():
+            replace_whole(contents)
+
+    def _append(self, name: str, data: bytes) -> None:
+        if folder := self._writable_folder():
+            with self._noting_failure():
+                append_whole(folder / name, data)
+
+    def _writable_folder(self) -> Path | None:
+        with self._noting_failure():
+            if self._folder and not (self.failure or is_record_of(self._folder, self._run)):
                 self.failure = (
                     f"the record in {self._folder} was removed or moved while the run went on; "
                     "run it again, and leave the folder in place"
                 )
-            elif whole:
-                part = path.with_suffix(".part")
-                part.write_bytes(data)
-                part.replace(path)
-            else:
-                with path.open("ab") as file:
-                    file.write(data)
+        return None if self.failure else self._folder
+
+    @contextlib.contextmanager
+    def _noting_failure(self) -> Iterator[None]:
+        try:
+            yield
         except OSError as error:
             self.failure = (
-                f"cannot write {path}: {error.strerror}; free some space or choose another "
-                "--out. The record holds the run up to the last good write"
+                f"cannot write {error.filename}: {error.strerror}; free some space or choose "
+                "another --out. The record holds the run up to the last good write"
             )
+
+
+def _cut_to(setup: Scenario, slots: int) -> Scenario:
+    """A scenario has at least one slot, so a run without any keeps its planned length."""
+    return replace(setup, slots=slots) if slots else setup
