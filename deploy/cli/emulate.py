@@ -13,11 +13,11 @@ from deploy.cli.run import (
     cell_options,
     live_option,
     make_live,
-    on_signals,
     run_options,
     show_result,
     with_daemon_options,
 )
+from deploy.cli.signals import on_signals
 from deploy.launch.daemons import Layout
 from deploy.launch.emulation.programs import Programs
 from deploy.launch.launcher import run_cell

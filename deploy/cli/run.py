@@ -1,10 +1,8 @@
 """`slotbid run` and `slotbid bs`."""
 
-import signal
 import sys
 import threading
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +20,7 @@ from deploy.cli.options import (
     scheduler_options,
     together,
 )
+from deploy.cli.signals import REPEAT_S, on_signals
 from deploy.launch.daemons import Layout
 from deploy.launch.hosts import Hosts
 from deploy.launch.launcher import RunOptions, default_processes, run_cell
@@ -37,7 +36,6 @@ from protocol.scenario import MAX_SLOTS
 from protocol.summary import Summary
 from protocol.tun import open_device
 
-_SLOW_STOP_S = 2.0
 daemon_options = together(
     click.option("--realtime", is_flag=True, help="Follow the wall clock, and skip late slots."),
     click.option("--paced", is_flag=True, help="Follow the wall clock, and catch late slots up."),
@@ -183,22 +181,6 @@ def run_options(given: dict[str, Any]) -> RunOptions:
     )
 
 
-def on_signals(act: Callable[[], None]) -> list[int]:
-    """Call `act` when the run is told to end. The list gets the signals that come."""
-    caught = []
-
-    def on_signal(number: int, _: object) -> None:
-        caught.append(number)
-        # A second one does not wait, as a policy that never returns would have it do.
-        signal.signal(number, signal.SIG_DFL)
-        act()
-
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as by nohup
-            signal.signal(number, on_signal)
-    return caught
-
-
 def show_result(summary: Summary, folder: Path | None, given: dict[str, Any]) -> None:
     if given["as_json"]:
         print_json(summary)
@@ -207,19 +189,20 @@ def show_result(summary: Summary, folder: Path | None, given: dict[str, Any]) ->
 
 
 def _run_and_show(config: Config, layout: Layout, given: dict[str, Any]) -> None:
-    stop = threading.Event()
+    stop, signalled = threading.Event(), threading.Event()
     live = not given["plain"] and (given["as_json"] or results().isatty())
     monitor = Monitor(sys.stderr, live, stop.set)
 
     def stop_on_signal() -> None:
         stop.set()
-        monitor.close()  # a second signal would leave no time for that
+        signalled.set()
+        monitor.close()  # a later signal would leave no time for that
 
     caught = on_signals(stop_on_signal)
 
     def reassure() -> None:
-        stop.wait()
-        time.sleep(_SLOW_STOP_S)
+        signalled.wait()
+        time.sleep(REPEAT_S)
         print("Still stopping. Another Ctrl-C quits at once, without a summary.", file=sys.stderr)
 
     threading.Thread(target=reassure, daemon=True).start()
