@@ -5,6 +5,7 @@ import ctypes
 import errno
 import io
 import os
+import select
 import stat
 import sys
 import unicodedata
@@ -21,14 +22,25 @@ USER_ENVIRONMENT = dict(os.environ)
 _diverted: list[TextIO] = []
 
 
+def write_all(descriptor: int, data: bytes | memoryview) -> None:
+    """An earlier program may have left the descriptor non-blocking. Others share that flag, so it
+    stays as it is, and this waits for room instead."""
+    while data:
+        try:
+            data = data[os.write(descriptor, data) :]
+        except BlockingIOError:
+            select.select([], [descriptor], [])
+
+
 class _Stream(io.FileIO):
     def write(self, data: Any) -> int:
         try:
-            return super().write(data)
+            write_all(self.fileno(), data)
         except OSError as error:
+            # With EIO the terminal has closed, and a disowned command goes on.
             if error.errno != errno.EIO or stat.S_ISREG(os.fstat(self.fileno()).st_mode):
                 raise
-            return len(data)  # the terminal has closed, and a disowned command goes on
+        return len(data)
 
 
 def _spell_out(error: UnicodeError) -> tuple[str, int]:
