@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import os
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +13,7 @@ import msgspec
 from basestation.station import Station
 from deploy.launch.daemons import Layout, run_daemons
 from deploy.launch.in_process import LocalWatcher, run_in_process
-from deploy.launch.limits import allow_files, check_limits
+from deploy.launch.limits import allow_files, check_limits, usable_cores
 from deploy.launch.own_classes import plugins_for_daemons
 from deploy.launch.station_process import StationRequest
 from deploy.results.dashboard.display import Display
@@ -51,9 +50,9 @@ def default_processes(config: Config, hosts: int) -> int:
     ues = config.scenario.ues
     if ues <= _MAX_PROCESSES_UNASKED * hosts:
         return ues
-    processes = min((os.cpu_count() or 1) * hosts, ues)
-    text = f"The {ues} UEs share {processes} processes; --processes changes that."
-    config.notes.append(Note(text))
+    processes = min(usable_cores() * hosts, ues)
+    shared = "one process" if processes == 1 else f"{processes} processes"
+    config.notes.append(Note(f"The {ues} UEs share {shared}; --processes changes that."))
     return processes
 
 

@@ -1,6 +1,9 @@
-"""Refuses, before anything starts, more processes than this host can hold."""
+"""What this process may use of its host, and the refusal of more processes than that can hold."""
 
+import math
+import os
 import resource
+import sys
 from pathlib import Path
 
 from protocol.errors import InputError
@@ -8,6 +11,17 @@ from protocol.errors import InputError
 # What one more UE process takes, shared libraries left out, and what one more UE takes in it.
 _FORKED_MB, _FRESH_MB, _UE_MB = 10, 25, 0.03
 _SPARE_FILES = 40
+_CGROUP = Path("/sys/fs/cgroup")
+
+
+def usable_cores() -> int:
+    """Those that `taskset` or a batch system allows, within a container's CPU quota."""
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    try:
+        quota, period = map(int, (_CGROUP / "cpu.max").read_text().split())
+    except (OSError, ValueError):  # there is no quota
+        return cores
+    return min(cores, math.ceil(quota / period))
 
 
 def allow_files(wanted: int) -> int:
@@ -25,9 +39,8 @@ def free_memory_mb() -> float:
 
     free = psutil.virtual_memory().available
     try:  # in a container, the cgroup's limit may be the nearer one
-        group = Path("/sys/fs/cgroup")
-        held = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
-        free = min(free, int((group / "memory.max").read_text()) - int(held["anon"]))
+        held = dict(line.split() for line in (_CGROUP / "memory.stat").read_text().splitlines())
+        free = min(free, int((_CGROUP / "memory.max").read_text()) - int(held["anon"]))
     except (OSError, ValueError, KeyError):
         pass
     return free / 1e6

@@ -1,6 +1,5 @@
 """Times the product and the bare loop in alternation, and takes the ratios of their figures."""
 
-import os
 import platform
 import statistics
 from collections.abc import Iterator, Sequence
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from deploy.launch.forks import python_module
+from deploy.launch.limits import usable_cores
 from deploy.results.output import say
 from deploy.results.own_files import StudyFolder
 from deploy.results.plotting import log_scale, new_figure, save
@@ -104,7 +104,7 @@ def bench(names: Sequence[str], rounds: int, scale: float) -> Row:
                 command = partial(case.command, scale=scale)
                 runs[name].append(measure(command, case.ues, case.processes, case.kind))
     cases = {name: _spread(rows) for name, rows in runs.items()}
-    machine = {"cores": os.cpu_count(), "system": platform.platform()}
+    machine = {"cores": usable_cores(), "system": platform.platform()}
     return {
         "format": 1,
         "machine": machine | {"python": platform.python_version()},
