@@ -1,21 +1,24 @@
 """One look for every plot. No display is needed, and no label is read as mathematics."""
 
 import io
+import math
 import textwrap
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from deploy.results.own_files import StudyFolder
+from protocol.arrays import Floats
 from protocol.text import plain, printable
 
-_MAX_NOTE_LINES = 30
+_MAX_NOTE_LINES, _MAX_DECADES = 30, 6
 _MARKERS = (("o", 10), ("s", 6), ("^", 4), ("D", 7), ("v", 8))
 _DASHES = ("-", (0, (4, 3)), (0, (1, 2)), (0, (6, 2, 1, 2)))
 
@@ -57,6 +60,17 @@ def log_scale(axes: Axes, which: str) -> None:
     low, high = axis.get_view_interval()
     labelled = ("2", "5") if high < 1e3 * low and (which == "y" or high < 1e3) else ()
     axis.set_minor_formatter(lambda v, _: plain(v, 6) if f"{v:e}"[0] in labelled else "")
+
+
+def log_scale_with_zero(axes: Axes, values: Floats) -> None:
+    """A y axis for these values that is logarithmic, but linear around 0 if they reach 0."""
+    if (values > 0).all():
+        log_scale(axes, "y")
+    elif sizes := np.abs(values[values != 0]).tolist():
+        least = max(min(sizes), max(sizes) / 10**_MAX_DECADES)
+        axes.set_yscale("symlog", linthresh=10.0 ** math.floor(math.log10(least)))
+        axes.yaxis.set_major_formatter(lambda value, _: plain(value, 6))
+        axes.autoscale_view()
 
 
 def plain_ticks(axis: Axis, most: int, are_whole: bool = False) -> None:

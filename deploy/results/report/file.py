@@ -16,6 +16,9 @@ _MARK = b"\n<!-- SHA-256 of all above: "
 def write_report(record: RunRecord, path: Path) -> None:
     if path.is_dir():
         raise InputError(f"{path} is a folder; give --out a file, such as {path / 'report.html'}")
+    if path.suffix.lower() not in ("", ".html", ".htm"):
+        page = path.with_suffix(".html")
+        raise InputError(f"a report is an HTML page, and cannot be {path}; give --out {page}")
     is_file = path.is_file() and not path.is_symlink()
     if os.path.lexists(path) and not (is_file and _is_ours(path.read_bytes())):
         raise not_ours(path, "slotbid report")

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from deploy.results.plotting import log_scale, new_figure, plain_ticks
+from deploy.results.plotting import log_scale_with_zero, new_figure, plain_ticks
 from deploy.results.record.folder import LearntUe, RunRecord
 from deploy.results.report.logs import Series, read_series
 from protocol.snapshot import Event
@@ -112,12 +112,15 @@ def plots(record: RunRecord, events: list[Event]) -> Iterator[tuple[str, str, Fi
     finish(so_far, "slot", "mean delay so far (ms)")
     yield "Delay over time", f"A line for {which}. Targets are dashed.{marks_caption}", figure
 
-    if any((rows[:, 3] > 0).any() for rows in series.values()):
+    groups = record.scenario.groups_by_ue
+    # The UEs of the baseline policies have no multiplier.
+    learning = {ue: rows for ue, rows in series.items() if groups[ue].learner != "greedy"}
+    if any(map(len, learning.values())):
         figure, (axes,) = new_figure(1, 10, 3.4)
-        for ue, rows in series.items():
-            positive = rows[rows[:, 3] > 0]
-            axes.plot(positive[:, 0], positive[:, 3], color=colours[ue], lw=0.9, alpha=0.7)
-        log_scale(axes, "y")
+        for ue, rows in learning.items():
+            axes.plot(rows[:, 0], rows[:, 3], color=colours[ue], lw=0.9, alpha=0.7)
+        multipliers = np.concatenate([rows[:, 3] for rows in learning.values()])
+        log_scale_with_zero(axes, multipliers[np.isfinite(multipliers)])
         _draw_marks(axes, marks)
         finish(axes, "slot", "multiplier")
         yield "Multiplier over time", f"The price of delay that {which} has learnt.", figure

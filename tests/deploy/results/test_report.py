@@ -11,10 +11,12 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from deploy.launch.daemons import Layout
 from deploy.launch.launcher import RunOptions, run_cell
 from deploy.results.record.folder import open_record
+from deploy.results.report.file import write_report
 from deploy.results.report.logs import read_events
 from deploy.results.report.page import render_report
 from deploy.results.report.plots import plots
 from deploy.scenario.config import configure
+from protocol.errors import InputError
 
 CELL = """
 slots = 2_000
@@ -78,3 +80,23 @@ def test_no_two_labels_of_an_axis_collide_however_long_the_run(record, scale, tm
             assert not any("e" in label.get_text() for label in labels)
             boxes = [label.get_window_extent().padded(1) for label in labels if label.get_visible()]
             assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+
+
+@pytest.mark.long_after_first
+@pytest.mark.parametrize("values", [[3, 0, 0, 0.002], [0, 0, 0, 0], [0, 1e-300, -2, 1e9]])
+def test_multipliers_of_zero_are_drawn(record, tmp_path, values):
+    series = pd.read_csv(record.path / "series.csv")
+    series["multiplier"] = [values[slot // 500 - 1] for slot in series.slot]
+    series.to_csv(tmp_path / "series.csv", index=False, na_rep="nan")
+    drawn = plots(dataclasses.replace(record, path=tmp_path), [])
+    (axes,) = next(figure for title, _, figure in drawn if "Multiplier" in title).axes
+    assert axes.lines[0].get_ydata().tolist() == pytest.approx(values)
+    low, high = axes.get_ylim()
+    assert low < min(values) <= max(values) < high
+
+
+@pytest.mark.parametrize("name", ["x.pdf", "x.PNG", "x.html.gz"])
+def test_a_page_is_not_written_under_the_name_of_another_format(record, tmp_path, name):
+    with pytest.raises(InputError, match=r"give --out .*\.html$"):
+        write_report(record, tmp_path / name)
+    assert not any(tmp_path.iterdir())

@@ -174,13 +174,20 @@ def _sparklines(rows: Sequence[UeRow], room: int) -> list[Column]:
         delays_ms = np.array([delay_ms or 0 for _, delay_ms in mean_delays_ms(row.history)[0]])
         # Half height is the target.
         delays.append(Segment(_drawn(delays_ms / 2 / row.result.delay_target_ms, length), ACCENT))
-        logs = np.log([max(point.multiplier, 1e-12) for point in row.history[1:]])
-        shares = (logs - logs.min()) / (np.ptp(logs) or 1)
+        shares = _log_shares(np.array([point.multiplier for point in row.history[1:]]))
         multipliers.append(Segment(_drawn(shares, length), CURVES[1]))
     return [
         Column("delay".ljust(length), delays, 9, True),
         Column("multiplier".ljust(length), multipliers, 9, True),
     ]
+
+
+def _log_shares(values: Floats) -> Floats:
+    """Heights on a log scale. The lowest bar is kept for 0."""
+    shares, lowest_bar = np.zeros(len(values)), 1 / len(_BARS)
+    if len(logs := np.log(values[values > 0])):
+        shares[values > 0] = np.interp(logs, (logs.min(), logs.max() + 1e-9), (lowest_bar, 1))
+    return shares
 
 
 def _drawn(shares: Floats, length: int) -> str:
