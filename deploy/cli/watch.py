@@ -3,17 +3,17 @@
 import contextlib
 import importlib.util
 import re
-import signal
 import sys
 from pathlib import Path
 
 import click
 
 from deploy.cli.connecting import connect_options, find_target
+from deploy.cli.signals import on_signals
 from deploy.results.dashboard.monitor import Monitor
 from deploy.results.terminal.result import print_result
 from deploy.results.terminal.tables import print_note
-from protocol.errors import InputError
+from protocol.errors import InputError, RunError
 from protocol.keys import join_address
 
 
@@ -29,7 +29,7 @@ def watch(
     connect: str | None, keys: Path | None, wait: float, plain: bool, prometheus: str | None
 ) -> None:
     """Show the dashboard of a running base station, and its result when the run ends."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    on_signals(_interrupt)
     endpoint = None if prometheus is None else _endpoint(prometheus)
     target = find_target(connect, keys, wait, choose=lambda cells: cells[0])
     with contextlib.ExitStack() as stack, Monitor(sys.stdout, not plain) as monitor:
@@ -44,6 +44,10 @@ def watch(
             monitor.say(target.remark, is_routine=True)
         monitor.watch(target.feed())
     _print_farewell(monitor)
+
+
+def _interrupt() -> None:
+    raise KeyboardInterrupt
 
 
 def _endpoint(text: str) -> tuple[str, int]:
@@ -67,9 +71,9 @@ def _print_farewell(monitor: Monitor) -> None:
         if result.failure:
             print_note(f"The run failed: {result.failure}", "yellow")
     elif last and not monitor.screen.has_quit:
-        print(
-            "The base station has ended or cannot be reached, and gave no result. "
-            f"It was last seen at slot {last.slot:,} of {last.slots:,}."
+        raise RunError(
+            f"run {last.run} has died or cannot be reached, and gave no result. It was last seen "
+            f"at slot {last.slot:,} of {last.slots:,}; see its record"
         )
     elif last and last.is_paused_by_user and last.has_control:
         print("The cell is still paused. To resume it, watch it again and press Space.")

@@ -6,12 +6,20 @@ import signal
 from pathlib import Path
 
 import pytest
+from msgspec.structs import replace
 
 from deploy.cli.connecting import USUAL_ADDRESS
+from deploy.results.dashboard.feed import Feed, MemoryConnection
 from deploy.results.record.folder import open_record
+from protocol.codec import encode
+from protocol.errors import RunError
 from protocol.own_cells import OwnCell, listed, own_cells
+from protocol.query import Watch
+from protocol.snapshot import Ending
 from protocol.transport import greets
-from tests.commands import FOREVER
+from tests.commands import FOREVER, alive, wait_for
+from tests.rig import Net
+from tests.viewer import Viewer
 
 LONG = ("run", "--ues", 3, "--processes", 1, "--slots", FOREVER, "--paced", "--speed", 0.1)
 usual_port_is_free = pytest.mark.skipif(greets(USUAL_ADDRESS), reason="a cell is at the usual port")
@@ -79,3 +87,27 @@ def test_set_finds_the_one_cell_with_control_and_a_refusal_leaves_it_running(slo
     (change,) = open_record(run.record).scenario.group[0].changes
     assert (change.slot, change.channel.mean_db, change.traffic.packets_per_ms) == (slot, 1, 0.2)
     assert not closed.events("changed")
+
+
+def test_a_feed_does_not_take_another_run_for_its_own():
+    connection, first = MemoryConnection(), Viewer(Net(ues=1)).send(Watch())
+    feed = Feed(connection, "here", 1)
+    connection.down.append(encode(first))
+    assert len(feed.take()) == 1
+    connection.down += [encode(replace(first, run="second")), encode(Ending())]
+    with pytest.raises(RunError, match="run test has died"):
+        feed.take()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("options", [["--insecure"], []])
+def test_a_watcher_says_that_its_run_died_when_another_takes_the_port(slotbid, options):
+    first = slotbid.station("--ues", 1, *options)
+    watcher = slotbid.start("watch", "--plain", "--connect", first.address)
+    wait_for(lambda: "0 of 1 attached" in watcher.out)
+    family = first.family()
+    first.process.kill()
+    wait_for(lambda: not alive(family))
+    slotbid.start(*LONG, "--bind", first.address, *options)
+    assert f"run {open_record(first.record).header.run} has died" in watcher.finish(1).err
+    assert "Digest" not in watcher.out

@@ -2,6 +2,7 @@
 
 import time
 from collections import deque
+from collections.abc import Iterator
 from typing import TypeVar
 
 from protocol.codec import Answer, decode_downlink, encode
@@ -41,11 +42,14 @@ class MemoryConnection:
 
 
 class Feed:
-    """`take` raises RunError if there is no first answer within `wait_s`."""
+    """It follows the first run that answers.
+
+    `take` raises RunError if none does within `wait_s`, or if another run answers in its place.
+    """
 
     def __init__(self, connection: Dealer | MemoryConnection, address: str, wait_s: float) -> None:
         self._connection, self.address, self._wait_s = connection, address, wait_s
-        self._has_answered = False
+        self._latest: Snapshot | None = None
         self._unanswered: Watch | None = None
         self._asked_at = self._looked_at = time.monotonic()
         # How long a snapshot has been owed.
@@ -64,20 +68,32 @@ class Feed:
 
     def take(self) -> list[Answer]:
         """What has come. It does not wait."""
-        answers = [
-            answer for frame in iter(self._connection.poll, None) if (answer := _read(frame))
-        ]
+        answers = list(self._answers())
         now = time.monotonic()
         look_s, self._looked_at = min(now - self._looked_at, _LONGEST_LOOK_S), now
         if any(isinstance(answer, Snapshot) for answer in answers):
-            self._has_answered, self._unanswered, self.silent_s = True, None, 0.0
+            self._unanswered, self.silent_s = None, 0.0
         elif self._unanswered:
             self.silent_s += look_s
             self._insist(self._unanswered, now)
         return answers
 
+    def _answers(self) -> Iterator[Answer]:
+        for answer in filter(None, map(_read, iter(self._connection.poll, None))):
+            if isinstance(answer, Snapshot):
+                if (last := self._latest) and answer.run != last.run:
+                    raise RunError(
+                        f"run {last.run} has died, and gave no result. It was last seen at slot "
+                        f"{last.slot:,} of {last.slots:,}. Another run now listens at "
+                        f"{self.address}; start `slotbid watch` again to follow that one"
+                    )
+                self._latest = answer
+            yield answer
+            if isinstance(answer, Ending):
+                return
+
     def _insist(self, watch: Watch, now: float) -> None:
-        if not self._has_answered:
+        if not self._latest:
             if self._connection.is_turned_away():
                 raise RunError(f"{self.address} {TURNED_AWAY}")
             if self.silent_s > self._wait_s:
@@ -86,7 +102,7 @@ class Feed:
                     "--connect the address that `slotbid run` or `slotbid bs` printed"
                 )
         if now - self._asked_at > _ASK_AGAIN_S:
-            if not self._has_answered:
+            if not self._latest:
                 self._connection.reconnect()  # a host name may have another address
             self._asked_at = now
             self._connection.send(encode(watch))
