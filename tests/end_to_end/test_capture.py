@@ -20,6 +20,8 @@ from tests.rig import Here
 FIELDS = ("grant.slot", "grant.ue", "grant.rate", "report.slot", "report.ue", "report.alone")
 FIELDS += ("report.padding", "state", "state.ue", "bid.head_age", "type", "malformed", "no_welcome")
 SLOTS = 400
+# Older releases of tshark print a Boolean as a digit, and newer ones as a word.
+FLAGS = {"False": "0", "True": "1"}
 
 
 def dissect(folder, packets, *options):
@@ -32,7 +34,8 @@ def dissect(folder, packets, *options):
     done = subprocess.run(command, capture_output=True, text=True, check=True, timeout=100)
     layers = [packet["_source"]["layers"] for packet in json.loads(done.stdout)]
     return {
-        name: [v for each in layers for v in each.get(f"slotbid.{name}", [])] for name in FIELDS
+        name: [FLAGS.get(v, v) for each in layers for v in each.get(f"slotbid.{name}", [])]
+        for name in FIELDS
     }
 
 
