@@ -20,13 +20,13 @@ class Shell:
     """dash leaves the terminal's modes as a job has left them, where bash would mend them."""
 
     def __init__(self, folder, **environment):
-        self._master, self._slave = pty.openpty()
+        self._master, self.device = pty.openpty()
         os.set_blocking(self._master, False)
         self._screens = [pyte.Screen(80, 24), pyte.Screen(80, 24)]  # the usual one, and the other
         self._streams = [pyte.ByteStream(screen) for screen in self._screens]
         self.output, self.is_full_screen = bytearray(), False
         self.resize(80, 24)
-        self._modes = termios.tcgetattr(self._slave)
+        self._modes = termios.tcgetattr(self.device)
         usual = {name: value for name, value in os.environ.items() if name != "NO_COLOR"}
         usual |= {"TERM": "xterm-256color", "LC_ALL": "C.UTF-8", "PS1": f"$? {PROMPT}"}
         usual["PATH"] = f"{Path(SLOTBID).parent}:{usual['PATH']}"
@@ -34,15 +34,15 @@ class Shell:
             ["sh", "-i"],
             cwd=folder,
             env=usual | environment,
-            preexec_fn=lambda: os.login_tty(self._slave),
-            pass_fds=[self._slave],
+            preexec_fn=lambda: os.login_tty(self.device),
+            pass_fds=[self.device],
         )
         self.until(PROMPT)
 
     def resize(self, width, height):
         for screen in self._screens:
             screen.resize(height, width)
-        termios.tcsetwinsize(self._slave, (height, width))
+        termios.tcsetwinsize(self.device, (height, width))
 
     def type(self, keys):
         os.write(self._master, keys.encode())
@@ -74,9 +74,10 @@ class Shell:
     def until_sound(self, status):
         """Until the prompt is back with this exit status, on a terminal that is as it was."""
         self.until(rf"{status} {PROMPT}\s*\Z")
-        assert termios.tcgetattr(self._slave) == self._modes
+        assert termios.tcgetattr(self.device) == self._modes
         assert not self.is_full_screen
         assert self.output.rfind(b"\x1b[?25h") >= self.output.rfind(b"\x1b[?25l")  # the cursor
+        assert self.output.rfind(b"\x1b[?2004l") >= self.output.rfind(b"\x1b[?2004h")  # paste marks
         assert b"Traceback" not in self.output
 
     @property
@@ -89,4 +90,4 @@ class Shell:
                 process.kill()
         self.process.wait()
         os.close(self._master)
-        os.close(self._slave)
+        os.close(self.device)

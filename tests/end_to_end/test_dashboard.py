@@ -1,8 +1,11 @@
 """The dashboard, with real keys in a pseudo-terminal."""
 
 import json
+import os
 import re
 import signal
+import termios
+import tty
 
 import psutil
 import pytest
@@ -30,7 +33,7 @@ def test_pausing_stepping_and_the_speed_leave_the_digest_and_q_gives_the_result(
 ):
     shell.run(f"{RUN} {options}")
     shell.until(RUNNING)
-    shell.type("\n\nxx-")
+    shell.type("\n\n-")
     shell.until(r"speed [\d.]+×")
     shell.type(" ")
     shell.until(r"\Aslotbid[^\n]* paused")
@@ -46,7 +49,7 @@ def test_pausing_stepping_and_the_speed_leave_the_digest_and_q_gives_the_result(
     assert slots_shown(shell) == before + 3
     shell.type("+ ")
     shell.until(RUNNING)
-    shell.type("qqxyz\n")
+    shell.type("qqq\n")
     shell.until_sound(0)
     assert "(incomplete)" in shell.text
     assert b"not found" not in shell.output  # as the shell would say of those keys
@@ -149,7 +152,7 @@ def test_without_colour_or_unicode_it_is_still_a_dashboard(shell):
 
 
 @pytest.mark.long_after_first
-@pytest.mark.parametrize("way", ["{} --plain", "{} | cat", "TERM=dumb {}"])
+@pytest.mark.parametrize("way", ["{} --plain", "{} | cat", "TERM=dumb {}", "JPY_PARENT_PID=1 {}"])
 def test_these_get_plain_lines_and_leave_the_keys_to_the_shell(shell, way):
     shell.run(way.format("slotbid run --ues 1 --slots 300 --processes 0 --paced"))
     shell.type("echo typed$((1 + 1))\n")
@@ -170,3 +173,51 @@ def test_a_base_station_shows_its_address_while_it_waits_and_can_start_paused(sh
     shell.type("q")
     shell.until_sound(0)
     ue.finish()
+
+
+@pytest.mark.long
+def test_typed_ahead_and_pasted_text_are_no_keys_except_in_the_filter(shell, tmp_path):
+    shell.run(f"{RUN} --processes 0 --paced")
+    shell.type("c\n")
+    shell.until(RUNNING)
+    wait_for(lambda: slots_shown(shell) > 1_000)  # a pause in the typing
+    for text in ("cd runs\n", "\x1b[200~L\x1b[201~"):
+        shell.type(text)
+        shell.until("Pasted text is ignored")
+        shell.type("2")
+        shell.until("/ filter")
+    shell.type("/")
+    shell.until("Esc clear")
+    shell.type("\x1b[200~quiet cell\x1b[201~")
+    shell.until("quiet cell")
+    shell.type("\x03")
+    shell.until_sound(130)
+    events = map(json.loads, (tmp_path / "record/events.jsonl").read_text().splitlines())
+    assert {event["kind"] for event in events} <= {"joined", "running", "warning", "ended"}
+
+
+@pytest.mark.long
+def test_the_modes_are_restored_after_the_system_has_set_pendin(shell):
+    shell.run(f"{RUN} --processes 0")
+    shell.until(RUNNING)
+    modes = termios.tcgetattr(shell.device)
+    modes[tty.LFLAG] |= termios.PENDIN
+    termios.tcsetattr(shell.device, termios.TCSANOW, modes)
+    shell.type("q")
+    shell.until_sound(0)
+
+
+@pytest.mark.long
+def test_a_large_terminal_that_was_left_non_blocking_gets_whole_frames(shell):
+    shell.resize(200, 60)
+    shell.run(f"{RUN} --processes 0")
+    shell.until(RUNNING)
+    os.set_blocking(shell.device, False)
+    for key, words in (("2", "multiplier"), ("5", "telemetry"), ("1", "Groups")):
+        shell.type(key)
+        shell.until(words)
+    shell.type("q")
+    shell.until("Digest")
+    frames = shell.output.split(b"\x1b[1;1H")[1:]
+    assert all(b"q quit" in re.sub(rb"\x1b\[[\d;]*m", b"", frame) for frame in frames)
+    assert len(frames) >= 4

@@ -9,13 +9,12 @@ import time
 from collections.abc import Callable
 from typing import Self, TextIO
 
-from rich.console import Console
-
 from deploy.results.dashboard.display import Display
 from deploy.results.dashboard.feed import POLL_S, Feed, MemoryConnection
+from deploy.results.dashboard.keys import Paste
 from deploy.results.dashboard.progress import Progress
 from deploy.results.dashboard.screen import Screen
-from deploy.results.dashboard.terminal import Terminal
+from deploy.results.dashboard.terminal import Terminal, has_full_screen
 from protocol.control import Command, Reply
 from protocol.errors import RunError
 from protocol.keys import Credentials
@@ -51,8 +50,7 @@ class Monitor(Display):
     ) -> None:
         self._stream, self._stop_run = stream, stop_run
         self.token = os.urandom(16) if stop_run else b""
-        is_usable = stream.isatty() and not Console(file=stream).is_dumb_terminal
-        self._terminal = Terminal(stream) if live and is_usable else None
+        self._terminal = Terminal(stream) if live and has_full_screen(stream) else None
         self.screen = Screen(self.token, bool(self._terminal and self._terminal.has_keys))
         self._progress = Progress(time.monotonic())
         self._feed: Feed | None = None
@@ -124,8 +122,7 @@ class Monitor(Display):
         terminal = self._terminal if self._terminal and self._terminal.hold() else None
         is_waiting = self._feed and self._feed.is_owed and self._feed.silent_s < _FRAME_S
         if terminal:
-            for key in terminal.read_keys(POLL_S if is_waiting else _IDLE_POLL_S):
-                self._press(key)
+            self._take_input(terminal.read_keys(POLL_S if is_waiting else _IDLE_POLL_S))
         else:
             self._done.wait(_IDLE_POLL_S)
         if feed := self._feed:
@@ -135,10 +132,14 @@ class Monitor(Display):
                 self._draw_if_due(terminal, feed)
             self._leave_if_over(feed)
 
-    def _press(self, key: str) -> None:
+    def _take_input(self, keys: list[str] | Paste) -> None:
+        if not keys:
+            return
         now = time.monotonic()
-        if command := self.screen.press(key, now):
-            self._commands.append(command)
+        if isinstance(keys, Paste):
+            self.screen.paste(keys.text, now)
+        else:
+            self._commands += filter(None, [self.screen.press(key, now) for key in keys])
         if self.screen.has_quit:
             (self._stop_run or self._done.set)()
         self._hurry(now)
@@ -175,7 +176,8 @@ class Monitor(Display):
         return max(_FRAME_S, self._drawing_s / _DRAWING_SHARE)
 
     def _ask(self, feed: Feed, terminal: Terminal | None) -> None:
-        while self._commands and self.screen.snapshot:
+        # A command to a silent base station could reach the next one that takes its port.
+        while self._commands and self.screen.snapshot and feed.silent_s < _FRAME_S:
             feed.command(self._commands.pop(0))
         query = self.screen.query(*terminal.size) if terminal else Query()
         if query != self._query:

@@ -19,7 +19,7 @@ from deploy.results.dashboard.views.hosts import HostsView
 from deploy.results.dashboard.views.signalling import SignallingView
 from deploy.results.dashboard.views.ues import UesView
 from protocol.control import Adjust, Command, Pace, PaceAction, Reply
-from protocol.query import Query
+from protocol.query import MAX_FILTER_LENGTH, Query
 from protocol.snapshot import Snapshot
 
 _PACE_KEYS: dict[str, PaceAction] = {"Space": "toggle", "n": "step", "+": "faster", "-": "slower"}
@@ -105,6 +105,13 @@ class Screen:
             case _ if key in _PACE_KEYS or key in _ADJUST_KEYS:
                 return self._command(key, now)
         return None
+
+    def paste(self, text: str, now: float) -> None:
+        if self.snapshot and self._view.is_typing:
+            for character in text[:MAX_FILTER_LENGTH]:
+                self._view.press(character, self.snapshot)
+        else:
+            self._say("Pasted text is ignored. Press one key at a time.", DIM, now)
 
     def _command(self, key: str, now: float) -> Command | None:
         if key in _PACE_KEYS:

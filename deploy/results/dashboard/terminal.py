@@ -5,7 +5,6 @@ import contextlib
 import io
 import os
 import select
-import shutil
 import signal
 import tempfile
 import termios
@@ -20,14 +19,40 @@ from rich.control import Control
 from rich.segment import Segment, Segments
 
 from deploy.results.dashboard.fallbacks import in_ascii, without_colour
-from deploy.results.dashboard.keys import KeyReader
+from deploy.results.dashboard.keys import (
+    BRACKETED_PASTE_OFF,
+    BRACKETED_PASTE_ON,
+    KeyReader,
+    Paste,
+    TypeAhead,
+)
 from deploy.results.dashboard.lines import Line
+from deploy.results.output import write_all
 
 # These stop or end the process, and nothing else handles them.
 _SIGNALS = (signal.SIGTSTP, signal.SIGQUIT, signal.SIGHUP)
 _USUAL_SIZE = (80, 24)
 # An ESC that nothing follows for this long is the key, and not the start of a sequence.
 _ESCAPE_S = 0.025
+# A burst of input ends with a gap this long, or after this many reads.
+_BURST_GAP_S, _MAX_BURST_READS = 0.005, 200
+
+
+def has_full_screen(stream: TextIO) -> bool:
+    """A notebook runs `!command` on a pseudo-terminal, but can only add lines to the cell.
+
+    Jupyter marks its kernels with JPY_PARENT_PID, and IPython's kernel sets the other two.
+    """
+    is_in_kernel = (os.getenv("TERM"), os.getenv("GIT_PAGER")) == ("xterm-color", "cat")
+    if is_in_kernel or "JPY_PARENT_PID" in os.environ:
+        return False
+    return stream.isatty() and not Console(file=stream).is_dumb_terminal
+
+
+def _input_modes(modes: list[Any]) -> tuple[object, ...]:
+    """The modes that the dashboard sets. A system may change others, as macOS does PENDIN."""
+    flags = modes[tty.IFLAG] & termios.IXON, modes[tty.LFLAG] & (termios.ECHO | termios.ICANON)
+    return *flags, modes[tty.CC][termios.VMIN], modes[tty.CC][termios.VTIME]
 
 
 class Terminal:
@@ -42,10 +67,11 @@ class Terminal:
         self._colours, self._has_colours = console.color_system, not console.no_color
         self.has_keys = self._is_ours(0)
         self._keys, self._lock = KeyReader(self._encoding), threading.RLock()
+        self._type_ahead = TypeAhead()
         self._is_held = self._is_closed = False
         # As they were when it was first taken, and as they are while it is held.
         self._modes_before: list[Any] | None = None
-        self._own_modes: list[Any] | None = None
+        self._own_modes: tuple[object, ...] | None = None
         self._screen: contextlib.ExitStack | None = None
         self._frame: tuple[tuple[int, int], str] | None = None
 
@@ -90,17 +116,28 @@ class Terminal:
         modes[tty.LFLAG] &= ~(termios.ECHO | termios.ICANON)
         modes[tty.CC][termios.VMIN] = modes[tty.CC][termios.VTIME] = 0
         termios.tcsetattr(self._descriptor, termios.TCSANOW, modes)
-        self._own_modes = termios.tcgetattr(self._descriptor)
+        self._own_modes = _input_modes(modes)
 
-    def read_keys(self, timeout_s: float) -> list[str]:
+    def read_keys(self, timeout_s: float) -> list[str] | Paste:
         if not (self._is_held and self.has_keys):
             time.sleep(timeout_s)
             return []
-        data = b""
-        if select.select([0], [], [], _ESCAPE_S if self._keys.is_unfinished else timeout_s)[0]:
-            with self._lock, contextlib.suppress(OSError):
-                data = os.read(0, 4_096) if self._is_held and self._is_foreground() else b""
-        return self._keys.feed(data)
+        burst = self._read_burst(_ESCAPE_S if self._keys.is_unfinished else timeout_s)
+        now = time.monotonic()
+        keys = self._keys.feed(burst, now)
+        return [] if self._type_ahead.includes(bool(burst), bool(self._screen), now) else keys
+
+    def _read_burst(self, timeout_s: float) -> bytes:
+        burst = b""
+        for _ in range(_MAX_BURST_READS):
+            data = b""
+            if select.select([0], [], [], _BURST_GAP_S if burst else timeout_s)[0]:
+                with self._lock, contextlib.suppress(OSError):
+                    data = os.read(0, 4_096) if self._is_held and self._is_foreground() else b""
+            if not data:
+                break
+            burst += data
+        return burst
 
     def draw(self, lines: list[Line], size: tuple[int, int]) -> None:
         """Each line must fill the width. They overwrite the last frame, so nothing flickers."""
@@ -133,6 +170,9 @@ class Terminal:
             screen.enter_context(self._other_output_held_back())
         self._write(f"{Control.alt_screen(True)}{Control.show_cursor(False)}{Control.clear()}")
         screen.callback(self._write, f"{Control.show_cursor(True)}{Control.alt_screen(False)}")
+        if self.has_keys:
+            self._write(BRACKETED_PASTE_ON)
+            screen.callback(self._write, BRACKETED_PASTE_OFF)
 
     @contextlib.contextmanager
     def _other_output_held_back(self) -> Iterator[None]:
@@ -147,17 +187,13 @@ class Terminal:
                 for descriptor in descriptors:
                     os.dup2(self._descriptor, descriptor)
                 held.seek(0)
-                with (
-                    contextlib.suppress(OSError),
-                    open(self._descriptor, "wb", closefd=False) as out,
-                ):
-                    shutil.copyfileobj(held, out)
+                with contextlib.suppress(OSError):
+                    while data := held.read(2**16):
+                        write_all(self._descriptor, data)
 
     def _write(self, text: str) -> None:
-        data = text.encode(self._encoding, "replace")
         with contextlib.suppress(OSError):  # the terminal may have gone
-            while data:
-                data = data[os.write(self._descriptor, data) :]
+            write_all(self._descriptor, text.encode(self._encoding, "replace"))
 
     def _release(self) -> None:
         """Under `make`, the shell may already have the terminal back. SIGTTOU would then stop this
@@ -170,7 +206,8 @@ class Terminal:
             self._screen.close()
             self._screen = None
         with contextlib.suppress(termios.error):
-            if self._modes_before and termios.tcgetattr(self._descriptor) == self._own_modes:
+            modes = _input_modes(termios.tcgetattr(self._descriptor))
+            if self._modes_before and modes == self._own_modes:
                 # This also drops the keys that were not yet read.
                 termios.tcsetattr(self._descriptor, termios.TCSAFLUSH, self._modes_before)
         signal.pthread_sigmask(signal.SIG_SETMASK, blocked)

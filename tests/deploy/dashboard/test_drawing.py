@@ -1,11 +1,12 @@
 """The chart and the reader of keys."""
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from deploy.results.dashboard.canvas import Curve
 from deploy.results.dashboard.chart import Chart
-from deploy.results.dashboard.keys import KeyReader
+from deploy.results.dashboard.keys import KeyReader, Paste, TypeAhead
 from deploy.results.dashboard.styles import BOLD
 
 
@@ -50,13 +51,46 @@ KEYS = {
 }  # fmt: skip
 
 
+def read(*bursts):
+    reader = KeyReader("utf-8")
+    return [reader.feed(burst, 0.1 * number) for number, burst in enumerate(bursts)]
+
+
 @given(st.lists(st.sampled_from(list(KEYS)), max_size=8), st.integers(1, 5))
 def test_keys_are_read_however_their_bytes_are_split(keys, size):
-    data, reader = b"".join(keys), KeyReader("utf-8")
-    names = [name for n in range(0, len(data), size) for name in reader.feed(data[n : n + size])]
+    bursts = [key[n : n + size] for key in keys for n in range(0, len(key), size)]
+    names = [name for names in read(*bursts) for name in names]
     assert names == [KEYS[key] for key in keys if KEYS[key]]
 
 
 def test_an_escape_that_nothing_follows_is_the_key():
+    assert read(b"\x1b", b"") == [[], ["Esc"]]
+
+
+@pytest.mark.parametrize(
+    ("bursts", "expected"),
+    [
+        ([b"cd runs\n", b"q"], [Paste("cd runs "), ["q"]]),
+        ([b"\x1b[200~q\x1b[201~", b"q"], [Paste("q"), ["q"]]),
+        ([b"\x1b[200~c", b"l", b"\x1b[20", b"1~", b"q"], [*map(Paste, "cl"), [], Paste(""), ["q"]]),
+        ([b"ls", b"1 + 2", b"3n"], [Paste("ls"), Paste("1 + 2"), ["3", "n"]]),
+        ([b"nnn", b"2\x1b[B\r"], [["n"] * 3, ["2", "Down", "Enter"]]),
+    ],
+)
+def test_a_paste_is_told_from_keys_with_or_without_its_marks(bursts, expected):
+    assert read(*bursts) == expected
+
+
+def test_a_paste_without_its_end_mark_does_not_lock_the_keys():
     reader = KeyReader("utf-8")
-    assert (reader.feed(b"\x1b"), reader.feed(b"")) == ([], ["Esc"])
+    assert (reader.feed(b"\x1b[200~c", 0), reader.feed(b"q", 3)) == (Paste("c"), ["q"])
+
+
+def test_typing_that_began_before_the_first_frame_ends_with_a_pause_or_a_limit():
+    def ahead(*times):
+        typing = TypeAhead()
+        return [typing.includes(True, is_shown=now > 1, now=now) for now in times]
+
+    assert ahead(0.9, 1.2, 1.5, 3, 3.1) == [True, True, True, False, False]
+    assert ahead(1.1, 1.2) == [False, False]
+    assert not ahead(*(n / 2 for n in range(20)))[-1]
