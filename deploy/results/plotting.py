@@ -69,8 +69,10 @@ def log_scale_with_zero(axes: Axes, values: Floats) -> None:
     elif sizes := np.abs(values[values != 0]).tolist():
         least = max(min(sizes), max(sizes) / 10**_MAX_DECADES)
         axes.set_yscale("symlog", linthresh=10.0 ** math.floor(math.log10(least)))
-        axes.yaxis.set_major_formatter(lambda value, _: plain(value, 6))
+        axes.yaxis.set_major_formatter("{x:g}")
         axes.autoscale_view()
+    else:
+        axes.set_ylim(-0.05, 1)
 
 
 def plain_ticks(axis: Axis, most: int, are_whole: bool = False) -> None:
