@@ -61,14 +61,13 @@ class Recorder:
         self.failure: str | None = None
 
     def begin(self, station: Station, now: float) -> None:
-        self._append("events.jsonl", b"")
-        self._append("series.csv", _SERIES_HEADER.encode())
-        for ue in station.job.scenario.live_ids:
-            self._append(arrivals_file(ue), ARRIVALS_HEADER)
+        setup = station.job.scenario
+        files = {"series.csv": _SERIES_HEADER.encode()}
+        files |= {arrivals_file(ue): ARRIVALS_HEADER for ue in setup.live_ids}
         if self._slot_log:
-            self._append("slots.csv", _SLOTS_HEADER.encode())
-            self._append("reports.csv", _REPORTS_HEADER.encode())
-        self._checkpoint(station, now)
+            files |= {"slots.csv": _SLOTS_HEADER.encode(), "reports.csv": _REPORTS_HEADER.encode()}
+        files |= _summary_file(result_of(station, now).summary)
+        self._write_state(setup, files | {"events.jsonl": b""})
 
     def event(self, event: Event) -> None:
         self._append("events.jsonl", msgspec.json.encode(event) + b"\n")
@@ -105,7 +104,7 @@ class Recorder:
                 station.events.add("warning", warning.sentence(), now)
 
     def changed(self, station: Station) -> None:
-        self._write_state(_cut_to(station.job.scenario, self._checkpoint_slots))
+        self._write_state(_cut_to(station.job.scenario, self._checkpoint_slots), {})
 
     def finish(self, station: Station, now: float) -> Result:
         job, slots = station.job, station.statistics.slots
@@ -127,11 +126,11 @@ class Recorder:
             return
         started, summary = time.thread_time(), result_of(station, now).summary
         self._write_arrivals(station)
-        self._write_state(_cut_to(station.job.scenario, summary.slots), summary)
+        self._write_state(_cut_to(station.job.scenario, summary.slots), _summary_file(summary))
         self._checkpoint_slots, cost_s = summary.slots, time.thread_time() - started
         fits_in_a_slot = cost_s * summary.slots_per_s < 0.5
         wait_s = 0 if fits_in_a_slot else cost_s / _CHECKPOINT_SHARE
-        self._checkpoint_at = now + max(_CHECKPOINT_S, wait_s) if summary.slots else now
+        self._checkpoint_at = now + max(_CHECKPOINT_S, wait_s)
 
     def _write_end(self, station: Station, summary: Summary, folder: Path) -> None:
         if summary.slots > self._sampled_slot:
@@ -148,7 +147,8 @@ class Recorder:
         elif summary.losses or not summary.failure:
             # A run that failed by itself keeps its planned length, so that a replay fails alike.
             setup = _cut_to(setup, summary.slots)
-        self._write_state(setup, summary, learnt)
+        files = {"learnt.json": msgspec.json.encode(learnt)} | _summary_file(summary)
+        self._write_state(setup, files)
 
     def _write_arrivals(self, station: Station) -> None:
         if station.gateway:
@@ -177,20 +177,12 @@ class Recorder:
         lines = [template % row for row in zip(count(), self._group_names, *values)]
         self._append("series.csv", "".join(lines).encode())
 
-    def _write_state(
-        self, setup: Scenario, summary: Summary | None = None, learnt: Learnt | None = None
-    ) -> None:
-        """These files are replaced together, so that they tell of the same slots."""
-        if not (folder := self._writable_folder()):
-            return
-        contents = {folder / "scenario.toml": stored_scenario(setup, folder)}
-        if summary:
-            text = msgspec.json.format(msgspec.json.encode(summary), indent=2)
-            contents[folder / "summary.json"] = text + b"\n"
-        if learnt:
-            contents[folder / "learnt.json"] = msgspec.json.encode(learnt)
-        with self._noting_failure():
-            replace_whole(contents)
+    def _write_state(self, setup: Scenario, files: dict[str, bytes]) -> None:
+        """The scenario and these files are written together, so that they cover the same slots."""
+        if folder := self._writable_folder():
+            files = {"scenario.toml": stored_scenario(setup, folder)} | files
+            with self._noting_failure():
+                replace_whole({folder / name: data for name, data in files.items()})
 
     def _append(self, name: str, data: bytes) -> None:
         if folder := self._writable_folder():
@@ -213,8 +205,12 @@ class Recorder:
         except OSError as error:
             self.failure = (
                 f"cannot write {error.filename}: {error.strerror}; free some space or choose "
-                "another --out. The record holds the run up to the last good write"
+                "another --out"
             )
+
+
+def _summary_file(summary: Summary) -> dict[str, bytes]:
+    return {"summary.json": msgspec.json.format(msgspec.json.encode(summary), indent=2) + b"\n"}
 
 
 def _cut_to(setup: Scenario, slots: int) -> Scenario:

@@ -5,6 +5,7 @@ import resource
 
 import pytest
 
+from deploy import api
 from deploy.results.whole_files import append_whole, replace_whole
 
 
@@ -32,3 +33,9 @@ def test_rows_that_do_not_fit_are_left_out_whole(tmp_path):
     with pytest.raises(OSError, match="rows"), room_for(10):
         append_whole(path, b"3,4\n5,6\n")
     assert path.read_bytes() == b"1,2\n"
+
+
+def test_a_record_that_has_no_room_to_begin_leaves_no_folder(tmp_path):
+    with pytest.raises(api.RunError, match=r"summary\.json"), room_for(4_000):
+        api.run(slots=100, out=tmp_path / "record")
+    assert not any(tmp_path.iterdir())
