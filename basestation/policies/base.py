@@ -1,6 +1,7 @@
 """What a policy is given, and what it must answer."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -27,6 +28,8 @@ class SlotView:
     prices_w: Floats = field(default_factory=lambda: np.zeros(0))
     # The highest bid that the peak power and its group's cap allow each UE. 0 in outage.
     peak_bids: Ints = field(default_factory=lambda: np.zeros(0, np.uint8))
+    # Under buffer status reports, the ids of the UEs whose scheduling requests wait for a grant.
+    requests: Collection[int] = ()
 
 
 class Policy(Seeded, ABC):

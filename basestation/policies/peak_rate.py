@@ -137,16 +137,26 @@ class ProportionalFair(PeakRatePolicy):
 
 
 class RoundRobin(PeakRatePolicy):
-    """The next UE in id order that has something to send."""
+    """The next UE in id order that has something to send.
+
+    Scheduling requests are served out of turn, so they have a rotation of their own.
+    """
 
     def __init__(self, radio: Radio, delay_slots: Floats, options: object) -> None:
         super().__init__(radio, delay_slots, options)
         self._ids = np.arange(len(delay_slots))
-        self._last = -1
+        self._last_winner = self._last_requester = -1
 
     def scores(self, view: SlotView) -> Ints:
-        return (self._last - self._ids) % len(self._ids)
+        scores = self._last_winner - self._ids
+        if view.requests:
+            scores[list(view.requests)] += self._last_requester - self._last_winner
+        return scores % len(self._ids)
 
     def granted(self, view: SlotView, winner: int | None, sent: int) -> None:
-        if winner is not None:
-            self._last = winner
+        if winner is None:
+            return
+        if winner in view.requests:
+            self._last_requester = winner
+        else:
+            self._last_winner = winner
