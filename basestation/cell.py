@@ -121,14 +121,10 @@ class Cell:
         """In place of `take`, for bids that the base station has itself made."""
         self._bids[:] = bids
 
-    def give_priority(self, chosen: list[int]) -> None:
-        """In each sub-band in which one of these UEs bids, all other UEs lose their bids."""
-        bids = np.frombuffer(self._bids, np.uint8)
-        preferred = np.zeros_like(bids)
-        preferred[chosen] = bids[chosen]
-        for ues in self._batch.eligible[self._row]:
-            if preferred[ues].any():
-                bids[ues] = preferred[ues]
+    @property
+    def ues_by_subband(self) -> list[Ints]:
+        """The UEs that may win each sub-band of the open slot."""
+        return self._batch.eligible[self._row]
 
     def withdraw(self, ues: slice) -> None:
         """Forget the bids of UEs that can no longer be told of a grant."""

@@ -10,7 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from basestation.signalling.periodic import Periodic, Report
+from protocol.arrays import Ints
 from protocol.buffer_sizes import BSR_INDICES, BufferSizes
+
+# Requests may go before waiting data in this many slots in a row, and then in every other slot.
+_REQUEST_BURST_SLOTS = 16
 
 
 class _Batch(NamedTuple):
@@ -36,6 +40,10 @@ class Bsr(Periodic):
         self._queue_bids = np.zeros(ues, np.uint8)
         # The UEs whose requests wait for a grant, and what each had been granted when it asked.
         self._requests: dict[int, int] = {}
+        cell.view.requests = self._requests.keys()
+        # A token bucket for each sub-band, kept as the slot at which it will be full again. It gains
+        # a token in each slot, and requests pay two tokens to go before data.
+        self._refill_slots = [0] * cell.settings.subbands
 
     def _padding(self, code: int) -> int:
         return code // BSR_INDICES
@@ -78,10 +86,31 @@ class Bsr(Periodic):
 
     def _bid(self) -> None:
         cell, reports = self.cell, self.cell.view.reports
-        cell.bid_for_all(np.minimum(self._queue_bids, cell.view.peak_bids).tobytes())
-        if self._requests:  # without priority, a request would starve behind long queues
-            cell.give_priority(list(self._requests))
+        bids = np.minimum(self._queue_bids, cell.view.peak_bids)
+        if self._requests:
+            self._share_with_requests(bids)
+        cell.bid_for_all(bids.tobytes())
         if "queue" in reports:
             reports["queue"][:] = self._known_queues
         if "head_age" in reports:
             reports["head_age"][:] = np.maximum(self._slot + 1 - self._head_slots, 0)
+
+    def _share_with_requests(self, bids: Ints) -> None:
+        """Where both requests and data bid for a sub-band, one of the two kinds loses its bids.
+
+        Without priority a request would starve behind long queues, and without a limit on that
+        priority the queues would starve behind many requests.
+        """
+        is_requesting = np.zeros(len(bids), bool)
+        is_requesting[list(self._requests)] = True
+        for subband, ues in enumerate(self.cell.ues_by_subband):
+            bidders = ues[bids[ues] > 0]
+            requesters, others = bidders[is_requesting[bidders]], bidders[~is_requesting[bidders]]
+            if not (len(requesters) and len(others)):
+                continue
+            spent_tokens = max(self._refill_slots[subband] - self._slot, 0)
+            if spent_tokens < _REQUEST_BURST_SLOTS:
+                bids[others] = 0
+                self._refill_slots[subband] = self._slot + spent_tokens + 2
+            else:
+                bids[requesters] = 0

@@ -81,10 +81,13 @@ def test_a_sequence_that_is_worked_out_by_hand(tmp_path):
     assert summary["power_mean_w"] == pytest.approx(energy / 170)
 
 
-def test_a_ue_that_waits_too_long_requests_again_and_is_not_served_twice(tmp_path):
-    grants, reports, _ = lone_ue(tmp_path, {0: 3}, 30, sr_period_slots=1, bsr_retry_slots=3)
+def test_a_ue_repeats_its_request_at_each_turn_and_is_not_served_twice(tmp_path):
+    """The requests of slots 4 and 9 are sent before those slots' grants are known."""
+    timers = {"sr_period_slots": 1, "bsr_retry_slots": 3}
+    grants, reports, summary = lone_ue(tmp_path, {0: 3}, 30, **timers)
     assert grants == {4: 1, 9: 2}
-    assert reports == {0: REQUEST, 4: (13, 0), 7: REQUEST, 9: (0, 0)}
+    assert reports == dict.fromkeys([0, 1, 2, 3, 7, 8], REQUEST) | {4: (13, 0), 9: (0, 0)}
+    assert summary["signalling"]["reports_alone"] == 8
 
 
 @pytest.mark.parametrize("slots", [10, 30])
@@ -125,6 +128,7 @@ def test_a_policy_sees_the_known_queue_and_its_age_and_requests_come_first(table
     cell.schedule = log_decision
     assert balanced(net.finish())
     (delay_slots, period_slots), ledgers = keys.report_timing, [Ledger() for _ in range(4)]
+    tokens = 16
     for slot, (reports, decision) in enumerate(seen):
         for sent, ue, alone, code, _ in sorted(net.log.report_rows):
             period_end = -(-(sent + 1 - alone) // period_slots) * period_slots
@@ -145,8 +149,12 @@ def test_a_policy_sees_the_known_queue_and_its_age_and_requests_come_first(table
             fills = max(sum(0 < rate <= len(known) for rate in keys.rates), bool(known))
             bids.append(min(fills, cell.radio.top_bids[decision.states[ue]]))
         urgent = [bid * ledger.is_requesting for bid, ledger in zip(bids, ledgers, strict=True)]
+        data, expected = [bid - each for bid, each in zip(bids, urgent, strict=True)], bids
+        if any(urgent) and any(data):
+            expected, tokens = (urgent, tokens - 2) if tokens > 0 else (data, tokens)
+        tokens = min(tokens + 1, 16)
         if keys.subbands == 1:
-            assert list(decision.bids) == (urgent if any(urgent) else bids)
+            assert list(decision.bids) == expected
         for each in decision.transmissions:
             assert each.granted == bids[each.ue]
             if not each.failed:
@@ -155,12 +163,29 @@ def test_a_policy_sees_the_known_queue_and_its_age_and_requests_come_first(table
 
 
 def test_a_request_takes_only_its_own_subband():
-    cell = Net(ues=12, settings={"cell.subbands": 3}).station.cell
-    cell.open(0)
-    cell.bid_for_all(bytes([1] * 12))
-    cell.give_priority([7])
-    assert 7 in (senders := [each.ue for each in cell.schedule().transmissions])
-    assert len(senders) == 3
+    heavy = {"count": 30, "traffic": {"packets_per_ms": 3}}
+    light = {"count": 1, "traffic": {"model": "periodic", "period_ms": 200}}
+    table = {"slots": 250, "cell": {"subbands": 2}, "group": [heavy, light]}
+    _, log = run_logged(table, signalling="bsr", policy="max-weight", settings=PAPER_RADIO)
+    grant_slot = max(slot for slot, ue, *_ in log.slot_rows if ue == 30)
+    assert grant_slot == 214  # its turn is slot 210
+    assert sum(slot == grant_slot for slot, *_ in log.slot_rows) == 2
+
+
+def test_a_flood_of_requests_does_not_starve_data():
+    meters = {"count": 100, "delay_ms": 500, "traffic": {"model": "periodic", "period_ms": 100}}
+    cameras = {"count": 2, "delay_ms": 50, "traffic": {"packets_per_ms": 0.3}}
+    summary = slotbid.run({"slots": 1_000, "group": [meters, cameras]}, signalling="bsr")
+    assert summary["targets_met"] == 102
+
+
+def test_requests_do_not_move_the_rotation_of_round_robin():
+    voice = {"count": 1, "traffic": {"model": "periodic"}}
+    saturated = {"count": 30, "channel": {"mean_db": 30}, "traffic": {"packets_per_ms": 1}}
+    table = {"slots": 1_000, "group": [voice, saturated]}
+    summary = slotbid.run(table, signalling="bsr", policy="round-robin", settings=PAPER_RADIO)
+    turns = [ue["slots_won"] for ue in summary["ues"][1:]]
+    assert max(turns) - min(turns) <= 2
 
 
 def test_a_light_ue_does_not_starve_behind_long_queues():

@@ -23,7 +23,7 @@ class _Status:
     # The slots from which each kind of BSR is due. An empty buffer has no regular one.
     periodic_slot: int = 0
     regular_slot: int | None = None
-    # Its turn to request a grant for the regular BSR, until it has done so.
+    # Its next turn to request a grant for the regular BSR.
     request_slot: int | None = None
 
 
@@ -64,17 +64,20 @@ class Bsr(Periodic):
         return code
 
     def _trigger_regular(self, ue: int, slot: int) -> None:
-        """5.4.4: unless a grant comes first, it requests one at its next turn from that slot."""
-        status = self._statuses[ue]
-        slots_to_turn = (self._first_id + ue - slot) % self._timers.sr_period_slots
-        status.regular_slot, status.request_slot = slot, slot + slots_to_turn
-        heappush(self._turns, (status.request_slot, ue))
+        """5.4.4: from that slot on, the UE sends a request at each turn until a grant comes."""
+        self._statuses[ue].regular_slot = slot
+        self._await_turn(ue, slot)
+
+    def _await_turn(self, ue: int, first_slot: int) -> None:
+        turn = first_slot + (self._first_id + ue - first_slot) % self._timers.sr_period_slots
+        self._statuses[ue].request_slot = turn
+        heappush(self._turns, (turn, ue))
 
     def _standalone_reports(self, slot: int) -> list[m.Report]:
         requests = []
         while self._turns and self._turns[0][0] <= slot:
             turn, ue = heappop(self._turns)
             if self._statuses[ue].request_slot == turn:
-                self._statuses[ue].request_slot = None
                 requests.append(ue)
+                self._await_turn(ue, slot + 1)
         return [m.Report(ue, 0) for ue in sorted(requests)]
