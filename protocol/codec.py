@@ -1,7 +1,7 @@
 """Messages to bytes and back. Whatever the bytes, decoding gives a message or a PeerError."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import msgpack
 import msgspec
@@ -11,6 +11,7 @@ from protocol import messages as m
 from protocol.control import Adjust, Pace, Reply, Set
 from protocol.errors import PeerError
 from protocol.query import Watch
+from protocol.scenario import MAX_UES
 from protocol.snapshot import Ending, Snapshot
 
 Request = Watch | Pace | Set | Adjust
@@ -64,9 +65,9 @@ def decode_uplink(
     frame: bytes, decode_array: ArrayDecoder = decode_bids
 ) -> m.SlotMessage | UplinkControl:
     try:
-        return (
-            decode_array(frame) if frame and frame[0] in _ARRAYS else _control(frame, UplinkControl)
-        )
+        if frame and frame[0] in _ARRAYS:
+            return decode_array(frame)
+        return cast(UplinkControl, _control(frame, UplinkControl, MAX_UES))
     except (msgspec.DecodeError, RecursionError):
         raise PeerError("malformed") from None
 
@@ -75,27 +76,26 @@ def decode_downlink(
     frame: bytes, decode_array: ArrayDecoder = decode_states
 ) -> m.SlotMessage | DownlinkControl:
     try:
-        return (
-            decode_array(frame)
-            if frame and frame[0] in _ARRAYS
-            else _control(frame, DownlinkControl)
-        )
+        if frame and frame[0] in _ARRAYS:
+            return decode_array(frame)
+        return cast(DownlinkControl, _control(frame, DownlinkControl, m.MAX_PERIOD_GRANTS))
     except (msgspec.DecodeError, RecursionError):
         raise PeerError("malformed") from None
 
 
-def _unpack(frame: bytes) -> object:
+def _unpack(frame: bytes, max_items: int) -> object:
     try:
         # msgpack bounds every length by the frame's, which for a short frame is bound enough.
         if len(frame) < 256:
             return unpackb(frame)
-        return unpackb(frame, max_array_len=32_768, max_map_len=4_096)
+        return unpackb(frame, max_array_len=max_items, max_map_len=max_items)
     except Exception:  # msgpack documents that bad input may raise anything
         raise PeerError("malformed") from None
 
 
-def _control(frame: bytes, kinds: Any) -> Any:
-    body = _unpack(frame)
+def _control(frame: bytes, kinds: Any, max_items: int) -> Any:
+    """`max_items` is the longest array or map that any of these kinds may hold."""
+    body = _unpack(frame, max_items)
     if isinstance(body, dict) and body.get("type") in ("hello", "welcome", "watch"):
         version = body.get("version")
         if type(version) is not int:

@@ -24,7 +24,7 @@ Reason = Annotated[str, Meta(max_length=1_000)]
 
 # A UE's number times the count of rates, plus its rate's index. A list if several UEs won.
 Grant = Count | Annotated[list[Count], Meta(max_length=100)]
-_MAX_PERIOD_GRANTS = 10**6
+MAX_PERIOD_GRANTS = 10**6
 # A hello may give the number `revision` in place of its `features`, for the first so many of these.
 _NUMBERED_FEATURES = (
     ("subbands", "margin_db", "snr_gap_db", "circuit_power_w", "buffer_packets"),
@@ -72,7 +72,7 @@ class Period(SlotMessage, frozen=True):
     """The `length` slots before `slot` have been scheduled."""
 
     length: SlotNumber
-    grants: Annotated[list[PeriodGrant], Meta(max_length=_MAX_PERIOD_GRANTS)]
+    grants: Annotated[list[PeriodGrant], Meta(max_length=MAX_PERIOD_GRANTS)]
 
     @property
     def first_slot(self) -> int:
@@ -85,7 +85,7 @@ class Report(Array, frozen=True):
 
 
 class Reports(SlotMessage, frozen=True):
-    piggybacked: Annotated[list[Report], Meta(max_length=_MAX_PERIOD_GRANTS)]
+    piggybacked: Annotated[list[Report], Meta(max_length=MAX_PERIOD_GRANTS)]
     standalone: Annotated[list[Report], Meta(max_length=MAX_UES)]
 
 

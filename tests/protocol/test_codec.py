@@ -52,6 +52,12 @@ def test_a_welcome_arrives_exactly_as_it_was_sent():
     assert decode_downlink(encode(welcome)) == welcome
 
 
+def test_a_stop_holds_the_longest_period_of_the_widest_cell():
+    grants = [m.PeriodGrant(slot, ue, 7, 7) for slot in range(1_000) for ue in range(100)]
+    stop = m.Stop(slots=1_000, last_period=m.Period(1_000, 1_000, grants))
+    assert decode_downlink(encode(stop)) == stop
+
+
 def test_another_version_is_told_apart_before_the_rest_is_read():
     with pytest.raises(VersionError) as caught:
         decode_uplink(msgpack.packb({"type": "hello", "version": 2, "token": ["new", "form"]}))
