@@ -1,13 +1,18 @@
 """Everything that a base station needs to run one cell."""
 
+import math
+
+import numpy as np
 from msgspec import field
 
 from protocol.notes import Note
 from protocol.record import Record
 from protocol.scenario import Samples, Scenario
 
-# All the queues of a cell together hold at most about this many packets.
-_CELL_PACKETS = 2_000_000
+# The UE processes share this many waiting packets, which bounds their memory.
+MAX_WAITING_PACKETS = 2_000_000
+# So that any process has room for a burst or an outage.
+_MIN_PROCESS_SHARE = 0.05
 # The topic of the notes that hold only until a user changes the running cell.
 CAPACITY = "capacity"
 
@@ -17,8 +22,14 @@ class Bounds(Record, frozen=True):
 
     floor_w: float | None = None
     no_floor_reason: str | None = None
-    capacity_share: float | None = None  # the offered load over the most that the cell can carry
+    # The offered load over the most that the cell can carry. Infinite if some UE can send nothing.
+    capacity_share: float | None = None
     load: float = 0.0  # in fragments a slot
+    packets_per_slot: tuple[float, ...] = ()  # of one UE of each group
+
+    @property
+    def finite_capacity_share(self) -> float | None:
+        return None if self.capacity_share == math.inf else self.capacity_share
 
 
 class Job(Record, frozen=True, kw_only=True):
@@ -52,5 +63,16 @@ class Job(Record, frozen=True, kw_only=True):
 
     @property
     def queue_limit(self) -> int:
-        """The packets that one UE may have waiting."""
-        return max(1_000, _CELL_PACKETS // self.scenario.ues)
+        """The packets that the cell's UEs may have waiting."""
+        return MAX_WAITING_PACKETS
+
+    def queue_limit_of(self, ues: range) -> int:
+        """The packets that a process may hold for each of its UEs, which pool them.
+
+        Its share of the cell's limit is the larger of its shares of the UEs and of the traffic.
+        """
+        share = max(len(ues) / self.scenario.ues, _MIN_PROCESS_SHARE)
+        if any(rates := self.bounds.packets_per_slot):
+            by_ue = np.repeat(rates, [group.count for group in self.scenario.group])
+            share = max(share, by_ue[ues.start : ues.stop].sum() / by_ue.sum())
+        return round(share * self.queue_limit / len(ues))

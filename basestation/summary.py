@@ -42,7 +42,7 @@ def summarize(station: Station, now: float) -> Summary:
         packets_dropped=int(cell.packets_dropped),
         power_floor_w=None if has_lost_floor else job.bounds.floor_w,
         no_floor_reason="a process was lost" if has_lost_floor else job.bounds.no_floor_reason,
-        capacity_share=job.bounds.capacity_share,
+        capacity_share=job.bounds.finite_capacity_share,
         notes=[],
         realtime=deepcopy(clock.timeliness),
         paced=Lag(*(clock.lag_ms(share) or 0.0 for share in (0.5, 0.99, 1))) if job.paced else None,

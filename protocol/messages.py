@@ -121,7 +121,7 @@ class Welcome(Control, frozen=True, kw_only=True):
     parts: Annotated[tuple[Part, ...], Meta(min_length=1)]
     traces: dict[str, Samples] = {}
     reports: tuple[QueueField, ...] = ()
-    queue_limit: Annotated[int, Meta(ge=1, le=10**7)]
+    queue_limit: Annotated[int, Meta(ge=1, le=10**7)]  # packets per UE, pooled in a process
     lost_after_s: Seconds
     codebook: Codebook | UnsetType = UNSET  # of standing bids
     last_grant: LastGrant | None = None

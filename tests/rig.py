@@ -28,16 +28,12 @@ from ue.learners.base import Ue
 from ue.link import Link
 from ue.queue import WritableQueue
 
-# Among so many UEs a queue may hold only 1,000 packets, so that of `busy` is soon full.
+# Its queues are full after 23 slots.
 CROWDED = """
 [[group]]
 name = "busy"
-count = 1
+count = 100
 traffic = { packets_per_ms = 900 }
-
-[[group]]
-count = 1_999
-traffic = { packets_per_ms = 0 }
 """
 
 

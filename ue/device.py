@@ -27,9 +27,9 @@ class Device:
         self.radio = Radio(welcome.cell)
         groups = [part.group for part in welcome.parts for _ in range(part.count)]
         self.count = len(groups)
-        self._buffers = [group.buffer_packets for group in groups]
-        # The packets that each queue can hold.
-        self._room = [min(size or inf, welcome.queue_limit) for size in self._buffers]
+        self._buffers = [group.buffer_packets or inf for group in groups]
+        # How many more packets all the queues together can hold.
+        self._room = welcome.queue_limit * self.count
         self._queues = [WritableQueue() for _ in range(self.count)]
         self.queues: Sequence[Queue] = self._queues
         self.learner = make_learner(welcome, self.radio, self.queues)
@@ -62,13 +62,13 @@ class Device:
             self.learner.update(sent)
             # Line 21: what is left is the post-decision queue.
             for ue in sent:
-                self._queues[ue].send(self.slot, sent[ue])
+                self._room += self._queues[ue].send(self.slot, sent[ue])
 
     def send(self, ue: int, fragments: int) -> int:
         """Use a grant that the base station made for the UE. Gives the padding that it takes."""
         queue = self._queues[ue]
         padding = max(fragments - queue.length, 0)
-        queue.send(self.slot, fragments - padding)
+        self._room += queue.send(self.slot, fragments - padding)
         return padding
 
     def admit(self, slot: int, is_past: bool = False) -> Sequence[Arrival]:
@@ -79,17 +79,18 @@ class Device:
         self.slot = slot
         if slot < self._arrivals.next_slot:
             return ()
-        arrivals, queues, room = [], self._queues, self._room
+        arrivals, queues, buffers = [], self._queues, self._buffers
         for arrival in self._arrivals.until(slot, not is_past):
             when, ue, fragments = arrival
             queue = queues[ue]
-            if len(queue.packets) < room[ue]:
+            if len(queue.packets) >= buffers[ue]:
+                queue.dropped += 1
+            elif self._room:
+                self._room -= 1
                 queue.add(when, fragments)
                 arrivals.append(arrival)
-            elif room[ue] == self._buffers[ue]:
-                queue.dropped += 1
             else:
-                raise self._overflow(ue)
+                raise self._overflow()
         return arrivals
 
     def change_traffic(self, welcome: Welcome) -> None:
@@ -146,9 +147,11 @@ class Device:
             self._counters(queue, multiplier), queue.delay_quantiles(self.slot + 1), steps
         )
 
-    def _overflow(self, ue: int) -> RunError:
+    def _overflow(self) -> RunError:
+        waiting = [len(queue.packets) for queue in self.queues]
+        longest = self._welcome.parts[0].first_id + waiting.index(max(waiting))
         return RunError(
-            f"UE {self._welcome.parts[0].first_id + ue} has {self._welcome.queue_limit} packets "
-            "waiting, the most that a queue may hold; lower the load, or raise the peak power, "
+            f"UE {longest} has {max(waiting):,} packets waiting and its process {sum(waiting):,}, "
+            "the most that its queues may hold; lower the load, or raise the peak power, "
             "the rates or the bandwidth, or set a lower group.buffer_packets"
         )

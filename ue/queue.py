@@ -67,10 +67,13 @@ class WritableQueue(Queue):
         self.packets.append((slot, self.arrived))
         self._clock_sum -= slot
 
-    def send(self, slot: int, fragments: int) -> None:
+    def send(self, slot: int, fragments: int) -> int:
+        """Gives the number of packets that have left the queue."""
         self.length -= fragments
         packets, sent = self.packets, self.arrived - self.length
+        waiting = len(packets)
         while packets and packets[0][1] <= sent:
             delay = slot + 1 - packets.popleft()[0]
             self._delays[_bucket(delay) if delay >> _EXACT_BITS else delay] += 1
             self._clock_sum += slot + 1
+        return waiting - len(packets)

@@ -23,6 +23,7 @@ class Source(ABC):
     """`load` is the mean number of fragments that reach one UE in a slot."""
 
     load: float
+    packets_per_slot: float
     peak_packets_per_slot: float
 
     @abstractmethod
@@ -63,12 +64,12 @@ class PoissonSource(Source):
     def __init__(
         self, model: scenario.Poisson | scenario.OnOff, cell: UeCell, ids: range, seed: int
     ) -> None:
-        self.peak_packets_per_slot = model.packets_per_ms * cell.slot_ms
+        self.packets_per_slot = self.peak_packets_per_slot = model.packets_per_ms * cell.slot_ms
         self._count_cdf = _poisson_cdf(self.peak_packets_per_slot)
         self._size_cdf = fragment_cdf(model, cell.fragment_bits)
         self._counts = Streams(seed, "arrivals", ids)
         self._sizes = Streams(seed, "sizes", ids)
-        self.load = self.peak_packets_per_slot * float((1 - self._size_cdf).sum())
+        self.load = self.packets_per_slot * float((1 - self._size_cdf).sum())
 
     def _draws(self, slots: Ints) -> Floats:
         return self._counts.grid(slots)
@@ -94,6 +95,7 @@ class OnOffSource(PoissonSource):
         self._on = Streams(seed, "first burst", ids).grid(np.zeros(1, int)) < duty
         self._first_slot: int | None = None
         self.load *= duty
+        self.packets_per_slot *= duty
 
     def _draws(self, slots: Ints) -> Floats:
         on_before = self._on[0 if self._first_slot is None else slots[0] - self._first_slot]
@@ -125,7 +127,7 @@ class LoopSource(Source):
         places = np.array(ids) - group_ids.start
         self._offsets = places * self._period / len(group_ids) + start_share * self._period
         self.load = float(self._fragments.sum()) / self._period
-        self.peak_packets_per_slot = len(bits) / self._period
+        self.packets_per_slot = self.peak_packets_per_slot = len(bits) / self._period
 
     def packets(self, slots: Ints) -> Packets:
         # The nudge keeps a packet that is due exactly on a slot's edge clear of rounding.

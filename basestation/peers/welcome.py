@@ -40,7 +40,7 @@ def welcome_for(ues: range, job: Job, run: str) -> Welcome:
         cell=_ue_cell(job.scenario.cell),
         parts=tuple(parts),
         traces=traces,
-        queue_limit=job.queue_limit,
+        queue_limit=job.queue_limit_of(ues),
         lost_after_s=job.lost_after_s,
     )
 

@@ -41,8 +41,8 @@ class Bsr(Periodic):
         # The UEs whose requests wait for a grant, and what each had been granted when it asked.
         self._requests: dict[int, int] = {}
         cell.view.requests = self._requests.keys()
-        # A token bucket for each sub-band, kept as the slot at which it will be full again. It gains
-        # a token in each slot, and requests pay two tokens to go before data.
+        # A token bucket for each sub-band, kept as the slot at which it will be full again. It
+        # gains a token in each slot, and requests pay two tokens to go before data.
         self._refill_slots = [0] * cell.settings.subbands
 
     def _padding(self, code: int) -> int:

@@ -72,11 +72,12 @@ def test_the_result_marks_a_missed_target_and_keeps_names_as_text(slotbid):
     assert log.groupby("ue").rate.sum().tolist() == [ue["fragments_sent"] for ue in ues]
 
 
+@pytest.mark.long
 def test_an_overload_is_named_first_and_stops_clearly(slotbid):
     (slotbid.folder / "cell.toml").write_text(CROWDED)
     done = slotbid("run", "cell.toml", "--processes", 2, "--json", status=1)
     assert "above the cell's capacity" in done.err.splitlines()[0]
-    assert "the most that a queue may hold" in done.json["failure"]
+    assert "the most that its queues may hold" in done.json["failure"]
 
 
 @pytest.mark.long_after_first

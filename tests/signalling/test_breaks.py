@@ -1,14 +1,12 @@
 """The schemes that have periods, on a virtual clock: networks, faults and bad messages."""
 
-import tomllib
-
 import msgpack
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.frames import junk
-from tests.rig import CROWDED, Net, SlowNet, balanced, fragments_sent, run_logged
+from tests.rig import Net, SlowNet, balanced, fragments_sent, run_logged
 from tests.signalling.cells import periodic_cells
 
 SCHEMES = ("standing", "bsr")
@@ -127,10 +125,11 @@ def test_grants_to_a_frozen_process_that_dies_are_neither_sent_nor_paid_for():
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
-def test_a_run_that_a_ue_ends_keeps_its_books(scheme):
-    table = tomllib.loads(CROWDED.replace("900", "30")) | {"cell": CELL["cell"]}
+def test_a_run_that_a_ue_ends_keeps_its_books(scheme, monkeypatch):
+    monkeypatch.setattr("basestation.job.MAX_WAITING_PACKETS", 1_000)
+    table = {"cell": CELL["cell"], "group": [{"count": 1, "traffic": {"packets_per_ms": 30}}]}
     summary, _ = run_logged(table, signalling=scheme)
-    assert "the most that a queue may hold" in summary["failure"]
+    assert "the most that its queues may hold" in summary["failure"]
     assert summary["ues"][0]["fragments_sent"] > 0
     assert balanced(summary)
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
+from basestation.job import Job
 from basestation.station import Station
 from deploy.scenario.rounding import round_up
 from protocol.notes import Note
-from protocol.scenario import MAX_SLOTS, Scenario
+from protocol.scenario import MAX_SLOTS
 from protocol.summary import Summary
 from protocol.text import id_ranges
 
@@ -36,7 +37,7 @@ def find_caveats(station: Station, summary: Summary) -> Iterator[Note]:
             "Compare power with the floor only over more --slots.",
             topic=BELOW_FLOOR,
         )
-    yield from _unsent(summary, station.job.scenario)
+    yield from _unsent(summary, station.job)
     yield from _outages(station)
     if station.events.counts["speed"]:
         yield Note(
@@ -54,8 +55,8 @@ def find_caveats(station: Station, summary: Summary) -> Iterator[Note]:
         )
 
 
-def _unsent(summary: Summary, setup: Scenario) -> Iterator[Note]:
-    share, groups = summary.cell.unsent_share, summary.groups.values()
+def _unsent(summary: Summary, job: Job) -> Iterator[Note]:
+    setup, share, groups = job.scenario, summary.cell.unsent_share, summary.groups.values()
     worst = max(groups, key=lambda group: group.unsent_share)
     if share <= _TOLERATED_UNSENT_SHARE and worst.unsent_share <= _TOLERATED_GROUP_SHARE:
         return
@@ -72,7 +73,7 @@ def _unsent(summary: Summary, setup: Scenario) -> Iterator[Note]:
         f"If the delays keep to their targets, about --slots {slots} brings that under "
         f"{_TOLERATED_UNSENT_SHARE:.0%}."
     )
-    if is_steady and (summary.capacity_share or 0) >= 1:
+    if is_steady and (job.bounds.capacity_share or 0) >= 1:
         advice = "The load is above the capacity, so a longer run is no remedy."
     of_group = f", and {worst.unsent_share:.1%} of those of group {worst.name}"
     yield Note(

@@ -1,8 +1,10 @@
 """A scenario's load against its capacity and its power floor."""
 
+import math
+from collections import defaultdict
 from collections.abc import Mapping
 from functools import cache, lru_cache
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import TypeVar
 
 import msgspec
@@ -13,6 +15,7 @@ from basestation.changes import CHANGES_IN_MID_RUN
 from basestation.job import Bounds
 from deploy.scenario.bounds.floor import Classes, capacity_share, least_power_w
 from deploy.scenario.bounds.states import state_distribution
+from protocol.errors import InputError
 from protocol.radio import Radio
 from protocol.scenario import (
     CellSettings,
@@ -29,6 +32,10 @@ _Kinds = tuple[tuple[int, tuple[float, ...], float], ...]
 _Model = TypeVar("_Model")
 # Of a cell with more changes, only the first periods are held against the capacity one by one.
 _MAX_PERIODS = 20
+# From this share of the capacity, some UE can in effect send nothing, and the rest is rounding.
+_INFINITE_SHARE = 1e9
+# A slot's packets are all drawn at once, also those that a full buffer drops.
+_MAX_CELL_PACKETS_PER_SLOT = 100_000
 
 
 def _in_force(models: list[tuple[int, _Model]], slots: range) -> list[tuple[float, _Model]]:
@@ -43,6 +50,24 @@ def _in_force(models: list[tuple[int, _Model]], slots: range) -> list[tuple[floa
 
 def source_of_one_ue(setup: Scenario, traffic: Traffic, traces: Mapping[str, Samples]) -> Source:
     return make_source(traffic, setup.cell, range(1), range(1), setup.seed, traces)
+
+
+def _packets_per_slot(setup: Scenario, traces: Mapping[str, Samples]) -> tuple[float, ...]:
+    """The mean of one UE of each group, under its heaviest traffic. Too many are refused."""
+    rate_of = cache(lambda traffic: source_of_one_ue(setup, traffic, traces).packets_per_slot)
+    heaviest, steps = [], defaultdict[int, float](float)  # of the cell's rate, by slot
+    for group in setup.group:
+        rates = {start: rate_of(model) for start, model in group.traffics if start <= setup.slots}
+        heaviest.append(max(rates.values()))
+        for start, step in zip(rates, np.diff([0, *rates.values()]), strict=True):
+            steps[start] += group.count * step
+    peak = max(accumulate(steps[slot] for slot in sorted(steps)))
+    if round(peak) > _MAX_CELL_PACKETS_PER_SLOT:
+        raise InputError(
+            f"the cell's traffic brings {peak:,.0f} packets per slot, and the limit is "
+            f"{_MAX_CELL_PACKETS_PER_SLOT:,}; use fewer UEs, or fewer and larger packets"
+        )
+    return tuple(heaviest)
 
 
 def _kinds(setup: Scenario, slots: range, traces: Mapping[str, Samples]) -> _Kinds:
@@ -76,7 +101,7 @@ def _share(cell_json: bytes, kinds: _Kinds) -> float:
     peak_rates = np.array(radio.rates)[list(radio.top_bids)]
     limits = [(load / count, peak_rates @ pmf) for count, pmf, load in kinds]
     limits.append((sum(load for *_, load in kinds) / cell.subbands, peak_rates.max()))
-    return max(load / (float(rate) + 1e-9) for load, rate in limits)
+    return max(load / float(rate) if rate else math.inf for load, rate in limits)
 
 
 @lru_cache(maxsize=64)
@@ -108,7 +133,7 @@ def _why_no_floor(setup: Scenario, periods: int, kinds: _Kinds, share: float) ->
 
 def load_bounds(setup: Scenario, traces: Mapping[str, Samples]) -> tuple[Bounds, dict[int, Bounds]]:
     """Those of the run's mean traffic and channels, and of each period by its first slot."""
-    cell = setup.cell
+    cell, packets_per_slot = setup.cell, _packets_per_slot(setup, traces)
     key = msgspec.json.encode(replace(cell, policy="max-rate", policy_options={}))
     starts = [0, *(slot for slot in setup.change_slots if slot < setup.slots)]
     kinds = _kinds(setup, range(setup.slots), traces)
@@ -118,12 +143,14 @@ def load_bounds(setup: Scenario, traces: Mapping[str, Samples]) -> tuple[Bounds,
     rough = len(kinds) > MAX_CLASSES or cell.subbands > 1 or cell.has_errors or setup.live_ids
 
     def bounds(kinds: _Kinds) -> Bounds:
-        share = _share(key, kinds)
+        if (share := _share(key, kinds)) >= _INFINITE_SHARE:
+            share = math.inf
         return Bounds(
             floor_w=None if total_w is None else total_w / setup.ues,
             no_floor_reason=reason or ("its search did not close" if total_w is None else None),
-            capacity_share=None if rough and share < 1 else min(share, 1e9),
+            capacity_share=None if rough and share < 1 else share,
             load=sum(load for *_, load in kinds),
+            packets_per_slot=packets_per_slot,
         )
 
     periods = dict.fromkeys(starts, Bounds() if starts[1:] else bounds(kinds))

@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 from deploy.scenario.config import configure
 from deploy.scenario.prepare import prepare
 from deploy.scenario.quantizer import PAPER_RADIO
-from tests.rig import job_for
+from tests.rig import job_for, run_logged
 
 
 def halves(mean_db):
@@ -85,3 +85,12 @@ def test_a_short_burst_of_load_is_no_overload_of_the_run():
     assert job.bounds.capacity_share == pytest.approx(1.03 * steady, rel=1e-3)
     assert job.periods[900].capacity_share == pytest.approx(4 * steady, rel=1e-3)
     assert note.finding.startswith(f"From slot 900 to 1,000 the load is {4 * steady:.3g} times")
+
+
+@pytest.mark.parametrize("subbands", [1, 2])
+def test_a_cell_in_which_a_ue_can_send_nothing_has_no_capacity_share(subbands):
+    cell = {"peak_power_w": 0.5, "quantizer": "paper", "subbands": subbands}
+    groups = [{"count": 2}, {"count": 1, "channel": {"mean_db": -40}}]
+    summary, _ = run_logged({"slots": 100, "cell": cell, "group": groups})
+    assert summary["capacity_share"] is None
+    assert any("a longer run is no remedy" in note for note in summary["notes"])
