@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 from msgspec import field
 
 from protocol.notes import Note
@@ -25,7 +24,7 @@ class Bounds(Record, frozen=True):
     # The offered load over the most that the cell can carry. Infinite if some UE can send nothing.
     capacity_share: float | None = None
     load: float = 0.0  # in fragments a slot
-    packets_per_slot: tuple[float, ...] = ()  # of one UE of each group
+    packets_per_slot: tuple[float, ...] = ()  # of each UE, under its heaviest traffic
 
     @property
     def finite_capacity_share(self) -> float | None:
@@ -73,6 +72,5 @@ class Job(Record, frozen=True, kw_only=True):
         """
         share = max(len(ues) / self.scenario.ues, _MIN_PROCESS_SHARE)
         if any(rates := self.bounds.packets_per_slot):
-            by_ue = np.repeat(rates, [group.count for group in self.scenario.group])
-            share = max(share, by_ue[ues.start : ues.stop].sum() / by_ue.sum())
+            share = max(share, sum(rates[ues.start : ues.stop]) / sum(rates))
         return round(share * self.queue_limit / len(ues))

@@ -59,4 +59,4 @@ def test_a_flood_of_packets_is_refused_before_the_run(groups):
 
 def test_groups_that_take_turns_are_not_added_up():
     groups = [flood(60, changes=change_to(0)), flood(0, changes=change_to(60))]
-    assert job_for({"group": groups}).bounds.packets_per_slot == (60, 60)
+    assert job_for({"group": groups}).bounds.packets_per_slot == (60,) * 2_000

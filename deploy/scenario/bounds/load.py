@@ -53,12 +53,12 @@ def source_of_one_ue(setup: Scenario, traffic: Traffic, traces: Mapping[str, Sam
 
 
 def _packets_per_slot(setup: Scenario, traces: Mapping[str, Samples]) -> tuple[float, ...]:
-    """The mean of one UE of each group, under its heaviest traffic. Too many are refused."""
+    """The mean of each UE, under its heaviest traffic. Too many are refused."""
     rate_of = cache(lambda traffic: source_of_one_ue(setup, traffic, traces).packets_per_slot)
     heaviest, steps = [], defaultdict[int, float](float)  # of the cell's rate, by slot
     for group in setup.group:
         rates = {start: rate_of(model) for start, model in group.traffics if start <= setup.slots}
-        heaviest.append(max(rates.values()))
+        heaviest += [max(rates.values())] * group.count
         for start, step in zip(rates, np.diff([0, *rates.values()]), strict=True):
             steps[start] += group.count * step
     peak = max(accumulate(steps[slot] for slot in sorted(steps)))
@@ -150,10 +150,9 @@ def load_bounds(setup: Scenario, traces: Mapping[str, Samples]) -> tuple[Bounds,
             no_floor_reason=reason or ("its search did not close" if total_w is None else None),
             capacity_share=None if rough and share < 1 else share,
             load=sum(load for *_, load in kinds),
-            packets_per_slot=packets_per_slot,
         )
 
     periods = dict.fromkeys(starts, Bounds() if starts[1:] else bounds(kinds))
     for start, stop in list(pairwise([*starts, setup.slots]))[: _MAX_PERIODS if starts[1:] else 0]:
         periods[start] = bounds(_kinds(setup, range(start, stop), traces))
-    return bounds(kinds), periods
+    return replace(bounds(kinds), packets_per_slot=packets_per_slot), periods
