@@ -14,8 +14,10 @@ from deploy.agents.features import rate_for, scores_for
 from deploy.launch.in_process import link_for
 from deploy.results.record.recorder import Recorder
 from protocol.arrays import Floats
+from protocol.bits import Packing
 from protocol.codec import decode_bids
 from protocol.errors import InputError, RunError
+from protocol.messages import States
 from protocol.summary import Summary
 from ue.learners.base import Learner, Observation
 from ue.learners.catalogue import LEARNERS
@@ -102,7 +104,17 @@ class Episode:
         for each in decision.transmissions:
             power_w = report_w + float(cell.radio.power_w[each.state, each.granted])
             spent[each.ue] = (power_w, 0 if each.failed else cell.radio.rates[each.granted])
+        if self.is_over and not self.station.failure:
+            self._open_slot_after_last()
         return spent
+
+    def _open_slot_after_last(self) -> None:
+        """A trainer bootstraps from this slot's observation. The ended run does not count it."""
+        cell, signalling = self.station.cell, self._link.signalling
+        slot = self.station.statistics.slots
+        states = Packing(len(self.queues), len(cell.radio.gains)).pack(cell.open(slot))
+        signalling.take_grants(States(slot, None, states))
+        self._held = signalling.answer(slot)
 
     def summary(self) -> Summary:
         return self._recorder.finish(self.station, 0.0).summary

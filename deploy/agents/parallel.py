@@ -9,8 +9,9 @@ from pettingzoo import ParallelEnv
 
 from deploy.agents.episode import ScenarioSource
 from deploy.agents.features import UE_FEATURES, Features, ue_features
-from deploy.agents.task import TEXT_MODE, Info, Task, draw_seed
+from deploy.agents.task import TEXT_MODE, Info, Task, checked_action, draw_seed
 from deploy.scenario.python_values import plain
+from protocol.errors import InputError
 
 
 class CellParallelEnv(ParallelEnv[str, Features, Any]):
@@ -51,7 +52,10 @@ class CellParallelEnv(ParallelEnv[str, Features, Any]):
     ]:
         """An agent with no action bids 0."""
         task, names = self._task, self.possible_agents
-        bids = {self._ues[agent]: int(action) for agent, action in actions.items()}
+        if unknown := [agent for agent in actions if agent not in self._ues]:
+            raise InputError(f"there is no agent {unknown[0]!r}; use {names[0]} to {names[-1]}")
+        rates = len(task.radio.rates)
+        bids = {self._ues[agent]: checked_action(each, rates) for agent, each in actions.items()}
         rewards, infos = zip(*task.step(bids, range(len(names))), strict=True)
         truncated = task.episode.is_over
         ending = {"summary": self.summary()} if truncated else {}

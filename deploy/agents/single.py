@@ -10,7 +10,7 @@ from gymnasium import spaces
 
 from deploy.agents.episode import ScenarioSource
 from deploy.agents.features import UE_FEATURES, Features, cell_features, ue_features
-from deploy.agents.task import TEXT_MODE, Info, Task, draw_seed
+from deploy.agents.task import TEXT_MODE, Info, Task, checked_action, draw_seed
 from deploy.scenario.python_values import plain
 
 
@@ -20,7 +20,7 @@ class _CellEnv(gymnasium.Env[Features, Any]):
     def __init__(self, task: Task, features: int, actions: int) -> None:
         self._task, self.render_mode = task, task.render_mode
         self.observation_space = spaces.Box(0, 1, (features,), np.float32)
-        self.action_space = spaces.Discrete(actions)
+        self.action_space, self._actions = spaces.Discrete(actions), actions
 
     @abstractmethod
     def _observe(self) -> tuple[Features, np.ndarray]:
@@ -40,7 +40,7 @@ class _CellEnv(gymnasium.Env[Features, Any]):
         return features, {"action_mask": self._mask.copy()}
 
     def step(self, action: SupportsInt) -> tuple[Features, float, bool, bool, Info]:
-        reward, info = self._play(int(action))
+        reward, info = self._play(checked_action(action, self._actions))
         features, self._mask = self._observe()
         info["action_mask"] = self._mask.copy()
         if truncated := self._task.episode.is_over:
@@ -94,7 +94,7 @@ class BaseStationEnv(_CellEnv):
     def _observe(self) -> tuple[Features, np.ndarray]:
         episode = self._task.episode
         cell = episode.station.cell
-        view = cell.view if episode.is_over else episode.view()
+        view = cell.view if episode.station.failure else episode.view()
         # Trainers need one legal action, and in a slot without a bid any is as good.
         mask = view.bids > 0 if view.bids.any() else np.ones(len(self._ues))
         return cell_features(cell.policy, view), mask.astype(np.int8)

@@ -130,6 +130,16 @@ class Task:
                 self.step(action, ())
 
 
+def checked_action(action: Any, actions: int) -> int:
+    """Trainers give a number, or an array or a tensor that holds one."""
+    values = np.ravel(action.tolist() if hasattr(action, "tolist") else action).tolist()
+    if len(values) != 1 or values[0] not in range(actions):
+        raise InputError(
+            f"the action cannot be {action!r:.60}; give a whole number from 0 to {actions - 1}"
+        )
+    return int(values[0])
+
+
 def draw_seed(seeds: np.random.Generator | None) -> int:
     """An environment that was never seeded keeps no generator, which its copies would share."""
     return int((seeds or np.random.default_rng()).integers(2**63))

@@ -82,11 +82,48 @@ def test_an_environment_pickles_in_mid_episode_and_runs_in_other_processes():
     assert (last[2].tolist(), last[3].tolist()) == ([False] * 2, [True] * 2)
 
 
+def outcome_after(steps, slots, name, **options):
+    """The observation, the mask and whether the episode is over."""
+    options |= {"scenario": UNLIKE, "slots": slots, "settings": {"group.traffic.packets_per_ms": 1}}
+    environment = gymnasium.make(name, **options).unwrapped if name else api.parallel_env(**options)
+    environment.reset(seed=3)
+    for _ in range(steps):
+        seen, _, _, truncated, _ = environment.step(1 if name else {"ue_0": 1, "ue_4": 2})
+    assert environment.summary()["slots"] == steps
+    return seen, environment.action_masks(), truncated if name else truncated["ue_0"]
+
+
+@pytest.mark.parametrize("slots", [1, 25])
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [(UE, {}), (STATION, {}), (STATION, {"reports": ["head_age", "arrived"]}), (None, {})],
+)
+def test_the_last_observation_is_that_of_a_longer_episode(name, options, slots):
+    *last, is_over = outcome_after(slots, slots, name, **options)
+    *going_on, is_longer_over = outcome_after(slots, slots + 5, name, **options)
+    assert (is_over, is_longer_over) == (True, False)
+    np.testing.assert_equal(last, going_on)
+
+
+@pytest.mark.parametrize("name", [UE, STATION, None])
+def test_an_action_out_of_range_is_refused_and_plays_no_slot(name):
+    environment = gymnasium.make(name, ues=8).unwrapped if name else api.parallel_env(ues=8)
+    environment.reset(seed=1)
+    for action in (-1, 8, 1.5, np.nan, None, "1", [1, 2]):
+        with pytest.raises(api.InputError, match="from 0 to 7"):
+            environment.step(action if name else {"ue_0": action})
+    with pytest.raises(api.InputError):
+        environment.step({"ue_8": 0})
+    for action in (7, np.int8(0), np.array(3), np.array([3]), 3.0):
+        environment.step(action if name else {"ue_0": action})
+    assert environment.summary()["slots"] == 5
+
+
 RULES = """
 import slotbid
 
 def bid_rule(features):
-    return int(9 * features[0] * (0.5 + features[6]))
+    return min(int(9 * features[0] * (0.5 + features[6])), 7)
 
 def winner_rule(features):
     states, _, queues = features.reshape(3, -1)
