@@ -64,6 +64,8 @@ def advise(folder: Path, plugins: tuple[str, ...], as_json: bool, jobs: int | No
     answer = {"options": options_of(mildest)}
     if mildest is None:
         say(f"Nothing that was tried met every target, in {len(trials.made) - 1} trials.")
+    elif mildest.cell and not mildest.cell.targets:
+        say("No target can be judged without packets; run for more --slots, or with more traffic.")
     elif not answer["options"]:
         say("Every target is met, so there is nothing to mend.")
     else:
@@ -93,6 +95,10 @@ def _outcome(trial: Trial) -> str:
     if isinstance(trial.outcome, Failure):
         return f"no  {name}: failed, since {trial.outcome.reason}"
     cell = trial.outcome.summary.cell
+    if trial.silenced:
+        return f"no  {name}: group {trial.silenced[0]} had no packet, and so met nothing"
+    if not cell.targets:
+        return f"    {name}: no UE had a packet"
     return (
         f"{'ok' if trial.works else 'no'}  {name}: {cell.targets_met} of {cell.targets} met on "
         f"{cell.power_mean_w:.3g} W, worst delay {cell.worst_delay_ratio:.3g} times its target"

@@ -1,5 +1,6 @@
 """What `slotbid advise` gives has been tried, and meets every target when it is followed."""
 
+import math
 import shlex
 
 import pytest
@@ -54,6 +55,16 @@ def test_no_remedy_rests_on_the_lowest_state_carrying_what_it_cannot():
     (mildest, _), _ = advice_for({"cell": {"peak_power_w": 2}, "group": [group]}, slots=400)
     assert mildest.remedy["cell.peak_power_w"] > 1_487
     assert mildest.outcome.summary.ues[0].below_gain_share == 0
+
+
+@pytest.mark.parametrize("others", [[], [{"count": 1, "traffic": {"packets_per_ms": 0.5}}]])
+def test_a_trial_that_leaves_a_group_without_packets_is_no_remedy(others):
+    huge = {"count": 1, "traffic": {"packets_per_ms": 0.01, "packet_bits": 20_000_000}}
+    trials = Trials(Runner(Here()), 1, configure({"slots": 300, "group": [huge, *others]}), id)
+    assert not trials.make({}).silenced
+    trial = trials.make({"group.g0.traffic.packets_per_ms": 1e-9, "cell.policy": "max-weight"})
+    assert trial.outcome.summary.cell.meets_all
+    assert (trial.silenced, trial.works, trial.miss) == (["g0"], False, math.inf)
 
 
 def test_the_printed_commands_work(slotbid, tmp_path):
