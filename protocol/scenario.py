@@ -4,7 +4,7 @@ from itertools import pairwise
 from typing import Annotated, Literal
 
 import msgspec
-from msgspec import Meta, field
+from msgspec import UNSET, Meta, UnsetType, field
 from msgspec.structs import replace
 
 from protocol.record import Milliseconds, Record
@@ -134,6 +134,8 @@ class OnOff(RandomPackets, frozen=True, kw_only=True, tag="on-off"):
 class Periodic(Model, frozen=True, kw_only=True, tag="periodic"):
     period_ms: Milliseconds = 20.0
     packet_bits: Bits = 320
+    # If it is left out, it is "spread" in a run, and "random" in a study or an environment.
+    phase: Literal["spread", "random"] | UnsetType = UNSET
 
 
 class TrafficTrace(TraceFile, frozen=True, kw_only=True, tag="trace"):

@@ -3,7 +3,7 @@
 from typing import Annotated, Literal
 
 import msgspec
-from msgspec import Meta
+from msgspec import UNSET, Meta
 from msgspec.structs import fields
 
 from protocol.record import Milliseconds, Record
@@ -92,7 +92,7 @@ def _optional_keys(kind: type[Record]) -> dict[str, object]:
 
 _OPTIONAL_KEYS: dict[type, dict[str, object]] = {
     kind: _optional_keys(kind) for kind in (UeCell, UeGroup, Replay)
-}
+} | {Periodic: {"phase": UNSET}}
 # All that a process can say that it knows: schemes, optional keys, and two messages.
 FEATURES = (
     *SCHEMES,

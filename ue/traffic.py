@@ -109,23 +109,15 @@ class OnOffSource(PoissonSource):
 
 
 class LoopSource(Source):
-    """Packets at set times, in a loop. The UEs of a group start evenly spread around it."""
+    """Packets at set times, in a loop. Each UE starts at its own share of the way around it."""
 
     def __init__(
-        self,
-        times_s: Floats,
-        bits: Floats,
-        period_s: float,
-        cell: UeCell,
-        ids: range,
-        group_ids: range,
-        start_share: float = 0.0,
+        self, times_s: Floats, bits: Floats, period_s: float, cell: UeCell, start_shares: Floats
     ) -> None:
         self._times = times_s * 1e3 / cell.slot_ms
         self._period = period_s * 1e3 / cell.slot_ms
         self._fragments = np.ceil(bits / cell.fragment_bits).astype(np.int64)
-        places = np.array(ids) - group_ids.start
-        self._offsets = places * self._period / len(group_ids) + start_share * self._period
+        self._offsets = start_shares * self._period
         self.load = float(self._fragments.sum()) / self._period
         self.packets_per_slot = self.peak_packets_per_slot = len(bits) / self._period
 
@@ -156,10 +148,18 @@ def make_source(
         case scenario.Live():  # nothing of it is drawn
             return PoissonSource(scenario.Poisson(packets_per_ms=0), cell, ids, seed)
         case scenario.Periodic():
-            bits = np.array([float(model.packet_bits)])
-            return LoopSource(np.zeros(1), bits, model.period_ms / 1e3, cell, ids, group_ids)
+            bits, shares = np.array([float(model.packet_bits)]), _spread(ids, group_ids)
+            if model.phase == "random":
+                shares = Streams(seed, "phase", ids).grid(np.zeros(1, int))[0]
+            return LoopSource(np.zeros(1), bits, model.period_ms / 1e3, cell, shares)
         case scenario.TrafficTrace() | Replay():
             trace = traces[model.key]
             times_s, bits = np.frombuffer(trace.times_s, "<f8"), np.frombuffer(trace.values, "<f8")
-            shift = scenario.start_share(model.start, seed)
-            return LoopSource(times_s, bits, trace.period_s, cell, ids, group_ids, shift)
+            shares = _spread(ids, group_ids) + scenario.start_share(model.start, seed)
+            return LoopSource(times_s, bits, trace.period_s, cell, shares)
+
+
+def _spread(ids: range, group_ids: range) -> Floats:
+    """These UEs' shares of a loop, around which their whole group is evenly spread."""
+    shares: Floats = (np.array(ids) - group_ids.start) / len(group_ids)
+    return shares

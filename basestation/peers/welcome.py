@@ -1,8 +1,11 @@
 """A joining process's share of the scenario."""
 
+from msgspec import UNSET
+from msgspec.structs import replace
+
 from basestation.job import Job
 from protocol.messages import Welcome
-from protocol.scenario import CellSettings, Traffic, TrafficTrace, UeCell
+from protocol.scenario import CellSettings, Periodic, Traffic, TrafficTrace, UeCell
 from protocol.targets import TargetKeys
 from protocol.ue_settings import SCHEME_KEYS, Part, Replay, TrafficChange, UeGroup, UeTraffic
 
@@ -11,6 +14,8 @@ def welcome_for(ues: range, job: Job, run: str) -> Welcome:
     parts, traces = [], {}
 
     def told(traffic: Traffic) -> UeTraffic:
+        if isinstance(traffic, Periodic) and traffic.phase == "spread":
+            return replace(traffic, phase=UNSET)
         if not isinstance(traffic, TrafficTrace):
             return traffic
         name = f"trace {list(job.traces).index(traffic.key)}"

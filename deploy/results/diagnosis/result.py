@@ -12,6 +12,7 @@ from deploy.results.diagnosis.gains import explain_gains
 from deploy.results.diagnosis.live import explain_live_losses
 from deploy.results.diagnosis.misses import explain_misses
 from deploy.results.diagnosis.pace import explain_pace
+from deploy.results.diagnosis.phases import explain_phases
 from protocol.notes import Note, sentences
 from protocol.summary import Summary
 
@@ -33,5 +34,6 @@ def result_of(
     if is_final:
         notes += explain_live_losses(summary.live) if summary.live else ()
         notes += explain_gains(summary, station.job.scenario.cell)
+        notes += explain_phases(station.job.scenario, summary.slots)
         notes += explain_misses(station, summary, record)
     return Result(replace(summary, notes=sentences(notes)), tuple(notes))
