@@ -55,7 +55,7 @@ def take_snapshot(station: Station, now: float, query: Query) -> Snapshot:
         ues=setup.ues,
         attached=totals.attached,
         cell=rows.table.cell(),
-        capacity_share=job.periods[starts[-1]].capacity_share,
+        capacity_share=job.periods[starts[-1]].finite_capacity_share,
         floor_w=job.bounds.floor_w if has_whole_load else None,
         no_floor_reason=job.bounds.no_floor_reason,
         floors_w=tuple((slot, job.periods[slot].floor_w) for slot in starts),

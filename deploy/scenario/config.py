@@ -6,8 +6,6 @@ from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
-from msgspec import structs
-
 from basestation.policies.catalogue import POLICIES
 from deploy.scenario.checking import build, check_nested
 from deploy.scenario.file import find_scenario, from_table, is_recorded, read_scenario
@@ -16,11 +14,11 @@ from deploy.scenario.plugins import check_neighbours, load_plugin, offer_class, 
 from deploy.scenario.python_values import plain
 from deploy.scenario.scheduler_options import options_in, without_former_options, without_options
 from deploy.scenario.signalling import without_scheme_defaults
-from deploy.scenario.trace_files import map_traces
+from deploy.scenario.starts import with_random_starts
 from protocol.errors import InputError
 from protocol.notes import Note
 from protocol.plugins import Catalogue
-from protocol.scenario import Group, OnOff, Poisson, Scenario, TraceFile
+from protocol.scenario import Group, OnOff, Poisson, Scenario
 from protocol.text import printable
 from ue.learners.catalogue import LEARNERS
 
@@ -77,12 +75,8 @@ class Config:
         return replace(self, scenario=without_options(self.scenario, taken))
 
     def with_random_starts(self) -> "Config":
-        """For runs on several seeds: each starts a trace elsewhere, unless that has a `start`."""
-
-        def started(model: TraceFile) -> TraceFile:
-            return structs.replace(model, start=model.start or "random")
-
-        return replace(self, scenario=map_traces(self.scenario, started))
+        """For runs on several seeds: each has other starts in traces, and other phases."""
+        return replace(self, scenario=with_random_starts(self.scenario))
 
 
 def _unused_learners(setup: Scenario, given: Set[Place]) -> Iterator[Note]:

@@ -1,5 +1,6 @@
 """Checks a user's change to a running cell, as its scenario was checked before the run."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -66,7 +67,7 @@ def plan_change(job: Job, slot: int, command: Set | Adjust) -> Plan:
     (bounds, _), text = load_bounds(after, traces), _describe(before, after, list(changes))
     if (share := bounds.capacity_share or 0) >= 1:
         _check_overload(replace(job, scenario=after, traces=traces), share, slot)
-        text += f"; the load is {share:,.0%} of the capacity, so the queues will grow"
+        text += f"; the load is {_times(share)} the capacity, so the queues will grow"
     return Plan(changes=changes, traces=traces, text=text, bounds=bounds)
 
 
@@ -162,14 +163,21 @@ def _check_overload(job: Job, capacity_share: float, slot: int) -> None:
     """An estimate, in which every group leaves the same share of its packets unsent."""
     setup = job.scenario
     slots = min(setup.slots - slot, _SLOTS_TO_UNDO)
-    for group in setup.group:
+    total = 0.0
+    for ids, group in setup.numbered_groups():
         source = source_of_one_ue(setup, group.traffic, job.traces)
         backlog = source.peak_packets_per_slot * (1 - 1 / capacity_share) * slots
-        if min(backlog, group.buffer_packets or backlog) > job.queue_limit:
+        backlog = min(backlog, group.buffer_packets or backlog)
+        total += group.count * backlog
+        if backlog > job.queue_limit_of(ids) or total > job.queue_limit:
             raise InputError(
-                f"the load would be {plain(capacity_share)} times the capacity, and a queue of "
+                f"the load would be {_times(capacity_share)} the capacity, and a queue of "
                 f"group {group.name} would soon overflow and end the run; ask for less"
             )
+
+
+def _times(share: float) -> str:
+    return f"{plain(share)} times" if share < math.inf else "far above"
 
 
 def _describe(before: Scenario, after: Scenario, numbers: list[int]) -> str:

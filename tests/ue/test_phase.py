@@ -9,7 +9,7 @@ from scipy import stats
 import slotbid
 from basestation.peers.welcome import welcome_for
 from deploy.results.diagnosis.phases import explain_phases
-from deploy.scenario.starts import with_random_starts
+from deploy.scenario.config import configure
 from protocol.codec import encode
 from protocol.ue_settings import features_needed
 from tests.rig import job_for
@@ -50,7 +50,7 @@ def test_random_starts_reach_changes_and_keep_a_given_phase():
     changing = periodic(phase="spread") | {
         "changes": [{"slot": 5, "traffic": {"model": "periodic"}}]
     }
-    setup = with_random_starts(job_for({"group": [periodic(), changing]}).scenario)
+    setup = configure({"group": [periodic(), changing]}).with_random_starts().scenario
     phases = [model.phase for group in setup.group for _, model in group.traffics]
     assert phases == ["random", "spread", "random"]
 

@@ -17,6 +17,7 @@ import msgspec
 from msgspec import Struct
 
 from deploy.migration import migrated_header, migrated_summary
+from deploy.scenario.checking import check_nested
 from deploy.scenario.file import read_scenario, to_toml
 from deploy.scenario.quantizer import with_states_kept
 from deploy.scenario.trace_files import portable
@@ -56,6 +57,7 @@ def claimed_folder(
 
     If the run never begins, the folder is left as it was, so that the command can be tried again.
     """
+    check_nested(str(path), "--out")  # the result names this folder
     is_new = not os.path.lexists(path)
     make_folder(path)
     try:

@@ -13,6 +13,7 @@ from msgspec.structs import replace
 
 from deploy.results.output import say
 from deploy.results.own_files import not_ours
+from deploy.results.whole_files import append_whole
 from deploy.scenario.config import Config
 from deploy.scenario.plugins import load_plugin
 from deploy.scenario.prepare import prepare
@@ -104,7 +105,7 @@ def _append(path: Path, answer: Answer) -> None:
     with path.open("a+b") as file:
         file.seek(max(file.tell() - 1, 0))
         is_cut_short = file.read(1) not in (b"", b"\n")  # by a kill
-        file.write(b"\n" * is_cut_short + msgspec.json.encode(answer) + b"\n")
+    append_whole(path, b"\n" * is_cut_short + msgspec.json.encode(answer) + b"\n")
 
 
 def _stored(path: Path) -> list[Answer]:

@@ -1,8 +1,6 @@
 """Makes the runs of a study on local cores. Run as a module, it is one worker."""
 
 import asyncio
-import os
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from queue import SimpleQueue
@@ -13,6 +11,7 @@ import msgspec
 from deploy.launch import watchdog
 from deploy.launch.children import Child, Children
 from deploy.launch.forks import python_module
+from deploy.launch.limits import usable_cores
 from deploy.results.output import divert_stdout, flush_all, results, say
 from deploy.studies.engine.fingerprint import has_plugin
 from deploy.studies.engine.task import Answer, Task, read_answer, run_task
@@ -33,8 +32,7 @@ class LocalWorkers:
     """
 
     def __init__(self, jobs: int | None = None) -> None:
-        cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
-        self.jobs = jobs or cores or 1
+        self.jobs = jobs or usable_cores()
         self._loop, self._children = asyncio.Runner(), Children(lambda _, line: say(line))
         self._idle: list[Child] = []
 

@@ -77,3 +77,5 @@ def test_a_folder_that_is_not_utf_8_may_hold_a_scenario_but_no_trace(tmp_path):
     )
     with pytest.raises(InputError, match="not UTF-8"):
         run(folder / "s.toml", ues=1)
+    with pytest.raises(InputError, match=r"--out .* not UTF-8"):
+        run(ues=1, out=folder / "record")
