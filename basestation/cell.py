@@ -67,7 +67,7 @@ class Cell:
         self._has_grant = kind.grant != Policy.grant
         self._has_granted = kind.granted != Policy.granted
         # What a UE sends beside each bid. Another scheme's reports hold all that a policy may read.
-        asked = () if setup.cell.scheme.report_bits else kind.reports
+        asked = () if setup.cell.scheme.has_reports else kind.reports
         self.queue_field_bits = sum(QUEUE_FIELD_BITS[field] for field in asked)
         self._subbands, self._rate_count = setup.cell.subbands, len(self.radio.rates)
         self._channels = Channels(setup, self.radio, traces)

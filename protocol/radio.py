@@ -85,11 +85,20 @@ class Radio:
 
         This is the scale from which learners start, so that they need no setting with a unit.
         """
-        usable = [state for state, top in enumerate(self.top_bids) if top]
-        if not usable:
+        if (state := self._middling_state()) is None:
             return 1.0
-        state = usable[len(usable) // 2]
         top = self.top_bids[state]
         extra_w = self.radiated_w[state, top] - self.radiated_w[state, top - 1]
         radiated = float(extra_w) / (self.rates[top] - self.rates[top - 1])
         return radiated + self.circuit_w / self.rates[top]
+
+    def cheapest_price(self) -> float:
+        """Watts per fragment at the most efficient rate of a middling state."""
+        if (state := self._middling_state()) is None:
+            return 1.0
+        return float((self.entry_costs_w()[state] / self.float_rates[1:]).min())
+
+    def _middling_state(self) -> int | None:
+        """The median of the states in which the peak power carries some rate."""
+        usable = [state for state, top in enumerate(self.top_bids) if top]
+        return usable[len(usable) // 2] if usable else None

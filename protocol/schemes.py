@@ -7,14 +7,17 @@ import pkgutil
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
+from protocol.queue_levels import queue_levels
 from protocol.timing import BsrTimers, ReportTiming
 
 if TYPE_CHECKING:
-    from protocol.scenario import Group, Scenario, UeCell
+    from protocol.scenario import Group, Scenario, Traffic, UeCell
 
 # What a policy may ask to know of each queue, and the bits that this takes beside a bid.
 QueueField = Literal["queue", "head_age", "packets", "arrived"]
 QUEUE_FIELD_BITS: dict[QueueField, int] = {"queue": 16, "head_age": 16, "packets": 16, "arrived": 8}
+# A standing report names one of this many prices.
+PRICE_CODES = 64
 
 
 class ReportBits(NamedTuple):
@@ -26,8 +29,8 @@ class Scheme:
     name: ClassVar[str]  # the value of `cell.signalling`
     words: ClassVar[str]  # what a sentence calls it
     default_policy: ClassVar[str]
-    # None if a UE bids in every slot. Otherwise it reports now and then, and is bid for in between.
-    report_bits: ClassVar[ReportBits | None] = None
+    # Whether a UE reports now and then, and is bid for in between. If not, it bids in every slot.
+    has_reports: ClassVar[bool] = False
     # What a policy can read of each UE, beside its state and its bid.
     queue_fields: ClassVar[tuple[QueueField, ...]] = ()
     has_prices: ClassVar[bool] = False
@@ -44,8 +47,11 @@ class Scheme:
     @property
     def keys(self) -> set[str]:
         """All keys of the cell that choose it and set it up."""
-        timing = ("report_delay_slots", "report_period_slots") if self.report_bits else ()
+        timing = ("report_delay_slots", "report_period_slots") if self.has_reports else ()
         return {"signalling", *timing, *self.own_keys}
+
+    def report_bits(self, cell: "UeCell") -> ReportBits:
+        return ReportBits(piggybacked=0, standalone=0)
 
     def default_timing(self, setup: "Scenario") -> ReportTiming:
         return ReportTiming(delay_slots=0, period_slots=1)
@@ -69,23 +75,40 @@ class PerSlot(Scheme):
 
 
 class Standing(Scheme):
-    """A UE reports a price in six bits and its queue in four, when those have changed."""
+    """A UE reports its price and its queue, when those have changed."""
 
     name, words = "standing", "standing bids"
     default_policy = "max-value"
-    report_bits = ReportBits(piggybacked=10, standalone=10)
-    has_prices = True
+    has_reports = has_prices = True
     quickest_keys: ClassVar = {"report_delay_slots": 0, "report_period_slots": 1}
 
+    def report_bits(self, cell: "UeCell") -> ReportBits:
+        bits = (PRICE_CODES * len(queue_levels(cell)) - 1).bit_length()
+        return ReportBits(piggybacked=bits, standalone=bits)
+
     def default_timing(self, setup: "Scenario") -> ReportTiming:
-        slots = min(self._bearable_delay_slots(group, setup.cell.slot_ms) for group in setup.group)
+        slots = min(self._bearable_delay_slots(group, setup.cell) for group in setup.group)
         return ReportTiming(delay_slots=slots, period_slots=max(slots, 1))
 
-    def _bearable_delay_slots(self, group: "Group", slot_ms: float) -> int:
-        """A twentieth of the target, up to 20 slots. A short buffer fills while its report is on
-        the way, so it allows one slot for every two of its packets."""
-        slots = min(int(round(group.delay_ms / slot_ms / 20, 9)), 20)
-        return min(slots, group.buffer_packets // 2) if group.buffer_packets else slots
+    def _bearable_delay_slots(self, group: "Group", cell: "UeCell") -> int:
+        """A twentieth of the target, up to 20 slots.
+
+        A buffer fills while its report is on the way. So the time in which it fills counts as a
+        target too, and a short buffer allows one slot for every two of its packets.
+        """
+        limits = [20, group.delay_ms / cell.slot_ms / 20]
+        if buffer := group.buffer_packets:
+            per_slot = [_packets_per_slot(traffic, cell) for _, traffic in group.traffics]
+            limits += [buffer / 2, *(buffer / packets / 20 for packets in per_slot if packets)]
+        return int(round(min(limits), 9))
+
+
+def _packets_per_slot(traffic: "Traffic", cell: "UeCell") -> float:
+    """While a source is on. A trace or a real program may send as many as the cell can carry."""
+    if period_ms := getattr(traffic, "period_ms", None):
+        return cell.slot_ms / float(period_ms)
+    packets_per_ms: float | None = getattr(traffic, "packets_per_ms", None)
+    return cell.rates[-1] if packets_per_ms is None else packets_per_ms * cell.slot_ms
 
 
 class Bsr(Scheme):
@@ -93,7 +116,7 @@ class Bsr(Scheme):
 
     name, words = "bsr", "buffer status reports"
     default_policy = "m-lwdf"
-    report_bits = ReportBits(piggybacked=5, standalone=1)
+    has_reports = True
     queue_fields = ("queue", "head_age")
     has_padding = True
     learner = "greedy"
@@ -106,6 +129,9 @@ class Bsr(Scheme):
     quickest_keys: ClassVar = dict.fromkeys(
         ("report_period_slots", "sr_period_slots", "bsr_period_slots"), 1
     )
+
+    def report_bits(self, cell: "UeCell") -> ReportBits:
+        return ReportBits(piggybacked=5, standalone=1)
 
     def default_timing(self, setup: "Scenario") -> ReportTiming:
         """In LTE, a UE sends four subframes after its grant (TS 36.213, 8.0)."""

@@ -6,6 +6,7 @@ import msgspec
 from msgspec import UNSET, Meta
 from msgspec.structs import fields
 
+from protocol.queue_levels import MIN_LEVELS, queue_levels
 from protocol.record import Milliseconds, Record
 from protocol.scenario import (
     MAX_CHANGES,
@@ -93,20 +94,25 @@ def _optional_keys(kind: type[Record]) -> dict[str, object]:
 _OPTIONAL_KEYS: dict[type, dict[str, object]] = {
     kind: _optional_keys(kind) for kind in (UeCell, UeGroup, Replay)
 } | {Periodic: {"phase": UNSET}}
-# All that a process can say that it knows: schemes, optional keys, and two messages.
+# All that a process can say that it knows: schemes, optional keys, a wider report code, and two
+# messages.
 FEATURES = (
     *SCHEMES,
     *(key for keys in _OPTIONAL_KEYS.values() for key in keys),
+    "queue_levels",
     "update",
     "inspect",
 )
 
 
 def features_needed(cell: UeCell, parts: tuple[Part, ...]) -> set[str]:
-    """The cell's scheme, and each optional key that is in use."""
+    """The cell's scheme, a wider report code if it has one, and each optional key in use."""
     groups = [part.group for part in parts]
     records = [cell, *groups, *(traffic for group in groups for _, traffic in group.traffics)]
-    return {cell.signalling} | {
+    needed = {cell.signalling}
+    if cell.scheme.has_prices and len(queue_levels(cell)) > MIN_LEVELS:
+        needed.add("queue_levels")
+    return needed | {
         key
         for record in records
         for key, default in _OPTIONAL_KEYS.get(type(record), {}).items()

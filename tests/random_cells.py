@@ -1,4 +1,4 @@
-"""Runs standing bids, with no setting, on random cells in which another scheduler meets every target.
+"""Runs standing bids, with no setting, on random cells that another scheduler can serve.
 
     python -m tests.random_cells [FIRST_SEED [CELLS]]
 

@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from heapq import heapify, heappop, heappush
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -58,8 +58,8 @@ class _Exchange:
 
 class Periodic(Signalling):
     # A report's code is below this.
-    piggybacked_codes: ClassVar[int]
-    standalone_codes: ClassVar[int]
+    piggybacked_codes: int
+    standalone_codes: int
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -201,8 +201,7 @@ class Periodic(Signalling):
 
     def bits(self, measured: Measured) -> tuple[int, int]:
         """A UE is told its channel state only with a grant."""
-        bits = self.cell.settings.scheme.report_bits
-        assert bits
+        bits = self.cell.settings.scheme.report_bits(self.cell.settings)
         up_bits = bits.piggybacked * measured.piggybacked + bits.standalone * measured.standalone
         return up_bits, self.cell.radio.state_bits * measured.grants
 

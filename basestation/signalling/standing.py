@@ -11,18 +11,19 @@ from msgspec.structs import replace
 from basestation.peers.registry import Peer
 from basestation.signalling.periodic import Periodic, Report
 from protocol.arrays import Floats, Ints
-from protocol.codebook import PRICE_CODES, QUEUE_CODES, codebook_for
+from protocol.codebook import codebook_for
 from protocol.messages import Welcome
 from protocol.radio import Radio
+from protocol.schemes import PRICE_CODES
 
 
 class Standing(Periodic):
-    piggybacked_codes = standalone_codes = PRICE_CODES * QUEUE_CODES
-
     def __post_init__(self) -> None:
         super().__post_init__()
         cell = self.cell
         self._codebook = codebook_for(cell.settings)
+        codes = PRICE_CODES * len(self._codebook.queue_levels)
+        self.piggybacked_codes = self.standalone_codes = codes
         self._prices_of_codes_w = self._codebook.prices_w()
         self._best_bids = _best_bids(cell.radio, self._prices_of_codes_w)
         # By UE, as is all below.
@@ -37,7 +38,7 @@ class Standing(Periodic):
         super().attach(peer, replace(welcome, codebook=self._codebook), now)
 
     def _apply(self, report: Report) -> None:
-        price_code, queue_code = divmod(report.code, QUEUE_CODES)
+        price_code, queue_code = divmod(report.code, len(self._codebook.queue_levels))
         self._price_codes[report.ue] = price_code
         self.cell.view.prices_w[report.ue] = self._prices_of_codes_w[price_code]
         self._offered[report.ue] = report.granted_by_then + self._codebook.queue_levels[queue_code]

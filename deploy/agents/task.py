@@ -52,7 +52,7 @@ class Task:
         if unknown := options.keys() - _OPTIONS:
             raise InputError(f"an environment has no argument {min(unknown)!r}; see docs/agents.md")
         config = configure(scenario, **options).with_random_starts()
-        if config.scenario.cell.scheme.report_bits:
+        if config.scenario.cell.scheme.has_reports:
             raise InputError(
                 "an environment's agent acts on a bid in every slot, which only the paper's "
                 'signalling has; set cell.signalling to "per-slot"'

@@ -278,10 +278,12 @@ end
 
 local function show_code(item, range, process, code, is_alone)
     if process.scheme == "standing" then
-        local book, share = process.codebook, math.floor(code / 16) / 63
+        local book = process.codebook
+        local levels = #book.queue_levels
+        local share = math.floor(code / levels) / 63
         local price_w = book.lowest_price_w ^ (1 - share) * book.top_price_w ^ share
         add(item, range, "report.price_w", price_w)
-        add(item, range, "report.queue", book.queue_levels[code % 16 + 1])
+        add(item, range, "report.queue", book.queue_levels[code % levels + 1])
     elseif is_alone then
         item:append_text(", a scheduling request")
     else

@@ -72,7 +72,7 @@ def with_signalling(setup: Scenario) -> tuple[Scenario, list[Note]]:
         for other in SCHEMES.values()
         if any(getattr(cell, key) for key in other.own_keys if key not in scheme.own_keys)
     ]
-    if not scheme.report_bits and cell.report_timing != scheme.default_timing(setup):
+    if not scheme.has_reports and cell.report_timing != scheme.default_timing(setup):
         notes.append(_TIMING_UNUSED)
     groups = tuple(_with_learner(group, scheme) for group in setup.group)
     if groups != setup.group:

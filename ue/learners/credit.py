@@ -61,14 +61,14 @@ class Credit:
         self._last_arrival_slot = 0
         # m: the mean of that count over the arrivals.
         self._backlog_packets = 1.0
-        self._fragments_per_packet = 1.0
+        self.fragments_per_packet = 1.0
         self._packets_at_update = 0
         self._credit_packets_at_update = 0.0
 
     @property
     def queue_target(self) -> float:
         """δ: a backlog in fragments. It scales the learner's table, and is itself not enforced."""
-        return self._backlog_packets * self._fragments_per_packet
+        return self._backlog_packets * self.fragments_per_packet
 
     def add_packet(self, slot: int, fragments: int) -> None:
         """A packet has arrived. It earns credit, and is a sample for the two estimates."""
@@ -79,7 +79,7 @@ class Credit:
         memory = _MEMORY_BACKLOGS * self._backlog_packets
         memory = memory if memory < self._packets else self._packets
         self._backlog_packets += (self._recent_packets - self._backlog_packets) / memory
-        self._fragments_per_packet += (fragments - self._fragments_per_packet) / memory
+        self.fragments_per_packet += (fragments - self.fragments_per_packet) / memory
 
     def slack_slots(self, slot: int) -> float:
         """How long all the packets that now wait may go on waiting before the credit is spent."""
@@ -94,13 +94,14 @@ class Credit:
         tightness = _URGENT_SLACK_TARGETS * self._target_slots / slack_slots
         return 1 + tightness * sqrt(tightness)
 
-    def update_multiplier(self, slot: int) -> None:
+    def update_multiplier(self, slot: int, push: float = 0.0) -> None:
         """(24) for all the slots since the last update, with two changes:
 
             log multiplier += e(n) · (overspent + to_save)
 
         It moves the logarithm, so that one step size suits any radio. And `to_save` builds up a
-        reserve of credit, where (24) would settle with none.
+        reserve of credit, where (24) would settle with none. The learner may add `push` to the
+        error for each new packet.
         """
         # B/D: the credit, counted in the packets that earn so much.
         credit_packets = self._packets - self._queue.delay_slots(slot + 1) / self._target_slots
@@ -111,7 +112,8 @@ class Credit:
         to_save = _SAVING_SHARE * new_packets * self._reserve_shortfall(credit_packets)
         self._credit_packets_at_update, self._packets_at_update = credit_packets, self._packets
 
-        move = _clip(self._step_size() * (overspent + to_save), -_LARGEST_MOVE, _LARGEST_MOVE)
+        error = overspent + to_save + push * new_packets
+        move = _clip(self._step_size() * error, -_LARGEST_MOVE, _LARGEST_MOVE)
         moved = self.multiplier * exp(move)
         self.multiplier = _clip(moved, self._lowest_multiplier, self._highest_multiplier)
 

@@ -4,7 +4,7 @@ With N packets in a buffer of B, sending a fragment is worth κ·(N + 1)/(B + 1)
 a drop.
 """
 
-from math import exp, inf, log
+from math import exp, inf, log, sqrt
 
 from protocol.radio import Radio
 from ue.learners.base import Ue
@@ -17,6 +17,8 @@ _INITIAL_PRICES, _RANGE = 2.0, 1e4
 _STEP = 0.1
 # κ settles where this share of the target is lost. The rest pays for the drops on the way there.
 _AIMED_SHARE = 0.7
+# The urgency is 2 when this share of the buffer may still arrive before the target is exceeded.
+_URGENT_SHARE = 0.5
 
 
 class LossPrice:
@@ -38,6 +40,16 @@ class LossPrice:
         self._log_rise = min(max(self._log_rise, -log(_RANGE)), log(_RANGE))
         fullness = (len(queue.packets) + 1) / (self._buffer_packets + 1)
         return self._initial_w * exp(self._log_rise) * fullness
+
+    def urgency(self) -> float:
+        """The factor on a standing price. κ learns only from drops, and this acts before them."""
+        queue = self._queue
+        allowed_drops = self._loss * queue.packets_arrived - queue.dropped
+        slack_packets = self._buffer_packets - len(queue.packets) + allowed_drops
+        if slack_packets <= 0:
+            return inf
+        tightness = _URGENT_SHARE * self._buffer_packets / slack_packets
+        return 1 + tightness * sqrt(tightness)
 
     def steady_slots(self) -> float:
         """How long that price stays, unless the queue changes. A drop does not change the queue."""

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from protocol.arrays import Floats, Ints
-from protocol.codebook import urgent_price_w
 from protocol.radio import Radio
 from ue.learners.base import BidSteps, Pricer, Ue
 from ue.learners.bid_table import fragment_prices_w
@@ -33,8 +32,7 @@ class Price(TableLearner):
 
     def pricers(self) -> list[Pricer]:
         members = zip(self.ues, self.credits, self.loss_prices, strict=True)
-        urgent_w, top_rate = urgent_price_w(self.radio), self.radio.rates[-1]
-        return [CreditPricer(*member, urgent_w, top_rate) for member in members]
+        return [CreditPricer(*member, self.radio) for member in members]
 
     def bid_steps(self, ue: int) -> BidSteps:
         """Standing bids do not keep the table up to date, and the one in use must stay as it is."""

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from protocol import messages as m
-from protocol.codebook import QUEUE_CODES, Codebook
+from protocol.codebook import Codebook
 from protocol.errors import PeerError
 from ue.device import Device
 from ue.learners.base import Arrival, Pricer
@@ -57,7 +57,7 @@ class Reporter:
             return None
         self._told_price_code, self._offered = round(price_steps), sent + level
         self._max_offered = max(self._max_offered, self._offered)
-        return self._told_price_code * QUEUE_CODES + queue_code
+        return self._told_price_code * len(codebook.queue_levels) + queue_code
 
 
 class Standing(Periodic):

@@ -128,7 +128,7 @@ def _network_remedies(setup: Scenario, delay_slots: int, speed: float) -> str:
 def _with_delay(setup: Scenario, delay_slots: int | None) -> Scenario:
     """A bid in every slot cannot be delayed, so standing bids take its place."""
     cell = replace(setup.cell, report_delay_slots=delay_slots)
-    if not cell.scheme.report_bits:
+    if not cell.scheme.has_reports:
         cell = replace(cell, signalling=Standing.name, report_period_slots=None)
     return signalling.with_timing(replace(setup, cell=cell))
 
@@ -136,7 +136,7 @@ def _with_delay(setup: Scenario, delay_slots: int | None) -> Scenario:
 def _host_remedies(job: Job, share_run: float) -> str:
     setup = job.scenario
     saves_messages = _with_delay(setup, None).cell.report_timing.period_slots > 1
-    is_per_slot_on_sockets = not setup.cell.scheme.report_bits and job.processes != 0
+    is_per_slot_on_sockets = not setup.cell.scheme.has_reports and job.processes != 0
     speed = _advised_speed(job, _SAFE_SHARE * share_run * job.speed)
     standing_helps = is_per_slot_on_sockets and saves_messages and signalling.can_stand(setup)
     options = {

@@ -51,7 +51,7 @@ def overhead_of(summary: Summary, cell: CellSettings, report_w: float | None) ->
         "power_total_w": None if signalling_w is None else data_w + signalling_w,
         "signalling_over_data": over_data(signalling_w),
         "signalling_over_data_if_0_is_sent": None
-        if cell.scheme.report_bits
+        if cell.scheme.has_reports
         else over_data(report_w),
         "padding_share": summary.padding_share,
         "digest": summary.digest,
@@ -62,7 +62,8 @@ def _in_nr_formats(summary: Summary, cell: CellSettings) -> Row:
     """Bits in a slot. A channel state that is sent with a grant fits into that grant."""
     wire, counts, ues = summary.wire, summary.signalling, len(summary.ues)
     down = standards.DCI_BITS * summary.cell.slots_won / summary.ue_slots
-    if bits := cell.scheme.report_bits:
+    if cell.scheme.has_reports:
+        bits = cell.scheme.report_bits(cell)
         piggybacked = standards.control_element_bits(bits.piggybacked) * counts.reports_with_data
         standalone = standards.control_channel_bits(bits.standalone) * (counts.reports_alone or 0)
         up = (piggybacked + standalone) / summary.ue_slots
