@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Options for the command, as in: make run ARGS="two-targets --seed 7"
 ARGS ?=
 
-.PHONY: run test test-all lowest lint fuzz soak bench-traces picture
+.PHONY: run test test-all lowest lint fuzz soak random-cells bench-traces picture
 
 run: .venv/has-run
 	$(BIN)/slotbid run $(ARGS)
@@ -37,6 +37,9 @@ fuzz: .venv/has-fuzz .venv/has-test
 
 soak: .venv/has-test
 	$(BIN)/python -m tests.soak 1000
+
+random-cells: .venv/has-test
+	$(BIN)/python -m tests.random_cells $(ARGS)
 
 bench-traces: .venv/has-test
 	$(BIN)/python -m tests.bench_traces $(ARGS)

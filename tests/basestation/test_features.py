@@ -31,6 +31,13 @@ def test_a_feature_is_needed_by_its_name_or_by_its_number(table, feature, revisi
         assert answer_to(table, **knows)["type"] == "welcome"
 
 
+def test_a_wider_report_code_is_a_feature():
+    table = {"cell": {"signalling": "standing", "rates": list(range(20))}}
+    assert "queue_levels" in answer_to(table, features=["standing"])["reason"]
+    welcome = answer_to(table, features=["standing", "queue_levels"])
+    assert welcome["codebook"]["queue_levels"][:19] == list(range(1, 20))
+
+
 def test_a_process_need_not_know_what_only_other_ues_use():
     assert answer_to({"group": GROUPS}, first_id=0)["type"] == "welcome"
     assert "buffer_packets" in answer_to({"group": GROUPS}, first_id=1)["reason"]

@@ -9,9 +9,11 @@ import subprocess
 import pandas as pd
 import pytest
 
+from deploy.scenario.file import read_scenario
 from deploy.scenario.trace_files import EXAMPLES
 from deploy.studies.engine.runner import Runner
 from deploy.studies.overhead.schemes import of_record
+from protocol.queue_levels import queue_levels
 from tests.captures import pcap, tcp_segments
 from tests.commands import need
 from tests.relay import Relay
@@ -19,6 +21,7 @@ from tests.rig import Here
 
 FIELDS = ("grant.slot", "grant.ue", "grant.rate", "report.slot", "report.ue", "report.alone")
 FIELDS += ("report.padding", "state", "state.ue", "bid.head_age", "type", "malformed", "no_welcome")
+FIELDS += ("report.queue",)
 SLOTS = 400
 # Older releases of tshark print a Boolean as a digit, and newer ones as a word.
 FLAGS = {"False": "0", "True": "1"}
@@ -50,6 +53,7 @@ def rows(found, *names):
 )
 def test_a_capture_has_the_records_bytes_grants_and_reports(slotbid, scheme, policy, passes):
     cell = ("--ues", 6, "--slots", SLOTS, "--set", "cell.subbands=2", "--policy", policy)
+    cell += ("--set", "cell.rates=[0, 1, 2, 4, 8, 16, 32]")  # a standing report then has 11 bits
     station = slotbid.station(*cell, "--signalling", scheme, "--slot-log")
     relays = [Relay(station.address) for _ in range(2)]
     for relay, first, count in zip(relays, (0, 1), (1, 5), strict=True):
@@ -80,6 +84,10 @@ def test_a_capture_has_the_records_bytes_grants_and_reports(slotbid, scheme, pol
     padded = sum(ue["fragments_padded"] for ue in summary["ues"])
     assert sum(map(int, found["report.padding"])) == padded
     assert (padded > 0) == (scheme == "bsr")
+    if scheme == "standing":
+        levels = queue_levels(read_scenario(station.record / "scenario.toml").scenario.cell)
+        queues = [levels[code % len(levels)] for code in reports.code]
+        assert sorted(map(int, found["report.queue"])) == sorted(queues)
     if scheme == "per-slot":
         assert len(found["bid.head_age"]) == 6 * SLOTS
         told = pd.DataFrame({"ue": found["state.ue"], "state": found["state"]}).astype(int)

@@ -76,10 +76,13 @@ def test_a_ue_written_from_the_protocol_page_takes_part(slotbid):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("knows", [{"features": ["standing"]}, {"revision": 2}])
-def test_a_standing_ue_written_from_the_protocol_page_takes_part(slotbid, knows):
+@pytest.mark.parametrize(
+    ("knows", "top_rate"), [({"features": ["standing", "queue_levels"]}, 19), ({"revision": 2}, 7)]
+)
+def test_a_standing_ue_written_from_the_protocol_page_takes_part(slotbid, knows, top_rate):
     """One fragment reaches it in each slot, and it would pay 2 W for each."""
-    station = slotbid.station("--ues", 2, "--slots", 300, "--signalling", "standing", "--insecure")
+    cell = ("--ues", 2, "--slots", 300, "--set", f"cell.rates={list(range(top_rate + 1))}")
+    station = slotbid.station(*cell, "--signalling", "standing", "--insecure")
     slotbid.ue(station, "--id", 0)
     with zmq.Context() as context, context.socket(zmq.DEALER) as sock:
         sock.rcvtimeo, sock.linger = 60_000, 5_000
@@ -92,7 +95,8 @@ def test_a_standing_ue_written_from_the_protocol_page_takes_part(slotbid, knows)
         price_code = round(63 * math.log(2 / lowest_w) / math.log(top_w / lowest_w))
 
         def code(queue):
-            return 16 * price_code + sum(level <= queue for level in book["queue_levels"]) - 1
+            levels = book["queue_levels"]
+            return len(levels) * price_code + sum(level <= queue for level in levels) - 1
 
         while True:
             message = msgpack.unpackb(sock.recv())

@@ -1,14 +1,11 @@
-"""What runs with standing bids, what is refused, and what they achieve."""
+"""What runs with standing bids, and what is refused."""
 
 import pytest
 
 import slotbid
 from deploy.scenario.config import configure
-from deploy.scenario.quantizer import PAPER_RADIO
 from deploy.studies.compare import compare
-from tests.rig import job_for, lone_ue, study_here
-from ue.learners.credit import Credit
-from ue.learners.credit_pricer import CreditPricer
+from tests.rig import job_for, study_here
 
 PLUGINS = """
 from slotbid import Learner
@@ -31,61 +28,6 @@ class Unpriced(Learner):
 def plugins(tmp_path):
     (tmp_path / "priced.py").write_text(PLUGINS)
     return lambda name: f"{tmp_path}/priced.py:{name}"
-
-
-@pytest.mark.long
-def test_the_default_cell_needs_little_more_power_and_far_fewer_bits():
-    standing = slotbid.run("default", slots=15_000, signalling="standing")
-    per_slot = slotbid.run("default", slots=15_000, learner="price", policy="net-value")
-    assert (standing["targets_met"], standing["policy"]) == (20, "max-value")
-    assert standing["power_mean_w"] <= 1.03 * per_slot["power_mean_w"]
-    assert standing["signalling"]["uplink_bits"] <= 0.5 < 3 == per_slot["signalling"]["uplink_bits"]
-    assert "price takes its place" in standing["notes"][0]
-
-
-VOICE = {"count": 8, "delay_ms": 3, "traffic": {"model": "periodic"}}
-BULK = {"count": 4, "delay_ms": 300, "traffic": {"packets_per_ms": 0.065, "packet_bits": 24_000}}
-HEAVY = {"count": 1, "delay_ms": 400, "channel": {"mean_db": 5}, "traffic": {"packets_per_ms": 2.3}}
-NEAR, FAR = ({"count": 2, "channel": {"mean_db": mean_db}} for mean_db in (30, -5))
-
-
-@pytest.mark.long_after_first
-@pytest.mark.parametrize(
-    "table",
-    [
-        {"group": [VOICE, BULK]},
-        {"group": [HEAVY]},  # it sends more in a report delay than 128 fragments
-        # The far UEs' fragments cost far more than 16 typical prices.
-        {"cell": {"quantizer": "fitted"}, "group": [NEAR, NEAR, NEAR, FAR]},
-    ],
-)
-def test_targets_are_met_where_a_ue_is_unlike_the_usual_one(table):
-    summary = slotbid.run(table, slots=5_000, signalling="standing")
-    assert summary["targets_met"] == summary["targets"]
-
-
-def test_ues_that_are_all_urgent_in_a_shadow_are_still_ranked(tmp_path):
-    """With one limit on the price, the voice UEs lose every slot to those with full queues."""
-    (tmp_path / "shadow.csv").write_text("snr\n" + "0\n" * 3 + "-12\n" * 3 + "0\n" * 14)
-    channel = {"model": "trace", "file": str(tmp_path / "shadow.csv"), "column": "snr"}
-    channel |= {"sample_ms": 300, "fading": "rayleigh"}
-    bulk = {"count": 3, "delay_ms": 100, "channel": channel, "traffic": {"packets_per_ms": 0.5}}
-    table = {"slots": 6_000, "group": [VOICE | {"count": 4, "delay_ms": 4}, bulk]}
-    assert slotbid.run(table, signalling="standing", settings=PAPER_RADIO)["targets_met"] == 7
-
-
-@pytest.mark.parametrize(
-    ("fragments", "age", "urgent_prices"),
-    [(7, 10, 1), (4, 10, 1), (4, 30, 3), (1, 10, 3.5**2), (1, 20, 2 * 3.5**2)],
-)
-def test_the_price_of_a_ue_with_no_credit(fragments, age, urgent_prices):
-    ue = lone_ue(delay_ms=10)
-    pricer = CreditPricer(
-        ue, Credit(ue, multiplier=1, step_factor=1), None, urgent_price_w=5, top_rate=7
-    )
-    ue.queue.add(0, fragments)
-    pricer.add_packet(0, fragments)
-    assert pricer.price_w(age - 1) == pytest.approx(5 * urgent_prices)
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,18 @@
 """The rules of standing bids, held against what passes between the two ends."""
 
 from collections import defaultdict
+from itertools import pairwise
 
 import msgpack
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 
+from deploy.scenario.config import configure
 from deploy.scenario.quantizer import PAPER_RADIO
+from deploy.scenario.signalling import with_timing
 from protocol.codebook import codebook_for
+from protocol.queue_levels import queue_levels
 from tests.rig import Net, balanced, job_for, run_logged
 from tests.signalling.cells import periodic_cells
 
@@ -61,9 +66,11 @@ def test_each_bid_is_the_best_rate_at_the_last_report_whose_delay_has_passed(tab
                 assert bid == 0
                 continue
             since, code = standing[ue]
-            share = code // 16 / 63
+            price_code, queue_code = divmod(code, len(book.queue_levels))
+            share = price_code / 63
             price_w = book.lowest_price_w ** (1 - share) * book.top_price_w**share
-            known = book.queue_levels[code % 16] - sum(n for s, n in sent[ue].items() if s >= since)
+            known = book.queue_levels[queue_code]
+            known -= sum(n for s, n in sent[ue].items() if s >= since)
             values = {
                 rate: price_w * rate - radiated_w(state, rate) - cell.circuit_power_w * (rate > 0)
                 for rate in cell.rates
@@ -74,7 +81,8 @@ def test_each_bid_is_the_best_rate_at_the_last_report_whose_delay_has_passed(tab
             sent[each.ue][slot] = 0 if each.failed else cell.rates[each.granted]
     counts = summary["signalling"]
     assert counts["reports_with_data"] + counts["reports_alone"] == len(reports)
-    assert counts["uplink_bits"] == pytest.approx(10 * len(reports) / (4 * 200))
+    bits = 11 if len(cell.rates) == 20 else 10
+    assert counts["uplink_bits"] == pytest.approx(bits * len(reports) / (4 * 200))
 
 
 @settings(max_examples=30)
@@ -133,3 +141,40 @@ def test_the_default_codebook_and_timing():
 def test_the_timing_is_a_twentieth_of_the_shortest_target(target_ms, slot_ms, timing):
     table = {"cell": {"slot_ms": slot_ms}, "group": [{"delay_ms": 999}, {"delay_ms": target_ms}]}
     assert job_for(table, signalling="standing").scenario.cell.report_timing == timing
+
+
+@pytest.mark.parametrize(
+    ("buffer_packets", "traffic", "delay_slots"),
+    [
+        (10, {"model": "periodic", "period_ms": 1}, 0),  # it fills in 10 slots
+        (40, {"model": "periodic", "period_ms": 0.5}, 1),
+        (40, {"model": "on-off", "packets_per_ms": 0.5}, 4),
+        (40, {"packets_per_ms": 0}, 20),
+        (4, {"packets_per_ms": 0.001}, 2),
+        (700, {"model": "live"}, 5),  # at 7 packets per slot, it fills in 100 slots
+    ],
+)
+def test_the_time_in_which_a_buffer_fills_is_a_target_too(buffer_packets, traffic, delay_slots):
+    group = {"delay_ms": 1_000, "buffer_packets": buffer_packets, "traffic": traffic}
+    setup = with_timing(configure({"group": [group]}, signalling="standing").scenario)
+    assert setup.cell.report_timing == (delay_slots, max(delay_slots, 1))
+
+
+def test_the_timing_suits_the_heaviest_traffic_of_a_run():
+    changes = [{"slot": 9, "traffic": {"packets_per_ms": 1}}]
+    table = {"group": [{"count": 1, "buffer_packets": 40, "changes": changes}]}
+    assert job_for(table, signalling="standing").scenario.cell.report_timing == (2, 2)
+
+
+@settings(max_examples=40)
+@given(st.sets(st.integers(1, 255), min_size=1, max_size=63), st.integers(0, 1_000))
+def test_a_queue_that_is_rounded_down_still_fills_the_same_rate(rates, delay_slots):
+    keys = {"rates": [0, *sorted(rates)], "report_delay_slots": delay_slots}
+    cell = with_timing(configure({"cell": keys}, signalling="standing").scenario).cell
+    levels = queue_levels(cell)
+    assert rates <= set(levels)
+    assert all(low < high for low, high in pairwise(levels))
+    assert all(high <= 2 * low for low, high in pairwise(levels) if high <= max(rates))
+    assert levels[-1] >= sum(cell.report_timing) * max(rates)
+    bits = cell.scheme.report_bits(cell).standalone
+    assert 2 ** (bits - 1) < 64 * len(levels) <= 2**bits <= 2**13
