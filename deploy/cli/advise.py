@@ -91,7 +91,7 @@ def _check_plugins(record: RunRecord, given: tuple[str, ...]) -> None:
 
 
 def _outcome(trial: Trial) -> str:
-    name = shlex.join(as_options(trial.remedy)) or "as recorded"
+    name = shlex.join(as_options(trial.remedy)) or "with no change"
     if isinstance(trial.outcome, Failure):
         return f"no  {name}: failed, since {trial.outcome.reason}"
     cell = trial.outcome.summary.cell

@@ -48,9 +48,9 @@ def test_the_multiplier_starts_at_twice_the_first_fragments_cost_at_most():
 def test_a_buffers_urgency_rises_as_it_fills_and_falls_with_the_drops_that_are_allowed():
     ue = lone_ue(buffer_packets=8, loss=0.25)
     loss_price = LossPrice(ue, RADIO)
-    assert loss_price.urgency() == pytest.approx(1 + (4 / 8) ** 1.5)
+    assert loss_price.urgency() == pytest.approx(1 + (3.2 / 8) ** 4)
     for _ in range(8):
         ue.queue.add(0, 1)
-    assert loss_price.urgency() == pytest.approx(1 + (4 / 2) ** 1.5)
+    assert loss_price.urgency() == pytest.approx(1 + (3.2 / 2) ** 4)
     ue.queue.dropped = 3
     assert loss_price.urgency() == math.inf

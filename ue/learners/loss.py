@@ -4,7 +4,7 @@ With N packets in a buffer of B, sending a fragment is worth κ·(N + 1)/(B + 1)
 a drop.
 """
 
-from math import exp, inf, log, sqrt
+from math import exp, inf, log
 
 from protocol.radio import Radio
 from ue.learners.base import Ue
@@ -17,8 +17,8 @@ _INITIAL_PRICES, _RANGE = 2.0, 1e4
 _STEP = 0.1
 # κ settles where this share of the target is lost. The rest pays for the drops on the way there.
 _AIMED_SHARE = 0.7
-# The urgency is 2 when this share of the buffer may still arrive before the target is exceeded.
-_URGENT_SHARE = 0.5
+# The urgency is 2 when the free places and the allowed drops come to this share of the buffer.
+_URGENT_SHARE = 0.4
 
 
 class LossPrice:
@@ -49,7 +49,7 @@ class LossPrice:
         if slack_packets <= 0:
             return inf
         tightness = _URGENT_SHARE * self._buffer_packets / slack_packets
-        return 1 + tightness * sqrt(tightness)
+        return 1 + tightness**4
 
     def steady_slots(self) -> float:
         """How long that price stays, unless the queue changes. A drop does not change the queue."""
