@@ -93,13 +93,14 @@ class Standing(Scheme):
     def _bearable_delay_slots(self, group: "Group", cell: "UeCell") -> int:
         """A twentieth of the target, up to 20 slots.
 
-        A buffer fills while its report is on the way. So the time in which it fills counts as a
-        target too, and a short buffer allows one slot for every two of its packets.
+        A buffer fills while its report is on the way, and its UE turns urgent only when little of
+        it is free. So the time in which a quarter of it fills counts as a target too. A short
+        buffer allows one slot for every two of its packets.
         """
         limits = [20, group.delay_ms / cell.slot_ms / 20]
         if buffer := group.buffer_packets:
             per_slot = [_packets_per_slot(traffic, cell) for _, traffic in group.traffics]
-            limits += [buffer / 2, *(buffer / packets / 20 for packets in per_slot if packets)]
+            limits += [buffer / 2, *(buffer / 4 / packets / 20 for packets in per_slot if packets)]
         return int(round(min(limits), 9))
 
 

@@ -65,6 +65,12 @@ def test_a_buffer_that_fills_quickly_loses_little(period_ms, buffer_packets, del
     assert ue["power_mean_w"] < power_w
 
 
+@pytest.mark.long
+def test_a_small_buffer_meets_its_loss_target_in_slow_fades():
+    group = {"buffer_packets": 12, "channel": {"doppler_hz": 10}}
+    assert standing({"group": [group]}, slots=10_000)["targets_met"] == 20
+
+
 SMALL_FRAGMENTS = {
     "cell": {"fragment_bits": 50, "rates": [0, 1, 2, 4, 8, 16, 32, 64, 128, 255]},
     "group": [

@@ -147,11 +147,11 @@ def test_the_timing_is_a_twentieth_of_the_shortest_target(target_ms, slot_ms, ti
     ("buffer_packets", "traffic", "delay_slots"),
     [
         (10, {"model": "periodic", "period_ms": 1}, 0),  # it fills in 10 slots
-        (40, {"model": "periodic", "period_ms": 0.5}, 1),
-        (40, {"model": "on-off", "packets_per_ms": 0.5}, 4),
+        (160, {"model": "periodic", "period_ms": 0.5}, 1),
+        (160, {"model": "on-off", "packets_per_ms": 0.5}, 4),
         (40, {"packets_per_ms": 0}, 20),
         (4, {"packets_per_ms": 0.001}, 2),
-        (700, {"model": "live"}, 5),  # at 7 packets per slot, it fills in 100 slots
+        (2_800, {"model": "live"}, 5),  # at 7 packets per slot, a quarter fills in 100 slots
     ],
 )
 def test_the_time_in_which_a_buffer_fills_is_a_target_too(buffer_packets, traffic, delay_slots):
@@ -162,7 +162,7 @@ def test_the_time_in_which_a_buffer_fills_is_a_target_too(buffer_packets, traffi
 
 def test_the_timing_suits_the_heaviest_traffic_of_a_run():
     changes = [{"slot": 9, "traffic": {"packets_per_ms": 1}}]
-    table = {"group": [{"count": 1, "buffer_packets": 40, "changes": changes}]}
+    table = {"group": [{"count": 1, "buffer_packets": 160, "changes": changes}]}
     assert job_for(table, signalling="standing").scenario.cell.report_timing == (2, 2)
 
 
