@@ -31,8 +31,11 @@ lint: .venv/has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# atheris leaks the result of each comparison of arrays, so the first fuzzer restarts every minute.
 fuzz: .venv/has-fuzz .venv/has-test
-	$(BIN)/python -m tests.fuzz -max_total_time=240 -max_len=200 -timeout=30 $(ARGS)
+	mkdir -p .venv/fuzz-corpus
+	for minute in 1 2 3 4; do $(BIN)/python -m tests.fuzz .venv/fuzz-corpus \
+	    -max_total_time=60 -max_len=200 -timeout=30 $(ARGS) || exit; done
 	$(BIN)/python -m tests.fuzz_traces -max_total_time=600 -max_len=1000 -timeout=10 $(ARGS)
 
 soak: .venv/has-test

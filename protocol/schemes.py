@@ -56,6 +56,10 @@ class Scheme:
     def default_timing(self, setup: "Scenario") -> ReportTiming:
         return ReportTiming(delay_slots=0, period_slots=1)
 
+    def tuning_starts(self, setup: "Scenario") -> Mapping[str, int]:
+        """Where a search of the scheme's keys begins. The quickest meet a target most surely."""
+        return {**self.own_keys, **self.quickest_keys}
+
     def mean_wait_slots(self, cell: "UeCell") -> float:
         """From a packet's arrival at an idle UE until a report of it can take effect."""
         return (cell.report_timing.period_slots - 1) / 2 + cell.report_timing.delay_slots
@@ -137,6 +141,16 @@ class Bsr(Scheme):
     def default_timing(self, setup: "Scenario") -> ReportTiming:
         """In LTE, a UE sends four subframes after its grant (TS 36.213, 8.0)."""
         return ReportTiming(delay_slots=4, period_slots=1)
+
+    def tuning_starts(self, setup: "Scenario") -> Mapping[str, int]:
+        """A low power cap makes a UE wait, and repeat its request. If requests cost energy, frequent
+        turns would hide what the cap saves. So they begin up to a fifth of a target apart."""
+        starts = dict(super().tuning_starts(setup))
+        if setup.cell.report_power_w:
+            limit = min(group.delay_ms for group in setup.group) / setup.cell.slot_ms / 5
+            periods = self.tuning_grid["sr_period_slots"]
+            starts["sr_period_slots"] = max((p for p in periods if p <= limit), default=1)
+        return starts
 
     def mean_wait_slots(self, cell: "UeCell") -> float:
         return (cell.bsr_timers.sr_period_slots - 1) / 2 + super().mean_wait_slots(cell)

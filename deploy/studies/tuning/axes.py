@@ -64,11 +64,10 @@ def _baseline_grid(config: Config, policy: type[Policy], options: list[Axis]) ->
         values = (0.0, start or _MEAN_RATE_SLOTS)
         key = "cell.policy_options.mean_rate_slots"
         grid = replace(grid, mean_rate=Axis(key, values, start, is_always_set=False))
-    scheme = given.scheme
-    starts = {**scheme.own_keys, **scheme.quickest_keys}  # those meet a target most surely
+    starts = given.scheme.tuning_starts(setup)
     timers = [
         Axis(f"cell.{key}", values, starts[key])
-        for key, values in scheme.tuning_grid.items()
+        for key, values in given.scheme.tuning_grid.items()
         if getattr(given, key) is None
     ]
     return replace(grid, timers=timers)
