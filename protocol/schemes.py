@@ -143,8 +143,9 @@ class Bsr(Scheme):
         return ReportTiming(delay_slots=4, period_slots=1)
 
     def tuning_starts(self, setup: "Scenario") -> Mapping[str, int]:
-        """A low power cap makes a UE wait, and repeat its request. If requests cost energy, frequent
-        turns would hide what the cap saves. So they begin up to a fifth of a target apart."""
+        """A low power cap makes a UE wait, and repeat its request. If requests cost energy,
+        frequent turns would hide what the cap saves. So they begin up to a fifth of a target apart.
+        """
         starts = dict(super().tuning_starts(setup))
         if setup.cell.report_power_w:
             limit = min(group.delay_ms for group in setup.group) / setup.cell.slot_ms / 5

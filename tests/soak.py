@@ -95,6 +95,7 @@ def one_cell(slotbid, chance, counts, mode):
     def have_quit():
         return [ue.err for ue in ues if ue.process.poll() is not None]
 
+    station.until_more_slots()  # by then the base station has noticed the last fault
     wait_for(lambda: have_quit() or (attached() == UES and all("attached" in ue.err for ue in ues)))
     assert not have_quit(), have_quit()
     station.until_more_slots()
