@@ -15,6 +15,7 @@ from deploy.studies.compare import best_of, compare
 from deploy.studies.engine.runner import Runner
 from deploy.studies.frontier import frontier, plot_frontier
 from deploy.studies.study import Study
+from deploy.studies.tuning.axes import grid_for
 from deploy.studies.tuning.search import Score, Search
 from tests.rig import Here, setting_of, study_here
 
@@ -182,3 +183,15 @@ def test_tuning_finds_skipped_rates_the_mean_rate_and_a_cap_for_each_group():
     assert setting["group.near.power_cap_w"] == pytest.approx(1.639 / 10**0.142, abs=0.002)
     far_w = setting.get("group.far.power_cap_w", setting["cell.peak_power_w"])
     assert far_w == pytest.approx(1.639 / 10**-0.328, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("report_power_w", "delay_ms", "period_slots"),
+    [(0, 100, 1), (1, 100, 20), (1, 25, 5), (1, 4, 1)],
+)
+def test_requests_that_cost_energy_are_tuned_from_a_longer_period(
+    report_power_w, delay_ms, period_slots
+):
+    keys = {"cell.report_power_w": report_power_w, "group.delay_ms": delay_ms}
+    grid = grid_for(configure(None, ues=2, signalling="bsr", settings=keys))
+    assert grid.start().setting()["cell.sr_period_slots"] == period_slots

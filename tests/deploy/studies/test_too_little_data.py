@@ -34,10 +34,8 @@ def test_with_no_traffic_there_is_no_delay_and_no_cost_of_a_report():
 
 def test_a_record_with_no_slots_has_no_overhead(tmp_path, monkeypatch):
     # The first summary is all that a run leaves if it is killed while its UEs join.
-    for method in ("sample", "_write_series"):
+    for method in ("sample", "heartbeat", "_write_end"):
         monkeypatch.setattr(Recorder, method, lambda *_: None)
-    first = Recorder._write_summary
-    monkeypatch.setattr(Recorder, "_write_summary", lambda r, s: s.slots or first(r, s))
     run(ues=2, slots=20, out=tmp_path)
     with pytest.raises(InputError, match="before its first slot"):
         schemes.of_record(Runner(Here()), tmp_path)
