@@ -56,9 +56,9 @@ class Scheme:
     def default_timing(self, setup: "Scenario") -> ReportTiming:
         return ReportTiming(delay_slots=0, period_slots=1)
 
-    def tuning_starts(self, setup: "Scenario") -> Mapping[str, int]:
-        """Where a search of the scheme's keys begins. The quickest meet a target most surely."""
-        return {**self.own_keys, **self.quickest_keys}
+    def sparing_keys(self, setup: "Scenario") -> Mapping[str, int]:
+        """Those of its own keys that send few reports, and likely still meet the targets."""
+        return {}
 
     def mean_wait_slots(self, cell: "UeCell") -> float:
         """From a packet's arrival at an idle UE until a report of it can take effect."""
@@ -142,16 +142,11 @@ class Bsr(Scheme):
         """In LTE, a UE sends four subframes after its grant (TS 36.213, 8.0)."""
         return ReportTiming(delay_slots=4, period_slots=1)
 
-    def tuning_starts(self, setup: "Scenario") -> Mapping[str, int]:
-        """A low power cap makes a UE wait, and repeat its request. If requests cost energy,
-        frequent turns would hide what the cap saves. So they begin up to a fifth of a target apart.
-        """
-        starts = dict(super().tuning_starts(setup))
-        if setup.cell.report_power_w:
-            limit = min(group.delay_ms for group in setup.group) / setup.cell.slot_ms / 5
-            periods = self.tuning_grid["sr_period_slots"]
-            starts["sr_period_slots"] = max((p for p in periods if p <= limit), default=1)
-        return starts
+    def sparing_keys(self, setup: "Scenario") -> Mapping[str, int]:
+        """The turns for requests are up to a fifth of the shortest target apart."""
+        limit = min(group.delay_ms for group in setup.group) / setup.cell.slot_ms / 5
+        periods = self.tuning_grid["sr_period_slots"]
+        return {"sr_period_slots": max((slots for slots in periods if slots <= limit), default=1)}
 
     def mean_wait_slots(self, cell: "UeCell") -> float:
         return (cell.bsr_timers.sr_period_slots - 1) / 2 + super().mean_wait_slots(cell)

@@ -42,6 +42,20 @@ def grid_for(config: Config) -> Grid:
     return Grid(options)
 
 
+def full_grids_for(config: Config) -> list[Grid]:
+    """If reports cost energy, a second search begins with timers that send few of them.
+
+    A low power cap makes a UE wait, and repeat its request. With the quickest timers, those
+    repeats can hide what the cap saves.
+    """
+    grid, setup = grid_for(config), config.scenario
+    starts = {f"cell.{key}": value for key, value in setup.cell.scheme.sparing_keys(setup).items()}
+    timers = [axis._replace(start=starts.get(axis.key, axis.start)) for axis in grid.timers]
+    if setup.cell.report_power_w and timers != list(grid.timers):
+        return [grid, replace(grid, timers=timers)]
+    return [grid]
+
+
 def quick_grid_for(config: Config) -> Grid:
     """Only a baseline's caps and rates. One that cannot run has none, and fails in its own row."""
     cell = config.scenario.cell
@@ -64,10 +78,11 @@ def _baseline_grid(config: Config, policy: type[Policy], options: list[Axis]) ->
         values = (0.0, start or _MEAN_RATE_SLOTS)
         key = "cell.policy_options.mean_rate_slots"
         grid = replace(grid, mean_rate=Axis(key, values, start, is_always_set=False))
-    starts = given.scheme.tuning_starts(setup)
+    scheme = given.scheme
+    starts = {**scheme.own_keys, **scheme.quickest_keys}  # those meet a target most surely
     timers = [
         Axis(f"cell.{key}", values, starts[key])
-        for key, values in given.scheme.tuning_grid.items()
+        for key, values in scheme.tuning_grid.items()
         if getattr(given, key) is None
     ]
     return replace(grid, timers=timers)

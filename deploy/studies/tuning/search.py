@@ -11,14 +11,14 @@ A quick search is for baselines alone. It keeps their options, and ends after th
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import count, islice
+from itertools import chain, count, islice
 from typing import Literal, NamedTuple
 
 from deploy.scenario.config import Config
 from deploy.studies.engine.runner import Request, Runner
 from deploy.studies.engine.task import Failure, Outcome
-from deploy.studies.tuning.axes import grid_for, is_baseline, quick_grid_for
-from deploy.studies.tuning.grid import Axis, Point, Setting
+from deploy.studies.tuning.axes import full_grids_for, is_baseline, quick_grid_for
+from deploy.studies.tuning.grid import Axis, Grid, Point, Setting
 from protocol.notes import Note
 from protocol.scenario import CellSettings
 
@@ -50,7 +50,15 @@ def tune(configs: Sequence[Config], kept_seeds: int, runner: Runner, tuning: Tun
     """
     if tuning == "none":
         return [Tuned({}) for _ in configs]
-    searches = [Search(c, c.scenario.seed + kept_seeds, tuning == "quick") for c in configs]
+    is_quick = tuning == "quick"
+    searches_by_config = [
+        [
+            Search(config, grid, config.scenario.seed + kept_seeds, is_quick)
+            for grid in ([quick_grid_for(config)] if is_quick else full_grids_for(config))
+        ]
+        for config in configs
+    ]
+    searches = list(chain.from_iterable(searches_by_config))
     for number in count(1):
         asked = {search: runs for search in searches if (runs := search.ask())}
         if not asked:
@@ -59,7 +67,7 @@ def tune(configs: Sequence[Config], kept_seeds: int, runner: Runner, tuning: Tun
         outcomes = iter(runner.run([run for runs in asked.values() for run in runs], title))
         for search, runs in asked.items():
             search.tell(list(map(_score, islice(outcomes, len(runs)))))
-    return [search.result() for search in searches]
+    return [min(own, key=lambda search: search.best_score).result() for own in searches_by_config]
 
 
 def tuning_notes(cell: CellSettings, tuning: Tuning) -> list[Note]:
@@ -106,11 +114,11 @@ class _Bracket:
 class Search:
     """Call `ask`, make those runs, and `tell` their scores, until `ask` gives no more."""
 
-    def __init__(self, config: Config, first_seed: int, is_quick: bool = False) -> None:
+    def __init__(self, config: Config, grid: Grid, first_seed: int, is_quick: bool = False) -> None:
         self._config, self._seeds = config, range(first_seed, first_seed + TUNING_SEEDS)
-        self._grid = quick_grid_for(config) if is_quick else grid_for(config)
+        self._grid = grid
         self._scores: dict[Point, Score] = {}
-        self._best, self._best_score = self._grid.settled(self._grid.start()), _FAILED
+        self._best, self.best_score = self._grid.settled(self._grid.start()), _FAILED
         self._stages = self._quick_plan() if is_quick else self._plan()
         # The points of this stage that may still beat the best, and the seed that they run next.
         self._candidates: list[Point] = []
@@ -126,7 +134,7 @@ class Search:
             self._seed = self._seeds[0]
         # Once some setting meets the targets, it no longer matters by how much another loses.
         # But a bisection must learn whether a dearer one meets them, and so must a later seed.
-        best, is_by_power = self._best_score, self._is_descending and self._seed == self._seeds[0]
+        best, is_by_power = self.best_score, self._is_descending and self._seed == self._seeds[0]
         to_beat_w = (best.power_w if is_by_power else math.inf) if best.meets_targets else None
         settings = ({**point.setting(), "seed": self._seed} for point in self._candidates)
         return [Request(self._config, setting, to_beat_w) for setting in settings]
@@ -138,16 +146,16 @@ class Search:
             first = scores.get(point, score)
             scores[point] = Score(max(first.miss, score.miss), first.power_w)
         # A point that is beaten on one seed is spared the others.
-        self._candidates = [point for point in self._candidates if scores[point] < self._best_score]
+        self._candidates = [point for point in self._candidates if scores[point] < self.best_score]
         self._seed += 1
         if self._candidates and self._seed not in self._seeds:
             self._best = min(self._candidates, key=lambda point: scores[point])
-            self._best_score, self._candidates = scores[self._best], []
+            self.best_score, self._candidates = scores[self._best], []
 
     def result(self) -> Tuned:
         if not self._grid.axes:
             return Tuned({})
-        return Tuned(self._best.setting(), self._best_score.meets_targets)
+        return Tuned(self._best.setting(), self.best_score.meets_targets)
 
     def _quick_plan(self) -> Iterator[list[Point]]:
         grid = self._grid
@@ -175,11 +183,11 @@ class Search:
             yield from self._lower_caps(grid.cap, [self._best])
         else:  # the value that is best at full power may bear the lowest cap worst
             yield from self._lower_caps(grid.cap, coarse)
-            if not self._best_score.meets_targets:
+            if not self.best_score.meets_targets:
                 yield coarse
         if grid.cap:
             yield from self._lower_caps(grid.cap, list(grid.variants(self._best)))
-            if not self._best_score.meets_targets:
+            if not self.best_score.meets_targets:
                 yield list(grid.variants(self._best))
         for group_cap in grid.group_caps:
             yield from self._lower_caps(group_cap, [self._best])
@@ -209,7 +217,7 @@ class Search:
         }:
             yield list(trials)
             for point, bracket in trials.items():
-                score, best = self._scores[point], self._best_score
+                score, best = self._scores[point], self.best_score
                 if score.meets_targets:
                     bracket.meets = bracket.middle()
                 elif best.meets_targets and best.power_w < score.power_w < math.inf:

@@ -15,7 +15,7 @@ from deploy.studies.compare import best_of, compare
 from deploy.studies.engine.runner import Runner
 from deploy.studies.frontier import frontier, plot_frontier
 from deploy.studies.study import Study
-from deploy.studies.tuning.axes import grid_for
+from deploy.studies.tuning.axes import full_grids_for, grid_for
 from deploy.studies.tuning.search import Score, Search
 from tests.rig import Here, setting_of, study_here
 
@@ -146,7 +146,7 @@ def test_no_output_shows_a_power_below_the_floor_without_the_reason(slotbid):
 
 def searched(config, power_w):
     """The setting found where `power_w(scenario)` is the power, or None if a target is missed."""
-    search = Search(config, 1)
+    search = Search(config, grid_for(config), 1)
 
     def score(request):
         power = power_w(request.config.set(request.settings).scenario)
@@ -186,12 +186,12 @@ def test_tuning_finds_skipped_rates_the_mean_rate_and_a_cap_for_each_group():
 
 
 @pytest.mark.parametrize(
-    ("report_power_w", "delay_ms", "period_slots"),
-    [(0, 100, 1), (1, 100, 20), (1, 25, 5), (1, 4, 1)],
+    ("report_power_w", "delay_ms", "periods"),
+    [(0, 100, [1]), (1, 100, [1, 20]), (1, 25, [1, 5]), (1, 4, [1])],
 )
-def test_requests_that_cost_energy_are_tuned_from_a_longer_period(
-    report_power_w, delay_ms, period_slots
+def test_requests_that_cost_energy_are_also_tuned_from_a_longer_period(
+    report_power_w, delay_ms, periods
 ):
     keys = {"cell.report_power_w": report_power_w, "group.delay_ms": delay_ms}
-    grid = grid_for(configure(None, ues=2, signalling="bsr", settings=keys))
-    assert grid.start().setting()["cell.sr_period_slots"] == period_slots
+    grids = full_grids_for(configure(None, ues=2, signalling="bsr", settings=keys))
+    assert [grid.start().setting()["cell.sr_period_slots"] for grid in grids] == periods
