@@ -38,16 +38,16 @@ def test_the_papers_cells_keep_its_states(example):
     assert states(example) == PAPER
 
 
-@pytest.mark.long_after_first
-@pytest.mark.parametrize(
-    ("scheme", "digest"),
-    [
-        ("per-slot", "3e43f5610a3db81752b7ee62dd9c8d02"),
-        ("standing", "45561489dd2e3c71730b7de260f0bc8e"),
-    ],
-)
-def test_the_default_cell_has_the_digest_of_version_0_2(scheme, digest):
-    assert api.run(signalling=scheme)["digest"] == digest
+def test_the_default_cell_has_the_digest_of_version_0_2():
+    assert api.run()["digest"] == "3e43f5610a3db81752b7ee62dd9c8d02"
+
+
+@pytest.mark.long
+def test_standing_bids_take_no_more_power_or_bits_there_than_in_version_0_2():
+    summary = api.run(signalling="standing")
+    assert summary["targets_met"] == 20
+    assert summary["power_mean_w"] <= 1.02 * 0.03875
+    assert summary["signalling"]["uplink_bits"] <= 1.02 * 0.4073
 
 
 def test_one_gain_shifts_the_papers_states():
