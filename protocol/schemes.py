@@ -103,12 +103,12 @@ class Standing(Scheme):
         """
         limits = [20, group.delay_ms / cell.slot_ms / 20]
         if buffer := group.buffer_packets:
-            per_slot = [_packets_per_slot(traffic, cell) for _, traffic in group.traffics]
+            per_slot = [_peak_packets_per_slot(traffic, cell) for _, traffic in group.traffics]
             limits += [buffer / 2, *(buffer / 4 / packets / 20 for packets in per_slot if packets)]
         return int(round(min(limits), 9))
 
 
-def _packets_per_slot(traffic: "Traffic", cell: "UeCell") -> float:
+def _peak_packets_per_slot(traffic: "Traffic", cell: "UeCell") -> float:
     """While a source is on. A trace or a real program may send as many as the cell can carry."""
     if period_ms := getattr(traffic, "period_ms", None):
         return cell.slot_ms / float(period_ms)

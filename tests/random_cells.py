@@ -89,7 +89,7 @@ def meets_all(summary):
 
 
 def trial(seed):
-    """Whether standing bids meet every target, and their power over that of `pds` if both do.
+    """Whether standing bids meet every target, and their power over that of `pds` if it does.
 
     None for a cell that does not count.
     """
