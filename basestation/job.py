@@ -6,7 +6,7 @@ from msgspec import field
 
 from protocol.notes import Note
 from protocol.record import Record
-from protocol.scenario import Samples, Scenario
+from protocol.scenario import MAX_SLOTS, Samples, Scenario
 
 # The UE processes share this many waiting packets, which bounds their memory.
 MAX_WAITING_PACKETS = 2_000_000
@@ -49,8 +49,15 @@ class Job(Record, frozen=True, kw_only=True):
     hosts: tuple[tuple[int, str], ...] = ()
     # Whether any watcher may pause and change the cell.
     has_control: bool = False
+    # Whether UE processes join and leave as they please.
+    is_open: bool = False
     lost_after_s: float = 3.0
     join_timeout_s: float = 60.0
+
+    @property
+    def is_endless(self) -> bool:
+        """An open cell, or one with live UEs, may run until it is stopped."""
+        return self.scenario.slots == MAX_SLOTS and (self.is_open or bool(self.scenario.live_ids))
 
     @property
     def wall_slot_ms(self) -> float:

@@ -15,7 +15,7 @@ def summarize(station: Station, now: float) -> Summary:
     setup, radio, slots = job.scenario, station.cell.radio, statistics.slots
     table, measured = statistics.table(), statistics.measured
     cell, running_s = table.cell(), clock.running_s(now)
-    planned = slots if setup.is_open_ended else setup.slots
+    planned = slots if job.is_endless else setup.slots
     # The floor is the cost of carrying the whole load, which a cell that lost some has not done.
     has_lost_floor = bool(job.bounds.floor_w and statistics.inferred.partial.any())
     up_bits, down_bits = station.signalling.total_bits(measured)

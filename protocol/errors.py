@@ -9,6 +9,10 @@ class RunError(RuntimeError):
     """A well-formed run could not go on."""
 
 
+class NoRoomError(RunError):
+    """The base station has refused a UE for a reason that may pass, such as a full cell."""
+
+
 class PeerError(Exception):
     """A peer broke the protocol. Its message is counted and dropped."""
 

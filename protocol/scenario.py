@@ -365,11 +365,6 @@ class Scenario(Record, frozen=True, kw_only=True):
     def live_ids(self) -> list[int]:
         return [ue for ids, group in self.numbered_groups() if group.is_live for ue in ids]
 
-    @property
-    def is_open_ended(self) -> bool:
-        """A cell with live UEs may run until it is stopped."""
-        return self.slots == MAX_SLOTS and any(group.is_live for group in self.group)
-
     def numbered_groups(self) -> list[tuple[range, Group]]:
         """Each group after its UE ids, which count from 0 in the order of the groups."""
         numbered, first = [], 0

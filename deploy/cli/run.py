@@ -1,5 +1,6 @@
 """`slotbid run` and `slotbid bs`."""
 
+import math
 import sys
 import threading
 import time
@@ -62,10 +63,8 @@ daemon_options = together(
     click.option(
         "--join-timeout",
         type=Finite(1, 86_400),
-        default=60.0,
-        show_default=True,
         metavar="S",
-        help="Seconds to wait for every UE to attach.",
+        help="Seconds to wait for UEs to attach. Default: 60, or no limit in an open cell.",
     ),
 )
 cell_options = together(
@@ -121,6 +120,11 @@ def run(**given: Any) -> None:
     metavar="ADDRESS",
     help="Where to listen.",
 )
+@click.option(
+    "--open",
+    is_flag=True,
+    help="Start with the first UE, let UEs join and leave, and by default run until stopped.",
+)
 @click.option("--tun", metavar="NAME", help="The TUN device out of which live UEs' packets come.")
 @live_option
 def bs(**given: Any) -> None:
@@ -167,6 +171,7 @@ def make_live(config: Config, given: dict[str, Any]) -> Config:
 
 
 def run_options(given: dict[str, Any]) -> RunOptions:
+    is_open = given.get("open", False)
     return RunOptions(
         out=given["out"],
         parent=Path("runs"),
@@ -176,8 +181,9 @@ def run_options(given: dict[str, Any]) -> RunOptions:
         speed=given["speed"],
         keep_awake=given["keep_awake"],
         has_control=given.get("control", False),
+        is_open=is_open,
         lost_after_s=given["lost_after"],
-        join_timeout_s=given["join_timeout"],
+        join_timeout_s=given["join_timeout"] or (math.inf if is_open else 60.0),
     )
 
 

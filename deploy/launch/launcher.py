@@ -42,6 +42,7 @@ class RunOptions:
     speed: float | None = None
     keep_awake: bool = False
     has_control: bool = False
+    is_open: bool = False
     lost_after_s: float = 3.0
     join_timeout_s: float = 60.0
 
@@ -114,7 +115,7 @@ def run_cell(
     stop, display = stop or threading.Event(), display or Display()
     check_run(config, layout, options)
     job = msgspec.structs.replace(
-        prepare(config, layout.tun is not None),
+        prepare(config, layout.tun is not None, options.is_open),
         name=config.name,
         has_control=options.has_control,
         realtime=options.realtime,
@@ -132,6 +133,7 @@ def run_cell(
         "scenario": config.name,
         "processes": layout.processes,
         "hosts": layout.hosts.names if layout.hosts else [],
+        "open": options.is_open,
         "realtime": options.realtime,
         "paced": options.paced,
         "speed": job.speed,

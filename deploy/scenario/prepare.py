@@ -19,7 +19,7 @@ from deploy.scenario.trace_loading import load_traces, with_hashes, with_traces_
 from protocol.errors import InputError
 from protocol.notes import Note
 from protocol.plugins import Catalogue
-from protocol.scenario import CellSettings, Scenario, is_memoryless
+from protocol.scenario import MAX_SLOTS, UNSET_SLOTS, CellSettings, Scenario, is_memoryless
 from ue.learners.catalogue import LEARNERS
 
 # From this share of the capacity, delay targets get costly or impossible.
@@ -27,7 +27,7 @@ _NEAR_CAPACITY = 0.95
 _PAPER_STATES_DB = CellSettings().states_db
 
 
-def prepare(config: Config, has_devices: bool = False) -> Job:
+def prepare(config: Config, has_devices: bool = False, is_open: bool = False) -> Job:
     try:
         setup, signalling_notes = with_signalling(_with_schedulers(config.scenario))
         if setup.live_ids and not has_devices:
@@ -39,6 +39,8 @@ def prepare(config: Config, has_devices: bool = False) -> Job:
         check_recordable(setup)
     except InputError as error:
         raise InputError(f"{config.source}: {error}") from None
+    if is_open and setup.slots == UNSET_SLOTS:
+        setup = replace(setup, slots=MAX_SLOTS)
     setup, length_notes = with_length(setup, traces)
     notes = [*config.notes, *signalling_notes, *trace_notes, *length_notes]
     notes += map(Note, _oddities(setup))
@@ -46,7 +48,8 @@ def prepare(config: Config, has_devices: bool = False) -> Job:
     if not given.states_for and given.states_db not in (setup.cell.states_db, _PAPER_STATES_DB):
         text = "The fitted quantizer takes the place of cell.states_db and cell.edges_db."
         notes.append(Note(text))
-    return with_bounds(Job(scenario=setup, notes=tuple(notes), traces=traces), setup.slots)
+    job = Job(scenario=setup, notes=tuple(notes), traces=traces, is_open=is_open)
+    return with_bounds(job, setup.slots)
 
 
 def with_bounds(job: Job, slots: int) -> Job:
