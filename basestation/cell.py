@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from basestation.channel.channels import Channels
 from basestation.policies.base import Policy, SlotView
 from basestation.policies.catalogue import POLICIES
-from protocol.arrays import Floats, Ints
+from protocol.arrays import Bools, Floats, Ints
 from protocol.bits import any_above, places_of_highest
 from protocol.errors import PeerError, RunError
 from protocol.plugins import USER_FAULTS, blame
@@ -55,9 +55,11 @@ class Cell:
         kind = POLICIES.find(self._policy_name)
         options = msgspec.convert(setup.cell.policy_options, kind.Options, strict=False)
         targets_ms = np.array([group.delay_ms for group in setup.groups_by_ue])
+        self._delay_slots = targets_ms / setup.cell.slot_ms  # the policy reads this very array
+        self._plan_targets(setup, 0)
         try:
             self.policy = kind.seeded(
-                setup.seed, "policy", 0, self.radio, targets_ms / setup.cell.slot_ms, options
+                setup.seed, "policy", 0, self.radio, self._delay_slots, options
             )
         except USER_FAULTS as error:
             raise self._policy_failure(error) from error
@@ -71,6 +73,7 @@ class Cell:
         self.queue_field_bits = sum(QUEUE_FIELD_BITS[field] for field in asked)
         self._subbands, self._rate_count = setup.cell.subbands, len(self.radio.rates)
         self._channels = Channels(setup, self.radio, traces)
+        self._untold_joins: list[int] = []  # the policy is told before it next schedules
         self._tie_draws = Draws(setup.seed, "ties")
 
         # The open slot. The policy sees the same states and bids, as arrays.
@@ -82,17 +85,36 @@ class Cell:
         reports: dict[QueueField, Floats] = {report: np.zeros(setup.ues) for report in self.reports}
         self.view = SlotView(-1, _read_only(self._states), _read_only(self._bids), reports)
         self.view.peak_bids = _read_only(self._peak_bids)
+        self.view.present = np.zeros(setup.ues, bool)
         # Those of the latest slots. One that is idle stands in for the slot before the first.
         self.decisions = deque([Decision(-1, self._no_bids, self._no_bids, ())], _KEPT_DECISIONS)
 
-    def change_channels(self, setup: Scenario, traces: Mapping[str, Samples]) -> None:
+    def change(self, setup: Scenario, traces: Mapping[str, Samples]) -> None:
         """The scenario may differ from the one before only in slots that have not been opened."""
         self._channels = Channels(setup, self.radio, traces)
         self._batch, self._row = self._channels.batch_from(max(self.view.slot, 0)), 0
+        self._plan_targets(setup, self.view.slot + 1)
+
+    def _plan_targets(self, setup: Scenario, first_slot: int) -> None:
+        """The delay targets to come, the earliest last: each one's slot, UEs and value."""
+        self._targets = [
+            (slot, slice(ids.start, ids.stop), delay_ms / setup.cell.slot_ms)
+            for ids, group in setup.numbered_groups()
+            for slot, delay_ms in group.delay_targets_ms[1:]
+            if slot >= first_slot
+        ]
+        self._targets.sort(key=lambda target: -target[0])
+
+    def note_moves(self, is_present: Bools, joined: Ints) -> None:
+        self.view.present[:] = is_present
+        self._untold_joins += joined.tolist()
 
     def open(self, slot: int) -> bytes:
         """Lines 2 to 5: every UE's channel state in this slot."""
         self.view.slot = slot
+        while self._targets and self._targets[-1][0] <= slot:
+            _, ues, delay_slots = self._targets.pop()
+            self._delay_slots[ues] = delay_slots
         if slot >= self._batch.slots.stop:
             self._batch = self._channels.batch_from(slot)
         self._row = row = slot - self._batch.slots.start
@@ -134,6 +156,8 @@ class Cell:
         """Lines 9 and 10, once in each sub-band."""
         view, bids, transmissions = self.view, self._bids.tobytes(), []
         try:
+            while self._untold_joins:
+                self.policy.joined(self._untold_joins.pop())
             scores = self.policy.scores(view)  # under the paper's policy, these are the bids
             for subband, ues in enumerate(self._batch.eligible[self._row]):
                 # Line 9: the highest score wins, with ties at random.

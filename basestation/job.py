@@ -2,7 +2,7 @@
 
 import math
 
-from msgspec import field
+from msgspec import Struct, field
 
 from protocol.notes import Note
 from protocol.record import Record
@@ -14,6 +14,7 @@ MAX_WAITING_PACKETS = 2_000_000
 _MIN_PROCESS_SHARE = 0.05
 # The topic of the notes that hold only until a user changes the running cell.
 CAPACITY = "capacity"
+UES_COME_AND_GO = "UEs join and leave"
 
 
 class Bounds(Record, frozen=True):
@@ -31,11 +32,20 @@ class Bounds(Record, frozen=True):
         return None if self.capacity_share == math.inf else self.capacity_share
 
 
+class Move(Struct, frozen=True, array_like=True, gc=False):
+    """A UE is in the cell from this slot on, or is not."""
+
+    slot: int
+    ue: int
+    is_join: bool
+
+
 class Job(Record, frozen=True, kw_only=True):
     scenario: Scenario
     name: str = ""  # of the scenario
     notes: tuple[Note, ...] = ()  # what its user should know before it runs
     traces: dict[str, Samples] = field(default_factory=dict)
+    moves: tuple[Move, ...] = ()  # those of the scenario's presence file, by rising slot
     bounds: Bounds = Bounds()  # of the whole run
     # From the start, and from each change: the bounds of a cell that would stay so.
     periods: dict[int, Bounds] = field(default_factory=dict)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from basestation.cell import Cell
 from basestation.clocks import Clock
 from basestation.peers.gateway import Gateway
+from basestation.peers.membership import Membership
 from basestation.peers.outbox import Outbox
 from basestation.peers.registry import Registry
 from basestation.signalling.base import Signalling
@@ -15,12 +16,13 @@ from protocol.messages import Packet
 @dataclass
 class SlotLoop:
     cell: Cell
-    signalling: Signalling
-    registry: Registry
-    statistics: Statistics
     clock: Clock
-    outbox: Outbox
+    membership: Membership
     gateway: Gateway | None
+    registry: Registry
+    signalling: Signalling
+    statistics: Statistics
+    outbox: Outbox
     slot: int = 0  # the open one, or the next while none is open
     is_open: bool = False
     opened_at: float = 0.0
@@ -32,6 +34,8 @@ class SlotLoop:
 
     def open(self, now: float) -> None:
         self.clock.note_opening(self.slot, now)
+        if self.slot >= self.membership.next_slot:
+            self.membership.begin_slot(self.slot, now)
         if self.gateway:
             self._send_answers(self.gateway)
         self.is_open, self.opened_at = True, now
@@ -65,8 +69,8 @@ class SlotLoop:
     def _send_answers(self, gateway: Gateway) -> None:
         """The way back is not scheduled: what the network has sent goes down with the next slot."""
         for ue, packet in gateway.answers():
-            peer = self.registry.holders[ue]
-            if peer.route:
+            peer = self.registry.holders.get(ue)
+            if peer and peer in self.registry.active:
                 self.outbox.add_control(peer.route, Packet(ue=ue - peer.ues.start, data=packet))
             else:
                 gateway.lost_on_way_back += 1

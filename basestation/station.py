@@ -2,9 +2,9 @@
 
 `Station._next_phase` has every transition between the phases of a run:
 
-    joining   until every UE id is held by a process
+    joining   until every UE id is held by a process, or in an open cell any
     running   until its last slot has ended. `stop` makes the open slot the last
-    paused    in place of running, while every process is lost, or a user has paused the cell
+    paused    in place of running, while no process is attached, or a user has paused the cell
     stopping  until each process has sent its final report, or has been silent and is lost
     done
 
@@ -20,13 +20,15 @@ from msgspec.structs import replace
 from basestation.cell import Cell
 from basestation.changes import Plan, changed_job
 from basestation.clocks import make_clock
-from basestation.job import Job
+from basestation.job import Job, Move
 from basestation.peers.attachment import Attachment
 from basestation.peers.gateway import Gateway
 from basestation.peers.inbox import Inbox
+from basestation.peers.membership import Membership
 from basestation.peers.outbox import Outbox
 from basestation.peers.registry import AttachError, Peer, Registry
 from basestation.peers.telemetry import Telemetry
+from basestation.presence import Presence
 from basestation.signalling.base import Signalling
 from basestation.slots import SlotLoop
 from basestation.statistics.events import EventLog
@@ -44,6 +46,8 @@ from protocol.tun import Port
 _HEARTBEAT_S = 0.5
 _MAX_REQUESTS = 256
 _NEVER = MAX_SLOTS + 1
+_ALL_LOST = "every UE is lost; waiting for one to return"
+_EMPTY = "the cell is empty; waiting for a UE to join"
 
 
 class Observer(RowReader, Protocol):
@@ -54,6 +58,9 @@ class Observer(RowReader, Protocol):
     def sample(self, station: "Station", progress: Progress, now: float) -> None: ...
 
     def heartbeat(self, station: "Station", now: float) -> None: ...
+
+    def moves(self, moves: list[Move]) -> None:
+        """Joins and leaves that the scenario does not hold."""
 
     def changed(self, station: "Station") -> None:
         """The station's job has a new scenario."""
@@ -78,7 +85,8 @@ class Station:
         self.job, self.run, self._observer = job, run, observer
         self.cell = Cell(setup, job.traces)
         self.registry = Registry(setup)
-        self.statistics = Statistics(setup, self.cell.radio, observer)
+        self.presence = Presence(job, observer.moves)
+        self.statistics = statistics = Statistics(setup, self.cell.radio, self.presence, observer)
         self.clock = make_clock(job)
         self.gateway = Gateway(setup, port) if port else None
         self.security = security
@@ -88,12 +96,12 @@ class Station:
         self.signalling = signalling = scheme(
             self.cell, self.registry, self.clock, outbox, self.statistics.report_log
         )
-        self._slots = slots = SlotLoop(
-            self.cell, signalling, self.registry, self.statistics, self.clock, outbox, self.gateway
-        )
-        self.events = EventLog(now, lambda: slots.slot, observer.event)
-        self._attachment = Attachment(
-            job, run, self.registry, signalling, self.statistics, outbox, self.events
+        self.events = EventLog(now, lambda: self._slots.slot, observer.event)
+        parts = (self.registry, signalling, statistics, outbox, self.events)
+        self.membership = membership = Membership(job.is_open, self.presence, self.cell, *parts)
+        self._attachment = Attachment(job, run, *parts, membership)
+        self._slots: SlotLoop = SlotLoop(
+            self.cell, self.clock, membership, self.gateway, *parts[:4]
         )
         self.telemetry = Telemetry(setup.cell.report_timing, self.statistics, signalling, outbox)
         self._inbox = Inbox(self._attachment, self.telemetry, self.gateway, self.up, outbox)
@@ -205,9 +213,13 @@ class Station:
         if self.phase in ("stopping", "done") or self._is_told_to_stop:
             raise InputError("the run is ending; make the change earlier")
         job = changed_job(self.job, plan, self.change_slot)
-        self._attachment.announce_changes(job)
+        self._attachment.announce_changes(job, plan.movers)
         self.job = job
-        self.cell.change_channels(job.scenario, job.traces)
+        if plan.changes:
+            self.cell.change(job.scenario, job.traces)
+        for number, places in plan.present.items():
+            ids, _ = job.scenario.numbered_groups()[number]
+            self.membership.request(ids, places, self.change_slot)
         self._observer.changed(self)
         self.events.add("changed", plan.text, now, self.change_slot)
 
@@ -216,6 +228,8 @@ class Station:
         slots, clock = self._slots, self.clock
         if self.phase == "running" and self.failure is None:
             self._finish_slots(now)
+        if self._attachment.leavers and not slots.is_open:
+            self._attachment.see_off(slots.slot, now)
         while (phase := self._next_phase(now)) != self.phase:
             self._enter(phase, now)
         self.deadline = self._heartbeat_at
@@ -231,21 +245,21 @@ class Station:
 
     def _next_phase(self, now: float) -> Phase:
         """The first case that holds decides. A peer is a UE process, and is live unless lost."""
-        slots, live_peers = self._slots, self.registry.live
+        slots, attached = self._slots, self.registry.attached
         match self.phase:
             case "running" if self.failure is not None:
                 return "stopping"
             case "running" if slots.slot >= self._end_slot and self._last_slot_has_ended(now):
                 return "stopping"
             case "running":
-                return "running" if live_peers and slots.slot < self._pause_slot else "paused"
+                return "running" if attached and slots.slot < self._pause_slot else "paused"
             case "joining" | "paused" if self.failure is not None or self._is_told_to_stop:
                 return "stopping"
-            case "joining" if self.registry.attached == self.job.scenario.ues:
+            case "joining" if attached >= (1 if self.job.is_open else self.job.scenario.ues):
                 return "running"
-            case "paused" if live_peers and slots.slot < self._pause_slot:
+            case "paused" if attached and slots.slot < self._pause_slot:
                 return "running"
-            case "stopping" if not any(peer.finals_owed for peer in live_peers.values()):
+            case "stopping" if not any(peer.finals_owed for peer in self.registry.live.values()):
                 return "done"
         return self.phase
 
@@ -258,15 +272,15 @@ class Station:
                 self._lacks_ues = False
                 self.clock.start(self._slots.slot, now)
             case "paused":
-                if not self.registry.live:
-                    self.events.add("paused", "every UE is lost; waiting for one to return", now)
+                if not self.registry.attached:
+                    self.events.add("paused", _EMPTY if self.job.is_open else _ALL_LOST, now)
                     self._lacks_ues = True
                 self.clock.stop(now)
                 self._waiting_since = now
             case "stopping":
                 self.clock.stop(now)
                 self._slots.abandon()
-                self._attachment.stop_all(self._slots.slot, now)
+                self._attachment.stop_all(self._slots.slot, self.failure, now)
             case "done":
                 self._attachment.release_all()
                 self.events.add("ended", f"the run ended after {self._slots.slot} slots", now)
@@ -311,20 +325,24 @@ class Station:
         self._attachment.lose_the_silent(stalled_s, now)
         self._observer.heartbeat(self, now)
 
-        # No `Wait` is sent while stopping. A UE may have closed, with its report still on the way.
         stands_still = self.phase in ("joining", "paused")
-        is_quiet = self.phase == "running" and now - self.signalling.asked_at >= _HEARTBEAT_S
-        if stands_still or is_quiet:
-            self._attachment.ask_all_to_wait()
-        timeout_s = self.job.join_timeout_s
+        is_quiet = now - self.signalling.asked_at >= _HEARTBEAT_S
+        self._attachment.ask_to_wait(also_the_active=stands_still or is_quiet)
         waits_for_ues = self.phase == "joining" or (stands_still and not self.is_paused_by_user)
-        if waits_for_ues and now - self._waiting_since > timeout_s:
-            absent = (ue for ue, is_here in enumerate(self.registry.are_attached) if not is_here)
-            self._fail(
-                f"no process attached as UE {id_ranges(absent)} in "
-                f"{timeout_s:g} s; start `slotbid ue` for each, or raise --join-timeout",
-                now,
+        if waits_for_ues and now - self._waiting_since > self.job.join_timeout_s:
+            self._fail(self._why_no_slot_ran(), now)
+
+    def _why_no_slot_ran(self) -> str:
+        timeout_s = self.job.join_timeout_s
+        if self.job.is_open:
+            return (
+                f"no UE joined in {timeout_s:g} s; start `slotbid ue`, or leave out --join-timeout"
             )
+        missing = (ue for ue, is_here in enumerate(self.registry.are_attached) if not is_here)
+        return (
+            f"no process attached as UE {id_ranges(missing)} in {timeout_s:g} s; "
+            "start `slotbid ue` for each, or raise --join-timeout"
+        )
 
     def _on_control(
         self, route: bytes, peer: Peer | None, message: object, size: int, now: float
@@ -334,7 +352,7 @@ class Station:
         elif isinstance(message, m.Hello) and self.phase == "done":
             raise PeerError("unexpected")
         elif peer is None:
-            self._inbox.from_stranger(route, message, size, now)
+            self._inbox.from_stranger(route, message, size, self._slots.next_slot, now)
         else:
             try:
                 self._inbox.from_peer(peer, message, size, self._slots.slot, now)

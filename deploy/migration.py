@@ -53,7 +53,7 @@ def migrated_header(header: Mapping[str, Any], ues: int) -> dict[str, Any]:
 
 def migrated_summary(summary: Mapping[str, Any]) -> dict[str, Any]:
     """A release that lacks a key also lacks what that key counts, such as padding."""
-    ues = list(map(_migrated_ue, summary["ues"]))
+    ues = [{"slots_present": summary["slots"]} | _migrated_ue(ue) for ue in summary["ues"]]
     defaults = {
         **dict.fromkeys(("no_floor_reason", "paced", "live")),
         **dict.fromkeys(("power_signalling_w", "failed_share", "padding_share"), 0.0),

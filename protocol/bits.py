@@ -3,7 +3,7 @@
 Packed, the first value is in the top bits, and zero padding comes last.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from protocol.scenario import MAX_UES
 
 _number = int.from_bytes
 _TOP_BITS = _number(b"\x80" * MAX_UES)
+_MAX_VALUE_BYTES = 2
 _DIGITS = b"01234567"
 _TO_DIGITS = _DIGITS.ljust(256, b"?")
 _FROM_DIGITS = bytes.maketrans(_DIGITS, bytes(range(8)))
@@ -81,3 +82,36 @@ class Packing:
         if self._has_unused_codes and values.translate(None, self._valid):
             raise PeerError("out_of_range")
         return values
+
+
+class PresentPacking:
+    """Like `Packing`, but only the values at `places` are packed. The others unpack as 0."""
+
+    def __init__(self, count: int, choices: int, places: Sequence[int]) -> None:
+        self._count, self._places = count, np.array(places, np.intp)
+        self._packing = Packing(len(places), choices)
+
+    def pack(self, values: bytes) -> bytes:
+        return self._packing.pack(self.select(values))
+
+    def unpack(self, packed: bytes) -> bytes:
+        return self.expand(self._packing.unpack(packed))
+
+    def select(self, values: bytes) -> bytes:
+        """Here and in `expand`, each value may take several bytes."""
+        return np.frombuffer(values, np.uint8).reshape(self._count, -1)[self._places].tobytes()
+
+    def expand(self, values: bytes) -> bytes:
+        width, excess = divmod(len(values), len(self._places))
+        if excess or width > _MAX_VALUE_BYTES:
+            raise PeerError("malformed")
+        table = np.zeros((self._count, width), np.uint8)
+        table[self._places] = np.frombuffer(values, np.uint8).reshape(len(self._places), width)
+        return table.tobytes()
+
+
+def packing_for(count: int, choices: int, places: Sequence[int]) -> Packing | PresentPacking:
+    """For a process of `count` UEs, of which those at `places` are in the cell."""
+    if 0 < len(places) < count:
+        return PresentPacking(count, choices, places)
+    return Packing(count, choices)

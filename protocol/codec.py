@@ -16,12 +16,10 @@ from protocol.snapshot import Ending, Snapshot
 
 Request = Watch | Pace | Set | Adjust
 Answer = Snapshot | Reply | Ending
-UplinkControl = (
-    m.Hello | m.Sample | m.Abort | m.Final | m.Detail | m.Packet | m.Arrived | m.Lost | Request
-)
-DownlinkControl = (
-    m.Welcome | m.Update | m.Inspect | m.Refuse | m.Wait | m.Rejoin | m.Stop | m.Packet | Answer
-)
+_LiveMessage = m.Packet | m.Arrived | m.Lost
+UplinkControl = m.Hello | m.Sample | m.Abort | m.Leave | m.Final | m.Detail | _LiveMessage | Request
+_Membership = m.Welcome | m.Present | m.Refuse | m.Rejoin | m.Stop
+DownlinkControl = _Membership | m.Update | m.Inspect | m.Wait | m.Packet | Answer
 
 # The first byte of any msgpack array.
 _ARRAYS = frozenset((*range(0x90, 0xA0), 0xDC, 0xDD))

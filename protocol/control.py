@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from protocol.messages import Control
+from protocol.scenario import MAX_UES
 
 MAX_SETTINGS, MAX_SETTING_LENGTH = 100, 1_000
 NO_CONTROL = (
@@ -36,11 +37,12 @@ class Set(Command, frozen=True, kw_only=True):
 
 
 class Adjust(Command, frozen=True, kw_only=True):
-    """Multiplies a group's load, and adds to its mean gain."""
+    """Multiplies a group's load, adds to its mean gain, and adds UEs to it or takes some out."""
 
     group: Annotated[int, Meta(ge=0)]
     load_factor: Annotated[float, Meta(ge=0.001, le=1_000)] = 1.0
     gain_db: Annotated[float, Meta(ge=-100, le=100)] = 0.0
+    added_ues: Annotated[int, Meta(ge=-MAX_UES, le=MAX_UES)] = 0
 
 
 class Reply(Control, frozen=True, kw_only=True):

@@ -83,6 +83,7 @@ _UNSENT = Figure("unsent", "%", Place.STUDY, weight=lambda ues: ues.fragments_ar
 _BELOW_GAIN = Figure(
     "below gain", "%", Place.NOWHERE, weight=lambda ues: ues.fragments_sent + ues.fragments_padded
 )
+_POWER = Figure("power", "W", weight=lambda ues: ues.slots_present)
 _COUNT = Figure("", places=Place.NOWHERE, pooling="sum")
 
 
@@ -95,12 +96,13 @@ class Figures(Struct, Generic[Real, Whole], frozen=True, kw_only=True):
     loss_target: Annotated[Real, Figure("loss target", "%", Place.NOWHERE)]
     loss_share: Annotated[Real, _LOSS]
     unsent_share: Annotated[Real, _UNSENT]
-    power_mean_w: Annotated[Real, Figure("power", "W")]
-    power_signalling_w: Annotated[Real, Figure("signalling", "W", Place.STUDY)]
-    power_radiated_w: Annotated[Real, Figure("radiated", "W", Place.NOWHERE)]
-    power_true_w: Annotated[Real, Figure("at true gains", "W", Place.NOWHERE)]
+    power_mean_w: Annotated[Real, _POWER]
+    power_signalling_w: Annotated[Real, replace(_POWER, label="signalling", places=Place.STUDY)]
+    power_radiated_w: Annotated[Real, replace(_POWER, label="radiated", places=Place.NOWHERE)]
+    power_true_w: Annotated[Real, replace(_POWER, label="at true gains", places=Place.NOWHERE)]
     below_gain_share: Annotated[Real, _BELOW_GAIN]
     multiplier: Annotated[Real, Figure("multiplier", places=Place.SERIES)]
+    slots_present: Annotated[Whole, _COUNT]
     slots_won: Annotated[Whole, _COUNT]
     transmissions_failed: Annotated[Whole, _COUNT]
     packets_dropped: Annotated[Whole, _COUNT]

@@ -5,6 +5,7 @@ from typing import Annotated
 from msgspec import UNSET, Meta, Struct, UnsetType
 
 from protocol.codebook import Codebook
+from protocol.delays import DELAY_QUANTILES
 from protocol.scenario import MAX_PACKETS_PER_SLOT, MAX_SLOTS, MAX_UES, Samples, UeCell
 from protocol.schemes import PerSlot, QueueField
 from protocol.ue_settings import Part, UeCount, UeId
@@ -13,8 +14,6 @@ PROTOCOL_VERSION = 1
 MAX_PACKET_BYTES = 65_535
 MAX_UPLINK_BYTES = 2 * 2**20
 MAX_DOWNLINK_BYTES = 256 * 2**20
-# The shares of packets, in thousandths, at which a UE reports its delay distribution.
-DELAY_QUANTILES = (10, 50, 100, 200, 300, 400, 500, 600, 700, 800, 900, 950, 980, 990, 999, 1000)
 
 Count = Annotated[int, Meta(ge=0, le=2**62)]
 SlotNumber = Annotated[int, Meta(ge=0, le=MAX_SLOTS)]
@@ -112,6 +111,13 @@ class Hello(Control, frozen=True, kw_only=True):
         return frozenset((PerSlot.name, *self.features)).union(*numbered)
 
 
+class Present(Control, frozen=True, kw_only=True):
+    """From `slot` on, only these UEs of the process are in the cell. They are in rising order."""
+
+    slot: SlotNumber
+    ues: Annotated[tuple[UeId, ...], Meta(max_length=MAX_UES)]
+
+
 class Welcome(Control, frozen=True, kw_only=True):
     version: int = PROTOCOL_VERSION
     run: Annotated[str, Meta(max_length=64)]
@@ -125,6 +131,8 @@ class Welcome(Control, frozen=True, kw_only=True):
     lost_after_s: Seconds
     codebook: Codebook | UnsetType = UNSET  # of standing bids
     last_grant: LastGrant | None = None
+    is_open: bool | UnsetType = UNSET  # whether the process may leave
+    present: tuple[Present, ...] | UnsetType = UNSET  # those that a returning process may lack
 
 
 class Update(Control, frozen=True, kw_only=True):
@@ -156,13 +164,17 @@ class Counters(Struct, frozen=True, array_like=True, omit_defaults=True):
     delay_slots: Count
     multiplier: Annotated[float, Meta(ge=-1e30, le=1e30)]
     packets_dropped: Count = 0
+    fragments_abandoned: Count = 0  # those that were queued whenever it left the cell
+    # Once its delay target has changed: the sum of the delays, over that of each delay divided by
+    # its packet's target.
+    target_ms: Annotated[float, Meta(ge=0, le=1e30)] = 0.0
 
 
 class Sample(Control, frozen=True, kw_only=True):
     ues: tuple[Counters, ...]
 
 
-class Outcome(Struct, frozen=True, array_like=True):
+class Outcome(Struct, frozen=True, array_like=True, omit_defaults=True):
     """One UE's final report. `bid_steps[state]` is queue, rate... where the bid changes."""
 
     counters: Counters
@@ -170,6 +182,12 @@ class Outcome(Struct, frozen=True, array_like=True):
     bid_steps: Annotated[
         tuple[Annotated[tuple[Count, ...], Meta(max_length=512)], ...], Meta(max_length=64)
     ]
+    # In an open cell: each delay and its packets, since a UE's processes share one distribution.
+    delay_counts: tuple[tuple[SlotNumber, Count], ...] = ()
+
+
+class Leave(Control, frozen=True, kw_only=True):
+    """In an open cell, the process asks for a `Stop` of its own."""
 
 
 class Abort(Control, frozen=True, kw_only=True):
@@ -180,6 +198,7 @@ class Stop(Control, frozen=True, kw_only=True):
     slots: SlotNumber
     last_grant: LastGrant | None = None
     last_period: Period | UnsetType = UNSET  # unless there is a bid in every slot
+    failure: Reason | UnsetType = UNSET  # of the run
 
 
 class Final(Control, frozen=True, kw_only=True):

@@ -1,7 +1,8 @@
 """The scenario: a cell, and groups of like UEs. Every limit on a value stands in its type."""
 
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeVar
 
 import msgspec
 from msgspec import UNSET, Meta, UnsetType, field
@@ -24,6 +25,7 @@ SHORTEST_SLOT_MS, LONGEST_SLOT_MS = 0.001, 10_000
 MAX_PACKETS_PER_SLOT = 1_000
 MAX_PACKET_FRAGMENTS = 100_000
 
+_Value = TypeVar("_Value")
 Decibels = Annotated[float, Meta(ge=-200, le=200)]
 Bits = Annotated[int, Meta(ge=1, le=10**9)]
 Hertz = Annotated[float, Meta(gt=0, le=1e6)]
@@ -39,6 +41,11 @@ _Rates = Annotated[
     tuple[Annotated[int, Meta(ge=0, le=255)], ...], Meta(min_length=2, max_length=64)
 ]
 _Levels = Annotated[tuple[Decibels, ...], Meta(min_length=1, max_length=MAX_STATES)]
+# A count of a group's UEs from its first on, or a list of them, in which its first is 0.
+PresentUes = (
+    Annotated[int, Meta(ge=0, le=MAX_UES)]
+    | Annotated[tuple[Annotated[int, Meta(ge=0, le=MAX_UES - 1)], ...], Meta(max_length=MAX_UES)]
+)
 _TimerSlots = Annotated[int, Meta(ge=1, le=100_000)]
 
 
@@ -170,17 +177,25 @@ def is_memoryless(channel: Channel) -> bool:
     return getattr(channel, "fading", None) != "none" and channel.doppler_hz is None
 
 
+def in_force(values: Sequence[tuple[int, _Value]], slot: int) -> _Value:
+    """Of values that each follow the slot at which they start, the one that holds in this slot."""
+    return [value for start, value in values if start <= slot][-1]
+
+
 class Change(Record, frozen=True, kw_only=True):
-    """From `slot` on, a group has another channel, other traffic, or both."""
+    """From `slot` on, a group has another channel, traffic or delay target, or other UEs."""
 
     slot: Annotated[int, Meta(ge=1, le=MAX_SLOTS)]
     channel: Channel | None = None
     traffic: Traffic | None = None
+    delay_ms: Milliseconds | None = None
+    present: PresentUes | None = None
 
 
 class Group(TargetKeys, frozen=True, kw_only=True):
     name: Name | None = None
     count: Annotated[int, Meta(ge=1, le=MAX_UES)] = 20
+    present: PresentUes | None = None  # None is all of them
     learner: Name = "pds"
     learner_options: Options = field(default_factory=dict)
     channel: Channel = Rayleigh()
@@ -193,6 +208,14 @@ class Group(TargetKeys, frozen=True, kw_only=True):
             raise ValueError("has changes out of order; list them by rising slot")
         if len(self.traffics) > 1 and any(isinstance(model, Live) for _, model in self.traffics):
             raise ValueError("changes to or from live traffic; keep one traffic for a live UE")
+        for _, places in self.presences:
+            if places and places[-1] >= self.count:
+                raise ValueError(
+                    f"has only {self.count} UEs, which `present` counts from 0, so it cannot have "
+                    f"UE {places[-1]}; lower `present`, or raise `count`"
+                )
+            if self.is_live and len(places) < self.count:
+                raise ValueError("has a live UE that is not present; leave `present` out")
 
     @property
     def is_live(self) -> bool:
@@ -205,14 +228,28 @@ class Group(TargetKeys, frozen=True, kw_only=True):
 
     def models_at(self, slot: int) -> tuple[Channel, Traffic]:
         """Those that are in force in this slot."""
-        channels = [model for start, model in self.channels if start <= slot]
-        traffics = [model for start, model in self.traffics if start <= slot]
-        return channels[-1], traffics[-1]
+        return in_force(self.channels, slot), in_force(self.traffics, slot)
 
     @property
     def traffics(self) -> list[tuple[int, Traffic]]:
         """Each traffic model of the run, after the slot at which it starts."""
         return [(0, self.traffic), *((c.slot, c.traffic) for c in self.changes if c.traffic)]
+
+    @property
+    def delay_targets_ms(self) -> list[tuple[int, float]]:
+        """Each delay target of the run, after the slot at which it starts."""
+        return [(0, self.delay_ms), *((c.slot, c.delay_ms) for c in self.changes if c.delay_ms)]
+
+    @property
+    def shortest_delay_ms(self) -> float:
+        return min(delay_ms for _, delay_ms in self.delay_targets_ms)
+
+    @property
+    def presences(self) -> list[tuple[int, Sequence[int]]]:
+        """The UEs that are in the cell from each of these slots on. The group's first UE is 0."""
+        given = [(0, self.count if self.present is None else self.present)]
+        given += [(c.slot, c.present) for c in self.changes if c.present is not None]
+        return [(slot, range(n) if isinstance(n, int) else sorted({*n})) for slot, n in given]
 
     @property
     def traces(self) -> list[ChannelTrace | TrafficTrace]:
@@ -320,6 +357,8 @@ class Scenario(Record, frozen=True, kw_only=True):
     format: Literal[2] = 2
     seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 1
     slots: Annotated[int, Meta(ge=1, le=MAX_SLOTS)] = UNSET_SLOTS
+    # A file of joins and leaves, which come on top of the groups' `present`.
+    presence_file: str | None = None
     cell: CellSettings = CellSettings()
     group: Annotated[tuple[Group, ...], Meta(min_length=1, max_length=1_000)] = (Group(),)
 
@@ -327,7 +366,7 @@ class Scenario(Record, frozen=True, kw_only=True):
         if self.ues > MAX_UES:
             raise ValueError(f"has {self.ues} UEs; lower the groups' count to {MAX_UES} in all")
         for number, group in enumerate(self.group):
-            if group.delay_ms < self.cell.slot_ms:
+            if group.shortest_delay_ms < self.cell.slot_ms:
                 raise ValueError(
                     f"has group[{number}].delay_ms below one slot, the least delay that a packet "
                     f"can have; use {self.cell.slot_ms:g} or more"

@@ -101,7 +101,7 @@ class Standing(Scheme):
         it is free. So the time in which a quarter of it fills counts as a target too. A short
         buffer allows one slot for every two of its packets.
         """
-        limits = [20, group.delay_ms / cell.slot_ms / 20]
+        limits = [20, group.shortest_delay_ms / cell.slot_ms / 20]
         if buffer := group.buffer_packets:
             per_slot = [_peak_packets_per_slot(traffic, cell) for _, traffic in group.traffics]
             limits += [buffer / 2, *(buffer / 4 / packets / 20 for packets in per_slot if packets)]
@@ -144,7 +144,7 @@ class Bsr(Scheme):
 
     def sparing_keys(self, setup: "Scenario") -> Mapping[str, int]:
         """The turns for requests are up to a fifth of the shortest target apart."""
-        limit = min(group.delay_ms for group in setup.group) / setup.cell.slot_ms / 5
+        limit = min(group.shortest_delay_ms for group in setup.group) / setup.cell.slot_ms / 5
         periods = self.tuning_grid["sr_period_slots"]
         return {"sr_period_slots": max((slots for slots in periods if slots <= limit), default=1)}
 

@@ -20,6 +20,14 @@ class Event(Struct, frozen=True):
     text: str
 
 
+class Turnover(Struct, frozen=True, array_like=True):
+    """So many UEs joined and left the cell at the start of a slot."""
+
+    slot: int
+    joined: int
+    left: int
+
+
 class Point(Struct, frozen=True, array_like=True):
     """A UE at one sample, or the sum over a group. The delay is summed over its packets so far."""
 
@@ -37,7 +45,7 @@ class UeRow(Struct, frozen=True, kw_only=True, array_like=True):
     result: UeValues
     group_number: int
     # `met`, the status of a target that it misses, `unsent` if it has sent under half of its data,
-    # `lost`, `joining`, or `unknown` until it has told of a packet.
+    # `lost`, `joining`, `absent`, or `unknown` until it has told of a packet.
     status: str
     attached: bool
     state: int
@@ -50,6 +58,7 @@ class UeRow(Struct, frozen=True, kw_only=True, array_like=True):
 class GroupRow(Struct, frozen=True, kw_only=True):
     result: GroupResult
     number: int
+    present: int
     lost: int
     # Of the models that are now in force. A trace may have neither.
     packets_per_ms: float | None
@@ -80,7 +89,10 @@ class Totals(Struct, frozen=True, kw_only=True, array_like=True):
     slot: int
     running_s: float
     attached: int  # at that slot
-    energy: float  # of the mean UE, in watt-slots, with any grants that a dead process never used
+    ue_slots: int  # summed over the UEs: the slots in which each was in the cell
+    # Summed over the slots: the mean power of the UEs that were in the cell, with any grants that
+    # a dead process never used.
+    energy: float
     grants: int
     reports_with_data: int
     reports_alone: int
@@ -153,6 +165,10 @@ class Snapshot(Control, frozen=True, kw_only=True):
     silent_ues: int  # that are not yet lost, and for which the cell waits
     ues: int
     attached: int
+    present: int
+    lost: int  # of those that are present
+    is_open: bool
+    turnovers: tuple[Turnover, ...]  # the latest
     cell: GroupResult
     capacity_share: float | None
     floor_w: float | None  # of the whole run
@@ -176,8 +192,8 @@ class Snapshot(Control, frozen=True, kw_only=True):
 
     @property
     def present_floor_w(self) -> float | None:
-        """The floor is that of the whole load, so there is none while a UE is away."""
-        if self.attached < self.ues:
+        """The floor is that of the whole load, so there is none while a UE is lost."""
+        if self.lost or self.phase == "joining":
             return None
         return self.floors_w[-1][1]
 

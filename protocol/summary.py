@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from protocol.accounting import Direction, Security
 from protocol.arrays import Ints
 from protocol.figures import FIGURES, Columns, Figures
-from protocol.targets import DELAY, Verdict, Verdicts, miss_ratios
+from protocol.targets import DELAY, UNJUDGED, Verdict, Verdicts, miss_ratios
 
 
 class UeResult(Figures[float, int], frozen=True):
@@ -53,7 +53,7 @@ class UeTable(NamedTuple):
         starts = sorted({0, *edges} - {len(self.verdicts)})
         columns = {name: figure.pooled(self.figures, starts) for name, figure in FIGURES.items()}
         columns |= {
-            "targets": np.add.reduceat(self.verdicts != "no_packets", starts, dtype=int),
+            "targets": np.add.reduceat(~np.isin(self.verdicts, UNJUDGED), starts, dtype=int),
             "targets_met": np.add.reduceat(self.verdicts == "met", starts, dtype=int),
             "worst_delay_ratio": np.maximum.reduceat(DELAY.ratios(self.figures), starts),
             "worst_miss_ratio": np.maximum.reduceat(miss_ratios(self.figures), starts),
@@ -191,7 +191,7 @@ class Summary(Struct, frozen=True, kw_only=True, dict=True):
 
     @property
     def ue_slots(self) -> int:
-        return len(self.ues) * self.slots
+        return sum(ue.slots_present for ue in self.ues)
 
     @property
     def power_data_w(self) -> float:

@@ -12,7 +12,9 @@ from protocol.arrays import Bools, Floats
 from protocol.figures import Columns, Figures, Real
 from protocol.record import Milliseconds, Record
 
-Verdict = Literal["met", "missed", "no_packets", "lost", "mostly_unsent"]
+Verdict = Literal["met", "missed", "no_packets", "lost", "mostly_unsent", "absent"]
+# A UE with one of these has no target to meet.
+UNJUDGED = ("no_packets", "absent")
 Verdicts = NDArray[np.str_]
 # With more than this share of its data unsent, a UE's delay so far is no measure of its delay.
 _MAX_UNSENT_SHARE = 0.5
@@ -100,6 +102,7 @@ TARGETS: dict[str, Target] = {target.name: target for target in (DELAY, LOSS)}
 def judge(ues: Columns, is_lost: Bools, is_partial: Bools) -> Verdicts:
     """For each UE, the first verdict that applies."""
     conditions: dict[Verdict, Bools] = {
+        "absent": (ues.slots_present == 0) & ues.slots_present.any(),
         "lost": is_lost,
         "no_packets": ~is_partial & (ues.packets_arrived == 0),
         "missed": np.logical_or.reduce([target.missed_by(ues) for target in TARGETS.values()]),

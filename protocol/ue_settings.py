@@ -26,6 +26,7 @@ from protocol.targets import TargetKeys
 
 UeId = Annotated[int, Meta(ge=0, le=MAX_UES - 1)]
 UeCount = Annotated[int, Meta(ge=1, le=MAX_UES)]
+_ChangeSlot = Annotated[int, Meta(ge=1, le=MAX_SLOTS)]
 
 
 class Replay(Model, frozen=True, kw_only=True, omit_defaults=True, tag="trace"):
@@ -44,7 +45,7 @@ UeTraffic = Poisson | OnOff | Periodic | Replay | Live
 
 
 class TrafficChange(Record, frozen=True, kw_only=True):
-    slot: Annotated[int, Meta(ge=1, le=MAX_SLOTS)]
+    slot: _ChangeSlot
     traffic: UeTraffic
 
 
@@ -58,6 +59,10 @@ class UeGroup(TargetKeys, frozen=True, kw_only=True, omit_defaults=True):
     learner_options: Options
     traffic: UeTraffic
     changes: Annotated[tuple[TrafficChange, ...], Meta(max_length=MAX_CHANGES)]
+    # Each later delay target, after the slot at which it starts.
+    delay_changes: Annotated[
+        tuple[tuple[_ChangeSlot, Milliseconds], ...], Meta(max_length=MAX_CHANGES)
+    ] = ()
 
     @property
     def traffics(self) -> list[tuple[int, UeTraffic]]:
@@ -94,7 +99,7 @@ def _optional_keys(kind: type[Record]) -> dict[str, object]:
 _OPTIONAL_KEYS: dict[type, dict[str, object]] = {
     kind: _optional_keys(kind) for kind in (UeCell, UeGroup, Replay)
 } | {Periodic: {"phase": UNSET}}
-# All that a process can say that it knows: schemes, optional keys, a wider report code, and two
+# All that a process can say that it knows: schemes, optional keys, a wider report code, and three
 # messages.
 FEATURES = (
     *SCHEMES,
@@ -102,6 +107,7 @@ FEATURES = (
     "queue_levels",
     "update",
     "inspect",
+    "present",
 )
 
 

@@ -42,6 +42,7 @@ class Log:
 
     def __init__(self):
         self.events, self.slot_rows, self.report_rows, self.samples = [], [], [], []
+        self.moved = []
 
     def event(self, event):
         self.events.append(event)
@@ -54,6 +55,9 @@ class Log:
 
     def heartbeat(self, station, now):
         pass
+
+    def moves(self, moves):
+        self.moved += moves
 
     def changed(self, station):
         pass
@@ -135,9 +139,16 @@ class Net:
     """A station and links on a virtual clock. Frames to or from a link in `cut` vanish."""
 
     def __init__(
-        self, table=None, realtime=False, paced=False, speed=1.0, lost_after_s=3.0, **options
+        self,
+        table=None,
+        realtime=False,
+        paced=False,
+        speed=1.0,
+        lost_after_s=3.0,
+        is_open=False,
+        **options,
     ):
-        job = job_for(table, **options)
+        job = prepare(configure(table or {}, **options), is_open=is_open)
         self.now, self.log = 0.0, Log()
         clock = {"realtime": realtime, "paced": paced, "speed": speed}
         job = replace(job, lost_after_s=lost_after_s, join_timeout_s=20.0, **clock)

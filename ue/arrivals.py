@@ -15,6 +15,7 @@ from ue.traffic import Source, make_source
 
 _BATCH_DRAWS = 32_768
 _BATCH_PACKETS = 1_024
+_PAUSED = 3 * MAX_SLOTS
 
 
 class _TrafficSpan(NamedTuple):
@@ -43,19 +44,28 @@ class Arrivals:
         """What was drawn ahead for this slot and later ones is drawn again, for the new groups."""
         self._set_spans(welcome)
         self._batch, self._first, self._slots = [], 0, [min(self._slots[-1], slot)]
-        self.next_slot = min(self.next_slot, slot)
+        if self.next_slot != _PAUSED:
+            self.next_slot = min(self.next_slot, slot)
+
+    def pause(self) -> None:
+        """Draw nothing until `resume`."""
+        self.next_slot = _PAUSED
+
+    def resume(self, slot: int) -> None:
+        """Go on with the packets of this slot, and skip any before it."""
+        self._batch, self._first, self._slots, self.next_slot = [], 0, [slot], slot
 
     def _set_spans(self, welcome: Welcome) -> None:
         """A span that was known before keeps its source, which may be in a burst."""
         known = {(old.slots.start, old.first_ue, old.model): old.source for old in self._spans}
         self._spans = []
-        ues, packets = 0, 1e-9
+        ues, packets, traces = 0, 1e-9, welcome.traces
         for part in welcome.parts:
             traffics = part.group.traffics
             ends = [slot for slot, _ in traffics[1:]] + [2 * MAX_SLOTS]
             for (start, model), end in zip(traffics, ends, strict=True):
                 source = known.get((start, ues, model)) or make_source(
-                    model, welcome.cell, part.ids, part.group_ids, welcome.seed, welcome.traces
+                    model, welcome.cell, part.ids, part.group_ids, welcome.seed, traces, start
                 )
                 self._spans.append(_TrafficSpan(range(start, end), ues, model, source))
                 packets += source.peak_packets_per_slot * part.count

@@ -1,11 +1,13 @@
 """Algorithm 1 for the UEs of one process, without I/O. UEs are counted from 0 within it."""
 
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from math import inf
 
 import numpy as np
+from msgspec.structs import replace
 
+from protocol.delays import quantiles_of
 from protocol.errors import PeerError, RunError
 from protocol.messages import Counters, Grant, Outcome, Welcome
 from protocol.radio import Radio
@@ -13,10 +15,12 @@ from protocol.scenario import Live
 from protocol.schemes import QUEUE_FIELD_BITS, QueueField
 from protocol.tun import Port
 from ue.arrivals import Arrivals
-from ue.learners.base import Arrival
+from ue.learners.base import Arrival, MultiLearner, Pricer, Ue
 from ue.learners.catalogue import make_learner
+from ue.learners.cohorts import Cohorts
 from ue.live import LiveSource
 from ue.queue import Queue, WritableQueue
+from ue.timetable import Timetable, Turnover
 
 
 class Device:
@@ -25,14 +29,17 @@ class Device:
     def __init__(self, welcome: Welcome, ports: Sequence[Port] = ()) -> None:
         self._welcome = welcome
         self.radio = Radio(welcome.cell)
-        groups = [part.group for part in welcome.parts for _ in range(part.count)]
+        self._groups = groups = [part.group for part in welcome.parts for _ in range(part.count)]
         self.count = len(groups)
         self._buffers = [group.buffer_packets or inf for group in groups]
         # How many more packets all the queues together can hold.
         self._room = welcome.queue_limit * self.count
-        self._queues = [WritableQueue() for _ in range(self.count)]
+        self._queues = [WritableQueue(group.delay_ms) for group in groups]
         self.queues: Sequence[Queue] = self._queues
-        self.learner = make_learner(welcome, self.radio, self.queues)
+        self.timetable = Timetable(welcome)
+        self.learner = self._new_learner(range(self.count), 0)
+        # The signalling scheme is told of each turnover, with any new pricers by their UEs.
+        self.on_turnover: Callable[[Turnover, Mapping[int, Pricer]], None] = lambda *_: None
         live_ues = [ue for ue, group in enumerate(groups) if isinstance(group.traffic, Live)]
         self.live = [
             LiveSource(ue, port, self.queues[ue], welcome.cell.fragment_bits)
@@ -76,12 +83,17 @@ class Device:
 
         What programs have sent to a live UE arrives now, and so not in a slot that `is_past`.
         """
+        if slot >= self.timetable.next_slot:
+            return [*self._turn_over(slot), *self.admit(slot, is_past)]
         self.slot = slot
         if slot < self._arrivals.next_slot:
             return ()
         arrivals, queues, buffers = [], self._queues, self._buffers
+        is_present = self.timetable.is_present
         for arrival in self._arrivals.until(slot, not is_past):
             when, ue, fragments = arrival
+            if not is_present[ue]:
+                continue
             queue = queues[ue]
             if len(queue.packets) >= buffers[ue]:
                 queue.dropped += 1
@@ -93,9 +105,63 @@ class Device:
                 raise self._overflow()
         return arrivals
 
-    def change_traffic(self, welcome: Welcome) -> None:
-        """From the next slot on, the packets are those of this welcome's groups."""
+    def slots_to_play(self, slot: int) -> int:
+        """How many slots with traffic there are after the latest, up to and including this one."""
+        return self.timetable.slots_with_ues(range(self.slot + 1, slot + 1), self.slot >= 0)
+
+    def _turn_over(self, last_slot: int) -> list[Arrival]:
+        """Make the timetable's changes up to this slot, each after the arrivals before it.
+
+        Gives those arrivals as the UEs' present learners must see them: a new learner is told of
+        all that waits in its UE's queue, and of nothing else.
+        """
+        arrivals: list[Arrival] = []
+        while (slot := self.timetable.next_slot) <= last_slot:
+            has_traffic = self.slot >= 0 and any(self.timetable.is_present)
+            if has_traffic:
+                arrivals += self.admit(int(slot) - 1, is_past=True)
+            turnover = self.timetable.take()
+            if not any(self.timetable.is_present):
+                self._arrivals.pause()
+            elif turnover.has_roster and not has_traffic:
+                self._arrivals.resume(turnover.slot)
+                self.slot = turnover.slot - 1
+            self._renew(turnover)
+            ended = {*turnover.left, *turnover.retargeted}
+            arrivals = [arrival for arrival in arrivals if arrival[1] not in ended]
+            for ue in turnover.retargeted:
+                arrivals += [(when, ue, size) for when, size in self.queues[ue].waiting_packets()]
+        return arrivals
+
+    def _renew(self, turnover: Turnover) -> None:
+        """A UE leaves its queue behind. It joins, or takes on a new target, with a new learner."""
+        if not isinstance(self.learner, Cohorts):
+            self.learner = Cohorts(self.learner)
+        for ue in (*turnover.left, *turnover.retargeted):
+            self.learner.retire(ue)
+        for ue in turnover.left:
+            self._room += self._queues[ue].abandon(turnover.slot)
+            self._reported_packets[ue] = self.queues[ue].packets_arrived
+        pricers: dict[int, Pricer] = {}
+        if ues := sorted([*turnover.joined, *turnover.retargeted]):
+            self.learner.add(learner := self._new_learner(ues, turnover.slot), ues)
+            if self._welcome.cell.scheme.has_prices:
+                pricers = dict(zip(ues, learner.pricers(), strict=True))
+        self.on_turnover(turnover, pricers)
+
+    def _new_learner(self, ues: Sequence[int], slot: int) -> MultiLearner:
+        first_id, slot_ms, members = self._welcome.parts[0].first_id, self._welcome.cell.slot_ms, []
+        for ue in ues:
+            self.queues[ue].target_ms = target_ms = self.timetable.targets_ms[ue]
+            group = replace(self._groups[ue], delay_ms=target_ms)
+            members.append(Ue(first_id + ue, target_ms / slot_ms, self.queues[ue], group, slot))
+        return make_learner(self._welcome, self.radio, members)
+
+    def take_changes(self, welcome: Welcome) -> None:
+        """From the next slot on, the packets and the targets are those of this welcome's groups."""
+        self._groups = [part.group for part in welcome.parts for _ in range(part.count)]
         self._arrivals.change(welcome, self.slot + 1)
+        self.timetable.plan_targets(welcome, self.slot + 1)
 
     def _granted(self, grant: Grant) -> Mapping[int, int]:
         """The fragments that a grant lets each of its UEs send."""
@@ -125,27 +191,40 @@ class Device:
         return struct.pack(f">{self.count}{'H' if bits == 16 else 'B'}", *fitting)
 
     def counters(self) -> list[Counters]:
-        return list(map(self._counters, self.queues, self.learner.multipliers()))
+        return list(map(self._counters, range(self.count), self.learner.multipliers()))
 
-    def _counters(self, q: Queue, multiplier: float) -> Counters:
-        delay_slots = q.delay_slots(self.slot + 1)
-        return Counters(q.arrived, q.length, q.packets_arrived, delay_slots, multiplier, q.dropped)
+    def _counters(self, ue: int, multiplier: float) -> Counters:
+        queue, slots_done = self.queues[ue], self.slot + 1
+        has_other_targets = bool(self._groups[ue].delay_changes)
+        return Counters(
+            fragments_arrived=queue.arrived,
+            fragments_queued=queue.length,
+            packets_arrived=queue.packets_arrived,
+            delay_slots=queue.delay_slots(slots_done),
+            multiplier=multiplier,
+            packets_dropped=queue.dropped,
+            fragments_abandoned=queue.abandoned,
+            target_ms=queue.pooled_target_ms(slots_done) if has_other_targets else 0.0,
+        )
 
     def outcomes(self) -> list[Outcome]:
-        quantiles = [queue.delay_quantiles(self.slot + 1) for queue in self.queues]
-        steps = map(self.learner.bid_steps, range(self.count))
-        return list(map(Outcome, self.counters(), quantiles, steps))
+        outcomes = []
+        for ue, counters in enumerate(self.counters()):
+            delays = self.queues[ue].packets_by_delay(self.slot + 1)
+            counts = tuple(delays.items()) if self._welcome.is_open else ()
+            outcomes.append(
+                Outcome(counters, quantiles_of(delays), self.learner.bid_steps(ue), counts)
+            )
+        return outcomes
 
     def outcome_of(self, ue: int) -> Outcome:
         """For a user who is watching. That must change nothing, and so cannot fail the run."""
-        queue = self.queues[ue]
         try:
             multiplier, steps = self.learner.multipliers()[ue], self.learner.bid_steps(ue)
         except RunError:
             multiplier, steps = 0.0, ()
-        return Outcome(
-            self._counters(queue, multiplier), queue.delay_quantiles(self.slot + 1), steps
-        )
+        quantiles = quantiles_of(self.queues[ue].packets_by_delay(self.slot + 1))
+        return Outcome(self._counters(ue, multiplier), quantiles, steps)
 
     def _overflow(self) -> RunError:
         waiting = [len(queue.packets) for queue in self.queues]

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from protocol import messages as m
 from protocol.codec import ArrayDecoder, VersionError, decode_downlink, decode_states, encode
-from protocol.errors import InputError, PeerError, RunError
+from protocol.errors import InputError, NoRoomError, PeerError, RunError
 from protocol.timing import SAMPLE_SLOTS
 from protocol.tun import Port
 from protocol.ue_settings import FEATURES
@@ -46,7 +46,7 @@ class Link:
         self._ports = ports
         self._wait_s, self._silence_limit_s = wait_s, silence_limit_s
         self._heard_at = self._asked_at = self._ticked_at = now
-        self._refusals = 0
+        self._refusals: list[m.Refuse] = []  # since the last welcome
         self._retry_at: float | None = None
         self.state: State = "joining"
         self._decode_array: ArrayDecoder = decode_states  # until the welcome names the scheme
@@ -54,10 +54,26 @@ class Link:
         self.dropped: Counter[str] = Counter()
         # Why this process asked the base station to stop the run, if it did.
         self.failure: str | None = None
+        # Why the run failed, if the base station has said that it did.
+        self.run_failure: str | None = None
+        self._is_leaving = False
 
     @property
     def has_joined(self) -> bool:
         return self._hello.run is not None
+
+    @property
+    def can_leave(self) -> bool:
+        return self.has_joined and bool(self.welcome.is_open)
+
+    @property
+    def has_left(self) -> bool:
+        return self._is_leaving and self.state == "finished"
+
+    def leave(self) -> list[bytes]:
+        """Ask to leave an open cell. The link goes on until the base station stops it."""
+        self._is_leaving = True
+        return [encode(m.Leave())] if self.state == "attached" else []
 
     def hello(self, now: float) -> bytes:
         if self.state == "attached":
@@ -94,6 +110,8 @@ class Link:
             self._heard_at = min(now, self._heard_at + now - self._ticked_at)
         self._ticked_at = now
         silence_s = now - self._heard_at
+        if self.state == "joining" and self._refusals and silence_s > _HELLO_AGAIN_S:
+            raise _refused(self._refusals[-1])  # and the run has ended since
         if self.state == "joining" and silence_s > self._wait_s:
             raise RunError(
                 f"no base station answered in {self._wait_s:g} s; check that `slotbid bs` runs "
@@ -121,8 +139,8 @@ class Link:
             return [signalling.answer_again(slot)]
         if slot >= self.welcome.slots:
             raise PeerError("out_of_range")
-        gap = slot - device.slot if device.slot >= 0 else 1
-        if gap > _LONGEST_GAP_SLOTS:
+        gap = slot - device.slot
+        if gap > self._sample_slots and (gap := device.slots_to_play(slot)) > _LONGEST_GAP_SLOTS:
             raise _too_long_a_gap(gap)
         replies = []
         try:
@@ -156,10 +174,14 @@ class Link:
             case "joining" | "returning", m.Refuse() as refusal:
                 # An id may be held by a process that has died but is not yet known to be lost.
                 # Tries are counted and not timed, since this process may itself stand still.
-                self._refusals += 1
-                if self._refusals * _RETRY_S > refusal.retry_s:
-                    raise RunError(f"the base station refused this UE: {refusal.reason}")
+                self._refusals.append(refusal)
+                if len(self._refusals) * _RETRY_S > refusal.retry_s:
+                    raise _refused(refusal)
                 self._retry_at = now + _RETRY_S
+            case "attached", m.Refuse() if self.failure:  # an open cell goes on without it
+                self.state = "finished"
+            case "attached", m.Present() as roster:
+                self._take_roster(roster)
             case "attached", m.Rejoin():
                 return [self.hello(now)]
             case "attached", m.Stop() as stop:
@@ -193,31 +215,37 @@ class Link:
         return self._attach(welcome)
 
     def _attach(self, welcome: m.Welcome) -> list[bytes]:
-        self.state, self._refusals = "attached", 0
+        for roster in welcome.present or ():
+            self._take_roster(roster)
+        self.state, self._refusals = "attached", []
         try:
             self.signalling.resume(welcome)
         except RunError as error:
             return [self._abort(str(error))]
-        return []
+        return self.leave() if self._is_leaving else []
+
+    def _take_roster(self, roster: m.Present) -> None:
+        if roster.slot > self.device.slot:  # or else it has come before
+            self.device.timetable.add_roster(roster)
 
     def _take_changes(self, message: m.Update | m.Welcome) -> None:
-        """A process that was away when the traffic was changed learns of it in its next welcome."""
+        """A process that was away when a group was changed learns of it in its next welcome."""
         if message.parts != self.welcome.parts:
             changed = replace(self.welcome, parts=message.parts, traces=message.traces)
             check_welcome(changed, self.device.count)
             self.welcome = changed
-            self.device.change_traffic(changed)
+            self.device.take_changes(changed)
 
     def _on_stop(self, stop: m.Stop) -> list[bytes]:
         device = self.device
         if stop.slots > self.welcome.slots:
             raise PeerError("out_of_range")
-        if device.slot >= 0 and stop.slots - device.slot > _LONGEST_GAP_SLOTS:
-            raise _too_long_a_gap(stop.slots - device.slot)
+        if (gap := device.slots_to_play(stop.slots - 1)) > _LONGEST_GAP_SLOTS:
+            raise _too_long_a_gap(gap)
         replies = []
         try:
             replies += self.signalling.finish(stop)
-            if 0 <= device.slot < stop.slots - 1:
+            if device.slots_to_play(stop.slots - 1):
                 device.admit(stop.slots - 1)
             outcomes = device.outcomes()
         except RunError as error:
@@ -228,8 +256,13 @@ class Link:
         for offset in range(0, len(outcomes), _FINAL_PIECE):
             piece = tuple(outcomes[offset : offset + _FINAL_PIECE])
             replies.append(encode(m.Final(offset=offset, ues=piece)))
-        self.state = "finished"
+        self.state, self.run_failure = "finished", stop.failure or None
         return replies
+
+
+def _refused(refusal: m.Refuse) -> RunError:
+    kind = NoRoomError if refusal.retry_s else RunError
+    return kind(f"the base station refused this UE: {refusal.reason}")
 
 
 def _too_long_a_gap(slots: int) -> RunError:

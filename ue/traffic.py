@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from protocol import scenario
-from protocol.arrays import Floats, Ints
+from protocol.arrays import Bools, Floats, Ints
 from protocol.scenario import Samples, UeCell
 from protocol.streams import Streams
 from protocol.ue_settings import Replay
@@ -17,6 +17,7 @@ Packets = tuple[Ints, Ints, Ints]
 
 # The sizes of a slot's packets are draws slot · this + 0, 1, 2... of the size stream.
 _DRAWS_PER_SLOT = 4_096
+_LOOK_BACK_DRAWS = 32_768
 
 
 class Source(ABC):
@@ -84,28 +85,49 @@ class PoissonSource(Source):
 
 
 class OnOffSource(PoissonSource):
-    """Poisson arrivals, switched by a two-state Markov chain with the given mean stays."""
+    """Poisson arrivals, switched by a two-state Markov chain with the given mean stays.
 
-    def __init__(self, model: scenario.OnOff, cell: UeCell, ids: range, seed: int) -> None:
+    A low draw sets the chain on and a high one off, whatever it was. So its state in any slot
+    follows from the latest such draw, and does not depend on when a UE joined the cell.
+    """
+
+    def __init__(
+        self, model: scenario.OnOff, cell: UeCell, ids: range, seed: int, start_slot: int
+    ) -> None:
         super().__init__(model, cell, ids, seed)
         self._turn_on, self._turn_off = cell.slot_ms / model.off_ms, cell.slot_ms / model.on_ms
         self._switches = Streams(seed, "bursts", ids)
         duty = model.on_ms / (model.on_ms + model.off_ms)
         # [slot, UE]: the chain before each slot of the last call, and after its last.
         self._on = Streams(seed, "first burst", ids).grid(np.zeros(1, int)) < duty
-        self._first_slot: int | None = None
+        self._first_slot = start_slot
         self.load *= duty
         self.packets_per_slot *= duty
 
     def _draws(self, slots: Ints) -> Floats:
-        on_before = self._on[0 if self._first_slot is None else slots[0] - self._first_slot]
-        # A low draw sets the chain on and a high one off, whatever it was: the latest counts.
+        self._on, _ = self._chain(self._on_before(slots[0]), slots)
+        self._first_slot = slots[0]
+        return np.where(self._on[1:], super()._draws(slots), -1.0)
+
+    def _chain(self, on_before: Bools, slots: Ints) -> tuple[Bools, Bools]:
+        """[slot, UE]: the chain before each slot and after the last. [UE]: if a draw set it."""
         switches = self._switches.grid(slots)
         set_on = np.vstack([on_before, switches < self._turn_on])
         is_set = np.vstack([np.ones_like(on_before), set_on[1:] | (switches >= 1 - self._turn_off)])
         latest = np.maximum.accumulate(is_set * np.arange(len(is_set))[:, None])
-        self._on, self._first_slot = np.take_along_axis(set_on, latest, axis=0), slots[0]
-        return np.where(self._on[1:], super()._draws(slots), -1.0)
+        return np.take_along_axis(set_on, latest, axis=0), latest[-1] > 0
+
+    def _on_before(self, slot: int) -> Bools:
+        """After slots that were skipped, this looks back for each UE's latest switch."""
+        known_slot = min(slot, self._first_slot + len(self._on) - 1)
+        on: Bools = self._on[known_slot - self._first_slot]
+        is_found, step = np.zeros_like(on), max(_LOOK_BACK_DRAWS // len(on), 1)
+        for stop in range(slot, known_slot, -step):
+            chain, is_set = self._chain(on, np.arange(max(stop - step, known_slot), stop))
+            on, is_found = np.where(is_found, on, chain[-1]), is_found | is_set
+            if is_found.all():
+                break
+        return on
 
 
 class LoopSource(Source):
@@ -139,10 +161,11 @@ def make_source(
     group_ids: range,
     seed: int,
     traces: Mapping[str, Samples],
+    start_slot: int = 0,
 ) -> Source:
     match model:
         case scenario.OnOff():
-            return OnOffSource(model, cell, ids, seed)
+            return OnOffSource(model, cell, ids, seed, start_slot)
         case scenario.Poisson():
             return PoissonSource(model, cell, ids, seed)
         case scenario.Live():  # nothing of it is drawn

@@ -18,12 +18,14 @@ def check_welcome(welcome: Welcome, count: int) -> None:
         sound = (
             sum(part.count for part in welcome.parts) == count
             and all(part.first_id + part.count <= MAX_UES for part in welcome.parts)
-            and all(part.group.delay_ms >= welcome.cell.slot_ms for part in welcome.parts)
             and len(set(welcome.reports)) == len(welcome.reports)
             and welcome.cell.scheme.has_prices == _is_sound(welcome.codebook)
         )
         for part in welcome.parts:
             sound = sound and all(a < b for (a, _), (b, _) in pairwise(part.group.traffics))
+            targets = [(0, part.group.delay_ms), *part.group.delay_changes]
+            sound = sound and all(a < b for (a, _), (b, _) in pairwise(targets))
+            sound = sound and all(delay_ms >= welcome.cell.slot_ms for _, delay_ms in targets)
             for _, traffic in part.group.traffics:
                 welcome.cell.check_traffic(traffic)
                 if isinstance(traffic, Replay):

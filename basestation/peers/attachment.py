@@ -1,10 +1,16 @@
-"""A UE process's way into and out of the cell: its hello, its loss, its return and its stop."""
+"""A UE process's way into and out of the cell: its hello, its loss, its return and its stop.
 
-from dataclasses import dataclass
+In an open cell a process may also leave, by asking for a stop of its own.
+"""
+
+from dataclasses import dataclass, field
 
 import numpy as np
+from msgspec import UNSET
+from msgspec.structs import replace
 
 from basestation.job import Job
+from basestation.peers.membership import Membership
 from basestation.peers.outbox import Outbox
 from basestation.peers.registry import AttachError, Peer, Registry
 from basestation.peers.welcome import welcome_for
@@ -12,10 +18,15 @@ from basestation.signalling.base import Signalling
 from basestation.statistics.events import EventLog
 from basestation.statistics.totals import Statistics
 from protocol import messages as m
-from protocol.errors import InputError
+from protocol.errors import InputError, PeerError
 from protocol.schemes import SCHEMES
 from protocol.text import printable
 from protocol.ue_settings import features_needed
+
+# By then the base station has sent something to each process, and so found any closed connection.
+_SHORT_RETRY_S = 1.0
+_SUSPECT_SILENCE_S = 0.25
+_MAX_REASON = 1_000
 
 
 @dataclass
@@ -27,13 +38,17 @@ class Attachment:
     statistics: Statistics
     outbox: Outbox
     events: EventLog
+    membership: Membership
+    leavers: set[Peer] = field(default_factory=set)  # they wait for the open slot to close
     _slots_run: int | None = None  # until the peers are told that the run is over
+    _failure: str | None = None  # of the run
 
-    def attach(self, route: bytes, hello: m.Hello, now: float) -> None:
+    def attach(self, route: bytes, hello: m.Hello, next_slot: int, now: float) -> None:
         """Welcome a new process, or a known one on a new connection. May raise AttachError."""
         peer = self.registry.by_token.get(hello.token)
         if peer is None:
             peer = self._admit(hello)
+            self.membership.add(peer, next_slot)
             label = f": {hello.label}" if hello.label else ""
             self.events.add("joined", f"{peer.name} joined{label}", now)
         elif not peer.route:
@@ -41,43 +56,84 @@ class Attachment:
         self.registry.connect(peer, route)
         self.statistics.is_lost[peer.ues] = False
         peer.asked.clear()
-        peer.log.end_outage(self.statistics.slots)
+        peer.log.end_outage(peer.ids, self.statistics.slots)
         welcome = welcome_for(peer.ids, self.job, self.run)
-        self.signalling.attach(peer, welcome, now)
-        if self._slots_run is not None:
-            self._send_stop(peer, self._slots_run, now)
+        self.signalling.attach(peer, replace(welcome, present=tuple(peer.rosters) or UNSET), now)
+        if (end_slot := self._slots_run if peer.end_slot is None else peer.end_slot) is not None:
+            self._send_stop(peer, end_slot, now)
 
     def _admit(self, hello: m.Hello) -> Peer:
         if hello.run is not None:
             ours = hello.run == self.run
             raise AttachError("another process has its UE id" if ours else "its run has ended")
         if self._slots_run is not None:
-            raise AttachError("the run is ending; start the UE again for the next")
+            raise AttachError("the run is ending; start the UE again for the next", True)
         first = self.registry.first_id(hello)
-        welcome = welcome_for(range(first, first + hello.count), self.job, self.run)
-        if lacking := _lacking(welcome, hello.known_features()):
+        ids = range(first, first + hello.count)
+        welcome, known = welcome_for(ids, self.job, self.run), hello.known_features()
+        needs_rosters = "present" not in known and self.membership.presence.is_ever_unwanted(ids)
+        if lacking := _lacking(welcome, known, *["present"] * needs_rosters):
             raise AttachError(
                 f"this cell uses {lacking}, which its hello does not list in `features`; "
                 "install the base station's slotbid on its host, or add that to your own UE"
             )
         host = printable(self.job.host_of(first) or hello.host or "unnamed")
         peer, displaced = self.registry.admit(hello, first, host, self.statistics.slots)
+        self.statistics.note_succession(ids)
         for old in displaced:
-            self.statistics.take_back(self.signalling.release(old))
+            self.statistics.take_back(self._release(old))
             if old.asked_slot >= 0:
                 self.statistics.note_death(old.ues)
         return peer
 
+    def _release(self, peer: Peer) -> list[m.PeriodGrant]:
+        """A process that is lost for good has not been in the cell since its loss."""
+        if not peer.route:
+            outages = peer.log.outages
+            self.membership.remove(peer, outages[-1].first_slot if outages else 0)
+        return self.signalling.release(peer)
+
     def refuse(self, route: bytes, error: AttachError, now: float) -> None:
-        retry_s = self.job.lost_after_s + 1.0 if error.for_now else 0.0
-        self.outbox.add_uncounted(route, m.Refuse(reason=str(error), retry_s=retry_s))
+        """A process that holds an id and is silent may soon be lost, which is worth a wait."""
+        asked_ats = (peer.asked_at for peer in self.registry.live.values())
+        has_suspect = any(at is not None and now - at > _SUSPECT_SILENCE_S for at in asked_ats)
+        retry_s = self.job.lost_after_s + 1.0 if has_suspect else _SHORT_RETRY_S
+        refusal = m.Refuse(reason=str(error), retry_s=retry_s if error.for_now else 0.0)
+        self.outbox.add_uncounted(route, refusal)
         self.events.add_refusal(str(error), now)
+
+    def note_leave(self, peer: Peer) -> None:
+        if not self.job.is_open:
+            raise PeerError("unexpected")
+        self.leavers.add(peer)
+
+    def see_off(self, slot: int, now: float) -> None:
+        """Between two slots. A process that is lost meanwhile asks again when it returns."""
+        for peer in sorted(self.leavers, key=lambda peer: peer.ues.start):
+            if peer.route and peer.end_slot is None:
+                self.membership.remove(peer, slot)
+                self._send_stop(peer, slot, now)
+        self.leavers.clear()
+
+    def note_final(self, peer: Peer, now: float) -> bool:
+        """Gives whether the process has thereby left."""
+        if peer.finals_owed or peer.end_slot is None or self._slots_run is not None:
+            return False
+        self.statistics.take_back(self.signalling.release(peer))
+        self.registry.remove(peer)
+        self.events.add("left", f"{peer.name} left", now, peer.end_slot)
+        return True
+
+    def expel(self, peer: Peer, reason: str, now: float) -> None:
+        """One process's failure does not end an open cell."""
+        self.outbox.add_control(peer.route, m.Refuse(reason=reason))
+        self.lose(peer, reason, now)
 
     def lose(self, peer: Peer, cause: str, now: float) -> None:
         self.registry.disconnect(peer)
         self.signalling.detach(peer)
         self.statistics.note_silence(peer.ues, self.job.scenario.cell.scheme.has_padding)
-        if self._slots_run is None or peer.finals_owed:
+        if peer.end_slot is None or peer.finals_owed:
             self.events.add("lost", f"{peer.name} is lost: {cause}", now)
             if peer.asked_slot >= 0:
                 peer.log.begin_outage(self.statistics.slots)
@@ -92,46 +148,68 @@ class Attachment:
                     self.outbox.add_control(peer.route, m.Rejoin())
                     self.lose(peer, f"it gave no answer in {limit_s:g} s", now)
 
-    def announce_changes(self, job: Job) -> None:
-        """Tell each process whose traffic is other in this job. A lost one is told when it returns.
+    def announce_changes(self, job: Job, movers: list[int]) -> None:
+        """Tell each process whose traffic or target is other in this job, or once it has returned.
 
-        Raises InputError, and tells none, if one of them could not follow.
+        Raises InputError, and tells none, if one could not follow, or let its `movers` move.
         """
+        for peer in {self.registry.holders[ue] for ue in movers if self.registry.is_held(ue)}:
+            if "present" not in peer.features:
+                raise InputError(
+                    f"the process of {peer.name} does not know present, which a UE needs to join "
+                    "or leave; upgrade it, or choose other UEs"
+                )
         groups = zip(job.scenario.numbered_groups(), self.job.scenario.group, strict=True)
-        changed = {ue for (ids, new), old in groups if new.traffics != old.traffics for ue in ids}
+        changed = {
+            ue
+            for (ids, new), old in groups
+            if (new.traffics, new.delay_targets_ms) != (old.traffics, old.delay_targets_ms)
+            for ue in ids
+        }
         peers = [peer for peer in self.registry.peers if not changed.isdisjoint(peer.ids)]
         welcomes = {peer: welcome_for(peer.ids, job, self.run) for peer in peers}
         for peer, welcome in welcomes.items():
             if lacking := _lacking(welcome, peer.features, "update"):
                 raise InputError(
-                    f"the process of {peer.name} does not know {lacking}, which this change of its "
-                    "traffic needs; upgrade it, or change only the channel"
+                    f"the process of {peer.name} does not know {lacking}, which this change "
+                    "needs; upgrade it, or change only the channel"
                 )
         self.job = job
         for peer, welcome in welcomes.items():
-            if peer.route:
+            if peer.route and peer.end_slot is None:
                 update = m.Update(parts=welcome.parts, traces=welcome.traces)
                 self.outbox.add_control(peer.route, update)
 
-    def ask_all_to_wait(self) -> None:
-        for route in self.registry.live:
-            self.outbox.add_control(route, m.Wait())
+    def ask_to_wait(self, also_the_active: bool) -> None:
+        """None is sent to a process that is told to stop. It may have closed, with its final
+        reports still on the way."""
+        for route, peer in self.registry.live.items():
+            if peer.end_slot is None and (also_the_active or peer not in self.registry.active):
+                self.outbox.add_control(route, m.Wait())
 
-    def stop_all(self, slots: int, now: float) -> None:
+    def stop_all(self, slots: int, failure: str | None, now: float) -> None:
         """Tell each peer that the run is over, which asks for its final reports."""
-        self._slots_run = slots
+        self._slots_run, self._failure = slots, failure
         for peer in self.registry.live.values():
-            self._send_stop(peer, slots, now)
+            if peer.end_slot is None:
+                self._send_stop(peer, slots, now)
 
     def release_all(self) -> None:
         """The run has ended. A process that gave no final report counts as dead."""
-        statistics, release = self.statistics, self.signalling.release
-        statistics.take_back([grant for peer in self.registry.peers for grant in release(peer)])
-        statistics.note_death(np.flatnonzero(~statistics.reported.is_final))
+        statistics, peers = self.statistics, self.registry.peers
+        statistics.take_back([grant for peer in peers for grant in self._release(peer)])
+        is_dead = ~statistics.reported.is_final
+        statistics.note_death(
+            np.flatnonzero(is_dead & self.registry.are_lost if self.job.is_open else is_dead)
+        )
 
     def _send_stop(self, peer: Peer, slots: int, now: float) -> None:
-        peer.finals_owed, peer.asked_at = set(peer.ids), now
-        self.outbox.add_control(peer.route, self.signalling.stop(peer, slots))
+        peer.finals_owed, peer.asked_at, peer.end_slot = set(peer.ids), now, slots
+        if self._slots_run is None:
+            self.registry.see_off(peer)
+        failure = self._failure[:_MAX_REASON] if self._failure else UNSET
+        stop = replace(self.signalling.stop(peer, slots), failure=failure)
+        self.outbox.add_control(peer.route, stop)
 
 
 def _lacking(welcome: m.Welcome, known: frozenset[str], *messages: str) -> str:

@@ -86,5 +86,11 @@ class Gateway:
                 sent += 1
                 yield ue, packets[0]
 
+    def forget(self, ids: range) -> None:
+        """The process of these UEs has left, and another may come with other addresses."""
+        self._owners = {address: ue for address, ue in self._owners.items() if ue not in ids}
+        for ue in self.counts.keys() & ids:
+            self._granted[ue] = self.counts[ue].packets_queued = 0
+
     def finish(self) -> None:
         self.lost_on_way_back += self._port.count_lost()

@@ -20,13 +20,15 @@ class Inbox:
     meter: Meter
     outbox: Outbox
 
-    def from_stranger(self, route: bytes, message: object, size: int, now: float) -> None:
-        """From a connection that is not attached."""
+    def from_stranger(
+        self, route: bytes, message: object, size: int, slot: int, now: float
+    ) -> None:
+        """From a connection that is not attached. No UE has been told of `slot` yet."""
         if not isinstance(message, m.Hello):
             self.outbox.add_uncounted(route, m.Rejoin())
             raise PeerError("unseated")
         try:
-            self.attachment.attach(route, message, now)
+            self.attachment.attach(route, message, slot, now)
         except AttachError as error:
             self.attachment.refuse(route, error, now)
         else:
@@ -40,14 +42,20 @@ class Inbox:
         if isinstance(message, m.Hello):
             raise PeerError("unexpected")
         counts = self.meter.data if isinstance(message, m.Packet) else self.meter.telemetry
-        (self.meter.join if isinstance(message, m.Abort) else counts)[size] += 1
+        (self.meter.join if isinstance(message, m.Abort | m.Leave) else counts)[size] += 1
         match message:
             case m.Sample():
                 self.telemetry.take_sample(peer, message)
             case m.Final():
                 self.telemetry.take_final(peer, message, now)
+                if self.attachment.note_final(peer, now) and self.gateway:
+                    self.gateway.forget(peer.ids)
+            case m.Leave():
+                self.attachment.note_leave(peer)
             case m.Detail():
                 self.telemetry.take_detail(peer, message, now)
+            case m.Abort() if self.attachment.job.is_open:
+                self.attachment.expel(peer, message.reason, now)
             case m.Abort():
                 raise RunError(message.reason)
             case m.Packet() | m.Arrived() | m.Lost():

@@ -2,13 +2,15 @@
 
 from bisect import bisect_left
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from math import inf
 
 import numpy as np
 
 from basestation.statistics.process import Faults, ProcessLog
 from protocol.arrays import Bools
-from protocol.messages import Hello
+from protocol.messages import Hello, Present
 from protocol.scenario import Scenario
 from protocol.text import id_ranges
 
@@ -26,12 +28,28 @@ class Peer:
     route: bytes = b""
     # The slot of the latest message that it was sent, and since when it has owed an answer.
     asked_slot: int = -1
+    answered_slot: int = -1
     asked_at: float | None = None
     # The slot and the time of each question on its present connection that is unanswered.
     asked: deque[tuple[int, float]] = field(default_factory=lambda: deque(maxlen=_MAX_TIMED))
     # The period of its latest sample, and the UEs whose final report is missing.
     sampled_period: int = 0
     finals_owed: set[int] = field(default_factory=set)
+    # Whether its first slot has come, and the slot before which it is told to stop.
+    has_begun: bool = False
+    end_slot: int | None = None
+    # Which of its UEs are present, from its latest answer on. Without any, all of them are.
+    rosters: list[Present] = field(default_factory=list)
+
+    def add_roster(self, roster: Present) -> None:
+        self.rosters.append(roster)
+        while self.rosters[1:] and self.rosters[1].slot <= self.answered_slot:
+            del self.rosters[0]
+
+    def present_in(self, slot: float) -> Sequence[int]:
+        """Its UEs that are in the cell, counted from 0, in a slot after its latest answer."""
+        rosters = (each.ues for each in reversed(self.rosters) if each.slot <= slot)
+        return next(rosters, range(len(self.ids)))
 
     @property
     def ids(self) -> range:
@@ -50,8 +68,8 @@ class AttachError(Exception):
         self.for_now = for_now
 
 
-_NEW, _ATTACHED, _LOST = b"n", b"h", b"l"
-# The summary lists so many of the processes whose ids others have taken over.
+_NEW, _ATTACHED, _LOST, _LEAVING = b"n", b"h", b"l", b"g"
+# The summary lists so many of the processes that have left, or whose ids others have taken over.
 _MAX_REPLACED = 1_000
 
 
@@ -63,12 +81,24 @@ class Registry:
         self._replaced_logs: deque[ProcessLog] = deque(maxlen=_MAX_REPLACED)
         # The peers that are not lost, by connection.
         self.live: dict[bytes, Peer] = {}
-        self.attached = 0  # their UEs
+        self.attached = 0  # their UEs, but for those that are leaving
+        # Those of them that are told of slots, each with the number of its UEs that are present.
+        self.active: dict[Peer, int] = {}
+        self.active_ues = 0
         # By UE id, the peer that holds it or held it last.
         self.holders: dict[int, Peer] = {}
 
     def is_attached(self, ue: int) -> bool:
         return self._status[ue] == _ATTACHED[0]
+
+    def is_held(self, ue: int) -> bool:
+        """Whether its holder is live, or may still return."""
+        return ue in self.holders and self.holders[ue].token in self.by_token
+
+    @property
+    def are_lost(self) -> Bools:
+        are_lost: Bools = np.frombuffer(self._status, np.uint8) == _LOST[0]
+        return are_lost
 
     @property
     def are_attached(self) -> Bools:
@@ -95,8 +125,9 @@ class Registry:
             displaced = [p for p in peers if p.ues.start < ues.stop and first < p.ues.stop]
         for old in displaced:
             del self.by_token[old.token]
-            old.log.end_outage(slot)
             self._replaced_logs.append(old.log)
+        for log in self._replaced_logs:
+            log.end_outage(range(ues.start, ues.stop), slot)
         same = [log for log in self._replaced_logs if (log.host, log.ids.start) == (host, first)]
         earlier = same[-1].all_faults(slot) if same else Faults()
         log = ProcessLog(host, range(ues.start, ues.stop), earlier)
@@ -109,7 +140,8 @@ class Registry:
         if (first or 0) + count > ues:
             raise AttachError(f"this cell has only the UE ids 0-{ues - 1}; lower --id or --count")
         if first is not None:
-            if taken := [ue for ue in range(first, first + count) if self.is_attached(ue)]:
+            ids, is_taken = range(first, first + count), _ATTACHED + _LEAVING
+            if taken := [ue for ue in ids if self._status[ue] in is_taken]:
                 raise AttachError(
                     f"UE id {id_ranges(taken)} is taken; choose another --id, or leave it out", True
                 )
@@ -125,7 +157,7 @@ class Registry:
             while (found := status.find(_NEW * count, found + 1)) >= 0:
                 if self._live_among(found, count) == hello.live:
                     return found
-        if self.attached == ues:
+        if not (_NEW in self._status or _LOST in self._status):
             raise AttachError(
                 f"the cell is full: all {ues} UE ids are taken; start fewer UEs", True
             )
@@ -144,11 +176,33 @@ class Registry:
         if peer.route:
             del self.live[peer.route]
         peer.route, self.live[route] = route, peer
-        self._status[peer.ues] = _ATTACHED * len(peer.ids)
-        self.attached = self._status.count(_ATTACHED)
+        self._set_status(peer, _ATTACHED)
 
     def disconnect(self, peer: Peer) -> None:
         del self.live[peer.route]
         peer.route, peer.asked_at = b"", None
-        self._status[peer.ues] = _LOST * len(peer.ids)
-        self.attached -= len(peer.ids)
+        self._set_status(peer, _LOST)
+
+    def see_off(self, peer: Peer) -> None:
+        """It is told of no further slot, and keeps its ids until it is removed."""
+        self._set_status(peer, _LEAVING)
+
+    def remove(self, peer: Peer) -> None:
+        """It has left, and its ids are free."""
+        del self.live[peer.route], self.by_token[peer.token]
+        self._replaced_logs.append(peer.log)
+        peer.route = b""
+        self._set_status(peer, _NEW)
+
+    def _set_status(self, peer: Peer, status: bytes) -> None:
+        self._status[peer.ues] = status * len(peer.ids)
+        self.attached = self._status.count(_ATTACHED)
+        self.renew(peer)
+
+    def renew(self, peer: Peer) -> None:
+        """Find whether the peer is active, after a change to it."""
+        self.active_ues -= self.active.pop(peer, 0)
+        is_here = peer.has_begun and peer.route and self.is_attached(peer.ues.start)
+        if is_here and (ues := len(peer.present_in(inf))):
+            self.active[peer] = ues
+            self.active_ues += ues

@@ -59,7 +59,7 @@ class Telemetry:
     def ask_for_detail(self, peer: Peer, ue: int, now: float, is_urgent: bool) -> None:
         """Unless the latest one still holds, or it is too soon for another."""
         known = self.details.get(ue)
-        if not peer.route or "inspect" not in peer.features:
+        if not peer.route or peer.end_slot is not None or "inspect" not in peer.features:
             return
         if known and (
             known.slot == peer.asked_slot or not (is_urgent or now >= self._next_detail_at)

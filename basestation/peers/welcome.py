@@ -34,6 +34,7 @@ def welcome_for(ues: range, job: Job, run: str) -> Welcome:
                 learner_options=group.learner_options,
                 traffic=told(group.traffic),
                 changes=tuple(changes),
+                delay_changes=tuple(group.delay_targets_ms[1:]),
                 **{key: getattr(group, key) for key in TargetKeys.__struct_fields__},
             )
             part = Part(group=own, group_first_id=ids.start, first_id=first, count=stop - first)
@@ -47,6 +48,7 @@ def welcome_for(ues: range, job: Job, run: str) -> Welcome:
         traces=traces,
         queue_limit=job.queue_limit_of(ues),
         lost_after_s=job.lost_after_s,
+        is_open=job.is_open or UNSET,
     )
 
 

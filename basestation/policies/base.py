@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from msgspec import Struct
 
-from protocol.arrays import Floats, Ints
+from protocol.arrays import Bools, Floats, Ints
 from protocol.plugins import TuningGrid
 from protocol.radio import Radio
 from protocol.record import Record
@@ -30,6 +30,8 @@ class SlotView:
     peak_bids: Ints = field(default_factory=lambda: np.zeros(0, np.uint8))
     # Under buffer status reports, the ids of the UEs whose scheduling requests wait for a grant.
     requests: Collection[int] = ()
+    # Whether each UE is in the cell. One that is not bids 0.
+    present: Bools = field(default_factory=lambda: np.zeros(0, bool))
 
 
 class Policy(Seeded, ABC):
@@ -59,3 +61,6 @@ class Policy(Seeded, ABC):
 
     def granted(self, view: SlotView, winner: int | None, sent: int) -> None:
         """Told of each transmission, with 0 fragments if it failed. None is an idle slot."""
+
+    def joined(self, ue: int) -> None:
+        """Told of each UE that joins in mid-run. It starts afresh, with an empty queue."""

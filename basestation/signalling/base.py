@@ -61,6 +61,14 @@ class Signalling(ABC):
     def release(self, peer: Peer) -> list[PeriodGrant]:
         """The peer is gone for good. Gives the grants that it may not have applied, by UE id."""
 
+    def note_moves(self, joined: list[int], left: list[int], slot: int) -> None:
+        """These UEs join or leave the cell at the start of this slot."""
+        return
+
+    def note_roster(self, peer: Peer) -> None:
+        """The peer has a new roster."""
+        return
+
     @abstractmethod
     def stop(self, peer: Peer, slots: int) -> Stop:
         """The message that ends a run of so many slots, with the peer's last grants."""
@@ -93,4 +101,5 @@ class Signalling(ABC):
                 is_too_late = is_too_late or round_trip_ms > self.clock.answer_ms
         if is_too_late:
             peer.log.late += 1
+        peer.answered_slot = slot
         peer.asked_at = now if slot < peer.asked_slot or peer.finals_owed else None

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from math import inf
 
 from msgspec.structs import replace
 
@@ -9,22 +10,23 @@ from basestation.cell import Transmission
 from basestation.peers.registry import Peer
 from basestation.signalling.base import Signalling
 from basestation.statistics.measured import Measured
-from protocol.bits import Packing
+from protocol.bits import Packing, PresentPacking, packing_for
 from protocol.codec import decode_bids, decode_plain_bids
 from protocol.errors import PeerError
 from protocol.messages import Bids, Grant, LastGrant, PeriodGrant, States, Stop, Welcome
+
+_Packing = Packing | PresentPacking
 
 
 @dataclass(slots=True)
 class _Exchange:
     """What is kept for one peer."""
 
-    states: Packing
-    bids: Packing
+    states: _Packing
+    bids: _Packing
     # What its next slot message brings, and the latest grant with its slot.
     grant: Grant | None = None
     last_grant: LastGrant | None = None
-    answered_slot: int = -1
 
 
 class PerSlot(Signalling):
@@ -33,11 +35,11 @@ class PerSlot(Signalling):
         self.decode = decode_bids if self.cell.reports else decode_plain_bids
         self._exchanges: dict[Peer, _Exchange] = {}
         self._slot, self._states = -1, b""
-        self._asked_bids = 0  # a lost UE is told no state, and sends no bid
+        self._asked_bids = 0  # a lost or absent UE is told no state, and sends no bid
 
     def open(self, slot: int, states: bytes, now: float) -> None:
         self._slot, self._states = slot, states
-        self._ask_for_bids(self.registry.live.values(), now)
+        self._ask_for_bids(self.registry.active, now)
 
     def _ask_for_bids(self, peers: Iterable[Peer], now: float) -> None:
         """Tell each its channel states in the open slot, with its grant from the one before."""
@@ -49,23 +51,28 @@ class PerSlot(Signalling):
             self.awaited.add(peer)
 
     def take(self, peer: Peer, answer: Bids, now: float) -> None:
-        exchange, slot = self._exchanges[peer], answer.slot
-        if not exchange.answered_slot < slot <= peer.asked_slot:
-            raise PeerError("stale" if slot <= exchange.answered_slot else "out_of_range")
-        bids = exchange.bids.unpack(answer.packed)
+        slot, queue_fields = answer.slot, answer.queue_fields
+        if not peer.answered_slot < slot <= peer.asked_slot:
+            raise PeerError("stale" if slot <= peer.answered_slot else "out_of_range")
+        packing = self._exchanges[peer].bids
+        if peer.rosters:
+            if slot < peer.rosters[-1].slot:  # a late answer, for other UEs
+                packing = self._packings(peer, slot)[1]
+            if isinstance(packing, PresentPacking):
+                queue_fields = tuple(map(packing.expand, queue_fields))
+        bids = packing.unpack(answer.packed)
         is_too_late = slot != self._slot or peer not in self.awaited
         if is_too_late:
-            self.clock.note_late_bids(len(bids))
+            self.clock.note_late_bids(len(peer.present_in(slot)))
         else:
-            self.cell.take(peer.ues, bids, answer.queue_fields)
+            self.cell.take(peer.ues, bids, queue_fields)
             self.awaited.remove(peer)
         self.log.bids.append((slot, peer.ues.start, bids))
-        exchange.answered_slot = slot
         self._note_answer(peer, slot, is_too_late, now)
 
     def close(self) -> None:
         """The cell took each bid as it came, so they only have to be counted."""
-        self._asked_bids += self.registry.attached
+        self._asked_bids += self.registry.active_ues
 
     def grant(self, peer: Peer, transmission: Transmission) -> None:
         exchange, ue = self._exchanges[peer], transmission.ue - peer.ues.start
@@ -78,15 +85,23 @@ class PerSlot(Signalling):
 
     def attach(self, peer: Peer, welcome: Welcome, now: float) -> None:
         if peer not in self._exchanges:
-            count, radio = len(peer.ids), self.cell.radio
-            states, bids = Packing(count, len(radio.gains)), Packing(count, len(radio.rates))
-            self._exchanges[peer] = _Exchange(states, bids)
+            self._exchanges[peer] = _Exchange(*self._packings(peer, inf))
         exchange = self._exchanges[peer]
         welcome = replace(welcome, reports=self.cell.reports, last_grant=exchange.last_grant)
         self.outbox.add_control(peer.route, welcome)
         exchange.grant = None  # the welcome brings it
         if peer in self.awaited:
             self._ask_for_bids([peer], now)
+
+    def note_roster(self, peer: Peer) -> None:
+        exchange = self._exchanges[peer]
+        exchange.states, exchange.bids = self._packings(peer, inf)
+
+    def _packings(self, peer: Peer, slot: float) -> tuple[_Packing, _Packing]:
+        """Those of its states and its bids, which leave out the UEs that are absent in the slot."""
+        count, radio, present = len(peer.ids), self.cell.radio, peer.present_in(slot)
+        states = packing_for(count, len(radio.gains), present)
+        return states, packing_for(count, len(radio.rates), present)
 
     def detach(self, peer: Peer) -> None:
         self.awaited.discard(peer)

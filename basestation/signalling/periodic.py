@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from heapq import heapify, heappop, heappush
+from math import inf
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -69,6 +70,8 @@ class Periodic(Signalling):
         # The latest slot that was opened, and the first that is not yet decided.
         self._slot = self._undecided_slot = 0
         self._granted = [0] * len(self.cell.view.bids)  # fragments, to each UE's present process
+        # The slot at which each UE last joined the cell. What it reported before that is void.
+        self._join_slots = [inf] * len(self._granted)
 
     @abstractmethod
     def _apply(self, report: Report) -> None:
@@ -80,7 +83,7 @@ class Periodic(Signalling):
 
     @abstractmethod
     def _forget(self, ue: int) -> None:
-        """The UE's next process starts with an empty queue, and counts from 0."""
+        """The UE has left the cell, or its process is gone. Its queue is no more."""
 
     @abstractmethod
     def _bid(self) -> None:
@@ -92,7 +95,7 @@ class Periodic(Signalling):
 
     def open(self, slot: int, states: bytes, now: float) -> None:
         self._slot = self._undecided_slot = slot
-        peers = self.registry.live.values()
+        peers = self.registry.active
         if slot >= self._next_period_slot:  # in real time, the period's last slot may be skipped
             period_slots = self._timing.period_slots
             self._next_period_slot = (slot // period_slots + 1) * period_slots
@@ -154,8 +157,9 @@ class Periodic(Signalling):
     def close(self) -> None:
         while self._waiting and self._waiting[0].effective_slot <= self._slot:
             report = heappop(self._waiting)
-            self._apply(report)
-            self._renew(report.ue)
+            if report.sent_slot >= self._join_slots[report.ue]:
+                self._apply(report)
+                self._renew(report.ue)
         self._bid()
         self._undecided_slot = self._slot + 1
 
@@ -178,6 +182,14 @@ class Periodic(Signalling):
     def detach(self, peer: Peer) -> None:
         self.awaited.discard(peer)
         self._renew_all(peer)
+
+    def note_moves(self, joined: list[int], left: list[int], slot: int) -> None:
+        for ue in joined:
+            self._join_slots[ue] = slot
+        for ue in left:
+            self._join_slots[ue] = inf
+            self._forget(ue)
+            self._renew(ue)
 
     def _renew_all(self, peer: Peer) -> None:
         for ue in peer.ids:

@@ -61,9 +61,10 @@ class EnergyLedger:
         self._standalone_reports += np.bincount(rows.ue, rows.alone, len(self._data))
         self.scheduled_total += self._report_power_w * float(rows.alone.sum())
 
-    def powers_w(self, slots: int) -> ByKind:
+    def powers_w(self, slots: Floats) -> ByKind:
+        """Over each UE's own number of slots."""
         spent = ByKind(self._data, self._report_power_w * self._standalone_reports)
-        return ByKind(*(energy / max(slots, 1) for energy in spent))
+        return ByKind(*(energy / slots for energy in spent))
 
     @property
     def below_gain_shares(self) -> Floats:

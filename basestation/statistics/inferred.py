@@ -21,10 +21,13 @@ class Inferred:
 
     def __init__(self, ues: int, radio: Radio, measured: Measured, reported: Reported) -> None:
         self._rates, self._measured, self._reported = np.array(radio.rates), measured, reported
-        # Whether a process of the UE has died, and what its dead processes held and had sent.
+        # Whether a process of the UE has died, what its dead processes held, and what its earlier
+        # ones had sent.
         self.partial = np.zeros(ues, bool)
         self.lost = np.zeros(ues, np.int64)
-        self._sent_by_dead = np.zeros(ues, np.int64)
+        self._sent_by_earlier = np.zeros(ues, np.int64)
+        # What was queued whenever the UE left the cell under its earlier processes.
+        self._abandoned_by_earlier = np.zeros(ues, np.int64)
         # What had at least arrived at the present process when it last fell silent.
         self._arrived_at_silence = np.zeros(ues, np.int64)
         self._recent_slots: Ints = np.zeros(0, np.int64)
@@ -47,20 +50,36 @@ class Inferred:
     def note_death(self, ues: slice | Ints) -> None:
         """What the process of these UEs is known to have held is lost."""
         self.lost[ues] += self.queued[ues]
-        self._sent_by_dead[ues] = self._measured.sent[ues]
-        self._arrived_at_silence[ues] = 0
         self.partial[ues] = True
+        self._end_process(ues)
+
+    def note_departure(self, ues: Ints) -> None:
+        """The process of these UEs has left, and has told what it still held."""
+        self._abandoned_by_earlier[ues] += self._reported.fragments_queued[ues]
+        self._recent_bids[:, ues] = 0
+        self._end_process(ues)
+
+    def _end_process(self, ues: slice | Ints) -> None:
+        self._abandoned_by_earlier[ues] += self._reported.fragments_abandoned[ues]
+        self._sent_by_earlier[ues] = self._measured.sent[ues]
+        self._arrived_at_silence[ues] = 0
 
     @property
     def queued(self) -> Ints:
         """What each UE's present process holds at least."""
-        sent = self.sent_by_present()
+        gone = self.sent_by_present() + self._reported.fragments_abandoned
         arrived = np.maximum(self._reported.fragments_arrived, self._arrived_at_silence)
-        return np.maximum(arrived - sent, 0)
+        queued: Ints = np.maximum(arrived - gone, 0)
+        return queued
 
     @property
-    def arrived_at_dead(self) -> Ints:
-        return self._sent_by_dead + self.lost
+    def abandoned(self) -> Ints:
+        """What was queued whenever each UE left the cell."""
+        return self._abandoned_by_earlier + self._reported.fragments_abandoned
+
+    @property
+    def arrived_at_earlier(self) -> Ints:
+        return self._sent_by_earlier + self.lost + self._abandoned_by_earlier
 
     def sent_by_present(self) -> Ints:
-        return self._measured.sent - self._sent_by_dead
+        return self._measured.sent - self._sent_by_earlier

@@ -20,13 +20,15 @@ class Measured:
         self.piggybacked = self.standalone = 0  # reports, of all UEs
         self.latencies = TimeHistogram()  # from each slot's first message to its decision
 
-    def add(self, sent: SlotRows, latencies_ns: Ints, bids: Ints) -> None:
+    def add(self, sent: SlotRows, latencies_ns: Ints, bids: Ints, present: int) -> None:
+        """`bids` is [slot, UE], of which only so many UEs were `present`."""
         np.add.at(self.sent, sent.winner, np.where(sent.failed, 0, self._rates[sent.bid]))
         np.add.at(self.wins, sent.winner, 1)
         np.add.at(self.failures, sent.winner, sent.failed)
         self.latencies.add_all(latencies_ns / 1e6)
         # This is several times faster than `bincount`, which first widens each byte.
         self.bid_counts += [np.count_nonzero(bids == bid) for bid in range(len(self._rates))]
+        self.bid_counts[0] -= bids.size - len(bids) * present
 
     def add_reports(self, rows: ReportRows) -> None:
         self.standalone += (standalone := int(rows.alone.sum()))

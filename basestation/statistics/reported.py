@@ -1,45 +1,80 @@
 """What the UEs have measured and reported: a sample once in 500 slots, and a final report."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
+from msgspec.structs import replace
 
 from protocol.arrays import Bools, Floats, Ints
-from protocol.messages import DELAY_QUANTILES, Counters, Outcome
+from protocol.delays import DELAY_QUANTILES, quantiles_of, rounded_delay
+from protocol.messages import Counters, Outcome
 
 _P95 = DELAY_QUANTILES.index(950)
 
 
 class Reported:
-    """Arrays over the UEs. A UE has had several processes if one died and another took its id."""
+    """Arrays over the UEs. A UE has had several processes if one died or left, and another took
+    its id."""
 
-    def __init__(self, ues: int, slot_ms: float) -> None:
-        self._slot_ms = slot_ms
+    def __init__(self, first_targets_ms: Floats, slot_ms: float) -> None:
+        ues = len(first_targets_ms)
+        self._first_targets_ms, self._slot_ms = first_targets_ms, slot_ms
         # The latest counters of each UE's present process.
-        self.fragments_arrived = np.zeros(ues, np.int64)
-        self.fragments_queued = np.zeros(ues, np.int64)
+        self.fragments_arrived, self.fragments_queued = np.zeros((2, ues), np.int64)
+        self.fragments_abandoned = np.zeros(ues, np.int64)
         self.multipliers = np.zeros(ues)
         # Of all its processes, and [one of these three, UE] of those before the present one.
         self._totals, self._earlier = np.zeros((2, 3, ues), np.int64)
         self.packets, self._delay_slots, self.dropped = self._totals
+        # Likewise: what its delays gain if each is scaled from its own target to the UE's first.
+        self._scaling_slots, self._earlier_scaling_slots = np.zeros((2, ues))
         self.outcomes: dict[int, Outcome] = {}
+        self._earlier_delays: dict[int, Counter[int]] = {}  # packets by delay
 
     def add_sample(self, first: int, counters: Sequence[Counters]) -> None:
         ues = slice(first, first + len(counters))
         self.fragments_arrived[ues] = [each.fragments_arrived for each in counters]
         self.fragments_queued[ues] = [each.fragments_queued for each in counters]
+        self.fragments_abandoned[ues] = [each.fragments_abandoned for each in counters]
         self.multipliers[ues] = [each.multiplier for each in counters]
         present = [(c.packets_arrived, c.delay_slots, c.packets_dropped) for c in counters]
         self._totals[:, ues] = self._earlier[:, ues] + np.transpose(present)
+        for ue, each in enumerate(counters, first):
+            if each.target_ms >= self._slot_ms / 2:  # no target is below a slot
+                gain = each.delay_slots * (self._first_targets_ms[ue] / each.target_ms - 1)
+                self._scaling_slots[ue] = self._earlier_scaling_slots[ue] + gain
 
     def add_final(self, first: int, outcomes: Sequence[Outcome]) -> None:
+        """The quantiles become those of all of a UE's processes that have left, and this one."""
         self.add_sample(first, [outcome.counters for outcome in outcomes])
-        self.outcomes.update(enumerate(outcomes, first))
+        for ue, outcome in enumerate(outcomes, first):
+            if ue in self._earlier_delays:
+                delays = self._earlier_delays[ue] + _packets_by_delay(outcome)
+                outcome = replace(outcome, delay_quantiles=quantiles_of(delays))
+            self.outcomes[ue] = outcome
 
     def end_process(self, ues: slice | Ints) -> None:
         """The next process for these UEs counts from 0."""
-        self.fragments_arrived[ues] = self.fragments_queued[ues] = 0
+        self.fragments_arrived[ues] = self.fragments_queued[ues] = self.fragments_abandoned[ues] = 0
         self._earlier[:, ues] = self._totals[:, ues]
+        self._earlier_scaling_slots[ues] = self._scaling_slots[ues]
+
+    def await_finals(self, ues: Ints) -> None:
+        """These UEs have given final reports, and now have a new process."""
+        for ue in ues.tolist():
+            delays = _packets_by_delay(self.outcomes.pop(ue))
+            self._earlier_delays[ue] = self._earlier_delays.get(ue, Counter()) + delays
+
+    @property
+    def delay_targets_ms(self) -> Floats:
+        """The mean delay over this is the mean of each packet's delay over its own target."""
+        scaled_slots = self._delay_slots + self._scaling_slots
+        factors = np.divide(
+            self._delay_slots, scaled_slots, out=np.ones_like(scaled_slots), where=scaled_slots > 0
+        )
+        targets_ms: Floats = self._first_targets_ms * factors
+        return targets_ms
 
     @property
     def is_final(self) -> Bools:
@@ -61,3 +96,11 @@ class Reported:
             if len(outcome.delay_quantiles) > _P95:
                 delays_ms[ue] = outcome.delay_quantiles[_P95] * self._slot_ms
         return delays_ms
+
+
+def _packets_by_delay(outcome: Outcome) -> Counter[int]:
+    """Rounded once more, so that no process can make the counts grow without bound."""
+    delays = Counter[int]()
+    for delay_slots, packets in outcome.delay_counts:
+        delays[rounded_delay(delay_slots)] += packets
+    return delays

@@ -8,6 +8,7 @@ import numpy as np
 from msgspec.structs import asdict
 
 from basestation.cell import Decision
+from basestation.presence import Presence
 from basestation.statistics.energy import EnergyLedger
 from basestation.statistics.inferred import Inferred
 from basestation.statistics.measured import Measured
@@ -45,8 +46,11 @@ class RowReader(Protocol):
 class Statistics:
     """A slot or a report waits in a log. The parts know of it after `accumulate`."""
 
-    def __init__(self, setup: Scenario, radio: Radio, reader: RowReader) -> None:
+    def __init__(
+        self, setup: Scenario, radio: Radio, presence: Presence, reader: RowReader
+    ) -> None:
         ues, self._rates, self._reader = setup.ues, radio.rates, reader
+        self._presence = presence
         self._groups = groups = setup.groups_by_ue
         self._limits = {
             target: np.array([target.limit_of(group) for group in groups])
@@ -59,7 +63,8 @@ class Statistics:
         self._max_logged_slots = _MAX_BIDS // ues
         self.measured = Measured(ues, radio)
         self.energy = EnergyLedger(ues, radio, setup.cell.report_power_w)
-        self.reported = Reported(ues, setup.cell.slot_ms)
+        self.mean_ue_energy = 0.0  # the sum over the slots of the present UEs' mean power
+        self.reported = Reported(self._limits[DELAY], setup.cell.slot_ms)
         self.inferred = Inferred(ues, radio, self.measured, self.reported)
         # Of each row's slot, winner and bid, as little-endian 64-bit integers.
         self.digest = hashlib.sha256()
@@ -73,11 +78,13 @@ class Statistics:
             self.accumulate()
 
     def accumulate(self) -> None:
+        """Call it before any UE joins or leaves."""
+        earlier_energy = self.energy.scheduled_total
         if self._decisions:
             rows, bids, true_gains = as_arrays(self._decisions, self._latencies_s)
             self._decisions, self._latencies_s = [], []
             sent, slots = rows.transmissions(), rows.one_for_each_slot()
-            self.measured.add(sent, slots.latency_ns, bids)
+            self.measured.add(sent, slots.latency_ns, bids, self._presence.count)
             self.energy.book_transmissions(sent.winner, sent.state, sent.bid)
             self.energy.book_true_gains(sent, true_gains[rows.winner >= 0])
             self.inferred.add(sent, slots.slot, bids)
@@ -88,6 +95,8 @@ class Statistics:
             self.measured.add_reports(reports)
             self.energy.book_reports(reports)
             self._reader.reports(reports)
+        new_energy = self.energy.scheduled_total - earlier_energy
+        self.mean_ue_energy += new_energy / max(self._presence.count, 1)
 
     def note_silence(self, ues: slice, has_padding: bool) -> None:
         """These UEs are lost, and may or may not return."""
@@ -102,7 +111,8 @@ class Statistics:
             return
         self.accumulate()
         reported = self.reported
-        sent_by_report = reported.fragments_arrived - reported.fragments_queued
+        held = reported.fragments_queued + reported.fragments_abandoned
+        sent_by_report = reported.fragments_arrived - held
         unsent = np.where(
             reported.is_final, self.inferred.sent_by_present() - sent_by_report, np.inf
         )
@@ -120,6 +130,23 @@ class Statistics:
         self.inferred.note_death(ues)
         self.reported.end_process(ues)
 
+    def note_succession(self, ids: range) -> None:
+        """A new process takes these ids. Any earlier one that has left passes its figures on."""
+        if len(ues := np.array([ue for ue in ids if ue in self.reported.outcomes], np.intp)):
+            self.accumulate()
+            self.inferred.note_departure(ues)
+            self.reported.end_process(ues)
+            self.reported.await_finals(ues)
+
+    @property
+    def slots_present(self) -> Ints:
+        return self._presence.slots_present(self.slots)
+
+    def _divisors(self) -> Floats:
+        """Each UE's slots in the cell. One that a run has gone without has no mean over those."""
+        slots = self.slots_present
+        return np.where(slots > 0, slots, np.nan if slots.any() else 1)
+
     def table(self) -> UeTable:
         """Every UE's figures and verdict, as they would be if the run ended now."""
         self.accumulate()
@@ -127,14 +154,16 @@ class Statistics:
         packets, dropped, is_final = reported.packets, reported.dropped, reported.is_final
         # Without a UE's final statistics, these two are lower bounds.
         queued = np.where(is_final, reported.fragments_queued, inferred.queued)
+        queued += inferred.abandoned
         arrived = np.where(
             is_final,
-            inferred.arrived_at_dead + reported.fragments_arrived,
+            inferred.arrived_at_earlier + reported.fragments_arrived,
             measured.sent + inferred.lost + queued,
         )
-        slots, powers_w = max(self.slots, 1), self.energy.powers_w(self.slots)
+        slots = self._divisors()
+        powers_w = self.energy.powers_w(slots)
         figures = Columns(
-            delay_target_ms=self._limits[DELAY],
+            delay_target_ms=reported.delay_targets_ms,
             delay_mean_ms=reported.delay_ms / np.where(packets > 0, packets, np.nan),
             delay_p95_ms=reported.delays_p95_ms,
             loss_target=self._limits[LOSS],
@@ -146,6 +175,7 @@ class Statistics:
             power_true_w=self.energy.radiated_at_true_gains / slots,
             below_gain_share=self.energy.below_gain_shares,
             multiplier=reported.multipliers,
+            slots_present=self.slots_present,
             slots_won=measured.wins,
             transmissions_failed=measured.failures,
             packets_dropped=dropped,
@@ -174,5 +204,5 @@ class Statistics:
 
     def progress(self) -> Progress:
         self.accumulate()
-        powers_w = self.energy.powers_w(self.slots).total
-        return Progress(self.slots, powers_w, self.measured.wins / max(self.slots, 1))
+        slots = self._divisors()
+        return Progress(self.slots, self.energy.powers_w(slots).total, self.measured.wins / slots)

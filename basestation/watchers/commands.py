@@ -9,11 +9,13 @@ from basestation.changes import Plan
 from basestation.job import Job
 from basestation.station import Station
 from basestation.watchers.speeds import Speeds
+from protocol.arrays import Bools
 from protocol.control import NO_CONTROL, RUN_HAS_ENDED, Adjust, Pace, Reply, Set
 from protocol.errors import InputError
 
-# Checks a change to a job at a slot, or raises InputError.
-Planner = Callable[[Job, int, Set | Adjust], Plan]
+# Checks a change to a job at a slot, or raises InputError. It is also given which UEs are then
+# wanted in the cell, and which have a process.
+Planner = Callable[[Job, int, Set | Adjust, Bools, Bools], Plan]
 _MAX_WAITING = 32
 
 
@@ -66,15 +68,15 @@ class Commands:
             self._plan = None
         if self.waiting and not self._plan:
             _, command = self.waiting[0]
-            self._plan = self._thread.submit(
-                self._planner, station.job, station.change_slot, command
-            )
+            slot, presence = station.change_slot, station.presence
+            ues = presence.wanted_next(slot), presence.has_process.copy()
+            self._plan = self._thread.submit(self._planner, station.job, slot, command, *ues)
 
     def _apply(self, checked: Future[Plan], now: float) -> Reply:
         if error := checked.exception():
             return Reply(is_done=False, text=str(error))
         plan = checked.result()
-        if not plan.changes:
+        if not (plan.changes or plan.present):
             return Reply(is_done=True, text="Nothing is changed, since the cell is already so.")
         try:
             self._station.change(plan, now)

@@ -12,7 +12,7 @@ from protocol.figures import Place, shown_in
 from protocol.query import Page, Query
 from protocol.scenario import OnOff, Periodic, Poisson, Traffic
 from protocol.snapshot import GroupRow, OpenedUe, UeRow, UeValues
-from protocol.targets import DELAY, TARGETS
+from protocol.targets import DELAY, TARGETS, UNJUDGED
 
 _IDS = re.compile(r"([0-9]+)(?:-([0-9]+))?")
 
@@ -25,17 +25,25 @@ class UeRows:
         counts, reported = [group.count for group in self._setup.group], station.statistics.reported
         self._group_numbers = np.repeat(np.arange(len(counts)), counts)
         self.table = figures, verdicts = station.statistics.table()
-        self._is_absent = ~station.registry.are_attached & ~reported.is_final
+        self._is_lost = station.statistics.is_lost & ~reported.is_final
+        self._is_unattached = ~station.registry.are_attached & ~reported.is_final
+        is_joining = station.phase == "joining" and not station.job.is_open
+        self.is_present = station.presence.is_present | is_joining
         self._credits_ms = figures.delay_target_ms * figures.packets_arrived - reported.delay_ms
         is_missed = verdicts == "missed"
         statuses = {  # the first that applies holds
-            "joining": self._is_absent & (station.phase == "joining"),
-            "lost": self._is_absent,
+            "joining": self._is_unattached & is_joining,
+            "absent": ~self.is_present,
+            "lost": self._is_lost,
             "met": verdicts == "met",
             **{each.status: is_missed & each.missed_by(figures) for each in TARGETS.values()},
             "unsent": verdicts == "mostly_unsent",
         }
         self._statuses = np.select(list(statuses.values()), list(statuses), "unknown")
+
+    @property
+    def lost(self) -> int:
+        return int((self._statuses == "lost").sum())
 
     def matching(self, query: Query) -> Ints:
         """The ids that the filter lets through, in the order that is asked for."""
@@ -61,7 +69,7 @@ class UeRows:
         """The highest values come first. A key that is not known leaves the order as it is."""
         (figures, verdicts), decision = self.table, self._station.cell.decisions[-1]
         # Lost UEs rank above all others, and those off target above those on it.
-        rank = 2 * self._is_absent + ~np.isin(verdicts, ("met", "no_packets"))
+        rank = 2 * self._is_lost + ~np.isin(verdicts, ("met", *UNJUDGED))
         lateness = DELAY.ratios(figures)
         columns: dict[str, Floats | Ints] = {
             **{figure.label: figure.of(figures) for figure in shown_in(Place.DASHBOARD)},
@@ -84,7 +92,7 @@ class UeRows:
                 result=UeValues(**asdict(ue)),
                 group_number=self._group_numbers.item(ue.id),
                 status=self._statuses.item(ue.id),
-                attached=not self._is_absent[ue.id],
+                attached=not self._is_unattached[ue.id],
                 state=cell.decisions[-1].states[ue.id],
                 bid=cell.radio.rates[cell.decisions[-1].bids[ue.id]],
                 queue=statistics.reported.fragments_queued.item(ue.id),
@@ -116,6 +124,7 @@ class UeRows:
             row = GroupRow(
                 result=result,
                 number=number,
+                present=int(self.is_present[members[result.name]].sum()),
                 lost=int((self._statuses[members[result.name]] == "lost").sum()),
                 packets_per_ms=_mean_packets_per_ms(traffic),
                 mean_db=channel.mean_db,

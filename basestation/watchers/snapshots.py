@@ -30,7 +30,9 @@ def take_snapshot(station: Station, now: float, query: Query) -> Snapshot:
     peers = station.registry.peers
     opened_ue = query.opened_ue
     starts = [slot for slot in job.periods if slot <= station.change_slot][-_MAX_CHANGES:]
-    has_whole_load = totals.attached == setup.ues and not statistics.inferred.partial.any()
+    has_whole_load = not (
+        rows.lost or station.phase == "joining" or statistics.inferred.partial.any()
+    )
     return Snapshot(
         query=query,
         run=station.run,
@@ -54,6 +56,10 @@ def take_snapshot(station: Station, now: float, query: Query) -> Snapshot:
         silent_ues=sum(len(peer.ids) for peer in peers if _is_silent(peer, now)),
         ues=setup.ues,
         attached=totals.attached,
+        present=int(rows.is_present.sum()),
+        lost=rows.lost,
+        is_open=job.is_open,
+        turnovers=tuple(station.membership.recent),
         cell=rows.table.cell(),
         capacity_share=job.periods[starts[-1]].finite_capacity_share,
         floor_w=job.bounds.floor_w if has_whole_load else None,

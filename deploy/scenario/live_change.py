@@ -17,7 +17,9 @@ from deploy.scenario.file import check_recordable, parse_value
 from deploy.scenario.keys import with_keys
 from deploy.scenario.prepare import check_radio
 from deploy.scenario.quantizer import MAX_OVERSTATEMENT
+from deploy.scenario.signalling import target_taken_by_delay
 from deploy.scenario.trace_loading import load_traces, with_hashes
+from protocol.arrays import Bools
 from protocol.control import Adjust, Set
 from protocol.errors import InputError
 from protocol.scenario import (
@@ -30,20 +32,24 @@ from protocol.scenario import (
     Samples,
     Scenario,
     TraceFile,
+    in_force,
 )
 from protocol.text import plain
 
-_KEY = re.compile(r"group(\[\d+\]|\.[^.]+)?\.(channel|traffic)(\.[^.]+)?")
+_KEY = re.compile(r"group(\[\d+\]|\.[^.]+)?\.((channel|traffic)(\.[^.]+)?|present|delay_ms)")
 # A full queue ends the run. An overload must leave the user this many slots in which to undo it.
 _SLOTS_TO_UNDO = 10_000
+_CHANGE_KEYS = ("channel", "traffic", "delay_ms")  # those that the scenario keeps
 _MAX_NAMED = 3
 _MAX_WASTED_SHARE = 0.75
 
 
-def plan_change(job: Job, slot: int, command: Set | Adjust) -> Plan:
+def plan_change(
+    job: Job, slot: int, command: Set | Adjust, is_wanted: Bools, has_process: Bools
+) -> Plan:
     """The command applies to the cell as it is at `slot`."""
     hashes = job.scenario.traces_sha256
-    before = _steady_at(job.scenario, slot)
+    before = _with_present(_steady_at(job.scenario, slot), is_wanted)
     if isinstance(command, Set):
         settings = {key: parse_value(text) for key, text in command.settings.items()}
     else:
@@ -51,24 +57,36 @@ def plan_change(job: Job, slot: int, command: Set | Adjust) -> Plan:
     after = _with_models_set(before, settings)
     check_radio(after)
     traces = _with_traces(after, job.traces, hashes)
-    after = with_hashes(after, hashes)
-    changes = {
-        number: Change(
-            slot=slot,
-            channel=None if new.channel == old.channel else new.channel,
-            traffic=None if new.traffic == old.traffic else new.traffic,
-        )
-        for number, (old, new) in enumerate(zip(before.group, after.group, strict=True))
-        if new != old
-    }
-    for number in (number for number in changes if changes[number].channel):
-        _check_states(before.group[number], after.group[number], after.cell, traces)
+    will_be_wanted = _presence_of(after)
+    after = _with_present(with_hashes(after, hashes), will_be_wanted)
+    changes, present = {}, {}
+    for number, (old, new) in enumerate(zip(before.group, after.group, strict=True)):
+        keys = {key: getattr(new, key) for key in _CHANGE_KEYS}
+        if keys := {key: value for key, value in keys.items() if value != getattr(old, key)}:
+            changes[number] = Change(slot=slot, **keys)
+        if new.channel != old.channel:
+            _check_states(old, new, after.cell, traces)
+        if new.present != old.present:
+            present[number] = tuple(new.presences[0][1])
     check_recordable(changed_scenario(job.scenario, changes, slot))
-    (bounds, _), text = load_bounds(after, traces), _describe(before, after, list(changes))
+    text = _describe(before, after, sorted({*changes, *present}))
+    if any(change.delay_ms for change in changes.values()) and (
+        note := target_taken_by_delay(after)
+    ):
+        text += f". {note.finding.rstrip('.')}"
+    loaded = after if job.scenario.live_ids else _with_present(after, will_be_wanted & has_process)
+    bounds, _ = load_bounds(loaded, traces)
     if (share := bounds.capacity_share or 0) >= 1:
-        _check_overload(replace(job, scenario=after, traces=traces), share, slot)
+        # Whoever takes UEs out of an overloaded cell is on the way to mending it.
+        if changes or (will_be_wanted & ~is_wanted).any():
+            _check_overload(replace(job, scenario=loaded, traces=traces), share, slot)
         text += f"; the load is {_times(share)} the capacity, so the queues will grow"
-    return Plan(changes=changes, traces=traces, text=text, bounds=bounds)
+    if job.is_open or job.moves:
+        bounds = job.bounds  # those of this moment would not last
+    movers = np.flatnonzero(will_be_wanted != is_wanted).tolist()
+    return Plan(
+        changes=changes, present=present, movers=movers, traces=traces, text=text, bounds=bounds
+    )
 
 
 def _steady_at(setup: Scenario, slot: int) -> Scenario:
@@ -76,8 +94,23 @@ def _steady_at(setup: Scenario, slot: int) -> Scenario:
     groups = []
     for group in setup.group:
         channel, traffic = group.models_at(slot)
-        groups.append(replace(group, channel=channel, traffic=traffic, changes=()))
+        delay_ms = in_force(group.delay_targets_ms, slot)
+        keys = {"channel": channel, "traffic": traffic, "delay_ms": delay_ms}
+        groups.append(replace(group, changes=(), **keys))
+    return replace(setup, group=tuple(groups), presence_file=None)
+
+
+def _with_present(setup: Scenario, is_present: Bools) -> Scenario:
+    groups = (
+        replace(group, present=tuple(np.flatnonzero(is_present[ids.start : ids.stop]).tolist()))
+        for ids, group in setup.numbered_groups()
+    )
     return replace(setup, group=tuple(groups))
+
+
+def _presence_of(setup: Scenario) -> Bools:
+    """Of each UE, at the start."""
+    return np.concatenate([np.isin(range(g.count), g.presences[0][1]) for g in setup.group])
 
 
 def _adjusted_keys(
@@ -86,7 +119,9 @@ def _adjusted_keys(
     """The values are rounded, so that a step up and a step down lead back to the start."""
     if adjust.group >= len(setup.group):
         raise InputError(f"the cell has no group {adjust.group}; give 0 to {len(setup.group) - 1}")
-    group, values = setup.group[adjust.group], {}
+    group, values = setup.group[adjust.group], dict[str, object]()
+    if adjust.added_ues:
+        values["present"] = _with_added(group, adjust.added_ues)
     if adjust.gain_db:
         mean_db = group.channel.mean_db
         if mean_db is None:
@@ -107,12 +142,26 @@ def _adjusted_keys(
     return {f"group[{adjust.group}].{key}": value for key, value in values.items()}
 
 
+def _with_added(group: Group, count: int) -> list[int]:
+    """The first absent UEs join. With a count below 0, the last present ones leave."""
+    present = list(group.presences[0][1])
+    absent = sorted({*range(group.count)} - {*present})
+    if count > 0 and not absent:
+        raise InputError(
+            f"all {group.count} UEs of group {group.name} are in the cell; to have room for more, "
+            f"run it with a higher count, and with --set group.present={group.count}"
+        )
+    if count < 0 and not present:
+        raise InputError(f"group {group.name} has no UE in the cell; add one first")
+    return sorted(present + absent[:count]) if count > 0 else present[:count]
+
+
 def _with_models_set(before: Scenario, settings: Mapping[str, object]) -> Scenario:
     for key in settings:
         if not _KEY.fullmatch(key) or key.split(".")[1] in ("changes", "learner_options"):
             raise InputError(
-                f"{key} cannot change in mid-run; give a key of a group's channel or traffic, "
-                "as in group.traffic.packets_per_ms=0.15"
+                f"{key} cannot change in mid-run; give a group's present or delay_ms, or a key of "
+                "its channel or traffic, as in group.traffic.packets_per_ms=0.15"
             )
     after = with_keys(before, settings)
     for old, new in zip(before.group, after.group, strict=True):
@@ -168,8 +217,8 @@ def _check_overload(job: Job, capacity_share: float, slot: int) -> None:
         source = source_of_one_ue(setup, group.traffic, job.traces)
         backlog = source.peak_packets_per_slot * (1 - 1 / capacity_share) * slots
         backlog = min(backlog, group.buffer_packets or backlog)
-        total += group.count * backlog
-        if backlog > job.queue_limit_of(ids) or total > job.queue_limit:
+        total += len(group.presences[0][1]) * backlog
+        if (group.present and backlog > job.queue_limit_of(ids)) or total > job.queue_limit:
             raise InputError(
                 f"the load would be {_times(capacity_share)} the capacity, and a queue of "
                 f"group {group.name} would soon overflow and end the run; ask for less"
@@ -197,6 +246,12 @@ def _differences(before: Group, after: Group) -> str:
         return "unset" if value is None else str(value)
 
     words = []
+    if after.present != before.present:
+        old_ues, new_ues = ({*group.presences[0][1]} for group in (before, after))
+        swapped = " with other UEs" if len(old_ues) == len(new_ues) else ""
+        words.append(f"present from {len(old_ues)} to {len(new_ues)}{swapped}")
+    if after.delay_ms != before.delay_ms:
+        words.append(f"delay_ms from {shown(before.delay_ms)} to {shown(after.delay_ms)}")
     for kind in ("channel", "traffic"):
         old, new = (msgspec.to_builtins(getattr(group, kind)) for group in (before, after))
         if old["model"] != new["model"]:

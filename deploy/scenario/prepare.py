@@ -6,13 +6,14 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from basestation.job import CAPACITY, Job
+from basestation.job import CAPACITY, UES_COME_AND_GO, Bounds, Job
 from basestation.policies.catalogue import POLICIES
 from deploy.scenario.bounds.load import load_bounds
 from deploy.scenario.checking import build
 from deploy.scenario.config import Config
 from deploy.scenario.file import check_recordable
 from deploy.scenario.length import with_length
+from deploy.scenario.presence_file import read_moves
 from deploy.scenario.quantizer import with_states
 from deploy.scenario.signalling import with_signalling
 from deploy.scenario.trace_loading import load_traces, with_hashes, with_traces_migrated
@@ -37,6 +38,7 @@ def prepare(config: Config, has_devices: bool = False, is_open: bool = False) ->
         traces, hashes, trace_notes = load_traces(setup)
         setup = with_hashes(setup, hashes)
         check_recordable(setup)
+        moves = read_moves(setup)
     except InputError as error:
         raise InputError(f"{config.source}: {error}") from None
     if is_open and setup.slots == UNSET_SLOTS:
@@ -48,16 +50,29 @@ def prepare(config: Config, has_devices: bool = False, is_open: bool = False) ->
     if not given.states_for and given.states_db not in (setup.cell.states_db, _PAPER_STATES_DB):
         text = "The fitted quantizer takes the place of cell.states_db and cell.edges_db."
         notes.append(Note(text))
-    job = Job(scenario=setup, notes=tuple(notes), traces=traces, is_open=is_open)
+    job = Job(scenario=setup, notes=tuple(notes), traces=traces, moves=moves, is_open=is_open)
     return with_bounds(job, setup.slots)
 
 
 def with_bounds(job: Job, slots: int) -> Job:
     """The job with the floor and the capacity of its first `slots`, and the notes on those."""
     bounds, periods = load_bounds(replace(job.scenario, slots=slots), job.traces)
+    if job.is_open or job.scenario.presence_file:
+        return _with_unknown_load(job, bounds)
     job = replace(job, bounds=bounds, periods=periods)
     notes = (Note(text, topic=CAPACITY) for text in _against_capacity(job, slots))
     return replace(job, notes=(*job.notes, *notes))
+
+
+def _with_unknown_load(job: Job, full: Bounds) -> Job:
+    """`full` are the bounds with every UE that the groups' `present` allows."""
+    bounds = Bounds(no_floor_reason=UES_COME_AND_GO, packets_per_slot=full.packets_per_slot)
+    notes = list(job.notes)
+    if job.is_open and (share := full.capacity_share or 0) >= 1:
+        times = f"{share:.3g} times" if share < 1_000 else "far above"
+        text = f"If every UE joins, the load is {times} the cell's capacity, and queues grow."
+        notes.append(Note(text, topic=CAPACITY))
+    return replace(job, bounds=bounds, periods={0: bounds}, notes=tuple(notes))
 
 
 def _against_capacity(job: Job, slots: int) -> Iterator[str]:

@@ -130,13 +130,13 @@ def without_scheme_defaults(setup: Scenario) -> Scenario:
 
 def target_taken_by_delay(setup: Scenario) -> Note | None:
     """A packet that finds its UE idle waits for its turn to report, and then for the delay."""
-    cell, group = setup.cell, min(setup.group, key=lambda group: group.delay_ms)
+    cell, group = setup.cell, min(setup.group, key=lambda group: group.shortest_delay_ms)
     wait_ms = cell.scheme.mean_wait_slots(cell) * cell.slot_ms
-    if wait_ms <= _TOLERATED_TARGET_SHARE * group.delay_ms:
+    if wait_ms <= _TOLERATED_TARGET_SHARE * group.shortest_delay_ms:
         return None
-    is_out_of_reach = (cell.report_timing.delay_slots + 1) * cell.slot_ms > group.delay_ms
+    is_out_of_reach = (cell.report_timing.delay_slots + 1) * cell.slot_ms > group.shortest_delay_ms
     return Note(
         f"A packet waits about {wait_ms:.4g} ms for its report to take effect, which "
-        f"{'puts' if is_out_of_reach else 'may put'} the {group.delay_ms:g} ms target of group "
-        f"{group.name} out of reach."
+        f"{'puts' if is_out_of_reach else 'may put'} the {group.shortest_delay_ms:g} ms target "
+        f"of group {group.name} out of reach."
     )

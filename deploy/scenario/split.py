@@ -6,7 +6,7 @@ from itertools import groupby
 from msgspec.structs import replace
 
 from protocol.errors import InputError
-from protocol.scenario import Change, Group, Live, Scenario
+from protocol.scenario import Group, Live, Scenario
 
 # TCP fills any queue, so a live UE's has a bound.
 LIVE_BUFFER_PACKETS = 256
@@ -26,9 +26,20 @@ def split_off(setup: Scenario, ues: Collection[int], change: Callable[[Group], G
                 name = f"{group.name:.80}-{run[0]}"
                 name = f"{name}'" if name in names else name
             kept_name |= single is None
-            part = replace(group, name=name, count=len(run))
+            part = _part_of(group, range(run[0] - ids.start, run[-1] + 1 - ids.start), name)
             groups.append(part if single is None else change(part))
     return replace(setup, group=tuple(groups))
+
+
+def _part_of(group: Group, places: range, name: str | None) -> Group:
+    """A group of the UEs at these places, each of which is present when it was before."""
+    own = {
+        slot: tuple(place - places.start for place in present if place in places)
+        for slot, present in group.presences
+    }
+    changes = tuple(replace(change, present=own.get(change.slot)) for change in group.changes)
+    present = None if group.present is None else own[0]
+    return replace(group, name=name, count=len(places), present=present, changes=changes)
 
 
 def with_live_ues(setup: Scenario, count: int | None) -> Scenario:
@@ -42,8 +53,9 @@ def with_live_ues(setup: Scenario, count: int | None) -> Scenario:
         raise InputError(f"that makes {len(ids)} live UEs; use {MAX_LIVE_UES} at most")
 
     def live(group: Group) -> Group:
-        changes = tuple(Change(slot=c.slot, channel=c.channel) for c in group.changes if c.channel)
+        changes = (replace(change, traffic=None, present=None) for change in group.changes)
+        kept = tuple(change for change in changes if change.channel or change.delay_ms)
         buffer = group.buffer_packets or LIVE_BUFFER_PACKETS
-        return replace(group, traffic=Live(), changes=changes, buffer_packets=buffer)
+        return replace(group, traffic=Live(), present=None, changes=kept, buffer_packets=buffer)
 
     return split_off(setup, ids, live)

@@ -40,6 +40,8 @@ def anchored(setup: Scenario, folder: Path) -> Scenario:
             name = name.replace("\\", "/")
         return replace(model, file=str(start / name))
 
+    if setup.presence_file:
+        setup = replace(setup, presence_file=str(folder.absolute() / setup.presence_file))
     return map_traces(setup, absolute)
 
 
@@ -52,6 +54,8 @@ def portable(setup: Scenario, folder: Path) -> Scenario:
             name = os.path.relpath(name, folder.resolve())
         return replace(model, file=name)
 
+    if file := setup.presence_file:
+        setup = replace(setup, presence_file=os.path.relpath(stored_name(file), folder.resolve()))
     return map_traces(setup, relative)
 
 

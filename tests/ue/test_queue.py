@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from protocol.messages import DELAY_QUANTILES
+from protocol.delays import DELAY_QUANTILES
 from tests.rig import device_for
 from ue.queue import WritableQueue
 

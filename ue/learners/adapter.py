@@ -28,14 +28,19 @@ class Adapter(MultiLearner):
             _call(self._name, kind.seeded, seed, "learner", ue.id, radio, ue.delay_slots, options)
             for ue in ues
         ]
+        self._active = dict(enumerate(self._learners))
+
+    def retire(self, ue: int) -> None:
+        super().retire(ue)
+        del self._active[ue]
 
     def bid(self, slot: int, states: bytes, arrivals: Sequence[Arrival]) -> bytes:
         arrived = [0] * len(states)
         for _, number, fragments in arrivals:
             arrived[number] += fragments
-        bids = bytearray()
-        for learner, ue, state, new in zip(self._learners, self.ues, states, arrived, strict=True):
-            queue, radio = ue.queue, self.radio
+        bids, radio = bytearray(len(states)), self.radio
+        for number, learner in self._active.items():
+            queue, state, new = self.ues[number].queue, states[number], arrived[number]
             rates = radio.rates[: min(radio.queue_bid(queue.length), radio.top_bids[state]) + 1]
             head_age = queue.head_age(slot + 1)
             seen = Observation(slot, state, queue.length, new, len(queue.packets), head_age, rates)
@@ -45,11 +50,11 @@ class Adapter(MultiLearner):
                     f"the learner {self._name} bid {rate!r} where the queue and the peak power "
                     f"allow only {list(rates)}; return one of `seen.rates`"
                 )
-            bids.append(rates.index(rate))
+            bids[number] = rates.index(rate)
         return bytes(bids)
 
     def update(self, sent: Mapping[int, int]) -> None:
-        for ue, learner in enumerate(self._learners):
+        for ue, learner in self._active.items():
             _call(self._name, learner.learn, sent.get(ue, 0))
 
     def multipliers(self) -> list[float]:

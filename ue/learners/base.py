@@ -30,6 +30,8 @@ class Ue(NamedTuple):
     delay_slots: float
     queue: Queue
     group: UeGroup  # with all of its targets
+    # The queue's counts go back to the start of the process, and the learner's to this slot.
+    first_slot: int = 0
 
 
 class Pricer(ABC):
@@ -51,7 +53,7 @@ class Pricer(ABC):
 
 
 class MultiLearner(ABC):
-    """Bids and learns for some UEs with consecutive ids, which it counts from 0.
+    """Bids and learns for some UEs, which it counts from 0.
 
     No UE's bids may depend on which others share its learner, or the process layout would change
     the schedule.
@@ -62,6 +64,11 @@ class MultiLearner(ABC):
 
     def __init__(self, radio: Radio, ues: Sequence[Ue], options: Any) -> None:
         self.radio, self.ues = radio, ues
+        self.retired: set[int] = set()
+
+    def retire(self, ue: int) -> None:
+        """The UE has left the cell, or has another learner. Its bids are ignored from now on."""
+        self.retired.add(ue)
 
     @abstractmethod
     def bid(self, slot: int, states: bytes, arrivals: Sequence[Arrival]) -> bytes:

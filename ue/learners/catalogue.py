@@ -18,7 +18,6 @@ from ue.learners.literal import AsPrinted, Literal
 from ue.learners.pds import Pds
 from ue.learners.price import Price
 from ue.learners.strategic import Strategic
-from ue.queue import Queue
 
 LEARNERS: Catalogue[Learner | MultiLearner] = Catalogue(
     "learner",
@@ -39,20 +38,15 @@ def _what_is_shared(ue: Ue) -> tuple[str, dict[str, float], int]:
     return ue.group.learner, ue.group.learner_options, ue.id // BATCH_UES
 
 
-def make_learner(welcome: Welcome, radio: Radio, queues: Sequence[Queue]) -> MultiLearner:
+def make_learner(welcome: Welcome, radio: Radio, members: Sequence[Ue]) -> MultiLearner:
     """Neighbours that run the same learner with the same options share one, batch by batch."""
-    first_id, slot_ms = welcome.parts[0].first_id, welcome.cell.slot_ms
-    groups = [part.group for part in welcome.parts for _ in range(part.count)]
-    members = [
-        Ue(ue, group.delay_ms / slot_ms, queue, group)
-        for ue, (group, queue) in enumerate(zip(groups, queues, strict=True), first_id)
-    ]
+    first_id = welcome.parts[0].first_id
     learners: list[MultiLearner] = []
     for (name, settings, _), batch in groupby(members, _what_is_shared):
         kind, ues = LEARNERS.find(name), list(batch)
         options = msgspec.convert(settings, kind.Options, strict=False)
         if issubclass(kind, Learner):
-            if first_id and name not in LEARNERS.built_in:
+            if first_id and not ues[0].first_slot and name not in LEARNERS.built_in:
                 separate_generators(kind, first_id)
             learners.append(Adapter(kind, radio, ues, options, welcome.seed))
         else:

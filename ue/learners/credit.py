@@ -56,6 +56,7 @@ class Credit:
         self._lowest_multiplier = multiplier / _MULTIPLIER_RANGE
         self._highest_multiplier = multiplier * _MULTIPLIER_RANGE
         self._packets = 0
+        self._earlier_delay_slots = ue.queue.delay_slots(ue.first_slot)  # under other learners
         # The packets so far, each with a weight of exp(−age/D), as of the last arrival.
         self._recent_packets = 0.0
         self._last_arrival_slot = 0
@@ -84,7 +85,8 @@ class Credit:
     def slack_slots(self, slot: int) -> float:
         """How long all the packets that now wait may go on waiting before the credit is spent."""
         earned_slots = self._target_slots * self._packets
-        spent_slots = self._queue.delay_slots(slot + 1)  # to this slot's end, by every packet
+        # To this slot's end, by every packet.
+        spent_slots = self._queue.delay_slots(slot + 1) - self._earlier_delay_slots
         return (earned_slots - spent_slots) / len(self._queue.packets)
 
     def urgency(self, slack_slots: float) -> float:
@@ -104,7 +106,8 @@ class Credit:
         error for each new packet.
         """
         # B/D: the credit, counted in the packets that earn so much.
-        credit_packets = self._packets - self._queue.delay_slots(slot + 1) / self._target_slots
+        spent_slots = self._queue.delay_slots(slot + 1) - self._earlier_delay_slots
+        credit_packets = self._packets - spent_slots / self._target_slots
         # Its fall is Σ(Q − a·D)/D over those slots, with Q packets waiting and a arriving.
         # That is the error Q − δ of (24) divided by D, with the true arrivals in place of ā.
         overspent = self._credit_packets_at_update - credit_packets

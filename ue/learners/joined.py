@@ -20,6 +20,11 @@ class Joined(MultiLearner):
             for place in range(len(learner.ues))
         ]
 
+    def retire(self, ue: int) -> None:
+        super().retire(ue)
+        number, place = self._places[ue]
+        self._learners[number].retire(place)
+
     def bid(self, slot: int, states: bytes, arrivals: Sequence[Arrival]) -> bytes:
         own: list[list[Arrival]] = [[] for _ in self._learners]
         for when, ue, fragments in arrivals:

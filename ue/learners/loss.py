@@ -30,7 +30,9 @@ class LossPrice:
         self._buffer_packets, self._loss = ue.group.buffer_packets, ue.group.loss
         self._initial_w = _INITIAL_PRICES * radio.typical_price()
         self._log_rise = 0.0  # of κ, over its start
-        self._packets = self._dropped = 0
+        # The queue's counts under earlier learners, and at the latest update of κ.
+        self._earlier_packets = self._packets = ue.queue.packets_arrived
+        self._earlier_dropped = self._dropped = ue.queue.dropped
 
     def price_w(self) -> float:
         queue = self._queue
@@ -44,7 +46,8 @@ class LossPrice:
     def urgency(self) -> float:
         """The factor on a standing price. κ learns only from drops, and this acts before them."""
         queue = self._queue
-        allowed_drops = self._loss * queue.packets_arrived - queue.dropped
+        packets = queue.packets_arrived - self._earlier_packets
+        allowed_drops = self._loss * packets - (queue.dropped - self._earlier_dropped)
         slack_packets = self._buffer_packets - len(queue.packets) + allowed_drops
         if slack_packets <= 0:
             return inf

@@ -12,6 +12,7 @@ from protocol.buffer_sizes import BSR_INDICES, BufferSizes
 from ue.device import Device
 from ue.learners.base import Arrival
 from ue.signalling.periodic import Periodic
+from ue.timetable import Turnover
 
 
 @dataclass(slots=True)
@@ -35,6 +36,11 @@ class Bsr(Periodic):
         self._statuses = [_Status() for _ in range(device.count)]
         # A heap of request slots and their UEs. A grant makes an entry out of date.
         self._turns: list[tuple[int, int]] = []
+        device.on_turnover = self._take_turnover
+
+    def _take_turnover(self, turnover: Turnover, _: object) -> None:
+        for ue in turnover.left:
+            self._statuses[ue] = _Status()
 
     def _note_arrivals(self, arrivals: Sequence[Arrival]) -> None:
         for slot, ue, _ in arrivals:

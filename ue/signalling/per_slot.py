@@ -1,11 +1,11 @@
 """The paper's signalling: in every slot a channel state comes down, and a bid goes up."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from msgspec.structs import replace
 
 from protocol import messages as m
-from protocol.bits import Packing
+from protocol.bits import PresentPacking, packing_for
 from protocol.codec import decode_states, encode_array, encode_bids
 from protocol.errors import PeerError
 from ue.device import Device
@@ -17,14 +17,21 @@ class PerSlot(Signalling):
 
     def __init__(self, welcome: m.Welcome, device: Device) -> None:
         super().__init__(welcome, device)
-        self._state_packing = Packing(device.count, len(welcome.cell.states_db))
-        self._bid_packing = Packing(device.count, len(welcome.cell.rates))
+        self._pack_for(range(device.count))
         self._states = b""
         self.last_answer = m.Bids(-1, b"")
         # After a new connection the base station may ask once more for the bids of that answer.
         self._repeatable_slot: int | None = None
 
+    def _pack_for(self, present: Sequence[int]) -> None:
+        count, cell = self._device.count, self._welcome.cell
+        self._state_packing = packing_for(count, len(cell.states_db), present)
+        self._bid_packing = packing_for(count, len(cell.rates), present)
+
     def take_grants(self, message: m.States) -> None:
+        timetable, slot = self._device.timetable, message.slot
+        if slot >= timetable.next_slot and (present := timetable.new_roster(slot)):
+            self._pack_for(present)
         self._states = self._state_packing.unpack(message.packed)
         self._device.transmit(message.grant)
 
@@ -32,6 +39,8 @@ class PerSlot(Signalling):
         device, asked = self._device, self._welcome.reports
         packed = self._bid_packing.pack(device.step(slot, self._states))
         queue_fields = tuple(map(device.queue_field, asked)) if asked else ()
+        if asked and isinstance(self._bid_packing, PresentPacking):
+            queue_fields = tuple(map(self._bid_packing.select, queue_fields))
         self.last_answer = m.Bids(slot, packed, queue_fields)
         return encode_bids(self.last_answer) if asked else encode_array((slot, packed))
 

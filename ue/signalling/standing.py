@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import starmap
 
 from protocol import messages as m
 from protocol.codebook import Codebook
@@ -11,6 +12,7 @@ from ue.device import Device
 from ue.learners.base import Arrival, Pricer
 from ue.queue import Queue
 from ue.signalling.periodic import Periodic
+from ue.timetable import Turnover
 
 # A piggybacked report costs little, so it is sent at a known queue this much longer.
 _PIGGYBACK_FACTOR = 2
@@ -27,7 +29,7 @@ class Reporter:
         self._told_price_code = 0
         # What it had sent in all, plus the queue that it reported: in its last report, and the
         # most in any. No grant can go beyond the latter.
-        self._offered = self._max_offered = 0
+        self._offered = self._max_offered = queue.sent
         # Before this slot it has nothing new to report, unless it sends.
         self.next_check_slot = math.inf
 
@@ -64,10 +66,19 @@ class Standing(Periodic):
     def __init__(self, welcome: m.Welcome, device: Device) -> None:
         super().__init__(welcome, device)
         assert isinstance(welcome.codebook, Codebook)
-        self._reporters = [
-            Reporter(queue, pricer, welcome.codebook, welcome.cell.rates[-1])
-            for queue, pricer in zip(device.queues, device.learner.pricers(), strict=True)
-        ]
+        self._codebook = welcome.codebook
+        self._reporters = [*starmap(self._reporter, enumerate(device.learner.pricers()))]
+        device.on_turnover = self._take_turnover
+
+    def _reporter(self, ue: int, pricer: Pricer) -> Reporter:
+        top_rate = self._welcome.cell.rates[-1]
+        return Reporter(self._device.queues[ue], pricer, self._codebook, top_rate)
+
+    def _take_turnover(self, turnover: Turnover, pricers: Mapping[int, Pricer]) -> None:
+        for ue in turnover.joined:
+            self._reporters[ue] = self._reporter(ue, pricers[ue])
+        for ue in turnover.retargeted:  # the base station still knows its queue
+            self._reporters[ue].pricer = pricers[ue]
 
     def _note_arrivals(self, arrivals: Sequence[Arrival]) -> None:
         for slot, ue, fragments in arrivals:

@@ -87,16 +87,20 @@ def _unsent(summary: Summary, job: Job) -> Iterator[Note]:
 def _outages(station: Station) -> Iterator[Note]:
     """Processes of one host that were lost for the same slots have one outage."""
     ues_by_outage: dict[tuple[int, int, bool, str], list[int]] = {}
-    for log in station.registry.logs:
+    logs, slots_run = station.registry.logs, station.statistics.slots
+    for log in logs:
         for each in log.outages:
-            slots, has_ended = each.slots(station.statistics.slots), each.end_slot is not None
-            ues = ues_by_outage.setdefault((each.first_slot, slots, has_ended, log.host), [])
-            ues += log.ids
+            ends = [(slot, True, ues) for slot, ues in each.returns]
+            for end_slot, has_ended, ids in [*ends, (slots_run, False, each.missing)]:
+                if ids:
+                    key = (each.first_slot, end_slot - each.first_slot, has_ended, log.host)
+                    ues_by_outage.setdefault(key, []).extend(ids)
     outages = sorted(ues_by_outage.items())
     for (first_slot, slots, has_ended, host), ues in outages[:_MAX_OUTAGES]:
         ending = f"returned after {slots:,} slots" if has_ended else "did not return"
         yield Note(
             f"UE {id_ranges({*ues})} on {host} was lost at slot {first_slot:,}, and {ending}."
         )
-    if more := len(outages[_MAX_OUTAGES:]):
+    forgotten = sum(log.outage_count - len(log.outages) for log in logs)
+    if more := len(outages[_MAX_OUTAGES:]) + forgotten:
         yield Note(f"There were {more:,} more outages, which the record's events.jsonl lists.")

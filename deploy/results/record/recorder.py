@@ -3,14 +3,14 @@
 import contextlib
 import time
 from collections.abc import Iterator
-from itertools import count
+from itertools import compress, count
 from pathlib import Path
 
 import msgspec
 import numpy as np
 from msgspec.structs import asdict, replace
 
-from basestation.job import CAPACITY
+from basestation.job import CAPACITY, UES_COME_AND_GO, Bounds, Move
 from basestation.station import Station
 from basestation.statistics.report_log import ReportRows
 from basestation.statistics.slot_log import SlotRows
@@ -21,9 +21,10 @@ from deploy.results.record.folder import Learnt, LearntUe, is_record_of, stored_
 from deploy.results.record.replay import ARRIVALS_HEADER, arrivals_file, for_replay
 from deploy.results.whole_files import append_whole, replace_whole
 from deploy.scenario.prepare import with_bounds
-from protocol.arrays import Floats
+from deploy.scenario.presence_file import PRESENCE_FILE, PRESENCE_HEADER, presence_rows
+from protocol.arrays import Floats, Ints
+from protocol.delays import DELAY_QUANTILES
 from protocol.figures import Place, shown_in
-from protocol.messages import DELAY_QUANTILES
 from protocol.radio import Radio
 from protocol.scenario import Scenario
 from protocol.snapshot import Event
@@ -55,9 +56,10 @@ class Recorder:
         self._radio = Radio(setup.cell)
         self._group_names = [csv_cell(str(g.name)).replace('"', '""') for g in setup.groups_by_ue]
         self._before: Floats = np.zeros((2, setup.ues))
+        self._slots_present: Ints = np.zeros(setup.ues, np.int64)
         self._checkpoint_at = 0.0
         self._checkpoint_slots = self._sampled_slot = 0
-        self._has_judged_round_trips = False
+        self._has_judged_round_trips = self._has_moves = False
         self.failure: str | None = None
 
     def begin(self, station: Station, now: float) -> None:
@@ -71,6 +73,11 @@ class Recorder:
 
     def event(self, event: Event) -> None:
         self._append("events.jsonl", msgspec.json.encode(event) + b"\n")
+
+    def moves(self, moves: list[Move]) -> None:
+        header = b"" if self._has_moves else PRESENCE_HEADER
+        self._append(PRESENCE_FILE, header + presence_rows(moves))
+        self._has_moves = True
 
     def slots(self, rows: SlotRows) -> None:
         if self._slot_log:
@@ -109,7 +116,9 @@ class Recorder:
     def finish(self, station: Station, now: float) -> Result:
         job, slots = station.job, station.statistics.slots
         is_as_planned = slots == job.scenario.slots and not station.events.counts["changed"]
-        if slots and job.scenario.change_slots and not is_as_planned:
+        if self._has_moves:
+            station.job = replace(job, bounds=Bounds(no_floor_reason=UES_COME_AND_GO))
+        elif slots and job.scenario.change_slots and not is_as_planned:
             # The bounds become those of the run as it went.
             notes = tuple(note for note in job.notes if note.topic != CAPACITY)
             station.job = with_bounds(replace(job, notes=notes), slots)
@@ -174,12 +183,18 @@ class Recorder:
         numbers = ",".join("%.6g" if columns[key].dtype == float else "%d" for key in _SERIES)
         values = (columns[key].tolist() for key in _SERIES)
         template = f'{slot},%d,"%s",{numbers}\n'
-        lines = [template % row for row in zip(count(), self._group_names, *values)]
+        rows = zip(count(), self._group_names, *values)
+        # A UE that has been absent since the last sample has no row.
+        is_shown = statistics.slots_present > self._slots_present
+        self._slots_present = statistics.slots_present
+        lines = [template % row for row in compress(rows, is_shown)]
         self._append("series.csv", "".join(lines).encode())
 
     def _write_state(self, setup: Scenario, files: dict[str, bytes]) -> None:
         """The scenario and these files are written together, so that they cover the same slots."""
         if folder := self._writable_folder():
+            if self._has_moves:
+                setup = replace(setup, presence_file=str(folder / PRESENCE_FILE))
             files = {"scenario.toml": stored_scenario(setup, folder)} | files
             with self._noting_failure():
                 replace_whole({folder / name: data for name, data in files.items()})

@@ -38,14 +38,19 @@ _INFINITE_SHARE = 1e9
 _MAX_CELL_PACKETS_PER_SLOT = 100_000
 
 
-def _in_force(models: list[tuple[int, _Model]], slots: range) -> list[tuple[float, _Model]]:
-    """Each of a group's models, after the share of these slots for which it holds."""
+def _spans(models: list[tuple[int, _Model]], slots: range) -> list[tuple[range, _Model]]:
+    """Each of a group's models, after those of these slots for which it holds."""
     ends = [*(start for start, _ in models[1:]), slots.stop]
     return [
-        (length / len(slots), model)
+        (span, model)
         for (start, model), end in zip(models, ends, strict=True)
-        if (length := min(end, slots.stop) - max(start, slots.start)) > 0
+        if (span := range(max(start, slots.start), min(end, slots.stop)))
     ]
+
+
+def _in_force(models: list[tuple[int, _Model]], slots: range) -> list[tuple[float, _Model]]:
+    """Each after its share of these slots."""
+    return [(len(span) / len(slots), model) for span, model in _spans(models, slots)]
 
 
 def source_of_one_ue(setup: Scenario, traffic: Traffic, traces: Mapping[str, Samples]) -> Source:
@@ -74,15 +79,20 @@ def _kinds(setup: Scenario, slots: range, traces: Mapping[str, Samples]) -> _Kin
     """Count, state distribution and load of each kind of UE with traffic, over these slots."""
     counts: dict[tuple[tuple[float, ...], float], int] = {}
     states_of = cache(lambda channel: state_distribution(channel, setup.cell, traces))
+    load_of = cache(lambda traffic: source_of_one_ue(setup, traffic, traces).load)
     for group in setup.group:
+        presences = _spans(group.presences, slots)
+        count = max(len(places) for _, places in presences)
         load = sum(
-            weight * source_of_one_ue(setup, traffic, traces).load
-            for weight, traffic in _in_force(group.traffics, slots)
+            len(places) / count * len(part) / len(slots) * load_of(traffic)
+            for span, places in presences
+            if places
+            for part, traffic in _spans(group.traffics, span)
         )
         if load > 1e-12:
             pmfs = [weight * states_of(model) for weight, model in _in_force(group.channels, slots)]
             pmf = tuple(np.sum(pmfs, axis=0).tolist())
-            counts[pmf, load] = counts.get((pmf, load), 0) + group.count
+            counts[pmf, load] = counts.get((pmf, load), 0) + count
     return tuple((count, pmf, count * load) for (pmf, load), count in counts.items())
 
 
@@ -139,6 +149,7 @@ def load_bounds(setup: Scenario, traces: Mapping[str, Samples]) -> tuple[Bounds,
     kinds = _kinds(setup, range(setup.slots), traces)
     reason = _why_no_floor(setup, len(starts), kinds, _share(key, kinds))
     total_w = None if reason else _floor_w(key, kinds)
+    present = sum(len(group.presences[0][1]) for group in setup.group)
     # Here the share is only a lower limit, which says nothing unless it is an overload.
     rough = len(kinds) > MAX_CLASSES or cell.subbands > 1 or cell.has_errors or setup.live_ids
 
@@ -146,7 +157,7 @@ def load_bounds(setup: Scenario, traces: Mapping[str, Samples]) -> tuple[Bounds,
         if (share := _share(key, kinds)) >= _INFINITE_SHARE:
             share = math.inf
         return Bounds(
-            floor_w=None if total_w is None else total_w / setup.ues,
+            floor_w=None if total_w is None else total_w / max(present, 1),
             no_floor_reason=reason or ("its search did not close" if total_w is None else None),
             capacity_share=None if rough and share < 1 else share,
             load=sum(load for *_, load in kinds),

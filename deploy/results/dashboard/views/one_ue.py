@@ -18,8 +18,8 @@ from deploy.results.dashboard.lines import (
 from deploy.results.dashboard.styles import BAD, CURVES, DIM, GOOD, LEVEL, RECENT, SO_FAR, WARN
 from deploy.results.dashboard.views.base import charts_beside, mean_delays_ms, time_chart
 from deploy.results.dashboard.views.bid_map import bid_map
+from protocol.delays import DELAY_QUANTILES
 from protocol.figures import Place, shown_in
-from protocol.messages import DELAY_QUANTILES
 from protocol.snapshot import OpenedUe, Snapshot, UeRow
 from protocol.text import plain
 

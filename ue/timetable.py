@@ -1,0 +1,85 @@
+"""When a process's UEs join or leave the cell, or get another delay target."""
+
+from collections import deque
+from collections.abc import Sequence
+from itertools import pairwise
+from math import inf
+from typing import NamedTuple
+
+from protocol.errors import PeerError
+from protocol.messages import Present, Welcome
+
+
+class Turnover(NamedTuple):
+    """What changes at the start of one slot. UEs are counted from 0 within the process."""
+
+    slot: int
+    has_roster: bool  # whether the base station named the UEs that are present
+    left: list[int]
+    joined: list[int]
+    retargeted: list[int]  # UEs that stay, with another delay target
+
+
+class Timetable:
+    def __init__(self, welcome: Welcome) -> None:
+        self.targets_ms = [p.group.delay_ms for p in welcome.parts for _ in range(p.count)]
+        self.is_present = [True] * len(self.targets_ms)
+        # Those that are yet to come, in order: rosters, and each target's slot, UEs and value.
+        self._rosters: deque[Present] = deque()
+        self._targets: deque[tuple[int, range, float]] = deque()
+        self.next_slot = inf
+        self.plan_targets(welcome, 0)
+
+    def plan_targets(self, welcome: Welcome, first_slot: int) -> None:
+        """From this slot on, the delay targets are those of this welcome's groups."""
+        first_id = welcome.parts[0].first_id
+        targets = [
+            (slot, range(part.first_id - first_id, part.ids.stop - first_id), delay_ms)
+            for part in welcome.parts
+            for slot, delay_ms in part.group.delay_changes
+            if slot >= first_slot
+        ]
+        self._targets = deque(sorted(targets, key=lambda target: target[0]))
+        self._find_next_slot()
+
+    def add_roster(self, roster: Present) -> None:
+        """It takes the place of any for the same slot or a later one, which will come again."""
+        if not all(a < b for a, b in pairwise([*roster.ues, len(self.is_present)])):
+            raise PeerError("out_of_range")
+        while self._rosters and self._rosters[-1].slot >= roster.slot:
+            self._rosters.pop()
+        self._rosters.append(roster)
+        self._find_next_slot()
+
+    def new_roster(self, slot: int) -> Sequence[int] | None:
+        """The UEs that are present in a slot that is yet to come, if a roster comes by then."""
+        return next((each.ues for each in reversed(self._rosters) if each.slot <= slot), None)
+
+    def slots_with_ues(self, slots: range, has_begun: bool) -> int:
+        """In how many of these slots, which are yet to come, any UE is present."""
+        starts = [(slots.start, has_begun and any(self.is_present))]
+        starts += [(each.slot, bool(each.ues)) for each in self._rosters if each.slot in slots]
+        spans = pairwise([*starts, (slots.stop, False)])
+        return sum(max(stop - start, 0) for (start, has_ues), (stop, _) in spans if has_ues)
+
+    def take(self) -> Turnover:
+        """Make the changes of `next_slot`."""
+        slot, was_present, old_ms = int(self.next_slot), self.is_present.copy(), [*self.targets_ms]
+        if has_roster := bool(self._rosters and self._rosters[0].slot == slot):
+            named = set(self._rosters.popleft().ues)
+            self.is_present[:] = [ue in named for ue in range(len(was_present))]
+        while self._targets and self._targets[0][0] == slot:
+            _, ues, delay_ms = self._targets.popleft()
+            self.targets_ms[ues.start : ues.stop] = [delay_ms] * len(ues)
+        self._find_next_slot()
+        turnover = Turnover(slot, has_roster, [], [], [])
+        for ue, is_present in enumerate(self.is_present):
+            if is_present != was_present[ue]:
+                (turnover.joined if is_present else turnover.left).append(ue)
+            elif is_present and self.targets_ms[ue] != old_ms[ue]:
+                turnover.retargeted.append(ue)
+        return turnover
+
+    def _find_next_slot(self) -> None:
+        roster_slot = self._rosters[0].slot if self._rosters else inf
+        self.next_slot = min(roster_slot, self._targets[0][0] if self._targets else inf)
