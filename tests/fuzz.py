@@ -5,6 +5,7 @@ import sys
 
 import atheris
 import msgpack
+from msgspec.structs import replace
 
 with atheris.instrument_imports(include=["protocol", "basestation", "ue"]):
     from basestation.station import Station
@@ -22,13 +23,14 @@ from tests.rig import Log, job_for, welcome_for
 CELL = {"slots": 600, "group": [{"count": 2, "traffic": {"packets_per_ms": 1}}]}
 SCHEMES = ("per-slot", "standing", "bsr")
 JOBS = [job_for(CELL, signalling=scheme) for scheme in SCHEMES]
+JOBS += [replace(job, is_open=True) for job in JOBS[:2]]
 PER_SLOT, STANDING, BSR = (job_for(CELL, ues=1, signalling=scheme) for scheme in SCHEMES)
 COUNTERS = [9, 4, 3, 20, 0.5]
-CHANGING = {"count": 1, "changes": [{"slot": 2, "traffic": {"model": "on-off"}}]}
+CHANGING = {"count": 1, "changes": [{"slot": 2, "traffic": {"model": "on-off"}, "delay_ms": 9}]}
 QUERY = {"ues": [0, 9], "filter": "0-1 met", "opened_ue": 0, "auction": [1, 1], "timeline": "run"}
 SOUND = [
     encode(welcome_for(PER_SLOT)),
-    encode(welcome_for(BSR)),
+    encode(welcome_for(BSR, is_open=True)),
     encode(Update(parts=welcome_for(job_for({"group": [CHANGING]})).parts)),
     encode(welcome_for(STANDING, codebook=codebook_for(STANDING.scenario.cell))),
     *map(
@@ -53,6 +55,9 @@ SOUND = [
             {"type": "stop", "slots": 9, "last_grant": [1, 1]},
             {"type": "refuse", "reason": "why", "retry_s": 1},
             {"type": "rejoin"},
+            {"type": "leave"},
+            {"type": "final", "ues": [[[*COUNTERS, 0, 2, 30.0], [1], [], [[1, 3]]]]},
+            *({"type": "present", "slot": n, "ues": ues} for n in (0, 2, 7) for ues in ([], [0])),
             {"type": "inspect", "ue": 0},
             {"type": "detail", "ue": 0, "slot": 1, "outcome": [COUNTERS, [1, 2], [[3, 4]]]},
             {"type": "watch", "version": 1, "query": QUERY},

@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import math
 import random
 import time
 
@@ -17,10 +18,12 @@ from deploy.launch.in_process import run_in_process
 from deploy.results.diagnosis.result import result_of
 from deploy.scenario.config import configure
 from deploy.scenario.file import parse_value
+from deploy.scenario.live_change import plan_change
 from deploy.scenario.prepare import prepare
 from deploy.studies.engine.runner import Runner
 from deploy.studies.engine.task import read_answer, run_task
 from deploy.studies.study import Study
+from protocol.control import Set
 from protocol.messages import Hello
 from protocol.radio import Radio
 from ue.device import Device
@@ -151,7 +154,9 @@ class Net:
         job = prepare(configure(table or {}, **options), is_open=is_open)
         self.now, self.log = 0.0, Log()
         clock = {"realtime": realtime, "paced": paced, "speed": speed}
-        job = replace(job, lost_after_s=lost_after_s, join_timeout_s=20.0, **clock)
+        job = replace(
+            job, lost_after_s=lost_after_s, join_timeout_s=math.inf if is_open else 20.0, **clock
+        )
         self.station = Station(job, "test", "null", self.log, self.now)
         self.links, self.cut, self.up = {}, set(), []
         self._made = 0
@@ -271,3 +276,24 @@ class Here:
 
 def study_here(seeds=1):
     return Study(Runner(Here()), seeds)
+
+
+def change(net, command):
+    """As the base station carries out a watcher's command, or the settings of `slotbid set`."""
+    if isinstance(command, dict):
+        command = Set(settings=command)
+    station, slot = net.station, net.station.change_slot
+    ues = station.presence.wanted_next(slot), station.presence.has_process
+    plan = plan_change(station.job, slot, command, *ues)
+    station.change(plan, net.now)
+    return plan
+
+
+def replayed(net):
+    """The summary of the run's scenario and its moves, in one process of a closed cell."""
+    job, moves = net.station.job, sorted(net.log.moved, key=lambda move: move.slot)
+    setup = replace(job.scenario, slots=net.station.statistics.slots)
+    job = replace(job, scenario=setup, moves=tuple(moves), is_open=False, paced=False)
+    station = Station(job, "test", "null", Log(), 0.0)
+    run_in_process(station)
+    return result_of(station, 0.0).summary.as_dict()

@@ -11,11 +11,10 @@ from msgspec.structs import replace
 
 from deploy import api
 from deploy.results.record.folder import stored_scenario
-from deploy.scenario.live_change import plan_change
 from deploy.scenario.trace_files import EXAMPLES
 from protocol.control import Adjust, Set
 from protocol.errors import InputError
-from tests.rig import Net
+from tests.rig import Net, change
 
 BURSTS = {"model": "on-off", "on_ms": 20, "off_ms": 30}
 PLANNED = [{"slot": 150, "traffic": BURSTS | {"on_ms": 40}}, {"slot": 250, "channel": {}}]
@@ -32,16 +31,8 @@ COMMANDS = [
     Adjust(group=0, gain_db=0.5),
     Set(settings={"group.traffic.model": "periodic", "group.b.traffic.period_ms": "7"}),
     Set(settings={"group[1].traffic.model": "on-off", "group.a.channel.model": "rician"}),
+    Set(settings={"group.a.delay_ms": "20"}),
 ]
-
-
-def change(net, command):
-    if isinstance(command, dict):
-        command = Set(settings=command)
-    station = net.station
-    plan = plan_change(station.job, station.change_slot, command)
-    station.change(plan, net.now)
-    return plan
 
 
 def assert_replays(net):
@@ -111,7 +102,10 @@ def test_steps_at_one_slot_are_one_change_and_lead_back_to_the_start():
 @pytest.mark.parametrize(
     ("key", "value", "message"),
     [
-        ("group.delay_ms", "50", "cannot change in mid-run"),
+        ("group.count", "50", "cannot change in mid-run"),
+        ("group.delay_ms", "0.5", "below one slot"),
+        ("group.present", "3", "cannot have UE 2"),
+        ("group.a.present", "[-1]", "give a whole number"),
         ("seed", "1", "cannot change in mid-run"),
         ("group.learner_options.channel", "1", "cannot change in mid-run"),
         ("group.c.channel.mean_db", "1", "names no group"),

@@ -3,13 +3,9 @@
 import random
 
 import pytest
-from msgspec.structs import replace
 
-from basestation.station import Station
-from deploy.launch.in_process import run_in_process
-from deploy.results.diagnosis.result import result_of
 from protocol.errors import NoRoomError
-from tests.rig import Log, Net, balanced
+from tests.rig import Net, balanced, replayed
 
 GROUPS = [
     {"count": 3, "delay_ms": 30, "traffic": {"packets_per_ms": 0.3}, "buffer_packets": 12},
@@ -39,16 +35,6 @@ def leave(net, link):
     net.up += [(net.route(link), frame) for frame in link.leave()]
 
 
-def replayed(net):
-    """The run's scenario and its moves, in one process of a closed cell."""
-    job, moves = net.station.job, sorted(net.log.moved, key=lambda move: move.slot)
-    setup = replace(job.scenario, slots=net.station.statistics.slots)
-    job = replace(job, scenario=setup, moves=tuple(moves), is_open=False, paced=False)
-    station = Station(job, "test", "null", Log(), 0.0)
-    run_in_process(station)
-    return result_of(station, 0.0).summary.as_dict()
-
-
 def churn(net, chance, moves, reconnects=False):
     staying = []
     for _ in range(moves):
@@ -59,7 +45,7 @@ def churn(net, chance, moves, reconnects=False):
             net.until(lambda link=link: link.has_joined)
         elif staying:
             leave(net, staying.pop(chance.randrange(len(staying))))
-        for _ in range(chance.choice([0, 1, 5, 120])):
+        for _ in range(chance.choice([0, 1, 5, 240 if net.station.job.paced else 120])):
             net.step()
             if reconnects and staying and chance.random() < 0.02:
                 net.connect(chance.choice(staying))
@@ -73,9 +59,13 @@ def test_any_joins_and_leaves_replay_to_the_same_figures(scheduler, seed):
     net = Net({"group": GROUPS}, is_open=True, paced=seed % 2 == 0, seed=seed, **scheduler)
     summary = churn(net, random.Random(seed), 40)
     again = replayed(net)
-    assert net.kinds().count("left") > 8 and summary["slots"] > 450
-    assert summary["losses"] == 0 and summary["complete"] and not summary["dropped"]
-    assert balanced(summary) and not any(ue["partial"] for ue in summary["ues"])
+    assert net.kinds().count("left") > 8
+    assert summary["slots"] > 450
+    assert summary["losses"] == 0
+    assert summary["complete"]
+    assert not summary["dropped"]
+    assert balanced(summary)
+    assert not any(ue["partial"] for ue in summary["ues"])
     assert summary["digest"] == again["digest"]
     assert summary["signalling"] == again["signalling"]
     for ue, other in zip(summary["ues"], again["ues"], strict=True):
@@ -89,7 +79,8 @@ def test_any_joins_and_leaves_replay_to_the_same_figures(scheduler, seed):
 def test_broken_connections_lose_no_move_and_no_fragment(scheduler):
     net = Net({"group": GROUPS}, is_open=True, **scheduler)
     summary = churn(net, random.Random(3), 30, reconnects=True)
-    assert balanced(summary) and not any(ue["partial"] for ue in summary["ues"])
+    assert balanced(summary)
+    assert not any(ue["partial"] for ue in summary["ues"])
     assert {"out_of_range", "malformed"}.isdisjoint(summary["dropped"])
 
 
@@ -101,14 +92,16 @@ def test_an_empty_cell_waits_and_counts_no_slot():
     net.until(lambda: "left" in net.kinds())
     slots = net.station.statistics.slots
     net.until(lambda: net.now > 5)
-    assert first.has_left and net.station.phase == "paused"
+    assert first.has_left
+    assert net.station.phase == "paused"
     assert net.station.statistics.slots == slots
     net.join(first_id=2)
     net.until_slot(slots + 50)
     net.station.stop(net.now)
     summary = net.finish()
     assert [ue["slots_present"] for ue in summary["ues"]] == [slots, 0, summary["slots"] - slots]
-    assert summary["ues"][1]["verdict"] == "absent" and summary["ues"][1]["power_mean_w"] is None
+    assert summary["ues"][1]["verdict"] == "absent"
+    assert summary["ues"][1]["power_mean_w"] is None
     assert (summary["targets"], summary["signalling"]["uplink_bits"]) == (2, 3)
 
 
@@ -122,9 +115,11 @@ def test_a_process_that_dies_is_lost_and_is_present_only_until_then():
     net.station.stop(net.now)
     summary = net.finish()
     stayer, dead = summary["ues"]
-    assert summary["losses"] == 1 and balanced(summary)
+    assert summary["losses"] == 1
+    assert balanced(summary)
     assert (dead["verdict"], dead["partial"], stayer["partial"]) == ("lost", True, False)
-    assert 295 < dead["slots_present"] < 305 and stayer["slots_present"] == summary["slots"]
+    assert 295 < dead["slots_present"] < 305
+    assert stayer["slots_present"] == summary["slots"]
 
 
 def test_one_process_that_fails_does_not_end_an_open_cell():
@@ -135,8 +130,10 @@ def test_one_process_that_fails_does_not_end_an_open_cell():
     net.until(lambda: flooded.has_joined)
     flooded.device._room = 5_000
     net.until_slot(100)
-    assert flooded.state == "finished" and "packets waiting" in flooded.failure
-    assert net.station.phase == "running" and net.kinds().count("lost") == 1
+    assert flooded.state == "finished"
+    assert "packets waiting" in flooded.failure
+    assert net.station.phase == "running"
+    assert net.kinds().count("lost") == 1
 
 
 def test_a_closed_cell_lets_no_process_leave():
@@ -154,8 +151,7 @@ def test_a_process_that_finds_the_cell_full_is_told_so_even_if_the_run_ends_mean
     late = net.join()
     net.finish()
     with pytest.raises(NoRoomError, match="the cell is full"):
-        for tenth in range(25):
-            late.should_reconnect(net.now + tenth / 10)
+        [late.should_reconnect(net.now + tenth / 10) for tenth in range(25)]
 
 
 def test_only_the_ue_that_was_replaced_is_said_to_have_returned():

@@ -79,7 +79,7 @@ def test_set_finds_the_one_cell_with_control_and_a_refusal_leaves_it_running(slo
     assert "with --control" in slotbid.refusal("set", "group.channel.mean_db=1")
     run = slotbid.start(*LONG, "--control", "--out", "open")
     run.until("running")
-    assert "cannot change in mid-run" in slotbid.refusal("set", "group.delay_ms=5")
+    assert "cannot change in mid-run" in slotbid.refusal("set", "group.count=5")
     said = slotbid("set", "group.channel.mean_db=1", "group.g0.traffic.packets_per_ms=0.2").out
     slot = run.until("changed")["slot"]
     assert said.startswith(f"From slot {slot:,}, g0: channel.mean_db from -3.28 to 1, traffic")

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from protocol.delays import DELAY_QUANTILES
+from protocol.delays import DELAY_QUANTILES, quantiles_of
 from tests.rig import device_for
 from ue.queue import WritableQueue
 
@@ -32,7 +32,9 @@ def test_delays_agree_with_following_each_fragment(slots):
     assert queue.delay_slots(len(slots) + 1) == sum(delays.values())
     ordered = sorted(delays.values())
     ranks = -(-np.array(DELAY_QUANTILES) * len(ordered) // 1_000)
-    assert list(queue.delay_quantiles(len(slots) + 1)) == [ordered[rank - 1] for rank in ranks]
+    assert list(quantiles_of(queue.packets_by_delay(len(slots) + 1))) == [
+        ordered[rank - 1] for rank in ranks
+    ]
 
 
 def test_a_queue_field_saturates_and_arrivals_that_do_not_fit_are_reported_next():
