@@ -35,7 +35,7 @@ class SlotLoop:
     def open(self, now: float) -> None:
         self.clock.note_opening(self.slot, now)
         if self.slot >= self.membership.next_slot:
-            self.membership.begin_slot(self.slot, now)
+            self.membership.move_until(self.slot, now)
         if self.gateway:
             self._send_answers(self.gateway)
         self.is_open, self.opened_at = True, now
@@ -63,8 +63,10 @@ class SlotLoop:
         self.signalling.awaited.clear()
         self.is_open = False
 
-    def skip(self, count: int) -> None:
+    def skip(self, count: int, now: float) -> None:
         self.slot = self.statistics.slots = self.slot + count
+        if self.slot > self.membership.next_slot:
+            self.membership.move_until(self.slot - 1, now)
 
     def _send_answers(self, gateway: Gateway) -> None:
         """The way back is not scheduled: what the network has sent goes down with the next slot."""

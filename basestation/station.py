@@ -303,7 +303,8 @@ class Station:
                 self._fail(str(error), now)
                 return
         if self.clock.timeliness:
-            slots.skip(self.clock.skipped(slots.slot, min(self._end_slot, self._pause_slot), now))
+            end_slot = min(self._end_slot, self._pause_slot)
+            slots.skip(self.clock.skipped(slots.slot, end_slot, now), now)
 
     def _add_sample(self, progress: Progress, now: float) -> None:
         self.timeline.add(self.totals(now), self.statistics.reported)

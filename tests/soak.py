@@ -1,4 +1,5 @@
-"""Kills, freezes and cuts off UE processes at random, to find hangs and orphans: `make soak`."""
+"""Kills, freezes and cuts off UE processes at random, and in an open cell lets them leave and join,
+to find hangs and orphans: `make soak`."""
 
 import contextlib
 import os
@@ -62,55 +63,80 @@ class Cable:
                 end.shutdown(socket.SHUT_RDWR)
 
 
-def one_cell(slotbid, chance, counts, mode):
+def one_cell(slotbid, chance, counts, mode, is_open):
+    mode = (*mode, "--open") if is_open else mode
     station = slotbid.station("--ues", UES, "--slots", FOREVER, "--lost-after", 1, *mode)
     cables = [Cable(station.address) for _ in range(UES)]
-    ues = [slotbid.ue(cables[ue], "--id", ue) for ue in range(UES)]
+    ues = {number: slotbid.ue(cables[number], "--id", number) for number in range(UES)}
     station.until("running")
-    thaw_at, everyone = {}, [*station.family(), *(ue.process for ue in ues)]
+    thaw_at, everyone, leavers = {}, [*station.family(), *(ue.process for ue in ues.values())], {}
+
+    def start(number):
+        if leaver := leavers.pop(number, None):
+            thaw(thaw_at)
+            leaver.finish(0, 60)
+        ues[number] = slotbid.ue(cables[number], "--id", number)
+        everyone.append(ues[number].process)
+
+    def thaw(processes):
+        for process in alive(processes):
+            process.resume()
+
     for _ in range(FAULTS_A_CELL):
         number = chance.randrange(UES)
-        fault = chance.choice(["kills", "freezes", "cuts"])
-        if fault == "cuts":
+        fault = chance.choice(["kills", "freezes", "cuts", *["leaves"] * 2 * is_open])
+        if number not in ues:
+            fault = "joins"
+            start(number)
+        elif fault == "leaves":  # it may be frozen or cut off meanwhile
+            thaw(thaw_at if "attached" not in ues[number].err else ())
+            wait_for(lambda ue=ues[number]: "attached" in ue.err)
+            leavers[number] = ues.pop(number)
+            leavers[number].process.terminate()
+        elif fault == "cuts":
             cables[number].cut()
         elif fault == "kills":
             with contextlib.suppress(psutil.NoSuchProcess):
                 ues[number].process.kill()
             ues[number].process.wait()
-            ues[number] = slotbid.ue(cables[number], "--id", number)
-            everyone.append(ues[number].process)
+            start(number)
         else:
             ues[number].process.suspend()
             thaw_at[ues[number].process] = time.monotonic() + chance.uniform(0, 2.5)
         counts[fault] += 1
         time.sleep(chance.uniform(0, 0.4))
-        for process in alive(p for p, due in thaw_at.items() if due < time.monotonic()):
-            process.resume()
-    for process in alive(thaw_at):
-        process.resume()
+        thaw(process for process, due in thaw_at.items() if due < time.monotonic())
+    thaw(thaw_at)
+    for number in list(leavers):
+        start(number)
 
     def attached():
         return sum(len(station.events(kind)) * sign for kind, sign in SIGNS.items())
 
     def have_quit():
-        return [ue.err for ue in ues if ue.process.poll() is not None]
+        return [ue.err for ue in ues.values() if ue.process.poll() is not None]
+
+    def are_all_back():
+        return attached() == UES and all("attached" in ue.err for ue in ues.values())
 
     station.until_more_slots()  # by then the base station has noticed the last fault
-    wait_for(lambda: have_quit() or (attached() == UES and all("attached" in ue.err for ue in ues)))
+    wait_for(lambda: have_quit() or are_all_back())
     assert not have_quit(), have_quit()
     station.until_more_slots()
     station.process.send_signal(signal.SIGINT)
     summary = station.finish(130, 60).json
     assert balanced(summary)
-    for ue in ues:
+    for ue in ues.values():
         ue.finish(0, 60)
     wait_for(lambda: not alive(everyone))
     for cable in cables:
         cable.listing.close()
-    counts.update(slots=summary["slots"], losses=summary["losses"])
+    counts.update(
+        slots=summary["slots"], losses=summary["losses"], left=len(station.events("left"))
+    )
 
 
-SIGNS = {"joined": 1, "returned": 1, "lost": -1}
+SIGNS = {"joined": 1, "returned": 1, "lost": -1, "left": -1}
 
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -120,7 +146,7 @@ if __name__ == "__main__":
             commands = Commands(Path(folder))
             try:
                 mode = MODES[cell % len(MODES)]
-                one_cell(commands, random.Random(f"{seed} {cell}"), totals, mode)
+                one_cell(commands, random.Random(f"{seed} {cell}"), totals, mode, cell % 2 == 0)
             finally:
                 commands.close()
         print(dict(totals), flush=True)

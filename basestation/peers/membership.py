@@ -28,7 +28,7 @@ class Membership:
     statistics: Statistics
     outbox: Outbox
     events: EventLog
-    next_slot: float = 0  # `begin_slot` has nothing to do before this one
+    next_slot: float = 0  # `move_until` has nothing to do before this one
     # The processes that have attached and not yet begun, each with its first slot.
     _newcomers: dict[Peer, int] = field(default_factory=dict)
     recent: deque[Turnover] = field(default_factory=lambda: deque(maxlen=_KEPT_TURNOVERS))
@@ -57,8 +57,8 @@ class Membership:
         self.presence.request(ids, places)
         self.next_slot = min(self.next_slot, slot)
 
-    def begin_slot(self, slot: int, now: float) -> None:
-        """In real time, this also makes the moves of slots that were skipped."""
+    def move_until(self, slot: int, now: float) -> None:
+        """Make the moves up to and including this slot's, before it opens or once it is skipped."""
         self.statistics.accumulate()
         while self.next_slot <= slot:
             self._make_moves(int(self.next_slot), now)
