@@ -26,6 +26,8 @@ from protocol.ue_settings import features_needed
 # By then the base station has sent something to each process, and so found any closed connection.
 _SHORT_RETRY_S = 1.0
 _SUSPECT_SILENCE_S = 0.25
+# An open cell keeps the ids of a lost process for so long.
+_RETURN_S = 60.0
 _MAX_REASON = 1_000
 
 
@@ -65,7 +67,10 @@ class Attachment:
     def _admit(self, hello: m.Hello) -> Peer:
         if hello.run is not None:
             ours = hello.run == self.run
-            raise AttachError("another process has its UE id" if ours else "its run has ended")
+            late = "it was lost for too long, or " if self.job.is_open else ""
+            raise AttachError(
+                f"{late}another process has its UE id" if ours else "its run has ended"
+            )
         if self._slots_run is not None:
             raise AttachError("the run is ending; start the UE again for the next", True)
         first = self.registry.first_id(hello)
@@ -78,20 +83,18 @@ class Attachment:
                 "install the base station's slotbid on its host, or add that to your own UE"
             )
         host = printable(self.job.host_of(first) or hello.host or "unnamed")
-        peer, displaced = self.registry.admit(hello, first, host, self.statistics.slots)
         self.statistics.note_succession(ids)
-        for old in displaced:
-            self.statistics.take_back(self._release(old))
-            if old.asked_slot >= 0:
-                self.statistics.note_death(old.ues)
-        return peer
+        for old in self.registry.lost_holders(ids):
+            self._give_up(old)
+        return self.registry.admit(hello, first, host, self.statistics.slots)
 
-    def _release(self, peer: Peer) -> list[m.PeriodGrant]:
-        """A process that is lost for good has not been in the cell since its loss."""
-        if not peer.route:
-            outages = peer.log.outages
-            self.membership.remove(peer, outages[-1].first_slot if outages else 0)
-        return self.signalling.release(peer)
+    def _give_up(self, peer: Peer) -> None:
+        """A lost process can no longer return."""
+        self.membership.remove(peer, peer.lost_slot)
+        self.statistics.take_back(self.signalling.release(peer))
+        if peer.asked_slot >= 0:
+            self.statistics.note_death(peer.ues)
+        self.registry.remove(peer)
 
     def refuse(self, route: bytes, error: AttachError, now: float) -> None:
         """A process that holds an id and is silent may soon be lost, which is worth a wait."""
@@ -131,6 +134,7 @@ class Attachment:
 
     def lose(self, peer: Peer, cause: str, now: float) -> None:
         self.registry.disconnect(peer)
+        peer.lost_slot, peer.lost_at = self.statistics.slots, now
         self.signalling.detach(peer)
         self.statistics.note_silence(peer.ues, self.job.scenario.cell.scheme.has_padding)
         if peer.end_slot is None or peer.finals_owed:
@@ -147,6 +151,11 @@ class Attachment:
                 if now - peer.asked_at > limit_s:
                     self.outbox.add_control(peer.route, m.Rejoin())
                     self.lose(peer, f"it gave no answer in {limit_s:g} s", now)
+        for peer in self.registry.peers if self.job.is_open else ():
+            if not peer.route and now - peer.lost_at > _RETURN_S and self._slots_run is None:
+                self._give_up(peer)
+                text = f"{peer.name} has not returned in {_RETURN_S:g} s, and is out of the cell"
+                self.events.add("removed", text, now)
 
     def announce_changes(self, job: Job, movers: list[int]) -> None:
         """Tell each process whose traffic or target is other in this job, or once it has returned.
@@ -197,11 +206,13 @@ class Attachment:
     def release_all(self) -> None:
         """The run has ended. A process that gave no final report counts as dead."""
         statistics, peers = self.statistics, self.registry.peers
-        statistics.take_back([grant for peer in peers for grant in self._release(peer)])
-        is_dead = ~statistics.reported.is_final
-        statistics.note_death(
-            np.flatnonzero(is_dead & self.registry.are_lost if self.job.is_open else is_dead)
-        )
+        statistics.take_back([grant for peer in peers for grant in self.signalling.release(peer)])
+        dead = np.flatnonzero(~statistics.reported.is_final)
+        if self.job.is_open:  # where an id need not have had a process
+            dead = np.array([ue for ue in dead.tolist() if self.registry.is_held(ue)], np.intp)
+            for peer in dict.fromkeys(self.registry.holders[ue] for ue in dead.tolist()):
+                self.membership.remove(peer, peer.lost_slot)
+        statistics.note_death(dead)
 
     def _send_stop(self, peer: Peer, slots: int, now: float) -> None:
         peer.finals_owed, peer.asked_at, peer.end_slot = set(peer.ids), now, slots

@@ -26,6 +26,9 @@ class Peer:
     features: frozenset[str]
     # Its connection, which is empty while it is lost.
     route: bytes = b""
+    # The slot and the time of its latest loss.
+    lost_slot: int = 0
+    lost_at: float = 0.0
     # The slot of the latest message that it was sent, and since when it has owed an answer.
     asked_slot: int = -1
     answered_slot: int = -1
@@ -69,7 +72,7 @@ class AttachError(Exception):
 
 
 _NEW, _ATTACHED, _LOST, _LEAVING = b"n", b"h", b"l", b"g"
-# The summary lists so many of the processes that have left, or whose ids others have taken over.
+# The summary lists so many of the processes that have left, or are lost for good.
 _MAX_REPLACED = 1_000
 
 
@@ -96,11 +99,6 @@ class Registry:
         return ue in self.holders and self.holders[ue].token in self.by_token
 
     @property
-    def are_lost(self) -> Bools:
-        are_lost: Bools = np.frombuffer(self._status, np.uint8) == _LOST[0]
-        return are_lost
-
-    @property
     def are_attached(self) -> Bools:
         are_attached: Bools = np.frombuffer(self._status, np.uint8) == _ATTACHED[0]
         return are_attached
@@ -116,16 +114,14 @@ class Registry:
         logs = [*self._replaced_logs, *(peer.log for peer in self.by_token.values())]
         return sorted(logs, key=lambda log: log.ids.start)
 
-    def admit(self, hello: Hello, first: int, host: str, slot: int) -> tuple[Peer, list[Peer]]:
-        """Register a new process. Also gives the lost peers whose ids it takes over."""
+    def lost_holders(self, ids: range) -> list[Peer]:
+        """The lost peers that hold any of these ids, and may still return."""
+        holders = (self.holders[ue] for ue in ids if self.is_held(ue))
+        return [peer for peer in dict.fromkeys(holders) if not peer.route]
+
+    def admit(self, hello: Hello, first: int, host: str, slot: int) -> Peer:
+        """Register a new process, for ids that no other holds."""
         ues = slice(first, first + hello.count)
-        displaced = []
-        if _LOST in self._status[ues]:
-            peers = self.by_token.values()
-            displaced = [p for p in peers if p.ues.start < ues.stop and first < p.ues.stop]
-        for old in displaced:
-            del self.by_token[old.token]
-            self._replaced_logs.append(old.log)
         for log in self._replaced_logs:
             log.end_outage(range(ues.start, ues.stop), slot)
         same = [log for log in self._replaced_logs if (log.host, log.ids.start) == (host, first)]
@@ -133,7 +129,7 @@ class Registry:
         log = ProcessLog(host, range(ues.start, ues.stop), earlier)
         peer = self.by_token[hello.token] = Peer(hello.token, ues, log, hello.known_features())
         self.holders.update(dict.fromkeys(peer.ids, peer))
-        return peer, displaced
+        return peer
 
     def first_id(self, hello: Hello) -> int:
         ues, count, first = len(self._status), hello.count, hello.first_id
@@ -151,7 +147,7 @@ class Registry:
                     "devices; give --tun for each live UE and no other, or leave --id out"
                 )
             return first
-        # An id never held comes first, since a lost UE may yet return to its own.
+        # A free id comes first, since a lost UE may yet return to its own.
         for status in (self._status, self._status.replace(_LOST, _NEW)):
             found = -1
             while (found := status.find(_NEW * count, found + 1)) >= 0:
@@ -188,8 +184,9 @@ class Registry:
         self._set_status(peer, _LEAVING)
 
     def remove(self, peer: Peer) -> None:
-        """It has left, and its ids are free."""
-        del self.live[peer.route], self.by_token[peer.token]
+        """It has left, or is lost for good, and its ids are free."""
+        self.live.pop(peer.route, None)
+        del self.by_token[peer.token]
         self._replaced_logs.append(peer.log)
         peer.route = b""
         self._set_status(peer, _NEW)

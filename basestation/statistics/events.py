@@ -6,8 +6,9 @@ from collections.abc import Callable
 from protocol.snapshot import Event
 from protocol.text import printable
 
-# A stranger can cause refusals without end, so only the first are written down.
-_MAX_REFUSALS = 100
+# A stranger can cause refusals without end, so only so many are written down, and then one in
+# this time.
+_FIRST_REFUSALS, _REFUSAL_S = 100, 60.0
 
 
 class EventLog:
@@ -31,6 +32,7 @@ class EventLog:
 
     def add_refusal(self, reason: str, now: float) -> None:
         """A UE that is refused tries again, so a repeated reason is written once."""
-        if reason != self._refused_for and self.counts["refused"] < _MAX_REFUSALS:
+        allowed = _FIRST_REFUSALS + (now - self._origin) // _REFUSAL_S
+        if reason != self._refused_for and self.counts["refused"] < allowed:
             self.add("refused", f"refused a UE: {reason}", now)
             self._refused_for = reason

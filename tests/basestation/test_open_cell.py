@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from protocol.errors import NoRoomError
+from protocol.errors import NoRoomError, RunError
 from tests.rig import Net, balanced, replayed
 
 GROUPS = [
@@ -120,6 +120,26 @@ def test_a_process_that_dies_is_lost_and_is_present_only_until_then():
     assert (dead["verdict"], dead["partial"], stayer["partial"]) == ("lost", True, False)
     assert 295 < dead["slots_present"] < 305
     assert stayer["slots_present"] == summary["slots"]
+
+
+def test_an_open_cell_gives_a_lost_process_a_minute_to_return():
+    net = Net(is_open=True, ues=1)
+    frozen = net.join()
+    net.until_slot(100)
+    net.kill(frozen)
+    net.until(lambda: "removed" in net.kinds())
+    assert 60 < net.now < 62
+    assert net.station.presence.count == 0
+    net.connect(frozen)
+    with pytest.raises(RunError, match="lost for too long"):
+        net.until(lambda: False)
+    net.kill(frozen)
+    net.join()
+    net.until_slot(300)
+    net.station.stop(net.now)
+    summary = net.finish()
+    assert summary["ues"][0]["partial"]
+    assert balanced(summary)
 
 
 def test_one_process_that_fails_does_not_end_an_open_cell():
