@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 
-from deploy.results.output import exit_now, harden_streams, results
+from deploy.results.output import exit_now, explain, harden_streams, results
 from protocol.errors import InputError, RunError
 from protocol.text import printable
 
@@ -48,8 +48,7 @@ def _command() -> int:
         os._exit(1)  # the reader has gone, and a flush at exit would only fail again
     except OSError as error:
         # If the output is what failed, Python's own flush at exit would print a traceback.
-        where = error.filename or "output"
-        exit_now(_fail(f"{where}: {error.strerror}; mend that and try again", 1))
+        exit_now(_fail(explain(error), 1))
     return 0
 
 

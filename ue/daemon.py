@@ -1,18 +1,57 @@
 """The loop of a UE process: one socket, one link."""
 
+import contextlib
+import logging
 import math
 import os
 import socket
 import time
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 
-from protocol.errors import RunError
+from protocol.errors import NoRoomError, RunError
 from protocol.keys import Credentials
 from protocol.messages import Hello
 from protocol.text import id_ranges
 from protocol.transport import POLL_S, TURNED_AWAY, Dealer
 from protocol.tun import Port
 from ue.link import Link
+
+_log = logging.getLogger("slotbid.ue")
+# Inside it, a signal to end sets off this call and does not end the process.
+CatchSignals = Callable[[Callable[[], None]], AbstractContextManager[object]]
+# A process that stays pauses before it asks a full cell again. After a failure of its own, the
+# pause doubles each time, since every attempt is an event in the cell's record.
+_PAUSE_S, _LONGEST_PAUSE_S = 2.0, 60.0
+
+
+class _Departure:
+    """The user's request to leave an open cell. The base station has `patience_s` to answer it."""
+
+    def __init__(self, catch_signals: CatchSignals, patience_s: float) -> None:
+        self._catch_signals, self._patience_s = catch_signals, patience_s
+        self.signals = contextlib.ExitStack()
+        self.is_requested = False
+        self._deadline = math.inf
+
+    def allow(self) -> None:
+        self.signals.enter_context(self._catch_signals(self._request))
+
+    def _request(self) -> None:
+        self.is_requested = True
+
+    def advance(self, link: Link, now: float) -> list[bytes]:
+        """The frames to send."""
+        if now > self._deadline:
+            raise RunError(
+                f"the base station did not answer the request to leave in {self._patience_s:g} s, "
+                "so it lacks this process's final figures"
+            )
+        if not self.is_requested or self._deadline < math.inf:
+            return []
+        _log.info("leaving the cell")
+        self._deadline = now + self._patience_s
+        return link.leave()
 
 
 def serve(
@@ -24,56 +63,86 @@ def serve(
     wait_s: float,
     silence_limit_s: float,
     stay: bool,
-    say: Callable[[str], None],
+    catch_signals: CatchSignals,
     ports: Sequence[Port] = (),
-) -> None:
-    """Take part in one run, or with `stay` in one after another."""
+) -> str | None:
+    """Take part in one run, or with `stay` in one after another until the user makes it leave.
+
+    Gives the reason for which the base station failed the run, if it did.
+    """
+    departure = _Departure(catch_signals, silence_limit_s)
     if stay:
         wait_s = silence_limit_s = math.inf
     host = socket.gethostname()[:64]
     label = f"process {os.getpid()} on {host}"
+    refusal, failure_pause_s = None, _PAUSE_S
     while True:
         hello = Hello(token=os.urandom(16), count=count, first_id=first_id, label=label, host=host)
         link = Link(hello, time.monotonic(), wait_s, silence_limit_s, ports)
-        dealer = Dealer(address, credentials)
+        dealer, pause_s = Dealer(address, credentials), 0.0
+        if refusal is None:
+            _log.info("waiting for the base station at %s", address)
         try:
-            _follow(link, dealer, say)
+            with departure.signals:
+                _follow(link, dealer, departure)
+            if departure.is_requested or not stay:
+                return link.run_failure
+            if link.run_failure:
+                _log.error("the run failed: %s", link.run_failure)
         except RunError as error:
             # What is wrong with the UE itself, such as its id or key, will be wrong next time too.
-            if not (stay and link.has_joined):
+            may_pass = link.has_joined or isinstance(error, NoRoomError)
+            if departure.is_requested or not (stay and may_pass):
                 raise
-            say(f"{error}; waiting for the next run")
+            if str(error) != refusal:
+                _log.warning("%s (with --stay, it keeps trying)", error)
+            if not link.has_joined:
+                refusal, pause_s = str(error), _PAUSE_S
         finally:
             dealer.close(linger_s=5.0 if link.state == "finished" else 0.0)
             if link.dropped:
                 counts = ", ".join(f"{n} {kind}" for kind, n in link.dropped.items())
-                say(f"dropped messages: {counts}")
-        if not stay:
-            return
+                _log.warning("dropped messages: %s", counts)
+        if link.has_joined:
+            refusal, pause_s = None, failure_pause_s if link.failure else 0.0
+            failure_pause_s = min(max(2 * pause_s, _PAUSE_S), _LONGEST_PAUSE_S)
+        time.sleep(pause_s)
 
 
-def _follow(link: Link, dealer: Dealer, say: Callable[[str], None]) -> None:
+def _follow(link: Link, dealer: Dealer, departure: _Departure) -> None:
     receive, send, clock = dealer.receive, dealer.send, time.monotonic
     send(link.hello(clock()))
-    check_at, announced = 0.0, False
-    while link.state != "finished":
+    check_at, logged = 0.0, "joining"
+    while (state := link.state) != "finished":
+        if state != logged:
+            if logged == "joining" and link.can_leave:
+                departure.allow()
+            logged = state
+            _log_state(link)
         frame = receive()
         now = clock()
         if frame is not None:
             for reply in link.receive(frame, now):
                 send(reply)
-        if now < check_at:
+        if now < check_at or link.state == "finished":
             continue
         check_at = now + 2 * POLL_S
-        if link.state == "joining":
-            if dealer.is_turned_away():
-                raise RunError(f"the base station {TURNED_AWAY}")
-        elif link.state == "attached" and not announced:
-            announced = True
-            say(f"attached as UE {id_ranges(ue for part in link.welcome.parts for ue in part.ids)}")
+        if link.state == "joining" and dealer.is_turned_away():
+            raise RunError(f"the base station {TURNED_AWAY}")
+        for request in departure.advance(link, now):
+            send(request)
         if link.should_reconnect(now):
             dealer.reconnect()
             send(link.hello(now))
     if link.failure:
         raise RunError(link.failure)
-    say("the run has ended")
+    if not link.run_failure:
+        _log.info("left the cell" if link.has_left else "the run has ended")
+
+
+def _log_state(link: Link) -> None:
+    if link.state == "attached":
+        ids = id_ranges(ue for part in link.welcome.parts for ue in part.ids)
+        _log.info("attached as UE %s in run %s", ids, link.welcome.run)
+    else:
+        _log.warning("lost contact with the base station; attaching again")

@@ -23,7 +23,7 @@ _TASKS = {
         "trace": ("trace", "Show how a channel or traffic trace is understood."),
     },
     "Start each daemon by hand": {
-        "bs": ("run", "Run a base station alone."),
+        "bs": ("bs", "Run a base station alone."),
         "ue": ("", "Run UEs that join a base station."),
         "keygen": ("tools", "Write CURVE keys."),
     },

@@ -1,17 +1,17 @@
-"""`slotbid run` and `slotbid bs`."""
+"""`slotbid run`, and what the other commands that run a cell share with it."""
 
 import math
 import sys
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import click
 import msgspec
 
-from deploy.cli.connecting import USUAL_ADDRESS
 from deploy.cli.options import (
     FOLDER,
     Finite,
@@ -35,7 +35,6 @@ from protocol.errors import InputError, RunError
 from protocol.keys import read_keys
 from protocol.scenario import MAX_SLOTS
 from protocol.summary import Summary
-from protocol.tun import open_device
 
 daemon_options = together(
     click.option("--realtime", is_flag=True, help="Follow the wall clock, and skip late slots."),
@@ -108,35 +107,7 @@ def run(**given: Any) -> None:
     with a 100 ms delay target, for 20,000 slots.
     """
     config = config_from(given)
-    _run_and_show(config, layout_from(config, given), given)
-
-
-@click.command()
-@cell_options
-@click.option(
-    "--bind",
-    default=USUAL_ADDRESS,
-    show_default=True,
-    metavar="ADDRESS",
-    help="Where to listen.",
-)
-@click.option(
-    "--open",
-    is_flag=True,
-    help="Start with the first UE, let UEs join and leave, and by default run until stopped.",
-)
-@click.option("--tun", metavar="NAME", help="The TUN device out of which live UEs' packets come.")
-@live_option
-def bs(**given: Any) -> None:
-    """Run a base station, and wait for its UEs to attach with `slotbid ue`."""
-    config, tun = config_from(given), None
-    if given["tun"] is not None:
-        if given["realtime"]:
-            raise InputError("a cell with --tun is always paced; leave out --realtime")
-        config, tun, given["paced"] = make_live(config, given), open_device(given["tun"]), True
-    elif given["live"]:
-        raise InputError("--live needs a device for the packets; add --tun NAME")
-    _run_and_show(config, with_daemon_options(Layout(None, tun=tun), given), given)
+    run_and_show(config, layout_from(config, given), run_options(given), given)
 
 
 def layout_from(config: Config, given: dict[str, Any]) -> Layout:
@@ -194,10 +165,16 @@ def show_result(summary: Summary, folder: Path | None, given: dict[str, Any]) ->
         print_result(describe_result(summary, folder))
 
 
-def _run_and_show(config: Config, layout: Layout, given: dict[str, Any]) -> None:
+def run_and_show(
+    config: Config,
+    layout: Layout,
+    options: RunOptions,
+    given: dict[str, Any],
+    make_monitor: Callable[[TextIO, bool, Callable[[], None]], Monitor] = Monitor,
+) -> None:
     stop, signalled = threading.Event(), threading.Event()
     live = not given["plain"] and (given["as_json"] or results().isatty())
-    monitor = Monitor(sys.stderr, live, stop.set)
+    monitor = make_monitor(sys.stderr, live, stop.set)
 
     def stop_on_signal() -> None:
         stop.set()
@@ -209,12 +186,12 @@ def _run_and_show(config: Config, layout: Layout, given: dict[str, Any]) -> None
     def reassure() -> None:
         signalled.wait()
         time.sleep(REPEAT_S)
-        print("Still stopping. Another Ctrl-C quits at once, without a summary.", file=sys.stderr)
+        monitor.relay("Still stopping. Another Ctrl-C quits at once, without a summary.")
 
     threading.Thread(target=reassure, daemon=True).start()
     try:
         with monitor:
-            summary, folder = run_cell(config, layout, run_options(given), monitor, stop)
+            summary, folder = run_cell(config, layout, options, monitor, stop)
     except RunError:
         if caught:
             sys.exit(128 + caught[0])

@@ -1,6 +1,9 @@
 """`slotbid ue`. It uses argparse, so that a UE process need not load a framework."""
 
 import argparse
+import contextlib
+import os
+import signal
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -9,12 +12,15 @@ from typing import NoReturn
 
 import msgspec
 
+from deploy.cli import environment
+from deploy.cli.signals import catching_signals, end_by, on_signals
 from deploy.launch import watchdog
 from deploy.launch.forks import endings, fork_all, python_module, settle_on_core, share, spawn_all
 from deploy.launch.limits import check_limits
+from deploy.results.log import log, logging_as
 from deploy.results.output import divert_stdout, say
 from protocol.errors import InputError, RunError
-from protocol.keys import Credentials, read_keys
+from protocol.keys import Credentials, read_keys, split_address
 from protocol.plugins import load_class
 from protocol.scenario import MAX_UES
 from protocol.text import id_ranges
@@ -24,11 +30,22 @@ from ue.learners.catalogue import LEARNERS
 
 # Over SSH the launcher writes once a second. This much silence is a link that has dropped.
 _SSH_SILENCE_S = 12.0
+# Beyond its patience, a process that was told to end gets this long to do so.
+_END_GRACE_S = 1.0
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see `slotbid ue --help`")
+
+    def flags(self) -> dict[str, environment.Kind]:
+        return {
+            each.option_strings[-1]: (
+                "switch" if each.nargs == 0 else "list" if each.default == [] else "value"
+            )
+            for each in self._actions
+            if each.dest != "help" and each.help != argparse.SUPPRESS
+        }
 
 
 def _within(kind: Callable[[str], float], low: float, high: float) -> Callable[[str], float]:
@@ -43,7 +60,9 @@ def _within(kind: Callable[[str], float], low: float, high: float) -> Callable[[
 def _parser() -> _Parser:
     parser = _Parser(
         prog="slotbid ue",
-        description="Run UEs. They get their scenario from the base station.",
+        description="Run UEs. They get their scenario from the base station, and log each event "
+        "on standard error. Ctrl-C or SIGTERM makes them leave an open cell.",
+        epilog=environment.HELP.format(example="SLOTBID_CONNECT or SLOTBID_STAY"),
         allow_abbrev=False,
     )
     add, seconds = parser.add_argument, _within(float, 1, 86_400)
@@ -71,7 +90,18 @@ def _parser() -> _Parser:
 
 
 def main(arguments: Sequence[str]) -> None:
-    options = _parser().parse_args(arguments)
+    parser, found = _parser(), {}
+    # A launcher gives every option itself. The variables are for daemons that the user starts.
+    if "--launched" not in arguments:
+        found = environment.words_by_variable(parser.flags(), arguments, parser.parse_args)
+    options = parser.parse_args([*(w for words in found.values() for w in words), *arguments])
+    with environment.naming(found):
+        _run(options)
+
+
+def _run(options: argparse.Namespace) -> None:
+    split_address(options.connect)  # one refusal, and not one from each process
+    is_by_hand = options.launched in (None, "by hand")
     count = options.count or max(options.processes, len(options.tun))
     if options.tun and options.processes > 1:
         raise InputError("--tun is for one process; leave out --processes")
@@ -92,7 +122,7 @@ def main(arguments: Sequence[str]) -> None:
 
     def host(ues: range) -> None:
         tuns = own_tuns + [passed_tuns[ue] for ue in sorted(passed_tuns) if ue - options.id in ues]
-        serve(
+        failure = serve(
             options.connect,
             keys,
             count=len(ues),
@@ -100,9 +130,14 @@ def main(arguments: Sequence[str]) -> None:
             wait_s=options.wait,
             silence_limit_s=options.patience,
             stay=options.stay,
-            say=say if options.launched in (None, "by hand") else lambda _: None,
+            catch_signals=catching_signals,
             ports=list(map(Tun, tuns)),
         )
+        if failure and is_by_hand:  # a launcher gives the cause itself
+            raise RunError(f"the run failed: {failure}")
+
+    def logging() -> contextlib.AbstractContextManager[None]:
+        return logging_as("ue") if is_by_hand else contextlib.nullcontext()
 
     def watch_launcher() -> None:
         if options.launched:
@@ -110,7 +145,8 @@ def main(arguments: Sequence[str]) -> None:
 
     if options.processes == 1:
         watch_launcher()
-        host(range(count))
+        with logging():
+            host(range(count))
         return
     # A fork would copy a plug-in's generators and lose its threads, and is not safe on macOS.
     afresh = bool(options.plugin) or sys.platform != "linux"
@@ -126,7 +162,8 @@ def main(arguments: Sequence[str]) -> None:
     def child(number: int) -> int:
         settle_on_core(number, len(shares))
         try:
-            host(shares[number])
+            with logging():
+                host(shares[number])
         except (InputError, RunError) as error:
             say(f"slotbid: {names[number]}: {error}")
             return 2 if isinstance(error, InputError) else 1
@@ -138,13 +175,41 @@ def main(arguments: Sequence[str]) -> None:
     else:
         pids = fork_all([partial(child, number) for number in range(len(shares))])
     watch_launcher()
-    # One process that fails leaves the others running.
-    worst = 0
+    report = log.error if is_by_hand else lambda text: say(f"slotbid: {text}")
+    with logging():
+        status = _outlast(dict(zip(pids, names, strict=True)), options.patience, report)
+    if status < 0:
+        end_by(-status)
+    sys.exit(status)
+
+
+def _outlast(names: dict[int, str], patience_s: float, report: Callable[[str], None]) -> int:
+    """Wait for these children, and pass a signal on to them. One that fails leaves the others.
+
+    Gives the worst status, or minus the signal if that has ended them all.
+    """
+    pids = list(names)
+
+    def pass_on() -> None:
+        signal.signal(signal.SIGALRM, lambda *_: end_by(caught[0]))
+        signal.setitimer(signal.ITIMER_REAL, patience_s + _END_GRACE_S)
+        for pid in names:
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGTERM)
+
+    caught = on_signals(pass_on)
+    worst, was_in_cell = 0, False
     for number, status in endings(pids):
+        name = names.pop(pids[number])
+        if caught and status in (130, -caught[0], -signal.SIGTERM):
+            continue  # it had no open cell to leave
         if status < 0:
-            say(f"slotbid: {names[number]}: its process was killed by signal {-status}")
-        worst = max(worst, 1 if status < 0 else status)
-    sys.exit(worst)
+            report(f"{name}: its process was killed by signal {-status}")
+        worst, was_in_cell = max(worst, 1 if status < 0 else status), bool(caught)
+    signal.setitimer(signal.ITIMER_REAL, 0)
+    if not caught or was_in_cell:
+        return worst
+    return 130 if caught[0] == signal.SIGINT else -caught[0]
 
 
 def _command_for(options: argparse.Namespace, ues: range) -> list[str]:

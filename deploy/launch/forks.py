@@ -55,6 +55,8 @@ def fork_all(jobs: Sequence[Callable[[], int]]) -> list[int]:
             status = job()
         except KeyboardInterrupt:
             status = 130
+        except SystemExit as request:
+            status = request.code if isinstance(request.code, int) else 1
         except Exception:
             traceback.print_exc()
         finally:

@@ -17,7 +17,7 @@ from deploy.launch.limits import allow_files, check_limits, usable_cores
 from deploy.launch.own_classes import plugins_for_daemons
 from deploy.launch.station_process import StationRequest
 from deploy.results.dashboard.display import Display
-from deploy.results.record.folder import claimed_folder, is_record_of, new_run_id
+from deploy.results.record.folder import claimed_folder, holds_records, is_record_of, new_run_id
 from deploy.scenario.config import Config
 from deploy.scenario.prepare import prepare
 from deploy.scenario.trace_files import stored_name
@@ -32,10 +32,14 @@ _MAX_PROCESSES_UNASKED = 256
 
 @dataclass(frozen=True)
 class RunOptions:
-    """`out` is the record's folder. Without one, the record gets a new folder under `parent`."""
+    """`out` is the record's folder. Without one, the record gets a new folder under `parent`.
+
+    With `may_restart`, an `out` that already holds a record is the parent of the new one.
+    """
 
     out: Path | None = None
     parent: Path | None = None
+    may_restart: bool = False
     slot_log: bool = False
     realtime: bool = False
     paced: bool = False
@@ -128,6 +132,10 @@ def run_cell(
     )
     run = new_run_id()
     folder = options.out or (options.parent and options.parent / run)
+    if options.may_restart and options.out and holds_records(options.out):
+        folder = options.out / run
+    if folder:
+        display.recording(folder)
     hashes = job.scenario.traces_sha256
     about: dict[str, object] = {
         "scenario": config.name,

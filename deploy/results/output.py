@@ -85,6 +85,10 @@ def say(text: str) -> None:
     sys.stderr.write(printable(text) + "\n")
 
 
+def explain(error: OSError) -> str:
+    return f"{error.filename or 'output'}: {error.strerror}; mend that and try again"
+
+
 def flush_all() -> None:
     for stream in (results(), sys.stdout, sys.stderr, sys.__stdout__):
         if stream:

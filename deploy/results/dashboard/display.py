@@ -1,5 +1,7 @@
 """What a launcher tells whoever follows its run."""
 
+from pathlib import Path
+
 from deploy.results.dashboard.feed import MemoryConnection
 from deploy.results.output import say
 from protocol.keys import Credentials
@@ -9,6 +11,8 @@ class Display:
     """This one shows nothing but what plug-ins write."""
 
     token = b""  # with which it may command the cell
+
+    def recording(self, folder: Path) -> None: ...
 
     def listening(self, address: str, credentials: Credentials | None) -> None: ...
 

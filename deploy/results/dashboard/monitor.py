@@ -158,13 +158,17 @@ class Monitor(Display):
                     self._ask_at = now + (_PLAIN_S if is_plain else self._frame_s(answer))
                     if answer.query == self._query:
                         self._draw_at = now
-                    for line in self._progress.lines(answer, now) if is_plain else ():
-                        self.relay(line)
+                    if is_plain:
+                        self._show_plainly(answer, now)
                 case Reply():
                     self.screen.show_reply(answer, now)
                     self._hurry(now)
                 case Ending():
                     self.ending = answer
+
+    def _show_plainly(self, snapshot: Snapshot, now: float) -> None:
+        for line in self._progress.lines(snapshot, now):
+            self.relay(line)
 
     def _frame_s(self, now: Snapshot) -> float:
         if self._urgent_snapshots:

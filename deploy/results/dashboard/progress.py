@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from protocol.scenario import MAX_SLOTS
-from protocol.snapshot import Snapshot
+from protocol.snapshot import Event, Snapshot
 from protocol.text import plain
 
 _LINE_S = 2.0
@@ -12,21 +12,34 @@ _ROUTINE_EVENTS = ("joined", "running", "ended", "failed", "warning")
 
 
 class Progress:
-    def __init__(self, now: float) -> None:
+    """The time between two lines of progress doubles until it is `longest_gap_s`."""
+
+    def __init__(self, now: float, longest_gap_s: float = _LINE_S) -> None:
+        self._gap_s, self._longest_gap_s = _LINE_S, longest_gap_s
         self._line_at = now + _LINE_S
         self._events_told = -1
         self._last_line = ""
 
     def lines(self, snapshot: Snapshot, now: float) -> Iterator[str]:
+        """The snapshot's new events, and a line of progress if one is due."""
         for event in snapshot.events:
             if event.number > self._events_told and event.kind not in _ROUTINE_EVENTS:
-                yield f"slot {event.slot:,}: {event.text}"
+                yield event_line(event)
             self._events_told = max(self._events_told, event.number)
-        if now >= self._line_at:
-            self._line_at, line = now + _LINE_S, _progress_line(snapshot)
-            if not (snapshot.is_paused_by_user and line == self._last_line):
-                yield line
-            self._last_line = line
+        if line := self.line(snapshot, now):
+            yield line
+
+    def line(self, snapshot: Snapshot, now: float) -> str | None:
+        if now < self._line_at:
+            return None
+        self._gap_s = min(2 * self._gap_s, self._longest_gap_s)
+        self._line_at = now + self._gap_s
+        before, self._last_line = self._last_line, _progress_line(snapshot)
+        return None if snapshot.is_paused_by_user and before == self._last_line else self._last_line
+
+
+def event_line(event: Event) -> str:
+    return f"slot {event.slot:,}: {event.text}"
 
 
 def _progress_line(now: Snapshot) -> str:

@@ -1,4 +1,4 @@
-"""Serves a cell's figures to Prometheus. Each scrape asks the base station for one snapshot."""
+"""Serves a cell's figures to Prometheus, and a health check. Each request takes one snapshot."""
 
 import contextlib
 import math
@@ -6,14 +6,16 @@ import re
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
+from wsgiref.types import StartResponse, WSGIEnvironment
 
-from prometheus_client import CollectorRegistry, start_http_server
+from prometheus_client import CollectorRegistry, make_wsgi_app, start_http_server
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, InfoMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from deploy.results.dashboard.feed import Feed
 from protocol.errors import InputError, RunError
 from protocol.figures import Figure, Place, shown_in
+from protocol.keys import join_address
 from protocol.query import MAX_ROWS, Page, Query
 from protocol.snapshot import Flow, GroupRow, ProcessRow, Snapshot, Totals, UeRow
 from protocol.summary import Timeliness
@@ -21,6 +23,7 @@ from protocol.summary import Timeliness
 _ALL = Page(0, MAX_ROWS)
 _QUERY = Query(groups=_ALL, ues=_ALL, processes=_ALL)
 _ANSWER_S = 3.0
+_PLAIN_TEXT = ("Content-Type", "text/plain")
 _Row = TypeVar("_Row")
 # By name: what a metric is, and how to get it. It is a counter if its name ends in `_total`. A
 # value that is not known is left out.
@@ -132,42 +135,65 @@ def metrics_of(now: Snapshot) -> Iterator[Metric]:
     yield from _families(_PROCESS, ["host", "first_ue"], processes)
 
 
-class _CellCollector(Collector):
-    def __init__(self, feed: Feed) -> None:
-        self._feed, self._lock = feed, threading.Lock()
-        self._is_closed = False
+class Exporter(Collector):
+    """Takes its port at once, and counts the base station as down until it has a feed to follow.
 
-    def collect(self) -> Iterable[Metric]:
-        snapshot = None
-        with self._lock, contextlib.suppress(RunError):
-            if not self._is_closed:
-                self._feed.take()  # an answer that came too late for its own scrape
-                self._feed.ask(_QUERY)
-                snapshot = self._feed.wait_for(Snapshot, _ANSWER_S)
-        yield GaugeMetricFamily("slotbid_up", "1 if the base station answered.", bool(snapshot))
-        yield from metrics_of(snapshot) if snapshot else ()
+    The system chooses the port if it is 0.
+    """
 
-    def close(self) -> None:
-        with self._lock:
-            self._is_closed = True
-            self._feed.close()
-
-
-@contextlib.contextmanager
-def serving(feed: Feed, host: str, port: int) -> Iterator[int]:
-    """Gives the port, which the system chooses if it is 0."""
-    registry, collector = CollectorRegistry(), _CellCollector(feed)
-    registry.register(collector)
-    with contextlib.closing(collector):
+    def __init__(self, host: str, port: int) -> None:
+        self._feed: Feed | None = None
+        self._lock = threading.Lock()
+        registry = CollectorRegistry()
+        registry.register(self)
+        self._metrics = make_wsgi_app(registry)
         try:
-            server, _ = start_http_server(port, host, registry)
+            self._server, _ = start_http_server(port, host, registry)
         except (OSError, UnicodeError) as error:
             raise InputError(
                 f"cannot serve Prometheus on port {port} of {host}: "
                 f"{getattr(error, 'strerror', error)}; give --prometheus another port or address"
             ) from None
-        try:
-            yield server.server_port
-        finally:
-            server.shutdown()
-            server.server_close()
+        self._server.set_app(self._answer)
+        # A client that resets its connection would leave a traceback in the log.
+        self._server.handle_error = lambda *_: None  # type: ignore[method-assign]
+        address = join_address(host, str(self._server.server_port))
+        self.url = f"{address.replace('tcp', 'http', 1)}/metrics"
+
+    def follow(self, feed: Feed) -> None:
+        self._feed = feed
+
+    def collect(self) -> Iterable[Metric]:
+        snapshot = self._snapshot(_QUERY)
+        yield GaugeMetricFamily("slotbid_up", "1 if the base station answered.", bool(snapshot))
+        yield from metrics_of(snapshot) if snapshot else ()
+
+    def _answer(self, request: WSGIEnvironment, respond: StartResponse) -> Iterable[bytes]:
+        if request["PATH_INFO"] not in ("/healthz", "/health"):
+            page: Iterable[bytes] = self._metrics(request, respond)
+            return page
+        # A large cell answers ordinary requests too seldom to pass for healthy.
+        snapshot = self._snapshot(Query(), is_urgent=True)
+        respond("200 OK" if snapshot else "503 Service Unavailable", [_PLAIN_TEXT])
+        return [b"ok\n" if snapshot else b"the base station does not answer\n"]
+
+    def _snapshot(self, query: Query, is_urgent: bool = False) -> Snapshot | None:
+        """Requests take turns. None of them waits for long, however many there are."""
+        if self._lock.acquire(timeout=_ANSWER_S):
+            try:
+                with contextlib.suppress(RunError):
+                    if feed := self._feed:
+                        feed.take()  # an answer that came too late for its own request
+                        feed.ask(query, is_urgent)
+                        return feed.wait_for(Snapshot, _ANSWER_S)
+            finally:
+                self._lock.release()
+        return None
+
+    def close(self) -> None:
+        self._server.shutdown()
+        self._server.server_close()
+        feed, self._feed = self._feed, None
+        with self._lock:
+            if feed:
+                feed.close()

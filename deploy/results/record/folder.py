@@ -80,6 +80,14 @@ def is_record_of(path: Path, run: str) -> bool:
         return False
 
 
+def holds_records(path: Path) -> bool:
+    """The folder is a record, or has one in it."""
+    try:
+        return (path / "run.json").exists() or any(path.glob("*/run.json"))
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
 def _start_record(path: Path, run: str, setup: Scenario, about: dict[str, object]) -> None:
     taken = InputError(f"{path} is not empty, and no run overwrites another; choose another --out")
     header = {
