@@ -43,7 +43,7 @@ def test_a_signal_makes_ues_leave_an_open_cell(slotbid):
 def test_processes_that_still_wait_for_room_do_not_spoil_the_status(slotbid):
     station = slotbid.station("--open", "--paced", "--ues", 1)
     ues = slotbid.ue(station, "--processes", 2, "--stay")
-    wait_for(lambda: "attached as" in ues.err)
+    wait_for(lambda: "attached as" in ues.err and "the cell is full" in ues.err)
     ues.process.terminate()
     assert "ERROR" not in dict(entries(ues.finish().err))
 

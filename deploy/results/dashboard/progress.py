@@ -54,8 +54,10 @@ def _progress_line(now: Snapshot) -> str:
         else "targets not yet known",
         f"{plain(cell.power_mean_w, 4)} W per UE",
     ]
-    if now.attached < now.ues:
-        parts.append(f"{now.ues - now.attached} of {now.ues} UEs lost")
+    if now.present < now.ues:
+        parts.append(f"{now.present} of {now.ues} UEs present")
+    if now.lost:
+        parts.append(f"{now.lost} of {now.present} UEs lost")
     if pace := now.realtime:
         parts.append(f"{pace.late_bids:,} late bids, {pace.overrun_slots:,} overruns")
     return ", ".join(parts)

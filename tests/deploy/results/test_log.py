@@ -7,10 +7,13 @@ from types import SimpleNamespace
 
 import pytest
 
+from basestation.watchers.snapshots import take_snapshot
 from deploy.results.dashboard.progress import Progress
 from deploy.results.log import log, logging_as
 from protocol.errors import RunError
+from protocol.query import Query
 from tests.logs import entries
+from tests.rig import Net
 
 
 def test_text_stays_on_its_line_and_the_last_error_is_logged(capfd):
@@ -73,3 +76,11 @@ def test_a_base_station_logs_its_progress_once_a_minute_in_the_end():
 
     assert times(Progress(0, 60)) == [2, 6, 14, 30, 62, 122, 182, 242]
     assert times(Progress(0)) == list(range(2, 250, 2))
+
+
+def test_the_progress_line_counts_no_absent_ue_as_lost():
+    net = Net(ues=3, slots=1_000, is_open=True)
+    net.join(1)
+    net.until_slot(10)
+    line = Progress(0).line(take_snapshot(net.station, net.now, Query()), 2)
+    assert line.endswith("1 of 3 UEs present")
