@@ -82,3 +82,13 @@ def test_a_ue_that_stays_is_ended_by_a_signal_between_two_runs(slotbid):
     wait_for(lambda: ues.err.count("waiting for") == 2)
     ues.process.terminate()
     ues.finish(-signal.SIGTERM)
+
+
+def test_a_frozen_process_holds_the_others_up_for_no_more_than_their_patience(slotbid):
+    station = slotbid.station("--open", "--paced", "--ues", 2, "--lost-after", 1)
+    ues = attached(slotbid, station, 2, "--patience", 4)
+    family = ues.family()
+    family[0].suspend()
+    ues.process.terminate()
+    assert ues.finish(-signal.SIGTERM).err.count("left the cell") == 1
+    wait_for(lambda: not alive(family))
