@@ -16,8 +16,6 @@ from protocol.text import plain, printable
 
 _MAX_ROWS, _WORST_ROWS = 64, 10
 _PAPER_STATE_BITS = 3
-# Past so many hosts, only those that were late or lost are shown.
-_MAX_HOSTS = 8
 _VERDICT_STYLES = {"no packets": "dim", "met": "green", "MISSED": "bold red"}
 
 
@@ -147,8 +145,7 @@ def _host_lines(processes: list[ProcessResult]) -> dict[str, str]:
         text = f"{name}: round trip {plain(round_trip_ms)} ms"
         text += f", {late:,} late answers" if late else ""
         text += f", lost for {lost:,} slots" if lost else ""
-        if number <= _MAX_HOSTS or late or lost:
-            lines[f"Host {number}" if len(hosts) > 1 else "Host"] = text
+        lines[f"Host {number}" if len(hosts) > 1 else "Host"] = text
     return lines
 
 
