@@ -3,14 +3,14 @@
 import contextlib
 import os
 import pty
+import signal
 import socket
-import subprocess
 import threading
 from pathlib import Path
 
 import pytest
 
-from tests.commands import ROOT, SLOTBID, wait_for
+from tests.commands import FOREVER, ROOT, SLOTBID, Running, wait_for
 
 
 class Tunnel:
@@ -56,19 +56,52 @@ def test_a_ue_behind_a_tunnel_waits_for_its_base_station(slotbid, keys, status):
         assert ("--keys" in ue.finish(status).err) == bool(status)
 
 
-@pytest.mark.long
-def test_the_slurm_script_runs_without_ntasks(tmp_path):
+@pytest.fixture
+def sbatch(tmp_path):
+    """Starts the Slurm script as job 7 on two nodes, with a stand-in for srun."""
     srun = tmp_path / "srun"
     srun.write_text('#!/bin/sh\nfor _ in $(seq "$SLURM_NTASKS"); do "$@" & done\nwait\n')
     srun.chmod(0o755)
-    job = {
-        "SLURM_JOB_ID": str(os.getpid()),
-        "SLURM_JOB_NUM_NODES": "2",
-        "SLOTBID_HOST": "127.0.0.1",
-    }
+    job = {"SLURM_JOB_ID": "7", "SLURM_JOB_NUM_NODES": "2", "SLOTBID_HOST": "127.0.0.1"}
     job["PATH"] = f"{tmp_path}:{Path(SLOTBID).parent}:{os.environ['PATH']}"
-    script = ["bash", ROOT / "deploy/examples/slurm.sbatch", "--slots", "500"]
-    assert "2 of 2 met" in subprocess.check_output(script, cwd=tmp_path, env=job, text=True)
+    started = []
+
+    def start(*words):
+        command = ["bash", ROOT / "deploy/examples/slurm.sbatch", "--json", *map(str, words)]
+        started.append(Running(command, tmp_path, len(started), env=job, process_group=0))
+        return started[-1]
+
+    yield start
+    for script in started:
+        if not script.has_ended:
+            os.killpg(script.process.pid, signal.SIGKILL)
+
+
+@pytest.mark.long
+def test_a_slurm_job_keeps_its_result_at_the_time_limit_and_can_start_again(sbatch, tmp_path):
+    first = sbatch("--slots", FOREVER, "--paced")
+    first.record = tmp_path / "runs/slurm-7"
+    first.until("running")
+    # While the first holds its port, its keys and its folder.
+    assert sbatch("--slots", 500).finish().json["targets_met"] == 2
+    first.process.terminate()
+    summary = first.finish(143).json
+    assert summary["slots"] > 0
+    assert [ue["partial"] for ue in summary["ues"]] == [False, False]
+    assert sorted(path.name for path in tmp_path.glob("runs/*")) == ["slurm-7", "slurm-7-2"]
+    assert not list(tmp_path.glob("slotbid-7-*"))
+
+
+@pytest.mark.long
+def test_a_bind_that_is_given_to_the_slurm_script_moves_the_ues_too(sbatch):
+    job = sbatch("--slots", 50, "--bind=tcp://127.0.0.2:*")
+    assert job.finish().json["complete"]
+    assert job.address.startswith("tcp://127.0.0.2:")
+
+
+@pytest.mark.long
+def test_the_slurm_script_ends_with_the_base_stations_refusal(sbatch):
+    assert "is not an address" in sbatch("--bind", "5555").finish(2).err
 
 
 @pytest.mark.long
