@@ -2,9 +2,9 @@
 
 import errno
 import hmac
-import itertools
 import select
 import socket
+import struct
 import sys
 import threading
 from time import monotonic
@@ -13,11 +13,12 @@ from typing import Any
 import zmq
 from zmq.utils import z85
 
+from protocol.connections import Connections
 from protocol.errors import InputError
-from protocol.keys import SECRET_USERNAME, Credentials, Keys, join_address, resolve, split_address
+from protocol.keys import SECRET_USERNAME, Credentials, Keys, split_address
 from protocol.messages import MAX_DOWNLINK_BYTES, MAX_UPLINK_BYTES
 from protocol.own_cells import credentials_for
-from protocol.strangers import Strangers
+from protocol.resolver import Resolver
 
 LIBZMQ_VERSION = zmq.zmq_version()
 # A blocking receive returns after this long, so that its caller can look at the clock.
@@ -62,9 +63,15 @@ def _open(
 class Router:
     """The base station's socket. Sends never block."""
 
-    def __init__(self, address: str, credentials: Credentials | None, unanswered: int = 0) -> None:
+    def __init__(
+        self,
+        address: str,
+        credentials: Credentials | None,
+        unanswered: int = 0,
+        ue_processes: int = 0,
+    ) -> None:
         """Without `credentials` it admits anyone. A peer may be sent `unanswered` messages at once,
-        beside the usual few."""
+        beside the usual few. Watchers leave open files for `ue_processes`."""
         self._context = zmq.Context()
         self._socket = sock = _open(self._context, zmq.ROUTER, MAX_UPLINK_BYTES, credentials)
         sock.router_mandatory, sock.backlog, sock.sndhwm = True, 4_096, 256 + unanswered
@@ -76,8 +83,9 @@ class Router:
         elif credentials:
             sock.plain_server = True
             self._admit_only([credentials.encode()])
-            accepted = sock.get_monitor_socket(zmq.EVENT_ACCEPTED)
-            threading.Thread(target=_watch_connections, args=(accepted,), daemon=True).start()
+        self._connections = Connections(ue_processes, is_private=isinstance(credentials, str))
+        events = sock.get_monitor_socket(zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED)
+        threading.Thread(target=_count, args=(events, self._connections), daemon=True).start()
         try:
             sock.bind(address)
         except zmq.ZMQError as error:
@@ -117,7 +125,7 @@ class Router:
     def receive(self, most: int) -> list[tuple[bytes, bytes, float]]:
         """Routes with their frames and times: `most` of them, or what has come in about POLL_S."""
         receive: Any = self._socket.recv
-        arrivals, until = [], monotonic() + POLL_S
+        arrivals, until, known = [], monotonic() + POLL_S, self._connections.routes
         try:
             for _ in range(most):
                 route, frame = receive(), receive(0, False)
@@ -127,13 +135,20 @@ class Router:
                     while receive(0, False).more:
                         pass
                     arrivals.append((route, b"", now))
-                else:
+                elif route in known or self._has_room_for(route, frame):
                     arrivals.append((route, frame.bytes, now))
                 if now > until:
                     break
         except zmq.Again:
             pass
         return arrivals
+
+    def _has_room_for(self, route: bytes, first: zmq.Frame) -> bool:
+        descriptor: Any = first.get(zmq.SRCFD)
+        refusal = self._connections.identify(descriptor, route, first.bytes)
+        if refusal:
+            self.send([(route, refusal)])
+        return not refusal
 
     def close(self) -> None:
         self._socket.disable_monitor()
@@ -152,14 +167,13 @@ def _admit(gate: zmq.Socket[bytes], admitted: list[bytes]) -> None:
         gate.close(linger=0)
 
 
-def _watch_connections(accepted: zmq.Socket[bytes]) -> None:
-    strangers = Strangers()
+def _count(events: zmq.Socket[bytes], connections: Connections) -> None:
     try:
         while True:
-            event, _ = accepted.recv_multipart()
-            strangers.note_connection(int.from_bytes(event[2:], sys.byteorder))
+            kind, descriptor = struct.unpack("=HI", events.recv_multipart()[0])
+            (connections.opened if kind == zmq.EVENT_ACCEPTED else connections.closed)(descriptor)
     except zmq.ContextTerminated:
-        accepted.close(linger=0)
+        events.close(linger=0)
 
 
 def greets(address: str) -> bool:
@@ -182,12 +196,18 @@ class Dealer:
         host, port = split_address(address)
         if "*" in (host, port) or int(port) == 0:
             raise InputError(f"cannot connect to {address}; give the base station's host and port")
-        self._addresses = itertools.cycle([join_address(ip, port) for ip in resolve(host)])
+        self._resolver = Resolver(host, port)
         self._given, self._refusals = credentials, 0
         self._context = zmq.Context()
-        self._connect(next(self._addresses))
+        self._connect(self._resolver.next_address())
+
+    @property
+    def unresolved_name(self) -> str | None:
+        """The host's name, if its latest lookup gave no address."""
+        return None if self._resolver.is_resolved else self._resolver.host
 
     def _connect(self, address: str) -> None:
+        """With an empty address the socket stays unconnected, and drops what it is given."""
         self._address = address
         self._credentials = credentials = self._given or credentials_for(address)
         self._socket = sock = _open(self._context, zmq.DEALER, MAX_DOWNLINK_BYTES, credentials)
@@ -200,7 +220,8 @@ class Dealer:
         self._monitor = sock.get_monitor_socket(_HANDSHAKE_FAILED)
         # Its answers to the longest report delay must fit.
         sock.sndtimeo, sock.sndhwm = 0, 4_096
-        sock.connect(address)
+        if address:
+            sock.connect(address)
 
     def _disconnect(self, linger_ms: int) -> None:
         self._socket.disable_monitor()
@@ -208,9 +229,9 @@ class Dealer:
         self._socket.close(linger=linger_ms)
 
     def reconnect(self) -> None:
-        """Start afresh, at the host's next address. TCP alone can take minutes to give up."""
+        """Start afresh, and look the host up again. TCP alone can take minutes to give up."""
         self._disconnect(0)
-        self._connect(next(self._addresses))
+        self._connect(self._resolver.next_address())
 
     def send(self, frame: bytes) -> None:
         """Send, or drop the frame if the peer reads nothing: its silence then ends the link."""

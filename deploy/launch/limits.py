@@ -6,11 +6,12 @@ import resource
 import sys
 from pathlib import Path
 
+from protocol.connections import SPARE_FILES
 from protocol.errors import InputError
 
 # What one more UE process takes, shared libraries left out, and what one more UE takes in it.
 _FORKED_MB, _FRESH_MB, _UE_MB = 10, 25, 0.03
-_SPARE_FILES = 40
+_WATCHER_FILES = 64
 _CGROUP = Path("/sys/fs/cgroup")
 
 
@@ -24,14 +25,19 @@ def usable_cores() -> int:
     return min(cores, math.ceil(quota / period))
 
 
-def allow_files(wanted: int) -> int:
-    """Raise the soft limit on open files towards `wanted`, and give what it then is."""
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    wanted += _SPARE_FILES
-    if soft != resource.RLIM_INFINITY and soft < wanted:
-        soft = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
-    return wanted if soft == resource.RLIM_INFINITY else soft
+def allow_files(
+    connections: int, users: str = "the cell's UEs", remedy: str = "give it fewer UEs"
+) -> None:
+    """Raise the soft limit on open files for these connections and for watchers, or refuse."""
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    soft, hard = (math.inf if each == resource.RLIM_INFINITY else each for each in limits)
+    if (files := connections + SPARE_FILES) > hard:
+        raise InputError(
+            f"{users} can take {files} open files and only {hard} are allowed; "
+            f"raise `ulimit -n`, or {remedy}"
+        )
+    if soft < (wanted := min(files + _WATCHER_FILES, hard)):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (int(wanted), limits[1]))
 
 
 def free_memory_mb() -> float:
@@ -51,11 +57,7 @@ def check_limits(
 ) -> None:
     """Each connection takes an open file, and so does each process that is started `afresh`."""
     connections = max(connections, local_processes * afresh)
-    if (allowed := allow_files(connections)) < (files := connections + _SPARE_FILES):
-        raise InputError(
-            f"{connections} UE processes need {files} open files and only {allowed} "
-            "are allowed; raise `ulimit -n`, or lower --processes"
-        )
+    allow_files(connections, f"{connections} UE processes", "lower --processes")
     needed_mb, free_mb = (
         local_processes * (_FRESH_MB if afresh else _FORKED_MB) + local_ues * _UE_MB,
         free_memory_mb(),
