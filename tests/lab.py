@@ -1,4 +1,4 @@
-"""A lab of network namespaces: three hosts with a real sshd each, and a desk that joins them."""
+"""A lab of network namespaces: three hosts and a desk that joins them, each with a real sshd."""
 
 import contextlib
 import os
@@ -60,6 +60,7 @@ class Lab:
             f"IdentityFile {folder}/user\nIdentitiesOnly yes\nUserKnownHostsFile {folder}/known\n"
             + "".join(f"Host {name}\nHostName {address}\n" for name, address in HOSTS.items())
             + "Host down\nHostName 10.77.0.11\nPort 23\n"
+            + "Host here\nHostName 127.0.0.1\nHost narrow\nHostName 127.0.0.1\nPort 24\n"
         )
         Path("/run/sshd").mkdir(exist_ok=True)
         for name, address in HOSTS.items():
@@ -67,10 +68,22 @@ class Lab:
             self._ip("desk", f"link set to-{name} master hub up")
             self._ip(name, f"address add {address}/24 dev eth0")
             self._ip(name, "link set eth0 up")
-            log = folder / f"{name}.log"
-            sshd = (shutil.which("sshd"), "-D", "-f", folder / "sshd_config", "-E", log)
-            self._servers[name] = subprocess.Popen([*self.inside(name), *sshd])
-            wait_for(lambda log=log: log.exists() and "listening" in log.read_text())
+            self._start_sshd(name, name)
+        self._ip("desk", "address add fe80::1/64 dev hub nodad")
+        self._ip("a", "address add fe80::11/64 dev eth0 nodad")
+        self._ip("desk", "route add fe80::11 dev hub src fe80::1")
+        self._start_sshd("here", "desk", "-oMaxStartups=10")
+        self._start_sshd("narrow", "desk", "-oMaxStartups=1", "-p24")
+
+    def _start_sshd(self, name, host, *options):
+        log = self._folder / f"{name}.log"
+        log.touch()
+        sshd = (shutil.which("sshd"), "-D", "-f", self._folder / "sshd_config", "-E", log, *options)
+        self._servers[name] = subprocess.Popen([*self.inside(host), *sshd])
+        wait_for(lambda: "listening" in self.log(name))
+
+    def log(self, name):
+        return (self._folder / f"{name}.log").read_text()
 
     def drop(self, name, which=""):
         """Drop packets that reach or leave a host, all or those that an nftables match picks."""

@@ -5,7 +5,8 @@ import contextlib
 import os
 import signal
 import sys
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
 from subprocess import DEVNULL, PIPE
 from typing import Self
 
@@ -19,7 +20,7 @@ class Child:
         self, name: str, process: asyncio.subprocess.Process, on_line: Callable[[str, str], None]
     ) -> None:
         self.name, self.process = name, process
-        self._last_line = ""
+        self.last_lines: deque[str] = deque(maxlen=4)
         self.ended = asyncio.create_task(self._follow(on_line))
 
     async def _follow(self, on_line: Callable[[str, str], None]) -> int:
@@ -28,7 +29,7 @@ class Child:
         with contextlib.suppress(ValueError):  # a line without end
             async for raw in self.process.stderr:
                 if line := raw[:1_000].decode(errors="replace").strip():
-                    self._last_line = line
+                    self.last_lines.append(line)
                     on_line(self.name, line)
         return await self.process.wait()
 
@@ -50,7 +51,7 @@ class Child:
     def exit_message(self) -> str:
         status = self.process.returncode or 0
         cause = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
-        words = self._last_line and f": {self._last_line.removeprefix('slotbid: ')}"
+        words = f": {self.last_lines[-1].removeprefix('slotbid: ')}" if self.last_lines else ""
         return f"{self.name} {cause}{words}"
 
 
@@ -71,18 +72,21 @@ class Children:
         request: bytes,
         answers: bool = False,
         descriptors: Sequence[int] = (),
+        environment: Mapping[str, str] = {},
+        has_terminal: bool = True,
     ) -> Child:
         process = await asyncio.create_subprocess_exec(
             *command,
             stdin=PIPE,
             stdout=PIPE if answers else DEVNULL,
             stderr=PIPE,
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1", **environment},
             limit=2**28,
             pass_fds=descriptors,
             # Ctrl-C reaches the launcher alone, which then stops the cell in order. A session of
             # its own would do that too, but Linux then lets each wake-up preempt the other side.
-            process_group=0,
+            process_group=0 if has_terminal else None,
+            start_new_session=not has_terminal,
             # Our own children see to this themselves.
             preexec_fn=None if command[0] == sys.executable else die_with_parent,
         )

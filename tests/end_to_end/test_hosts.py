@@ -9,6 +9,10 @@ from pathlib import Path
 import pytest
 
 from deploy import api
+from deploy.launch.hosts import Hosts
+from deploy.results.terminal.result import headlines
+from protocol.errors import InputError
+from protocol.summary import Summary
 from tests.commands import FOREVER, SLOTBID, need, wait_for
 from tests.lab import HOSTS, Lab, why_not
 from tests.rig import balanced
@@ -141,8 +145,83 @@ def test_a_host_that_is_not_ready_is_named_with_the_remedy(slotbid, lab, options
 
 
 def test_a_remote_error_comes_with_its_hosts_name(slotbid, lab):
-    run = launch(slotbid, lab, "--advertise", "not a host", hosts="b")
-    assert re.search("^slotbid: b: .*is not an address", run.finish(1).err, re.MULTILINE)
+    run = launch(slotbid, lab, "--ues", 30, hosts="b", command=f"ulimit -n 30; {SLOTBID}")
+    assert re.search("^slotbid: b: .*open files", run.finish(1).err, re.MULTILINE)
+
+
+def test_ues_that_get_no_answer_advise_only_options_of_run(slotbid, lab, tmp_path):
+    impatient = tmp_path / "impatient"
+    impatient.write_text(f'[ "$1" = ue ] && set -- "$@" --wait 1\nexec {SLOTBID} "$@"\n')
+    words = ("--ues", 1, "--bind", "tcp://127.0.0.2:*")
+    message = launch(slotbid, lab, *words, hosts="a", command=f"sh {impatient}").finish(1).err
+    assert set(re.findall(r"--[a-z-]+", message)) == {"--advertise", "--bind"}
+
+
+@pytest.mark.parametrize(
+    ("host", "words", "bound"),
+    [
+        ("here", "--bind tcp://127.0.0.2:*", "127.0.0.2"),
+        ("here", "--advertise [::1]", "[::1]"),
+        ("here", "--advertise ::1 --bind tcp://*:*", "[::]"),
+        ("a", "--advertise fe80::1%eth0", "[::]"),
+        ("a", "--advertise [fe80::1%eth0] --bind tcp://[fe80::1%hub]:*", "[fe80::1%hub]"),
+        ("fe80::11%hub", "--bind tcp://[fe80::1%hub]:*", "[fe80::1%hub]"),
+    ],
+)
+def test_ues_reach_the_address_that_is_bound_or_advertised(slotbid, lab, host, words, bound):
+    run = launch(slotbid, lab, "--ues", 1, "--slots", 20, *words.split(), hosts=host)
+    assert run.finish().json["complete"]
+    assert run.address.startswith(f"tcp://{bound}:")
+
+
+@pytest.mark.parametrize("address", ["not a host", "desk:5555", "tcp://desk", "[desk]"])
+def test_an_advertised_address_that_is_no_host_is_refused(address):
+    with pytest.raises(InputError, match="--advertise like"):
+        Hosts(("a",), advertise=address)
+
+
+def with_config(slotbid, lab, text):
+    (path := slotbid.folder / "config").write_text(lab.ssh_config.read_text() + text)
+    return "--ssh-config", path
+
+
+@pytest.mark.parametrize(("jump", "count"), [("here", 14), ("narrow", 4)])
+def test_all_hosts_start_behind_a_jump_host_that_limits_logins(slotbid, lab, jump, count):
+    names = [f"node{number}" for number in range(count)]
+    config = with_config(slotbid, lab, f"Host node*\nHostName {HOSTS['a']}\nProxyJump {jump}\n")
+    run = launch(slotbid, lab, *config, "--ues", count, "--slots", 20, hosts=",".join(names))
+    lines = headlines(Summary.from_dict(run.finish().json))
+    listed = [text.partition(":")[0] for label, text in lines.items() if label.startswith("Host")]
+    assert sorted(listed) == sorted(names)
+    assert "Connection" not in run.err
+
+
+@pytest.mark.parametrize(
+    "way",
+    ["ProxyJump stranger", "ProxyJump stranger,here", "ProxyCommand ssh -F {} -W %h:%p stranger"],
+)
+def test_a_hop_that_wants_a_password_neither_asks_nor_tries_one(slotbid, lab, way, monkeypatch):
+    askpass = slotbid.folder / "askpass"
+    askpass.write_text(f"#!/bin/sh\ntouch {slotbid.folder}/asked\n")
+    askpass.chmod(0o755)
+    monkeypatch.setenv("SSH_ASKPASS", str(askpass))
+    monkeypatch.setenv("SSH_ASKPASS_REQUIRE", "force")
+    text = "Host stranger\nHostName 127.0.0.1\nPubkeyAuthentication no\n"
+    text += f"Host far\nHostName {HOSTS['a']}\n{way.format(slotbid.folder / 'config')}\n"
+    run = launch(slotbid, lab, *with_config(slotbid, lab, text), hosts="far")
+    assert re.search("far: .*Permission denied", run.finish(2).err)
+    assert not (slotbid.folder / "asked").exists()
+    assert "Failed " not in lab.log("here")
+
+
+def test_a_hop_that_never_answers_ends_by_itself(slotbid, lab):
+    lab.drop("b")
+    config = with_config(slotbid, lab, f"Host far\nHostName {HOSTS['a']}\nProxyJump b\n")
+    patient, killed = (launch(slotbid, lab, *config, "--out", o, hosts="far") for o in "pk")
+    wait_for(lambda: [each.name() for each in killed.family()] == ["ssh", "ssh"])
+    killed.process.kill()
+    assert re.search("far: .*timed out", patient.finish(2).err)
+    wait_for(lambda: not lab.guests(), limit_s=15)
 
 
 def test_a_users_ssh_config_cannot_take_the_command_or_its_input(slotbid, lab):
