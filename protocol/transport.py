@@ -75,6 +75,8 @@ class Router:
         self._context = zmq.Context()
         self._socket = sock = _open(self._context, zmq.ROUTER, MAX_UPLINK_BYTES, credentials)
         sock.router_mandatory, sock.backlog, sock.sndhwm = True, 4_096, 256 + unanswered
+        # A host that vanishes would otherwise keep its open file for ever.
+        sock.tcp_keepalive, sock.tcp_keepalive_idle, sock.tcp_keepalive_intvl = 1, 60, 10
         sock.ipv6 = "[" in address or (address.startswith("tcp://*") and socket.has_ipv6)
         if isinstance(credentials, Keys):
             sock.curve_server = True
