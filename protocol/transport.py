@@ -26,11 +26,14 @@ POLL_S = 0.1
 # Plain integers: pyzmq's flags are enums, whose arithmetic is slow.
 _NOW, _MORE_NOW = int(zmq.DONTWAIT), int(zmq.SNDMORE | zmq.DONTWAIT)
 _EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
-_HANDSHAKE_FAILED = (
-    zmq.EVENT_HANDSHAKE_FAILED_AUTH
+_HANDSHAKE_ENDED = (
+    zmq.EVENT_HANDSHAKE_SUCCEEDED
+    | zmq.EVENT_HANDSHAKE_FAILED_AUTH
     | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
     | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 )
+# A base station hangs up without a reason on a wrong server key, but also when it is crowded.
+_UNEXPLAINED_WEIGHT = 0.25
 _GREETING_S = 0.8
 TURNED_AWAY = (
     "turned the connection away; give both ends --keys from the same `slotbid keygen`. A cell "
@@ -199,7 +202,7 @@ class Dealer:
         if "*" in (host, port) or int(port) == 0:
             raise InputError(f"cannot connect to {address}; give the base station's host and port")
         self._resolver = Resolver(host, port)
-        self._given, self._refusals = credentials, 0
+        self._given, self._refusals = credentials, 0.0
         self._context = zmq.Context()
         self._connect(self._resolver.next_address())
 
@@ -219,7 +222,7 @@ class Dealer:
         elif credentials:
             sock.plain_username = SECRET_USERNAME.encode()
             sock.plain_password = credentials.encode()
-        self._monitor = sock.get_monitor_socket(_HANDSHAKE_FAILED)
+        self._monitor = sock.get_monitor_socket(_HANDSHAKE_ENDED)
         # Its answers to the longest report delay must fit.
         sock.sndtimeo, sock.sndhwm = 0, 4_096
         if address:
@@ -254,23 +257,28 @@ class Dealer:
         return self.receive() if self._socket.poll(0) else None
 
     def is_turned_away(self) -> bool:
-        """Whether a live server has broken off the handshake twice, as it does for a wrong key.
+        """Whether a live server keeps breaking off the handshake, as it does for a wrong key.
 
         A tunnel with nothing behind it breaks off handshakes too, but sends no greeting. The first
         failure may be one of those, or a base station that was just closing.
         """
-        events = self._failed_handshakes()
-        if events and not self._given and credentials_for(self._address) != self._credentials:
+        events = self._handshakes()
+        if zmq.EVENT_HANDSHAKE_SUCCEEDED in events:
+            self._refusals = 0
+        elif events and not self._given and credentials_for(self._address) != self._credentials:
             self._refusals = 0  # the cell has started since this socket looked for its secret
             self._disconnect(0)
             self._connect(self._address)
+        elif events == {zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL}:
+            self._refusals = self._refusals + _UNEXPLAINED_WEIGHT if greets(self._address) else 0
         elif events:
-            unexplained = events == {zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL}
-            self._refusals = 0 if unexplained and not greets(self._address) else self._refusals + 1
-            self._failed_handshakes()  # those during the probe tell nothing new
-        return self._refusals > 1
+            self._refusals += 1
+        # Failures during the probe tell nothing new.
+        if events and zmq.EVENT_HANDSHAKE_SUCCEEDED in self._handshakes():
+            self._refusals = 0
+        return self._refusals >= 2
 
-    def _failed_handshakes(self) -> set[int]:
+    def _handshakes(self) -> set[int]:
         events = set()
         while self._monitor.poll(0):
             events.add(int.from_bytes(self._monitor.recv_multipart()[0][:2], sys.byteorder))

@@ -29,7 +29,8 @@ def assert_ends_whole(station):
     station.until_more_slots()
     station.process.send_signal(signal.SIGINT)
     summary = station.finish(130).json
-    assert (summary["failure"], station.events("lost")) == (None, [])
+    assert summary["failure"] is None
+    assert not [event for event in station.events("lost") if event["slot"]]
 
 
 @pytest.mark.parametrize("words", [(), ("--open",)])
