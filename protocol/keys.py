@@ -70,13 +70,14 @@ def read_keys(path: Path) -> Keys:
         ) from None
 
 
+HOST_NAME = r"[\w-]{1,63}(?:\.[\w-]{1,63})*\.?"  # or an IPv4 address
 # It may have a zone, which names an interface, as in fe80::1%eth0.
 IPV6_ADDRESS = r"(?:[0-9a-fA-F]*:){2}[0-9a-fA-F:.]*(?:%[\w.-]+)?"
 
 
 def split_address(address: str) -> tuple[str, str]:
     """The host and port of a TCP address. Port `*` is any free one."""
-    match = re.fullmatch(rf"tcp://(\[{IPV6_ADDRESS}\]|[\w.*-]+):(\d{{1,5}}|\*)", address)
+    match = re.fullmatch(rf"tcp://(\[{IPV6_ADDRESS}\]|{HOST_NAME}|\*):(\d{{1,5}}|\*)", address)
     if not match or (match[2] != "*" and int(match[2]) > 65_535):
         raise InputError(
             f"{address!r} is not an address; write it like tcp://127.0.0.1:5555, "

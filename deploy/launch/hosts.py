@@ -13,7 +13,7 @@ from deploy.launch.limits import allow_files
 from deploy.launch.ssh import SSH_FAILED, complaint_of, log_in, login_failure
 from deploy.launch.version import version_line
 from protocol.errors import InputError
-from protocol.keys import IPV6_ADDRESS, join_address, split_address
+from protocol.keys import HOST_NAME, IPV6_ADDRESS, join_address, split_address
 from protocol.text import printable
 
 _PROBE_S = 30.0
@@ -34,7 +34,7 @@ class Hosts:
         for name in self.names:
             if not re.fullmatch(r"\w[\w.@:%-]*|::[\w.:]*", name):
                 raise InputError(f"{name!r} is not a host name; write --hosts like a,user@b,c")
-        host = rf"\w[\w.-]*|{IPV6_ADDRESS}|\[{IPV6_ADDRESS}\]"
+        host = rf"{HOST_NAME}|{IPV6_ADDRESS}|\[{IPV6_ADDRESS}\]"
         if self.advertise and not re.fullmatch(host, self.advertise):
             raise InputError(
                 f"{self.advertise!r} is not a host's name or address; write --advertise like "

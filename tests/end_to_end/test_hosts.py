@@ -214,7 +214,8 @@ def test_a_hop_that_wants_a_password_neither_asks_nor_tries_one(slotbid, lab, wa
     assert "Failed " not in lab.log("here")
 
 
-def test_a_hop_that_never_answers_ends_by_itself(slotbid, lab):
+def test_a_hop_that_never_answers_ends_by_itself(slotbid, lab, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(slotbid.folder))
     lab.drop("b")
     config = with_config(slotbid, lab, f"Host far\nHostName {HOSTS['a']}\nProxyJump b\n")
     patient, killed = (launch(slotbid, lab, *config, "--out", o, hosts="far") for o in "pk")

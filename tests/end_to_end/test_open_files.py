@@ -44,11 +44,12 @@ def test_watchers_past_the_limit_are_told_so_and_leave_room_for_every_ue(slotbid
     with contextlib.ExitStack() as stack:
         for _ in range(60):
             feed = Feed(Dealer(station.address, None), station.address, 30)
-            stack.callback(feed.close)
             feed.ask(Query())
             try:
                 answers.append(feed.wait_for(Snapshot, 30).phase)
+                stack.callback(feed.close)
             except RunError as error:
+                feed.close()
                 answers.append("refused" if "ulimit -n" in str(error) else error)
         assert (answers[0], answers[-1], len(set(answers))) == ("joining", "refused", 2)
         slotbid.ue(station, "--processes", 24)

@@ -15,7 +15,9 @@ def test_an_address_beyond_loopback_needs_keys_or_consent(host):
     assert bind_address(f"tcp://{host}:5555", protected=True) == f"tcp://{host}:5555"
 
 
-@pytest.mark.parametrize("address", ["127.0.0.1:5555", "tcp://127.0.0.1", "tcp://127.0.0.1:70000"])
+@pytest.mark.parametrize(
+    "address", ["127.0.0.1:5555", "tcp://127.0.0.1", "tcp://127.0.0.1:70000", "tcp://a..b:1"]
+)
 def test_a_misspelt_address_is_shown_the_right_form(address):
     with pytest.raises(InputError, match="write it like"):
         bind_address(address, protected=True)
