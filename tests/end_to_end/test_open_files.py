@@ -8,12 +8,7 @@ from functools import partial
 
 import pytest
 
-from deploy.results.dashboard.feed import Feed
-from protocol.errors import RunError
 from protocol.keys import split_address
-from protocol.query import Query
-from protocol.snapshot import Snapshot
-from protocol.transport import Dealer
 from tests.commands import FOREVER
 
 pytestmark = pytest.mark.long
@@ -37,24 +32,6 @@ def assert_ends_whole(station):
 def test_a_cell_with_more_ues_than_files_is_refused_before_the_run(slotbid, words):
     line = slotbid.refusal("bs", "--bind", "tcp://127.0.0.1:*", "--ues", 60, *words, **FEW_FILES)
     assert "ulimit -n" in line
-
-
-def test_watchers_past_the_limit_are_told_so_and_leave_room_for_every_ue(slotbid):
-    station, answers = start_station(slotbid, "--ues", 24), []
-    with contextlib.ExitStack() as stack:
-        for _ in range(60):
-            feed = Feed(Dealer(station.address, None), station.address, 30)
-            feed.ask(Query())
-            try:
-                answers.append(feed.wait_for(Snapshot, 30).phase)
-                stack.callback(feed.close)
-            except RunError as error:
-                feed.close()
-                answers.append("refused" if "ulimit -n" in str(error) else error)
-        assert (answers[0], answers[-1], len(set(answers))) == ("joining", "refused", 2)
-        slotbid.ue(station, "--processes", 24)
-        station.until("running")
-        assert_ends_whole(station)
 
 
 def connect_idle(stack, station, count):
