@@ -106,7 +106,8 @@ def main(stack: contextlib.ExitStack) -> None:
         port = None if request.tun is None else Tun(request.tun)
         station = Station(request.job, request.run, security, recorder, time.monotonic(), port)
         timing = request.job.scenario.cell.report_timing
-        router = Router(request.bind, request.credentials, timing.max_unanswered)
+        processes = request.job.processes or request.job.scenario.ues
+        router = Router(request.bind, request.credentials, timing.max_unanswered, processes)
         _list_cell(request, router.address, stack)
     except (InputError, RunError) as error:
         answer(error=str(error), bad_input=isinstance(error, InputError))

@@ -1,8 +1,8 @@
 """Writes a run's record as the run goes."""
 
-import contextlib
+import errno
 import time
-from collections.abc import Iterator
+from collections.abc import Callable
 from itertools import compress, count
 from pathlib import Path
 
@@ -41,6 +41,8 @@ _SLOTS_HEADER = "slot,ue,state,rate,power_w,latency_us,subband,failed\n"
 _REPORTS_HEADER = ",".join(ReportRows._fields) + "\n"
 # A checkpoint is made this often, unless it would delay slots for over this share of the time.
 _CHECKPOINT_S, _CHECKPOINT_SHARE = 2.0, 0.002
+# A burst of connections can take every open file, until the transport has ended the excess.
+_NO_FILE_LEFT, _FILE_WAIT_S = (errno.EMFILE, errno.ENFILE), 10.0
 
 
 class Recorder:
@@ -196,32 +198,40 @@ class Recorder:
             if self._has_moves:
                 setup = replace(setup, presence_file=str(folder / PRESENCE_FILE))
             files = {"scenario.toml": stored_scenario(setup, folder)} | files
-            with self._noting_failure():
-                replace_whole({folder / name: data for name, data in files.items()})
+            self._try(lambda: replace_whole({folder / name: data for name, data in files.items()}))
 
     def _append(self, name: str, data: bytes) -> None:
         if folder := self._writable_folder():
-            with self._noting_failure():
-                append_whole(folder / name, data)
+            self._try(lambda: append_whole(folder / name, data))
 
     def _writable_folder(self) -> Path | None:
-        with self._noting_failure():
-            if self._folder and not (self.failure or is_record_of(self._folder, self._run)):
-                self.failure = (
-                    f"the record in {self._folder} was removed or moved while the run went on; "
-                    "run it again, and leave the folder in place"
-                )
+        if not self.failure:
+            self._try(self._check_folder)
         return None if self.failure else self._folder
 
-    @contextlib.contextmanager
-    def _noting_failure(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
+    def _check_folder(self) -> None:
+        if self._folder and not is_record_of(self._folder, self._run):
             self.failure = (
-                f"cannot write {error.filename}: {error.strerror}; free some space or choose "
-                "another --out"
+                f"the record in {self._folder} was removed or moved while the run went on; "
+                "run it again, and leave the folder in place"
             )
+
+    def _try(self, work: Callable[[], None]) -> None:
+        deadline = time.monotonic() + _FILE_WAIT_S
+        while True:
+            try:
+                return work()
+            except OSError as error:
+                lacks_file = error.errno in _NO_FILE_LEFT
+                if not lacks_file or time.monotonic() > deadline:
+                    remedy = (
+                        "raise `ulimit -n`"
+                        if lacks_file
+                        else "free some space or choose another --out"
+                    )
+                    self.failure = f"cannot write {error.filename}: {error.strerror}; {remedy}"
+                    return None
+            time.sleep(0.001)
 
 
 def _summary_file(summary: Summary) -> dict[str, bytes]:
