@@ -40,6 +40,10 @@ class Resolver:
             self.is_resolved = False
 
 
+def did_not_resolve(name: str, wait_s: float) -> str:
+    return f"the name {name!r} did not resolve in {wait_s:g} s; check it, or raise --wait"
+
+
 def _is_ip_address(host: str) -> bool:
     try:
         ipaddress.ip_address(host)

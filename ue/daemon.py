@@ -112,7 +112,7 @@ def serve(
 def _follow(link: Link, dealer: Dealer, departure: _Departure) -> None:
     receive, send, clock = dealer.receive, dealer.send, time.monotonic
     send(link.hello(clock()))
-    check_at, logged = 0.0, "joining"
+    check_at, logged, unresolved = 0.0, "joining", None
     while (state := link.state) != "finished":
         if state != logged:
             if logged == "joining" and link.can_leave:
@@ -131,7 +131,9 @@ def _follow(link: Link, dealer: Dealer, departure: _Departure) -> None:
             raise RunError(f"the base station {TURNED_AWAY}")
         for request in departure.advance(link, now):
             send(request)
-        if link.should_reconnect(now):
+        if unresolved != (unresolved := dealer.unresolved_name) and unresolved:
+            _log.warning("the name %s does not resolve; looking it up again", unresolved)
+        if link.should_reconnect(now, unresolved):
             dealer.reconnect()
             send(link.hello(now))
     if link.failure:

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from protocol import messages as m
 from protocol.codec import ArrayDecoder, VersionError, decode_downlink, decode_states, encode
 from protocol.errors import InputError, NoRoomError, PeerError, RunError
+from protocol.resolver import did_not_resolve
 from protocol.timing import SAMPLE_SLOTS
 from protocol.tun import Port
 from protocol.ue_settings import FEATURES
@@ -103,7 +104,7 @@ class Link:
         self._heard_at = now
         return replies
 
-    def should_reconnect(self, now: float) -> bool:
+    def should_reconnect(self, now: float, unresolved_name: str | None = None) -> bool:
         """Call several times a second. If true, open a new connection and say `hello` on it."""
         # Time in which this process itself stood still is no silence of the base station's.
         if now - self._ticked_at > 1.0:
@@ -113,6 +114,8 @@ class Link:
         if self.state == "joining" and self._refusals and silence_s > _HELLO_AGAIN_S:
             raise _refused(self._refusals[-1])  # and the run has ended since
         if self.state == "joining" and silence_s > self._wait_s:
+            if unresolved_name:
+                raise RunError(did_not_resolve(unresolved_name, self._wait_s))
             raise RunError(
                 f"no base station answered in {self._wait_s:g} s; check that `slotbid bs` runs "
                 "at that address and that no firewall is in the way, or raise --wait"

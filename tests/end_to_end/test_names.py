@@ -43,6 +43,14 @@ def test_a_ue_and_a_watcher_wait_for_a_name_and_the_ue_follows_it(slotbid, netwo
     assert "Digest" in watcher.finish().out
 
 
+@pytest.mark.long
+def test_at_the_end_of_the_wait_the_message_blames_the_name(slotbid, network):
+    words = ("--connect", "tcp://bs:5555", "--wait", 1)
+    commands = (["ue"], ["watch"], ["set", "group.channel.mean_db=0"])
+    for client in [slotbid.start(*command, *words, **network) for command in commands]:
+        assert "'bs' did not resolve in 1 s" in client.finish(1).err
+
+
 def test_a_silent_name_server_holds_no_attempt_up_and_its_outage_keeps_the_address(monkeypatch):
     answered, answers = threading.Event(), [["127.0.0.2"]]
 

@@ -10,6 +10,7 @@ from protocol.control import Command
 from protocol.errors import PeerError, RunError
 from protocol.messages import Refuse
 from protocol.query import Query, Watch
+from protocol.resolver import did_not_resolve
 from protocol.snapshot import Ending, Snapshot
 from protocol.transport import TURNED_AWAY, Dealer
 
@@ -22,6 +23,8 @@ _Kind = TypeVar("_Kind", bound=Answer)
 
 class MemoryConnection:
     """To a base station in another thread of this process."""
+
+    unresolved_name = None
 
     def __init__(self) -> None:
         self.up: deque[bytes] = deque()
@@ -97,6 +100,8 @@ class Feed:
             if self._connection.is_turned_away():
                 raise RunError(f"{self.address} {TURNED_AWAY}")
             if self.silent_s > self._wait_s:
+                if name := self._connection.unresolved_name:
+                    raise RunError(did_not_resolve(name, self._wait_s))
                 raise RunError(
                     f"no base station answered at {self.address} in {self._wait_s:g} s; give "
                     "--connect the address that `slotbid run` or `slotbid bs` printed"
