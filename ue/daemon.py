@@ -6,7 +6,7 @@ import math
 import os
 import socket
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 
 from protocol.errors import NoRoomError, RunError
@@ -18,8 +18,12 @@ from protocol.tun import Port
 from ue.link import Link
 
 _log = logging.getLogger("slotbid.ue")
-# Inside it, a signal to end sets off this call and does not end the process.
-CatchSignals = Callable[[Callable[[], None]], AbstractContextManager[object]]
+# Inside it, a signal to end sets off this call and does not end the process. That lasts until the
+# function which it gives is called.
+CatchSignals = Callable[[Callable[[], None]], AbstractContextManager[Callable[[], None]]]
+# A process that is told to end while its hello is on the way waits this long for a welcome, since
+# an open cell that has admitted it would otherwise count it as lost.
+_WELCOME_S = 0.3
 # A process that stays pauses before it asks a full cell again. After a failure of its own, the
 # pause doubles each time, since every attempt is an event in the cell's record.
 _PAUSE_S, _LONGEST_PAUSE_S = 2.0, 60.0
@@ -30,15 +34,26 @@ class _Departure:
 
     def __init__(self, catch_signals: CatchSignals, patience_s: float) -> None:
         self._catch_signals, self._patience_s = catch_signals, patience_s
-        self.signals = contextlib.ExitStack()
-        self.is_requested = False
-        self._deadline = math.inf
+        self._release_signals: Callable[[], None] | None = None
+        self._requested_at = self._deadline = math.inf
 
-    def allow(self) -> None:
-        self.signals.enter_context(self._catch_signals(self._request))
+    @property
+    def is_requested(self) -> bool:
+        return self._requested_at < math.inf
+
+    @contextlib.contextmanager
+    def allowed(self) -> Iterator[None]:
+        with self._catch_signals(self._request) as self._release_signals:
+            yield
 
     def _request(self) -> None:
-        self.is_requested = True
+        self._requested_at = time.monotonic()
+
+    def rule_out(self) -> None:
+        """There is no open cell to leave, so a signal simply ends the process."""
+        if release := self._release_signals:
+            self._release_signals, self._requested_at = None, math.inf
+            release()
 
     def advance(self, link: Link, now: float) -> list[bytes]:
         """The frames to send."""
@@ -47,7 +62,9 @@ class _Departure:
                 f"the base station did not answer the request to leave in {self._patience_s:g} s, "
                 "so it lacks this process's final figures"
             )
-        if not self.is_requested or self._deadline < math.inf:
+        if not link.has_joined and now > self._requested_at + _WELCOME_S:
+            self.rule_out()
+        if not (self.is_requested and link.can_leave) or self._deadline < math.inf:
             return []
         _log.info("leaving the cell")
         self._deadline = now + self._patience_s
@@ -83,13 +100,15 @@ def serve(
         if refusal is None:
             _log.info("waiting for the base station at %s", address)
         try:
-            with departure.signals:
+            with departure.allowed():
                 _follow(link, dealer, departure)
             if departure.is_requested or not stay:
                 return link.run_failure
             if link.run_failure:
                 _log.error("the run failed: %s", link.run_failure)
         except RunError as error:
+            if departure.is_requested and not link.has_joined:
+                departure.rule_out()
             # What is wrong with the UE itself, such as its id or key, will be wrong next time too.
             may_pass = link.has_joined or isinstance(error, NoRoomError)
             if departure.is_requested or not (stay and may_pass):
@@ -115,8 +134,8 @@ def _follow(link: Link, dealer: Dealer, departure: _Departure) -> None:
     check_at, logged, unresolved = 0.0, "joining", None
     while (state := link.state) != "finished":
         if state != logged:
-            if logged == "joining" and link.can_leave:
-                departure.allow()
+            if logged == "joining" and not link.can_leave:
+                departure.rule_out()
             logged = state
             _log_state(link)
         frame = receive()

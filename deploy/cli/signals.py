@@ -38,16 +38,25 @@ def on_signals(act: Callable[[], None]) -> list[int]:
 
 
 @contextlib.contextmanager
-def catching_signals(act: Callable[[], None]) -> Iterator[None]:
-    """`on_signals` for a while. Once a signal has come it stays in force, for the repeats."""
+def catching_signals(act: Callable[[], None]) -> Iterator[Callable[[], None]]:
+    """`on_signals` for a while. Once a signal has come it stays in force, for the repeats.
+
+    It gives a function that lets the signals act as before, also one that has been caught.
+    """
     before = {number: signal.getsignal(number) for number in _ENDING}
     caught = on_signals(act)
+
+    def release() -> None:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+        if caught:
+            signal.raise_signal(caught.pop())
+
     try:
-        yield
+        yield release
     finally:
         if not caught:
-            for number, handler in before.items():
-                signal.signal(number, handler)
+            release()
 
 
 def end_by(number: int) -> NoReturn:

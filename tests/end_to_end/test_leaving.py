@@ -92,3 +92,14 @@ def test_a_frozen_process_holds_the_others_up_for_no_more_than_their_patience(sl
     ues.process.terminate()
     assert ues.finish(-signal.SIGTERM).err.count("left the cell") == 1
     wait_for(lambda: not alive(family))
+
+
+def test_a_ue_that_is_told_to_end_while_it_takes_its_welcome_still_leaves(slotbid):
+    slow_start = "    def __init__(self, *given):\n        import time; time.sleep(1)\n"
+    (slotbid.folder / "own.py").write_text(OWN_LEARNER.replace("return 1", "return 0") + slow_start)
+    station = slotbid.station("--open", "--paced", "--learner", "own.py:Own")
+    ue = slotbid.ue(station, "--plugin", "own.py:Own")
+    station.until("joined")
+    ue.process.terminate()
+    assert ("INFO", "left the cell") in entries(ue.finish().err)
+    assert not station.events("lost")
