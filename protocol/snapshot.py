@@ -10,6 +10,8 @@ from protocol.query import Query
 from protocol.summary import GroupResult, ProcessResult, Timeliness, UeResult
 
 Phase = Literal["joining", "running", "paused", "stopping", "done"]
+# Each delay target so far in ms, after the slot at which it starts.
+DelayTargets = tuple[tuple[int, float], ...]
 
 
 class Event(Struct, frozen=True):
@@ -29,12 +31,12 @@ class Turnover(Struct, frozen=True, array_like=True):
 
 
 class Point(Struct, frozen=True, array_like=True):
-    """A UE at one sample, or the sum over a group. The delay is summed over its packets so far."""
+    """A UE at one sample, or a group. The delay is summed over its packets so far."""
 
     slot: int
     packets: int
     delay_ms: float
-    multiplier: float
+    multiplier: float  # the mean over the UEs that gave this sample, and NaN if none did
 
 
 class UeValues(UeResult, frozen=True, array_like=True):
@@ -47,12 +49,16 @@ class UeRow(Struct, frozen=True, kw_only=True, array_like=True):
     # `met`, the status of a target that it misses, `unsent` if it has sent under half of its data,
     # `lost`, `joining`, `absent`, or `unknown` until it has told of a packet.
     status: str
-    attached: bool
-    state: int
-    bid: int
-    queue: int  # at its latest sample
+    # In the latest slot. None if the UE took no part in it.
+    state: int | None
+    bid: int | None
+    # At its latest sample. None while it is absent, and until its first sample after a join.
+    queue: int | None
+    multiplier: float | None
     credit_ms: float
-    history: tuple[Point, ...]  # if it was asked for
+    # If they were asked for.
+    history: tuple[Point, ...]
+    targets_ms: DelayTargets
 
 
 class GroupRow(Struct, frozen=True, kw_only=True):
@@ -60,6 +66,7 @@ class GroupRow(Struct, frozen=True, kw_only=True):
     number: int
     present: int
     lost: int
+    target_ms: float  # the one in force. That of `result` is pooled over the run
     # Of the models that are now in force. A trace may have neither.
     packets_per_ms: float | None
     mean_db: float | None
@@ -88,11 +95,15 @@ class Totals(Struct, frozen=True, kw_only=True, array_like=True):
 
     slot: int
     running_s: float
-    attached: int  # at that slot
-    ue_slots: int  # summed over the UEs: the slots in which each was in the cell
+    # The UEs at that slot. Only one that is present counts as lost.
+    attached: int
+    present: int
+    lost: int
+    ue_slots: int  # summed over the UEs: the slots that were run while each was in the cell
     # Summed over the slots: the mean power of the UEs that were in the cell, with any grants that
     # a dead process never used.
     energy: float
+    power_mean_w: float  # per UE, weighted as in the summary, and with those grants
     grants: int
     reports_with_data: int
     reports_alone: int
@@ -103,7 +114,7 @@ class Totals(Struct, frozen=True, kw_only=True, array_like=True):
 class GroupCurve(Struct, frozen=True):
     number: int
     name: str
-    target_ms: float
+    targets_ms: DelayTargets
     history: tuple[Point, ...]
 
 
@@ -129,13 +140,14 @@ class AuctionSlot(Struct, frozen=True, kw_only=True, array_like=True):
 
 
 class Auction(Struct, frozen=True, kw_only=True):
-    ues: tuple[int, ...]
+    ues: tuple[int, ...]  # of those that are present
     lost: tuple[int, ...]  # of those UEs
     slots: tuple[AuctionSlot, ...]  # the latest last
 
 
 class OpenedUe(Struct, frozen=True, kw_only=True):
     row: UeRow
+    credits_ms: tuple[float, ...]  # at each point of its history
     price_w: float | None  # as last reported, under standing bids
     # What its process has told of it, if anything, and as of which slot.
     outcome: Outcome | None
@@ -169,11 +181,12 @@ class Snapshot(Control, frozen=True, kw_only=True):
     lost: int  # of those that are present
     is_open: bool
     turnovers: tuple[Turnover, ...]  # the latest
-    cell: GroupResult
+    change_slots: tuple[int, ...]  # the latest at which a channel, a load or a target changed
+    cell: GroupResult  # as in a group's row, only the UEs that are present count in its `targets`
     capacity_share: float | None
     floor_w: float | None  # of the whole run
     no_floor_reason: str | None
-    # The floor of the load and the channels that are in force from each of these slots.
+    # The floor of the UEs, the load and the channels that are in force from each of these slots.
     floors_w: tuple[tuple[int, float | None], ...]
     states_db: tuple[float, ...]
     top_rate: int
@@ -193,7 +206,7 @@ class Snapshot(Control, frozen=True, kw_only=True):
     @property
     def present_floor_w(self) -> float | None:
         """The floor is that of the whole load, so there is none while a UE is lost."""
-        if self.lost or self.phase == "joining":
+        if self.lost or not self.present or self.phase == "joining":
             return None
         return self.floors_w[-1][1]
 

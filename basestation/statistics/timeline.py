@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from basestation.statistics.reported import Reported
+from basestation.presence import Presence
 from basestation.statistics.totals import Statistics
 from protocol.accounting import Meter
-from protocol.arrays import Floats
+from protocol.arrays import Bools, Floats
 from protocol.scenario import Scenario
 from protocol.snapshot import Flow, Point, Totals
 
@@ -18,13 +18,24 @@ _RUN_SAMPLES, _LATEST_SAMPLES, _UE_SAMPLES = 120, 60, 48
 
 class Sample(NamedTuple):
     totals: Totals
-    # [UE or group]: the packets so far, the sum of their delays in ms, and the multiplier.
+    # [UE or group]: the values of a `Point` after its slot. A UE's are followed by its credit.
     values: Floats
 
 
 def points_of(samples: Iterable[Sample], number: int) -> tuple[Point, ...]:
-    rows = ((totals.slot, *values[number].tolist()) for totals, values in samples)
+    rows = ((totals.slot, *values[number, :3].tolist()) for totals, values in samples)
     return tuple(Point(slot, int(packets), *rest) for slot, packets, *rest in rows)
+
+
+def credits_of(samples: Iterable[Sample], ue: int) -> tuple[float, ...]:
+    return tuple(sample.values.item(ue, 3) for sample in samples)
+
+
+def credits_ms(statistics: Statistics) -> Floats:
+    """The delay that each UE's packets were allowed under its pooled target, less what they had."""
+    reported = statistics.reported
+    left_ms: Floats = reported.delay_targets_ms * reported.packets - reported.delay_ms
+    return left_ms
 
 
 class _Thinned(list[Sample]):
@@ -46,33 +57,50 @@ class _Thinned(list[Sample]):
 class Timeline:
     """Each list of samples begins at slot 0, until `latest` has moved on."""
 
-    def __init__(self, start: Totals, setup: Scenario) -> None:
+    def __init__(self, start: Totals, setup: Scenario, presence: Presence) -> None:
+        self._presence, self._sampled_slot = presence, 0
         self._first_ids = [ids.start for ids in setup.members.values()]
-        self.of_ues = _Thinned(Sample(start, np.zeros((setup.ues, 3))), _UE_SAMPLES)
+        self.of_ues = _Thinned(Sample(start, np.zeros((setup.ues, 4))), _UE_SAMPLES)
         self.whole_run = _Thinned(Sample(start, np.zeros((len(setup.group), 3))), _RUN_SAMPLES)
         self.latest = deque(self.whole_run, maxlen=_LATEST_SAMPLES + 1)
 
-    def add(self, totals: Totals, reported: Reported) -> None:
-        by_ue = np.column_stack([reported.packets, reported.delay_ms, reported.multipliers])
-        self.of_ues.add(Sample(totals, by_ue))
-        self.latest.append(Sample(totals, np.add.reduceat(by_ue, self._first_ids)))
+    @property
+    def is_sampled(self) -> Bools:
+        """Whether each UE is present, and has been since before the latest sample."""
+        return self._presence.is_present & (self._presence.latest_move_slots < self._sampled_slot)
+
+    def add(self, totals: Totals, statistics: Statistics, sampled_slot: int) -> None:
+        self._sampled_slot, reported = sampled_slot, statistics.reported
+        is_known = self.is_sampled & ~statistics.is_lost
+        sums = np.column_stack([reported.packets, reported.delay_ms])
+        multipliers = np.where(is_known, reported.multipliers, np.nan)
+        self.of_ues.add(Sample(totals, np.c_[sums, multipliers, credits_ms(statistics)]))
+        known = np.add.reduceat(is_known, self._first_ids, dtype=int)
+        means = np.add.reduceat(np.nan_to_num(multipliers), self._first_ids)
+        means /= np.where(known > 0, known, np.nan)
+        self.latest.append(Sample(totals, np.c_[np.add.reduceat(sums, self._first_ids), means]))
         self.whole_run.add(self.latest[-1])
 
 
 def totals_of(
     statistics: Statistics,
+    presence: Presence,
     meters: Iterable[Meter],
     bits: Iterable[int],
     running_s: float,
     attached: int,
 ) -> Totals:
     measured, (up, down) = statistics.measured, map(_flow, bits, meters)
+    slots_present = int(statistics.slots_present.sum())
     return Totals(
         slot=statistics.slots,
         running_s=running_s,
         attached=attached,
+        present=presence.count,
+        lost=int((presence.is_present & statistics.is_lost).sum()),
         ue_slots=int(measured.bid_counts.sum()),
         energy=statistics.mean_ue_energy,
+        power_mean_w=statistics.energy.scheduled_total / max(slots_present, 1),
         grants=measured.grants,
         reports_with_data=measured.piggybacked,
         reports_alone=measured.standalone,

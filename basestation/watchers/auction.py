@@ -10,12 +10,12 @@ from protocol.snapshot import Auction, AuctionSlot, Win
 def latest_auctions(station: Station, page: Page) -> Auction:
     """If the page cannot hold every UE, the latest slot's winners and highest bids come first."""
     radio, decisions = station.cell.radio, station.cell.decisions
-    ids = np.arange(station.job.scenario.ues)
+    ids = np.flatnonzero(station.presence.is_present)
     if len(ids) > page.count:
         latest = station.cell.decisions[-1]
         rank = np.frombuffer(latest.bids, np.uint8).astype(int)
         rank[[each.ue for each in latest.transmissions]] += len(radio.rates)
-        ids = np.argsort(-rank, kind="stable")[page.of(len(ids))]
+        ids = ids[np.argsort(-rank[ids], kind="stable")][page.of(len(ids))]
     rates = np.array(radio.rates, np.uint8)
     slots = []
     for decision in (each for each in decisions if each.slot >= 0):

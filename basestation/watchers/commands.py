@@ -4,6 +4,9 @@ import hmac
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import takewhile
+
+from msgspec.structs import replace
 
 from basestation.changes import Plan
 from basestation.job import Job
@@ -26,7 +29,8 @@ class Commands:
         self._station, self._planner, self._token = station, planner, token
         self._speeds = Speeds(station)
         self._thread = ThreadPoolExecutor(1)
-        self._plan: Future[Plan] | None = None  # of the first change that waits
+        self._plan: Future[Plan] | None = None  # of the first `_planned` commands that wait
+        self._planned = 0
         self.waiting: deque[tuple[bytes, Set | Adjust]] = deque()
         self.replies: list[tuple[bytes, Reply]] = []
 
@@ -63,14 +67,23 @@ class Commands:
         """Apply the change that has been checked, and have the next one checked."""
         station = self._station
         if self._plan and self._plan.done():
-            route, _ = self.waiting.popleft()
-            self.replies.append((route, self._apply(self._plan, now)))
+            reply = self._apply(self._plan, now)
+            self.replies += [(self.waiting.popleft()[0], reply) for _ in range(self._planned)]
             self._plan = None
         if self.waiting and not self._plan:
-            _, command = self.waiting[0]
+            command, self._planned = self._next_command()
             slot, presence = station.change_slot, station.presence
             ues = presence.wanted_next(slot), presence.has_process.copy()
             self._plan = self._thread.submit(self._planner, station.job, slot, command, *ues)
+
+    def _next_command(self) -> tuple[Set | Adjust, int]:
+        """Also gives how many commands it stands for. A key that adds or removes UEs may repeat
+        faster than a change is checked, so its repeats become one change."""
+        _, first = self.waiting[0]
+        if not isinstance(first, Adjust) or first.load_factor != 1 or first.gain_db:
+            return first, 1
+        repeats = len([*takewhile(lambda each: each[1] == first, self.waiting)])
+        return replace(first, added_ues=first.added_ues * repeats), repeats
 
     def _apply(self, checked: Future[Plan], now: float) -> Reply:
         if error := checked.exception():

@@ -6,34 +6,41 @@ import numpy as np
 from msgspec.structs import asdict
 
 from basestation.station import Station
-from basestation.statistics.timeline import points_of
+from basestation.statistics.timeline import credits_ms, credits_of, points_of
 from protocol.arrays import Bools, Floats, Ints
 from protocol.figures import Place, shown_in
 from protocol.query import Page, Query
-from protocol.scenario import OnOff, Periodic, Poisson, Traffic
-from protocol.snapshot import GroupRow, OpenedUe, UeRow, UeValues
+from protocol.scenario import Group, OnOff, Periodic, Poisson, Traffic
+from protocol.snapshot import DelayTargets, GroupRow, OpenedUe, UeRow, UeValues
+from protocol.summary import UeResult, UeTable
 from protocol.targets import DELAY, TARGETS, UNJUDGED
 
 _IDS = re.compile(r"([0-9]+)(?:-([0-9]+))?")
 
 
 class UeRows:
-    """All UEs, as they are at one moment."""
+    """All UEs, as they are at one moment. One that is absent is not judged."""
 
     def __init__(self, station: Station) -> None:
         self._station, self._setup = station, station.job.scenario
         counts, reported = [group.count for group in self._setup.group], station.statistics.reported
         self._group_numbers = np.repeat(np.arange(len(counts)), counts)
-        self.table = figures, verdicts = station.statistics.table()
+        presence, is_closed = station.presence, not station.job.is_open
+        is_to_begin = is_closed and not station.statistics.slots
+        self.is_present = presence.wanted_next(0) if is_to_begin else presence.is_present
+        figures, verdicts = station.statistics.table()
+        verdicts = np.where(self.is_present, verdicts, "absent")
+        self.table = UeTable(figures, verdicts)
         self._is_lost = station.statistics.is_lost & ~reported.is_final
-        self._is_unattached = ~station.registry.are_attached & ~reported.is_final
-        is_joining = station.phase == "joining" and not station.job.is_open
-        self.is_present = station.presence.is_present | is_joining
-        self._credits_ms = figures.delay_target_ms * figures.packets_arrived - reported.delay_ms
+        is_unattached = ~station.registry.are_attached & ~reported.is_final
+        has_had_slot = presence.latest_move_slots <= station.cell.decisions[-1].slot
+        self._has_bid = presence.is_present & has_had_slot & ~is_unattached
+        self._is_sampled = station.timeline.is_sampled
+        self._credits_ms = credits_ms(station.statistics)
         is_missed = verdicts == "missed"
         statuses = {  # the first that applies holds
-            "joining": self._is_unattached & is_joining,
             "absent": ~self.is_present,
+            "joining": is_unattached & (station.phase == "joining"),
             "lost": self._is_lost,
             "met": verdicts == "met",
             **{each.status: is_missed & each.missed_by(figures) for each in TARGETS.values()},
@@ -51,9 +58,11 @@ class UeRows:
         for word in query.filter.lower().split():
             is_shown &= self._fits(word)
         ids = np.flatnonzero(is_shown)
-        if query.sort != "id":
-            ids = ids[np.argsort(-self._column(query.sort)[ids], kind="stable")]
-        return ids[::-1] if query.is_reversed else ids
+        step = -1 if query.is_reversed else 1
+        if query.sort == "id":
+            return ids[::step]
+        ids = ids[np.argsort(-self._column(query.sort)[ids], kind="stable")][::step]
+        return ids[np.argsort(~self.is_present[ids], kind="stable")]  # the absent come last
 
     def _fits(self, word: str) -> Bools:
         names = [str(group.name).lower() for group in self._setup.group]
@@ -62,7 +71,7 @@ class UeRows:
         if (ids := _IDS.fullmatch(word)) and (first := int(ids[1])) < len(fits):
             fits[:] = False
             fits[first : min(int(ids[2] or first) + 1, len(fits))] = True
-        fits |= self._statuses == word
+        fits |= self.is_present if word == "present" else self._statuses == word
         return fits
 
     def _column(self, key: str) -> Floats:
@@ -74,10 +83,10 @@ class UeRows:
         columns: dict[str, Floats | Ints] = {
             **{figure.label: figure.of(figures) for figure in shown_in(Place.DASHBOARD)},
             "status": rank + lateness / (1 + lateness),
-            "queue": self._station.statistics.reported.fragments_queued,
-            "multiplier": figures.multiplier,
+            "queue": self._station.statistics.reported.fragments_queued * self._is_sampled,
+            "multiplier": figures.multiplier * self._is_sampled,
             "credit": self._credits_ms,
-            "share": figures.slots_won,
+            "share": figures.slots_won / np.maximum(figures.slots_present, 1),
             "state": np.frombuffer(decision.states, np.uint8),
             "bid": np.frombuffer(decision.bids, np.uint8),
         }
@@ -85,21 +94,24 @@ class UeRows:
         return column
 
     def ues(self, ids: Ints, with_histories: bool) -> tuple[UeRow, ...]:
-        statistics, cell = self._station.statistics, self._station.cell
-        samples = self._station.timeline.of_ues if with_histories else ()
-        return tuple(
-            UeRow(
-                result=UeValues(**asdict(ue)),
-                group_number=self._group_numbers.item(ue.id),
-                status=self._statuses.item(ue.id),
-                attached=not self._is_unattached[ue.id],
-                state=cell.decisions[-1].states[ue.id],
-                bid=cell.radio.rates[cell.decisions[-1].bids[ue.id]],
-                queue=statistics.reported.fragments_queued.item(ue.id),
-                credit_ms=self._credits_ms.item(ue.id),
-                history=points_of(samples, ue.id),
-            )
-            for ue in statistics.results(self.table, ids)
+        results = self._station.statistics.results(self.table, ids)
+        return tuple(self._row(ue, with_histories) for ue in results)
+
+    def _row(self, ue: UeResult, with_history: bool) -> UeRow:
+        station, number = self._station, self._group_numbers.item(ue.id)
+        decision, queues = station.cell.decisions[-1], station.statistics.reported.fragments_queued
+        has_bid, is_sampled = self._has_bid[ue.id], self._is_sampled[ue.id]
+        return UeRow(
+            result=UeValues(**asdict(ue)),
+            group_number=number,
+            status=self._statuses.item(ue.id),
+            state=decision.states[ue.id] if has_bid else None,
+            bid=station.cell.radio.rates[decision.bids[ue.id]] if has_bid else None,
+            queue=queues.item(ue.id) if is_sampled else None,
+            multiplier=ue.multiplier if is_sampled else None,
+            credit_ms=self._credits_ms.item(ue.id),
+            history=points_of(station.timeline.of_ues, ue.id) if with_history else (),
+            targets_ms=targets_so_far(self._setup.group[number], station) if with_history else (),
         )
 
     def opened(self, ue: int) -> OpenedUe:
@@ -107,10 +119,16 @@ class UeRows:
         outcome, slot = station.statistics.reported.outcomes.get(ue), station.statistics.slots - 1
         if outcome is None and (detail := station.telemetry.details.get(ue)):
             outcome, slot = detail.outcome, detail.slot
+        # What it told before it last joined or left no longer holds.
+        if row.status == "absent" or slot < station.presence.latest_move_slots[ue]:
+            outcome = None
         has_price = self._setup.cell.scheme.has_prices and row.result.slots_won
         return OpenedUe(
             row=row,
-            price_w=float(station.cell.view.prices_w[ue]) if has_price else None,
+            credits_ms=credits_of(station.timeline.of_ues, ue),
+            price_w=float(station.cell.view.prices_w[ue])
+            if has_price and self._has_bid[ue]
+            else None,
             outcome=outcome,
             outcome_slot=slot,
         )
@@ -120,17 +138,23 @@ class UeRows:
         members = dict(list(self._setup.members.items())[numbers.start : numbers.stop])
         rows = []
         for number, result in zip(numbers, self.table.groups(members), strict=True):
-            channel, traffic = self._setup.group[number].models_at(self._station.change_slot)
+            group = self._setup.group[number]
+            channel, traffic = group.models_at(self._station.change_slot)
             row = GroupRow(
                 result=result,
                 number=number,
                 present=int(self.is_present[members[result.name]].sum()),
                 lost=int((self._statuses[members[result.name]] == "lost").sum()),
+                target_ms=targets_so_far(group, self._station)[-1][1],
                 packets_per_ms=_mean_packets_per_ms(traffic),
                 mean_db=channel.mean_db,
             )
             rows.append(row)
         return tuple(rows)
+
+
+def targets_so_far(group: Group, station: Station) -> DelayTargets:
+    return tuple(each for each in group.delay_targets_ms if each[0] <= station.change_slot)
 
 
 def _mean_packets_per_ms(traffic: Traffic) -> float | None:

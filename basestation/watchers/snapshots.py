@@ -9,9 +9,8 @@ from basestation.peers.registry import Peer
 from basestation.station import Station
 from basestation.statistics.timeline import Sample, points_of
 from basestation.watchers.auction import latest_auctions
-from basestation.watchers.rows import UeRows
+from basestation.watchers.rows import UeRows, targets_so_far
 from protocol.query import MAX_CHARTED_GROUPS, Page, Query
-from protocol.scenario import Scenario
 from protocol.snapshot import GroupCurve, ProcessRow, Snapshot
 
 _MAX_CHANGES, _MAX_LEARNERS = 100, 4
@@ -53,13 +52,14 @@ def take_snapshot(station: Station, now: float, query: Query) -> Snapshot:
         realtime=clock.timeliness,
         lag_p99_ms=clock.lag_ms(0.99),
         kept_pace=_has_kept_pace(station, now),
-        silent_ues=sum(len(peer.ids) for peer in peers if _is_silent(peer, now)),
+        silent_ues=sum(int(rows.is_present[p.ues].sum()) for p in peers if _is_silent(p, now)),
         ues=setup.ues,
         attached=totals.attached,
         present=int(rows.is_present.sum()),
         lost=rows.lost,
         is_open=job.is_open,
         turnovers=tuple(station.membership.recent),
+        change_slots=_change_slots(station),
         cell=rows.table.cell(),
         capacity_share=job.periods[starts[-1]].finite_capacity_share,
         floor_w=job.bounds.floor_w if has_whole_load else None,
@@ -69,7 +69,7 @@ def take_snapshot(station: Station, now: float, query: Query) -> Snapshot:
         top_rate=setup.cell.rates[-1],
         totals=totals,
         timeline=tuple(sample.totals for sample in samples),
-        curves=tuple(_curve(setup, n, samples) for n in charted.of(len(setup.group))),
+        curves=tuple(_curve(station, n, samples) for n in charted.of(len(setup.group))),
         group_count=len(setup.group),
         groups=rows.groups(query.groups),
         matching_ues=len(matching),
@@ -91,9 +91,21 @@ def _has_kept_pace(station: Station, now: float) -> bool | None:
     return clock.has_kept_pace(slots)
 
 
-def _curve(setup: Scenario, number: int, samples: Iterable[Sample]) -> GroupCurve:
-    group = setup.group[number]
-    return GroupCurve(number, str(group.name), group.delay_ms, points_of(samples, number))
+def _change_slots(station: Station) -> tuple[int, ...]:
+    slots = {
+        change.slot
+        for group in station.job.scenario.group
+        for change in group.changes
+        if change.slot <= station.change_slot
+        and (change.channel or change.traffic or change.delay_ms)
+    }
+    return tuple(sorted(slots)[-_MAX_CHANGES:])
+
+
+def _curve(station: Station, number: int, samples: Iterable[Sample]) -> GroupCurve:
+    group = station.job.scenario.group[number]
+    targets_ms = targets_so_far(group, station)
+    return GroupCurve(number, str(group.name), targets_ms, points_of(samples, number))
 
 
 def _is_silent(peer: Peer, now: float) -> bool:

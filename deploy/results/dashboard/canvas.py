@@ -1,14 +1,13 @@
 """Draws curves in Braille signs, which have 2 by 4 dots to a character."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple, TypeGuard
 
 from rich.style import Style
 
 from deploy.results.dashboard.lines import Line, joined
-from deploy.results.dashboard.styles import CHANGE
 
 Points = Sequence[tuple[float, float | None]]  # None is a gap
 _BRAILLE = 0x2800
@@ -96,10 +95,10 @@ class Canvas:
                     if x % 4 < 2:
                         self._set(x, self._y_axis.dot(y), curve)
 
-    def lines(self, marked_columns: set[int]) -> list[Line]:
+    def lines(self, backdrop: Mapping[int, tuple[str, Style]]) -> list[Line]:
+        """`backdrop` has the sign that fills some columns behind the curves."""
         empty: list[tuple[str, Style | None]] = [
-            ("┊", CHANGE) if column in marked_columns else (" ", None)
-            for column in range(self.columns)
+            backdrop.get(column, (" ", None)) for column in range(self.columns)
         ]
         rows = [list(empty) for _ in range(self._y_axis.rows)]
         for (row, column), (bits, style) in self._cells.items():

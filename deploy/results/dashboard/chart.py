@@ -8,7 +8,8 @@ from rich.segment import Segment
 
 from deploy.results.dashboard.canvas import Canvas, Curve, YAxis, is_known
 from deploy.results.dashboard.lines import Line, block, flow, joined, rule, text, width_of, wrapped
-from deploy.results.dashboard.styles import BOLD, CHANGE, DIM
+from deploy.results.dashboard.marks import Mark, Signs, signs_of
+from deploy.results.dashboard.styles import BOLD, DIM
 from protocol.text import plain
 
 # The title, the x axis and its labels take three lines.
@@ -22,7 +23,7 @@ class Chart(NamedTuple):
     curves: Sequence[Curve]  # where two meet, the later one is seen
     x_range: tuple[float, float]
     x_label: str = "slot"
-    marks: Sequence[float] = ()  # the x of each change
+    marks: Sequence[Mark] = ()
     from_zero: bool = True
     if_empty: str = ""
 
@@ -42,11 +43,11 @@ class Chart(NamedTuple):
         labels = self._y_labels(y_axis)
         margin = max(len(self.x_label), *(len(label.text) for label in labels.values()))
         canvas = Canvas(width - margin - 1, self.x_range, y_axis)
-        marked = {canvas.column_of(x) for x in self.marks if x >= self.x_range[0]}
+        marked, backdrop = signs_of(self.marks, canvas.column_of)
         for curve in self.curves:
             (canvas.add_level if curve.is_dashed else canvas.add_curve)(curve)
         plot = []
-        for row, line in enumerate(canvas.lines(marked)):
+        for row, line in enumerate(canvas.lines(backdrop)):
             label, style, _ = labels.get(row, Segment("", DIM))
             plot.append([Segment(f"{label:>{margin}}{'┤' if label else '│'}", style), *line])
         return block([*heading, *plot, *self._x_axis(canvas, margin, marked)], width, height)
@@ -61,8 +62,6 @@ class Chart(NamedTuple):
             for curve in reversed(self.curves)
             if curve.label and _values(curve)
         ]
-        if any(x >= self.x_range[0] for x in self.marks):
-            keys.append([Segment("▲ ", CHANGE), Segment("change", DIM)])
         room = width - len(self.title) - 3
         if sum(width_of(key) + 2 for key in keys) - 2 > room and may_take_a_line:
             return [rule(self.title, width), *flow(keys, width, 1, gap=2)]
@@ -91,7 +90,7 @@ class Chart(NamedTuple):
                 labels[axis.dot(level) // 4] = Segment(plain(level), BOLD)
         return labels
 
-    def _x_axis(self, canvas: Canvas, margin: int, marked: set[int]) -> list[Line]:
+    def _x_axis(self, canvas: Canvas, margin: int, marked: Signs) -> list[Line]:
         low, high = self.x_range
         labels_that_fit = max(canvas.columns // (len(plain(high)) + 4), 1)
         span = max(high - low, 1)
@@ -104,8 +103,8 @@ class Chart(NamedTuple):
             if start >= len(labels):
                 signs[column] = ("┬", DIM)
                 labels = f"{labels:{start}}{label} "
-        for column in marked:
-            signs[column] = ("▲", CHANGE)
+        for column, sign in marked.items():
+            signs[column] = sign
         return [[Segment(" " * margin + "└", DIM), *joined(signs)], [Segment(labels, DIM)]]
 
 

@@ -7,7 +7,7 @@ from rich.style import Style
 from deploy.results.dashboard.lines import Line
 from deploy.results.dashboard.styles import CURVES, LEVEL, RECENT, SO_FAR
 
-_ASCII = dict(zip("─━│┤└┬▲┊·×…▸▾▴↑↓▁▂▃▄▅▆▇█", "-=|+++^:.x~>v^^v_..-=+*#", strict=True))
+_ASCII = dict(zip("─━│┤└┬▲┊·×…▸▾▴↑↓↕▁▂▃▄▅▆▇█", "-=|+++!:.x~>v^^vX_..-=+*#", strict=True))
 # The Braille signs that draw a curve, and the sign that stands for it in a legend.
 _CURVE_CODES = [*range(0x2800, 0x2900), ord("━")]
 _OTHER_CURVES = {SO_FAR: "o", **dict(zip(CURVES[1:], "o+x#%", strict=True))}

@@ -22,23 +22,27 @@ class Health(NamedTuple):
 
 def health_of(now: Snapshot, silent_s: float) -> Health:
     """The first case that holds decides."""
-    attached = f"{now.attached:,} of {now.ues:,} UEs"
+    is_full = now.present == now.ues
+    present = f"{now.present:,} of {now.ues:,} UEs{'' if is_full else ' present'}"
+    if_partial = "" if is_full else f": {present}"
     paused = "paused, " if now.is_paused_by_user else ""
     if now.phase in ("stopping", "done"):
         return Health("ending", WARN)
     if silent_s > _NO_ANSWER_S:
         return Health(f"no answer for {silent_s:.0f} s", BAD)
+    if now.is_open and not now.present:
+        return Health(f"{paused}waiting for a UE to join", WARN)
     if now.phase == "joining":
-        return Health(f"joining: {attached}", WARN)
-    if now.attached < now.ues:
-        return Health(f"{paused}{now.ues - now.attached:,} of {now.ues:,} UEs lost", BAD)
+        return Health(f"joining: {now.attached:,} of {now.ues:,} UEs", WARN)
+    if now.lost:
+        return Health(f"{paused}{now.lost:,} of {now.present:,} UEs lost", BAD)
     if now.silent_ues:
-        return Health(f"{paused}{now.silent_ues:,} of {now.ues:,} UEs silent", BAD)
+        return Health(f"{paused}{now.silent_ues:,} of {now.present:,} UEs silent", BAD)
     if now.kept_pace is False:
-        return Health(f"{paused}behind the clock", BAD)
+        return Health(f"{paused}behind the clock{if_partial}", BAD)
     if now.is_paused_by_user:
-        return Health("paused", WARN)
-    return Health(f"running: {attached}", GOOD)
+        return Health(f"paused{if_partial}", WARN)
+    return Health(f"running: {present}", GOOD if now.present else WARN)
 
 
 def title_line(now: Snapshot, health: Health, width: int) -> Line:
@@ -53,7 +57,7 @@ def title_line(now: Snapshot, health: Health, width: int) -> Line:
 
 
 def progress_line(now: Snapshot, slots_per_s: float | None, width: int) -> Line:
-    """A live cell runs until it is stopped, and so has no bar."""
+    """A cell that runs until it is stopped has no bar."""
     of_all = "" if now.slots == MAX_SLOTS else f" of {now.slots:,}"
     parts = [[Segment(f"{now.slot:,}", BOLD), Segment(f"{of_all} slots", DIM)]]
     if now.speed is not None:

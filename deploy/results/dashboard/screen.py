@@ -10,6 +10,7 @@ from rich.style import Style
 
 from deploy.results.dashboard.heading import health_of, progress_line, title_line
 from deploy.results.dashboard.lines import Line, apart, block, flow, width_of, wrapped
+from deploy.results.dashboard.marks import legend_of, marks_of
 from deploy.results.dashboard.styles import BAD, BOLD, DIM, GOOD, SELECTED, TITLE, WARN
 from deploy.results.dashboard.views.auction import AuctionView
 from deploy.results.dashboard.views.base import Hints, View
@@ -24,8 +25,16 @@ from protocol.snapshot import Snapshot
 
 _PACE_KEYS: dict[str, PaceAction] = {"Space": "toggle", "n": "step", "+": "faster", "-": "slower"}
 _PACE_KEYS |= {"=": "faster", "_": "slower"}  # the same keys, without Shift or with it
-# Each key's factor on the load, and its step of the gain in dB.
-_ADJUST_KEYS = {"L": (1.25, 0.0), "l": (0.8, 0.0), "C": (1.0, 1.0), "c": (1.0, -1.0)}
+_ADJUST_KEYS: dict[str, dict[str, float]] = {
+    "L": {"load_factor": 1.25},
+    "l": {"load_factor": 0.8},
+    "C": {"gain_db": 1.0},
+    "c": {"gain_db": -1.0},
+    "U": {"added_ues": 1},
+    "u": {"added_ues": -1},
+    "T": {"added_ues": 10},
+    "t": {"added_ues": -10},
+}
 # The heading, the tabs and the footer.
 _FRAME_LINES = 4
 _MESSAGE_S, _MAX_MESSAGE_LINES, _MAX_NOTES = 6.0, 4, 20
@@ -121,9 +130,8 @@ class Screen:
         group = self._view.chosen_group(self.snapshot)
         if group is None:
             group = self._views[0].chosen_group(self.snapshot) or 0
-        load_factor, gain_db = _ADJUST_KEYS[key]
         self._say("Checking the change…", DIM, now)
-        return Adjust(token=self._token, group=group, load_factor=load_factor, gain_db=gain_db)
+        return replace(Adjust(token=self._token, group=group), **_ADJUST_KEYS[key])
 
     def lines(self, width: int, height: int, now: float, silent_s: float = 0.0) -> list[Line]:
         """Exactly this size. `silent_s` is how long the base station has owed an answer."""
@@ -138,7 +146,7 @@ class Screen:
         lines = [
             title_line(snapshot, health, width),
             progress_line(snapshot, self._slots_per_s(), width),
-            self._tabs(),
+            self._tabs(snapshot, width),
             *block(body, width, room - len(message)),
             *message,
             self._footer(snapshot, width),
@@ -157,12 +165,16 @@ class Screen:
         padded = block([[Segment(" "), *line] for line in lines], width, len(lines))
         return [list(Segment.apply_style(line, style + SELECTED)) for line in padded]
 
-    def _tabs(self) -> Line:
+    def _tabs(self, now: Snapshot, width: int) -> Line:
+        """The legend of the marks is the same for every chart, and stands at the right."""
         tabs = []
         for number, view in enumerate(self._views, 1):
             is_shown = view is self._view and not self._shows_help
             tabs.append(Segment(f" {number} {view.title} ", TITLE + SELECTED if is_shown else DIM))
-        return [*tabs, Segment(" zoomed" if self._is_zoomed else "", WARN)]
+        tabs.append(Segment(" zoomed" if self._is_zoomed else "", WARN))
+        has_charts = (now.timeline or now.opened) and not self._shows_help
+        legend = flow(legend_of(marks_of(now)), width - width_of(tabs) - 1, 1, gap=2)
+        return apart(tabs, legend[0], width) if has_charts and legend else tabs
 
     def _footer(self, now: Snapshot, width: int) -> Line:
         if not self._has_keys:
@@ -172,7 +184,7 @@ class Screen:
             return _hint_line(hints, width)
         if self._token or now.has_control:
             pause = "resume" if now.is_paused_by_user else "pause"
-            hints = [("Space", pause), *hints[:2], ("n", "step"), ("+/-", "speed"), *hints[2:]]
+            hints = [("Space", pause), *hints[:3], ("n", "step"), ("+/-", "speed"), *hints[3:]]
         else:
             hints = [hint for hint in hints if hint[0][0] not in _ADJUST_KEYS]
         last = _hint_line([("?", "help"), ("q", "quit" if self._token else "leave")], width)

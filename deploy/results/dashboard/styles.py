@@ -10,6 +10,7 @@ ACCENT, TITLE = Style(color="cyan"), Style(color="cyan", bold=True)
 GOOD, WARN = Style(color="green", bold=True), Style(color="yellow", bold=True)
 BAD = Style(color="red", bold=True)
 CHANGE, LEVEL = Style(color="yellow"), Style()
+JOIN, LEAVE = Style(color="bright_cyan"), Style(color="bright_magenta")
 RECENT, SO_FAR = Style(color="bright_blue", bold=True), Style(color="color(208)", bold=True)
 CURVES = [
     Style(color=colour, bold=True)

@@ -16,8 +16,8 @@ def drawn(chart, width, height):
 
 def test_a_chart_has_its_points_beside_their_labels():
     curves = [Curve("", [(0, 0), (50, None), (100, 40)], BOLD), Curve("", [(0, 24)], BOLD, True)]
-    assert drawn(Chart("T", curves, (0, 100), marks=[50]), 26, 8) == [
-        "T ─────────────── ▲ change",
+    assert drawn(Chart("T", curves, (0, 100), marks=[(50, "change")]), 26, 8) == [
+        "T ────────────────────────",
         "  40┤          ┊         ⠠",
         "  30┤          ┊          ",
         "  24┤⠉ ⠉ ⠉ ⠉ ⠉ ⠉ ⠉ ⠉ ⠉ ⠉ ⠉",

@@ -250,7 +250,7 @@ def test_a_snapshot_does_not_grow_with_the_cell_or_the_run():
     viewer = Viewer(paused_at(50, ues=10_000, signalling="bsr"))
     station = viewer.net.station
     for _ in range(1_500):
-        station.timeline.add(station.totals(0), station.statistics.reported)
+        station.timeline.add(station.totals(0), station.statistics, 50)
     assert len(viewer.send(Watch(query=query)).rows) == MAX_ROWS
     assert viewer.frame_bytes < 400_000
 

@@ -21,12 +21,14 @@ class AuctionView(View):
         return Query(auction=self._cursor.page(height - _SENTENCE_LINES - 3))
 
     def press(self, key: str, now: Snapshot) -> bool:
-        return self._cursor.scroll(key, now.ues)
+        return self._cursor.scroll(key, now.present)
 
     def lines(self, now: Snapshot, width: int, height: int) -> list[Line]:
         auction = now.auction
         if not (auction and auction.slots):
             return wrapped("No slot has run yet." if auction else "", width, DIM)
+        if not auction.ues:
+            return wrapped("No UE is in the cell.", width, DIM)
         latest, *earlier = reversed(auction.slots)
         sentence = wrapped(_outcome(latest), width, BOLD)
         columns = _latest_columns(now, auction, latest)
@@ -36,7 +38,7 @@ class AuctionView(View):
             if (room := room - column.width - 2) < 0:
                 break
             columns.append(column)
-        note = position(now.query.auction, len(auction.ues), now.ues)
+        note = position(now.query.auction, len(auction.ues), now.present)
         title = f"Slot {latest.slot:,}, and state:bid in those before"
         lines = [rule(title, width, note), *[*sentence, [], []][:_SENTENCE_LINES]]
         lines += table(columns, width)

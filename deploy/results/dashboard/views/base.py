@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from rich.segment import Segment
 
-from deploy.results.dashboard.canvas import Curve, Points
+from deploy.results.dashboard.canvas import Curve, Points, is_known
 from deploy.results.dashboard.chart import Chart
 from deploy.results.dashboard.lines import (
     Column,
@@ -18,15 +18,17 @@ from deploy.results.dashboard.lines import (
     width_of,
     wrapped,
 )
-from deploy.results.dashboard.styles import BAD, CHANGE, DIM
+from deploy.results.dashboard.marks import marks_of
+from deploy.results.dashboard.styles import BAD, CHANGE, DIM, LEVEL, WARN
 from protocol.figures import Figure, Figures, Place, shown_in
 from protocol.query import MAX_ROWS, Page, Query
 from protocol.snapshot import Event, Point, Snapshot, Totals
 from protocol.text import plain
 
 Hints = Sequence[tuple[str, str]]  # keys, each with what it does
-_EVENT_STYLES = dict.fromkeys(("lost", "failed", "refused", "paused", "warning"), BAD)
-_EVENT_STYLES["changed"] = CHANGE
+_EVENT_STYLES = dict.fromkeys(("lost", "failed", "refused", "warning"), BAD)
+_EVENT_STYLES |= {"changed": CHANGE, "paused": WARN}
+ADJUST_HINTS = (("L/l", "load"), ("C/c", "gain"), ("U/u", "UEs"))
 
 
 class View(ABC):
@@ -54,7 +56,7 @@ class View(ABC):
     def hints(self) -> Hints: ...
 
     def chosen_group(self, now: Snapshot) -> int | None:
-        """The one whose load or channel a key would change."""
+        """The one whose load, channel or UEs a key would change."""
         return None
 
 
@@ -135,8 +137,25 @@ def time_chart(now: Snapshot, title: str, curves: Sequence[Curve], from_zero: bo
     has_samples = len(now.timeline) > 1 or (now.opened and now.opened.row.history[1:])
     reason = "No packet has been reported." if has_samples else "It begins with the first samples."
     notice = reason if now.query.timeline or now.opened else ""  # or else they are on their way
-    change_slots = [slot for slot, _ in now.floors_w if slot]
-    return Chart(title, curves, (start, now.slot), "slot", change_slots, from_zero, notice)
+    return Chart(title, curves, (start, now.slot), "slot", marks_of(now), from_zero, notice)
+
+
+def level(now: Snapshot, label: str, steps: Points) -> Curve:
+    """A value that has ended before the chart begins is left out, or it would stretch the axis."""
+    start = now.timeline[0].slot if now.timeline else 0
+    begun = sum(slot <= start for slot, _ in steps)
+    return Curve(label, steps[max(begun - 1, 0) :], LEVEL, is_dashed=True)
+
+
+def multiplier_chart(now: Snapshot, title: str, curves: Sequence[Curve]) -> Chart:
+    known = [y for curve in curves for _, y in curve.points if is_known(y)]
+    if known and not any(known):
+        return Chart(title, [], (0, 1), if_empty="It has been 0 in every sample.")
+    return time_chart(now, title, curves)
+
+
+def multipliers(history: Sequence[Point]) -> Points:
+    return [(point.slot, point.multiplier) for point in history[1:]]
 
 
 def charts_beside(charts: Sequence[Chart], width: int, height: int) -> list[Line]:

@@ -24,6 +24,7 @@ def bid_map(now: Snapshot, ue: OpenedUe, width: int, height: int) -> list[Line]:
     states, rows = len(now.states_db), height - 2
     if not ue.outcome or len(ue.outcome.bid_steps) != states:
         reason = "This learner gives no map." if ue.outcome else "Its process has not sent them."
+        reason = "The UE is not in the cell." if ue.row.status == "absent" else reason
         return [rule(_TITLE, width), [], *wrapped(reason, width, DIM)]
     if rows < 2:
         return []
@@ -32,25 +33,26 @@ def bid_map(now: Snapshot, ue: OpenedUe, width: int, height: int) -> list[Line]:
         labels = [f"{state}:{db:6.1f} dB " for state, db in enumerate(now.states_db)]
     margin, letters = max(len("queue "), *map(len, labels)), len(str(now.top_rate))
     # By Little's law (3), the queue at the target holds the arrivals of that many slots.
-    load = ue.outcome.counters.fragments_arrived / max(ue.outcome_slot, 1)
-    span = max(_SPAN_TARGETS * load * ue.row.result.delay_target_ms / now.slot_ms, 2 * now.top_rate)
+    load = ue.row.result.fragments_arrived / max(ue.row.result.slots_present, 1)
+    span = max(_SPAN_TARGETS * load * ue.row.targets_ms[-1][1] / now.slot_ms, 2 * now.top_rate)
     cell_width = letters + 1 if width > 50 or letters > 1 else 1
     columns = max((width - margin) // cell_width, 1)
     step = int(max(round_step(span / columns / 1.5), 1))
     queues = range(0, columns * step, step)
 
-    is_present = now.is_paused_by_user and ue.outcome_slot == now.slot - 1
-    here = ue.row.state, min(ue.outcome.counters.fragments_queued // step, columns - 1)
+    is_current = now.is_paused_by_user and ue.outcome_slot == now.slot - 1
+    own_state = ue.row.state if is_current else None
+    here = own_state, min(ue.outcome.counters.fragments_queued // step, columns - 1)
     lines = [rule(_TITLE, width)]
     shown = _state_rows(ue.outcome.bid_steps, queues[-1], rows)
-    if is_present and rows < states:
-        nearest = min(range(rows), key=lambda row: abs(shown[row][0] - ue.row.state))
-        shown[nearest] = ue.row.state, True
+    if own_state is not None and rows < states:
+        nearest = min(range(rows), key=lambda row: abs(shown[row][0] - own_state))
+        shown[nearest] = own_state, True
     for state, is_first in shown:
         cells = []
         for column, queue in enumerate(queues):
             rate = _rate_at(ue.outcome.bid_steps[state], queue)
-            shade = _HERE if is_present and (state, column) == here else _shade(rate, now.top_rate)
+            shade = _HERE if (state, column) == here else _shade(rate, now.top_rate)
             cells.append(
                 (f"{(rate or '·') if is_first else '':>{letters}}".ljust(cell_width), shade)
             )

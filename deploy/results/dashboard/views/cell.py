@@ -1,6 +1,7 @@
 """The cell: its power and delay over time, its groups and its events."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 from rich.segment import Segment
 from rich.style import Style
@@ -32,11 +33,15 @@ from deploy.results.dashboard.styles import (
     WARN,
 )
 from deploy.results.dashboard.views.base import (
+    ADJUST_HINTS,
     View,
     charts_beside,
     event_lines,
     figure_columns,
+    level,
     mean_delays_ms,
+    multiplier_chart,
+    multipliers,
     per_slot,
     position,
     time_chart,
@@ -49,11 +54,13 @@ from protocol.text import plain
 
 # From this width, the groups and the events stand side by side.
 _WIDE = 170
+# From this width, three charts do.
+_THREE_CHARTS = 120
 
 
 class CellView(View):
     title = "Cell"
-    hints = (("L/l", "load"), ("C/c", "channel"), ("↑↓", "group"), ("z", "zoom"))
+    hints = (*ADJUST_HINTS, ("↑↓", "group"), ("z", "zoom"))
 
     def query(self, width: int, height: int) -> Query:
         return Query(
@@ -85,19 +92,22 @@ class CellView(View):
         chart_height = height - len(top) - len(bottom)
         if chart_height < MIN_HEIGHT:
             return top + bottom
-        charts = charts_beside([_power_chart(now), _delay_chart(now)], width, chart_height)
-        return top + charts + bottom
+        return top + _charts(now, width, chart_height) + bottom
 
     def _groups(self, now: Snapshot, width: int) -> list[Line]:
         groups = now.groups
         names = [text(g.result.name, _colour(g, now), width // 4) for g in groups]
+        is_full = now.present == now.ues
+        ues = [f"{g.present:,}" + ("" if is_full else f" of {g.result.ues:,}") for g in groups]
+        is_retargeted = any(g.target_ms != g.result.delay_target_ms for g in groups)
         columns = [
             Column("group", names, is_text=True),
-            Column("UEs", [f"{g.result.ues:,}" for g in groups], rank=2),
+            Column("UEs", ues, rank=3 if is_full else 0),
             Column("targets", list(map(_targets, groups))),
             *figure_columns([g.result for g in groups]).values(),
-            Column("packets/ms", [plain(g.packets_per_ms) for g in groups], rank=1),
-            Column("gain dB", [plain(g.mean_db) for g in groups], rank=1),
+            *[Column("target now", [f"{g.target_ms:g}" for g in groups], rank=1)] * is_retargeted,
+            Column("packets/ms", [plain(g.packets_per_ms) for g in groups], rank=2),
+            Column("gain dB", [plain(g.mean_db) for g in groups], rank=2),
         ]
         place = self._cursor.place_in(now.query.groups, now.group_count)
         heading = rule("Groups", width, position(now.query.groups, len(groups), now.group_count))
@@ -123,7 +133,7 @@ def _met(ues: GroupResult, if_unknown: str) -> tuple[str, Style]:
 def _figures(now: Snapshot) -> Iterator[Figure]:
     """In a small terminal, those at the end find no room."""
     cell, power_w = now.cell, now.cell.power_mean_w
-    yield Figure("targets", *_met(cell, "not yet known"))
+    yield Figure("targets", *_met(cell, "not yet known" if now.present else "none, with no UE"))
     if not now.slot:
         return
     yield Figure("mean power", f"{measured(power_w)} W per UE")
@@ -147,34 +157,55 @@ def _figures(now: Snapshot) -> Iterator[Figure]:
 
 
 def _floor_points(now: Snapshot) -> Points:
-    """It steps at each change, and has a gap while any UE is lost."""
+    """It steps at each change, and has a gap while any UE is lost or the cell is empty."""
     if not now.timeline:
         return []
     floors_w = dict(now.floors_w)
-    is_whole = {point.slot: point.attached == now.ues or not point.slot for point in now.timeline}
+    is_whole = {point.slot: not point.lost for point in now.timeline}
     points, floor_w, has_all = [], None, True
     for slot in sorted(floors_w.keys() | is_whole.keys()):
         floor_w, has_all = floors_w.get(slot, floor_w), is_whole.get(slot, has_all)
         if slot >= now.timeline[0].slot:
-            points.append((slot, floor_w if has_all else None))
+            points.append((slot, floor_w if has_all and floor_w else None))
     return points
 
 
+def _charts(now: Snapshot, width: int, height: int) -> list[Line]:
+    """Once UEs have joined or left, the multipliers show how the others respond."""
+    power, delay, half = _power_chart(now), _delay_chart(now), height // 2
+    if not now.turnovers or (width < _THREE_CHARTS and half < MIN_HEIGHT):
+        return charts_beside([power, delay], width, height)
+    multiplier = _multiplier_chart(now)
+    if width >= _THREE_CHARTS:
+        return charts_beside([power, delay, multiplier], width, height)
+    widths = panel_widths(width, 2)
+    right = delay.lines(widths[1], half) + multiplier.lines(widths[1], height - half)
+    return beside([power.lines(widths[0], height), right], widths, height)
+
+
 def _power_chart(now: Snapshot) -> Chart:
-    means_w = [(point.slot, point.energy / point.slot) for point in now.timeline if point.slot]
+    means_w = [(point.slot, point.power_mean_w) for point in now.timeline if point.ue_slots]
+    # An interval that begins or ends in an empty cell has slots with no power per UE.
+    has_ues = {
+        after.slot: after.present and (before.present or not before.slot)
+        for before, after in pairwise(now.timeline)
+    }
+    recent_w = [
+        (slot, power_w if has_ues[int(slot)] else None)
+        for slot, power_w in per_slot(now, lambda totals: totals.energy)
+    ]
     curves = [
         Curve("floor", _floor_points(now), LEVEL, is_dashed=True),
-        Curve("recent", per_slot(now, lambda totals: totals.energy), RECENT),
+        Curve("recent", recent_w, RECENT),
         Curve("so far", means_w, SO_FAR),
     ]
     return time_chart(now, "Power, W per UE", curves, from_zero=False)
 
 
 def _delay_chart(now: Snapshot) -> Chart:
-    targets_ms = dict.fromkeys(group.target_ms for group in now.curves)
     curves = [
-        Curve("" if number else "target", [(0, target_ms)], LEVEL, is_dashed=True)
-        for number, target_ms in enumerate(targets_ms)
+        level(now, "" if number else "target", targets_ms)
+        for number, targets_ms in enumerate(dict.fromkeys(g.targets_ms for g in now.curves))
     ]
     for group in reversed(now.curves):
         recent_ms, so_far_ms = mean_delays_ms(group.history)
@@ -183,3 +214,12 @@ def _delay_chart(now: Snapshot) -> Chart:
         else:
             curves.append(Curve(group.name, recent_ms, CURVES[group.number % len(CURVES)]))
     return time_chart(now, "Delay, ms", curves)
+
+
+def _multiplier_chart(now: Snapshot) -> Chart:
+    """Its curves have the colours of the groups' delays, whose legend serves for both."""
+    curves = [
+        Curve("", multipliers(group.history), CURVES[group.number % len(CURVES)])
+        for group in reversed(now.curves)
+    ]
+    return multiplier_chart(now, "Multiplier, mean of UEs present", curves)

@@ -10,6 +10,7 @@ KEYS = {
     "+ -": "run faster, or slower",
     "L l": "raise or lower the group's load",
     "C c": "raise or lower its channel's gain",
+    "U u T t": "add or remove one UE, or ten",
     "z": "chart the whole run, or the latest",
     "↑ ↓ k j": "choose a group or a UE, or scroll",
     "PgUp PgDn Home End": "the same, in longer steps",

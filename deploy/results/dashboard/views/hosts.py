@@ -50,7 +50,7 @@ class HostsView(View):
         lines.append(rule("Processes, with round trips in ms", width, note))
         if not now.processes:
             return lines + wrapped(
-                "None has attached." if now.query.processes.count else "", width, DIM
+                "None is attached." if now.query.processes.count else "", width, DIM
             )
         lines += table(_columns(now.processes, width), width)
         events = [event for event in now.events if event.kind in _OUTAGE_EVENTS]
@@ -77,6 +77,8 @@ def pace_figures(now: Snapshot) -> Iterator[Figure]:
 
 def _figures(now: Snapshot) -> Iterator[Figure]:
     yield Figure("UEs attached", f"{now.attached:,} of {now.ues:,}")
+    if now.present < now.ues:
+        yield Figure("present", f"{now.present:,}")
     if now.slot:
         yield from pace_figures(now)
         yield Figure("slot latency p50", f"{plain(now.latency_p50_ms)} ms")
@@ -109,7 +111,11 @@ def _charts(now: Snapshot) -> list[Chart]:
     ]
     attached = [(point.slot, point.attached) for point in now.timeline[1:]]
     everyone = Curve("all", [(0, now.ues)], LEVEL, is_dashed=True)
+    ues = [everyone, Curve("", attached, CURVES[0])]
+    if any(point.present < now.ues for point in now.timeline[1:]):
+        present = [(point.slot, point.present) for point in now.timeline[1:]]
+        ues.append(Curve("present", present, CURVES[1]))
     return [
         time_chart(now, "Slots a second", [Curve("", rates, CURVES[0])]),
-        time_chart(now, "UEs attached", [everyone, Curve("", attached, CURVES[0])]),
+        time_chart(now, "UEs attached", ues),
     ]

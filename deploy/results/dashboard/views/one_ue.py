@@ -16,14 +16,21 @@ from deploy.results.dashboard.lines import (
     rule,
 )
 from deploy.results.dashboard.styles import BAD, CURVES, DIM, GOOD, LEVEL, RECENT, SO_FAR, WARN
-from deploy.results.dashboard.views.base import charts_beside, mean_delays_ms, time_chart
+from deploy.results.dashboard.views.base import (
+    charts_beside,
+    level,
+    mean_delays_ms,
+    multiplier_chart,
+    multipliers,
+    time_chart,
+)
 from deploy.results.dashboard.views.bid_map import bid_map
 from protocol.delays import DELAY_QUANTILES
 from protocol.figures import Place, shown_in
 from protocol.snapshot import OpenedUe, Snapshot, UeRow
 from protocol.text import plain
 
-_STATUS_STYLES = {"met": GOOD, "lost": BAD, "unknown": DIM}
+_STATUS_STYLES = {"met": GOOD, "lost": BAD, "unknown": DIM, "absent": DIM}
 # From this width there is room for the distribution of delays.
 _WIDE = 110
 _CHART_WIDTH, _USUAL_STATES = 34, 8
@@ -72,10 +79,13 @@ def _figures(now: Snapshot, ue: OpenedUe) -> Iterator[Figure]:
         told, quantiles = ue.outcome.counters, ue.outcome.delay_quantiles
         delay_ms, packets = told.delay_slots * now.slot_ms, told.packets_arrived
         mean_ms = delay_ms / packets if packets else None
+        target_ms = told.target_ms or target_ms
         yield Figure("delay", f"{plain(mean_ms)} of {plain(target_ms, 6)} ms")
         yield Figure("credit", f"{plain((packets * target_ms - delay_ms) / 1e3)} s")
         yield Figure("queue", f"{told.fragments_queued:,}")
-    if now.slot and row.attached:
+    if (in_force_ms := row.targets_ms[-1][1]) != result.delay_target_ms:
+        yield Figure("target now", f"{plain(in_force_ms, 6)} ms")
+    if row.state is not None:
         yield Figure("state", str(row.state))
         yield Figure("bid", str(row.bid))
     if ue.price_w is not None:
@@ -92,16 +102,13 @@ def _figures(now: Snapshot, ue: OpenedUe) -> Iterator[Figure]:
 
 
 def _multiplier_chart(now: Snapshot, ue: OpenedUe) -> Chart:
-    points = [(point.slot, point.multiplier) for point in ue.row.history[1:]]
-    if points and not any(multiplier for _, multiplier in points):
-        return Chart("Multiplier", [], (0, 1), if_empty="It has been 0 in every sample.")
-    return time_chart(now, "Multiplier", [Curve("", points, CURVES[0])])
+    return multiplier_chart(now, "Multiplier", [Curve("", multipliers(ue.row.history), CURVES[0])])
 
 
 def _delay_chart(now: Snapshot, ue: OpenedUe) -> Chart:
     recent_ms, means_ms = mean_delays_ms(ue.row.history)
     curves = [
-        Curve("target", [(0, ue.row.result.delay_target_ms)], LEVEL, is_dashed=True),
+        level(now, "target", ue.row.targets_ms),
         Curve("recent", [point for point in recent_ms if point[1]], RECENT),
         Curve("so far", means_ms, SO_FAR),
     ]
@@ -109,8 +116,8 @@ def _delay_chart(now: Snapshot, ue: OpenedUe) -> Chart:
 
 
 def _credit_chart(now: Snapshot, ue: OpenedUe) -> Chart:
-    target_ms = ue.row.result.delay_target_ms
-    credits_s = [(p.slot, (p.packets * target_ms - p.delay_ms) / 1e3) for p in ue.row.history[1:]]
+    pairs = zip(ue.row.history, ue.credits_ms, strict=True)
+    credits_s = [(point.slot, credit_ms / 1e3) for point, credit_ms in pairs if point.slot]
     curves = [Curve("", [(0, 0)], LEVEL, is_dashed=True), Curve("", credits_s, CURVES[0])]
     return time_chart(now, "Credit, s", curves)
 

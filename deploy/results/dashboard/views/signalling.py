@@ -52,8 +52,7 @@ class SignallingView(View):
 
 
 def _figures(now: Snapshot, totals: Totals) -> Iterator[Figure]:
-    ue_slots = now.ues * max(now.slot - (now.realtime.overrun_slots if now.realtime else 0), 1)
-    up_bits, down_bits = (total(totals) / ue_slots for total in _BITS)
+    up_bits, down_bits = (total(totals) / max(totals.ue_slots, 1) for total in _BITS)
     yield Figure("bits per UE per slot", f"{plain(up_bits)} up, {plain(down_bits)} down")
     if now.cell.power_signalling_w:
         yield Figure("reports", f"{plain(now.cell.power_signalling_w)} W of the power")

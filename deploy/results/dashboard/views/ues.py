@@ -8,6 +8,7 @@ from rich.segment import Segment
 from deploy.results.dashboard.lines import Column, Line, measured, rule, table, table_width, text
 from deploy.results.dashboard.styles import ACCENT, CURVES, DIM, WARN
 from deploy.results.dashboard.views.base import (
+    ADJUST_HINTS,
     Hints,
     View,
     figure_columns,
@@ -17,7 +18,9 @@ from deploy.results.dashboard.views.base import (
 from deploy.results.dashboard.views.one_ue import one_ue, status_of
 from protocol.arrays import Floats
 from protocol.query import MAX_FILTER_LENGTH, SORT_KEYS, Query
+from protocol.scenario import in_force
 from protocol.snapshot import Snapshot, UeRow
+from protocol.text import plain
 
 # With this many lines to spare, the chosen UE is shown below the table.
 _PANEL_HEIGHT = 13
@@ -96,7 +99,7 @@ class UesView(View):
         if self.is_typing:
             return [("Enter", "keep"), ("Esc", "clear")]
         if self._opened is not None:
-            return [("Esc", "back"), ("↑↓", "UE"), ("L/l", "load"), ("C/c", "channel")]
+            return [("Esc", "back"), ("↑↓", "UE"), *ADJUST_HINTS]
         return [("Enter", "open"), ("s", "sort"), ("/", "filter"), ("r", "reverse"), ("↑↓", "move")]
 
     def chosen_group(self, now: Snapshot) -> int | None:
@@ -134,30 +137,22 @@ class UesView(View):
 
     def _columns(self, now: Snapshot, width: int) -> list[Column]:
         rows, results = now.rows, [row.result for row in now.rows]
-
-        def of_latest_slot(values: Sequence[int]) -> list[str]:
-            pairs = zip(rows, values, strict=True)
-            return [str(value) if row.attached and now.slot else "-" for row, value in pairs]
-
-        def of_latest_sample(values: Sequence[str]) -> list[str]:
-            pairs = zip(rows, values, strict=True)
-            return [value if row.result.packets_arrived else "-" for row, value in pairs]
-
-        multipliers = [measured(ue.multiplier) for ue in results]
-        shares = [f"{measured(100 * ue.slots_won / max(now.slot, 1))}%" for ue in results]
+        credits_s = [row.credit_ms / 1e3 if row.result.packets_arrived else None for row in rows]
+        shares = [
+            f"{measured(100 * ue.slots_won / ue.slots_present)}%" if ue.slots_present else "-"
+            for ue in results
+        ]
         columns = {
             "id": Column("UE", [str(ue.id) for ue in results]),
             "group": Column("group", [text(ue.group, DIM, width // 5) for ue in results], 2, True),
             "status": Column("status", list(map(status_of, rows)), is_text=True),
             **figure_columns(results, self._sort),
-            "queue": Column("queue", of_latest_sample([f"{row.queue:,}" for row in rows]), 3),
-            "multiplier": Column("multiplier", of_latest_sample(multipliers), 4),
-            "credit": Column(
-                "credit s", of_latest_sample([measured(row.credit_ms / 1e3) for row in rows]), 6
-            ),
+            "queue": Column("queue", [plain(row.queue) for row in rows], 3),
+            "multiplier": Column("multiplier", [measured(row.multiplier) for row in rows], 4),
+            "credit": Column("credit s", list(map(measured, credits_s)), 6),
             "share": Column("share", shares, 7),
-            "state": Column("state", of_latest_slot([row.state for row in rows]), 5),
-            "bid": Column("bid", of_latest_slot([row.bid for row in rows]), 5),
+            "state": Column("state", [plain(row.state) for row in rows], 5),
+            "bid": Column("bid", [plain(row.bid) for row in rows], 5),
         }
         sorted_by = columns[self._sort]
         arrow = "▴" if self._is_reversed != (self._sort == "id") else "▾"
@@ -172,9 +167,12 @@ def _sparklines(rows: Sequence[UeRow], room: int) -> list[Column]:
     length, delays, multipliers = min(room, _LONGEST_SPARKLINE), [], []
     for row in rows:
         delays_ms = np.array([delay_ms or 0 for _, delay_ms in mean_delays_ms(row.history)[0]])
+        targets_ms = [in_force(row.targets_ms, point.slot) for point in row.history[1:]]
+        values = np.array([point.multiplier for point in row.history[1:]])
+        blanks = np.where(np.isnan(values), np.nan, 0)  # where the UE gave no sample
         # Half height is the target.
-        delays.append(Segment(_drawn(delays_ms / 2 / row.result.delay_target_ms, length), ACCENT))
-        shares = _log_shares(np.array([point.multiplier for point in row.history[1:]]))
+        delays.append(Segment(_drawn(delays_ms / 2 / targets_ms + blanks, length), ACCENT))
+        shares = _log_shares(values) + blanks
         multipliers.append(Segment(_drawn(shares, length), CURVES[1]))
     return [
         Column("delay".ljust(length), delays, 9, True),
@@ -191,9 +189,9 @@ def _log_shares(values: Floats) -> Floats:
 
 
 def _drawn(shares: Floats, length: int) -> str:
-    """Bars from 0 to 1. Neighbours are averaged if there are too many."""
+    """Bars from 0 to 1, and a blank for NaN. Neighbours are averaged if there are too many."""
     count = min(length, len(shares))
     starts = len(shares) * np.arange(count) // count
     means = np.add.reduceat(shares, starts) / np.diff(starts, append=len(shares))
-    levels = np.clip(means * len(_BARS), 0, len(_BARS) - 1).astype(int)
-    return "".join(_BARS[level] * (length // count) for level in levels)
+    levels = np.nan_to_num(np.clip(means * len(_BARS), 0, len(_BARS) - 1), nan=-1).astype(int)
+    return "".join(f"{_BARS} "[level] * (length // count) for level in levels)
