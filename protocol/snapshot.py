@@ -66,7 +66,7 @@ class GroupRow(Struct, frozen=True, kw_only=True):
     number: int
     present: int
     lost: int
-    target_ms: float  # the one in force. That of `result` is pooled over the run
+    targets_ms: DelayTargets  # `result` has them pooled
     # Of the models that are now in force. A trace may have neither.
     packets_per_ms: float | None
     mean_db: float | None

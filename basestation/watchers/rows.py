@@ -145,7 +145,7 @@ class UeRows:
                 number=number,
                 present=int(self.is_present[members[result.name]].sum()),
                 lost=int((self._statuses[members[result.name]] == "lost").sum()),
-                target_ms=targets_so_far(group, self._station)[-1][1],
+                targets_ms=targets_so_far(group, self._station),
                 packets_per_ms=_mean_packets_per_ms(traffic),
                 mean_db=channel.mean_db,
             )

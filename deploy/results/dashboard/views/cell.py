@@ -76,7 +76,7 @@ class CellView(View):
         return self._cursor.row
 
     def lines(self, now: Snapshot, width: int, height: int) -> list[Line]:
-        top = figures(_figures(now), width, 2 if height < 20 else 3)
+        top = figures(_figures(now), width, 2 if height < (22 if now.turnovers else 20) else 3)
         top += [[]] if height > 24 else []
         events_height = max(height // 6, 2)
         if width >= _WIDE:
@@ -98,14 +98,14 @@ class CellView(View):
         groups = now.groups
         names = [text(g.result.name, _colour(g, now), width // 4) for g in groups]
         is_full = now.present == now.ues
-        ues = [f"{g.present:,}" + ("" if is_full else f" of {g.result.ues:,}") for g in groups]
-        is_retargeted = any(g.target_ms != g.result.delay_target_ms for g in groups)
+        ues = [f"{g.present:,}" + ("" if is_full else f"/{g.result.ues:,}") for g in groups]
+        targets_now = Column("target now", [f"{g.targets_ms[-1][1]:g}" for g in groups], rank=1)
         columns = [
             Column("group", names, is_text=True),
             Column("UEs", ues, rank=3 if is_full else 0),
             Column("targets", list(map(_targets, groups))),
             *figure_columns([g.result for g in groups]).values(),
-            *[Column("target now", [f"{g.target_ms:g}" for g in groups], rank=1)] * is_retargeted,
+            *([targets_now] if any(g.targets_ms[1:] for g in groups) else []),
             Column("packets/ms", [plain(g.packets_per_ms) for g in groups], rank=2),
             Column("gain dB", [plain(g.mean_db) for g in groups], rank=2),
         ]
@@ -222,4 +222,4 @@ def _multiplier_chart(now: Snapshot) -> Chart:
         Curve("", multipliers(group.history), CURVES[group.number % len(CURVES)])
         for group in reversed(now.curves)
     ]
-    return multiplier_chart(now, "Multiplier, mean of UEs present", curves)
+    return multiplier_chart(now, "Multiplier, mean of UEs present", curves)._replace(from_zero=False)

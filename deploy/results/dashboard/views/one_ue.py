@@ -83,8 +83,8 @@ def _figures(now: Snapshot, ue: OpenedUe) -> Iterator[Figure]:
         yield Figure("delay", f"{plain(mean_ms)} of {plain(target_ms, 6)} ms")
         yield Figure("credit", f"{plain((packets * target_ms - delay_ms) / 1e3)} s")
         yield Figure("queue", f"{told.fragments_queued:,}")
-    if (in_force_ms := row.targets_ms[-1][1]) != result.delay_target_ms:
-        yield Figure("target now", f"{plain(in_force_ms, 6)} ms")
+    if row.targets_ms[1:]:
+        yield Figure("target now", f"{plain(row.targets_ms[-1][1], 6)} ms")
     if row.state is not None:
         yield Figure("state", str(row.state))
         yield Figure("bid", str(row.bid))
