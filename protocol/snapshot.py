@@ -99,11 +99,14 @@ class Totals(Struct, frozen=True, kw_only=True, array_like=True):
     attached: int
     present: int
     lost: int
-    ue_slots: int  # summed over the UEs: the slots that were run while each was in the cell
+    # Summed over the UEs: the slots in which each was in the cell, and those of them that were not
+    # skipped. As in the summary, power is over the first, and bits are over the second.
+    slots_present: int
+    ue_slots: int
     # Summed over the slots: the mean power of the UEs that were in the cell, with any grants that
     # a dead process never used.
     energy: float
-    power_mean_w: float  # per UE, weighted as in the summary, and with those grants
+    cell_energy: float  # likewise, of the power of all UEs together
     grants: int
     reports_with_data: int
     reports_alone: int

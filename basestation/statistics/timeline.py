@@ -91,16 +91,16 @@ def totals_of(
     attached: int,
 ) -> Totals:
     measured, (up, down) = statistics.measured, map(_flow, bits, meters)
-    slots_present = int(statistics.slots_present.sum())
     return Totals(
         slot=statistics.slots,
         running_s=running_s,
         attached=attached,
         present=presence.count,
         lost=int((presence.is_present & statistics.is_lost).sum()),
+        slots_present=int(statistics.slots_present.sum()),
         ue_slots=int(measured.bid_counts.sum()),
         energy=statistics.mean_ue_energy,
-        power_mean_w=statistics.energy.scheduled_total / max(slots_present, 1),
+        cell_energy=statistics.energy.scheduled_total,
         grants=measured.grants,
         reports_with_data=measured.piggybacked,
         reports_alone=measured.standalone,

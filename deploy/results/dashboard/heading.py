@@ -30,8 +30,9 @@ def health_of(now: Snapshot, silent_s: float) -> Health:
         return Health("ending", WARN)
     if silent_s > _NO_ANSWER_S:
         return Health(f"no answer for {silent_s:.0f} s", BAD)
-    if now.is_open and not now.present:
-        return Health(f"{paused}waiting for a UE to join", WARN)
+    if now.is_open and now.lost == now.present:
+        lost = f"{now.lost:,} lost, " if now.lost else ""
+        return Health(f"{paused}{lost}waiting for a UE to join", BAD if now.lost else WARN)
     if now.phase == "joining":
         return Health(f"joining: {now.attached:,} of {now.ues:,} UEs", WARN)
     if now.lost:

@@ -205,7 +205,7 @@ def test_the_signalling_and_the_curves_agree_with_the_summary(name):
     sent = [
         power_w[state, bid] for slot, _, bid, state, *_ in net.log.slot_rows if slot < point.slot
     ]
-    assert point.energy == pytest.approx(sum(sent) / 20)
+    assert (point.cell_energy, point.energy) == pytest.approx((sum(sent), sum(sent) / 20))
 
 
 def test_a_change_by_key_is_for_the_chosen_group_and_is_marked_on_the_charts():

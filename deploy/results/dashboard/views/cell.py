@@ -1,7 +1,6 @@
 """The cell: its power and delay over time, its groups and its events."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 
 from rich.segment import Segment
 from rich.style import Style
@@ -42,13 +41,12 @@ from deploy.results.dashboard.views.base import (
     mean_delays_ms,
     multiplier_chart,
     multipliers,
-    per_slot,
     position,
     time_chart,
 )
 from deploy.results.dashboard.views.hosts import pace_figures
 from protocol.query import MAX_CHARTED_GROUPS, Query
-from protocol.snapshot import GroupRow, Snapshot
+from protocol.snapshot import GroupRow, Snapshot, Totals
 from protocol.summary import GroupResult
 from protocol.text import plain
 
@@ -184,16 +182,12 @@ def _charts(now: Snapshot, width: int, height: int) -> list[Line]:
 
 
 def _power_chart(now: Snapshot) -> Chart:
-    means_w = [(point.slot, point.power_mean_w) for point in now.timeline if point.ue_slots]
-    # An interval that begins or ends in an empty cell has slots with no power per UE.
-    has_ues = {
-        after.slot: after.present and (before.present or not before.slot)
-        for before, after in pairwise(now.timeline)
-    }
-    recent_w = [
-        (slot, power_w if has_ues[int(slot)] else None)
-        for slot, power_w in per_slot(now, lambda totals: totals.energy)
-    ]
+    def recent(before: Totals, after: Totals) -> tuple[int, float | None]:
+        slots = after.slots_present - before.slots_present
+        return after.slot, (after.cell_energy - before.cell_energy) / slots if slots > 0 else None
+
+    recent_w = list(map(recent, now.timeline, now.timeline[1:]))
+    means_w = [(t.slot, t.cell_energy / t.slots_present) for t in now.timeline if t.slots_present]
     curves = [
         Curve("floor", _floor_points(now), LEVEL, is_dashed=True),
         Curve("recent", recent_w, RECENT),
@@ -222,4 +216,6 @@ def _multiplier_chart(now: Snapshot) -> Chart:
         Curve("", multipliers(group.history), CURVES[group.number % len(CURVES)])
         for group in reversed(now.curves)
     ]
-    return multiplier_chart(now, "Multiplier, mean of UEs present", curves)._replace(from_zero=False)
+    return multiplier_chart(now, "Multiplier, mean of UEs present", curves)._replace(
+        from_zero=False
+    )
