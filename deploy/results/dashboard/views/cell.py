@@ -100,7 +100,7 @@ class CellView(View):
         targets_now = Column("target now", [f"{g.targets_ms[-1][1]:g}" for g in groups], rank=1)
         columns = [
             Column("group", names, is_text=True),
-            Column("UEs", ues, rank=3 if is_full else 0),
+            Column("UEs", ues, rank=3 if is_full else 1),
             Column("targets", list(map(_targets, groups))),
             *figure_columns([g.result for g in groups]).values(),
             *([targets_now] if any(g.targets_ms[1:] for g in groups) else []),
