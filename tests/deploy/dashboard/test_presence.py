@@ -175,7 +175,7 @@ def test_in_an_open_cell_the_keys_move_only_ues_that_have_a_process():
     viewer = Viewer(net)
     assert "slotbid ue" in viewer.press("U").text()
     for key, present in (("u", [0]), ("U", [0, 1])):
-        viewer.press(key)
+        assert f"to {len(present)}" in viewer.press(key).text()
         run_on(net, 3)
         assert np.flatnonzero(net.station.presence.is_present).tolist() == present
 

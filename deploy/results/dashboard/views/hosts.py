@@ -31,7 +31,7 @@ from protocol.snapshot import ProcessRow, Snapshot
 from protocol.text import id_ranges, plain
 
 _FIGURE_LINES, _MIN_CHART_HEIGHT = 2, 7
-_OUTAGE_EVENTS = ("lost", "returned", "refused", "paused", "warning")
+_OUTAGE_EVENTS = ("lost", "returned", "removed", "refused", "paused", "warning")
 
 
 class HostsView(View):
@@ -48,11 +48,12 @@ class HostsView(View):
         lines = figures(_figures(now), width, _FIGURE_LINES)
         note = position(now.query.processes, len(now.processes), now.process_count)
         lines.append(rule("Processes, with round trips in ms", width, note))
-        if not now.processes:
-            return lines + wrapped(
-                "None is attached." if now.query.processes.count else "", width, DIM
-            )
-        lines += table(_columns(now.processes, width), width)
+        if now.processes:
+            lines += table(_columns(now.processes, width), width)
+        elif now.query.processes.count:
+            lines += wrapped("None is attached.", width, DIM)
+        else:
+            return lines
         events = [event for event in now.events if event.kind in _OUTAGE_EVENTS]
         room = height - len(lines) - 1
         outages = []
