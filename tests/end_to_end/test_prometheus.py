@@ -14,7 +14,8 @@ from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
 from basestation.watchers.snapshots import take_snapshot
-from deploy.results.dashboard.prometheus import metrics_of
+from deploy.results.dashboard.progress import Progress
+from deploy.results.dashboard.prometheus import _QUERY, metrics_of
 from protocol.query import Page, Query, Watch
 from protocol.schemes import SCHEMES
 from tests.commands import FOREVER, ROOT, wait_for
@@ -64,6 +65,32 @@ def test_the_metrics_are_the_summarys_figures_and_are_in_the_manual(finished):
     assert [
         name for name, *_ in samples if f"`{name.removeprefix('slotbid_')}`" not in manual
     ] == []
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_absent_ues_are_not_lost_and_no_counter_falls_as_they_come_and_go(scheme):
+    net = Net({"group": [{"count": 4, "buffer_packets": 1}]}, is_open=True, signalling=scheme)
+    latest = {}
+
+    def check(present):
+        nonlocal latest
+        snapshot, counters = take_snapshot(net.station, net.now, _QUERY), counters_of(net)
+        samples = [sample for family in metrics_of(snapshot) for sample in family.samples]
+        values = {sample.name: sample.value for sample in samples}
+        assert (values["slotbid_ues_present"], values["slotbid_ues_lost"]) == (present, 0)
+        assert len({sample.labels["ue"] for sample in samples if "ue" in sample.labels}) == present
+        assert [key for key, value in counters.items() if value < latest.get(key, 0)] == []
+        assert ("waiting for a UE" in Progress(0).line(snapshot, 2)) == (not present)
+        latest |= counters
+
+    for departures, count in enumerate((3, 1, 2), 1):
+        check(0)
+        link = net.join(count)
+        net.until_slot(net.station.statistics.slots + 100)
+        check(count)
+        net.up += [(net.route(link), frame) for frame in link.leave()]
+        net.until(lambda departures=departures: net.kinds().count("left") == departures)
+    assert latest["slotbid_packets_dropped_total",] > 0
 
 
 def counters_of(net):

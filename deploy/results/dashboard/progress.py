@@ -43,6 +43,8 @@ def event_line(event: Event) -> str:
 
 
 def _progress_line(now: Snapshot) -> str:
+    if now.is_open and not now.present:
+        return f"slot {now.slot:,}, waiting for a UE to join"
     if now.phase == "joining":
         return f"waiting for UEs: {now.attached} of {now.ues} attached"
     cell, of_all = now.cell, f" of {now.slots:,}" if now.slots < MAX_SLOTS else ""

@@ -21,7 +21,7 @@ from protocol.snapshot import Flow, GroupRow, ProcessRow, Snapshot, Totals, UeRo
 from protocol.summary import Timeliness
 
 _ALL = Page(0, MAX_ROWS)
-_QUERY = Query(groups=_ALL, ues=_ALL, processes=_ALL)
+_QUERY = Query(groups=_ALL, ues=_ALL, filter="present", processes=_ALL)
 _ANSWER_S = 3.0
 _PLAIN_TEXT = ("Content-Type", "text/plain")
 _Row = TypeVar("_Row")
@@ -53,11 +53,13 @@ _CELL: _Metrics[Snapshot] = {
     "paused": ("1 while a user has paused the cell.", lambda s: s.is_paused_by_user),
     "ues": ("UEs of the scenario.", lambda s: s.ues),
     "ues_attached": ("UEs whose process can be reached.", lambda s: s.attached),
-    "targets": ("UEs that have had a packet.", lambda s: s.cell.targets),
+    "ues_present": ("UEs that are in the cell.", lambda s: s.present),
+    "ues_lost": ("UEs that are in the cell, and whose process is lost.", lambda s: s.lost),
+    "targets": ("Present UEs that have had a packet.", lambda s: s.cell.targets),
     "targets_met": ("UEs that meet their targets so far.", lambda s: s.cell.targets_met),
     "power_watts": (
         "Mean power of a UE so far.",
-        lambda s: s.cell.power_mean_w if s.slot else None,
+        lambda s: s.cell.power_mean_w if s.totals.ue_slots else None,
     ),
     "power_floor_watts": (
         "Least mean power for the present load and channels.",
@@ -91,13 +93,14 @@ _FLOW: _Metrics[Flow] = {
     ),
 }
 _GROUP: _Metrics[GroupRow] = {
+    "group_ues_present": ("UEs that are in the cell.", lambda g: g.present),
     "group_targets_met": ("UEs that meet their targets so far.", lambda g: g.result.targets_met),
     **_figure_metrics("group"),
 }
 _UE: _Metrics[UeRow] = {
     **_figure_metrics("ue"),
     "ue_queue_fragments": ("Queue at the latest sample.", lambda u: u.queue),
-    "ue_multiplier": ("Multiplier at the latest sample.", lambda u: u.result.multiplier),
+    "ue_multiplier": ("Multiplier at the latest sample.", lambda u: u.multiplier),
 }
 _PROCESS: _Metrics[ProcessRow] = {
     "process_up": ("1 unless the process is silent or lost.", lambda p: p.status == "up"),

@@ -69,7 +69,9 @@ def test_a_daemon_ends_well_though_its_log_is_never_read(is_closed):
 
 
 def test_a_base_station_logs_its_progress_once_a_minute_in_the_end():
-    waiting = SimpleNamespace(phase="joining", attached=0, ues=2, is_paused_by_user=False)
+    waiting = SimpleNamespace(
+        is_open=False, phase="joining", attached=0, ues=2, is_paused_by_user=False
+    )
 
     def times(progress):
         return [now for now in range(250) if progress.line(waiting, now)]
