@@ -35,6 +35,7 @@ class Presence:
         # The slot of each UE's latest join or leave, and its slots in the cell before that one.
         self.latest_move_slots = np.full(ues, -1)
         self._earlier_slots = np.zeros(ues, np.int64)
+        self.is_open = job.is_open
         self.count = 0  # of those that are present
 
     @property
@@ -95,8 +96,8 @@ class Presence:
         self._tell([Move(self.latest_move_slots.item(ue), ue, False) for ue in movers.tolist()])
         return movers
 
-    def slots_present(self, slots_run: int) -> Ints:
-        this_stay: Ints = self.is_present * (slots_run - self.latest_move_slots)
+    def slots_present(self, slots_run: Ints) -> Ints:
+        this_stay: Ints = self.is_present * np.maximum(slots_run - self.latest_move_slots, 0)
         return self._earlier_slots + this_stay
 
     def _move(self, ues: Ints, slot: int) -> None:

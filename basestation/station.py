@@ -109,7 +109,7 @@ class Station:
         self.dropped: Counter[str] = Counter()
         # What watchers have asked for, after their routes. The owner has them answered.
         self.requests: deque[tuple[bytes, Request]] = deque(maxlen=_MAX_REQUESTS)
-        self.timeline = Timeline(self.totals(now), setup)
+        self.timeline = Timeline(self.totals(now), setup, self.presence)
 
         self.phase: Phase = "joining"
         self.failure: str | None = None
@@ -138,7 +138,8 @@ class Station:
         self.statistics.accumulate()
         bits = self.signalling.total_bits(self.statistics.measured)
         running_s, attached = self.clock.running_s(now), self.registry.attached
-        return totals_of(self.statistics, (self.up, self.down), bits, running_s, attached)
+        meters = self.up, self.down
+        return totals_of(self.statistics, self.presence, meters, bits, running_s, attached)
 
     def receive(
         self, route: bytes, frame: bytes, now: float, arrived_at: float | None = None
@@ -307,7 +308,7 @@ class Station:
             slots.skip(self.clock.skipped(slots.slot, end_slot, now), now)
 
     def _add_sample(self, progress: Progress, now: float) -> None:
-        self.timeline.add(self.totals(now), self.statistics.reported)
+        self.timeline.add(self.totals(now), self.statistics, progress.slots)
         self._observer.sample(self, progress, now)
 
     def _fail(self, reason: str, now: float) -> None:

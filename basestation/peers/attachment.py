@@ -56,6 +56,7 @@ class Attachment:
         elif not peer.route:
             self.events.add("returned", f"{peer.name} returned", now)
         self.registry.connect(peer, route)
+        self.statistics.accumulate()
         self.statistics.is_lost[peer.ues] = False
         peer.asked.clear()
         peer.log.end_outage(peer.ids, self.statistics.slots)

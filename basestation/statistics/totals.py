@@ -15,7 +15,7 @@ from basestation.statistics.measured import Measured
 from basestation.statistics.report_log import ReportLog, ReportRows
 from basestation.statistics.reported import Reported
 from basestation.statistics.slot_log import SlotRows, as_arrays
-from protocol.arrays import Floats, Ints
+from protocol.arrays import Bools, Floats, Ints
 from protocol.figures import Columns
 from protocol.messages import PeriodGrant
 from protocol.radio import Radio
@@ -68,7 +68,7 @@ class Statistics:
         self.inferred = Inferred(ues, radio, self.measured, self.reported)
         # Of each row's slot, winner and bid, as little-endian 64-bit integers.
         self.digest = hashlib.sha256()
-        self.is_lost = np.zeros(ues, bool)
+        self.is_lost, self._lost_slots = np.zeros(ues, bool), np.zeros(ues, np.int64)
 
     def add_slot(self, decision: Decision, latency_s: float) -> None:
         self.slots = decision.slot + 1
@@ -80,11 +80,12 @@ class Statistics:
     def accumulate(self) -> None:
         """Call it before any UE joins or leaves."""
         earlier_energy = self.energy.scheduled_total
+        present = self._presence.count - int(self._is_gone.sum())
         if self._decisions:
             rows, bids, true_gains = as_arrays(self._decisions, self._latencies_s)
             self._decisions, self._latencies_s = [], []
             sent, slots = rows.transmissions(), rows.one_for_each_slot()
-            self.measured.add(sent, slots.latency_ns, bids, self._presence.count)
+            self.measured.add(sent, slots.latency_ns, bids, present)
             self.energy.book_transmissions(sent.winner, sent.state, sent.bid)
             self.energy.book_true_gains(sent, true_gains[rows.winner >= 0])
             self.inferred.add(sent, slots.slot, bids)
@@ -96,12 +97,12 @@ class Statistics:
             self.energy.book_reports(reports)
             self._reader.reports(reports)
         new_energy = self.energy.scheduled_total - earlier_energy
-        self.mean_ue_energy += new_energy / max(self._presence.count, 1)
+        self.mean_ue_energy += new_energy / max(present, 1)
 
     def note_silence(self, ues: slice, has_padding: bool) -> None:
         """These UEs are lost, and may or may not return."""
         self.accumulate()
-        self.is_lost[ues] = True
+        self.is_lost[ues], self._lost_slots[ues] = True, self.slots
         if not has_padding:  # or else their bids and grants say nothing of their queues
             self.inferred.note_silence(ues)
 
@@ -139,8 +140,13 @@ class Statistics:
             self.reported.await_finals(ues)
 
     @property
+    def _is_gone(self) -> Bools:
+        """In an open cell, a lost UE has been absent since its loss, unless it returns."""
+        return self.is_lost & self._presence.is_present & self._presence.is_open
+
+    @property
     def slots_present(self) -> Ints:
-        return self._presence.slots_present(self.slots)
+        return self._presence.slots_present(np.where(self._is_gone, self._lost_slots, self.slots))
 
     def _divisors(self) -> Floats:
         """Each UE's slots in the cell. One that a run has gone without has no mean over those."""

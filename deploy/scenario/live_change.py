@@ -53,7 +53,7 @@ def plan_change(
     if isinstance(command, Set):
         settings = {key: parse_value(text) for key, text in command.settings.items()}
     else:
-        settings = _adjusted_keys(before, job.traces, command)
+        settings = _adjusted_keys(before, job.traces, command, has_process)
     after = _with_models_set(before, settings)
     check_radio(after)
     traces = _with_traces(after, job.traces, hashes)
@@ -69,7 +69,13 @@ def plan_change(
         if new.present != old.present:
             present[number] = tuple(new.presences[0][1])
     check_recordable(changed_scenario(job.scenario, changes, slot))
-    text = _describe(before, after, sorted({*changes, *present}))
+    shown = before, after
+    if isinstance(command, Adjust):  # which moves only UEs that have a process
+        shown = (
+            _with_present(before, is_wanted & has_process),
+            _with_present(after, will_be_wanted & has_process),
+        )
+    text = _describe(*shown, sorted({*changes, *present}))
     if any(change.delay_ms for change in changes.values()) and (
         note := target_taken_by_delay(after)
     ):
@@ -114,14 +120,15 @@ def _presence_of(setup: Scenario) -> Bools:
 
 
 def _adjusted_keys(
-    setup: Scenario, traces: Mapping[str, Samples], adjust: Adjust
+    setup: Scenario, traces: Mapping[str, Samples], adjust: Adjust, has_process: Bools
 ) -> dict[str, object]:
     """The values are rounded, so that a step up and a step down lead back to the start."""
     if adjust.group >= len(setup.group):
         raise InputError(f"the cell has no group {adjust.group}; give 0 to {len(setup.group) - 1}")
     group, values = setup.group[adjust.group], dict[str, object]()
     if adjust.added_ues:
-        values["present"] = _with_added(group, adjust.added_ues)
+        ids, _ = setup.numbered_groups()[adjust.group]
+        values["present"] = _with_added(group, adjust.added_ues, has_process[ids.start : ids.stop])
     if adjust.gain_db:
         mean_db = group.channel.mean_db
         if mean_db is None:
@@ -142,18 +149,26 @@ def _adjusted_keys(
     return {f"group[{adjust.group}].{key}": value for key, value in values.items()}
 
 
-def _with_added(group: Group, count: int) -> list[int]:
-    """The first absent UEs join. With a count below 0, the last present ones leave."""
-    present = list(group.presences[0][1])
-    absent = sorted({*range(group.count)} - {*present})
+def _with_added(group: Group, count: int, has_process: Bools) -> list[int]:
+    """The first absent UEs join. With a count below 0, the last present ones leave.
+
+    In an open cell, a UE that has no process can do neither.
+    """
+    wanted, able = {*group.presences[0][1]}, {*np.flatnonzero(has_process).tolist()}
+    present, absent = sorted(able & wanted), sorted(able - wanted)
+    if count > 0 and not absent and len(present) < group.count:
+        raise InputError(
+            f"every UE of group {group.name} that has a process is in the cell; "
+            "start `slotbid ue` for another"
+        )
     if count > 0 and not absent:
         raise InputError(
             f"all {group.count} UEs of group {group.name} are in the cell; to have room for more, "
-            f"run it with a higher count, and with --set group.present={group.count}"
+            f"run it with a higher count, and with --set group.{group.name}.present={group.count}"
         )
     if count < 0 and not present:
         raise InputError(f"group {group.name} has no UE in the cell; add one first")
-    return sorted(present + absent[:count]) if count > 0 else present[:count]
+    return sorted(wanted ^ {*(absent[:count] if count > 0 else present[count:])})
 
 
 def _with_models_set(before: Scenario, settings: Mapping[str, object]) -> Scenario:
