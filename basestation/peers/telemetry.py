@@ -44,7 +44,9 @@ class Telemetry:
         period = peer.asked_slot // self._sample_slots
         if len(sample.ues) != len(peer.ids) or period <= peer.sampled_period:
             raise PeerError("unexpected")
-        peer.sampled_period = period
+        # It belongs to the oldest message that is unanswered, which may be periods before the last.
+        oldest_slot = peer.asked[0][0] if peer.asked else peer.asked_slot
+        peer.sampled_period = max(peer.sampled_period + 1, oldest_slot // self._sample_slots)
         self._statistics.reported.add_sample(peer.ues.start, sample.ues)
 
     def take_final(self, peer: Peer, final: m.Final, now: float) -> None:

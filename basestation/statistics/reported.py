@@ -20,6 +20,7 @@ class Reported:
     def __init__(self, first_targets_ms: Floats, slot_ms: float) -> None:
         ues = len(first_targets_ms)
         self._first_targets_ms, self._slot_ms = first_targets_ms, slot_ms
+        self._told_targets_ms = first_targets_ms.copy()  # which stand while a UE has no packet
         # The latest counters of each UE's present process.
         self.fragments_arrived, self.fragments_queued = np.zeros((2, ues), np.int64)
         self.fragments_abandoned = np.zeros(ues, np.int64)
@@ -42,6 +43,7 @@ class Reported:
         self._totals[:, ues] = self._earlier[:, ues] + np.transpose(present)
         for ue, each in enumerate(counters, first):
             if each.target_ms >= self._slot_ms / 2:  # no target is below a slot
+                self._told_targets_ms[ue] = each.target_ms
                 gain = each.delay_slots * (self._first_targets_ms[ue] / each.target_ms - 1)
                 self._scaling_slots[ue] = self._earlier_scaling_slots[ue] + gain
 
@@ -70,11 +72,8 @@ class Reported:
     def delay_targets_ms(self) -> Floats:
         """The mean delay over this is the mean of each packet's delay over its own target."""
         scaled_slots = self._delay_slots + self._scaling_slots
-        factors = np.divide(
-            self._delay_slots, scaled_slots, out=np.ones_like(scaled_slots), where=scaled_slots > 0
-        )
-        targets_ms: Floats = self._first_targets_ms * factors
-        return targets_ms
+        factors = self._delay_slots / np.where(scaled_slots > 0, scaled_slots, 1)
+        return np.where(scaled_slots > 0, self._first_targets_ms * factors, self._told_targets_ms)
 
     @property
     def is_final(self) -> Bools:

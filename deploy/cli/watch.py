@@ -50,7 +50,7 @@ def _print_farewell(monitor: Monitor) -> None:
     elif last and not monitor.screen.has_quit:
         raise RunError(
             f"run {last.run} has died or cannot be reached, and gave no result. It was last seen "
-            f"at slot {last.slot:,} of {last.slots:,}; see its record"
+            f"at slot {last.slot:,}; see its record"
         )
     elif last and last.is_paused_by_user and last.has_control:
         print("The cell is still paused. To resume it, watch it again and press Space.")

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from protocol.errors import NoRoomError, RunError
-from tests.rig import Net, balanced, replayed
+from tests.rig import Net, SlowNet, balanced, replayed
 
 GROUPS = [
     {"count": 3, "delay_ms": 30, "traffic": {"packets_per_ms": 0.3}, "buffer_packets": 12},
@@ -194,3 +194,13 @@ def test_a_run_that_fails_tells_its_ues_why():
     link = net.join()
     summary = net.finish()
     assert "no process attached as UE 1" in link.run_failure == summary["failure"]
+
+
+def test_a_process_that_joins_just_before_a_sample_is_due_has_none_dropped():
+    net = SlowNet(is_open=True, paced=True, ues=2, signalling="standing")
+    net.join_from("a", 1, round_trip_ms=0.1)
+    net.until_slot(990)
+    net.join_from("b", 1, round_trip_ms=5.5)
+    net.until_slot(1_020)
+    assert net.station.presence.latest_move_slots[1] == 995
+    assert not net.station.dropped

@@ -110,6 +110,11 @@ def test_a_packet_is_judged_by_the_target_that_held_when_it_arrived():
     assert summary["ues"][0]["verdict"] == "missed"
 
 
+def test_a_ue_without_packets_has_its_latest_target():
+    group = {"count": 1, "traffic": {"packets_per_ms": 0}, "changes": [{"slot": 5, "delay_ms": 40}]}
+    assert api.run({"slots": 9, "group": [group]})["ues"][0]["delay_target_ms"] == 40
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("scheme", SCHEMES[:2])
 @pytest.mark.parametrize(("first_ms", "then_ms"), [(100, 25), (25, 100)])

@@ -87,7 +87,7 @@ class Feed:
                 if (last := self._latest) and answer.run != last.run:
                     raise RunError(
                         f"run {last.run} has died, and gave no result. It was last seen at slot "
-                        f"{last.slot:,} of {last.slots:,}. Another run now listens at "
+                        f"{last.slot:,}. Another run now listens at "
                         f"{self.address}; start `slotbid watch` again to follow that one"
                     )
                 self._latest = answer
