@@ -65,3 +65,6 @@ class NetValue(Policy):
         self._usual_log += weights * (log_marginal - self._usual_log)
         scores: Floats = np.exp(self._usual_log / 2) * root_times_rate - power_w
         return scores
+
+    def joined(self, ue: int) -> None:
+        self._bids_seen[ue] = self._usual_log[ue] = 0

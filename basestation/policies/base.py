@@ -48,7 +48,7 @@ class Policy(Seeded, ABC):
 
     def __init__(self, radio: Radio, delay_slots: Floats, options: Any) -> None:
         self.radio = radio
-        self.delay_slots = delay_slots
+        self.delay_slots = delay_slots  # it changes in place when a target does
         self.options = options
 
     @abstractmethod

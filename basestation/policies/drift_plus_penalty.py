@@ -6,6 +6,7 @@ import numpy as np
 from msgspec import Meta
 
 from basestation.policies.base import Policy, SlotView
+from basestation.policies.windows import Windows
 from protocol.arrays import Floats
 from protocol.radio import Radio
 from protocol.record import Record
@@ -47,14 +48,13 @@ class DriftPlusPenalty(Policy):
         within_bid = np.tri(len(radio.rates), dtype=bool)
         self._power_w = np.where(within_bid, radio.power_w[:, None], np.inf)
         self.virtual_queues: Floats = np.full(ues, options.initial * options.v)
-        self._slots = 0
+        self._windows = Windows(ues, _MEMORY_SLOTS)
         self._packet_rate, self._fragment_rate, self._left = np.zeros((3, ues))
         self._gains: Floats = np.zeros((ues, len(radio.rates)))
 
     def scores(self, view: SlotView) -> Floats:
         queue, packets, arrived = (view.reports[kind] for kind in self.reports)
-        self._slots += 1
-        weight = 1 / min(self._slots, _MEMORY_SLOTS)
+        weight = 1 / self._windows.step()
         self._packet_rate += weight * (arrived - self._packet_rate)
         self._fragment_rate += weight * (np.maximum(queue - self._left, 0) - self._fragment_rate)
         self._left[:] = queue
@@ -72,3 +72,8 @@ class DriftPlusPenalty(Policy):
     def granted(self, view: SlotView, winner: int | None, sent: int) -> None:
         if winner is not None:
             self._left[winner] -= sent
+
+    def joined(self, ue: int) -> None:
+        self.virtual_queues[ue] = self.options.initial * self.options.v
+        self._packet_rate[ue] = self._fragment_rate[ue] = self._left[ue] = 0
+        self._windows.restart(ue)

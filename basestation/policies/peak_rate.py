@@ -10,12 +10,18 @@ import numpy as np
 from msgspec import Meta
 
 from basestation.policies.base import Policy, SlotView
+from basestation.policies.windows import Windows
 from protocol.arrays import Floats, Ints
 from protocol.radio import Radio
 from protocol.record import Record
 
 _Exponent = Annotated[float, Meta(ge=0, le=16)]
 _EXPONENTS = (0.03, 0.1, 0.25, 0.5, 1, 2, 4)
+
+
+def _ues_present(view: SlotView) -> int:
+    """As a divisor, which is never 0."""
+    return int(np.count_nonzero(view.present)) or len(view.bids)
 
 
 class PeakRatePolicy(Policy):
@@ -39,16 +45,20 @@ class MeanRatePolicy(PeakRatePolicy):
 
     def __init__(self, radio: Radio, delay_slots: Floats, options: MeanRateOptions) -> None:
         super().__init__(radio, delay_slots, options)
-        self._mean_rates, self._slots = np.zeros(len(delay_slots)), 0
+        self._mean_rates = np.zeros(len(delay_slots))
+        self._windows = Windows(len(delay_slots), options.mean_rate_slots)
 
     def weighted_rates(self, view: SlotView) -> Floats:
         """Call it once in each slot."""
-        rates, window_slots = self.peak_rates(view), self.options.mean_rate_slots
-        if not window_slots:
+        rates = self.peak_rates(view)
+        if not self.options.mean_rate_slots:
             return rates
-        self._slots += 1
-        self._mean_rates += (rates - self._mean_rates) / max(min(self._slots, window_slots), 1)
+        self._mean_rates += (rates - self._mean_rates) / self._windows.step()
         return rates / (self._mean_rates + 1e-9)
+
+    def joined(self, ue: int) -> None:
+        self._mean_rates[ue] = 0
+        self._windows.restart(ue)
 
 
 class MlwdfOptions(MeanRateOptions, frozen=True, kw_only=True):
@@ -86,7 +96,7 @@ class ExpRule(MeanRatePolicy):
 
     def scores(self, view: SlotView) -> Floats:
         urgency = self.options.weight * view.reports["head_age"] / self.delay_slots
-        exponent = urgency / (self.options.offset + np.sqrt(urgency.sum() / len(urgency)))
+        exponent = urgency / (self.options.offset + np.sqrt(urgency.sum() / _ues_present(view)))
         # The logarithm ranks alike, and cannot overflow.
         scores: Floats = np.log(np.maximum(self.weighted_rates(view), 1e-9)) + exponent
         return scores
@@ -121,10 +131,17 @@ class ProportionalFair(PeakRatePolicy):
     def __init__(self, radio: Radio, delay_slots: Floats, options: ProportionalFairOptions) -> None:
         super().__init__(radio, delay_slots, options)
         self._weight = 1 / options.window_slots
-        self._served = np.full(len(delay_slots), 1 / len(delay_slots))
+        self._served = np.zeros(len(delay_slots))
         self._slot = -1
+        self._newcomers = list(range(len(delay_slots)))
+
+    def joined(self, ue: int) -> None:
+        self._newcomers.append(ue)
 
     def scores(self, view: SlotView) -> Floats:
+        if self._newcomers:  # each starts with an equal share of one fragment per slot
+            self._served[self._newcomers] = 1 / _ues_present(view)
+            self._newcomers.clear()
         scores: Floats = self.radio.float_rates.take(view.bids) / (self._served + 1e-12)
         return scores
 

@@ -13,9 +13,11 @@ from basestation import SlotView
 from basestation.cell import Cell
 from basestation.policies.catalogue import POLICIES
 from deploy.scenario.quantizer import PAPER_RADIO
+from deploy.scenario.signalling import why_not_policy
 from protocol.errors import PeerError, RunError
 from protocol.radio import Radio
 from protocol.scenario import CellSettings
+from protocol.schemes import SCHEMES
 from tests.rig import job_for, run_logged
 
 # Gains of 0.1 and 1, where z fragments cost (2^z − 1)/x watts: 0, 10, 30, 70 and 0, 1, 3, 7.
@@ -70,6 +72,7 @@ def test_max_weight_is_peak_rate_times_queue():
 
 def test_proportional_fair_divides_by_the_rate_served():
     fair = policy("proportional-fair", window_slots=4)
+    fair.scores(view())
     fair.granted(view(), 1, 3)  # from ⅓ each to ¼, ¼ + ¾ and ¼
     assert fair.scores(view()) == pytest.approx([4, 3, 8])
 
@@ -182,3 +185,51 @@ def test_m_lwdf_and_the_exponential_rule_may_divide_by_the_mean_rate():
     assert m_lwdf.scores(second) == pytest.approx([3 / 2, 1, 1 / 2])
     exp_rule.scores(first)
     assert np.exp(exp_rule.scores(second)) == pytest.approx([3 / 2, 1, 1 / 2])
+
+
+WITH_MEAN_RATE = {"mean_rate_slots": 100}
+POLICY_OPTIONS = [
+    *((name, {}) for name in POLICIES.built_in),
+    *(("m-lwdf", WITH_MEAN_RATE), ("exp-rule", WITH_MEAN_RATE)),
+]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "scheme"),
+    [
+        pytest.param(name, options, scheme.name, marks=[pytest.mark.long] * scheme.has_reports)
+        for name, options in POLICY_OPTIONS
+        for scheme in SCHEMES.values()
+        if not why_not_policy(name, scheme)
+    ],
+)
+def test_absent_ues_change_no_schedule(name, options, scheme):
+    def digest(count):
+        group = {"count": count, "present": 10, "traffic": {"packets_per_ms": 0.2}}
+        table = {"cell": {"policy_options": options}, "group": [group]}
+        return run_logged(table, policy=name, signalling=scheme, slots=300)[0]["digest"]
+
+    assert digest(20) == digest(10)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [each for each in POLICY_OPTIONS if each[0] != "round-robin"]
+)
+def test_a_ue_that_joins_is_scored_as_at_the_start_of_a_run(name, options):
+    chance = np.random.default_rng(1)
+
+    def play(policies, slots):
+        for slot in slots:
+            fields = ("queue", "packets", "arrived", "head_age")
+            seen = view(**{field: chance.integers(1, 9, 3) for field in fields})
+            seen.slot, seen.prices_w = slot, np.ones(3)
+            seen.bids = seen.peak_bids = chance.integers(1, [2, 4, 4])
+            yield [each.scores(seen).tolist() for each in policies]
+            for each in policies:
+                each.granted(seen, slot % 3, 1)
+
+    used, fresh, undisturbed = (policy(name, **options) for _ in range(3))
+    list(play([used, undisturbed], range(50)))
+    used.joined(1)
+    for scores, as_new, as_before in play([used, fresh, undisturbed], range(50, 200)):
+        assert scores == [as_before[0], as_new[1], as_before[2]]
