@@ -7,7 +7,7 @@ from basestation.station import Station
 from deploy.scenario.rounding import round_up
 from protocol.notes import Note
 from protocol.scenario import MAX_SLOTS
-from protocol.summary import Summary
+from protocol.summary import GroupResult, Summary
 from protocol.text import id_ranges
 
 _MAX_OUTAGES = 20
@@ -23,7 +23,7 @@ def find_caveats(station: Station, summary: Summary) -> Iterator[Note]:
     if not summary.slots:
         return
     cell = summary.cell
-    if partial := [ue.id for ue in summary.ues if ue.partial]:
+    if partial := [ue.id for ue in summary.ues if ue.partial and ue.slots_present]:
         yield Note(
             f"UE {id_ranges(partial)} lost a process and its queue, of which "
             f"{cell.fragments_lost:.0f} fragments are known. Those figures are partial."
@@ -38,7 +38,8 @@ def find_caveats(station: Station, summary: Summary) -> Iterator[Note]:
             topic=BELOW_FLOOR,
         )
     yield from _unsent(summary, station.job)
-    yield from _outages(station)
+    yield from _changed_targets(summary, station.job)
+    yield from _outages(station, summary)
     if station.events.counts["speed"]:
         yield Note(
             "A user changed the speed in mid-run, so the slots a second and any lag are no measure "
@@ -60,31 +61,67 @@ def _unsent(summary: Summary, job: Job) -> Iterator[Note]:
     worst = max(groups, key=lambda group: group.unsent_share)
     if share <= _TOLERATED_UNSENT_SHARE and worst.unsent_share <= _TOLERATED_GROUP_SHARE:
         return
-    # By Little's law (3), a group's backlog is the traffic of as many slots as its delay.
+    has_moves = _has_moves(summary, job)
+    last_targets_ms = {group.name: group.delay_targets_ms[-1][1] for group in setup.group}
+
+    def backlog_slots_of(group: GroupResult) -> float:
+        """By Little's law (3), a backlog is the traffic of as many slots as its delay."""
+        target_ms = max(group.delay_target_ms, last_targets_ms[group.name])
+        measured = 0 if has_moves else group.unsent_share * summary.slots
+        return max(measured, target_ms / setup.cell.slot_ms)
+
     backlog_slots = max(
-        max(group.unsent_share * summary.slots, group.delay_target_ms / setup.cell.slot_ms)
+        backlog_slots_of(group)
         for group in groups
         if group.unsent_share > _TOLERATED_UNSENT_SHARE or group is worst
     )
     slots = min(int(round_up(_HEADROOM * backlog_slots / _TOLERATED_UNSENT_SHARE)), MAX_SLOTS)
     # A bounded buffer keeps the backlog from growing, and a change may end the overload.
     is_steady = not any(group.buffer_packets or group.changes for group in setup.group)
+    state, remedy = "are still queued", f"about --slots {slots} brings"
+    if has_moves:
+        state = "were still queued when their UE left or the run ended"
+        remedy = f"stays in the cell of about {slots:,} slots each bring"
     advice = (
-        f"If the delays keep to their targets, about --slots {slots} brings that under "
-        f"{_TOLERATED_UNSENT_SHARE:.0%}."
+        f"If the delays keep to their targets, {remedy} that under {_TOLERATED_UNSENT_SHARE:.0%}."
     )
     if is_steady and (job.bounds.capacity_share or 0) >= 1:
         advice = "The load is above the capacity, so a longer run is no remedy."
     of_group = f", and {worst.unsent_share:.1%} of those of group {worst.name}"
+    has_others = sum(bool(group.slots_present) for group in groups) > 1
     yield Note(
-        f"{share:.1%} of the fragments are still queued{of_group if len(groups) > 1 else ''}. "
+        f"{share:.1%} of the fragments {state}{of_group if has_others else ''}. "
         "The power leaves out the cost of sending them.",
         advice,
         topic=f"unsent in {worst.name}",
     )
 
 
-def _outages(station: Station) -> Iterator[Note]:
+def _has_moves(summary: Summary, job: Job) -> bool:
+    """Whether any UE has joined or left in mid-run, or would in a longer run."""
+    return (
+        any(0 < ue.slots_present < summary.slots for ue in summary.ues)
+        or any(group.presences[1:] for group in job.scenario.group)
+        or bool(job.moves and job.moves[-1].slot >= summary.slots)
+    )
+
+
+def _changed_targets(summary: Summary, job: Job) -> Iterator[Note]:
+    changed = [
+        ue
+        for ids, group in job.scenario.numbered_groups()
+        if any(0 < slot < summary.slots for slot, _ in group.delay_targets_ms)
+        for ue in ids
+        if summary.ues[ue].slots_present
+    ]
+    if changed:
+        yield Note(
+            f"The delay target of UE {id_ranges(changed)} changed, and each packet is judged by "
+            "the target that held when it arrived. The target shown is pooled over the packets."
+        )
+
+
+def _outages(station: Station, summary: Summary) -> Iterator[Note]:
     """Processes of one host that were lost for the same slots have one outage."""
     ues_by_outage: dict[tuple[int, int, bool, str], list[int]] = {}
     logs, slots_run = station.registry.logs, station.statistics.slots
@@ -92,9 +129,9 @@ def _outages(station: Station) -> Iterator[Note]:
         for each in log.outages:
             ends = [(slot, True, ues) for slot, ues in each.returns]
             for end_slot, has_ended, ids in [*ends, (slots_run, False, each.missing)]:
-                if ids:
+                if present := [ue for ue in ids if summary.ues[ue].slots_present]:
                     key = (each.first_slot, end_slot - each.first_slot, has_ended, log.host)
-                    ues_by_outage.setdefault(key, []).extend(ids)
+                    ues_by_outage.setdefault(key, []).extend(present)
     outages = sorted(ues_by_outage.items())
     for (first_slot, slots, has_ended, host), ues in outages[:_MAX_OUTAGES]:
         ending = f"returned after {slots:,} slots" if has_ended else "did not return"

@@ -4,9 +4,9 @@ import shlex
 from collections.abc import Iterator
 from pathlib import Path
 
-from basestation.job import Job
 from basestation.station import Station
-from deploy.scenario.bounds.least_delay import least_delay_slots, turns_needed
+from deploy.scenario.bounds.least_delay import least_delay, turns_needed
+from deploy.scenario.stays import planned_stays
 from protocol.notes import Note
 from protocol.summary import Summary, UeResult
 from protocol.targets import DELAY, TARGETS, Target
@@ -32,7 +32,8 @@ def explain_misses(station: Station, summary: Summary, record: Path | None) -> I
             "measure of its delay, and its target does not count as met.",
             topic="mostly unsent",
         )
-    turns = turns_needed(station.job.scenario, DELAY.tolerance)
+    is_always_present = summary.table.figures.slots_present == summary.slots
+    turns = turns_needed(station.job.scenario, is_always_present, DELAY.tolerance)
     if turns > 1 and _worst_groups(summary, missed, DELAY):
         yield Note(
             f"The delay targets need {turns:.3g} times as many turns to send as the cell has, so "
@@ -66,7 +67,7 @@ def _missed(station: Station, slots: int, ues: list[UeResult], target: Target) -
         f"The worst, UE {worst.id}, {outcome}"
     )
     text += f", and was lost for {slots_lost:,} slots." if slots_lost else "."
-    if target is DELAY and (least_ms := _out_of_reach_ms(station.job, worst, slots)):
+    if target is DELAY and (least_ms := _out_of_reach_ms(station, worst, slots)):
         text += (
             f" Alone in the cell and always at its highest rate, it would have {least_ms:,.1f} ms, "
             "so no scheduler can meet its target."
@@ -74,10 +75,16 @@ def _missed(station: Station, slots: int, ues: list[UeResult], target: Target) -
     return Note(text, topic=f"{target.name} missed in {worst.group}")
 
 
-def _out_of_reach_ms(job: Job, ue: UeResult, slots: int) -> float | None:
+def _out_of_reach_ms(station: Station, ue: UeResult, slots: int) -> float | None:
     """The bound is for a UE that sends every packet that the seed gives it."""
+    job = station.job
     group = job.scenario.groups_by_ue[ue.id]
     if group.buffer_packets or group.is_live or ue.partial or slots > _MAX_SLOTS:
         return None
-    least_ms = least_delay_slots(job, ue.id, slots) * job.scenario.cell.slot_ms
-    return least_ms if DELAY.is_missed(least_ms / group.delay_ms) else None
+    stays = [range(slots)]
+    if ue.slots_present < slots:
+        if job.is_open or station.events.counts["changed"]:  # the job lacks those moves
+            return None
+        stays = planned_stays(job.scenario, job.moves).of(ue.id, slots)
+    least_ms, ratio = least_delay(job, ue.id, stays)
+    return least_ms if DELAY.is_missed(ratio) else None

@@ -28,7 +28,7 @@ _SAFE_SHARE = 0.5
 
 
 def round_trips_are_known(station: Station, now: float) -> bool:
-    counts = [peer.log.round_trips.count for peer in station.registry.live.values()]
+    counts = [peer.log.round_trips.count for peer in station.registry.active]
     return min(counts, default=0) >= _FIRST_ANSWERS and station.clock.running_s(now) >= _FIRST_S
 
 

@@ -2,7 +2,7 @@
 
 import shlex
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 
 import numpy as np
 from msgspec import UNSET
@@ -10,7 +10,7 @@ from msgspec import UNSET
 from deploy.scenario.file import group_key
 from protocol.arrays import Bools, Ints
 from protocol.notes import Note
-from protocol.scenario import Periodic, Scenario, TrafficTrace
+from protocol.scenario import Periodic, Scenario, Traffic, TrafficTrace
 
 # Periods are compared in whole ticks, since one may hold a part of a slot.
 _TICKS_PER_SLOT = 1_000
@@ -23,19 +23,24 @@ _REPORT_CYCLES = {
 }
 
 
-def explain_phases(setup: Scenario, slots: int) -> Iterator[Note]:
-    """Gives the notes of the first slot that has any."""
+def explain_phases(setup: Scenario, slots: int, absent: Set[str] = frozenset()) -> Iterator[Note]:
+    """Gives the notes of the first slot that has any. The `absent` groups never had a UE."""
     for slot in [0, *(slot for slot in setup.change_slots[:_MAX_CHANGES] if slot < slots)]:
-        if notes := [*_locked_periods(setup, slot), *_shared_traces(setup, slot)]:
+        traffics = {
+            number: group.models_at(slot)[1]
+            for number, group in enumerate(setup.group)
+            if group.name not in absent
+        }
+        if notes := [*_locked_periods(setup, slot, traffics), *_shared_traces(setup, traffics)]:
             yield from notes
             return
 
 
-def _locked_periods(setup: Scenario, slot: int) -> Iterator[Note]:
+def _locked_periods(setup: Scenario, slot: int, traffics: dict[int, Traffic]) -> Iterator[Note]:
     """Traffic that gives its `phase` is as its user chose it, and is not named."""
     cell, periods_ms = setup.cell, {}
-    for number, group in enumerate(setup.group):
-        if isinstance(traffic := group.models_at(slot)[1], Periodic) and traffic.phase is UNSET:
+    for number, traffic in traffics.items():
+        if isinstance(traffic, Periodic) and traffic.phase is UNSET:
             periods_ms[number] = traffic.period_ms
     numbers = np.array(list(periods_ms))
     ticks = np.rint(np.array([*periods_ms.values()]) / cell.slot_ms * _TICKS_PER_SLOT).astype(int)
@@ -64,10 +69,10 @@ def _are_locked(ticks: Ints, other_ticks: Ints | int) -> Bools:
     return are_locked
 
 
-def _shared_traces(setup: Scenario, slot: int) -> Iterator[Note]:
+def _shared_traces(setup: Scenario, traffics: dict[int, Traffic]) -> Iterator[Note]:
     players = defaultdict(list)
-    for number, group in enumerate(setup.group):
-        if isinstance(traffic := group.models_at(slot)[1], TrafficTrace):
+    for number, traffic in traffics.items():
+        if isinstance(traffic, TrafficTrace):
             players[traffic.key, traffic.start == "random"].append(number)
     if len(numbers := max(players.values(), key=len, default=[])) > 1:
         yield Note(

@@ -32,8 +32,9 @@ def result_of(
     notes = [*station.job.notes, *find_caveats(station, summary)]
     notes += filter(None, [explain_pace(station, now)])
     if is_final:
+        absent = {name for name, group in summary.groups.items() if not group.slots_present}
         notes += explain_live_losses(summary.live) if summary.live else ()
         notes += explain_gains(summary, station.job.scenario.cell)
-        notes += explain_phases(station.job.scenario, summary.slots)
+        notes += explain_phases(station.job.scenario, summary.slots, absent)
         notes += explain_misses(station, summary, record)
     return Result(replace(summary, notes=sentences(notes)), tuple(notes))

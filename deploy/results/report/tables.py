@@ -21,7 +21,7 @@ def tables(summary: Summary, events: list[Event], slot_ms: float) -> dict[str, R
 def _events(events: list[Event]) -> ResultTable:
     """The joins before the first slot say no more than the table of hosts."""
     shown = [event for event in events if event.kind != "joined" or event.slot]
-    caption = "Losses and returns of UE processes, pauses, changes and warnings."
+    caption = "Joins and leaves, losses and returns of UE processes, pauses, changes and warnings."
     if len(shown) > _MAX_ROWS:
         caption += f" These are the first {_MAX_ROWS} of {len(shown):,}; events.jsonl has all."
     rows = [(f"{e.time_s:,.1f}", f"{e.slot:,}", e.kind, e.text) for e in shown[:_MAX_ROWS]]
@@ -54,7 +54,7 @@ def _signalling(summary: Summary, seconds: float) -> ResultTable:
     signalling, ways = summary.signalling, (summary.wire.uplink, summary.wire.downlink)
     bits = signalling.uplink_bits, signalling.downlink_bits
     skipped = summary.realtime.overrun_slots if summary.realtime else 0
-    ue_slots = len(summary.ues) * (summary.slots - skipped)
+    ue_slots = summary.ue_slots * (1 - skipped / summary.slots)
     rows = [
         ["bits of information", *per_second(*(each * ue_slots for each in bits))],
         ["standalone reports", *per_second(signalling.reports_alone, None)],

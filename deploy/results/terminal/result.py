@@ -12,7 +12,7 @@ from protocol.figures import Figures, Place, shown_in
 from protocol.snapshot import Ending, ResultTable
 from protocol.summary import ProcessResult, Summary, UeResult
 from protocol.targets import DELAY, miss_ratios
-from protocol.text import plain, printable
+from protocol.text import id_ranges, plain, printable
 
 _MAX_ROWS, _WORST_ROWS = 64, 10
 _PAPER_STATE_BITS = 3
@@ -33,21 +33,37 @@ def _as_table(columns: dict[str, list[str]], title: str = "") -> ResultTable:
     return ResultTable(title, list(columns), list(zip(*columns.values(), strict=True)))
 
 
+def _attending(summary: Summary) -> list[UeResult]:
+    return [ue for ue in summary.ues if ue.slots_present or not summary.slots]
+
+
 def ue_table(summary: Summary, count: int) -> ResultTable:
-    """If there are over `count` UEs: those that are lost, then those furthest from targets."""
-    ues, title = summary.ues, ""
+    """If there are over `count` UEs: those that are lost, then those furthest from targets.
+
+    A UE that was never in the cell has no row.
+    """
+    ues, title = _attending(summary), ""
     if len(ues) > count:
         ratios = miss_ratios(summary.table.figures)
         ues = sorted(ues, key=lambda ue: (ue.verdict != "lost", -ratios[ue.id]))[:count]
         title = f"The {count} UEs that are furthest from their targets:"
     names = {"UE": [str(ue.id) for ue in ues], "group": [ue.group for ue in ues]}
+    if any(ue.slots_present < summary.slots for ue in ues):
+        names["present"] = [_share_text(ue.slots_present / summary.slots) for ue in ues]
     return _as_table(names | _figure_columns(ues) | {"target": list(map(_verdict, ues))}, title)
 
 
+def _share_text(share: float) -> str:
+    """Only a share that is whole reads 100 %, and none reads 0 %."""
+    return f"{plain(100 * (share if share == 1 else min(share, 0.999)))}%"
+
+
 def _group_table(summary: Summary) -> ResultTable:
-    groups = list(summary.groups.values())
-    columns = {
-        "group": list(summary.groups),
+    groups = [group for group in summary.groups.values() if group.slots_present]
+    columns = {"group": [group.name for group in groups]}
+    if summary.ue_slots < len(summary.ues) * summary.slots:
+        columns["mean UEs"] = [plain(each.slots_present / summary.slots) for each in groups]
+    columns |= {
         "met": [
             f"{each.targets_met} of {each.targets}" if each.targets else "-" for each in groups
         ],
@@ -58,7 +74,7 @@ def _group_table(summary: Summary) -> ResultTable:
 
 
 def _targets_line(summary: Summary) -> str:
-    verdicts = Counter(ue.verdict for ue in summary.ues)
+    verdicts = Counter(ue.verdict for ue in _attending(summary))
     others = {
         "had no packets": verdicts["no_packets"],
         "lost at the end": verdicts["lost"],
@@ -67,6 +83,17 @@ def _targets_line(summary: Summary) -> str:
     line = f"{summary.targets_met} of {summary.targets} met, to within {DELAY.tolerance - 1:.0%}"
     line = line if summary.targets else "none to judge"
     return "; ".join([line, *(f"{count} {what}" for what, count in others.items() if count)])
+
+
+def _presence_line(summary: Summary) -> str:
+    if not summary.ue_slots:
+        return f"none of the {len(summary.ues):,} UEs, in any slot"
+    absent = id_ranges(ue.id for ue in summary.ues if not ue.slots_present)
+    return (
+        f"a mean of {plain(summary.ue_slots / summary.slots)} of {len(summary.ues):,} UEs"
+        + (f", with UE {absent} absent throughout" if absent else "")
+        + "; a figure per UE is over its slots in the cell"
+    )
 
 
 def headlines(summary: Summary) -> dict[str, str]:
@@ -85,6 +112,10 @@ def headlines(summary: Summary) -> dict[str, str]:
         "Signals": f"{signalling.scheme}: {plain(signalling.uplink_bits)} bits up and "
         f"{plain(signalling.downlink_bits)} down per UE per slot",
     }
+    if summary.ue_slots < len(summary.ues) * summary.slots:
+        lines["Present"] = _presence_line(summary)
+        if not summary.ue_slots:
+            del lines["Power"], lines["Signals"]
     if wire.state_bits != _PAPER_STATE_BITS:
         lines["States"] = f"a channel state has {wire.state_bits} bits"
     lines |= _host_lines(summary.processes)
@@ -140,9 +171,11 @@ def _host_lines(processes: list[ProcessResult]) -> dict[str, str]:
         )
         for name, own in by_host.items()
     ]
+    timed = {process.host for process in processes if process.round_trip_ms is not None}
     lines = {}
     for number, (lost, round_trip_ms, late, name) in enumerate(sorted(hosts, reverse=True), 1):
-        text = f"{name}: round trip {plain(round_trip_ms)} ms"
+        trip = f"round trip {plain(round_trip_ms)} ms" if name in timed else "no round trip timed"
+        text = f"{name}: {trip}"
         text += f", {late:,} late answers" if late else ""
         text += f", lost for {lost:,} slots" if lost else ""
         lines[f"Host {number}" if len(hosts) > 1 else "Host"] = text
@@ -153,7 +186,7 @@ def describe_result(summary: Summary, folder: Path | None) -> Ending:
     """It has a bounded size, and so can be sent to watchers."""
     if not summary.slots:
         return Ending(failure=summary.failure)
-    is_large = len(summary.ues) > _MAX_ROWS
+    is_large = len(_attending(summary)) > _MAX_ROWS
     return Ending(
         failure=summary.failure,
         groups=_group_table(summary) if is_large else None,
@@ -175,8 +208,9 @@ def print_result(result: Ending) -> None:
         [*cells, Text(printable(words), _VERDICT_STYLES.get(words.partition(",")[0], "yellow"))]
         for *cells, words in result.ues.rows
     ]
-    print_table(result.ues.headers, rows, text_columns=2)
-    print_note("")
+    if rows:
+        print_table(result.ues.headers, rows, text_columns=2)
+        print_note("")
     for label, text in result.lines.items():
         print_note(f"{label:9}{text}")
     for note in result.notes:

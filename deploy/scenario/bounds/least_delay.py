@@ -1,42 +1,63 @@
 """Two bounds on delay that hold under any scheduler."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from basestation.channel.channels import Channels
 from basestation.job import Job
 from basestation.peers.welcome import welcome_for
+from protocol.arrays import Bools, Ints
 from protocol.radio import Radio
 from protocol.scenario import Poisson, Scenario
 from ue.arrivals import Arrivals
 
 
-def least_delay_slots(job: Job, ue: int, slots: int) -> float:
-    """The UE's mean delay if it sends all that it can in every slot, on the run's own draws."""
-    radio, ids = Radio(job.scenario.cell), range(ue, ue + 1)
-    channels = Channels(job.scenario, radio, job.traces, ids)
+def least_delay(job: Job, ue: int, stays: Sequence[range]) -> tuple[float, float]:
+    """If the UE sends all that it can in every slot of its stays, on the run's own draws: its mean
+    delay in ms, and the mean of each packet's delay over its target."""
+    setup, ids, slots = job.scenario, range(ue, ue + 1), stays[-1].stop
+    radio = Radio(setup.cell)
+    channels = Channels(setup, radio, job.traces, ids)
     batches = map(channels.batch_from, range(0, slots, channels.batch_slots))
-    peak_bids = [bid for batch in batches for (bid,) in batch.peak_bids][:slots]
+    peak_rates = np.take(radio.rates, [bid for batch in batches for (bid,) in batch.peak_bids])
     arrivals = Arrivals(welcome_for(ids, job, ""))
     packets = [*arrivals.until(0), *arrivals.until(slots - 1)]
     arrival_slots, _, fragments = np.array(packets, np.int64).reshape(-1, 3).T
-    arrived = np.bincount(arrival_slots, fragments, slots).cumsum()
-    offered = np.take(radio.rates, peak_bids).cumsum()
+    delays_ms = np.full(len(packets), np.nan)  # a packet that falls between stays has none
+    for stay in stays:
+        own = slice(*arrival_slots.searchsorted([stay.start, stay.stop]))
+        delays_ms[own] = setup.cell.slot_ms * _delay_slots(
+            arrival_slots[own] - stay.start, fragments[own], peak_rates[stay.start : stay.stop]
+        )
+    starts, targets_ms = np.transpose(setup.groups_by_ue[ue].delay_targets_ms)
+    ratios = delays_ms / targets_ms[starts.searchsorted(arrival_slots, "right") - 1]
+    count = max(np.isfinite(delays_ms).sum(), 1)
+    return float(np.nansum(delays_ms) / count), float(np.nansum(ratios) / count)
+
+
+def _delay_slots(arrival_slots: Ints, fragments: Ints, rates: Ints) -> Ints:
+    """Of each packet, in a queue that starts empty. One that is left counts with its age."""
+    arrived = np.bincount(arrival_slots, fragments, len(rates)).cumsum()
+    offered = rates.cumsum()
     # Lindley's recursion in closed form: all that was offered, less what found no queue.
     sent = offered - np.maximum.accumulate(np.maximum(offered - arrived, 0))
-    last_slots = np.minimum(sent.searchsorted(fragments.cumsum()), slots - 1)
-    return float((last_slots + 1 - arrival_slots).sum() / max(len(last_slots), 1))
+    last_slots: Ints = np.minimum(sent.searchsorted(fragments.cumsum()), len(rates) - 1)
+    return last_slots + 1 - arrival_slots
 
 
-def turns_needed(setup: Scenario, tolerance: float) -> float:
+def turns_needed(setup: Scenario, is_always_present: Bools, tolerance: float) -> float:
     """The least share of the slots and sub-bands in which some UE must send, in the long run, for
     each mean delay to be within `tolerance` times its target.
 
     A UE with Poisson arrivals at rate a that sends k packets a turn keeps them waiting at least
-    (k − 1)/2a on average. So a delay D needs a/(1 + 2aD) turns in a unit of time.
+    (k − 1)/2a on average. So a delay D needs a/(1 + 2aD) turns in a unit of time. Only the UEs
+    that never leave are counted, each at its longest target.
     """
     turns_per_ms = sum(
-        group.count * a / (1 + 2 * a * tolerance * group.delay_ms)
-        for group in setup.group
+        int(is_always_present[ids].sum()) * a / (1 + 2 * a * tolerance * longest_ms)
+        for ids, group in setup.numbered_groups()
+        for longest_ms in [max(delay_ms for _, delay_ms in group.delay_targets_ms)]
         if isinstance(group.traffic, Poisson)
         and len(group.traffics) == 1
         and not group.buffer_packets

@@ -8,7 +8,7 @@ from basestation.watchers.snapshots import take_snapshot
 from deploy import api
 from deploy.results.diagnosis.misses import explain_misses
 from deploy.results.terminal.result import headlines
-from deploy.scenario.bounds.least_delay import least_delay_slots
+from deploy.scenario.bounds.least_delay import least_delay
 from deploy.scenario.quantizer import PAPER_RADIO
 from protocol.query import Page, Query
 from protocol.summary import Summary
@@ -69,7 +69,8 @@ def test_a_ue_that_missed_is_said_to_have_been_lost():
 def test_the_least_delay_is_that_of_a_lone_ue_at_its_highest_rate(traffic):
     table = {"group": [{"count": 1, "traffic": traffic, "changes": FADE, "power_cap_w": 7}]}
     (ue,) = run_logged(table, slots=6_000, learner="greedy")[0]["ues"]
-    assert least_delay_slots(job_for(table), 0, 6_000) == pytest.approx(ue["delay_mean_ms"])
+    least_ms, _ = least_delay(job_for(table), 0, [range(6_000)])
+    assert least_ms == pytest.approx(ue["delay_mean_ms"])
 
 
 def test_a_ue_with_no_packets_neither_meets_nor_misses():
