@@ -53,10 +53,12 @@ def planned_stays(setup: Scenario, moves: Sequence[Move]) -> Stays:
 
 
 def groups_with_ues(setup: Scenario) -> list[int]:
-    """The numbers of the groups that have a UE in the cell at some time. A study needs one."""
+    """The numbers of the groups that have a UE in the cell at some time."""
     slots = planned_stays(setup, read_moves(setup)).slots_present(setup.slots or MAX_SLOTS)
-    numbers = [n for n, (ids, _) in enumerate(setup.numbered_groups()) if slots[ids].any()]
-    if not numbers:
+    return [n for n, (ids, _) in enumerate(setup.numbered_groups()) if slots[ids].any()]
+
+
+def require_ues(setup: Scenario) -> None:
+    if not groups_with_ues(setup):
         remedy = "add a join to the presence file" if setup.presence_file else "raise group.present"
         raise InputError(f"no UE is ever in the cell, so there is nothing to measure; {remedy}")
-    return numbers

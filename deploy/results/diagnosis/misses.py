@@ -60,11 +60,15 @@ def _worst_groups(summary: Summary, missed: list[UeResult], target: Target) -> l
 def _missed(station: Station, slots: int, ues: list[UeResult], target: Target) -> Note:
     worst = ues[0]
     limit, outcome = target.words(*target.measured_and_limit(worst))
+    missed = f"the {target.name} target of {limit}"
+    first_ms = station.job.scenario.groups_by_ue[worst.id].delay_ms
+    if target is DELAY and worst.delay_target_ms != first_ms:  # each UE then has one of its own
+        missed = f"a delay target that changed, by more than {DELAY.tolerance - 1:.0%}"
+        outcome += f" against a pooled target of {worst.delay_target_ms:,.1f} ms"
     logs = (log for log in station.registry.logs if worst.id in log.ids)
     slots_lost = sum(log.result(slots).slots_lost for log in logs)
     text = (
-        f"UE {id_ranges(ue.id for ue in ues)} missed the {target.name} target of {limit}. "
-        f"The worst, UE {worst.id}, {outcome}"
+        f"UE {id_ranges(ue.id for ue in ues)} missed {missed}. The worst, UE {worst.id}, {outcome}"
     )
     text += f", and was lost for {slots_lost:,} slots." if slots_lost else "."
     if target is DELAY and (least_ms := _out_of_reach_ms(station, worst, slots)):

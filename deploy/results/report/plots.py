@@ -1,8 +1,7 @@
 """The plots of a run's report."""
 
-import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +10,10 @@ from matplotlib.lines import Line2D
 
 from deploy.results.plotting import log_scale_with_zero, new_figure, plain_ticks
 from deploy.results.record.folder import LearntUe, RunRecord
-from deploy.results.report.logs import Series, read_series
+from deploy.results.report.logs import Series, read_series, read_stays
+from deploy.scenario.stays import Stays
+from protocol.arrays import Floats
+from protocol.scenario import Group
 from protocol.snapshot import Event
 from protocol.text import printable
 
@@ -26,15 +28,26 @@ class _Marks(NamedTuple):
     slots: list[int]
     colour: str
     meaning: str
+    marker: str = ""  # with one, they stand on the top edge, since there may be hundreds
 
 
-def _marks(record: RunRecord, events: list[Event]) -> list[_Marks]:
+def _marks(record: RunRecord, stays: Stays, events: list[Event]) -> list[_Marks]:
     def slots_of(kind: str) -> list[int]:
         return sorted({event.slot for event in events if event.kind == kind})
 
-    changes = [slot for slot in record.scenario.change_slots if slot < record.summary.slots]
+    def in_mid_run(slots: Iterable[int]) -> list[int]:
+        return sorted({slot for slot in slots if 0 < slot < record.summary.slots})
+
+    changes = in_mid_run(
+        change.slot
+        for group in record.scenario.group
+        for change in group.changes
+        if change.channel or change.traffic or change.delay_ms
+    )
     marks = [
-        _Marks(changes, "#d99a00", "Yellow lines are changes of a load or a channel."),
+        _Marks(changes, "#d99a00", "Yellow lines are changes of a load, a channel or a target."),
+        _Marks(in_mid_run(stays.starts), "#2ca02c", "At a green ▲ UEs joined.", "^"),
+        _Marks(in_mid_run(stays.stops), "#9467bd", "At a purple ▼ UEs left.", "v"),
         _Marks(slots_of("lost"), "#d62728", "At a red line a process was lost."),
         _Marks(slots_of("returned"), "#7f7f7f", "At a grey line one returned."),
     ]
@@ -43,8 +56,23 @@ def _marks(record: RunRecord, events: list[Event]) -> list[_Marks]:
 
 def _draw_marks(axes: Axes, marks: list[_Marks]) -> None:
     for mark in marks:
-        for slot in mark.slots[:_MAX_MARKS]:
-            axes.axvline(slot, color=mark.colour, ls=":", lw=1.3)
+        if mark.marker:
+            places, edge = (mark.slots, [1.02] * len(mark.slots)), axes.get_xaxis_transform()
+            axes.plot(*places, mark.marker, color=mark.colour, transform=edge, clip_on=False)
+        else:
+            for slot in mark.slots[:_MAX_MARKS]:
+                axes.axvline(slot, color=mark.colour, ls=":", lw=1.3)
+
+
+def _draw_target(axes: Axes, group: Group, slots: int) -> None:
+    targets = [(slot, ms) for slot, ms in group.delay_targets_ms if slot < max(slots, 1)]
+    starts, targets_ms = zip(*targets, strict=True)
+    axes.stairs(targets_ms, [*starts, slots], baseline=None, color="black", ls="--", lw=0.9)
+
+
+def _ratios(sums: Floats, counts: Floats) -> Floats:
+    """NaN where nothing was counted, which leaves a gap in a line."""
+    return sums / np.where(counts > 0, counts, np.nan)
 
 
 def _label(axes: Axes, x: str, y: str) -> None:
@@ -57,12 +85,28 @@ def _label(axes: Axes, x: str, y: str) -> None:
         plain_ticks(axes.yaxis, _X_TICKS)
 
 
+def _draw_line(axes: Axes, slots: Floats, values: Floats, **style: Any) -> None:
+    """A point between two gaps gets a dot, since no line would show it."""
+    is_known = np.pad(np.isfinite(values), 1)
+    is_alone = is_known[1:-1] & ~is_known[:-2] & ~is_known[2:]
+    axes.plot(slots, values, marker=".", markevery=np.flatnonzero(is_alone).tolist(), **style)
+
+
+def _ues_over_time(stays: Stays, slots: int) -> Figure:
+    figure, (axes,) = new_figure(1, 10, 2.4)
+    edges, counts = stays.head_counts(slots)
+    axes.stairs(counts, edges, fill=True, alpha=0.6)
+    _label(axes, "slot", "UEs present")
+    plain_ticks(axes.yaxis, _X_TICKS, are_whole=True)
+    return figure
+
+
 def _power_over_time(record: RunRecord, series: Series, marks: list[_Marks]) -> Figure:
     figure, (recent, so_far) = new_figure(2, 10, 3.8)
     step = max(1, len(series.slots) // _MAX_POINTS)
-    slots, energies = series.slots[::step], (series.slots * series.powers_w)[::step]
-    recent.plot(slots, np.diff(energies, prepend=0) / np.diff(slots, prepend=0), lw=1.2)
-    so_far.plot(series.slots, series.powers_w, lw=1.5)
+    gains = (np.diff(sums[::step], prepend=0) for sums in (series.energies, series.ue_slots))
+    _draw_line(recent, series.slots[::step], _ratios(*gains), lw=1.2)
+    _draw_line(so_far, series.slots, _ratios(series.energies, series.ue_slots), lw=1.5)
     for axes, label in (
         (recent, "recent power (W per UE)"),
         (so_far, "mean power so far (W per UE)"),
@@ -76,50 +120,69 @@ def _power_over_time(record: RunRecord, series: Series, marks: list[_Marks]) -> 
 
 def plots(record: RunRecord, events: list[Event]) -> Iterator[tuple[str, str, Figure]]:
     """Each plot after its title and caption."""
-    numbered = record.scenario.numbered_groups()
+    summary, stays = record.summary, read_stays(record)
+    # Each group that has had a UE in the cell, after the ids of those UEs.
+    numbered = [
+        (members, group)
+        for ids, group in record.scenario.numbered_groups()
+        if (members := [ue for ue in ids if summary.ues[ue].slots_present or not summary.slots])
+    ]
+    if not numbered:
+        return
     colours = {ue: f"C{number % 10}" for number, (ids, _) in enumerate(numbered) for ue in ids}
-    shown = sorted({*np.linspace(0, len(colours) - 1, _MAX_UES).astype(int).tolist()})
+    present = list(colours)
+    shown = sorted({present[int(place)] for place in np.linspace(0, len(present) - 1, _MAX_UES)})
     which = "each UE" if len(shown) == len(colours) else f"each of {len(shown)} UEs"
 
     def finish(axes: Axes, x: str, y: str) -> None:
         _label(axes, x, y)
         named = numbered[:_MAX_GROUPS]
-        lines = [Line2D([], [], color=colours[ids.start]) for ids, _ in named]
+        lines = [Line2D([], [], color=colours[ids[0]]) for ids, _ in named]
         labels = [" " + printable(group.name or "")[:30] for _, group in named]
         axes.figure.legend(lines, labels, loc="outside upper center", ncols=5)
 
-    all_series, marks = read_series(record, shown), _marks(record, events)
-    series, marks_caption = all_series.by_ue, "".join(f" {mark.meaning}" for mark in marks)
-    caption = "The mean of all UEs." + (
-        " The floor is dashed." if record.summary.power_floor_w else ""
-    )
+    all_series, marks = read_series(record, stays, shown), _marks(record, stays, events)
+    slots, series = all_series.slots, all_series.by_ue
+    marks_caption = "".join(f" {mark.meaning}" for mark in marks)
+    if any(mark.marker for mark in marks):
+        caption = "In the plots below, a UE's line has a gap while it is away."
+        yield "UEs in the cell", caption, _ues_over_time(stays, summary.slots)
+
+    caption = "The mean of the UEs in the cell."
+    caption += " The floor is dashed." if summary.power_floor_w else ""
     yield "Power over time", caption + marks_caption, _power_over_time(record, all_series, marks)
 
     figure, (recent, so_far) = new_figure(2, 10, 3.8)
     for ue, rows in series.items():
         step = max(1, len(rows) // _MAX_POINTS)
-        windows = np.ma.masked_invalid(rows[: len(rows) // step * step, 1]).reshape(-1, step)
-        recent.plot(
-            rows[step - 1 :: step, 0], windows.mean(1), color=colours[ue], lw=0.7, alpha=0.5
-        )
-        so_far.plot(rows[:, 0], rows[:, 2], color=colours[ue], lw=0.9, alpha=0.7)
+        windows = np.ma.masked_invalid(rows[: len(rows) // step * step, 0]).reshape(-1, step)
+        means_ms = windows.mean(1).filled(np.nan)
+        _draw_line(recent, slots[step - 1 :: step], means_ms, color=colours[ue], lw=0.7, alpha=0.5)
+        _draw_line(so_far, slots, rows[:, 1], color=colours[ue], lw=0.9, alpha=0.7)
+    caption = f"A line for {which}. Targets are dashed."
+    for _, group in numbered[:_MAX_GROUPS]:
+        _draw_target(recent, group, summary.slots)
+        if not group.delay_targets_ms[1:]:
+            _draw_target(so_far, group, summary.slots)
+    groups = record.scenario.groups_by_ue
+    if retargeted := [ue for ue in shown if groups[ue].delay_targets_ms[1:]]:
+        caption += " On the right, a target that changes is pooled over a UE's packets so far."
+        for ue in retargeted:
+            so_far.plot(slots, series[ue][:, 3], color="black", ls="--", lw=0.5, alpha=0.5)
     for axes in (recent, so_far):
-        for _, group in numbered[:_MAX_GROUPS]:
-            axes.axhline(group.delay_ms, color="black", ls="--", lw=0.9)
         axes.set_ylim(bottom=0)
         _draw_marks(axes, marks)
     _label(recent, "slot", "recent delay (ms)")
     finish(so_far, "slot", "mean delay so far (ms)")
-    yield "Delay over time", f"A line for {which}. Targets are dashed.{marks_caption}", figure
+    yield "Delay over time", caption + marks_caption, figure
 
-    groups = record.scenario.groups_by_ue
     # The UEs of the baseline policies have no multiplier.
     learning = {ue: rows for ue, rows in series.items() if groups[ue].learner != "greedy"}
     if any(map(len, learning.values())):
         figure, (axes,) = new_figure(1, 10, 3.4)
         for ue, rows in learning.items():
-            axes.plot(rows[:, 0], rows[:, 3], color=colours[ue], lw=0.9, alpha=0.7)
-        multipliers = np.concatenate([rows[:, 3] for rows in learning.values()])
+            _draw_line(axes, slots, rows[:, 2], color=colours[ue], lw=0.9, alpha=0.7)
+        multipliers = np.concatenate([rows[:, 2] for rows in learning.values()])
         log_scale_with_zero(axes, multipliers[np.isfinite(multipliers)])
         _draw_marks(axes, marks)
         finish(axes, "slot", "multiplier")
@@ -137,35 +200,35 @@ def plots(record: RunRecord, events: list[Event]) -> Iterator[tuple[str, str, Fi
         yield "Delay distribution", f"Drawn through 16 quantiles of {which}.", figure
 
     figure, (axes,) = new_figure(1, 10, 3.4)
-    powers_w = [ue.power_mean_w for ue in record.summary.ues]
+    figures, has_bars = summary.table.figures, present[-1] - present[0] < _MAX_BARS
     for ids, _ in numbered:
-        if len(colours) <= _MAX_BARS:
-            axes.bar(ids, powers_w[ids.start : ids.stop], color=colours[ids.start])
+        if has_bars:
+            axes.bar(ids, figures.power_mean_w[ids], color=colours[ids[0]])
         else:
-            axes.plot(ids, powers_w[ids.start : ids.stop], ".", ms=2, color=colours[ids.start])
+            size = 6 if len(present) <= _MAX_BARS else 2
+            axes.plot(ids, figures.power_mean_w[ids], ".", ms=size, color=colours[ids[0]])
     if floor_w := record.summary.power_floor_w:
         axes.axhline(floor_w, color="black", ls="--", lw=0.9)
     caption = "The dashed line is the floor for the mean of all UEs." if floor_w else ""
     if record.summary.power_signalling_w:
-        signalling_w = [ue.power_signalling_w for ue in record.summary.ues]
-        axes.plot(signalling_w, "_" if len(colours) <= _MAX_BARS else ",", color="black", ms=9)
+        marker = "_" if len(present) <= _MAX_BARS else ","
+        axes.plot(present, figures.power_signalling_w[present], marker, color="black", ms=9)
         caption += " The black marks are the part that signalling takes."
     finish(axes, "UE", "mean power (W)")
     yield "Power of each UE", caption, figure
 
-    if not all(math.isnan(ue.loss_target) for ue in record.summary.ues):
+    if not all(np.isnan(figures.loss_target[present])):
         figure, (axes,) = new_figure(1, 10, 3.4)
         for ids, group in (each for each in numbered if each[1].buffer_packets):
-            percents = [100 * record.summary.ues[ue].loss_share for ue in ids]
-            axes.plot(ids, percents, "o", color=colours[ids.start])
-            axes.hlines(100 * group.loss, ids.start - 0.5, ids.stop - 0.5, "black", "dashed")
+            axes.plot(ids, 100 * figures.loss_share[ids], "o", color=colours[ids[0]])
+            axes.hlines(100 * group.loss, ids[0] - 0.5, ids[-1] + 0.5, "black", "dashed")
         axes.set_ylim(bottom=0)
         finish(axes, "UE", "packets dropped (%)")
         yield "Loss", "Of each UE with a bounded buffer. Targets are dashed.", figure
 
-    firsts = [own for ids, _ in numbered if (own := learnt.get(ids.start)) and own.bid_steps]
+    firsts = [own for ids, _ in numbered if (own := learnt.get(ids[0])) and own.bid_steps]
     if firsts:
-        caption = "The rate that a group's first UE would bid at the end of the run."
+        caption = "The rate that a group's first UE would bid at the end of its time in the cell."
         yield "Learnt bids", caption, _bid_maps(record, firsts[:_MAX_MAPS])
 
 
@@ -174,7 +237,7 @@ def _bid_maps(record: RunRecord, ues: list[LearntUe]) -> Figure:
     figure, panels = new_figure(len(ues), 10, 3.6)
     for axes, ue in zip(panels, ues, strict=True):
         result = record.summary.ues[ue.id]
-        load = result.fragments_arrived / max(record.summary.slots, 1)
+        load = result.fragments_arrived / max(result.slots_present, 1)
         span = max(int(4 * load * result.delay_target_ms / cell.slot_ms), 2 * cell.rates[-1])
         queues = np.unique(np.linspace(0, span, 400).astype(int))
         bids = [

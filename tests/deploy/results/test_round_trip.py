@@ -6,7 +6,7 @@ import pytest
 
 from deploy.api import run
 from deploy.results.record.folder import open_record
-from deploy.results.report.logs import read_events, read_series
+from deploy.results.report.logs import read_events, read_series, read_stays
 from deploy.scenario.config import configure
 from deploy.studies.engine.runner import Request, Runner
 from tests.rig import Here
@@ -73,7 +73,7 @@ def test_the_files_of_a_random_scenario_open_again(tmp_path, seed):
         record.summary.digest == run(record.path / "scenario.toml")["digest"] == summary["digest"]
     )
     assert len(record.learnt.ues) == record.scenario.ues
-    assert read_series(record, [0]).slots[-1] == summary["slots"]
+    assert read_series(record, read_stays(record), [0]).slots[-1] == summary["slots"]
     assert read_events(record)
     assert [g.name for g in record.scenario.group] == [g["name"] for g in table["group"]]
 
