@@ -13,6 +13,7 @@ from deploy.scenario.config import Config
 from deploy.scenario.plugins import load_plugin
 from deploy.scenario.prepare import prepare
 from deploy.scenario.signalling import can_work, why_not_policy
+from deploy.scenario.stays import require_ues
 from deploy.studies.engine.table import Row, Table
 from deploy.studies.study import Measurement, Point, Study
 from deploy.studies.tuning.grid import describe
@@ -42,6 +43,7 @@ def variant(base: Config, scheduler: str) -> Config:
 
     What it leaves open is the scenario's, unless that cannot work with what it names.
     """
+    require_ues(base.scenario)
     words: dict[str, str] = {}
     names: dict[str, str] = {}
     for word in scheduler.split("+"):

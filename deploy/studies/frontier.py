@@ -8,6 +8,8 @@ from deploy.results.plotting import line_style, log_scale, new_figure, save
 from deploy.scenario.bounds.optimum import optimum_w, why_no_optimum
 from deploy.scenario.config import Config
 from deploy.scenario.prepare import prepare
+from deploy.scenario.stays import groups_with_ues, require_ues
+from deploy.studies.advice.remedies import delay_keys
 from deploy.studies.compare import compared, variant
 from deploy.studies.engine.table import Row, Table
 from deploy.studies.study import Point, Study
@@ -27,15 +29,19 @@ _OVER_FRAGMENTS = Note(
 def frontier(
     study: Study, base: Config, schedulers: Sequence[str], delays_ms: Sequence[float]
 ) -> Table:
-    """`delays_ms` stand for the shortest target, and the other groups' keep their proportion."""
-    setup = base.scenario
-    shortest = min(group.delay_ms for group in setup.group)
+    """`delays_ms` stand for the shortest target, and the others keep their proportion."""
+    require_ues(setup := base.scenario)
+    targets_ms = {
+        key: own_ms
+        for number in groups_with_ues(setup)
+        for key, own_ms in delay_keys(setup, number).items()
+    }
+    shortest = min(targets_ms.values())
     usual = {max(shortest * share, setup.cell.slot_ms) for share in _SHARES_OF_TARGET}
     delays_ms = sorted({*delays_ms} or usual)
 
     def point(name: str, delay_ms: float) -> Point:
-        scaled = (group.delay_ms / shortest * delay_ms for group in setup.group)
-        keys = {f"group[{number}].delay_ms": own_ms for number, own_ms in enumerate(scaled)}
+        keys = {key: own_ms / shortest * delay_ms for key, own_ms in targets_ms.items()}
         return Point(
             {"scheduler": name, "delay_target_ms": delay_ms}, variant(base, name).set(keys)
         )

@@ -10,6 +10,7 @@ from deploy.studies.engine.table import Row, Table
 from deploy.studies.engine.task import Failure
 from deploy.studies.study import Measurement, Point, Study, row_of
 from protocol.errors import InputError
+from protocol.figures import Place, shown_in
 
 MAX_RUNS = 100_000
 Axes = Mapping[str, Sequence[object]]
@@ -42,7 +43,14 @@ def _rows(point: Measurement) -> Iterator[Row]:
                 yield row | {"failure": outcome.reason, "notes": ()}
                 continue
             summary = outcome.summary
-            row |= row_of(summary.groups[str(group.name)])
+            row |= row_of(own := summary.groups[str(group.name)])
+            if group.delay_targets_ms[1:]:
+                row["delay_target_ms"] = own.delay_target_ms
             row["cell_power_mean_w"] = summary.power_mean_w
             row["cell_power_floor_w"] = summary.power_floor_w
-            yield row | {"digest": summary.digest, "failure": None, "notes": outcome.notes}
+            if not own.slots_present:
+                row |= dict.fromkeys(figure.name for figure in shown_in(Place.STUDY))
+            if not summary.ue_slots:
+                row["cell_power_mean_w"] = row["cell_power_floor_w"] = None
+            row |= {"digest": summary.digest, "failure": None, "notes": outcome.notes}
+            yield row | {"ues_present": own.slots_present / summary.slots}

@@ -7,9 +7,10 @@ from basestation.job import Job
 from basestation.policies.catalogue import POLICIES
 from deploy.scenario.file import group_key
 from deploy.scenario.rounding import round_up
+from deploy.scenario.stays import groups_with_ues
 from protocol.radio import Radio
 from protocol.scenario import Group, OnOff, Periodic, Poisson, Scenario, Traffic
-from protocol.summary import Summary
+from protocol.summary import Summary, UeResult
 from protocol.targets import DELAY, LOSS, Target
 
 # Scenario keys, as for --set, and their new values.
@@ -48,6 +49,13 @@ def as_options(remedy: Mapping[str, object]) -> list[str]:
     return options
 
 
+def delay_keys(setup: Scenario, number: int) -> dict[str, float]:
+    """Each delay target of a group, after its key for --set."""
+    key, group = group_key(setup, number), setup.group[number]
+    later = {f"{key}.changes.{n}.delay_ms": each.delay_ms for n, each in enumerate(group.changes)}
+    return {f"{key}.delay_ms": group.delay_ms} | {name: ms for name, ms in later.items() if ms}
+
+
 def changes_scheduler(remedy: Remedy) -> bool:
     return bool(remedy.keys() & _FLAGS.keys())
 
@@ -81,7 +89,10 @@ def wider_margins(setup: Scenario) -> Iterator[Remedy]:
 
 def longer_buffers(setup: Scenario, summary: Summary) -> Iterator[Remedy]:
     """For the groups that missed their loss target."""
-    buffers = {key: group.buffer_packets or 0 for key, group, _ in _missing(LOSS, setup, summary)}
+    buffers = {
+        group_key(setup, number): setup.group[number].buffer_packets or 0
+        for number, _ in _missing(LOSS, setup, summary)
+    }
     for factor in _BUFFER_FACTORS if buffers else ():
         yield {f"{key}.buffer_packets": factor * packets for key, packets in buffers.items()}
 
@@ -103,16 +114,22 @@ def higher_peaks(setup: Scenario) -> Iterator[Remedy]:
 
 
 def longer_targets(job: Job, summary: Summary) -> Iterator[Remedy]:
-    """For the groups that missed their delay target. Under an overload no target would last."""
+    """For the groups that missed their delay target. Under an overload no target would last.
+
+    If a group's target changes, only its shorter values rise. A longer one would leave a longer
+    queue, behind which the packets with the next target wait.
+    """
     setup = job.scenario
     steps: list[Remedy] = [{} for _ in range(1 + len(_DELAY_FACTORS))]
-    longest_ms = _LONGEST_TARGET_SHARE * setup.slots * setup.cell.slot_ms
-    for key, group, delay_ms in _missing(DELAY, setup, summary):
-        if (job.bounds.capacity_share or 0) < 1 and group.delay_ms < longest_ms:
-            targets_ms = [factor * delay_ms for factor in _DELAY_FACTORS]
-            targets_ms.insert(0, min(_TARGET_FACTOR * group.delay_ms, targets_ms[0]))
-            for step, target_ms in zip(steps, targets_ms, strict=True):
-                step[f"{key}.delay_ms"] = round_up(min(target_ms, longest_ms))
+    for number, worst in _missing(DELAY, setup, summary):
+        longest_ms = _LONGEST_TARGET_SHARE * worst.slots_present * setup.cell.slot_ms
+        targets_ms = [factor * worst.delay_mean_ms for factor in _DELAY_FACTORS]
+        targets_ms.insert(0, min(_TARGET_FACTOR * worst.delay_target_ms, targets_ms[0]))
+        for key, own_ms in delay_keys(setup, number).items():
+            if (job.bounds.capacity_share or 0) < 1 and own_ms < longest_ms:
+                for step, target_ms in zip(steps, targets_ms, strict=True):
+                    if own_ms < target_ms:
+                        step[key] = round_up(min(target_ms, longest_ms))
     yield from filter(None, steps)
 
 
@@ -123,13 +140,14 @@ def lighter_loads(job: Job) -> Iterator[Remedy]:
     for load_share in _LOAD_SHARES if overload < _HOPELESS_OVERLOAD else ():
         factor = load_share / overload
         remedy: Remedy = {}
-        for number, group in enumerate(setup.group):
-            remedy |= _lighter_group(group_key(setup, number), group, factor)
+        for number in groups_with_ues(setup):
+            remedy |= _lighter_group(setup, number, factor)
         if remedy:
             yield remedy
 
 
-def _lighter_group(key: str, group: Group, factor: float) -> Remedy:
+def _lighter_group(setup: Scenario, group_number: int, factor: float) -> Remedy:
+    key, group = group_key(setup, group_number), setup.group[group_number]
     traffics: dict[str, Traffic] = {f"{key}.traffic": group.traffic}
     for number, change in enumerate(group.changes):
         if change.traffic:
@@ -139,17 +157,28 @@ def _lighter_group(key: str, group: Group, factor: float) -> Remedy:
         if isinstance(traffic, Periodic):
             remedy[f"{place}.period_ms"] = round_up(traffic.period_ms / factor)
         elif not isinstance(traffic, Poisson | OnOff):
-            return {f"{key}.count": max(int(factor * group.count), 1)} if group.count > 1 else {}
+            # A presence file names UEs by their ids, and would bring them back.
+            return {} if setup.presence_file else _fewer_ues(key, group, factor)
         elif traffic.packets_per_ms:
             remedy[f"{place}.packets_per_ms"] = round_up(factor * traffic.packets_per_ms)
     return remedy
 
 
-def _missing(
-    target: Target, setup: Scenario, summary: Summary
-) -> Iterator[tuple[str, Group, float]]:
-    """Each group that missed this target, after its key and before its worst UE's figure."""
+def _fewer_ues(key: str, group: Group, factor: float) -> Remedy:
+    if group.present is None and not group.presences[1:]:
+        return {f"{key}.count": max(int(factor * group.count), 1)} if group.count > 1 else {}
+    changes = (number for number, change in enumerate(group.changes) if change.present is not None)
+    keys = [f"{key}.present", *(f"{key}.changes.{number}.present" for number in changes)]
+    remedy: Remedy = {}
+    for place, (_, ues) in zip(keys, group.presences, strict=True):
+        if len(kept := ues[: max(int(factor * len(ues)), 1)]) < len(ues):
+            remedy[place] = len(kept) if isinstance(kept, range) else kept
+    return remedy
+
+
+def _missing(target: Target, setup: Scenario, summary: Summary) -> Iterator[tuple[int, UeResult]]:
+    """The number of each group that missed this target, and its worst UE."""
     ratios = target.ratios(summary.table.figures)
-    for number, (ids, group) in enumerate(setup.numbered_groups()):
+    for number, (ids, _) in enumerate(setup.numbered_groups()):
         if target.is_missed(ratios[worst := max(ids, key=ratios.item)]):
-            yield group_key(setup, number), group, target.measured_and_limit(summary.ues[worst])[0]
+            yield number, summary.ues[worst]

@@ -3,11 +3,13 @@
 from itertools import chain
 
 from basestation.job import Job
+from deploy.scenario.stays import require_ues
 from deploy.studies.advice import remedies as kinds
 from deploy.studies.advice.remedies import Remedy
 from deploy.studies.advice.trials import Trial, Trials
 from deploy.studies.engine.task import Failure
-from protocol.errors import RunError
+from protocol.errors import InputError, RunError
+from protocol.scenario import MAX_SLOTS
 from protocol.summary import Summary
 
 
@@ -16,6 +18,11 @@ def advise(job: Job, trials: Trials) -> tuple[Trial | None, Trial | None]:
 
     If the scenario meets its targets as it is, both remedies are empty.
     """
+    if job.scenario.slots == MAX_SLOTS:
+        raise InputError(
+            "that run had no end, and stopped before it had a result; name another record"
+        )
+    require_ues(job.scenario)
     schedulers = list(kinds.other_schedulers(job.scenario))
     other, unchanged = trials.first_that_works([{}, *schedulers]), trials.make({})
     if unchanged.works:

@@ -15,6 +15,7 @@ from deploy.launch.in_process import run_in_process
 from deploy.results.diagnosis.result import Result, result_of
 from deploy.results.record.recorder import Recorder
 from deploy.scenario.plugins import load_plugin
+from deploy.scenario.stays import planned_stays
 from protocol.errors import InputError, RunError
 from protocol.notes import Note
 from protocol.summary import Summary
@@ -63,15 +64,19 @@ class _Referee(Recorder):
 
     def __init__(self, job: Job, power_to_beat_w: float) -> None:
         super().__init__(job.scenario)
-        self._energy_to_beat = power_to_beat_w * job.scenario.slots
+        self._stays = planned_stays(job.scenario, job.moves)
+        ue_slots = self._stays.slots_present(job.scenario.slots).sum()
+        self._energy_to_beat = power_to_beat_w * ue_slots
         arrivals = Arrivals(welcome_for(range(job.scenario.ues), job, ""))
+        # A UE that is away for a time has fewer, so its bound only errs on the safe side.
         self._all_packets = np.zeros(job.scenario.ues)
         for slot in (0, job.scenario.slots - 1):
             for _, ue, _ in arrivals.until(slot):
                 self._all_packets[ue] += 1
 
     def sample(self, station: Station, progress: Progress, now: float) -> None:
-        if progress.powers_w.mean() * progress.slots > self._energy_to_beat:
+        energies = progress.powers_w * self._stays.slots_present(progress.slots)
+        if np.nansum(energies) > self._energy_to_beat:
             raise _HopelessError
         ues = station.statistics.table().figures
         shares = ues.packets_arrived / np.maximum(self._all_packets, 1)

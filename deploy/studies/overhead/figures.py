@@ -1,7 +1,10 @@
-"""What one run's signalling cost, from its summary. Every figure is for one UE."""
+"""What one run's signalling cost, from its summary. Every figure is for one UE in the cell."""
 
 import math
 
+import numpy as np
+
+from deploy.scenario.stays import Stays
 from deploy.studies.engine.table import Row
 from deploy.studies.overhead import standards
 from protocol.scenario import CellSettings
@@ -14,7 +17,7 @@ TCP_IP_BYTES = 20 + 20 + 12
 _SEGMENT_BYTES = 1_448
 
 
-def overhead_of(summary: Summary, cell: CellSettings, report_w: float | None) -> Row:
+def overhead_of(summary: Summary, cell: CellSettings, stays: Stays, report_w: float | None) -> Row:
     """A standalone report takes `report_w`, if that is known.
 
     A figure is None if the run's release did not count it, or its scheme has no such thing.
@@ -42,7 +45,7 @@ def overhead_of(summary: Summary, cell: CellSettings, report_w: float | None) ->
         "grants_per_s": summary.cell.slots_won / ue_seconds,
         "uplink_bits": signalling.uplink_bits,
         "downlink_bits": signalling.downlink_bits,
-        **_in_nr_formats(summary, cell),
+        **_in_nr_formats(summary, cell, stays),
         **{f"{way}_{key}": n for way in DIRECTIONS for key, n in wire_bytes(summary, way).items()},
         "energy_model": "cell.report_power_w" if cell.report_power_w else "TR 38.840",
         "report_power_w": report_w,
@@ -55,12 +58,13 @@ def overhead_of(summary: Summary, cell: CellSettings, report_w: float | None) ->
         else over_data(report_w),
         "padding_share": summary.padding_share,
         "digest": summary.digest,
+        "ues_present": summary.ue_slots / summary.slots,
     }
 
 
-def _in_nr_formats(summary: Summary, cell: CellSettings) -> Row:
+def _in_nr_formats(summary: Summary, cell: CellSettings, stays: Stays) -> Row:
     """Bits in a slot. A channel state that is sent with a grant fits into that grant."""
-    wire, counts, ues = summary.wire, summary.signalling, len(summary.ues)
+    wire, counts = summary.wire, summary.signalling
     down = standards.DCI_BITS * summary.cell.slots_won / summary.ue_slots
     if cell.scheme.has_reports:
         bits = cell.scheme.report_bits(cell)
@@ -69,7 +73,9 @@ def _in_nr_formats(summary: Summary, cell: CellSettings) -> Row:
         up = (piggybacked + standalone) / summary.ue_slots
     else:
         up = standards.control_channel_bits(wire.bid_bits + wire.report_bits)
-        down += standards.group_control_bits(ues, wire.state_bits) / ues
+        edges, head_counts = stays.head_counts(summary.slots)
+        slot_bits = [standards.group_control_bits(ues, wire.state_bits) for ues in head_counts]
+        down += float(np.diff(edges) @ slot_bits) / summary.ue_slots
     return {"uplink_nr_bits": up, "downlink_nr_bits": down}
 
 

@@ -4,8 +4,11 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from deploy.results.record.folder import open_record
+from deploy.results.report.logs import read_stays
 from deploy.scenario.config import Config
 from deploy.scenario.prepare import prepare
+from deploy.scenario.presence_file import read_moves
+from deploy.scenario.stays import Stays, planned_stays, require_ues
 from deploy.studies.engine.runner import Request, Runner
 from deploy.studies.engine.table import Row, Table
 from deploy.studies.engine.task import Failure
@@ -29,6 +32,7 @@ _NOT_COUNTED = (
 
 def variants(base: Config, schemes: Iterable[str]) -> tuple[list[Config], list[str]]:
     """The cell under each scheme that can serve it, and why the others are left out."""
+    require_ues(base.scenario)
     configs, left_out = [], []
     for scheme in schemes:
         try:
@@ -54,12 +58,12 @@ def measure(
     cost, rows = _report_cost(runner, base, summaries), []
     for config, each, summary in zip(configs, found, summaries, strict=True):
         cell, setting = config.scenario.cell, describe(each.setting)
-        if summary.failure or not summary.slots:
-            rows.append(
-                {"scheme": cell.signalling, "failure": summary.failure or "no slot was run"}
-            )
+        if summary.failure or not summary.ue_slots:
+            reason = "no UE was in the cell" if summary.slots else "no slot was run"
+            rows.append({"scheme": cell.signalling, "failure": summary.failure or reason})
             continue
-        row = _row(summary, cell, cost, summary.processes[0].host == "in-process")
+        stays = planned_stays(config.scenario, read_moves(config.scenario))
+        row = _row(summary, cell, stays, cost, summary.processes[0].host == "in-process")
         if setting:
             row["notes"] += [
                 Note(f"It ran with {set_options(setting)}", brief=f"It ran with {setting}")
@@ -75,9 +79,12 @@ def of_record(runner: Runner, path: Path) -> Table:
     record = open_record(path)
     if not (slots := record.summary.slots):
         raise InputError(f"{path} ended before its first slot; name a run that has some")
+    if not record.summary.ue_slots:
+        raise InputError(f"no UE was ever in the cell of {path}; name a run that has some")
     base = Config(record.scenario, str(path)).set({"slots": slots})
     cost = _report_cost(runner, base, [record.summary])
-    row = _row(record.summary, record.scenario.cell, cost, record.header.processes == 0)
+    is_in_process = record.header.processes == 0
+    row = _row(record.summary, record.scenario.cell, read_stays(record), cost, is_in_process)
     return Table([row], "{scheme}".format_map)
 
 
@@ -100,7 +107,9 @@ def _report_cost(runner: Runner, base: Config, summaries: Sequence[Summary]) -> 
     return energy.SHORT_REPORT_SHARE * energy.transmission_w(reference)
 
 
-def _row(summary: Summary, cell: CellSettings, cost: float | Failure, is_in_process: bool) -> Row:
+def _row(
+    summary: Summary, cell: CellSettings, stays: Stays, cost: float | Failure, is_in_process: bool
+) -> Row:
     brief = "The run has notes of its own, which are in schemes.csv."
     notes = [Note(text, brief=brief) for text in summary.notes]
     if isinstance(cost, Failure):
@@ -112,5 +121,5 @@ def _row(summary: Summary, cell: CellSettings, cost: float | Failure, is_in_proc
         notes.append(Note(_IN_PROCESS))
     if summary.signalling.reports_alone is None:
         notes.append(Note(_NOT_COUNTED))
-    figures = overhead_of(summary, cell, None if isinstance(cost, Failure) else cost)
+    figures = overhead_of(summary, cell, stays, None if isinstance(cost, Failure) else cost)
     return figures | {"tuning": None, "setting": "", "failure": None, "notes": notes}

@@ -13,6 +13,7 @@ from basestation.policies.peak_rate import MeanRatePolicy
 from deploy.scenario.config import Config
 from deploy.scenario.file import group_key
 from deploy.scenario.prepare import prepare
+from deploy.scenario.stays import groups_with_ues
 from deploy.studies.tuning.grid import Axis, Grid
 from protocol.errors import InputError
 from protocol.radio import Radio
@@ -115,11 +116,12 @@ def _caps_w(cell: CellSettings) -> dict[bytes, float]:
 
 
 def _group_cap_axes(setup: Scenario, cap: Axis) -> list[Axis]:
-    numbers = [n for n, group in enumerate(setup.group) if group.power_cap_w is None]
+    present = groups_with_ues(setup)
+    numbers = [number for number in present if setup.group[number].power_cap_w is None]
     numbers.sort(key=lambda number: -setup.group[number].count)
     return [
         cap._replace(key=f"{group_key(setup, number)}.power_cap_w", is_always_set=False)
-        for number in (numbers[:_MAX_GROUP_CAPS] if len(setup.group) > 1 else ())
+        for number in (numbers[:_MAX_GROUP_CAPS] if len(present) > 1 else ())
     ]
 
 
