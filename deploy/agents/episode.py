@@ -14,7 +14,7 @@ from deploy.agents.features import rate_for, scores_for
 from deploy.launch.in_process import link_for
 from deploy.results.record.recorder import Recorder
 from protocol.arrays import Floats
-from protocol.bits import Packing
+from protocol.bits import Packing, PresentPacking, packing_for
 from protocol.codec import decode_bids
 from protocol.errors import InputError, RunError
 from protocol.messages import States
@@ -59,6 +59,7 @@ class Episode:
             raise InputError(f"the seed cannot be {seed}; give one from 0 to 2**63 - 1")
         LEARNERS.offer(OutsideAgent)
         job = replace(job, scenario=replace(job.scenario, seed=seed))
+        self._change_slots = set(job.scenario.change_slots)
         self._recorder = Recorder(job.scenario)
         self.station = Station(job, "episode", "null", self._recorder, 0.0)
         self._link = link_for(self.station, 0.0)
@@ -67,11 +68,13 @@ class Episode:
         if self.is_over:
             raise RunError(self.station.failure or "the run ended before its first slot")
         self.queues = self._link.device.queues
-        self.agents = {
-            ue: learner
-            for ue, learner in self._link.device.learner.single_learners().items()
-            if isinstance(learner, OutsideAgent)
-        }
+        self.is_present = self._link.device.timetable.is_present  # by UE, in the open slot
+        self._find_agents()
+
+    def _find_agents(self) -> None:
+        """A UE gets a new learner when its target changes."""
+        learners = self._link.device.learner.single_learners()
+        self.agents = {ue: each for ue, each in learners.items() if isinstance(each, OutsideAgent)}
 
     @property
     def is_over(self) -> bool:
@@ -81,8 +84,15 @@ class Episode:
         """The open slot, with the bids that the base station is about to get."""
         device, cell = self._link.device, self.station.cell
         assert device.open_bids is not None
-        cell.take(slice(0, device.count), device.open_bids, decode_bids(self._held).queue_fields)
+        fields = decode_bids(self._held).queue_fields
+        if fields and isinstance(packing := self._state_packing(), PresentPacking):
+            fields = tuple(map(packing.expand, fields))
+        cell.take(slice(0, device.count), device.open_bids, fields)
         return cell.view
+
+    def _state_packing(self) -> Packing | PresentPacking:
+        present = [ue for ue, is_present in enumerate(self.is_present) if is_present]
+        return packing_for(len(self.queues), len(self.station.cell.radio.gains), present)
 
     def bid(self, actions: Mapping[int, SupportsInt]) -> None:
         """Put these UEs' bids in the place of the 0 that they made."""
@@ -106,13 +116,15 @@ class Episode:
             spent[each.ue] = (power_w, 0 if each.failed else cell.radio.rates[each.granted])
         if self.is_over and not self.station.failure:
             self._open_slot_after_last()
+        if self._link.device.slot in self._change_slots:
+            self._find_agents()
         return spent
 
     def _open_slot_after_last(self) -> None:
         """A trainer bootstraps from this slot's observation. The ended run does not count it."""
         cell, signalling = self.station.cell, self._link.signalling
         slot = self.station.statistics.slots
-        states = Packing(len(self.queues), len(cell.radio.gains)).pack(cell.open(slot))
+        states = self._state_packing().pack(cell.open(slot))
         signalling.take_grants(States(slot, None, states))
         self._held = signalling.answer(slot)
 

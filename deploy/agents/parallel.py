@@ -1,4 +1,4 @@
-"""The PettingZoo environment, in which every UE is an agent."""
+"""The PettingZoo environment, in which every UE in the cell is an agent."""
 
 from collections.abc import Mapping
 from typing import Any, SupportsInt
@@ -20,7 +20,7 @@ class CellParallelEnv(ParallelEnv[str, Features, Any]):
     def __init__(self, task: Task) -> None:
         self._task, self.render_mode = task, task.render_mode
         self._seeds: np.random.Generator | None = None
-        self._ues = {f"ue_{ue}": ue for ue in range(task.job.scenario.ues)}
+        self._ues = {f"ue_{ue}": ue for ue in task.bidders}
         self.possible_agents, self.agents = list(self._ues), []
         self.observation_spaces = {
             a: spaces.Box(0, 1, (UE_FEATURES,), np.float32) for a in self._ues
@@ -56,10 +56,10 @@ class CellParallelEnv(ParallelEnv[str, Features, Any]):
             raise InputError(f"there is no agent {unknown[0]!r}; use {names[0]} to {names[-1]}")
         rates = len(task.radio.rates)
         bids = {self._ues[agent]: checked_action(each, rates) for agent, each in actions.items()}
-        rewards, infos = zip(*task.step(bids, range(len(names))), strict=True)
+        rewards, infos = zip(*task.step(bids, task.bidders), strict=True)
         truncated = task.episode.is_over
         ending = {"summary": self.summary()} if truncated else {}
-        for ue, info in enumerate(infos):
+        for ue, info in zip(task.bidders, infos, strict=True):
             info.update(ending, action_mask=task.bid_mask(ue))
         self.agents = [] if truncated else self.agents
         return (

@@ -96,10 +96,11 @@ class BaseStationEnv(_CellEnv):
         cell = episode.station.cell
         view = cell.view if episode.station.failure else episode.view()
         # Trainers need one legal action, and in a slot without a bid any is as good.
-        mask = view.bids > 0 if view.bids.any() else np.ones(len(self._ues))
+        mask = view.bids > 0 if view.bids.any() else view.present
         return cell_features(cell.policy, view), mask.astype(np.int8)
 
     def _play(self, action: int) -> tuple[float, Info]:
+        present = sum(self._task.episode.is_present)
         rewards, parts = zip(*self._task.step(action, self._ues), strict=True)
         info = {key: np.array([part[key] for part in parts]) for key in parts[0]}
-        return float(sum(rewards)) / len(rewards), info
+        return float(sum(rewards)) / present, info

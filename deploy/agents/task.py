@@ -16,10 +16,12 @@ from deploy.scenario.plugins import offer_class
 from deploy.scenario.prepare import prepare
 from deploy.scenario.python_values import plain
 from deploy.scenario.split import split_off
+from deploy.scenario.stays import planned_stays
 from protocol.errors import InputError, RunError
 from protocol.radio import Radio
 from protocol.scenario import UNSET_SLOTS
 from protocol.schemes import QUEUE_FIELD_BITS
+from protocol.text import id_ranges
 
 Info = dict[str, Any]
 _OPTIONS = {"ues", "slots", "learner", "policy", "signalling", "settings", "plugins"}
@@ -64,7 +66,7 @@ class Task:
         setup = self.job.scenario
         self.radio, self._delay_weight = Radio(setup.cell), float(delay_weight)
         self._price_w = self.radio.typical_price()
-        self._targets_ms = [group.delay_ms for group in setup.groups_by_ue]
+        self.bidders = _checked_bidders(self.job, plain(bidders))
         self._episode: Episode | None = None
         self._seed: int | None = None
         self._actions: list[Mapping[int, int] | int] = []
@@ -84,7 +86,7 @@ class Task:
     def step(self, action: Mapping[int, int] | int, ues: Sequence[int]) -> list[tuple[float, Info]]:
         """Play some UEs' bids, or a winner. Gives the reward and its parts for each of `ues`."""
         episode, slot_ms = self.episode, self.job.scenario.cell.slot_ms
-        waiting = [len(episode.queues[ue].packets) for ue in ues]
+        waiting = [(len(episode.queues[ue].packets), episode.queues[ue].target_ms) for ue in ues]
         if isinstance(action, int):
             episode.station.cell.policy.action = action  # type: ignore[attr-defined]
         elif not episode.is_over:
@@ -92,10 +94,10 @@ class Task:
         bidders = episode.advance()
         self._actions.append(action)
         outcomes = []
-        for ue, packets in zip(ues, waiting, strict=True):
+        for ue, (packets, target_ms) in zip(ues, waiting, strict=True):
             power_w, sent = bidders.get(ue, (0.0, 0))
             delay_ms = packets * slot_ms
-            cost = power_w / self._price_w + self._delay_weight * delay_ms / self._targets_ms[ue]
+            cost = power_w / self._price_w + self._delay_weight * delay_ms / target_ms
             outcomes.append(
                 (-cost, {"power_w": power_w, "delay_ms": delay_ms, "fragments_sent": sent})
             )
@@ -107,15 +109,16 @@ class Task:
         return mask
 
     def render(self) -> str | None:
-        """A table of the UEs, as text."""
+        """A table of the UEs in the cell, as text."""
         if self.render_mode is None:
             warnings.warn(f"to render, set render_mode={TEXT_MODE!r} at the start", stacklevel=3)
             return None
         station, slots = self.episode.station, self.job.scenario.slots
         lines = [f"slot {station.statistics.slots} of {slots}", "  UE  state  packets  fragments"]
         for ue, queue in enumerate(self.episode.queues):
-            state = station.cell.view.states[ue]
-            lines.append(f"{ue:4} {state:6} {len(queue.packets):8} {queue.length:10}")
+            if self.episode.is_present[ue]:
+                state = station.cell.view.states[ue]
+                lines.append(f"{ue:4} {state:6} {len(queue.packets):8} {queue.length:10}")
         return "\n".join(lines) + "\n"
 
     def __getstate__(self) -> object:
@@ -143,6 +146,25 @@ def checked_action(action: Any, actions: int) -> int:
 def draw_seed(seeds: np.random.Generator | None) -> int:
     """An environment that was never seeded keeps no generator, which its copies would share."""
     return int((seeds or np.random.default_rng()).integers(2**63))
+
+
+def _checked_bidders(job: Job, bidders: Collection[int] | None) -> list[int]:
+    """None stands for all UEs that are ever in the cell. An agent needs a choice in every slot."""
+    slots, stays = job.scenario.slots, planned_stays(job.scenario, job.moves)
+    edges, head_counts = stays.head_counts(slots)
+    if not head_counts.all():
+        raise InputError(
+            f"the cell is empty at slot {edges[head_counts.argmin()]:,}, where no agent can act; "
+            "keep a UE present throughout, or end the episode before that slot"
+        )
+    slots_present = stays.slots_present(slots)
+    ues = list(np.flatnonzero(slots_present).tolist() if bidders is None else map(int, bidders))
+    if away := [ue for ue in ues if slots_present[ue] < slots]:
+        raise InputError(
+            f"UE {id_ranges(away)} is not in the cell for the whole episode, so no agent can bid "
+            "for it; keep it present, or use UE-v0 with a `ue` that stays"
+        )
+    return ues
 
 
 def _with_agents(job: Job, bidders: Collection[int] | None, reports: Sequence[str] | None) -> Job:
