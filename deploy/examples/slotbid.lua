@@ -13,6 +13,7 @@ local FIELDS = {
     { "key", "string", "Key" },
     { "slot", "uint64", "Slot" },
     { "period_slots", "uint64", "Slots in the period" },
+    { "present.ue", "uint32", "UE in the cell" },
     { "state", "uint8", "Channel state" },
     { "state.ue", "uint32", "UE" },
     { "bid", "uint8", "Bid, in fragments" },
@@ -176,7 +177,24 @@ local function new_process(welcome, packet)
         -- By slot: the slot of the slot message before, and the period that ended there.
         slots_before = {},
         periods = {},
+        -- The `present` messages, in the order in which they came.
+        rosters = welcome.present or {},
     }
+end
+
+-- The numbers within the process of the UEs that are in the cell in this slot. States, bids and
+-- queue fields are packed for these alone.
+local function present_in(process, slot)
+    for place = #process.rosters, 1, -1 do
+        if process.rosters[place].slot <= slot then
+            return process.rosters[place].ues
+        end
+    end
+    local all = {}
+    for number = 0, process.count - 1 do
+        all[number + 1] = number
+    end
+    return all
 end
 
 local function process_at(connection, packet)
@@ -194,9 +212,9 @@ local function counted(count, noun)
     return string.format("%d %s%s", count, noun, count == 1 and "" or "s")
 end
 
--- The value of the UE with this number in its process, and the bytes that hold it.
-local function unpacked(packed, number, bits)
-    local first_bit = number * bits
+-- The value at this place, counted from 1, and the bytes that hold it.
+local function unpacked(packed, place, bits)
+    local first_bit = (place - 1) * bits
     local range = packed(math.floor(first_bit / 8), math.ceil((first_bit % 8 + bits) / 8))
     return range:bitfield(first_bit % 8, bits), range
 end
@@ -226,14 +244,15 @@ local function show_states(tree, range, process, message, is_new)
     if is_new then
         process.slots_before[slot], process.last_slot = process.last_slot, slot
     end
-    local text = counted(process.count, "state")
+    local present = present_in(process, slot)
+    local text = counted(#present, "state")
     if grant then
         local grants = show_slot_grants(tree, range, process, process.slots_before[slot], grant)
         text = text .. ", " .. counted(grants, "grant")
     end
-    for number = 0, process.count - 1 do
+    for place, number in ipairs(present) do
         local ue = process.first_id + number
-        local state, bytes = unpacked(states, number, process.state_bits)
+        local state, bytes = unpacked(states, place, process.state_bits)
         add(tree, bytes, "state", state, { "ue", ue }):append_text(", for UE " .. ue)
     end
     return text
@@ -242,15 +261,16 @@ end
 -- A bid above 0 counts as a report that is sent alone.
 local function show_bids(tree, _, process, message)
     local slot, bids, bidders = message[1], message[2], 0
-    for number = 0, process.count - 1 do
+    local present = present_in(process, slot)
+    for place, number in ipairs(present) do
         local ue = process.first_id + number
-        local index, bytes = unpacked(bids, number, process.bid_bits)
+        local index, bytes = unpacked(bids, place, process.bid_bits)
         local below = { "ue", ue }
-        for place, name in ipairs(process.reports) do
-            local values = message[2 + place]
-            local size = values:len() / process.count
+        for field, name in ipairs(process.reports) do
+            local values = message[2 + field]
+            local size = values:len() / #present
             table.insert(below, name)
-            table.insert(below, values(number * size, size):uint())
+            table.insert(below, values((place - 1) * size, size):uint())
         end
         add(tree, bytes, "bid", process.rates[index + 1], below):append_text(", from UE " .. ue)
         if index > 0 then
@@ -353,7 +373,15 @@ local function show_control(tree, range, pinfo, message)
         table.insert(connection.processes, new_process(message, pinfo.number))
     end
     local process = process_at(connection, pinfo.number)
-    if message.type == "stop" and process then
+    if message.type == "present" and process then
+        if not pinfo.visited then
+            table.insert(process.rosters, message)
+        end
+        for _, number in ipairs(message.ues) do
+            add(tree, range, "present.ue", process.first_id + number)
+        end
+        return string.format("present %d: %s", message.slot, counted(#message.ues, "UE"))
+    elseif message.type == "stop" and process then
         local named = message.last_grant
         if message.last_period then
             show_period(tree, range, process, message.last_period)

@@ -17,11 +17,11 @@ from protocol.queue_levels import queue_levels
 from tests.captures import pcap, tcp_segments
 from tests.commands import need
 from tests.relay import Relay
-from tests.rig import Here
+from tests.rig import Here, Net
 
 FIELDS = ("grant.slot", "grant.ue", "grant.rate", "report.slot", "report.ue", "report.alone")
 FIELDS += ("report.padding", "state", "state.ue", "bid.head_age", "type", "malformed", "no_welcome")
-FIELDS += ("report.queue",)
+FIELDS += ("report.queue", "bid", "bid.ue", "present.ue")
 SLOTS = 400
 # Older releases of tshark print a Boolean as a digit, and newer ones as a word.
 FLAGS = {"False": "0", "True": "1"}
@@ -93,6 +93,67 @@ def test_a_capture_has_the_records_bytes_grants_and_reports(slotbid, scheme, pol
         told = pd.DataFrame({"ue": found["state.ue"], "state": found["state"]}).astype(int)
         told["slot"] = told.groupby("ue").cumcount()
         assert len(slots.dropna().astype(int).merge(told)) == slots.ue.count()
+
+
+def check_ues_keep_their_ids(found, slot_log, is_present):
+    """The slot messages hold the present UEs alone, and each winner's logged state and bid."""
+    assert found["malformed"] == found["no_welcome"] == []
+    expected = [(slot, ue) for ue in range(6) for slot in range(SLOTS) if is_present(slot, ue)]
+    columns = {"ue": "state.ue", "state": "state"}, {"ue": "bid.ue", "rate": "bid"}
+    states, bids = (pd.DataFrame({k: found[v] for k, v in c.items()}, dtype=int) for c in columns)
+    bids["age"] = list(map(int, found["bid.head_age"]))
+    assert ((bids.age > 0) >= (bids.rate > 0)).all()
+    assert 0 < (bids.age > 0).mean() < 1
+    for told in (states, bids):
+        told = told.sort_values("ue", kind="stable")
+        assert told.ue.tolist() == [ue for _, ue in expected]
+        told["slot"] = [slot for slot, _ in expected]
+        assert len(slot_log.merge(told)) == len(slot_log) > 0
+
+
+@pytest.mark.long
+def test_the_dissector_follows_ues_that_join_and_leave(slotbid):
+    changes = "[{slot=100, present=[2, 5]}, {slot=200, present=[]}, {slot=300, present=6}]"
+    cell = ("--ues", 6, "--slots", SLOTS, "--policy", "m-lwdf", "--slot-log")
+    cell += ("--set", "group.present=[0, 3, 4]", "--set", f"group.changes={changes}")
+    station = slotbid.station(*cell)
+    relays = [Relay(station.address) for _ in range(2)]
+    for relay, first, count in zip(relays, (0, 1), (1, 5), strict=True):
+        slotbid.start("ue", "--connect", relay.address, "--id", first, "--count", count)
+    station.finish()
+    packets = [
+        packet
+        for number, relay in enumerate(relays)
+        for packet in tcp_segments(relay.pieces, 40_000 + number, itertools.repeat(1_448))
+    ]
+    found = dissect(slotbid.folder, packets, "-2")
+    log = pd.read_csv(station.record / "slots.csv").dropna()[["slot", "ue", "state", "rate"]]
+    rosters = [0, 3, 4], [2, 5], [], range(6)
+    check_ues_keep_their_ids(found, log.astype(int), lambda slot, ue: ue in rosters[slot // 100])
+    assert list(map(int, found["present.ue"])) == [0, 3, 4, 2, 5, 1, 2, 3, 4, 5]
+
+
+@pytest.mark.long
+def test_a_capture_that_begins_at_a_return_takes_the_present_ues_from_the_welcome(tmp_path):
+    net = Net({"group": [{"count": 6, "present": [1, 4]}]}, slots=SLOTS, policy="m-lwdf")
+    link = net.join(6)
+    net.until_slot(50)
+    greeting = b"\xff" + bytes(7) + b"\1\x7f\3\1" + b"NULL".ljust(52, b"\0")
+    pieces, receive = [("uplink", greeting), ("downlink", greeting)], link.receive
+
+    def keep(frame, now):
+        replies = receive(frame, now)
+        for way, data in [("downlink", frame), *(("uplink", reply) for reply in replies)]:
+            pieces.append((way, b"\2" + len(data).to_bytes(8) + data))
+        return replies
+
+    link.receive, first_slot = keep, link.device.slot + 1
+    net.connect(link)
+    net.finish()
+    found = dissect(tmp_path, tcp_segments(pieces, 40_000, itertools.repeat(1_448)))
+    assert found["malformed"] == found["present.ue"] == []
+    assert "welcome" in found["type"]
+    assert found["state.ue"] == found["bid.ue"] == ["1", "4"] * (SLOTS - first_slot)
 
 
 def test_what_the_dissector_cannot_read_is_named(tmp_path):
