@@ -69,7 +69,7 @@ class Figure:
 
 
 _LIMIT = Place.EVERYWHERE & ~Place.STUDY
-_TARGET = Figure("target", "ms", _LIMIT, "g")
+_TARGET = Figure("target", "ms", _LIMIT, "g", weight=lambda ues: ues.packets_arrived)
 _DELAY = Figure("delay", "ms", spec=".1f", weight=lambda ues: ues.packets_arrived)
 _P95 = Figure("p95", "ms", Place.RESULT, "g", pooling="none", only_with="delay_p95_ms")
 _LOSS = Figure(

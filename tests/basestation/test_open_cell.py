@@ -116,6 +116,7 @@ def test_a_process_that_dies_is_lost_and_is_present_only_until_then():
     summary = net.finish()
     stayer, dead = summary["ues"]
     assert summary["losses"] == 1
+    assert summary["signalling"]["uplink_bits"] == pytest.approx(3, rel=0.01)
     assert balanced(summary)
     assert (dead["verdict"], dead["partial"], stayer["partial"]) == ("lost", True, False)
     assert 295 < dead["slots_present"] < 305

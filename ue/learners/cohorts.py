@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from ue.learners.base import Arrival, BidSteps, MultiLearner
+from ue.learners.base import Arrival, BidSteps, Learner, MultiLearner
 
 
 class Cohorts(MultiLearner):
@@ -55,3 +55,7 @@ class Cohorts(MultiLearner):
     def bid_steps(self, ue: int) -> BidSteps:
         learner, place = self._places[ue]
         return learner.bid_steps(place)
+
+    def single_learners(self) -> dict[int, Learner]:
+        """A UE's latest learner comes last, and so takes the place of any that it has retired."""
+        return {ue: one for part in self._members for ue, one in part.single_learners().items()}

@@ -61,7 +61,8 @@ class Recorder:
         self._slots_present: Ints = np.zeros(setup.ues, np.int64)
         self._checkpoint_at = 0.0
         self._checkpoint_slots = self._sampled_slot = 0
-        self._has_judged_round_trips = self._has_moves = False
+        self._judged_joins = 0  # of the processes whose round trips have been judged
+        self._has_moves = False
         self.failure: str | None = None
 
     def begin(self, station: Station, now: float) -> None:
@@ -106,9 +107,10 @@ class Recorder:
     def heartbeat(self, station: Station, now: float) -> None:
         if now >= self._checkpoint_at and station.statistics.slots > self._checkpoint_slots:
             self._checkpoint(station, now)
-        # As soon as the round trips are known, warn if one is too long for the pace.
-        if not self._has_judged_round_trips and round_trips_are_known(station, now):
-            self._has_judged_round_trips = True
+        # As soon as a new process's round trip is known, warn if it is too long for the pace.
+        joins, warnings = (station.events.counts[kind] for kind in ("joined", "warning"))
+        if joins > self._judged_joins and not warnings and round_trips_are_known(station, now):
+            self._judged_joins = joins
             if warning := early_warning(station):
                 station.events.add("warning", warning.sentence(), now)
 
@@ -155,7 +157,7 @@ class Recorder:
         setup = station.job.scenario
         if summary.live and summary.slots:
             setup = for_replay(setup, summary.live, summary.slots, folder)
-        elif summary.losses or not summary.failure:
+        elif summary.losses or station.job.is_open or not summary.failure:
             # A run that failed by itself keeps its planned length, so that a replay fails alike.
             setup = _cut_to(setup, summary.slots)
         files = {"learnt.json": msgspec.json.encode(learnt)} | _summary_file(summary)
