@@ -7,12 +7,12 @@ A UE is *wanted* if the scenario, its presence file or a user has put it in the 
 from collections import deque
 from collections.abc import Callable, Sequence
 from itertools import takewhile
-from math import inf
 
 import numpy as np
 
 from basestation.job import Job, Move
 from protocol.arrays import Bools, Ints
+from protocol.scenario import NEVER
 
 
 class Presence:
@@ -39,9 +39,9 @@ class Presence:
         self.count = 0  # of those that are present
 
     @property
-    def next_planned_slot(self) -> float:
-        step_slot = self._steps[0][0] if self._steps else inf
-        return min(step_slot, self._moves[0].slot if self._moves else inf)
+    def next_planned_slot(self) -> int:
+        step_slot = self._steps[0][0] if self._steps else NEVER
+        return min(step_slot, self._moves[0].slot if self._moves else NEVER)
 
     def is_ever_unwanted(self, ids: range) -> bool:
         """Whether any of these UEs is left out now, or is planned to be."""

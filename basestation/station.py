@@ -38,14 +38,13 @@ from protocol import messages as m
 from protocol.accounting import HANDSHAKE_BYTES, Meter, Security
 from protocol.codec import Request, VersionError, decode_uplink
 from protocol.errors import InputError, PeerError, RunError
-from protocol.scenario import MAX_SLOTS
+from protocol.scenario import NEVER
 from protocol.snapshot import Event, Phase, Totals
 from protocol.text import id_ranges, plain
 from protocol.tun import Port
 
 _HEARTBEAT_S = 0.5
 _MAX_REQUESTS = 256
-_NEVER = MAX_SLOTS + 1
 _ALL_LOST = "every UE is lost; waiting for one to return"
 _EMPTY = "the cell is empty; waiting for a UE to join"
 
@@ -115,7 +114,7 @@ class Station:
         self.failure: str | None = None
         self._is_told_to_stop = False
         self._end_slot = setup.slots  # the first that is not run
-        self._pause_slot = _NEVER  # the first that waits for a user
+        self._pause_slot = NEVER  # the first that waits for a user
         self._lacks_ues = True  # until the first slot, and after the loss of the last process
         self._waiting_since = now  # for UEs, while joining or paused
         self.deadline = self._heartbeat_at = now + _HEARTBEAT_S
@@ -127,7 +126,7 @@ class Station:
 
     @property
     def is_paused_by_user(self) -> bool:
-        return self._pause_slot != _NEVER
+        return self._pause_slot != NEVER
 
     @property
     def bids_due_at(self) -> float:
@@ -196,7 +195,7 @@ class Station:
 
     def resume(self, now: float) -> None:
         if self.is_paused_by_user:
-            self._pause_slot, self._waiting_since = _NEVER, now
+            self._pause_slot, self._waiting_since = NEVER, now
             self.events.add("control", "a user resumed the cell", now)
         self._advance(now)
 

@@ -17,6 +17,7 @@ from protocol.timing import BsrTimers, ReportTiming
 SCENARIO_FORMAT = 2
 MAX_UES = 20_000
 MAX_SLOTS = 10**10
+NEVER = MAX_SLOTS + 1  # a slot that no run reaches
 # The `slots` of a scenario that gives no length. It is chosen before the run.
 UNSET_SLOTS = 0
 MAX_CHANGES = 100  # of one group

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from protocol.messages import Welcome
-from protocol.scenario import MAX_SLOTS
+from protocol.scenario import MAX_SLOTS, NEVER
 from protocol.ue_settings import UeTraffic
 from ue.learners.base import Arrival
 from ue.live import LiveSource
@@ -15,7 +15,6 @@ from ue.traffic import Source, make_source
 
 _BATCH_DRAWS = 32_768
 _BATCH_PACKETS = 1_024
-_PAUSED = 3 * MAX_SLOTS
 
 
 class _TrafficSpan(NamedTuple):
@@ -44,12 +43,12 @@ class Arrivals:
         """What was drawn ahead for this slot and later ones is drawn again, for the new groups."""
         self._set_spans(welcome)
         self._batch, self._first, self._slots = [], 0, [min(self._slots[-1], slot)]
-        if self.next_slot != _PAUSED:
+        if self.next_slot != NEVER:
             self.next_slot = min(self.next_slot, slot)
 
     def pause(self) -> None:
         """Draw nothing until `resume`."""
-        self.next_slot = _PAUSED
+        self.next_slot = NEVER
 
     def resume(self, slot: int) -> None:
         """Go on with the packets of this slot, and skip any before it."""

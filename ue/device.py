@@ -119,7 +119,7 @@ class Device:
         while (slot := self.timetable.next_slot) <= last_slot:
             has_traffic = self.slot >= 0 and any(self.timetable.is_present)
             if has_traffic:
-                arrivals += self.admit(int(slot) - 1, is_past=True)
+                arrivals += self.admit(slot - 1, is_past=True)
             turnover = self.timetable.take()
             if not any(self.timetable.is_present):
                 self._arrivals.pause()

@@ -3,11 +3,11 @@
 from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
-from math import inf
 from typing import NamedTuple
 
 from protocol.errors import PeerError
 from protocol.messages import Present, Welcome
+from protocol.scenario import NEVER
 
 
 class Turnover(NamedTuple):
@@ -27,7 +27,7 @@ class Timetable:
         # Those that are yet to come, in order: rosters, and each target's slot, UEs and value.
         self._rosters: deque[Present] = deque()
         self._targets: deque[tuple[int, range, float]] = deque()
-        self.next_slot = inf
+        self.next_slot = NEVER
         self.plan_targets(welcome, 0)
 
     def plan_targets(self, welcome: Welcome, first_slot: int) -> None:
@@ -64,7 +64,7 @@ class Timetable:
 
     def take(self) -> Turnover:
         """Make the changes of `next_slot`."""
-        slot, was_present, old_ms = int(self.next_slot), self.is_present.copy(), [*self.targets_ms]
+        slot, was_present, old_ms = self.next_slot, self.is_present.copy(), [*self.targets_ms]
         if has_roster := bool(self._rosters and self._rosters[0].slot == slot):
             named = set(self._rosters.popleft().ues)
             self.is_present[:] = [ue in named for ue in range(len(was_present))]
@@ -81,5 +81,5 @@ class Timetable:
         return turnover
 
     def _find_next_slot(self) -> None:
-        roster_slot = self._rosters[0].slot if self._rosters else inf
-        self.next_slot = min(roster_slot, self._targets[0][0] if self._targets else inf)
+        roster_slot = self._rosters[0].slot if self._rosters else NEVER
+        self.next_slot = min(roster_slot, self._targets[0][0] if self._targets else NEVER)

@@ -28,7 +28,7 @@ class Membership:
     statistics: Statistics
     outbox: Outbox
     events: EventLog
-    next_slot: float = 0  # `move_until` has nothing to do before this one
+    next_slot: int = 0  # `move_until` has nothing to do before this one
     # The processes that have attached and not yet begun, each with its first slot.
     _newcomers: dict[Peer, int] = field(default_factory=dict)
     recent: deque[Turnover] = field(default_factory=lambda: deque(maxlen=_KEPT_TURNOVERS))
@@ -61,7 +61,7 @@ class Membership:
         """Make the moves up to and including this slot's, before it opens or once it is skipped."""
         self.statistics.accumulate()
         while self.next_slot <= slot:
-            self._make_moves(int(self.next_slot), now)
+            self._make_moves(self.next_slot, now)
             self.next_slot = min([self.presence.next_planned_slot, *self._newcomers.values()])
 
     def _make_moves(self, slot: int, now: float) -> None:

@@ -4,14 +4,13 @@ from bisect import bisect_left
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from math import inf
 
 import numpy as np
 
 from basestation.statistics.process import Faults, ProcessLog
 from protocol.arrays import Bools
 from protocol.messages import Hello, Present
-from protocol.scenario import Scenario
+from protocol.scenario import NEVER, Scenario
 from protocol.text import id_ranges
 
 # A process that is further behind than this many messages is timed on the latest of them.
@@ -49,7 +48,7 @@ class Peer:
         while self.rosters[1:] and self.rosters[1].slot <= self.answered_slot:
             del self.rosters[0]
 
-    def present_in(self, slot: float) -> Sequence[int]:
+    def present_in(self, slot: int) -> Sequence[int]:
         """Its UEs that are in the cell, counted from 0, in a slot after its latest answer."""
         rosters = (each.ues for each in reversed(self.rosters) if each.slot <= slot)
         return next(rosters, range(len(self.ids)))
@@ -200,6 +199,6 @@ class Registry:
         """Find whether the peer is active, after a change to it."""
         self.active_ues -= self.active.pop(peer, 0)
         is_here = peer.has_begun and peer.route and self.is_attached(peer.ues.start)
-        if is_here and (ues := len(peer.present_in(inf))):
+        if is_here and (ues := len(peer.present_in(NEVER))):
             self.active[peer] = ues
             self.active_ues += ues

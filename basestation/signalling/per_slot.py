@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from math import inf
 
 from msgspec.structs import replace
 
@@ -14,6 +13,7 @@ from protocol.bits import Packing, PresentPacking, packing_for
 from protocol.codec import decode_bids, decode_plain_bids
 from protocol.errors import PeerError
 from protocol.messages import Bids, Grant, LastGrant, PeriodGrant, States, Stop, Welcome
+from protocol.scenario import NEVER
 
 _Packing = Packing | PresentPacking
 
@@ -85,7 +85,7 @@ class PerSlot(Signalling):
 
     def attach(self, peer: Peer, welcome: Welcome, now: float) -> None:
         if peer not in self._exchanges:
-            self._exchanges[peer] = _Exchange(*self._packings(peer, inf))
+            self._exchanges[peer] = _Exchange(*self._packings(peer, NEVER))
         exchange = self._exchanges[peer]
         welcome = replace(welcome, reports=self.cell.reports, last_grant=exchange.last_grant)
         self.outbox.add_control(peer.route, welcome)
@@ -95,9 +95,9 @@ class PerSlot(Signalling):
 
     def note_roster(self, peer: Peer) -> None:
         exchange = self._exchanges[peer]
-        exchange.states, exchange.bids = self._packings(peer, inf)
+        exchange.states, exchange.bids = self._packings(peer, NEVER)
 
-    def _packings(self, peer: Peer, slot: float) -> tuple[_Packing, _Packing]:
+    def _packings(self, peer: Peer, slot: int) -> tuple[_Packing, _Packing]:
         """Those of its states and its bids, which leave out the UEs that are absent in the slot."""
         count, radio, present = len(peer.ids), self.cell.radio, peer.present_in(slot)
         states = packing_for(count, len(radio.gains), present)

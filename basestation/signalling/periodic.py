@@ -10,7 +10,6 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from heapq import heapify, heappop, heappush
-from math import inf
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -21,6 +20,7 @@ from basestation.signalling.base import Signalling
 from basestation.statistics.measured import Measured
 from protocol import messages as m
 from protocol.errors import PeerError
+from protocol.scenario import NEVER
 
 
 class Report(NamedTuple):
@@ -71,7 +71,7 @@ class Periodic(Signalling):
         self._slot = self._undecided_slot = 0
         self._granted = [0] * len(self.cell.view.bids)  # fragments, to each UE's present process
         # The slot at which each UE last joined the cell. What it reported before that is void.
-        self._join_slots = [inf] * len(self._granted)
+        self._join_slots = [NEVER] * len(self._granted)
 
     @abstractmethod
     def _apply(self, report: Report) -> None:
@@ -187,7 +187,7 @@ class Periodic(Signalling):
         for ue in joined:
             self._join_slots[ue] = slot
         for ue in left:
-            self._join_slots[ue] = inf
+            self._join_slots[ue] = NEVER
             self._forget(ue)
             self._renew(ue)
 

@@ -43,7 +43,7 @@ def planned_stays(setup: Scenario, moves: Sequence[Move]) -> Stays:
     join_slots: dict[int, int] = {}
     stays = []
     while presence.next_planned_slot < MAX_SLOTS:
-        for ue in presence.begin_slot(slot := int(presence.next_planned_slot)).tolist():
+        for ue in presence.begin_slot(slot := presence.next_planned_slot).tolist():
             if ue in join_slots:
                 stays.append((ue, join_slots.pop(ue), slot))
             else:
