@@ -81,9 +81,8 @@ class Presence:
             self._moves.popleft()
         self._requests.clear()
         is_present = self.is_wanted & self.has_process
-        self._tell(
-            [Move(slot, ue, is_present.item(ue)) for ue in _where(is_present != by_scenario)]
-        )
+        unplanned = np.flatnonzero(is_present != by_scenario).tolist()
+        self._tell([Move(slot, ue, is_present.item(ue)) for ue in unplanned])
         movers = np.flatnonzero(is_present != self.is_present)
         self._move(movers, slot)
         return movers
@@ -116,7 +115,3 @@ def _choose(is_in: Bools, ids: range, places: Sequence[int]) -> None:
     """Of a group with these ids, only the UEs at `places` are in."""
     is_in[ids.start : ids.stop] = False
     is_in[ids.start + np.array(places, np.intp)] = True
-
-
-def _where(flags: Bools) -> list[int]:
-    return list(np.flatnonzero(flags).tolist())

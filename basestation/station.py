@@ -28,6 +28,7 @@ from basestation.peers.membership import Membership
 from basestation.peers.outbox import Outbox
 from basestation.peers.registry import AttachError, Peer, Registry
 from basestation.peers.telemetry import Telemetry
+from basestation.peers.updates import check_movers, send_updates
 from basestation.presence import Presence
 from basestation.signalling.base import Signalling
 from basestation.slots import SlotLoop
@@ -96,11 +97,15 @@ class Station:
             self.cell, self.registry, self.clock, outbox, self.statistics.report_log
         )
         self.events = EventLog(now, lambda: self._slots.slot, observer.event)
-        parts = (self.registry, signalling, statistics, outbox, self.events)
-        self.membership = membership = Membership(job.is_open, self.presence, self.cell, *parts)
-        self._attachment = Attachment(job, run, *parts, membership)
+        cell, registry, events = self.cell, self.registry, self.events
+        self.membership = membership = Membership(
+            self.presence, cell, registry, signalling, statistics, outbox, events
+        )
+        self._attachment = Attachment(
+            job, run, registry, signalling, statistics, outbox, events, membership
+        )
         self._slots: SlotLoop = SlotLoop(
-            self.cell, self.clock, membership, self.gateway, *parts[:4]
+            cell, self.clock, membership, self.gateway, registry, signalling, statistics, outbox
         )
         self.telemetry = Telemetry(setup.cell.report_timing, self.statistics, signalling, outbox)
         self._inbox = Inbox(self._attachment, self.telemetry, self.gateway, self.up, outbox)
@@ -213,8 +218,9 @@ class Station:
         if self.phase in ("stopping", "done") or self._is_told_to_stop:
             raise InputError("the run is ending; make the change earlier")
         job = changed_job(self.job, plan, self.change_slot)
-        self._attachment.announce_changes(job, plan.movers)
-        self.job = job
+        check_movers(self.registry, plan.movers)
+        send_updates(self.job, job, self.run, self.registry, self._outbox)
+        self.job = self._attachment.job = job
         if plan.changes:
             self.cell.change(job.scenario, job.traces)
         for number, places in plan.present.items():

@@ -7,9 +7,8 @@ from math import inf
 import numpy as np
 from msgspec.structs import replace
 
-from protocol.delays import quantiles_of
 from protocol.errors import PeerError, RunError
-from protocol.messages import Counters, Grant, Outcome, Welcome
+from protocol.messages import Grant, Welcome
 from protocol.radio import Radio
 from protocol.scenario import Live
 from protocol.schemes import QUEUE_FIELD_BITS, QueueField
@@ -29,7 +28,7 @@ class Device:
     def __init__(self, welcome: Welcome, ports: Sequence[Port] = ()) -> None:
         self._welcome = welcome
         self.radio = Radio(welcome.cell)
-        self._groups = groups = [part.group for part in welcome.parts for _ in range(part.count)]
+        self.groups = groups = [part.group for part in welcome.parts for _ in range(part.count)]
         self.count = len(groups)
         self._buffers = [group.buffer_packets or inf for group in groups]
         # How many more packets all the queues together can hold.
@@ -153,13 +152,13 @@ class Device:
         first_id, slot_ms, members = self._welcome.parts[0].first_id, self._welcome.cell.slot_ms, []
         for ue in ues:
             self.queues[ue].target_ms = target_ms = self.timetable.targets_ms[ue]
-            group = replace(self._groups[ue], delay_ms=target_ms)
+            group = replace(self.groups[ue], delay_ms=target_ms)
             members.append(Ue(first_id + ue, target_ms / slot_ms, self.queues[ue], group, slot))
         return make_learner(self._welcome, self.radio, members)
 
     def take_changes(self, welcome: Welcome) -> None:
         """From the next slot on, the packets and the targets are those of this welcome's groups."""
-        self._groups = [part.group for part in welcome.parts for _ in range(part.count)]
+        self.groups = [part.group for part in welcome.parts for _ in range(part.count)]
         self._arrivals.change(welcome, self.slot + 1)
         self.timetable.plan_targets(welcome, self.slot + 1)
 
@@ -189,42 +188,6 @@ class Device:
                 self._reported_packets += np.minimum(values, top)  # the rest is reported next
         fitting = [value if value < top else top for value in values]
         return struct.pack(f">{self.count}{'H' if bits == 16 else 'B'}", *fitting)
-
-    def counters(self) -> list[Counters]:
-        return list(map(self._counters, range(self.count), self.learner.multipliers()))
-
-    def _counters(self, ue: int, multiplier: float) -> Counters:
-        queue, slots_done = self.queues[ue], self.slot + 1
-        has_other_targets = bool(self._groups[ue].delay_changes)
-        return Counters(
-            fragments_arrived=queue.arrived,
-            fragments_queued=queue.length,
-            packets_arrived=queue.packets_arrived,
-            delay_slots=queue.delay_slots(slots_done),
-            multiplier=multiplier,
-            packets_dropped=queue.dropped,
-            fragments_abandoned=queue.abandoned,
-            target_ms=queue.pooled_target_ms(slots_done) if has_other_targets else 0.0,
-        )
-
-    def outcomes(self) -> list[Outcome]:
-        outcomes = []
-        for ue, counters in enumerate(self.counters()):
-            delays = self.queues[ue].packets_by_delay(self.slot + 1)
-            counts = tuple(delays.items()) if self._welcome.is_open else ()
-            outcomes.append(
-                Outcome(counters, quantiles_of(delays), self.learner.bid_steps(ue), counts)
-            )
-        return outcomes
-
-    def outcome_of(self, ue: int) -> Outcome:
-        """For a user who is watching. That must change nothing, and so cannot fail the run."""
-        try:
-            multiplier, steps = self.learner.multipliers()[ue], self.learner.bid_steps(ue)
-        except RunError:
-            multiplier, steps = 0.0, ()
-        quantiles = quantiles_of(self.queues[ue].packets_by_delay(self.slot + 1))
-        return Outcome(self._counters(ue, multiplier), quantiles, steps)
 
     def _overflow(self) -> RunError:
         waiting = [len(queue.packets) for queue in self.queues]

@@ -15,6 +15,7 @@ from protocol.tun import Port
 from protocol.ue_settings import FEATURES
 from ue.device import Device
 from ue.signalling.base import Signalling
+from ue.telemetry import counters_of, final_outcomes, outcome_so_far
 from ue.welcome_check import check_welcome
 
 # A link is `joining` until its first welcome, and then `attached`. A later hello makes it
@@ -150,7 +151,7 @@ class Link:
             signalling.take_grants(message)
             if slot >= self._next_sample:
                 self._next_sample = slot - slot % self._sample_slots + self._sample_slots
-                replies.append(encode(m.Sample(ues=tuple(device.counters()))))
+                replies.append(encode(m.Sample(ues=tuple(counters_of(device)))))
             answer = signalling.answer(slot)
         except RunError as error:
             if gap > self._sample_slots:  # an outage that overflows one queue must not end the run
@@ -192,7 +193,7 @@ class Link:
             case "attached", m.Update() as update:
                 self._take_changes(update)
             case "attached", m.Inspect(ue=ue) if ue < self.device.count:
-                outcome = self.device.outcome_of(ue)
+                outcome = outcome_so_far(self.device, ue)
                 return [encode(m.Detail(ue=ue, slot=self.device.slot, outcome=outcome))]
             case "attached", m.Packet() as packet:
                 for source in self.device.live:
@@ -250,7 +251,7 @@ class Link:
             replies += self.signalling.finish(stop)
             if device.slots_to_play(stop.slots - 1):
                 device.admit(stop.slots - 1)
-            outcomes = device.outcomes()
+            outcomes = final_outcomes(device, with_delay_counts=self.can_leave)
         except RunError as error:
             outcomes = []
             replies.append(self._abort(str(error)))

@@ -13,15 +13,13 @@ from basestation.job import Job
 from basestation.peers.membership import Membership
 from basestation.peers.outbox import Outbox
 from basestation.peers.registry import AttachError, Peer, Registry
-from basestation.peers.welcome import welcome_for
+from basestation.peers.welcome import lacking_features, welcome_for
 from basestation.signalling.base import Signalling
 from basestation.statistics.events import EventLog
 from basestation.statistics.totals import Statistics
 from protocol import messages as m
-from protocol.errors import InputError, PeerError
-from protocol.schemes import SCHEMES
+from protocol.errors import PeerError
 from protocol.text import printable
-from protocol.ue_settings import features_needed
 
 # By then the base station has sent something to each process, and so found any closed connection.
 _SHORT_RETRY_S = 1.0
@@ -78,7 +76,7 @@ class Attachment:
         ids = range(first, first + hello.count)
         welcome, known = welcome_for(ids, self.job, self.run), hello.known_features()
         needs_rosters = "present" not in known and self.membership.presence.is_ever_unwanted(ids)
-        if lacking := _lacking(welcome, known, *["present"] * needs_rosters):
+        if lacking := "present" if needs_rosters else lacking_features(welcome, known):
             raise AttachError(
                 f"this cell uses {lacking}, which its hello does not list in `features`; "
                 "install the base station's slotbid on its host, or add that to your own UE"
@@ -158,38 +156,6 @@ class Attachment:
                 text = f"{peer.name} has not returned in {_RETURN_S:g} s, and is out of the cell"
                 self.events.add("removed", text, now)
 
-    def announce_changes(self, job: Job, movers: list[int]) -> None:
-        """Tell each process whose traffic or target is other in this job, or once it has returned.
-
-        Raises InputError, and tells none, if one could not follow, or let its `movers` move.
-        """
-        for peer in {self.registry.holders[ue] for ue in movers if self.registry.is_held(ue)}:
-            if "present" not in peer.features:
-                raise InputError(
-                    f"the process of {peer.name} does not know present, which a UE needs to join "
-                    "or leave; upgrade it, or choose other UEs"
-                )
-        groups = zip(job.scenario.numbered_groups(), self.job.scenario.group, strict=True)
-        changed = {
-            ue
-            for (ids, new), old in groups
-            if (new.traffics, new.delay_targets_ms) != (old.traffics, old.delay_targets_ms)
-            for ue in ids
-        }
-        peers = [peer for peer in self.registry.peers if not changed.isdisjoint(peer.ids)]
-        welcomes = {peer: welcome_for(peer.ids, job, self.run) for peer in peers}
-        for peer, welcome in welcomes.items():
-            if lacking := _lacking(welcome, peer.features, "update"):
-                raise InputError(
-                    f"the process of {peer.name} does not know {lacking}, which this change "
-                    "needs; upgrade it, or change only the channel"
-                )
-        self.job = job
-        for peer, welcome in welcomes.items():
-            if peer.route and peer.end_slot is None:
-                update = m.Update(parts=welcome.parts, traces=welcome.traces)
-                self.outbox.add_control(peer.route, update)
-
     def ask_to_wait(self, also_the_active: bool) -> None:
         """None is sent to a process that is told to stop. It may have closed, with its final
         reports still on the way."""
@@ -222,11 +188,3 @@ class Attachment:
         failure = self._failure[:_MAX_REASON] if self._failure else UNSET
         stop = replace(self.signalling.stop(peer, slots), failure=failure)
         self.outbox.add_control(peer.route, stop)
-
-
-def _lacking(welcome: m.Welcome, known: frozenset[str], *messages: str) -> str:
-    """The features that a process needs for these settings and messages, and does not know."""
-    lacking = features_needed(welcome.cell, welcome.parts).union(messages) - known
-    return ", ".join(
-        f"{SCHEMES[name].words} ({name})" if name in SCHEMES else name for name in sorted(lacking)
-    )

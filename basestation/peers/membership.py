@@ -20,7 +20,6 @@ _KEPT_TURNOVERS = 100
 
 @dataclass
 class Membership:
-    is_open: bool
     presence: Presence
     cell: Cell
     registry: Registry
@@ -39,7 +38,7 @@ class Membership:
         In an open cell it begins with a period, when its traffic starts. Its UEs have then been
         away for at least a slot, so that a replay sees that they start afresh.
         """
-        if self.is_open:
+        if self.presence.is_open:
             slot = max(slot, int(self.presence.latest_move_slots[peer.ues].max()) + 1)
             slot += -slot % self.cell.settings.report_timing.period_slots
         self._newcomers[peer] = slot
@@ -48,7 +47,7 @@ class Membership:
     def remove(self, peer: Peer, slot: int) -> None:
         """The process has been gone for good since this slot. In a closed cell its UEs stay."""
         self._newcomers.pop(peer, None)
-        if self.is_open:
+        if self.presence.is_open:
             self.statistics.accumulate()
             self._tell_of(self.presence.vacate(peer.ids, slot), slot)
 
@@ -80,7 +79,7 @@ class Membership:
         own = {ue for peer in beginners for ue in peer.ids}  # their process's event tells of those
         for verb, is_join in (("left", False), ("joined", True)):
             ues = [ue for ue in movers.tolist() if presence.is_present[ue] == is_join]
-            if slot and (ues := [ue for ue in ues if not (self.is_open and ue in own)]):
+            if slot and (ues := [ue for ue in ues if not (self.presence.is_open and ue in own)]):
                 self.events.add("presence", f"UE {id_ranges(ues)} {verb} the cell", now, slot)
 
     def _tell_of(self, movers: Ints, slot: int) -> None:

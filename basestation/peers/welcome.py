@@ -6,8 +6,17 @@ from msgspec.structs import replace
 from basestation.job import Job
 from protocol.messages import Welcome
 from protocol.scenario import CellSettings, Periodic, Traffic, TrafficTrace, UeCell
+from protocol.schemes import SCHEMES
 from protocol.targets import TargetKeys
-from protocol.ue_settings import SCHEME_KEYS, Part, Replay, TrafficChange, UeGroup, UeTraffic
+from protocol.ue_settings import (
+    SCHEME_KEYS,
+    Part,
+    Replay,
+    TrafficChange,
+    UeGroup,
+    UeTraffic,
+    features_needed,
+)
 
 
 def welcome_for(ues: range, job: Job, run: str) -> Welcome:
@@ -49,6 +58,14 @@ def welcome_for(ues: range, job: Job, run: str) -> Welcome:
         queue_limit=job.queue_limit_of(ues),
         lost_after_s=job.lost_after_s,
         is_open=job.is_open or UNSET,
+    )
+
+
+def lacking_features(welcome: Welcome, known: frozenset[str], *messages: str) -> str:
+    """The features that a process needs for these settings and messages, and does not know."""
+    lacking = features_needed(welcome.cell, welcome.parts).union(messages) - known
+    return ", ".join(
+        f"{SCHEMES[name].words} ({name})" if name in SCHEMES else name for name in sorted(lacking)
     )
 
 

@@ -4,6 +4,7 @@ import pytest
 
 from deploy import api
 from tests.rig import Net
+from ue.telemetry import final_outcomes
 
 
 def detail_of(net, ue):
@@ -42,6 +43,6 @@ def test_a_detail_is_that_of_its_own_ue_and_is_counted():
     net.until_slot(300)
     net.station.pause(net.now)
     net.until(lambda: net.station.phase == "paused")
-    assert [detail_of(net, ue).outcome for ue in (1, 2, 3)] == link.device.outcomes()
+    assert [detail_of(net, ue).outcome for ue in (1, 2, 3)] == final_outcomes(link.device, False)
     up, down = net.station.up.totals(), net.station.down.totals()
     assert up.telemetry.messages == down.telemetry.messages == 3
