@@ -37,6 +37,7 @@ def test_a_secret_goes_only_to_the_address_that_is_listed_with_it():
     assert credentials_for("tcp://127.0.0.1:1") is None
 
 
+@pytest.mark.long
 def test_a_base_station_that_cannot_keep_its_secret_says_so(slotbid):
     Path(os.environ["XDG_RUNTIME_DIR"], f"slotbid-{os.getuid()}").mkdir(0o755)
     assert "XDG_RUNTIME_DIR" in slotbid.refusal("bs", "--bind", "tcp://127.0.0.1:*")

@@ -49,6 +49,7 @@ def test_a_killed_ue_is_lost_and_a_frozen_one_returns_with_its_queue(slotbid):
     assert summary["ues"][1]["fragments_arrived"] == undisturbed["ues"][1]["fragments_arrived"]
 
 
+@pytest.mark.long
 def test_when_the_base_station_dies_ues_exit_or_stay_for_the_next_run(slotbid):
     station = slotbid.station("--ues", 2, "--slots", FOREVER)
     leaving, staying = slotbid.ue(station, "--patience", 3), slotbid.ue(station, "--stay")
@@ -120,6 +121,7 @@ def test_only_an_insecure_cell_takes_in_a_strangers_message_of_many_frames(slotb
         assert (daemon.memory_info().rss - before < 50e6) == ("--insecure" not in options)
 
 
+@pytest.mark.long
 def test_a_flood_at_the_base_station_is_counted_and_dropped(slotbid):
     station = slotbid.station("--ues", 2, "--slots", 3_000, "--insecure")
     address = station.address

@@ -88,6 +88,7 @@ def test_a_record_of_the_first_release_gives_all_that_it_counted(slotbid):
     assert "options cannot change" in slotbid.refusal("overhead", record, "--seed", 2)
 
 
+@pytest.mark.long
 def test_a_report_has_one_cost_under_every_scheme_and_learner(slotbid):
     cell = {"ues": 3, "slots": 400}
     paper = api.run(**cell)

@@ -17,6 +17,7 @@ from tests.commands import FOREVER, ROOT
 SWEEP = ("sweep", "--ues", 1, "--slots", 50, "--seeds", 1)
 
 
+@pytest.mark.long
 def test_each_distinct_command_has_its_own_folder_and_the_same_one_resumes(slotbid):
     first, second = (slotbid(*SWEEP, "--vary", f"group.delay_ms={ms}").out for ms in (10, 20))
     again = slotbid(*SWEEP, "--vary", "group.delay_ms=10", "--jobs", 1)
@@ -79,6 +80,7 @@ def test_a_report_replaces_a_report_unless_that_was_edited(slotbid, monkeypatch)
         write_report(None, page)
 
 
+@pytest.mark.long
 def test_a_run_that_fails_to_start_leaves_the_users_folder(slotbid):
     (slotbid.folder / "x").mkdir()
     with socket.create_server(("127.0.0.1", 0)) as busy:

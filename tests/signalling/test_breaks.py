@@ -37,6 +37,7 @@ def steps(net, count):
     st.floats(0, 30),
     st.booleans(),
 )
+@pytest.mark.long
 def test_the_run_is_the_same_in_any_layout_across_any_network(table, counts, far_ms, paced):
     table["slots"] = 600
     net = SlowNet(table, paced=paced)

@@ -195,6 +195,7 @@ def test_a_light_ue_does_not_starve_behind_long_queues():
     assert slotbid.run(table, signalling="bsr", policy="max-weight")["ues"][2]["target_met"]
 
 
+@pytest.mark.long
 def test_every_baseline_runs_on_it_and_tuning_keeps_a_timer_that_is_given():
     policies = ["m-lwdf", "exp-rule", "max-weight", "proportional-fair", "round-robin"]
     config = configure(None, ues=2, slots=400, settings={"cell.sr_period_slots": 10})

@@ -75,6 +75,7 @@ _KEYS = [*"12345?/sSrzjkx9-", "Enter", "Esc", "Tab", "Up", "Down", "PgDn", "End"
 
 
 @given(st.integers(1, 130), st.integers(1, 45), st.lists(st.sampled_from(_KEYS), max_size=8))
+@pytest.mark.long
 def test_any_keys_at_any_size_give_a_frame_of_that_size(width, height, keys):
     viewer = Viewer(shared("names"), width, height, token=b"").press(*keys)
     assert [cell_len(line) for line in viewer.text().split("\n")] == [width] * height
@@ -244,6 +245,7 @@ def test_the_speed_goes_in_round_steps_and_ends_where_it_began():
     assert net.station.clock.speed == 0.001
 
 
+@pytest.mark.long
 def test_a_snapshot_does_not_grow_with_the_cell_or_the_run():
     page = Page(0, MAX_ROWS)
     query = Query(ues=page, auction=page, opened_ue=0, with_histories=True, timeline="run")

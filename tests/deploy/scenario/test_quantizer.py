@@ -61,6 +61,7 @@ def test_one_gain_shifts_the_papers_states():
     st.sampled_from(["per-slot", "standing", "bsr"]),
     st.floats(-60, 90),
 )
+@pytest.mark.long
 def test_more_gain_and_less_peak_power_divide_the_power(means_db, channel, scheme, x_db):
     def power_w(shift_db):
         table = groups(*(db + shift_db for db in means_db), count=2, **channel)

@@ -74,6 +74,7 @@ def test_equal_packets_of_one_source_are_no_copies(saved, step_us):
     has_extension=st.booleans(),
     shuffle=st.randoms(use_true_random=False),
 )
+@pytest.mark.long
 def test_fragments_stay_with_their_datagram(
     saved, source, datagrams, tunnel, has_extension, shuffle
 ):

@@ -192,6 +192,7 @@ def test_the_command_names_the_unit_and_charts_what_is_replayed(saved, slotbid):
     assert all(-4 <= float(level) <= 0 for level in levels)
 
 
+@pytest.mark.long
 def test_a_run_with_no_trace_does_not_import_pandas(tmp_path):
     (tmp_path / "cell.toml").write_text("format = 1\nslots = 50\n")
     code = "import sys; from deploy.__main__ import main; main()"

@@ -50,6 +50,7 @@ def test_tuning_caps_a_baseline_on_other_seeds_and_keeps_the_scenarios_floor():
     assert theirs["power_floor_w"] == plain["power_floor_w"]
 
 
+@pytest.mark.long
 def test_as_typed_each_baseline_gets_a_quick_tuning_and_nothing_else_does(slotbid):
     words = ("compare", "--ues", 3, "--slots", 300, "--seeds", 1, "--json", "--out", "c")
     words += ("--schedulers", "pds,m-lwdf", "--set", "cell.rates=[0,2]")
