@@ -36,7 +36,7 @@ class Point(Struct, frozen=True, array_like=True):
     slot: int
     packets: int
     delay_ms: float
-    multiplier: float  # the mean over the UEs that gave this sample, and NaN if none did
+    multiplier: float  # of a group, a mean. NaN if no UE gave this sample
 
 
 class UeValues(UeResult, frozen=True, array_like=True):

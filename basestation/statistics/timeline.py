@@ -14,6 +14,9 @@ from protocol.scenario import Scenario
 from protocol.snapshot import Flow, Point, Totals
 
 _RUN_SAMPLES, _LATEST_SAMPLES, _UE_SAMPLES = 120, 60, 48
+# A new learner starts from a high multiplier, which would hide how the others respond to its UE. So
+# a group's mean leaves a UE out for so long, unless it has no other.
+_SETTLING_SLOTS = 5_000
 
 
 class Sample(NamedTuple):
@@ -75,11 +78,16 @@ class Timeline:
         sums = np.column_stack([reported.packets, reported.delay_ms])
         multipliers = np.where(is_known, reported.multipliers, np.nan)
         self.of_ues.add(Sample(totals, np.c_[sums, multipliers, credits_ms(statistics)]))
-        known = np.add.reduceat(is_known, self._first_ids, dtype=int)
-        means = np.add.reduceat(np.nan_to_num(multipliers), self._first_ids)
-        means /= np.where(known > 0, known, np.nan)
+        is_settled = sampled_slot - self._presence.latest_move_slots >= _SETTLING_SLOTS
+        means = self._group_means(multipliers, is_known & is_settled)
+        means = np.where(np.isnan(means), self._group_means(multipliers, is_known), means)
         self.latest.append(Sample(totals, np.c_[np.add.reduceat(sums, self._first_ids), means]))
         self.whole_run.add(self.latest[-1])
+
+    def _group_means(self, values: Floats, is_counted: Bools) -> Floats:
+        counts = np.add.reduceat(is_counted, self._first_ids, dtype=int)
+        sums: Floats = np.add.reduceat(np.where(is_counted, values, 0), self._first_ids)
+        return sums / np.where(counts > 0, counts, np.nan)
 
 
 def totals_of(

@@ -226,3 +226,11 @@ def test_every_view_has_plain_numbers_while_a_cell_empties_and_fills(signalling)
                 assert not re.search(r"\bnan\b|\binf\b|None|\d lost", viewer.press(key).text())
     history = snapshot_of(net).curves[0].history[1:]
     assert [math.isnan(point.multiplier) for point in history] == [False, True, False, False]
+
+
+@pytest.mark.long
+def test_a_newcomer_does_not_hide_the_multiplier_of_those_that_stayed():
+    net = cell_with({"slot": 5_200, "present": 4}, slot=5_600, present=2)
+    stayers, newcomers = np.split(net.station.statistics.reported.multipliers, 2)
+    assert newcomers.min() > stayers.max()
+    assert snapshot_of(net).curves[0].history[-1].multiplier == pytest.approx(stayers.mean())

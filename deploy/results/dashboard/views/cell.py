@@ -216,6 +216,6 @@ def _multiplier_chart(now: Snapshot) -> Chart:
         Curve("", multipliers(group.history), CURVES[group.number % len(CURVES)])
         for group in reversed(now.curves)
     ]
-    return multiplier_chart(now, "Multiplier, mean of UEs present", curves)._replace(
+    return multiplier_chart(now, "Multiplier, mean of settled UEs", curves)._replace(
         from_zero=False
     )
