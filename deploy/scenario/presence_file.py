@@ -49,7 +49,7 @@ def read_moves(setup: Scenario) -> tuple[Move, ...]:
             cause = "is live" if move.ue in live_ids else f"is not among the cell's {ues}"
             raise InputError(
                 f"{path}, line {number}: UE {move.ue} {cause}; change that line, or run without "
-                "the file, by --set presence_file="
+                "the file, by --set \"presence_file=''\""
             )
         moves.append(move)
     return tuple(sorted(moves, key=lambda move: move.slot))

@@ -1,12 +1,16 @@
 """A scenario, its presence file or a user takes UEs out of a closed cell, or changes a target."""
 
+import shlex
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from deploy import api
+from deploy.cli.options import split_setting
 from deploy.scenario.config import configure
+from deploy.scenario.file import parse_value
 from deploy.scenario.split import with_live_ues
 from protocol.codec import encode
 from protocol.control import Adjust
@@ -205,3 +209,12 @@ def test_a_presence_file_may_be_saved_in_any_usual_way(tmp_path, text, encoding)
 def test_a_bad_presence_file_is_refused_with_its_line(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         run_with_file(tmp_path, text)
+
+
+def test_the_advice_for_a_presence_file_of_a_larger_cell_works(tmp_path):
+    with pytest.raises(InputError) as refusal:
+        run_with_file(tmp_path, CLEAN + "5,2,join\n")
+    key, text = split_setting(shlex.split(str(refusal.value).partition("--set")[2])[0], "--set")
+    table = {"slots": 100, "presence_file": str(tmp_path / "p.csv")}
+    summary = api.run(table, ues=2, settings={key: parse_value(text)})
+    assert [ue["slots_present"] for ue in summary["ues"]] == [100, 100]
