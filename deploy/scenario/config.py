@@ -1,5 +1,6 @@
 """A scenario together with the options that override it."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
@@ -25,6 +26,7 @@ from ue.learners.catalogue import LEARNERS
 # A learner or policy: its class, FILE.py:CLASS, MODULE:CLASS, or the name of a known one.
 Plugin = str | type
 _CATALOGUES: dict[str, Catalogue[Any]] = {"learner": LEARNERS, "policy": POLICIES}
+_NAMES_UES = re.compile(r"(?i)\.(present|changes)\b")
 
 
 @dataclass
@@ -143,10 +145,12 @@ def configure(
     for key, value in keys.items():
         if (flag := flags.get(key.lower(), value)) != value:
             config.notes.append(Note(f"The setting {key}={value} takes the place of {flag}."))
-    config = config.set(flags | keys)
     if ues is None:
-        return config
-    return _resize(config, build(plain(ues), int, "ues"), share_load=source is None)
+        return config.set(flags | keys)
+    # These may name UEs that the cell has only once it is resized.
+    naming_ues = {key: keys.pop(key) for key in list(keys) if _NAMES_UES.search(key)}
+    config = config.set(flags | keys)
+    return _resize(config, build(plain(ues), int, "ues"), naming_ues, share_load=source is None)
 
 
 def _read(source: str | Mapping[str, Any] | None) -> Config:
@@ -171,8 +175,8 @@ def _check_choice(role: str, choice: object) -> None:
         _CATALOGUES[role].find(choice)
 
 
-def _resize(config: Config, ues: int, share_load: bool) -> Config:
-    """A count or a load that the user has set stays as it is."""
+def _resize(config: Config, ues: int, others: Mapping[str, object], share_load: bool) -> Config:
+    """A count or a load that the user has set stays as it is. `others` are set along with it."""
     groups, notes = config.scenario.group, list(config.notes)
     free = [n for n in range(len(groups)) if ("group", str(n), "count") not in config.chosen]
     if ("group",) in config.chosen:  # a whole list of groups is scaled as a file's would be
@@ -196,7 +200,7 @@ def _resize(config: Config, ues: int, share_load: bool) -> Config:
         settings["group.traffic.packets_per_ms"] = packets_per_ms
         each = f"{packets_per_ms:.3g} packets/ms each"
         notes.append(Note(f"The {ues} UEs share the default cell's load: {each}."))
-    resized = replace(config, notes=notes).set(settings)
+    resized = replace(config, notes=notes).set({**settings, **others})
     if len(groups) > 1:
         counts = ", ".join(str(group.count) for group in resized.scenario.group)
         resized.notes.append(Note(f"The groups now have {counts} UEs."))

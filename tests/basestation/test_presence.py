@@ -218,3 +218,11 @@ def test_the_advice_for_a_presence_file_of_a_larger_cell_works(tmp_path):
     table = {"slots": 100, "presence_file": str(tmp_path / "p.csv")}
     summary = api.run(table, ues=2, settings={key: parse_value(text)})
     assert [ue["slots_present"] for ue in summary["ues"]] == [100, 100]
+
+
+def test_present_counts_in_the_cell_as_it_is_resized():
+    keys = {"group.present": 30, "group.changes": [{"slot": 5, "present": 50}]}
+    (group,) = configure(None, ues=50, settings=keys).scenario.group
+    assert group.presences == [(0, range(30)), (5, range(50))]
+    larger = {"group": [{"count": 30, "present": 25}]}
+    assert configure(larger, ues=4, settings={"group.present": 2}).scenario.ues == 4
