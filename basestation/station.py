@@ -82,16 +82,15 @@ class Station:
         port: Port | None = None,
     ) -> None:
         setup = job.scenario
-        self.job, self.run, self._observer = job, run, observer
+        self.job, self._observer = job, observer
         self.cell = Cell(setup, job.traces)
         self.registry = Registry(setup)
-        self.presence = Presence(job, observer.moves)
-        self.statistics = statistics = Statistics(setup, self.cell.radio, self.presence, observer)
+        presence = Presence(job, observer.moves)
+        self.statistics = statistics = Statistics(setup, self.cell.radio, presence, observer)
         self.clock = make_clock(job)
         self.gateway = Gateway(setup, port) if port else None
-        self.security = security
         self.up, self.down = (Meter(security, size) for size in HANDSHAKE_BYTES[security])
-        self._outbox = outbox = Outbox(self.down)
+        outbox = Outbox(self.down)
         scheme: type[Signalling] = setup.cell.scheme.end_in("basestation.signalling")
         self.signalling = signalling = scheme(
             self.cell, self.registry, self.clock, outbox, self.statistics.report_log
@@ -99,7 +98,7 @@ class Station:
         self.events = EventLog(now, lambda: self._slots.slot, observer.event)
         cell, registry, events = self.cell, self.registry, self.events
         self.membership = membership = Membership(
-            self.presence, cell, registry, signalling, statistics, outbox, events
+            presence, cell, registry, signalling, statistics, outbox, events
         )
         self._attachment = Attachment(
             job, run, registry, signalling, statistics, outbox, events, membership
@@ -123,6 +122,14 @@ class Station:
         self._lacks_ues = True  # until the first slot, and after the loss of the last process
         self._waiting_since = now  # for UEs, while joining or paused
         self.deadline = self._heartbeat_at = now + _HEARTBEAT_S
+
+    @property
+    def run(self) -> str:
+        return self._attachment.run
+
+    @property
+    def presence(self) -> Presence:
+        return self.membership.presence
 
     @property
     def change_slot(self) -> int:
@@ -219,7 +226,7 @@ class Station:
             raise InputError("the run is ending; make the change earlier")
         job = changed_job(self.job, plan, self.change_slot)
         check_movers(self.registry, plan.movers)
-        send_updates(self.job, job, self.run, self.registry, self._outbox)
+        send_updates(self.job, job, self.run, self.registry, self._attachment.outbox)
         self.job = self._attachment.job = job
         if plan.changes:
             self.cell.change(job.scenario, job.traces)

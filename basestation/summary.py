@@ -60,7 +60,7 @@ def summarize(station: Station, now: float) -> Summary:
         wire=Wire(
             uplink_bytes=up.zmtp_bytes,
             downlink_bytes=down.zmtp_bytes,
-            security=station.security,
+            security=station.up.security,
             state_bits=radio.state_bits,
             bid_bits=radio.bid_bits,
             report_bits=station.cell.queue_field_bits,

@@ -52,6 +52,7 @@ class Meter:
     """Counts one direction's messages by their kind and their size. Watchers are left out."""
 
     def __init__(self, security: Security, handshake_bytes: int) -> None:
+        self.security = security
         self._encryption_bytes = CURVE_FRAME_BYTES if security == "curve" else 0
         self._handshake_bytes, self.connections = handshake_bytes, 0
         self.slot, self.join, self.telemetry, self.data = (

@@ -33,7 +33,7 @@ class Device:
         self._buffers = [group.buffer_packets or inf for group in groups]
         # How many more packets all the queues together can hold.
         self._room = welcome.queue_limit * self.count
-        self._queues = [WritableQueue(group.delay_ms) for group in groups]
+        self._queues = [WritableQueue() for _ in range(self.count)]
         self.queues: Sequence[Queue] = self._queues
         self.timetable = Timetable(welcome)
         self.learner = self._new_learner(range(self.count), 0)
@@ -138,6 +138,8 @@ class Device:
             self.learner = Cohorts(self.learner)
         for ue in (*turnover.left, *turnover.retargeted):
             self.learner.retire(ue)
+        for ue, target_ms in turnover.ended_targets_ms.items():
+            self._queues[ue].end_target(target_ms)
         for ue in turnover.left:
             self._room += self._queues[ue].abandon(turnover.slot)
             self._reported_packets[ue] = self.queues[ue].packets_arrived
@@ -151,7 +153,7 @@ class Device:
     def _new_learner(self, ues: Sequence[int], slot: int) -> MultiLearner:
         first_id, slot_ms, members = self._welcome.parts[0].first_id, self._welcome.cell.slot_ms, []
         for ue in ues:
-            self.queues[ue].target_ms = target_ms = self.timetable.targets_ms[ue]
+            target_ms = self.timetable.targets_ms[ue]
             group = replace(self.groups[ue], delay_ms=target_ms)
             members.append(Ue(first_id + ue, target_ms / slot_ms, self.queues[ue], group, slot))
         return make_learner(self._welcome, self.radio, members)

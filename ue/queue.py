@@ -13,18 +13,20 @@ from protocol.delays import EXACT_BITS, rounded_delay
 class Queue:
     """What a learner or a signalling scheme may read."""
 
-    def __init__(self, target_ms: float = 1.0) -> None:
-        self.target_ms = target_ms  # of the packets that arrive from now on
+    def __init__(self) -> None:
         # Fragments that have arrived, that wait, and that were waiting when the UE left the cell.
         self.arrived = self.length = self.abandoned = 0
         # Packets that were queued, and that found the buffer full.
         self.packets_arrived = self.dropped = 0
-        # Arrival slot, the count of fragments that had arrived with this packet's last, and target.
-        self.packets: deque[tuple[int, int, float]] = deque()
+        # Arrival slot, and the count of fragments that had arrived with this packet's last.
+        self.packets: deque[tuple[int, int]] = deque()
         self._delays: defaultdict[int, int] = defaultdict(int)
         # The delays of packets sent, less the arrival slots of packets waiting.
         self._clock_sum = 0
-        self._delays_over_targets = 0.0  # of packets sent
+        # Of the packets that came under earlier delay targets: the summed delay of those sent, by
+        # target, and the target of each that waits. Those are the first in the queue.
+        self._earlier_delay_slots = Counter[float]()
+        self._earlier_targets_ms: deque[float] = deque()
 
     @property
     def sent(self) -> int:
@@ -37,21 +39,24 @@ class Queue:
         """The summed delay of every packet so far."""
         return self._clock_sum + slots_done * len(self.packets)
 
-    def pooled_target_ms(self, slots_done: int) -> float:
+    def pooled_target_ms(self, slots_done: int, present_target_ms: float) -> float:
         """The mean delay over this is the mean of each packet's delay over its own target."""
-        waiting = sum((slots_done - slot) / target_ms for slot, _, target_ms in self.packets)
-        ratios = self._delays_over_targets + waiting
-        return self.delay_slots(slots_done) / ratios if ratios else self.target_ms
+        by_target, total = self._earlier_delay_slots.copy(), self.delay_slots(slots_done)
+        for (slot, _), target_ms in zip(self.packets, self._earlier_targets_ms, strict=False):
+            by_target[target_ms] += slots_done - slot
+        by_target[present_target_ms] += total - by_target.total()
+        ratios = sum(delay_slots / target_ms for target_ms, delay_slots in by_target.items())
+        return total / ratios if ratios else present_target_ms
 
     def packets_by_delay(self, slots_done: int) -> Counter[int]:
-        delays = Counter(rounded_delay(slots_done - slot) for slot, _, _ in self.packets)
+        delays = Counter(rounded_delay(slots_done - slot) for slot, _ in self.packets)
         delays.update(self._delays)
         return delays
 
     def waiting_packets(self) -> Iterator[tuple[int, int]]:
         """The arrival slot of each, and its fragments that are still to be sent."""
         start = self.arrived - self.length
-        for slot, end, _ in self.packets:
+        for slot, end in self.packets:
             yield slot, end - start
             start = end
 
@@ -63,7 +68,7 @@ class WritableQueue(Queue):
         self.arrived += fragments
         self.length += fragments
         self.packets_arrived += 1
-        self.packets.append((slot, self.arrived, self.target_ms))
+        self.packets.append((slot, self.arrived))
         self._clock_sum -= slot
 
     def send(self, slot: int, fragments: int) -> int:
@@ -72,10 +77,10 @@ class WritableQueue(Queue):
         packets, sent = self.packets, self.arrived - self.length
         waiting = len(packets)
         while packets and packets[0][1] <= sent:
-            arrival_slot, _, target_ms = packets.popleft()
-            delay = slot + 1 - arrival_slot
+            delay = slot + 1 - packets.popleft()[0]
             self._delays[rounded_delay(delay) if delay >> EXACT_BITS else delay] += 1
-            self._delays_over_targets += delay / target_ms
+            if self._earlier_targets_ms:
+                self._earlier_delay_slots[self._earlier_targets_ms.popleft()] += delay
             self._clock_sum += slot + 1
         return waiting - len(packets)
 
@@ -83,3 +88,11 @@ class WritableQueue(Queue):
         """Empty the queue of a UE that leaves the cell. Gives the number of its packets."""
         self.abandoned += self.length
         return self.send(slots_done - 1, self.length)
+
+    def end_target(self, target_ms: float) -> None:
+        """The packets since the last call have this delay target, and later ones another."""
+        sent_delay_slots = self._clock_sum + sum(slot for slot, _ in self.packets)
+        self._earlier_delay_slots[target_ms] += sent_delay_slots - self._earlier_delay_slots.total()
+        self._earlier_targets_ms += [target_ms] * (
+            len(self.packets) - len(self._earlier_targets_ms)
+        )

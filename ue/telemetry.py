@@ -32,6 +32,9 @@ def outcome_so_far(device: Device, ue: int) -> Outcome:
 
 def _counters(device: Device, ue: int, multiplier: float) -> Counters:
     queue, slots_done = device.queues[ue], device.slot + 1
+    target_ms = 0.0
+    if device.groups[ue].delay_changes:
+        target_ms = queue.pooled_target_ms(slots_done, device.timetable.targets_ms[ue])
     return Counters(
         fragments_arrived=queue.arrived,
         fragments_queued=queue.length,
@@ -40,5 +43,5 @@ def _counters(device: Device, ue: int, multiplier: float) -> Counters:
         multiplier=multiplier,
         packets_dropped=queue.dropped,
         fragments_abandoned=queue.abandoned,
-        target_ms=queue.pooled_target_ms(slots_done) if device.groups[ue].delay_changes else 0.0,
+        target_ms=target_ms,
     )

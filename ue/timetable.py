@@ -18,6 +18,7 @@ class Turnover(NamedTuple):
     left: list[int]
     joined: list[int]
     retargeted: list[int]  # UEs that stay, with another delay target
+    ended_targets_ms: dict[int, float]  # by UE, whether or not it is present
 
 
 class Timetable:
@@ -72,11 +73,12 @@ class Timetable:
             _, ues, delay_ms = self._targets.popleft()
             self.targets_ms[ues.start : ues.stop] = [delay_ms] * len(ues)
         self._find_next_slot()
-        turnover = Turnover(slot, has_roster, [], [], [])
+        ended_ms = {ue: old for ue, old in enumerate(old_ms) if old != self.targets_ms[ue]}
+        turnover = Turnover(slot, has_roster, [], [], [], ended_ms)
         for ue, is_present in enumerate(self.is_present):
             if is_present != was_present[ue]:
                 (turnover.joined if is_present else turnover.left).append(ue)
-            elif is_present and self.targets_ms[ue] != old_ms[ue]:
+            elif is_present and ue in ended_ms:
                 turnover.retargeted.append(ue)
         return turnover
 

@@ -68,6 +68,7 @@ class Episode:
         if self.is_over:
             raise RunError(self.station.failure or "the run ended before its first slot")
         self.queues = self._link.device.queues
+        self.targets_ms = self._link.device.timetable.targets_ms  # they change in place
         self.is_present = self._link.device.timetable.is_present  # by UE, in the open slot
         self._find_agents()
 

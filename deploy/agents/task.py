@@ -86,7 +86,7 @@ class Task:
     def step(self, action: Mapping[int, int] | int, ues: Sequence[int]) -> list[tuple[float, Info]]:
         """Play some UEs' bids, or a winner. Gives the reward and its parts for each of `ues`."""
         episode, slot_ms = self.episode, self.job.scenario.cell.slot_ms
-        waiting = [(len(episode.queues[ue].packets), episode.queues[ue].target_ms) for ue in ues]
+        waiting = [(len(episode.queues[ue].packets), episode.targets_ms[ue]) for ue in ues]
         if isinstance(action, int):
             episode.station.cell.policy.action = action  # type: ignore[attr-defined]
         elif not episode.is_over:
