@@ -54,8 +54,9 @@ class Cell:
         self._policy_name = setup.cell.policy_name
         kind = POLICIES.find(self._policy_name)
         options = msgspec.convert(setup.cell.policy_options, kind.Options, strict=False)
-        targets_ms = np.array([group.delay_ms for group in setup.groups_by_ue])
-        self._delay_slots = targets_ms / setup.cell.slot_ms  # the policy reads this very array
+        # Each UE's present delay target. Others keep these two arrays, which change in place.
+        self.targets_ms = np.array([group.delay_ms for group in setup.groups_by_ue], float)
+        self._delay_slots = self.targets_ms / setup.cell.slot_ms
         self._plan_targets(setup, 0)
         try:
             self.policy = kind.seeded(
@@ -98,7 +99,7 @@ class Cell:
     def _plan_targets(self, setup: Scenario, first_slot: int) -> None:
         """The delay targets to come, the earliest last: each one's slot, UEs and value."""
         self._targets = [
-            (slot, slice(ids.start, ids.stop), delay_ms / setup.cell.slot_ms)
+            (slot, slice(ids.start, ids.stop), delay_ms)
             for ids, group in setup.numbered_groups()
             for slot, delay_ms in group.delay_targets_ms[1:]
             if slot >= first_slot
@@ -113,8 +114,11 @@ class Cell:
         """Lines 2 to 5: every UE's channel state in this slot."""
         self.view.slot = slot
         while self._targets and self._targets[-1][0] <= slot:
-            _, ues, delay_slots = self._targets.pop()
-            self._delay_slots[ues] = delay_slots
+            _, ues, delay_ms = self._targets.pop()
+            self.targets_ms[ues], self._delay_slots[ues] = (
+                delay_ms,
+                delay_ms / self.settings.slot_ms,
+            )
         if slot >= self._batch.slots.stop:
             self._batch = self._channels.batch_from(slot)
         self._row = row = slot - self._batch.slots.start

@@ -86,7 +86,7 @@ class Station:
         self.cell = Cell(setup, job.traces)
         self.registry = Registry(setup)
         presence = Presence(job, observer.moves)
-        self.statistics = statistics = Statistics(setup, self.cell.radio, presence, observer)
+        self.statistics = statistics = Statistics(setup, self.cell, presence, observer)
         self.clock = make_clock(job)
         self.gateway = Gateway(setup, port) if port else None
         self.up, self.down = (Meter(security, size) for size in HANDSHAKE_BYTES[security])

@@ -17,10 +17,10 @@ class Reported:
     """Arrays over the UEs. A UE has had several processes if one died or left, and another took
     its id."""
 
-    def __init__(self, first_targets_ms: Floats, slot_ms: float) -> None:
-        ues = len(first_targets_ms)
-        self._first_targets_ms, self._slot_ms = first_targets_ms, slot_ms
-        self._told_targets_ms = first_targets_ms.copy()  # which stand while a UE has no packet
+    def __init__(self, present_targets_ms: Floats, slot_ms: float) -> None:
+        """`present_targets_ms` changes in place, and stands for a UE that has had no packet."""
+        ues, self._slot_ms = len(present_targets_ms), slot_ms
+        self._first_targets_ms, self._targets_ms = present_targets_ms.copy(), present_targets_ms
         # The latest counters of each UE's present process.
         self.fragments_arrived, self.fragments_queued = np.zeros((2, ues), np.int64)
         self.fragments_abandoned = np.zeros(ues, np.int64)
@@ -43,7 +43,6 @@ class Reported:
         self._totals[:, ues] = self._earlier[:, ues] + np.transpose(present)
         for ue, each in enumerate(counters, first):
             if each.target_ms >= self._slot_ms / 2:  # no target is below a slot
-                self._told_targets_ms[ue] = each.target_ms
                 gain = each.delay_slots * (self._first_targets_ms[ue] / each.target_ms - 1)
                 self._scaling_slots[ue] = self._earlier_scaling_slots[ue] + gain
 
@@ -73,7 +72,7 @@ class Reported:
         """The mean delay over this is the mean of each packet's delay over its own target."""
         scaled_slots = self._delay_slots + self._scaling_slots
         factors = self._delay_slots / np.where(scaled_slots > 0, scaled_slots, 1)
-        return np.where(scaled_slots > 0, self._first_targets_ms * factors, self._told_targets_ms)
+        return np.where(scaled_slots > 0, self._first_targets_ms * factors, self._targets_ms)
 
     @property
     def is_final(self) -> Bools:

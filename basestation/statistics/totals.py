@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from msgspec.structs import asdict
 
-from basestation.cell import Decision
+from basestation.cell import Cell, Decision
 from basestation.presence import Presence
 from basestation.statistics.energy import EnergyLedger
 from basestation.statistics.inferred import Inferred
@@ -18,10 +18,9 @@ from basestation.statistics.slot_log import SlotRows, as_arrays
 from protocol.arrays import Bools, Floats, Ints
 from protocol.figures import Columns
 from protocol.messages import PeriodGrant
-from protocol.radio import Radio
 from protocol.scenario import Scenario
 from protocol.summary import UeResult, UeTable, rows_of
-from protocol.targets import DELAY, LOSS, TARGETS, judge
+from protocol.targets import LOSS, judge
 
 # Decisions are added up when they hold this many bids, if nothing has asked for it before.
 _MAX_BIDS = 2**18
@@ -46,16 +45,12 @@ class RowReader(Protocol):
 class Statistics:
     """A slot or a report waits in a log. The parts know of it after `accumulate`."""
 
-    def __init__(
-        self, setup: Scenario, radio: Radio, presence: Presence, reader: RowReader
-    ) -> None:
+    def __init__(self, setup: Scenario, cell: Cell, presence: Presence, reader: RowReader) -> None:
+        radio = cell.radio
         ues, self._rates, self._reader = setup.ues, radio.rates, reader
         self._presence = presence
         self._groups = groups = setup.groups_by_ue
-        self._limits = {
-            target: np.array([target.limit_of(group) for group in groups])
-            for target in TARGETS.values()
-        }
+        self._loss_targets = np.array([LOSS.limit_of(group) for group in groups])
         self.slots = 0  # those that were skipped too
         self._decisions: list[Decision] = []
         self._latencies_s: list[float] = []
@@ -64,7 +59,7 @@ class Statistics:
         self.measured = Measured(ues, radio)
         self.energy = EnergyLedger(ues, radio, setup.cell.report_power_w)
         self.mean_ue_energy = 0.0  # the sum over the slots of the present UEs' mean power
-        self.reported = Reported(self._limits[DELAY], setup.cell.slot_ms)
+        self.reported = Reported(cell.targets_ms, setup.cell.slot_ms)
         self.inferred = Inferred(ues, radio, self.measured, self.reported)
         # Of each row's slot, winner and bid, as little-endian 64-bit integers.
         self.digest = hashlib.sha256()
@@ -172,7 +167,7 @@ class Statistics:
             delay_target_ms=reported.delay_targets_ms,
             delay_mean_ms=reported.delay_ms / np.where(packets > 0, packets, np.nan),
             delay_p95_ms=reported.delays_p95_ms,
-            loss_target=self._limits[LOSS],
+            loss_target=self._loss_targets,
             loss_share=dropped / np.maximum(packets + dropped, 1),
             unsent_share=queued / np.maximum(arrived, 1),
             power_mean_w=powers_w.total,
