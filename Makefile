@@ -21,9 +21,9 @@ test-all: test
 lowest: .venv/has-run
 	$(PYTHON) -m venv .venv/lowest
 	.venv/lowest/bin/pip install --quiet --disable-pip-version-check --no-compile --editable . \
-	    $$($(PYTHON) tests/lowest.py) hypothesis pyte pytest pytest-asyncio pytest-timeout
-	.venv/lowest/bin/pytest -q tests/deploy/scenario/test_trace*.py tests/end_to_end/test_short_cell.py \
-	    tests/deploy/dashboard tests/end_to_end/test_dashboard.py
+	    $$($(PYTHON) tests/lowest.py) hypothesis pyte pytest pytest-asyncio pytest-timeout pytest-xdist
+	.venv/lowest/bin/pytest -q -n 3 --dist loadgroup tests/deploy/scenario/test_trace*.py \
+	    tests/end_to_end/test_short_cell.py tests/deploy/dashboard tests/end_to_end/test_dashboard.py
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

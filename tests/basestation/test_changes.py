@@ -70,8 +70,8 @@ def test_a_change_that_a_broken_connection_loses_comes_with_the_next_welcome(sch
     assert assert_replays(net)["digest"] != api.run(CELL, signalling=scheme)["digest"]
 
 
-@pytest.mark.long_after_first
 @pytest.mark.parametrize("example", ["urban", "traces"])
+@pytest.mark.long
 def test_a_fitted_quantizer_and_a_trace_replay_after_a_change_of_channel(example):
     net = Net(example, slots=300, ues=6)
     net.join(6)

@@ -15,6 +15,7 @@ from tests.commands import FOREVER, need, wait_for
 NOBODY = 65_534
 
 
+@pytest.mark.long
 def test_without_the_secret_no_process_joins_watches_or_changes_a_cell(slotbid, tmp_path):
     station = slotbid.station("--ues", 1, "--slots", 50, "--control")
     (tmp_path / "theirs").mkdir()

@@ -116,6 +116,7 @@ def test_a_sender_above_the_capacity_is_told_so_and_iperf_agrees(slotbid):
     assert "UE 0 missed the loss target" in " ".join(summary["notes"])
 
 
+@pytest.mark.long
 def test_a_burst_is_offered_whole_even_if_the_command_ends_at_once(slotbid):
     words = ("--set", "group.buffer_packets=5000", "--set", "group.delay_ms=5")
     (ue,) = emulate(slotbid, f"{PROGRAM} burst 1500", *words).json["live"]["ues"]

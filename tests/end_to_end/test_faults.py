@@ -99,8 +99,8 @@ def test_a_ue_that_cannot_be_attached_says_why_and_the_cell_is_unharmed(slotbid)
 JUNK = [b"", b"\xc1", b"\x91" * 5_000, msgpack.packb([5, b"\xe0"]), msgpack.packb([-1, None, b"1"])]
 
 
-@pytest.mark.long_after_first
 @pytest.mark.parametrize("options", [(), ("--keys", "keys/server.key"), ("--insecure",)])
+@pytest.mark.long
 def test_only_an_insecure_cell_takes_in_a_strangers_message_of_many_frames(slotbid, options):
     assert "One message of very many frames" in (ROOT / "docs/faults.md").read_text()
     slotbid("keygen", "keys")

@@ -38,7 +38,6 @@ def test_an_installed_learner_is_found_by_its_entry_point(slotbid):
     assert summary["ues"][0]["multiplier"] > 1  # a state's index, where pds has some 0.001
 
 
-@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     ("option", "code", "message"),
     [
@@ -49,6 +48,7 @@ def test_an_installed_learner_is_found_by_its_entry_point(slotbid):
     ],
     ids=["a bid too high", "an exception", "an exit", "too few scores"],
 )
+@pytest.mark.long
 def test_a_users_mistake_is_named_without_a_traceback(slotbid, option, code, message):
     (slotbid.folder / "bad.py").write_text(code)
     name = re.search(r"class (\w+)", code)[1]

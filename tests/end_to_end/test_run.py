@@ -119,6 +119,7 @@ def test_too_few_files_or_too_little_memory_is_refused_before_launch(slotbid, mo
         api.run(processes=20)
 
 
+@pytest.mark.long
 def test_a_disk_that_fills_stops_the_run_with_the_cause(slotbid):
     small_files = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (40_000, 40_000))
     done = slotbid(*LONG, "--processes", 1, "--slot-log", status=1, preexec_fn=small_files)
@@ -126,8 +127,8 @@ def test_a_disk_that_fills_stops_the_run_with_the_cause(slotbid):
     slotbid("report", "record")
 
 
-@pytest.mark.long_after_first
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.long
 def test_however_the_launcher_ends_no_child_is_left_and_the_record_opens(slotbid, number):
     run = slotbid.start(*LONG, preexec_fn=partial(signal.signal, signal.SIGHUP, signal.SIG_DFL))
     run.until("running")

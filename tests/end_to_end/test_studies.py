@@ -100,6 +100,7 @@ def test_compare_gives_a_row_for_each_scheduler_and_a_plot(slotbid):
     assert (done.record / "compare.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.long
 def test_bench_runs_the_product_beside_the_bare_loop(slotbid):
     cases = [word for case in ("bare", "lockstep", "in-process") for word in ("--case", case)]
     done = slotbid("bench", *cases, "--rounds", 1, "--scale", 0.001, "--out", "b")
@@ -134,6 +135,7 @@ main()
         ("paper --quick", "claims"),
     ],
 )
+@pytest.mark.long
 def test_a_study_writes_its_table_into_the_folder_that_it_names(tmp_path, words, table):
     done = subprocess.run(
         [sys.executable, "-c", QUICK_COMMAND, *words.split(), "--slots", "100"],

@@ -26,6 +26,7 @@ usual_port_is_free = pytest.mark.skipif(greets(USUAL_ADDRESS), reason="a cell is
 
 
 @usual_port_is_free
+@pytest.mark.long
 def test_watch_finds_the_users_cell_is_refused_control_and_shows_the_result(slotbid, shell):
     run = slotbid.start(*LONG, "--out", "r")
     run.until("running")

@@ -115,6 +115,7 @@ class Ledger:
 
 @settings(max_examples=25)
 @given(periodic_cells("bsr"))
+@pytest.mark.long
 def test_a_policy_sees_the_known_queue_and_its_age_and_requests_come_first(table):
     net, seen = Net(table, settings={"cell.outage": False}), []
     net.join(4)
