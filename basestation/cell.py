@@ -24,6 +24,7 @@ from protocol.radio import Radio
 from protocol.scenario import Samples, Scenario
 from protocol.schemes import QUEUE_FIELD_BITS, QueueField
 from protocol.streams import Draws
+from protocol.targets import DELAY
 
 _KEPT_DECISIONS = 48
 
@@ -55,7 +56,7 @@ class Cell:
         kind = POLICIES.find(self._policy_name)
         options = msgspec.convert(setup.cell.policy_options, kind.Options, strict=False)
         # Each UE's present delay target. Others keep these two arrays, which change in place.
-        self.targets_ms = np.array([group.delay_ms for group in setup.groups_by_ue], float)
+        self.targets_ms = np.array([DELAY.limit_of(group) for group in setup.groups_by_ue], float)
         self._delay_slots = self.targets_ms / setup.cell.slot_ms
         self._plan_targets(setup, 0)
         try:
@@ -115,10 +116,8 @@ class Cell:
         self.view.slot = slot
         while self._targets and self._targets[-1][0] <= slot:
             _, ues, delay_ms = self._targets.pop()
-            self.targets_ms[ues], self._delay_slots[ues] = (
-                delay_ms,
-                delay_ms / self.settings.slot_ms,
-            )
+            self.targets_ms[ues] = delay_ms
+            self._delay_slots[ues] = delay_ms / self.settings.slot_ms
         if slot >= self._batch.slots.stop:
             self._batch = self._channels.batch_from(slot)
         self._row = row = slot - self._batch.slots.start

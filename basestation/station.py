@@ -230,9 +230,9 @@ class Station:
         self.job = self._attachment.job = job
         if plan.changes:
             self.cell.change(job.scenario, job.traces)
-        for number, places in plan.present.items():
-            ids, _ = job.scenario.numbered_groups()[number]
-            self.membership.request(ids, places, self.change_slot)
+        for number, (ids, _) in enumerate(job.scenario.numbered_groups()):
+            if number in plan.present:
+                self.membership.request(ids, plan.present[number], self.change_slot)
         self._observer.changed(self)
         self.events.add("changed", plan.text, now, self.change_slot)
 

@@ -18,7 +18,8 @@ MAX_DOWNLINK_BYTES = 256 * 2**20
 Count = Annotated[int, Meta(ge=0, le=2**62)]
 SlotNumber = Annotated[int, Meta(ge=0, le=MAX_SLOTS)]
 Seconds = Annotated[float, Meta(ge=0, le=86_400)]
-Reason = Annotated[str, Meta(max_length=1_000)]
+MAX_REASON = 1_000
+Reason = Annotated[str, Meta(max_length=MAX_REASON)]
 
 
 # A UE's number times the count of rates, plus its rate's index. A list if several UEs won.

@@ -246,6 +246,10 @@ class Group(TargetKeys, frozen=True, kw_only=True):
         return min(delay_ms for _, delay_ms in self.delay_targets_ms)
 
     @property
+    def longest_delay_ms(self) -> float:
+        return max(delay_ms for _, delay_ms in self.delay_targets_ms)
+
+    @property
     def presences(self) -> list[tuple[int, Sequence[int]]]:
         """The UEs that are in the cell from each of these slots on. The group's first UE is 0."""
         given = [(0, self.count if self.present is None else self.present)]

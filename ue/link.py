@@ -164,7 +164,7 @@ class Link:
 
     def _abort(self, reason: str) -> bytes:
         self.failure = reason
-        return encode(m.Abort(reason=reason[:1_000]))
+        return encode(m.Abort(reason=reason[: m.MAX_REASON]))
 
     def _on_control(self, message: object, now: float) -> list[bytes]:
         match self.state, message:

@@ -26,7 +26,6 @@ _SHORT_RETRY_S = 1.0
 _SUSPECT_SILENCE_S = 0.25
 # An open cell keeps the ids of a lost process for so long.
 _RETURN_S = 60.0
-_MAX_REASON = 1_000
 
 
 @dataclass
@@ -54,8 +53,7 @@ class Attachment:
         elif not peer.route:
             self.events.add("returned", f"{peer.name} returned", now)
         self.registry.connect(peer, route)
-        self.statistics.accumulate()
-        self.statistics.is_lost[peer.ues] = False
+        self.statistics.note_attachment(peer.ues)
         peer.asked.clear()
         peer.log.end_outage(peer.ids, self.statistics.slots)
         welcome = welcome_for(peer.ids, self.job, self.run)
@@ -185,6 +183,6 @@ class Attachment:
         peer.finals_owed, peer.asked_at, peer.end_slot = set(peer.ids), now, slots
         if self._slots_run is None:
             self.registry.see_off(peer)
-        failure = self._failure[:_MAX_REASON] if self._failure else UNSET
+        failure = self._failure[: m.MAX_REASON] if self._failure else UNSET
         stop = replace(self.signalling.stop(peer, slots), failure=failure)
         self.outbox.add_control(peer.route, stop)

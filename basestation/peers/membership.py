@@ -71,15 +71,19 @@ class Membership:
             peer.has_begun = presence.has_process[peer.ues] = True
         movers = presence.begin_slot(slot)
         self._tell_of(movers, slot)
-        # A process that is lost for good has given some of its UEs to another.
+        # In a closed cell, a UE may move while no process holds its id.
         owners = [holders[ue] for ue in movers.tolist() if self.registry.is_held(ue)]
         for peer in dict.fromkeys([*beginners, *owners]):
             if peer.has_begun:
                 self._send_roster(peer, slot)
-        own = {ue for peer in beginners for ue in peer.ids}  # their process's event tells of those
+        # In an open cell, a process's own event already tells of the UEs that begin with it.
+        told = {ue for peer in beginners for ue in peer.ids} if presence.is_open else set()
+        if slot:
+            self._log_moves([ue for ue in movers.tolist() if ue not in told], slot, now)
+
+    def _log_moves(self, movers: list[int], slot: int, now: float) -> None:
         for verb, is_join in (("left", False), ("joined", True)):
-            ues = [ue for ue in movers.tolist() if presence.is_present[ue] == is_join]
-            if slot and (ues := [ue for ue in ues if not (self.presence.is_open and ue in own)]):
+            if ues := [ue for ue in movers if self.presence.is_present[ue] == is_join]:
                 self.events.add("presence", f"UE {id_ranges(ues)} {verb} the cell", now, slot)
 
     def _tell_of(self, movers: Ints, slot: int) -> None:

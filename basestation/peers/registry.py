@@ -120,12 +120,12 @@ class Registry:
 
     def admit(self, hello: Hello, first: int, host: str, slot: int) -> Peer:
         """Register a new process, for ids that no other holds."""
-        ues = slice(first, first + hello.count)
+        ues, ids = slice(first, first + hello.count), range(first, first + hello.count)
         for log in self._replaced_logs:
-            log.end_outage(range(ues.start, ues.stop), slot)
+            log.end_outage(ids, slot)
         same = [log for log in self._replaced_logs if (log.host, log.ids.start) == (host, first)]
         earlier = same[-1].all_faults(slot) if same else Faults()
-        log = ProcessLog(host, range(ues.start, ues.stop), earlier)
+        log = ProcessLog(host, ids, earlier)
         peer = self.by_token[hello.token] = Peer(hello.token, ues, log, hello.known_features())
         self.holders.update(dict.fromkeys(peer.ids, peer))
         return peer

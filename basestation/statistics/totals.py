@@ -94,6 +94,11 @@ class Statistics:
         new_energy = self.energy.scheduled_total - earlier_energy
         self.mean_ue_energy += new_energy / max(present, 1)
 
+    def note_attachment(self, ues: slice) -> None:
+        """These UEs have a process, and are no longer lost if they were."""
+        self.accumulate()
+        self.is_lost[ues] = False
+
     def note_silence(self, ues: slice, has_padding: bool) -> None:
         """These UEs are lost, and may or may not return."""
         self.accumulate()

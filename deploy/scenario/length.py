@@ -25,8 +25,7 @@ class _Playback(NamedTuple):
 def with_length(setup: Scenario, traces: Mapping[str, Samples]) -> tuple[Scenario, list[Note]]:
     if setup.slots != UNSET_SLOTS:
         return setup, []
-    targets_ms = [delay_ms for group in setup.group for _, delay_ms in group.delay_targets_ms]
-    target_slots = max(targets_ms) / setup.cell.slot_ms
+    target_slots = max(group.longest_delay_ms for group in setup.group) / setup.cell.slot_ms
     playbacks = list(_playbacks(setup, traces))
     needed = [_whole(_TARGETS_PER_RUN * target_slots), *(each.slots.stop for each in playbacks)]
     slots = min(max(USUAL_SLOTS, *needed), MAX_DEFAULT_SLOTS)

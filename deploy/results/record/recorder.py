@@ -178,7 +178,8 @@ class Recorder:
         self._sampled_slot = slot = progress.slots
         totals = np.array([statistics.reported.delay_ms, statistics.reported.packets])
         (delay_ms, packets), self._before = totals - self._before, totals
-        columns = asdict(statistics.table().figures) | {
+        figures = statistics.table().figures
+        columns = asdict(figures) | {
             "delay_window_ms": delay_ms / np.where(packets > 0, packets, np.nan),
             "queue": statistics.reported.fragments_queued,
             "power_mean_w": progress.powers_w,
@@ -189,8 +190,8 @@ class Recorder:
         template = f'{slot},%d,"%s",{numbers}\n'
         rows = zip(count(), self._group_names, *values)
         # A UE that has been absent since the last sample has no row.
-        is_shown = statistics.slots_present > self._slots_present
-        self._slots_present = statistics.slots_present
+        is_shown = figures.slots_present > self._slots_present
+        self._slots_present = figures.slots_present
         lines = [template % row for row in compress(rows, is_shown)]
         self._append("series.csv", "".join(lines).encode())
 

@@ -55,9 +55,8 @@ def turns_needed(setup: Scenario, is_always_present: Bools, tolerance: float) ->
     that never leave are counted, each at its longest target.
     """
     turns_per_ms = sum(
-        int(is_always_present[ids].sum()) * a / (1 + 2 * a * tolerance * longest_ms)
+        int(is_always_present[ids].sum()) * a / (1 + 2 * a * tolerance * group.longest_delay_ms)
         for ids, group in setup.numbered_groups()
-        for longest_ms in [max(delay_ms for _, delay_ms in group.delay_targets_ms)]
         if isinstance(group.traffic, Poisson)
         and len(group.traffics) == 1
         and not group.buffer_packets
