@@ -147,10 +147,8 @@ class Station:
 
     def totals(self, now: float) -> Totals:
         self.statistics.accumulate()
-        bits = self.signalling.total_bits(self.statistics.measured)
         running_s, attached = self.clock.running_s(now), self.registry.attached
-        meters = self.up, self.down
-        return totals_of(self.statistics, self.presence, meters, bits, running_s, attached)
+        return totals_of(self.statistics, self.presence, (self.up, self.down), running_s, attached)
 
     def receive(
         self, route: bytes, frame: bytes, now: float, arrived_at: float | None = None

@@ -18,7 +18,8 @@ def summarize(station: Station, now: float) -> Summary:
     planned = slots if job.is_endless else setup.slots
     # The floor is the cost of carrying the whole load, which a cell that lost some has not done.
     has_lost_floor = bool(job.bounds.floor_w and statistics.inferred.partial.any())
-    up_bits, down_bits = station.signalling.total_bits(measured)
+    signalling = statistics.signalling
+    up_bits, down_bits = (int(bits.sum()) for bits in signalling.bits(measured.wins))
     ue_slots = max(int(measured.bid_counts.sum()), 1)
     return Summary(
         complete=station.phase == "done" and slots == planned and not station.failure,
@@ -51,8 +52,8 @@ def summarize(station: Station, now: float) -> Summary:
             scheme=setup.cell.signalling,
             uplink_bits=up_bits / ue_slots,
             downlink_bits=down_bits / ue_slots,
-            reports_with_data=measured.piggybacked,
-            reports_alone=measured.standalone,
+            reports_with_data=int(signalling.piggybacked.sum()),
+            reports_alone=int(signalling.standalone.sum()),
         ),
         processes=[log.result(slots) for log in station.registry.logs],
         losses=station.events.counts["lost"],

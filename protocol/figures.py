@@ -84,6 +84,7 @@ _BELOW_GAIN = Figure(
     "below gain", "%", Place.NOWHERE, weight=lambda ues: ues.fragments_sent + ues.fragments_padded
 )
 _POWER = Figure("power", "W", weight=lambda ues: ues.slots_present)
+_SIGNALLING = Figure("", places=Place.STUDY, weight=lambda ues: ues.slots_present)
 _COUNT = Figure("", places=Place.NOWHERE, pooling="sum")
 
 
@@ -101,6 +102,9 @@ class Figures(Struct, Generic[Real, Whole], frozen=True, kw_only=True):
     power_radiated_w: Annotated[Real, replace(_POWER, label="radiated", places=Place.NOWHERE)]
     power_true_w: Annotated[Real, replace(_POWER, label="at true gains", places=Place.NOWHERE)]
     below_gain_share: Annotated[Real, _BELOW_GAIN]
+    uplink_bits: Annotated[Real, replace(_SIGNALLING, label="bits up")]
+    downlink_bits: Annotated[Real, replace(_SIGNALLING, label="bits down")]
+    reports_per_s: Annotated[Real, replace(_SIGNALLING, label="reports/s")]
     multiplier: Annotated[Real, Figure("multiplier", places=Place.SERIES)]
     slots_present: Annotated[Whole, _COUNT]
     slots_won: Annotated[Whole, _COUNT]

@@ -336,6 +336,8 @@ class CellSettings(UeCell, frozen=True, kw_only=True, omit_defaults=False):
     rates: _Rates = (0, 1, 2, 3, 4, 5, 6, 7)
     edges_db: _Levels = (-8.47, -5.41, -3.28, -1.59, -0.08, 1.42, 3.18)
     states_db: _Levels = (-13.0, -8.47, -5.41, -3.28, -1.59, -0.08, 1.42, 3.18)
+    # It stands for the `rates` of so wide a bid, which are filled in before a run.
+    bid_bits: Annotated[int, Meta(ge=1, le=6)] | None = None
     policy: Name | None = None  # None is the default of the signalling scheme
     policy_options: Options = field(default_factory=dict)
     feedback_slots: Annotated[int, Meta(ge=0, le=10_000)] = 0

@@ -40,6 +40,18 @@ class GroupResult(Figures[float, float], frozen=True):
     def meets_all(self) -> bool:
         return self.targets_met == self.targets
 
+    @property
+    def unsent_factor(self) -> float:
+        """The data that was sent or still waits, over what was sent. NaN if all of it waits."""
+        if not self.fragments_sent:
+            return math.nan if self.fragments_queued else 1.0
+        return 1 + self.fragments_queued / self.fragments_sent
+
+    @property
+    def power_adjusted_w(self) -> float:
+        """The power, had the data that still waits been sent at the same cost as the rest."""
+        return self.power_mean_w * self.unsent_factor
+
 
 class UeTable(NamedTuple):
     """All UEs of a cell, as arrays."""
@@ -196,6 +208,12 @@ class Summary(Struct, frozen=True, kw_only=True, dict=True):
     @property
     def power_data_w(self) -> float:
         return self.power_mean_w - self.power_signalling_w
+
+    @property
+    def standalone_per_slot(self) -> float | None:
+        """A UE's standalone reports, in the slots that its power is measured over."""
+        reports = self.signalling.reports_alone
+        return None if reports is None else reports / self.ue_slots
 
     def as_dict(self) -> dict[str, Any]:
         """As JSON has it, where NaN is null."""

@@ -84,9 +84,8 @@ class Registry:
         # The peers that are not lost, by connection.
         self.live: dict[bytes, Peer] = {}
         self.attached = 0  # their UEs, but for those that are leaving
-        # Those of them that are told of slots, each with the number of its UEs that are present.
-        self.active: dict[Peer, int] = {}
-        self.active_ues = 0
+        # Those of them that are told of slots, in order.
+        self.active: dict[Peer, None] = {}
         # By UE id, the peer that holds it or held it last.
         self.holders: dict[int, Peer] = {}
 
@@ -197,8 +196,7 @@ class Registry:
 
     def renew(self, peer: Peer) -> None:
         """Find whether the peer is active, after a change to it."""
-        self.active_ues -= self.active.pop(peer, 0)
+        self.active.pop(peer, None)
         is_here = peer.has_begun and peer.route and self.is_attached(peer.ues.start)
-        if is_here and (ues := len(peer.present_in(NEVER))):
-            self.active[peer] = ues
-            self.active_ues += ues
+        if is_here and peer.present_in(NEVER):
+            self.active[peer] = None

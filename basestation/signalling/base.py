@@ -8,11 +8,9 @@ from basestation.cell import Cell, Transmission
 from basestation.clocks import Clock
 from basestation.peers.outbox import Outbox
 from basestation.peers.registry import Peer, Registry
-from basestation.statistics.measured import Measured
 from basestation.statistics.report_log import ReportLog
 from protocol.codec import ArrayDecoder, decode_reports
 from protocol.messages import PeriodGrant, SlotMessage, Stop, Welcome
-from protocol.radio import bits_for
 
 
 @dataclass
@@ -41,9 +39,9 @@ class Signalling(ABC):
     def take(self, peer: Peer, answer: Any, now: float) -> None:
         """An answer that raises PeerError changes nothing."""
 
-    @abstractmethod
     def close(self) -> None:
         """The slot is about to be scheduled, so the cell must now hold its bids."""
+        return
 
     @abstractmethod
     def grant(self, peer: Peer, transmission: Transmission) -> None:
@@ -72,16 +70,6 @@ class Signalling(ABC):
     @abstractmethod
     def stop(self, peer: Peer, slots: int) -> Stop:
         """The message that ends a run of so many slots, with the peer's last grants."""
-
-    @abstractmethod
-    def bits(self, measured: Measured) -> tuple[int, int]:
-        """The information in all bids or reports, and in all channel states."""
-
-    def total_bits(self, measured: Measured) -> tuple[int, int]:
-        """The information up and down. A grant names its UE and its rate."""
-        up_bits, state_bits = self.bits(measured)
-        grant_bits = bits_for(len(measured.wins)) + self.cell.radio.bid_bits
-        return up_bits, state_bits + measured.grants * grant_bits
 
     def _ask(self, peer: Peer, message: SlotMessage, now: float) -> None:
         self.outbox.add_slot(peer.route, message)

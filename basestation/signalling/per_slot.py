@@ -8,7 +8,6 @@ from msgspec.structs import replace
 from basestation.cell import Transmission
 from basestation.peers.registry import Peer
 from basestation.signalling.base import Signalling
-from basestation.statistics.measured import Measured
 from protocol.bits import Packing, PresentPacking, packing_for
 from protocol.codec import decode_bids, decode_plain_bids
 from protocol.errors import PeerError
@@ -35,7 +34,6 @@ class PerSlot(Signalling):
         self.decode = decode_bids if self.cell.reports else decode_plain_bids
         self._exchanges: dict[Peer, _Exchange] = {}
         self._slot, self._states = -1, b""
-        self._asked_bids = 0  # a lost or absent UE is told no state, and sends no bid
 
     def open(self, slot: int, states: bytes, now: float) -> None:
         self._slot, self._states = slot, states
@@ -69,10 +67,6 @@ class PerSlot(Signalling):
             self.awaited.remove(peer)
         self.log.bids.append((slot, peer.ues.start, bids))
         self._note_answer(peer, slot, is_too_late, now)
-
-    def close(self) -> None:
-        """The cell took each bid as it came, so they only have to be counted."""
-        self._asked_bids += self.registry.active_ues
 
     def grant(self, peer: Peer, transmission: Transmission) -> None:
         exchange, ue = self._exchanges[peer], transmission.ue - peer.ues.start
@@ -114,7 +108,3 @@ class PerSlot(Signalling):
 
     def stop(self, peer: Peer, slots: int) -> Stop:
         return Stop(slots=slots, last_grant=self._exchanges[peer].last_grant)
-
-    def bits(self, measured: Measured) -> tuple[int, int]:
-        bids, radio = self._asked_bids, self.cell.radio
-        return (radio.bid_bits + self.cell.queue_field_bits) * bids, radio.state_bits * bids

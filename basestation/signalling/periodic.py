@@ -17,7 +17,6 @@ from msgspec.structs import replace
 from basestation.cell import Transmission
 from basestation.peers.registry import Peer
 from basestation.signalling.base import Signalling
-from basestation.statistics.measured import Measured
 from protocol import messages as m
 from protocol.errors import PeerError
 from protocol.scenario import NEVER
@@ -210,12 +209,6 @@ class Periodic(Signalling):
         exchange = self._exchanges[peer]
         exchange.last_period = exchange.last_period or exchange.end_period(slots)
         return m.Stop(slots=slots, last_period=exchange.last_period)
-
-    def bits(self, measured: Measured) -> tuple[int, int]:
-        """A UE is told its channel state only with a grant."""
-        bits = self.cell.settings.scheme.report_bits(self.cell.settings)
-        up_bits = bits.piggybacked * measured.piggybacked + bits.standalone * measured.standalone
-        return up_bits, self.cell.radio.state_bits * measured.grants
 
 
 def _check_reports(reports: Sequence[m.Report], places: int, codes: int) -> None:

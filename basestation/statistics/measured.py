@@ -3,7 +3,6 @@
 import numpy as np
 
 from basestation.statistics.histogram import TimeHistogram
-from basestation.statistics.report_log import ReportRows
 from basestation.statistics.slot_log import SlotRows
 from protocol.arrays import Ints
 from protocol.radio import Radio
@@ -17,7 +16,6 @@ class Measured:
         self.wins = np.zeros(ues, np.int64)
         self.failures = np.zeros(ues, np.int64)
         self.bid_counts = np.zeros(len(radio.rates), np.int64)
-        self.piggybacked = self.standalone = 0  # reports, of all UEs
         self.latencies = TimeHistogram()  # from each slot's first message to its decision
 
     def add(self, sent: SlotRows, latencies_ns: Ints, bids: Ints, present: int) -> None:
@@ -29,12 +27,6 @@ class Measured:
         # This is several times faster than `bincount`, which first widens each byte.
         self.bid_counts += [np.count_nonzero(bids == bid) for bid in range(len(self._rates))]
         self.bid_counts[0] -= bids.size - len(bids) * present
-
-    def add_reports(self, rows: ReportRows) -> None:
-        self.standalone += (standalone := int(rows.alone.sum()))
-        self.piggybacked += len(rows.alone) - standalone
-        if rows.padding.any():
-            self.add_padding(rows.ue, rows.padding)
 
     def add_padding(self, ues: Ints | int, fragments: Ints | int) -> None:
         """These fragments were counted as sent when they were granted."""

@@ -9,7 +9,7 @@ import numpy as np
 from basestation.presence import Presence
 from basestation.statistics.totals import Statistics
 from protocol.accounting import Meter
-from protocol.arrays import Bools, Floats
+from protocol.arrays import Bools, Floats, Ints
 from protocol.scenario import Scenario
 from protocol.snapshot import Flow, Point, Totals
 
@@ -94,11 +94,11 @@ def totals_of(
     statistics: Statistics,
     presence: Presence,
     meters: Iterable[Meter],
-    bits: Iterable[int],
     running_s: float,
     attached: int,
 ) -> Totals:
-    measured, (up, down) = statistics.measured, map(_flow, bits, meters)
+    measured, signalling = statistics.measured, statistics.signalling
+    up, down = map(_flow, signalling.bits(measured.wins), meters)
     return Totals(
         slot=statistics.slots,
         running_s=running_s,
@@ -110,17 +110,17 @@ def totals_of(
         energy=statistics.mean_ue_energy,
         cell_energy=statistics.energy.scheduled_total,
         grants=measured.grants,
-        reports_with_data=measured.piggybacked,
-        reports_alone=measured.standalone,
+        reports_with_data=int(signalling.piggybacked.sum()),
+        reports_alone=int(signalling.standalone.sum()),
         up=up,
         down=down,
     )
 
 
-def _flow(bits: int, meter: Meter) -> Flow:
+def _flow(bits: Ints, meter: Meter) -> Flow:
     direction = meter.totals()
     return Flow(
-        bits=bits,
+        bits=int(bits.sum()),
         slot_messages=direction.slot.messages,
         slot_bytes=direction.slot.zmtp_bytes,
         telemetry_bytes=direction.telemetry.zmtp_bytes,

@@ -14,6 +14,7 @@ from basestation.statistics.inferred import Inferred
 from basestation.statistics.measured import Measured
 from basestation.statistics.report_log import ReportLog, ReportRows
 from basestation.statistics.reported import Reported
+from basestation.statistics.signalling import SignallingLedger
 from basestation.statistics.slot_log import SlotRows, as_arrays
 from protocol.arrays import Bools, Floats, Ints
 from protocol.figures import Columns
@@ -58,6 +59,7 @@ class Statistics:
         self._max_logged_slots = _MAX_BIDS // ues
         self.measured = Measured(ues, radio)
         self.energy = EnergyLedger(ues, radio, setup.cell.report_power_w)
+        self.signalling, self._slot_s = SignallingLedger(ues, cell), setup.cell.slot_ms / 1e3
         self.mean_ue_energy = 0.0  # the sum over the slots of the present UEs' mean power
         self.reported = Reported(cell.targets_ms, setup.cell.slot_ms)
         self.inferred = Inferred(ues, radio, self.measured, self.reported)
@@ -81,6 +83,7 @@ class Statistics:
             self._decisions, self._latencies_s = [], []
             sent, slots = rows.transmissions(), rows.one_for_each_slot()
             self.measured.add(sent, slots.latency_ns, bids, present)
+            self.signalling.add_slots(len(bids), self._presence.is_present & ~self.is_lost)
             self.energy.book_transmissions(sent.winner, sent.state, sent.bid)
             self.energy.book_true_gains(sent, true_gains[rows.winner >= 0])
             self.inferred.add(sent, slots.slot, bids)
@@ -88,7 +91,9 @@ class Statistics:
             self._reader.slots(rows)
         if not self.report_log.is_empty():
             reports = self.report_log.take()
-            self.measured.add_reports(reports)
+            if reports.padding.any():
+                self.measured.add_padding(reports.ue, reports.padding)
+            self.signalling.add_reports(reports)
             self.energy.book_reports(reports)
             self._reader.reports(reports)
         new_energy = self.energy.scheduled_total - earlier_energy
@@ -168,6 +173,8 @@ class Statistics:
         )
         slots = self._divisors()
         powers_w = self.energy.powers_w(slots)
+        up_bits, down_bits = self.signalling.bits(measured.wins)
+        reports = self.signalling.piggybacked + self.signalling.standalone
         figures = Columns(
             delay_target_ms=reported.delay_targets_ms,
             delay_mean_ms=reported.delay_ms / np.where(packets > 0, packets, np.nan),
@@ -180,6 +187,9 @@ class Statistics:
             power_radiated_w=self.energy.radiated / slots,
             power_true_w=self.energy.radiated_at_true_gains / slots,
             below_gain_share=self.energy.below_gain_shares,
+            uplink_bits=up_bits / slots,
+            downlink_bits=down_bits / slots,
+            reports_per_s=reports / slots / self._slot_s,
             multiplier=reported.multipliers,
             slots_present=self.slots_present,
             slots_won=measured.wins,

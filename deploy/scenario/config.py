@@ -42,6 +42,8 @@ class Config:
     classes: tuple[type, ...] = ()
     # What has been set on top of the source.
     chosen: frozenset[Place] = frozenset()
+    # What a scheduler's own options have set. The tuner leaves these as they are.
+    pinned: frozenset[Place] = frozenset()
 
     def set(self, settings: Mapping[str, object]) -> "Config":
         """A copy with these keys changed. A learner or policy may be FILE.py:CLASS."""

@@ -11,17 +11,19 @@ import scipy
 from deploy.results.diagnosis.result import Result
 from deploy.scenario.config import Config
 from deploy.studies.engine.runner import Request, Runner
-from deploy.studies.engine.table import Row
+from deploy.studies.engine.table import Row, interval_column
 from deploy.studies.engine.task import Failure, Outcome
 from deploy.studies.tuning.search import Tuned, Tuning, tune
 from protocol.errors import RunError
 from protocol.figures import Place, shown_in
 from protocol.summary import GroupResult, Summary
 
-# The columns beside the delay and the power, in their order.
-_FURTHER = sorted(
-    (each for each in shown_in(Place.STUDY) if each.name not in ("delay_mean_ms", "power_mean_w")),
-    key=lambda each: each.name != "power_signalling_w",
+# The columns that are means over the seeds, each with an interval.
+MEANS = list(
+    dict.fromkeys(
+        ["delay_mean_ms", "power_mean_w", "power_adjusted_w", "power_signalling_w"]
+        + [figure.name for figure in shown_in(Place.STUDY)]
+    )
 )
 
 
@@ -53,19 +55,12 @@ class Measurement(NamedTuple):
         """The figures of a group, or of the cell."""
         summaries = [result.summary for result in self.results]
         runs = [summary.groups[group] if group else summary.cell for summary in summaries]
-        delay_ms, delay_ci = interval([run.delay_mean_ms for run in runs])
-        power_w, power_ci = interval([run.power_mean_w for run in runs])
-        means = {each.name: float(np.mean([each.of(run) for run in runs])) for each in _FURTHER}
         return {
             "runs": len(runs),
-            "delay_mean_ms": delay_ms,
-            "delay_ci95_ms": delay_ci,
-            "power_mean_w": power_w,
-            "power_ci95_w": power_ci,
+            **means_over([row_of(run) for run in runs], MEANS),
             "targets_met": sum(run.targets_met for run in runs),
             "targets": sum(run.targets for run in runs),
             "worst_delay_ratio": max(run.worst_delay_ratio for run in runs),
-            **means,
             "worst_miss_ratio": max(run.worst_miss_ratio for run in runs),
             "notes": [note for result in self.results for note in result.notes],
         }
@@ -97,13 +92,20 @@ def row_of(ues: GroupResult) -> Row:
     return {
         "ues": ues.ues,
         "targets_met": ues.targets_met,
-        "delay_mean_ms": ues.delay_mean_ms,
-        "worst_delay_ratio": ues.worst_delay_ratio,
-        "power_mean_w": ues.power_mean_w,
         "targets": ues.targets,
-        **{figure.name: figure.of(ues) for figure in _FURTHER},
+        **{name: getattr(ues, name) for name in MEANS},
+        "worst_delay_ratio": ues.worst_delay_ratio,
         "worst_miss_ratio": ues.worst_miss_ratio,
     }
+
+
+def means_over(runs: Sequence[Row], columns: Sequence[str]) -> Row:
+    """Each column's mean, and then its interval."""
+    row: Row = {}
+    for column in columns:
+        values = [math.nan if run[column] is None else run[column] for run in runs]
+        row[column], row[interval_column(column)] = interval(values)
+    return row
 
 
 def interval(values: Sequence[float], tests: int = 1) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """A study's tidy table, and how it is written and printed."""
 
+import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -12,6 +13,11 @@ from protocol.text import csv_cell
 
 Row = dict[str, Any]
 _MAX_FAILURES = 10
+
+
+def interval_column(column: str) -> str:
+    """That of `power_mean_w` is `power_ci95_w`, and that of `power_ratio` is `power_ratio_ci95`."""
+    return re.sub(r"(_mean)?(_(w|ms|bits|bytes|share|per_s))?$", r"_ci95\2", column, count=1)
 
 
 class Table:
