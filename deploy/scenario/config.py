@@ -44,6 +44,8 @@ class Config:
     chosen: frozenset[Place] = frozenset()
     # What a scheduler's own options have set. The tuner leaves these as they are.
     pinned: frozenset[Place] = frozenset()
+    # Whether no scenario was given, so that more UEs share the default cell's load.
+    shares_load: bool = False
 
     def set(self, settings: Mapping[str, object]) -> "Config":
         """A copy with these keys changed. A learner or policy may be FILE.py:CLASS."""
@@ -66,9 +68,14 @@ class Config:
         return replace(self, scenario=setup, notes=notes, plugins=plugins, chosen=chosen)
 
     def varied(self, settings: Mapping[str, object]) -> "Config":
-        """A point of a study. Its scheduler gets those of this config's options that it takes."""
-        point = self.set(settings)
-        inherited = {*options_in(self.scenario)} - places_set(self.scenario, settings)
+        """A point of a study. Its scheduler gets those of this config's options that it takes.
+
+        The key `ues` acts as `--ues` does.
+        """
+        keys = {key: value for key, value in settings.items() if key.lower() != "ues"}
+        ues = next((settings[key] for key in settings if key not in keys), None)
+        point = _resized(self, ues, keys)
+        inherited = {*options_in(self.scenario)} - places_set(self.scenario, keys)
         return replace(point, scenario=without_options(point.scenario, inherited))
 
     def without_options_for(self, points: Iterable["Config"]) -> "Config":
@@ -147,12 +154,8 @@ def configure(
     for key, value in keys.items():
         if (flag := flags.get(key.lower(), value)) != value:
             config.notes.append(Note(f"The setting {key}={value} takes the place of {flag}."))
-    if ues is None:
-        return config.set(flags | keys)
-    # These may name UEs that the cell has only once it is resized.
-    naming_ues = {key: keys.pop(key) for key in list(keys) if _NAMES_UES.search(key)}
-    config = config.set(flags | keys)
-    return _resize(config, build(plain(ues), int, "ues"), naming_ues, share_load=source is None)
+    config.shares_load = source is None
+    return _resized(config, plain(ues), flags | keys)
 
 
 def _read(source: str | Mapping[str, Any] | None) -> Config:
@@ -177,9 +180,15 @@ def _check_choice(role: str, choice: object) -> None:
         _CATALOGUES[role].find(choice)
 
 
-def _resize(config: Config, ues: int, others: Mapping[str, object], share_load: bool) -> Config:
-    """A count or a load that the user has set stays as it is. `others` are set along with it."""
-    groups, notes = config.scenario.group, list(config.notes)
+def _resized(config: Config, given_ues: object, keys: Mapping[str, object]) -> Config:
+    """With these keys, and so many UEs. A count or a load that the user has set stays as it is."""
+    if given_ues is None:
+        return config.set(keys)
+    ues = build(given_ues, int, "ues")
+    # These may name UEs that the cell has only once it is resized.
+    others = {key: value for key, value in keys.items() if _NAMES_UES.search(key)}
+    config = config.set({key: value for key, value in keys.items() if key not in others})
+    groups, notes, share_load = config.scenario.group, list(config.notes), config.shares_load
     free = [n for n in range(len(groups)) if ("group", str(n), "count") not in config.chosen]
     if ("group",) in config.chosen:  # a whole list of groups is scaled as a file's would be
         free, share_load = list(range(len(groups))), False

@@ -17,6 +17,8 @@ from protocol.text import suggest
 # Where a value stands in a scenario, as in ("group", "1", "channel", "mean_db").
 Place = tuple[str, ...]
 _MAX_KEY_LENGTH = 300
+# Either takes the place of the other.
+_RATE_KEYS = ("rates", "bid_bits")
 _MODELS = {
     key: {model.__struct_config__.tag: model for model in get_args(union)}
     for key, union in (("channel", Channel), ("traffic", Traffic))
@@ -142,6 +144,8 @@ def _outdated(table: dict[str, Any], place: Place, value: object, chosen: Set[Pl
     word, names = str(value).lower(), list[str]()
     if key == "file":
         names = ["sha256", "format_1"]
+    elif key in _RATE_KEYS and path == ["cell"]:
+        names = [name for name in _RATE_KEYS if (*path, name) not in chosen]
     elif key in STATE_KEYS:
         names = ["states_for"]
     elif key == "quantizer":

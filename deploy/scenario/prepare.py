@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from basestation.job import CAPACITY, UES_COME_AND_GO, Bounds, Job
 from basestation.policies.catalogue import POLICIES
+from deploy.scenario.bid_bits import with_rates
 from deploy.scenario.bounds.load import load_bounds
 from deploy.scenario.checking import build
 from deploy.scenario.config import Config
@@ -30,21 +31,22 @@ _PAPER_STATES_DB = CellSettings().states_db
 
 def prepare(config: Config, has_devices: bool = False, is_open: bool = False) -> Job:
     try:
-        setup, signalling_notes = with_signalling(_with_schedulers(config.scenario))
+        setup = _with_schedulers(config.scenario)
         if setup.live_ids and not has_devices:
             raise InputError("it has live traffic; run it with `slotbid emulate` or `bs --tun`")
         check_radio(setup)
         setup = with_traces_migrated(setup)
         traces, hashes, trace_notes = load_traces(setup)
-        setup = with_hashes(setup, hashes)
+        if is_open and setup.slots == UNSET_SLOTS:
+            setup = replace(setup, slots=MAX_SLOTS)
+        setup, length_notes = with_length(with_hashes(setup, hashes), traces)
+        setup, rate_notes = with_rates(setup, traces)
+        setup, signalling_notes = with_signalling(setup)
         check_recordable(setup)
         moves = read_moves(setup)
     except InputError as error:
         raise InputError(f"{config.source}: {error}") from None
-    if is_open and setup.slots == UNSET_SLOTS:
-        setup = replace(setup, slots=MAX_SLOTS)
-    setup, length_notes = with_length(setup, traces)
-    notes = [*config.notes, *signalling_notes, *trace_notes, *length_notes]
+    notes = [*config.notes, *signalling_notes, *rate_notes, *trace_notes, *length_notes]
     notes += map(Note, _oddities(setup))
     given, setup = setup.cell, with_states(setup, traces)
     if not given.states_for and given.states_db not in (setup.cell.states_db, _PAPER_STATES_DB):

@@ -44,6 +44,6 @@ def assumptions(study: Study, rivals: Sequence[str], slots: int) -> Table:
         if len(others := frame[(frame.radio == row["radio"]) & frame.scheduler.isin(rivals)]):
             best = table.rows[best_of(others)]
             row["best_rival"] = best["scheduler"]
-            rival_w = best["power_mean_w"]
-            row["power_over_rival"] = row["power_mean_w"] / rival_w if rival_w else None
+            rival_w = best["power_adjusted_w"]
+            row["power_over_rival"] = row["power_adjusted_w"] / rival_w if rival_w else None
     return table

@@ -23,6 +23,7 @@ from protocol.scenario import (
     Scenario,
     TraceFile,
     Traffic,
+    in_force,
 )
 from ue.traffic import Source, make_source
 
@@ -55,6 +56,19 @@ def _in_force(models: list[tuple[int, _Model]], slots: range) -> list[tuple[floa
 
 def source_of_one_ue(setup: Scenario, traffic: Traffic, traces: Mapping[str, Samples]) -> Source:
     return make_source(traffic, setup.cell, range(1), range(1), setup.seed, traces)
+
+
+def peak_load(setup: Scenario, traces: Mapping[str, Samples]) -> float:
+    """The cell's mean fragments a slot, in the busiest of the periods between its changes."""
+    load_of = cache(lambda traffic: source_of_one_ue(setup, traffic, traces).load)
+    steps = defaultdict[int, float](float)  # of the cell's load, by slot
+    for group in setup.group:
+        presences, load = group.presences, 0.0
+        for slot in (0, *(change.slot for change in group.changes if change.slot < setup.slots)):
+            ues = group.count if setup.presence_file else len(in_force(presences, slot))
+            earlier, load = load, ues * load_of(in_force(group.traffics, slot))
+            steps[slot] += load - earlier
+    return max(accumulate(steps[slot] for slot in sorted(steps)))
 
 
 def _packets_per_slot(setup: Scenario, traces: Mapping[str, Samples]) -> tuple[float, ...]:

@@ -5,11 +5,9 @@ from typing import NamedTuple
 from deploy.launch.daemons import Layout
 from deploy.launch.launcher import RunOptions, run_cell
 from deploy.results.output import say
-from deploy.scenario.bounds.load import load_bounds
 from deploy.scenario.config import configure
 from deploy.studies.engine.table import Row, Table
 from deploy.studies.overhead.figures import DIRECTIONS, wire_bytes
-from deploy.studies.paper.experiments import codebook
 from protocol.errors import RunError
 from protocol.keys import Keys
 from protocol.summary import Summary
@@ -49,11 +47,8 @@ CASES = (
 
 
 def _run(case: Case, slots: int) -> Summary:
-    config = configure(None, ues=case.ues, slots=slots, policy=case.policy)
-    if case.bits != 3:
-        config = config.set(
-            {"cell.rates": codebook(case.bits, load_bounds(config.scenario, {})[0].load)}
-        )
+    settings = {"cell.bid_bits": case.bits}
+    config = configure(None, ues=case.ues, slots=slots, policy=case.policy, settings=settings)
     public, secret = new_key_pair()
     keys = Keys(public=public, secret=secret, peers=(public,)) if case.curve else None
     summary, _ = run_cell(config, Layout(case.ues // case.per_process, keys=keys), RunOptions())

@@ -33,7 +33,7 @@ def _falls(values: Sequence[float]) -> bool:
 
 
 def _convex(rows: Sequence[Row]) -> Row:
-    points = [(row["group2_target_ms"], row["power_mean_w"]) for row in rows]
+    points = [(row["group2_target_ms"], row["power_adjusted_w"]) for row in rows]
     savings = [(p0 - p1) / (t1 - t0) for (t0, p0), (t1, p1) in pairwise(points)]
     falls, convex = _falls([power for _, power in points]), _falls(savings)
     measured = (
@@ -56,7 +56,7 @@ def _threshold(rows: Sequence[Row]) -> Row:
 
 def _better_channel(rows: Sequence[Row]) -> Row:
     rows = [row for row in rows if _all_met(row)] or rows
-    powers = [row["power_mean_w"] for row in rows]
+    powers = [row["power_adjusted_w"] for row in rows]
     measured = (
         f"{powers[0]:.4f} W at {rows[0]['group2_gain_db']:g} dB to "
         f"{powers[-1]:.4f} W at {rows[-1]['group2_gain_db']:g} dB"
@@ -73,7 +73,7 @@ def _against_mlwdf(rows: Sequence[Row]) -> Row:
 
 
 def _more_bits(rows: Sequence[Row]) -> Row:
-    power = {(row["bits"], row["group2_target_ms"]): row["power_mean_w"] for row in rows}
+    power = {(row["bits"], row["group2_target_ms"]): row["power_adjusted_w"] for row in rows}
     targets = sorted({target for _, target in power})
     changes = {b: [power[b + 1, t] / power[b, t] - 1 for t in targets] for b in (2, 3)}
     measured = "; ".join(
@@ -118,8 +118,8 @@ def _fairness(rows: Sequence[Row]) -> Row:
     words, agree = [], []
     for unit, what in FAIRNESS_AXES.items():
         line = [row for row in rows if row["unit"] == unit]
-        line = sorted([r for r in line if _all_met(r)] or line, key=lambda r: r["power_mean_w"])
-        share, power = (line[-1][key] / line[0][key] for key in ("slot_share", "power_mean_w"))
+        line = sorted([r for r in line if _all_met(r)] or line, key=lambda r: r["power_adjusted_w"])
+        share, power = (line[-1][key] / line[0][key] for key in ("slot_share", "power_adjusted_w"))
         agree.append(share > 1)
         words.append(f"{what}: {power:.2f} times the power for {share:.2f} times the slots")
     claim = "A UE that pays more power has more of the slots"

@@ -1,11 +1,11 @@
 """The experiments of the paper's sections V-D and VI, as rows of data."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 
-from deploy.scenario.bounds.load import load_bounds
+from deploy.scenario.bid_bits import codebook
+from deploy.scenario.bounds.load import peak_load
 from deploy.scenario.config import configure
 from deploy.scenario.quantizer import PAPER_RADIO
 from deploy.studies.engine.runner import Runner
@@ -55,25 +55,9 @@ QUICK = Design(
 )
 
 
-def codebook(bits: int, load: float) -> list[int]:
-    """The rates for bids of `bits` bits in a cell that carries `load` fragments a slot.
-
-    One UE sends in each slot, so winning rates must average the load. If the bits can count from 0
-    to 1.4 times the load, they count. Otherwise the rates above 0 are spread evenly from 0.8 to
-    1.4 times the load, and a single rate stands midway.
-    """
-    levels, low, top = 2**bits - 1, round(0.8 * load), round(1.4 * load)
-    if levels >= top:
-        return list(range(levels + 1))
-    if levels == 1:
-        return [0, math.ceil((low + top) / 2)]
-    low = min(max(low, 1), top - levels + 1)
-    return [0, *(low + (top - low) * n // (levels - 1) for n in range(levels))]
-
-
 def experiments(runner: Runner, design: Design) -> dict[str, Table]:
     base = configure(_TWO_GROUPS, slots=design.slots, settings=PAPER_RADIO)
-    load, study = load_bounds(base.scenario, {})[0].load, Study(runner, design.runs)
+    load, study = peak_load(base.scenario, {}), Study(runner, design.runs)
     numbers = count(1)
 
     def run(points: Iterable[tuple[Row, Mapping[str, object]]]) -> list[Measurement]:
@@ -97,11 +81,11 @@ def experiments(runner: Runner, design: Design) -> dict[str, Table]:
     gains = vary("group2_gain_db", "group[1].channel.mean_db", design.gains_db)
     loads = vary("load", "group[1].traffic.packets_per_ms", design.loads_per_ms)
     bids = run(
-        (with_bits(bits, group2_target_ms=ms), {"cell.rates": rates, "group[1].delay_ms": ms})
-        for bits, rates in ((bits, codebook(bits, load)) for bits in (2, 3, 4))
+        (with_bits(bits, group2_target_ms=ms), {"cell.bid_bits": bits, "group[1].delay_ms": ms})
+        for bits in (2, 3, 4)
         for ms in design.codebook_targets_ms
     )
-    widths = run((with_bits(bits), {"cell.rates": codebook(bits, load)}) for bits in range(1, 6))
+    widths = run((with_bits(bits), {"cell.bid_bits": bits}) for bits in range(1, 6))
     floors = [{"floor_w": each.results[0].summary.power_floor_w} for each in widths]
     return {
         "penalty": game.penalty(run(({"ues": n}, {"group": [{"count": n}]}) for n in design.sizes)),
@@ -143,7 +127,7 @@ def _against_mlwdf(run: Callable[..., list[Measurement]], design: Design) -> Ite
         for peak_w, cell, ms in zip(design.peaks_w, cells, targets_ms, strict=True)
     )
     for ours, rival in zip(run(points), rivals, strict=True):
-        ratio = game.paired("power_ratio", ours, rival, lambda summary: summary.power_mean_w)
+        ratio = game.paired("power_ratio", ours, rival, lambda summary: summary.cell.power_adjusted_w)
         yield ours.keys | {"scheme": "pds"} | ours.over_seeds() | ratio
         baseline = rival.over_seeds()
         for key in ("targets_met", "targets", "worst_delay_ratio"):
