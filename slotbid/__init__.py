@@ -17,13 +17,14 @@ if TYPE_CHECKING:
     from deploy.agents.single import BaseStationEnv as BaseStationEnv
     from deploy.agents.single import UeEnv as UeEnv
     from deploy.api import run
+    from deploy.api.studies import compare, sweep
     from protocol.errors import InputError, RunError
     from ue.learners.base import Learner, Observation
 
 # Those that need the `rl` extra are left out, so that `import *` works without it.
 __all__ = [
     "InputError", "Learner", "Observation", "Policy", "RunError", "SlotView",
-    "cell_features", "rate_for", "run", "scores_for", "ue_features",
+    "cell_features", "compare", "rate_for", "run", "scores_for", "sweep", "ue_features",
 ]  # fmt: skip
 
 _MODULES = {
@@ -32,6 +33,7 @@ _MODULES = {
     "deploy.agents.parallel": ("parallel_env",),
     "deploy.agents.single": ("BaseStationEnv", "UeEnv"),
     "deploy.api": ("run",),
+    "deploy.api.studies": ("compare", "sweep"),
     "protocol.errors": ("InputError", "RunError"),
     "ue.learners.base": ("Learner", "Observation"),
 }

@@ -30,7 +30,7 @@ _TASKS = {
     "Study schedulers": {
         "compare": ("studies", "Run schedulers on the same channels and arrivals."),
         "frontier": ("studies", "Plot power against delay, for each scheduler at its best."),
-        "sweep": ("sweep", "Vary scenario keys over values and seeds."),
+        "sweep": ("sweep", "Vary scenario keys, into a table and a figure."),
         "assumptions": ("studies", "Compare with tuned rivals on a fuller radio."),
         "tradeoff": ("studies", "Plot total power against the cost of a report."),
         "paper": ("studies", "Regenerate the paper's figures, and check its claims."),

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,6 +13,7 @@ from deploy.results.own_files import StudyFolder
 from deploy.scenario.config import Config, configure
 from deploy.scenario.file import parse_value
 from deploy.scenario.trace_files import sha256_of
+from deploy.studies import MAX_JOBS, MAX_SEEDS
 from protocol.errors import InputError
 from protocol.scenario import MAX_SLOTS, MAX_UES
 from protocol.schemes import SCHEMES
@@ -90,29 +91,32 @@ json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print the result as JSON, and nothing else."
 )
 jobs_option = click.option(
-    "--jobs", type=click.IntRange(1, 256), metavar="J", help="Runs at once; one for each core."
+    "--jobs", type=click.IntRange(1, MAX_JOBS), metavar="J", help="Runs at once; one for each core."
 )
 worker_options = together(
     jobs_option,
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's cluster."),
 )
-seeds_option = click.option(
-    "--seeds",
-    type=click.IntRange(1, 10_000),
-    default=3,
-    show_default=True,
-    metavar="N",
-    help="Seeds for each point, counted up from the scenario's.",
-)
 
 
-def names_option(name: str, defaults: Sequence[str], meaning: str) -> Callable[[F], F]:
+def seeds_option(default: int = 3) -> Callable[[F], F]:
     return click.option(
-        name,
-        default=",".join(defaults),
-        callback=lambda _context, _option, text: [word.strip() for word in text.split(",")],
-        metavar="A,B,...",
-        help=f"{meaning} Default: {', '.join(defaults)}.",
+        "--seeds",
+        type=click.IntRange(1, MAX_SEEDS),
+        default=default,
+        show_default=True,
+        metavar="N",
+        help="Seeds for each point, counted up from the scenario's.",
+    )
+
+
+def vary_option(is_required: bool) -> Callable[[F], F]:
+    return click.option(
+        "--vary",
+        multiple=True,
+        required=is_required,
+        metavar="KEY=V1,V2,...",
+        help="ues, or a key as for --set, and its values. Several give every combination.",
     )
 
 
@@ -140,7 +144,7 @@ resume_option = click.option(
     help="Keep the runs that plug-ins made last time. Give it only if their code and data are "
     "unchanged.",
 )
-study_options = together(seeds_option, out_option, resume_option, worker_options)
+study_options = together(seeds_option(), out_option, resume_option, worker_options)
 
 
 def study_folder(*names: str) -> StudyFolder:
@@ -168,6 +172,21 @@ def split_setting(text: str, option: str) -> tuple[str, str]:
 def _settings(given: dict[str, Any]) -> dict[str, str]:
     """Of one key that is set twice, the last value counts."""
     return dict(split_setting(text, "--set") for text in given.get("settings", ()))
+
+
+def axes_from(given: dict[str, Any]) -> dict[str, list[object]]:
+    """Each key of `--vary`, and its values."""
+    axes: dict[str, list[object]] = {}
+    for key, text in (split_setting(text, "--vary") for text in given["vary"]):
+        if key.lower() in map(str.lower, axes):
+            raise InputError(f"--vary names {key} twice; list all its values in one")
+        if key.lower() == "ues" and given["ues"]:
+            raise InputError("--ues and --vary ues both give the number of UEs; keep one")
+        values = parse_value(f"[{text}]")
+        if not isinstance(values, list):
+            values = [parse_value(word.strip()) for word in text.split(",")]
+        axes[key] = values
+    return axes
 
 
 def config_from(given: dict[str, Any]) -> Config:

@@ -1,57 +1,66 @@
 """`slotbid compare`, `frontier`, `assumptions`, `tradeoff` and `paper`."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import click
 
 from deploy.cli import options
-from deploy.cli.study import check_config, conclude, open_study, tuning_from, tuning_options
+from deploy.cli.study import conclude, names_option, open_study, tuning_from, tuning_options
 from deploy.results.output import divert_stdout
-from deploy.results.terminal.tables import print_columns, print_note, print_table
+from deploy.results.terminal.tables import (
+    print_columns,
+    print_note,
+    print_table,
+    print_wide_columns,
+)
 from deploy.scenario.prepare import prepare
 from deploy.studies import assumptions as dropping
 from deploy.studies import compare as comparing
 from deploy.studies import frontier as tracing
 from deploy.studies import tradeoff as trading
+from deploy.studies.engine.figure import figure_files
 from deploy.studies.engine.table import Table
 from deploy.studies.paper import experiments
 from deploy.studies.paper.claims import claims
 from deploy.studies.paper.plots import FILES, write_figures
-from deploy.studies.tuning.grid import set_options
+from deploy.studies.schedulers import scheduler_points
+from deploy.studies.study import check_points
+from deploy.studies.terminal import print_comparison, print_method
 from protocol.text import printable
 
 _SCHEDULERS_HELP = (
     "Each a signalling scheme, a learner or a policy, or several joined by +, as in "
-    "standing+net-value or bsr+m-lwdf."
+    "standing+net-value or bsr+m-lwdf. Each part may have options, as in m-lwdf:exponent=0.2."
 )
-_ENDING = "The table, with intervals, and its plot are in {}"
+_ENDING = "The table and its figure are in {}"
 
 
 @click.command()
 @options.scenario_options
-@options.names_option("--schedulers", comparing.DEFAULT_SCHEDULERS, _SCHEDULERS_HELP)
+@names_option("--schedulers", comparing.DEFAULT_SCHEDULERS, _SCHEDULERS_HELP)
 @options.study_options
 @options.json_option
 @tuning_options
 def compare(**given: Any) -> None:
     """Run schedulers on the same channels and arrivals. The same command resumes.
 
-    Each baseline first gets the lowest power cap that meets the targets on another seed.
+    Each baseline first gets the lowest power cap that meets the targets on other seeds. Each
+    scheduler's power is held against the first one's, seed by seed.
     """
     tuning, base = tuning_from(given), options.config_from(given)
-    check_config(base, (comparing.variant(base, name) for name in given["schedulers"]))
-    study, out = open_study("compare.csv", "compare.png")
-    table = comparing.compare(study, base, given["schedulers"], tuning)
-    table.write(out, "compare")
-    if len(table.frame):
-        comparing.plot_comparison(table, out)
-    conclude(table, _print_comparison, _ENDING.format(out.path), given["as_json"])
+    check_points(base, points := scheduler_points(base, given["schedulers"]))
+    study, out = open_study(*comparing.FILES)
+    found = comparing.compare(study, points, tuning)
+    found.write(out)
+    show = partial(print_comparison, groups=found.groups)
+    conclude(found.schedulers, show, _ENDING.format(out.path), given["as_json"])
 
 
 @click.command()
 @options.scenario_options
-@options.names_option("--schedulers", tracing.DEFAULT_SCHEDULERS, _SCHEDULERS_HELP)
+@names_option("--schedulers", tracing.DEFAULT_SCHEDULERS, _SCHEDULERS_HELP)
 @options.study_options
 @options.json_option
 @click.option(
@@ -63,39 +72,17 @@ def compare(**given: Any) -> None:
 def frontier(**given: Any) -> None:
     """Plot power against delay, for each scheduler at its best. The same command resumes."""
     base = options.config_from(given)
-    check_config(base, (comparing.variant(base, name) for name in given["schedulers"]))
-    study, out = open_study("frontier.csv", "frontier.png", "frontier.pdf")
+    check_points(base, scheduler_points(base, given["schedulers"]))
+    study, out = open_study(*figure_files("frontier"))
     table = tracing.frontier(study, base, given["schedulers"], given["delays"])
     table.write(out, "frontier")
     if "runs" in table.frame:
         tracing.plot_frontier(table, out)
-    conclude(table, _print_comparison, _ENDING.format(out.path), given["as_json"])
-
-
-def _print_comparison(table: Table) -> None:
-    rows = [table.rows[place] for place in table.frame.index]
-    columns = {
-        "scheduler": [table.label(row) + (" *" if row["notes"] else "") for row in rows],
-        "delay ms": table.texts("delay_mean_ms", ".1f"),
-        "worst ÷ target": table.texts("worst_delay_ratio", ".3f"),
-        "met": table.targets_met(),
-        "loss": table.texts("loss_share", ".2%"),
-        "unsent": table.texts("unsent_share", ".2%"),
-        "power W": table.texts("power_mean_w", ".4g"),
-        "of it signalling": table.texts("power_signalling_w", ".3g"),
-        "÷ floor": table.texts("power_over_floor", ".3f"),
-        "bits up": table.texts("uplink_bits", ".3g"),
-    }
-    for header, key in (("loss", "loss_share"), ("of it signalling", "power_signalling_w")):
-        if not any(row.get(key) for row in rows):
-            del columns[header]
-    print_columns(columns)
-    for row in (row for row in table.rows if row.get("setting")):
-        print_note(f"{table.label(row)} ran with {set_options(row['setting'])}")
+    conclude(table, print_comparison, _ENDING.format(out.path), given["as_json"])
 
 
 @click.command()
-@options.names_option("--rivals", dropping.DEFAULT_RIVALS, "The schedulers to tune.")
+@names_option("--rivals", dropping.DEFAULT_RIVALS, "The schedulers to tune.")
 @click.option("--slots", type=options.SLOTS, default=20_000, metavar="N", help="Per run (20,000).")
 @options.study_options
 def assumptions(rivals: list[str], slots: int, **_: object) -> None:
@@ -107,13 +94,18 @@ def assumptions(rivals: list[str], slots: int, **_: object) -> None:
     columns = {
         "radio": table.texts("radio"),
         "scheduler": table.texts("scheduler"),
-        "delay ms": table.texts("delay_mean_ms", ".1f"),
         "met": table.targets_met(),
-        "unsent": table.texts("unsent_share", ".2%"),
-        "power W": table.texts("power_mean_w", ".4g"),
+        "delay ms": table.means("delay_mean_ms", ".1f"),
+        "adjusted\npower W": table.means("power_adjusted_w"),
         "÷ best rival": table.texts("power_over_rival", ".3f"),
+        "unsent": table.means("unsent_share", ".2%"),
     }
-    conclude(table, lambda _: print_columns(columns, 2), f"Every row is in {out.path}")
+
+    def show(table: Table) -> None:
+        print_wide_columns(columns, 2)
+        print_method(table)
+
+    conclude(table, show, f"Every row is in {out.path}")
 
 
 @click.command()
@@ -126,7 +118,7 @@ def assumptions(rivals: list[str], slots: int, **_: object) -> None:
     metavar="C,C,...",
     help="The power of a report, over that of a data transmission.",
 )
-@options.names_option("--rivals", trading.DEFAULT_RIVALS, "The policies to tune under bsr.")
+@names_option("--rivals", trading.DEFAULT_RIVALS, "The policies to tune under bsr.")
 @click.option("--slots", type=options.SLOTS, metavar="N", help="Per run. Default: the scenario's.")
 @options.set_option
 @options.study_options
@@ -141,8 +133,7 @@ def tradeoff(**given: Any) -> None:
     cells = {printable(name): options.config_from(given | {"scenario": name}) for name in names}
     for config in cells.values():
         prepare(config)
-    files = "tradeoff.csv", "tradeoff.png", "tradeoff.pdf"
-    study, out = open_study(*files, kind=trading.AnyCostRunner)
+    study, out = open_study(*figure_files("tradeoff"), kind=trading.AnyCostRunner)
     table = trading.tradeoff(study, cells, given["costs"] or trading.DEFAULT_COSTS, given["rivals"])
     table.write(out, "tradeoff")
     trading.plot_tradeoff(table, out)

@@ -1,21 +1,20 @@
 """What the commands of all studies share: their workers, their folder and their ending."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from typing import Any
 
 import click
 
-from deploy.cli.options import study_folder, together
+from deploy.cli.options import F, study_folder, together
 from deploy.results.output import say
 from deploy.results.own_files import StudyFolder
 from deploy.results.terminal.tables import print_json, print_note
-from deploy.scenario.config import Config
-from deploy.scenario.prepare import prepare
 from deploy.studies.engine.cluster import Cluster
 from deploy.studies.engine.runner import Runner
 from deploy.studies.engine.table import Table
 from deploy.studies.engine.workers import LocalWorkers
+from deploy.studies.schedulers import split_schedulers
 from deploy.studies.study import Study
 from deploy.studies.tuning.search import Tuning
 from protocol.errors import InputError
@@ -36,10 +35,14 @@ def tuning_from(given: dict[str, Any]) -> Tuning:
     return "full" if given["tuned"] else "none" if given["untuned"] else "quick"
 
 
-def check_config(base: Config, points: Iterable[Config]) -> None:
-    """An option that only some of the points' schedulers take is no fault."""
-    for note in prepare(base.without_options_for(points)).notes:
-        say(note.sentence())
+def names_option(name: str, defaults: Sequence[str], meaning: str) -> Callable[[F], F]:
+    return click.option(
+        name,
+        default=",".join(defaults),
+        callback=lambda _context, _option, text: split_schedulers(text),
+        metavar="A,B,...",
+        help=f"{meaning} Default: {', '.join(defaults)}.",
+    )
 
 
 def open_study(*files: str, kind: type[Runner] = Runner) -> tuple[Study, StudyFolder]:

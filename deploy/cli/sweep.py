@@ -1,47 +1,50 @@
-"""`slotbid sweep`. It draws nothing, and starts faster for not loading the other studies."""
+"""`slotbid sweep`."""
 
 from typing import Any
 
 import click
 
 from deploy.cli import options
-from deploy.cli.study import check_config, open_study
+from deploy.cli.study import open_study
 from deploy.results.output import say
-from deploy.results.terminal.tables import print_note
-from deploy.scenario.file import parse_value
-from deploy.studies.sweep import sweep, sweep_points
-from protocol.errors import InputError
+from deploy.results.terminal.tables import print_note, print_wide_columns
+from deploy.studies.study import check_points
+from deploy.studies.sweep import FILES, sweep
+from deploy.studies.terminal import mean_columns, print_method
+from deploy.studies.vary import VariedTable, varied_points
+
+_MAX_PRINTED = 200
 
 
 @click.command("sweep")
 @options.scenario_options
 @options.scheduler_options
-@click.option(
-    "--vary",
-    multiple=True,
-    required=True,
-    metavar="KEY=V1,V2,...",
-    help="A key as for --set, and its values. Several give every combination.",
-)
+@options.vary_option(is_required=True)
 @options.study_options
 def sweep_keys(**given: Any) -> None:
-    """Vary scenario keys over values and seeds, into a tidy CSV. The same command resumes."""
-    axes: dict[str, list[object]] = {}
-    for key, text in (options.split_setting(text, "--vary") for text in given["vary"]):
-        if key in axes:
-            raise InputError(f"--vary names {key} twice; list all its values in one")
-        values = parse_value(f"[{text}]")
-        if not isinstance(values, list):
-            values = [parse_value(word.strip()) for word in text.split(",")]
-        if not values:
-            raise InputError(f"--vary gives {key} no value; write KEY=V1,V2")
-        axes[key] = values
-    base = options.config_from(given)
-    check_config(base, (point.config for point in sweep_points(base, axes)))
-    study, out = open_study("sweep.csv")
-    table = sweep(study, base, axes)
-    table.write(out, "sweep")
-    for note in table.notes():
+    """Vary scenario keys over values and seeds, into a table and a figure.
+
+    The figure has the first varied key on its x axis, and a line for each value of the others. The
+    same command resumes.
+    """
+    axes, base = options.axes_from(given), options.config_from(given)
+    check_points(base, varied_points(base, axes))
+    study, out = open_study(*FILES)
+    found = sweep(study, base, axes)
+    found.write(out)
+    if len(found.means.frame):
+        _print_means(found.means)
+    for note in found.means.notes():
         say(note)
+    print_note("The figure and the means are beside this table of every run:")
     print_note(str(out.path / "sweep.csv"))  # a script may read it, so it stands alone
-    table.raise_failures()
+    found.runs.raise_failures()
+
+
+def _print_means(means: VariedTable) -> None:
+    table = VariedTable(means.rows[:_MAX_PRINTED], means.keys)
+    keys = {key: table.key_texts(key) for key in table.keys}
+    print_wide_columns(keys | mean_columns(table), len(keys))
+    print_method(means)
+    if means.rows[_MAX_PRINTED:]:
+        print_note(f"These are the first {_MAX_PRINTED} of {len(means.rows):,} points.")

@@ -19,8 +19,10 @@ from deploy.launch.hosts import Hosts, ue_arguments
 from deploy.launch.ssh import DROPPED, log_in, login_failure
 from deploy.launch.station_process import DRAIN_S, StationRequest
 from deploy.results.dashboard.display import Display
+from deploy.results.diagnosis.result import Result
 from protocol.errors import InputError, RunError
 from protocol.keys import Credentials, Keys, bind_address, join_address, local_address, new_secret
+from protocol.notes import Note
 from protocol.summary import Summary
 from protocol.transport import new_key_pair
 from protocol.tun import TunDevice, ensure_loopback
@@ -67,7 +69,7 @@ def _credentials(layout: Layout) -> tuple[Credentials | None, Credentials | None
 
 async def run_daemons(
     request: StationRequest, layout: Layout, display: Display, stop: threading.Event
-) -> Summary:
+) -> Result:
     """Setting `stop` ends the run in good order."""
     ensure_loopback()
     addresses = await _unless(stop, layout.hosts.probe()) if layout.hosts else []
@@ -112,7 +114,7 @@ async def run_daemons(
         await children.wait(2.0 if summary.complete else 0.5)
     if ue_hosts.failure:
         raise RunError(ue_hosts.failure)
-    return summary
+    return Result(summary, msgspec.convert(answer["notes"], tuple[Note, ...]))
 
 
 def _default_bind(addresses: list[str]) -> str:

@@ -10,13 +10,15 @@ from pathlib import Path
 
 import msgspec
 
+from basestation.job import Job
 from basestation.station import Station
 from deploy.launch.daemons import Layout, run_daemons
 from deploy.launch.in_process import LocalWatcher, run_in_process
 from deploy.launch.limits import allow_files, check_limits, usable_cores
-from deploy.launch.own_classes import plugins_for_daemons
+from deploy.launch.own_classes import saved_classes
 from deploy.launch.station_process import StationRequest
 from deploy.results.dashboard.display import Display
+from deploy.results.diagnosis.result import Result
 from deploy.results.record.folder import claimed_folder, holds_records, is_record_of, new_run_id
 from deploy.scenario.config import Config
 from deploy.scenario.prepare import prepare
@@ -116,10 +118,24 @@ def run_cell(
     stop: threading.Event | None = None,
 ) -> tuple[Summary, Path | None]:
     """The summary, and the record's folder. A run that failed on its way says so in the summary."""
-    stop, display = stop or threading.Event(), display or Display()
     check_run(config, layout, options)
+    job = prepare(config, layout.tun is not None, options.is_open)
+    result, folder = run_job(job, config, layout, options, display, stop)
+    return result.summary, folder
+
+
+def run_job(
+    job: Job,
+    config: Config,
+    layout: Layout,
+    options: RunOptions,
+    display: Display | None = None,
+    stop: threading.Event | None = None,
+) -> tuple[Result, Path | None]:
+    """The job has been prepared from this config, and has passed `check_run`."""
+    stop, display = stop or threading.Event(), display or Display()
     job = msgspec.structs.replace(
-        prepare(config, layout.tun is not None, options.is_open),
+        job,
         name=config.name,
         has_control=options.has_control,
         realtime=options.realtime,
@@ -161,27 +177,28 @@ def run_cell(
         for note in job.notes:
             display.say(note.sentence())
         if layout.processes == 0:
-            summary = _run_here(request, display, stop)
+            result = _run_here(request, display, stop)
         else:
-            with plugins_for_daemons(config) as plugins:
+            with saved_classes([config]) as copies:
+                plugins = tuple(copies.get(spec, spec) for spec in config.plugins)
                 request = msgspec.structs.replace(request, plugins=plugins)
-                summary = _run_apart(request, layout, display, stop)
-    return summary, folder if folder and is_record_of(folder, run) else None
+                result = _run_apart(request, layout, display, stop)
+    return result, folder if folder and is_record_of(folder, run) else None
 
 
-def _run_here(request: StationRequest, display: Display, stop: threading.Event) -> Summary:
+def _run_here(request: StationRequest, display: Display, stop: threading.Event) -> Result:
     recorder = request.recorder()
     station = Station(request.job, request.run, "null", recorder, time.monotonic())
     recorder.begin(station, time.monotonic())
     connection = display.in_memory()
     watcher = LocalWatcher(connection, request.watchers(station)) if connection else None
     run_in_process(station, lambda: stop.is_set() or recorder.failure is not None, watcher)
-    return recorder.finish(station, time.monotonic()).summary
+    return recorder.finish(station, time.monotonic())
 
 
 def _run_apart(
     request: StationRequest, layout: Layout, display: Display, stop: threading.Event
-) -> Summary:
+) -> Result:
     # A thread of its own, since a notebook's main thread already runs an event loop.
     with ThreadPoolExecutor(1) as pool:
         future = pool.submit(asyncio.run, run_daemons(request, layout, display, stop))

@@ -7,7 +7,7 @@ set since. So each class is pickled with what it uses, into a folder that only t
 import contextlib
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from deploy.launch.by_value import pickled
@@ -23,19 +23,22 @@ globals()[{name!r}] = pickle.loads(pathlib.Path(__file__).with_suffix(".pickle")
 
 
 @contextlib.contextmanager
-def plugins_for_daemons(config: Config) -> Iterator[tuple[str, ...]]:
-    """Each of the run's plug-ins as FILE.py:CLASS or MODULE:CLASS."""
-    own = {spec: kind for spec in config.plugins if (kind := in_running_script(spec))}
-    own |= {spec_of(kind): kind for kind in config.classes}
+def saved_classes(configs: Iterable[Config]) -> Iterator[dict[str, str]]:
+    """For each plug-in that another process cannot load by its name, a copy as FILE.py:CLASS."""
+    own: dict[str, type] = {}
+    for config in configs:
+        own |= {spec: kind for spec in config.plugins if (kind := in_running_script(spec))}
+        for kind in config.classes:
+            if own.setdefault(spec_of(kind), kind) is not kind:
+                raise InputError(f"two plugins have the class name {kind.__name__}; rename one")
     if not own:
-        yield tuple(config.plugins)
+        yield {}
         return
     with tempfile.TemporaryDirectory(prefix="slotbid-") as folder:
-        saved = {
+        yield {
             spec: _save(kind, Path(folder, f"own_{number}.py"))
             for number, (spec, kind) in enumerate(own.items())
         }
-        yield tuple(saved.get(spec, spec) for spec in config.plugins)
 
 
 def _save(kind: type, loader: Path) -> str:
@@ -44,8 +47,9 @@ def _save(kind: type, loader: Path) -> str:
     except Exception as error:  # an object may raise anything when it is pickled
         raise InputError(
             f"{kind.__name__} uses something that cannot be copied to other processes "
-            f"({error!s:.100}); leave out `processes`, or move the class to a file of its own and "
-            f"give 'FILE.py:{kind.__name__}', which each process loads afresh"
+            f"({error!s:.100}); move the class to a file of its own and give "
+            f"'FILE.py:{kind.__name__}', which each process loads afresh, or call `run` without "
+            "`processes`"
         ) from None
     path = [str(Path(folder).absolute()) for folder in sys.path]
     loader.write_text(_LOADER.format(path=path, name=kind.__name__), encoding="utf-8")

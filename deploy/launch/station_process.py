@@ -134,9 +134,9 @@ def main(stack: contextlib.ExitStack) -> None:
     serve(station, router, watchers, should_stop)
     if station.gateway:
         station.gateway.finish()
-    summary = recorder.finish(station, time.monotonic()).summary
-    router.send(watchers.announce(describe_result(summary, request.record)))
-    answer(summary=summary)
+    result = recorder.finish(station, time.monotonic())
+    router.send(watchers.announce(describe_result(result.summary, request.record)))
+    answer(summary=result.summary, notes=result.notes)
     router.close()
 
 

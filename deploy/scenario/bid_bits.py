@@ -32,7 +32,7 @@ def codebook(bits: int, load: float) -> tuple[int, ...]:
 
 
 def with_rates(setup: Scenario, traces: Mapping[str, Samples]) -> tuple[Scenario, list[Note]]:
-    """Rates that are listed as well may leave some of the codebook out, as a tuned baseline's do."""
+    """`cell.rates` may still leave some of the codebook out, as it does for a tuned baseline."""
     cell, notes = setup.cell, list[Note]()
     if (bits := cell.bid_bits) is None:
         return setup, notes

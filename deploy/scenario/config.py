@@ -67,6 +67,13 @@ class Config:
         notes = list(dict.fromkeys([*self.notes, *notes]))
         return replace(self, scenario=setup, notes=notes, plugins=plugins, chosen=chosen)
 
+    def with_classes(self, classes: Iterable[type]) -> "Config":
+        """A copy in which these learners and policies can be named."""
+        new = [kind for kind in dict.fromkeys(classes) if kind not in self.classes]
+        _check_distinct(list(map(offer_class, (*self.classes, *new))))
+        plugins = [*self.plugins, *map(spec_of, new)]
+        return replace(self, classes=(*self.classes, *new), plugins=plugins)
+
     def varied(self, settings: Mapping[str, object]) -> "Config":
         """A point of a study. Its scheduler gets those of this config's options that it takes.
 
@@ -142,10 +149,7 @@ def configure(
     flags = plain({key: value for key, value in named.items() if value is not None}, classes)
     keys = plain(settings or {}, classes)
     config = _read(str(source) if isinstance(source, str | Path) else plain(source, classes))
-
-    config.classes = tuple(dict.fromkeys(classes))
-    _check_distinct(list(map(offer_class, config.classes)))
-    config.plugins += map(spec_of, config.classes)
+    config = config.with_classes(classes)
     for spec in (str(plugin) for plugin in listed if not isinstance(plugin, type)):
         load_plugin(spec)
         config.plugins.append(spec)

@@ -6,8 +6,9 @@ from operator import or_
 
 from deploy.scenario.config import configure
 from deploy.scenario.quantizer import PAPER_RADIO
-from deploy.studies.compare import best_of, compared, variant
+from deploy.studies.compare import best_of, compared
 from deploy.studies.engine.table import Table
+from deploy.studies.schedulers import variant
 from deploy.studies.study import Point, Study
 
 OURS = ("pds+net-value", "standing")

@@ -1,34 +1,29 @@
 """Runs schedulers on the same channels and arrivals."""
 
+import math
 import statistics
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
-from basestation.policies.catalogue import POLICIES
 from deploy.results.diagnosis.caveats import BELOW_FLOOR
 from deploy.results.own_files import StudyFolder
-from deploy.results.plotting import log_scale, new_figure, save
-from deploy.scenario.config import Config
-from deploy.scenario.plugins import load_plugin
 from deploy.scenario.prepare import prepare
-from deploy.scenario.signalling import can_work, why_not_policy
-from deploy.scenario.stays import require_ues
+from deploy.studies.compare_plot import plot_comparison
+from deploy.studies.engine.figure import figure_files
 from deploy.studies.engine.table import Row, Table
-from deploy.studies.study import Measurement, Point, Study
+from deploy.studies.study import Measurement, Point, Study, interval
 from deploy.studies.tuning.grid import describe
 from deploy.studies.tuning.search import Tuning, tuning_notes
-from protocol.errors import InputError
 from protocol.notes import Note
-from protocol.schemes import SCHEMES
-from protocol.text import printable, suggest
-from ue.learners.catalogue import LEARNERS
 
 DEFAULT_SCHEDULERS = (
     "pds", "price", "surplus", "net-value", "m-lwdf", "exp-rule", "proportional-fair",
     "max-weight", "round-robin", "drift-plus-penalty",
 )  # fmt: skip
-# A setting that just meets the targets on the tuning seeds may miss the odd one on others.
+FILES = (*figure_files("compare"), "groups.csv")
+# A setting that meets the targets on the tuning seeds may still miss the odd one on others.
 _NEARLY_ALL = 0.9
 _FIXED_START = Note(
     'No seed moves a trace with start = "spread", so the intervals leave its variation out, and '
@@ -38,52 +33,47 @@ _NONE_MET = Note("No setting that was tried met every target; this one missed by
 _CAP_TOO_LOW = Note("The power is below the floor because this cap cannot carry the load.")
 
 
-def variant(base: Config, scheduler: str) -> Config:
-    """A scheduler is a signalling scheme, a learner or a policy, or several joined by `+`.
+class Comparison(NamedTuple):
+    schedulers: Table
+    groups: Table  # a row for each scheduler and group
 
-    What it leaves open is the scenario's, unless that cannot work with what it names.
-    """
-    require_ues(base.scenario)
-    words: dict[str, str] = {}
-    names: dict[str, str] = {}
-    for word in scheduler.split("+"):
-        name = load_plugin(word) if ":" in word else word
-        if (key := _key_of(name)) in words:
-            raise InputError(f"{scheduler} has two of a kind; write SIGNALLING+LEARNER+POLICY")
-        words[key], names[key] = word, name
-    cell = base.scenario.cell
-    policy, learner = names.get("cell.policy"), names.get("group.learner")
-    usable = (
-        each for each in (cell.scheme, *SCHEMES.values()) if can_work(each, policy, [learner])
+    def write(self, folder: StudyFolder) -> None:
+        self.schedulers.write(folder, "compare")
+        self.groups.write(folder, "groups")
+        if len(self.schedulers.frame):
+            plot_comparison(self.schedulers, folder)
+
+
+def compare(study: Study, points: Sequence[Point], tuning: Tuning) -> Comparison:
+    """Each point has the key `scheduler`, and is held against the first."""
+    measured = study.measure(points, tuning)
+    rows = (compared(each, tuning) | _difference(each, measured[0]) for each in measured)
+    group_rows = (
+        each.keys
+        | {"group": name, "ues": len(ids)}
+        | ({} if each.failure else each.over_seeds(name) | _difference(each, measured[0], name))
+        | {"failure": each.failure}
+        for each in measured
+        for name, ids in each.config.scenario.members.items()
     )
-    scheme = SCHEMES.get(names.get("cell.signalling", "").lower()) or next(usable, cell.scheme)
-    settings: dict[str, object] = {**words, "cell.signalling": scheme.name}
-    # A baseline would ignore the learner that is to be compared.
-    is_baseline = POLICIES.find(cell.policy_name).learner
-    if cell.policy and (is_baseline or why_not_policy(cell.policy, scheme)):
-        settings.setdefault("cell.policy", None)
-    config = base.varied(settings).with_random_starts()
-    if scheme != cell.scheme and "cell.signalling" not in names:
-        text = f"It cannot work with the scenario's signalling, and ran with {scheme.name}."
-        config.notes.append(Note(text))
-    return config
+    return Comparison(
+        Table(rows, "{scheduler}".format_map),
+        Table({key: row[key] for key in row if key != "notes"} for row in group_rows),
+    )
 
 
-def _key_of(name: str) -> str:
-    if name.lower() in SCHEMES:
-        return "cell.signalling"
-    if LEARNERS.has(name):
-        return "group.learner"
-    if POLICIES.has(name):
-        return "cell.policy"
-    choices = [*SCHEMES, *LEARNERS.built_in, *POLICIES.built_in]
-    raise InputError(f"there is no scheduler {name!r}; {suggest(name, choices)}")
-
-
-def compare(study: Study, base: Config, schedulers: Sequence[str], tuning: Tuning) -> Table:
-    points = [Point({"scheduler": name}, variant(base, name)) for name in schedulers]
-    rows = [compared(each, tuning) for each in study.measure(points, tuning)]
-    return Table(rows, "{scheduler}".format_map)
+def _difference(own: Measurement, first: Measurement, group: str | None = None) -> Row:
+    """Of the adjusted power, by the paired t-test: a seed gives both the same cell."""
+    difference_w = half_width_w = math.nan
+    if not (own.failure or first.failure or (group and group not in first.config.scenario.members)):
+        pairs = zip(own.runs(group), first.runs(group), strict=True)
+        differences_w = [ues.power_adjusted_w - other.power_adjusted_w for ues, other in pairs]
+        difference_w, half_width_w = interval(differences_w)
+    return {
+        "power_difference_w": difference_w,
+        "power_difference_ci_w": half_width_w,
+        "significant": None if math.isnan(half_width_w) else abs(difference_w) > half_width_w,
+    }
 
 
 def compared(point: Measurement, tuning: Tuning = "full") -> Row:
@@ -92,10 +82,7 @@ def compared(point: Measurement, tuning: Tuning = "full") -> Row:
     if point.failure:
         return point.keys | {"failure": point.failure, "setting": describe(setting), "notes": []}
     row = point.keys | point.over_seeds()
-    notes, bits = (
-        row.pop("notes"),
-        statistics.mean(point.by_seed(lambda s: s.signalling.uplink_bits)),
-    )
+    notes, bits = row.pop("notes"), row["uplink_bits"]
     if point.outcomes[1:] and any(t.start == "spread" for g in setup.group for t in g.traces):
         notes.append(_FIXED_START)
     if not has_met:
@@ -110,6 +97,7 @@ def compared(point: Measurement, tuning: Tuning = "full") -> Row:
         "power_over_floor": row["power_mean_w"] / floor_w if floor_w else None,
         "uplink_bits": int(bits) if bits.is_integer() else bits,
         "failure": None,
+        "tuning": point.tuning_label(tuning),
         "setting": describe(setting),
         "power_floor_w": floor_w,
         "signalling": setup.cell.signalling,
@@ -122,41 +110,8 @@ def meeting_nearly_all(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def best_of(rows: pd.DataFrame) -> int:
-    """The index of the least power that meets nearly all targets, or else of the least miss."""
-    near = meeting_nearly_all(rows)
-    scores = near.power_mean_w if len(near) else rows.worst_miss_ratio
+    """The index of the least adjusted power that meets nearly all targets, or else of the least
+    miss."""
+    near = meeting_nearly_all(rows).dropna(subset="power_adjusted_w")
+    scores = near.power_adjusted_w if len(near) else rows.worst_miss_ratio
     return int(scores.index[int(scores.argmin())])
-
-
-def plot_comparison(table: Table, folder: StudyFolder) -> None:
-    rows = table.frame
-    has_loss, places = bool(rows.loss_share.any()), range(len(rows), 0, -1)
-    figure, (delay, power, bits, *more) = new_figure(3 + has_loss, 11, 1.6 + 0.35 * len(rows))
-    colours = ["C0" if is_met else "C3" for is_met in rows.targets_met == rows.targets]
-    ratios = rows.worst_delay_ratio.clip(1e-3)
-    met = map("{} met, {} ms".format, table.targets_met(), table.texts("delay_mean_ms", ".3g"))
-    bars, backing = delay.barh(places, ratios, color=colours), {"fc": "white", "lw": 0, "pad": 1}
-    delay.bar_label(bars, list(met), padding=3, fontsize=8, bbox=backing)
-    delay.axvline(1, color="black", ls="--", lw=0.9)
-    delay.set(xlim=(min(*ratios, 1) / 2, max(*ratios, 1) * 8), xlabel="worst UE's delay ÷ target")
-    log_scale(delay, "x")
-    delay.set_yticks(places, [printable(name)[-28:] for name in rows.scheduler])
-    over = [f"{ratio:.3f}× floor" if ratio else "" for ratio in rows.power_over_floor.fillna(0)]
-    bars = power.barh(places, rows.power_mean_w, color=colours)
-    power.bar_label(bars, over, padding=3, fontsize=8)
-    power.set_xlabel("mean power (W per UE)")
-    if rows.power_signalling_w.any():
-        power.barh(places, rows.power_signalling_w, fill=False, hatch="///", ec="white", lw=0)
-        power.set_xlabel("mean power (W per UE); hatched is signalling")
-    bits.bar_label(bits.barh(places, rows.uplink_bits, color=colours), fmt="%.3g", padding=3)
-    bits.set_xlabel("uplink bits per UE per slot")
-    for loss in more:
-        bars = loss.barh(places, 100 * rows.loss_share, color=colours)
-        loss.bar_label(bars, fmt="%.2g", padding=3)
-        loss.set_xlabel("packets dropped (%)")
-    for axes in (power, bits, *more):
-        axes.set_yticks(places, [""] * len(rows))
-        axes.margins(x=0.3)
-    title = "Blue met every target, and red did not. Each delay in ms is the mean"
-    figure.suptitle(title, fontsize=10)
-    save(figure, folder, "compare", table.notes(with_advice=False))

@@ -10,8 +10,9 @@ from deploy.scenario.config import Config
 from deploy.scenario.prepare import prepare
 from deploy.scenario.stays import groups_with_ues, require_ues
 from deploy.studies.advice.remedies import delay_keys
-from deploy.studies.compare import compared, variant
+from deploy.studies.compare import compared
 from deploy.studies.engine.table import Row, Table
+from deploy.studies.schedulers import variant
 from deploy.studies.study import Point, Study
 from protocol.notes import Note
 from protocol.scenario import Scenario

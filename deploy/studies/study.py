@@ -1,7 +1,7 @@
 """A study: points, each tuned and then run on several seeds. Each command is a preset of one."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -9,10 +9,13 @@ import numpy as np
 import scipy
 
 from deploy.results.diagnosis.result import Result
+from deploy.results.output import say
 from deploy.scenario.config import Config
+from deploy.scenario.prepare import prepare
 from deploy.studies.engine.runner import Request, Runner
 from deploy.studies.engine.table import Row, interval_column
 from deploy.studies.engine.task import Failure, Outcome
+from deploy.studies.tuning.axes import is_baseline
 from deploy.studies.tuning.search import Tuned, Tuning, tune
 from protocol.errors import RunError
 from protocol.figures import Place, shown_in
@@ -25,6 +28,7 @@ MEANS = list(
         + [figure.name for figure in shown_in(Place.STUDY)]
     )
 )
+_TUNING_LABELS = {"none": "untuned", "quick": "quick", "full": "tuned"}
 
 
 class Point(NamedTuple):
@@ -51,10 +55,18 @@ class Measurement(NamedTuple):
     def by_seed(self, figure: Callable[[Summary], float]) -> list[float]:
         return [figure(result.summary) for result in self.results]
 
-    def over_seeds(self, group: str | None = None) -> Row:
-        """The figures of a group, or of the cell."""
+    def tuning_label(self, tuning: Tuning) -> str | None:
+        """None for a scheduler with nothing to tune."""
+        is_tunable = self.tuned.setting or is_baseline(self.config.scenario.cell)
+        return _TUNING_LABELS[tuning] if is_tunable else None
+
+    def runs(self, group: str | None = None) -> list[GroupResult]:
+        """The figures of a group, or of the cell, on each seed."""
         summaries = [result.summary for result in self.results]
-        runs = [summary.groups[group] if group else summary.cell for summary in summaries]
+        return [summary.groups[group] if group else summary.cell for summary in summaries]
+
+    def over_seeds(self, group: str | None = None) -> Row:
+        runs = self.runs(group)
         return {
             "runs": len(runs),
             **means_over([row_of(run) for run in runs], MEANS),
@@ -69,22 +81,31 @@ class Measurement(NamedTuple):
 class Study(NamedTuple):
     runner: Runner
     seeds: int
+    # If it is given, it makes the runs that are reported, and `runner` only those of the tuner.
+    daemons: Runner | None = None
 
     def measure(
         self, points: Sequence[Point], tuning: Tuning = "none", title: str = ""
     ) -> list[Measurement]:
         """The seeds count up from each scenario's own. Tuning uses those that follow."""
-        found = tune([point.config for point in points], self.seeds, self.runner, tuning)
+        configs = [point.config.with_random_starts() for point in points]
+        found = tune(configs, self.seeds, self.runner, tuning)
         requests = [
             Request(config, {**tuned.setting, "seed": config.scenario.seed + number})
             for (_, config), tuned in zip(points, found, strict=True)
             for number in range(self.seeds)
         ]
-        outcomes = iter(self.runner.run(requests, title))
+        outcomes = iter((self.daemons or self.runner).run(requests, title))
         return [
             Measurement(*point, tuned, list(islice(outcomes, self.seeds)))
             for point, tuned in zip(points, found, strict=True)
         ]
+
+
+def check_points(base: Config, points: Iterable[Point]) -> None:
+    """Before any run. An option that only some of the points' schedulers take is no fault."""
+    for note in prepare(base.without_options_for([point.config for point in points])).notes:
+        say(note.sentence())
 
 
 def row_of(ues: GroupResult) -> Row:
@@ -115,5 +136,7 @@ def interval(values: Sequence[float], tests: int = 1) -> tuple[float, float]:
     """
     if len(values) < 2:
         return float(np.mean(values)), math.nan
+    if np.ptp(values) == 0:  # rounding would leave a spread
+        return float(values[0]), 0.0
     factor = scipy.special.stdtrit(len(values) - 1, 1 - 0.025 / tests)
     return float(np.mean(values)), float(factor * np.std(values, ddof=1) / math.sqrt(len(values)))

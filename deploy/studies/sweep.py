@@ -1,44 +1,70 @@
-"""Varies scenario keys over values and seeds, into one row for each run and group."""
+"""Varies scenario keys over values and seeds."""
 
-import itertools
-import json
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
+from typing import NamedTuple
 
+from deploy.results.own_files import StudyFolder
 from deploy.scenario.config import Config
-from deploy.studies.engine.table import Row, Table
+from deploy.studies.engine.figure import figure_files
+from deploy.studies.engine.table import Row, interval_column
 from deploy.studies.engine.task import Failure
-from deploy.studies.study import Measurement, Point, Study, row_of
-from protocol.errors import InputError
-from protocol.figures import Place, shown_in
+from deploy.studies.study import MEANS, Measurement, Point, Study, row_of
+from deploy.studies.vary import Axes, VariedTable, seeds_for, varied_points
+from deploy.studies.vary_plot import plot_varied
 
-MAX_RUNS = 100_000
-Axes = Mapping[str, Sequence[object]]
-
-
-def sweep(study: Study, base: Config, axes: Axes) -> Table:
-    study = study._replace(seeds=1) if "seed" in axes else study
-    # Every value is checked here, before any run starts.
-    points = list(sweep_points(base, axes, study.seeds))
-    rows = (row for each in study.measure(points) for row in _rows(each))
-    return Table(rows, lambda row: " ".join(f"{key}={row[key]}" for key in axes))
-
-
-def sweep_points(base: Config, axes: Axes, seeds: int = 1) -> Iterator[Point]:
-    if math.prod(map(len, axes.values())) * seeds > MAX_RUNS:
-        raise InputError(
-            f"that is over {MAX_RUNS:,} runs, the limit; vary less, or use fewer seeds"
-        )
-    for values in itertools.product(*axes.values()):
-        keys = dict(zip(axes, values, strict=True))
-        yield Point(keys, base.varied(keys).with_random_starts())
+FILES = (*figure_files("sweep"), "sweep-means.csv")
+_PANELS = {
+    "power_adjusted_w": "adjusted power\n(W per UE)",
+    "delay_mean_ms": "mean packet\ndelay (ms)",
+}
+# These are drawn only if they differ between points.
+_FURTHER_PANELS = {
+    "loss_share": "share of the\npackets dropped",
+    "uplink_bits": "uplink bits\nper UE per slot",
+    "downlink_bits": "downlink bits\nper UE per slot",
+    "reports_per_s": "reports per UE\nper second",
+}
 
 
-def _rows(point: Measurement) -> Iterator[Row]:
-    keys = {k: json.dumps(v) if isinstance(v, list | dict) else v for k, v in point.keys.items()}
+class Sweep(NamedTuple):
+    runs: VariedTable  # a row for each point, seed and group
+    means: VariedTable  # a row for each point: the cell's means over the seeds
+
+    def write(self, folder: StudyFolder) -> None:
+        self.runs.write(folder, "sweep")
+        self.means.write(folder, "sweep-means")
+        if len(rows := self.means.frame):
+            further = {
+                key: text for key, text in _FURTHER_PANELS.items() if rows[key].nunique() > 1
+            }
+            keys, notes = self.means.keys, self.means.notes(with_advice=False)
+            plot_varied(self.means, _PANELS | further, keys[1:], folder, "sweep", notes)
+
+
+def sweep(study: Study, base: Config, axes: Axes) -> Sweep:
+    study = study._replace(seeds=seeds_for(axes, study.seeds))
+    points = varied_points(base, axes, study.seeds)
+    measured = study.measure([Point(keys, config.with_random_starts()) for keys, config in points])
+    return Sweep(
+        VariedTable((row | each.keys for each in measured for row in _runs(each)), list(axes)),
+        VariedTable(map(_means, measured), list(axes)),
+    )
+
+
+def _means(point: Measurement) -> Row:
+    if point.failure:
+        return point.keys | {"failure": point.failure, "notes": ()}
+    row = point.keys | point.over_seeds() | {"failure": None}
+    if not all(point.by_seed(lambda summary: summary.ue_slots)):
+        row |= dict.fromkeys([*MEANS, *map(interval_column, MEANS)])
+    return row
+
+
+def _runs(point: Measurement) -> Iterator[Row]:
     for seed, outcome in enumerate(point.outcomes, point.config.scenario.seed):
         for group in point.config.scenario.group:
-            row = keys | {"seed": seed, "group": group.name, "delay_target_ms": group.delay_ms}
+            row = point.keys | {"seed": seed, "group": group.name}
+            row["delay_target_ms"] = group.delay_ms
             if isinstance(outcome, Failure):
                 yield row | {"failure": outcome.reason, "notes": ()}
                 continue
@@ -49,7 +75,7 @@ def _rows(point: Measurement) -> Iterator[Row]:
             row["cell_power_mean_w"] = summary.power_mean_w
             row["cell_power_floor_w"] = summary.power_floor_w
             if not own.slots_present:
-                row |= dict.fromkeys(figure.name for figure in shown_in(Place.STUDY))
+                row |= dict.fromkeys(MEANS)
             if not summary.ue_slots:
                 row["cell_power_mean_w"] = row["cell_power_floor_w"] = None
             row |= {"digest": summary.digest, "failure": None, "notes": outcome.notes}

@@ -14,11 +14,12 @@ from msgspec.structs import replace
 from deploy.results.own_files import StudyFolder
 from deploy.results.plotting import line_style, new_figure, save
 from deploy.scenario.config import Config
-from deploy.studies.compare import best_of, compared, meeting_nearly_all, variant
+from deploy.studies.compare import best_of, compared, meeting_nearly_all
 from deploy.studies.engine.runner import Request, Runner
 from deploy.studies.engine.table import Table
 from deploy.studies.engine.task import Failure, Outcome
 from deploy.studies.overhead.energy import SHORT_REPORT_SHARE, reference_cell, transmission_w
+from deploy.studies.schedulers import variant
 from deploy.studies.study import Point, Study
 from deploy.studies.tuning.grid import Setting, describe
 from deploy.studies.tuning.search import tune

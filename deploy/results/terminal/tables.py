@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import msgspec
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -35,6 +36,24 @@ def print_table(
 
 def print_columns(columns: Mapping[str, Sequence[str]], text_columns: int = 1) -> None:
     print_table(list(columns), zip(*columns.values(), strict=True), text_columns)
+
+
+def print_wide_columns(columns: Mapping[str, Sequence[str]], key_columns: int = 1) -> None:
+    """Columns that the terminal has no room for go into further tables, each with the keys."""
+    widths = {
+        header: 2 + max(cell_len(printable(text)) for text in (*header.split("\n"), *cells))
+        for header, cells in columns.items()
+    }
+    keys, others = list(columns)[:key_columns], list(columns)[key_columns:]
+    room, tables = console().width + 2 - sum(widths[key] for key in keys), [list[str]()]
+    for header in others:
+        if tables[-1] and sum(widths[each] for each in (*tables[-1], header)) > room:
+            tables.append([])
+        tables[-1].append(header)
+    for number, headers in enumerate(tables):
+        if number:
+            print_note("")
+        print_columns({header: columns[header] for header in (*keys, *headers)}, key_columns)
 
 
 def print_note(text: str, style: str = "") -> None:

@@ -15,9 +15,9 @@ _ROOT = Path(__file__).parents[3]
 _PACKAGES = ("protocol", "basestation", "ue", "deploy")
 
 
-def fingerprint(task: Task) -> str:
+def fingerprint(task: Task, setup: str = "") -> str:
     """It leaves out a plug-in's code and data, which can come from anywhere."""
-    shaping = msgspec.msgpack.encode((task, own_code(), np.__version__))
+    shaping = msgspec.msgpack.encode((task, setup, own_code(), np.__version__))
     return hashlib.sha256(shaping).hexdigest()[:24]
 
 

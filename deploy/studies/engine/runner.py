@@ -15,7 +15,7 @@ from deploy.results.output import say
 from deploy.results.own_files import not_ours
 from deploy.results.whole_files import append_whole
 from deploy.scenario.config import Config
-from deploy.scenario.plugins import load_plugin
+from deploy.scenario.plugins import load_plugin, offer_class, spec_of
 from deploy.scenario.prepare import prepare
 from deploy.studies.engine.fingerprint import fingerprint, has_plugin
 from deploy.studies.engine.task import Answer, Failure, Outcome, Task, read_answer
@@ -33,8 +33,9 @@ class Request(NamedTuple):
 
     def task(self) -> Task:
         config = self.config.set(self.settings)
+        classes = {spec_of(kind): kind for kind in config.classes}
         for spec in config.plugins:  # another config may have a class of the same name
-            load_plugin(spec)
+            offer_class(classes[spec]) if spec in classes else load_plugin(spec)
         return Task(prepare(config), config.plugins, self.power_to_beat_w)
 
 
@@ -43,13 +44,19 @@ class Runner:
     are also appended to its `runs.jsonl`.
 
     No hash can cover all that a plug-in reads. So its stored runs are used only on request, and
-    then only those of the last attempt.
+    then only those of the last attempt. Runs are kept apart by their `setup`, which is whatever
+    else shapes the results of these workers.
     """
 
     def __init__(
-        self, workers: Workers, folder: Path | None = None, resume_plugins: bool = False
+        self,
+        workers: Workers,
+        folder: Path | None = None,
+        resume_plugins: bool = False,
+        setup: str = "",
     ) -> None:
         self._workers, self._file = workers, folder and folder / "runs.jsonl"
+        self._setup = setup
         self._outcomes: dict[str, Outcome] = {}
         self._plugin_keys: set[str] = set()
         stored = _stored(self._file) if self._file else []
@@ -69,7 +76,7 @@ class Runner:
             started = set()
             for request in requests:
                 try:
-                    keys.append(key := fingerprint(task := request.task()))
+                    keys.append(key := fingerprint(task := request.task(), self._setup))
                     if has_plugin(task):
                         self._plugin_keys.add(key)
                 except InputError as error:

@@ -1,7 +1,9 @@
 """A study's tidy table, and how it is written and printed."""
 
+import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -9,7 +11,7 @@ import pandas as pd
 from deploy.results.own_files import StudyFolder
 from protocol.errors import RunError
 from protocol.notes import sentences
-from protocol.text import csv_cell
+from protocol.text import csv_cell, plain
 
 Row = dict[str, Any]
 _MAX_FAILURES = 10
@@ -39,8 +41,24 @@ class Table:
             for row in self.rows
         ]
 
+    @property
+    def columns(self) -> list[str]:
+        """In the order of the fullest row, whichever rows have failed."""
+        return list(dict.fromkeys(chain(*sorted(self.rows, key=len, reverse=True))))
+
+    def tidy(self) -> pd.DataFrame:
+        """What the CSV file holds."""
+        rows = [
+            {key: " ".join(value) if key == "notes" else value for key, value in row.items()}
+            for row in self.records()
+        ]
+        frame = pd.DataFrame(rows, columns=self.columns)
+        return frame.mask(frame.isna() | (frame == "")).infer_objects()
+
     def write(self, folder: StudyFolder, stem: str) -> None:
-        cells = pd.DataFrame({key: _cell(row[key]) for key in row} for row in self.records())
+        cells = pd.DataFrame(
+            [{key: _cell(row[key]) for key in row} for row in self.records()], columns=self.columns
+        )
         text = cells.rename(columns=_cell).to_csv(index=False, lineterminator="\n")
         folder.write(f"{stem}.csv", text.encode())
 
@@ -48,6 +66,17 @@ class Table:
         """A column of `frame`, as it is printed."""
         values = self.frame.reindex(columns=[column])[column]
         return ["-" if pd.isna(value) else format(value, spec) for value in values]
+
+    def means(self, column: str, spec: str = "", errors: str = "") -> list[str]:
+        """Like `texts`, with each one's interval if it has one. By default they have 4 digits."""
+        scale, sign = (100, "%") if spec.endswith("%") else (1, "")
+        pairs = self.frame.reindex(columns=[column, errors or interval_column(column)])
+        texts = self.texts(column, spec)
+        return [
+            (text if spec else plain(mean, 4))
+            + ("" if math.isnan(error) else f" ± {plain(scale * error, 2)}{sign}")
+            for text, (mean, error) in zip(texts, pairs.to_numpy(float), strict=True)
+        ]
 
     def targets_met(self) -> list[str]:
         pairs = zip(self.texts("targets_met", ".0f"), self.texts("targets", ".0f"), strict=True)
@@ -69,9 +98,14 @@ class Table:
             labels_by_sentence.setdefault(sentence, []).append(name)
         all_labels = len(set(map(self.label, rows)))
         return [
-            sentence if 1 < len(labels) == all_labels else f"{'; '.join(labels)}: {sentence}"
+            sentence
+            if 1 < len(labels) == all_labels or labels == [""]
+            else f"{self.name_of(labels)}: {sentence}"
             for sentence, labels in labels_by_sentence.items()
         ]
+
+    def name_of(self, labels: Sequence[str]) -> str:
+        return "; ".join(labels)
 
     def raise_failures(self) -> None:
         failed = [row for row in self.rows if row.get("failure")]
@@ -84,4 +118,6 @@ class Table:
 
 def _cell(value: object) -> str:
     value = " ".join(value) if isinstance(value, list) else value
-    return csv_cell(value) if isinstance(value, str) else "" if value is None else str(value)
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    return csv_cell(value) if isinstance(value, str) else str(value)

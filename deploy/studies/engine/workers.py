@@ -2,7 +2,7 @@
 
 import asyncio
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from queue import SimpleQueue
 from typing import Protocol
 
@@ -31,8 +31,10 @@ class LocalWorkers:
     A plug-in may keep state in its module, so a worker that has loaded one ends with that run.
     """
 
-    def __init__(self, jobs: int | None = None) -> None:
-        self.jobs = jobs or usable_cores()
+    def __init__(self, jobs: int | None = None, copies: Mapping[str, str] | None = None) -> None:
+        """A worker loads each of the `copies` in place of the plug-in that is its key."""
+        self.jobs, self._copies = jobs or usable_cores(), copies or {}
+        self._work: asyncio.Future[list[None]] | None = None
         self._loop, self._children = asyncio.Runner(), Children(lambda _, line: say(line))
         self._idle: list[Child] = []
 
@@ -42,12 +44,19 @@ class LocalWorkers:
                 done(key, await self._answer(task))
 
         async def all_work() -> None:
-            await asyncio.gather(*(work() for _ in range(self.jobs)))
+            self._work = asyncio.gather(*(work() for _ in range(self.jobs)))
+            await self._work
 
         self._loop.run(all_work())
 
+    def cancel(self) -> None:
+        """Ends `run`, from another thread."""
+        if work := self._work:
+            work.get_loop().call_soon_threadsafe(work.cancel)
+
     async def _answer(self, task: Task) -> Answer:
-        request = msgspec.msgpack.encode(task)
+        plugins = [self._copies.get(spec, spec) for spec in task.plugins]
+        request = msgspec.msgpack.encode(msgspec.structs.replace(task, plugins=plugins))
         self._idle = [worker for worker in self._idle if not worker.ended.done()]
         if self._idle:
             (worker := self._idle.pop()).tell(watchdog.frame_request(request))

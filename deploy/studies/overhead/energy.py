@@ -5,6 +5,7 @@ from protocol.summary import Summary
 
 # A control transmission of one symbol takes this share of the energy of an uplink slot.
 SHORT_REPORT_SHARE = 0.3
+_PAPER_BID_BITS = 3
 
 
 def transmission_w(summary: Summary) -> float:
@@ -15,10 +16,12 @@ def transmission_w(summary: Summary) -> float:
 def reference_cell(config: Config) -> Config:
     """The cell under the paper's protocol and the default scheduler.
 
-    Its mean transmission sets the cost of a report, which is then the same for every scheduler.
+    Its mean transmission sets the cost of a report, which is then the same for every scheduler,
+    and for every `bid_bits`.
     """
     return config.set(
         {
+            **({"cell.bid_bits": _PAPER_BID_BITS} if config.scenario.cell.bid_bits else {}),
             "cell.signalling": "per-slot",
             "cell.policy": None,
             "cell.policy_options": {},
@@ -28,6 +31,8 @@ def reference_cell(config: Config) -> Config:
     )
 
 
-def is_reference_run(summary: Summary) -> bool:
+def is_reference_run(config: Config, summary: Summary) -> bool:
+    if config.scenario.cell.bid_bits not in (None, _PAPER_BID_BITS):
+        return False
     scheduler = summary.signalling.scheme, summary.policy, {ue.learner for ue in summary.ues}
     return scheduler == ("per-slot", "max-rate", {"pds"})

@@ -25,8 +25,10 @@ def overhead_of(summary: Summary, cell: CellSettings, stays: Stays, report_w: fl
     signalling, ue_seconds = summary.signalling, summary.ue_slots * cell.slot_ms / 1e3
     standalone, data_w = signalling.reports_alone, summary.power_data_w
     signalling_w = None
-    if standalone is not None and report_w is not None:
-        signalling_w = report_w * standalone / summary.ue_slots
+    if summary.standalone_per_slot is not None and report_w is not None:
+        signalling_w = report_w * summary.standalone_per_slot
+    total_w = None if signalling_w is None else data_w + signalling_w
+    reports = None if standalone is None else standalone + signalling.reports_with_data
 
     def over_data(power_w: float | None) -> float | None:
         return power_w / data_w if power_w is not None and data_w else None
@@ -42,6 +44,7 @@ def overhead_of(summary: Summary, cell: CellSettings, stays: Stays, report_w: fl
         "delay_mean_ms": summary.cell.delay_mean_ms,
         "reports_with_data_per_s": signalling.reports_with_data / ue_seconds,
         "reports_alone_per_s": None if standalone is None else standalone / ue_seconds,
+        "reports_per_s": None if reports is None else reports / ue_seconds,
         "grants_per_s": summary.cell.slots_won / ue_seconds,
         "uplink_bits": signalling.uplink_bits,
         "downlink_bits": signalling.downlink_bits,
@@ -51,7 +54,9 @@ def overhead_of(summary: Summary, cell: CellSettings, stays: Stays, report_w: fl
         "report_power_w": report_w,
         "power_data_w": data_w,
         "power_signalling_w": signalling_w,
-        "power_total_w": None if signalling_w is None else data_w + signalling_w,
+        "power_total_w": total_w,
+        "power_adjusted_w": total_w and total_w * summary.cell.unsent_factor,
+        "unsent_share": summary.cell.unsent_share,
         "signalling_over_data": over_data(signalling_w),
         "signalling_over_data_if_0_is_sent": None
         if cell.scheme.has_reports

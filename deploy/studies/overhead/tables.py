@@ -2,7 +2,11 @@
 
 from collections.abc import Sequence
 
-from deploy.results.terminal.tables import print_columns, print_note, print_table
+from deploy.results.terminal.tables import (
+    print_columns,
+    print_note,
+    print_table,
+)
 from deploy.studies.engine.table import Table
 from deploy.studies.overhead.energy import SHORT_REPORT_SHARE
 from deploy.studies.overhead.figures import DIRECTIONS, TCP_IP_BYTES
@@ -38,6 +42,7 @@ LINES = {
         "data": "power_data_w",
         "signalling": "power_signalling_w",
         "total": "power_total_w",
+        "adjusted for unsent data": "power_adjusted_w",
     },
     "Signalling's energy ÷ the data's": {
         "for the reports above": "signalling_over_data",
@@ -60,7 +65,7 @@ def energy_model(name: str) -> str:
     cost = "cell.report_power_w for one slot"
     if name != "cell.report_power_w":
         cost = (
-            f"{SHORT_REPORT_SHARE} of this cell's mean data transmission under per-slot and pds, "
+            f"{SHORT_REPORT_SHARE} of its cell's mean data transmission under per-slot and pds, "
             "as one symbol does in 3GPP TR 38.840. cell.report_power_w sets another cost"
         )
     return f"A piggybacked report is free, and so is receiving. A standalone report takes {cost}."
@@ -69,12 +74,12 @@ def energy_model(name: str) -> str:
 def print_schemes(table: Table, notes: Sequence[str]) -> None:
     lines = [
         *([key, *table.texts(key)] for key in ("learner", "policy", "tuning")),
-        ["mean delay, ms", *table.texts("delay_mean_ms", ".1f")],
+        ["mean delay, ms", *table.means("delay_mean_ms", ".1f")],
         ["targets met", *table.targets_met()],
     ]
     for heading, keys in LINES.items():
         lines.append([heading])
-        lines += [[f"  {label}", *table.texts(key, ",.4g")] for label, key in keys.items()]
+        lines += [[f"  {label}", *table.means(key)] for label, key in keys.items()]
     print_table(["For one UE", *table.texts("scheme")], lines)
     print_note("")
     print_table(

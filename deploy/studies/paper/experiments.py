@@ -127,7 +127,9 @@ def _against_mlwdf(run: Callable[..., list[Measurement]], design: Design) -> Ite
         for peak_w, cell, ms in zip(design.peaks_w, cells, targets_ms, strict=True)
     )
     for ours, rival in zip(run(points), rivals, strict=True):
-        ratio = game.paired("power_ratio", ours, rival, lambda summary: summary.cell.power_adjusted_w)
+        ratio = game.paired(
+            "power_ratio", ours, rival, lambda summary: summary.cell.power_adjusted_w
+        )
         yield ours.keys | {"scheme": "pds"} | ours.over_seeds() | ratio
         baseline = rival.over_seeds()
         for key in ("targets_met", "targets", "worst_delay_ratio"):

@@ -22,7 +22,10 @@ STRATEGIES: dict[str, dict[str, object]] = {
 INCENTIVE_POINTS = [
     (
         {"policy": policy, "strategy": strategy},
-        {"cell.policy": policy, "group": [{"count": 1, **keys}, {"name": "others", "count": 19}]},
+        {
+            "cell.policy": policy,
+            "group": [{"name": "one", "count": 1, **keys}, {"name": "others", "count": 19}],
+        },
     )
     for policy in POLICIES
     for strategy, keys in STRATEGIES.items()
@@ -46,6 +49,10 @@ def _first_power_w(summary: Summary) -> float:
     return summary.ues[0].power_mean_w
 
 
+def _adjusted_w(group: str) -> Callable[[Summary], float]:
+    return lambda summary: summary.groups[group].power_adjusted_w
+
+
 def penalty(cells: Sequence[Measurement]) -> Table:
     """UE 0's final multiplier and its power, over those that it has alone in the first cell."""
     rows = (
@@ -65,11 +72,11 @@ def incentives(points: Sequence[Measurement]) -> Table:
     def row(own: Measurement) -> Row:
         other = honest[own.keys["policy"]]
         delay_ms = max(own.by_seed(lambda summary: summary.ues[0].delay_mean_ms))
-        joint = paired("joint", own, other, _first_power_w, tests=len(lies))
+        joint = paired("joint", own, other, _adjusted_w("one"), tests=len(lies))
         return (
             own.keys
-            | paired("own_power_ratio", own, other, _first_power_w)
-            | paired("others_power_ratio", own, other, lambda s: s.groups["others"].power_mean_w)
+            | paired("own_power_ratio", own, other, _adjusted_w("one"))
+            | paired("others_power_ratio", own, other, _adjusted_w("others"))
             | {"own_power_ratio_joint_ci95": joint["joint_ci95"], "own_worst_delay_ms": delay_ms}
             | {"true_target_met": not DELAY.is_missed(delay_ms / TRUE_TARGET_MS)}
             | own.over_seeds()

@@ -1,0 +1,61 @@
+"""The figure of `slotbid compare`: a row for each scheduler, in a panel for each figure."""
+
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from deploy.results.own_files import StudyFolder
+from deploy.results.plotting import plain_ticks
+from deploy.studies.engine import figure as style
+from deploy.studies.engine.table import Table, interval_column
+
+_ROW_INCHES, _AXIS_INCHES, _NAME_CHARACTERS = 0.135, 0.45, 26
+_MET: dict[str, Any] = {"marker": "o", "ms": 3, "ls": "none", "color": "black"}
+_FLOOR: dict[str, Any] = {"ls": ":", "color": "black"}
+
+
+def plot_comparison(table: Table, folder: StudyFolder) -> None:
+    rows = table.frame
+    panels = {"power_adjusted_w": "adjusted power (W per UE)"}
+    if rows.power_difference_w.iloc[1:].notna().any():
+        panels["power_difference_w"] = "paired difference from the first (W per UE)"
+    panels["delay_mean_ms"] = "mean packet delay (ms)"
+    if rows.loss_share.any():
+        panels["loss_share"] = "share of the packets dropped"
+    panels["uplink_bits"] = "uplink bits per UE per slot"
+    panel_inches = _AXIS_INCHES + _ROW_INCHES * len(rows)
+    # With very many schedulers, the later figures are left to the table.
+    shown = list(panels)[: max(int((style.MAX_HEIGHT_INCHES - 0.3) / panel_inches), 1)]
+    names = [
+        style.shortened(name, _NAME_CHARACTERS) + (", untuned" if tuning == "untuned" else "")
+        for name, tuning in zip(rows.scheduler, rows.tuning, strict=True)
+    ]
+    notes, inches = table.notes(with_advice=False), 0.3 + panel_inches * len(shown)
+    with style.study_figure(folder, "compare", notes, len(shown), inches) as (figure, all_axes):
+        for axes, column in zip(all_axes, shown, strict=True):
+            _draw(axes, table, column)
+            axes.set(xlabel=panels[column], ylim=(len(rows) - 0.4, -0.6))
+            axes.set_yticks(range(len(rows)), names)
+        entries: list[tuple[Artist, str]] = [(Line2D([], [], **_MET), "mean, 95 % interval")]
+        if (rows.runs == 1).all():
+            entries = [(entries[0][0], "one seed")]
+        if (rows.targets_met < rows.targets).any():
+            entries.append((Line2D([], [], **style.MISSED_STYLE), style.MISSED_LABEL))
+        if (floors_w := rows.power_floor_w.dropna()).nunique() == 1 and floors_w.iloc[0]:
+            entries.append((all_axes[0].axvline(floors_w.iloc[0], **_FLOOR), "floor"))
+        style.add_legend(figure, entries)
+
+
+def _draw(axes: Axes, table: Table, column: str) -> None:
+    rows, is_difference = table.frame.reset_index(), column == "power_difference_w"
+    errors = rows["power_difference_ci_w" if is_difference else interval_column(column)]
+    axes.errorbar(rows[column], rows.index, xerr=errors.fillna(0), **_MET)
+    missed = rows[rows.targets_met < rows.targets]
+    axes.plot(missed[column], missed.index, **style.MISSED_STYLE)
+    if is_difference:
+        axes.axvline(0, color="black", lw=0.6)
+    elif column != "power_adjusted_w":
+        axes.set_xlim(0, 1.05 * axes.get_xlim()[1])
+    plain_ticks(axes.xaxis, 4)

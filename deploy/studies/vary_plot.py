@@ -1,0 +1,132 @@
+"""Figures against a varied key, with a line for each value of the other keys."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from deploy.results.own_files import StudyFolder
+from deploy.results.plotting import log_scale, plain_ticks
+from deploy.studies.engine import figure as style
+from deploy.studies.engine.table import interval_column
+from deploy.studies.vary import VariedTable
+from protocol.text import plain
+
+_PANEL_INCHES, _LEGEND_LINE_INCHES = 1.2, 0.1
+# More lines than this cannot be told apart, and more values than this get no tick each.
+_MAX_LINES, _MAX_TICKS = 20, 8
+# An axis is logarithmic from this ratio of its largest value to its smallest.
+_LOG_FROM = 20
+
+
+def plot_varied(
+    table: VariedTable,
+    panels: Mapping[str, str],
+    line_keys: Sequence[str],
+    folder: StudyFolder,
+    stem: str,
+    notes: Sequence[str],
+) -> None:
+    """`panels` has each column's label. The table's first key is on the x axis."""
+    rows, x_key = table.frame, table.keys[0]
+    line_keys = [key for key in line_keys if rows[key].nunique() > 1]
+    styles, entries = _styles(rows, line_keys)
+    if len(styles) > _MAX_LINES:
+        notes = [f"The figure has the first {_MAX_LINES} of {len(styles):,} lines.", *notes]
+        rows = rows[_names(rows, line_keys).isin(list(styles)[:_MAX_LINES])]
+        styles, entries = _styles(rows, line_keys)
+    is_numeric = rows[x_key].dtype.kind in "iuf" and np.isfinite(rows[x_key]).all()
+    numbers, words = pd.factorize(rows[x_key].astype(str))
+    lines = _names(rows, line_keys)
+    # Side by side, since values that are not numbers have nothing between them.
+    offsets = 0.5 * ((pd.factorize(lines)[0] + 0.5) / len(styles) - 0.5)
+    rows = rows.assign(place=rows[x_key] if is_numeric else numbers + offsets, line=lines)
+    if len(missed := rows[rows.targets_met < rows.targets]):
+        entries.append((Line2D([], [], **style.MISSED_STYLE), style.MISSED_LABEL))
+    inches = 0.5 + _PANEL_INCHES * len(panels) + _LEGEND_LINE_INCHES * len(entries)
+    with style.study_figure(folder, stem, notes, len(panels), inches, sharex=True) as drawing:
+        figure, all_axes = drawing
+        for axes, (column, label) in zip(all_axes, panels.items(), strict=True):
+            values = rows.reindex(columns=[column, interval_column(column)]).astype(float)
+            for name, line in rows.sort_values("place").groupby("line", sort=False):
+                means, errors = values.loc[line.index].to_numpy().T
+                look: dict[str, Any] = styles[str(name)] | ({} if is_numeric else {"ls": "none"})
+                axes.errorbar(line.place, means, errors, **look)
+            axes.plot(missed.place, values[column][missed.index], **style.MISSED_STYLE)
+            _scale_y(axes, values[column].dropna())
+            axes.set_ylabel(label)
+        if is_numeric:
+            _scale_x(all_axes[-1], rows.place.unique())
+        else:
+            _name_x(all_axes[-1], list(words))
+        all_axes[-1].set_xlabel("UEs in the cell" if x_key == "ues" else style.shortened(x_key, 50))
+        style.add_legend(figure, entries)
+
+
+def _names(rows: pd.DataFrame, keys: Sequence[str]) -> "pd.Series[str]":
+    def name(row: Mapping[Any, object]) -> str:
+        return ", ".join(
+            str(row[key]) if key == "scheme" else f"{key} = {row[key]}" for key in keys
+        )
+
+    return pd.Series([name(row) for row in rows.astype(object).to_dict("records")], rows.index)
+
+
+def _styles(
+    rows: pd.DataFrame, keys: Sequence[str]
+) -> tuple[dict[str, dict[str, Any]], list[tuple[Artist, str]]]:
+    """Each line's style by its name, and the legend.
+
+    If both suffice, the dashes stand for the first key and the markers for the others.
+    """
+
+    def entry(name: str, look: Mapping[str, Any]) -> tuple[Artist, str]:
+        return Line2D([], [], **look), style.shortened(name, style.COLUMN_CHARACTERS - 12)
+
+    names = _names(rows, keys)
+    (dashes, firsts), (markers, others) = (
+        pd.factorize(_names(rows, k)) for k in (keys[:1], keys[1:])
+    )
+    if len(keys) < 2 or len(firsts) > len(style.DASHES) or len(others) > len(style.MARKERS):
+        styles = {name: style.line_style(n) for n, name in enumerate(names.unique())}
+        return styles, [entry(name, look) for name, look in styles.items() if name]
+    styles = dict(zip(names, map(style.line_style, dashes.tolist(), markers.tolist()), strict=True))
+    return styles, [
+        *(entry(name, style.line_style(n) | {"marker": ""}) for n, name in enumerate(firsts)),
+        *(entry(name, style.line_style(0, n) | {"ls": "none"}) for n, name in enumerate(others)),
+    ]
+
+
+def _needs_log(values: Any) -> bool:
+    return bool(len(values) and 0 < _LOG_FROM * values.min() <= values.max())
+
+
+def _scale_y(axes: Axes, values: "pd.Series[float]") -> None:
+    axes.margins(y=0.12)
+    if _needs_log(values):
+        log_scale(axes, "y")
+    else:
+        plain_ticks(axes.yaxis, 5)
+
+
+def _scale_x(axes: Axes, values: Any) -> None:
+    """A few values get a tick each, if their labels are far enough apart."""
+    places = np.sort(np.log(values) if _needs_log(values) else values)
+    if _needs_log(values):
+        log_scale(axes, "x")
+    else:
+        plain_ticks(axes.xaxis, 6, are_whole=values.dtype.kind != "f")
+    if len(values) <= _MAX_TICKS and (np.diff(places) >= np.ptp(places) / 9).all():
+        axes.set_xticks(values, [plain(value, 6) for value in values])
+        axes.set_xticks([], minor=True)
+
+
+def _name_x(axes: Axes, words: Sequence[str]) -> None:
+    labels = [style.shortened(word, 24) for word in words]
+    is_crowded = len(labels) * (max(map(len, labels)) + 1) > style.COLUMN_CHARACTERS - 14
+    axes.set_xticks(range(len(labels)), labels, rotation=90 if is_crowded else 0)
+    axes.set_xlim(-0.5, len(labels) - 0.5)
