@@ -11,7 +11,7 @@ from deploy.results.plotting import plain_ticks
 from deploy.studies.engine import figure as style
 from deploy.studies.engine.table import Table, interval_column
 
-_ROW_INCHES, _AXIS_INCHES, _NAME_CHARACTERS = 0.135, 0.45, 26
+_LINE_INCHES, _AXIS_INCHES, _NAME_CHARACTERS = 0.135, 0.45, 28
 _MET: dict[str, Any] = {"marker": "o", "ms": 3, "ls": "none", "color": "black"}
 _FLOOR: dict[str, Any] = {"ls": ":", "color": "black"}
 
@@ -20,18 +20,16 @@ def plot_comparison(table: Table, folder: StudyFolder) -> None:
     rows = table.frame
     panels = {"power_adjusted_w": "adjusted power (W per UE)"}
     if rows.power_difference_w.iloc[1:].notna().any():
-        panels["power_difference_w"] = "paired difference from the first (W per UE)"
+        panels["power_difference_w"] = "paired difference (W per UE)"
     panels["delay_mean_ms"] = "mean packet delay (ms)"
     if rows.loss_share.any():
         panels["loss_share"] = "share of the packets dropped"
     panels["uplink_bits"] = "uplink bits per UE per slot"
-    panel_inches = _AXIS_INCHES + _ROW_INCHES * len(rows)
+    names = [_name(*pair) for pair in zip(rows.scheduler, rows.tuning, strict=True)]
+    row_inches = _LINE_INCHES * (1 + max(name.count("\n") for name in names))
+    panel_inches = _AXIS_INCHES + row_inches * len(rows)
     # With very many schedulers, the later figures are left to the table.
     shown = list(panels)[: max(int((style.MAX_HEIGHT_INCHES - 0.3) / panel_inches), 1)]
-    names = [
-        style.shortened(name, _NAME_CHARACTERS) + (", untuned" if tuning == "untuned" else "")
-        for name, tuning in zip(rows.scheduler, rows.tuning, strict=True)
-    ]
     notes, inches = table.notes(with_advice=False), 0.3 + panel_inches * len(shown)
     with style.study_figure(folder, "compare", notes, len(shown), inches) as (figure, all_axes):
         for axes, column in zip(all_axes, shown, strict=True):
@@ -46,6 +44,17 @@ def plot_comparison(table: Table, folder: StudyFolder) -> None:
         if (floors_w := rows.power_floor_w.dropna()).nunique() == 1 and floors_w.iloc[0]:
             entries.append((all_axes[0].axvline(floors_w.iloc[0], **_FLOOR), "floor"))
         style.add_legend(figure, entries)
+
+
+def _name(scheduler: str, tuning: str) -> str:
+    """On two lines at most."""
+    name = scheduler + (", untuned" if tuning == "untuned" else "")
+    name = style.shortened(name, 2 * _NAME_CHARACTERS)
+    if len(name) <= _NAME_CHARACTERS:
+        return name
+    places = range(len(name) - _NAME_CHARACTERS, _NAME_CHARACTERS + 1)
+    cut = next((place for place in places if name[place] in ":+ /"), len(name) // 2)
+    return f"{name[:cut]}\n{name[cut:]}"
 
 
 def _draw(axes: Axes, table: Table, column: str) -> None:

@@ -13,6 +13,8 @@ from deploy.studies.study import Point
 from protocol.errors import InputError
 
 MAX_RUNS = 100_000
+# Of more notes than this that differ only in their figures, one is shown.
+_MAX_ALIKE = 3
 # Each varied key, and its values.
 Axes = Mapping[str, Sequence[object]]
 
@@ -47,6 +49,12 @@ class VariedTable(Table):
     def key_texts(self, key: str) -> list[str]:
         """Its values as they were given, for the rows of `frame`."""
         return [str(row[key]) for row in self.rows if not row.get("failure")]
+
+    def condensed(self, texts: dict[str, str]) -> dict[str, str]:
+        if len({*texts.values()}) <= _MAX_ALIKE:
+            return texts
+        label, text = next(iter(texts.items()))
+        return {label: f"{text} The CSV file has such a note for {len(texts) - 1:,} more points."}
 
     def name_of(self, labels: Sequence[str]) -> str:
         """As short as `ues=5,20 scheme=bsr`, if that means just these rows."""

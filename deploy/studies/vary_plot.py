@@ -21,6 +21,17 @@ _PANEL_INCHES, _LEGEND_LINE_INCHES = 1.2, 0.1
 _MAX_LINES, _MAX_TICKS = 20, 8
 # An axis is logarithmic from this ratio of its largest value to its smallest.
 _LOG_FROM = 20
+# Any other key is shown as it was given.
+_KEY_WORDS = {
+    "ues": "UEs in the cell",
+    "cell.bid_bits": "bits in a bid",
+    "cell.peak_power_w": "peak power (W)",
+    "group.delay_ms": "delay target (ms)",
+    "group.channel.mean_db": "mean channel gain (dB)",
+    "group.traffic.packets_per_ms": "packets per UE per ms",
+}
+# The value of one of these says what it is.
+_NAMING_KEYS = ("scheme", "cell.signalling", "cell.policy", "group.learner")
 
 
 def plot_varied(
@@ -63,15 +74,15 @@ def plot_varied(
             _scale_x(all_axes[-1], rows.place.unique())
         else:
             _name_x(all_axes[-1], list(words))
-        all_axes[-1].set_xlabel("UEs in the cell" if x_key == "ues" else style.shortened(x_key, 50))
+        all_axes[-1].set_xlabel(style.shortened(_KEY_WORDS.get(x_key, x_key), 50))
         style.add_legend(figure, entries)
 
 
 def _names(rows: pd.DataFrame, keys: Sequence[str]) -> "pd.Series[str]":
+    heads = {key: "" if key in _NAMING_KEYS else f"{_KEY_WORDS.get(key, key)}: " for key in keys}
+
     def name(row: Mapping[Any, object]) -> str:
-        return ", ".join(
-            str(row[key]) if key == "scheme" else f"{key} = {row[key]}" for key in keys
-        )
+        return ", ".join(f"{head}{row[key]}" for key, head in heads.items())
 
     return pd.Series([name(row) for row in rows.astype(object).to_dict("records")], rows.index)
 

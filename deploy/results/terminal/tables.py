@@ -16,7 +16,7 @@ from protocol.text import printable
 
 def console() -> Console:
     # In a pipe there is no width to fit, and a cut number is a wrong number.
-    width = None if results().isatty() else 200
+    width = None if results().isatty() else 1_000
     return Console(file=results(), markup=False, highlight=False, emoji=False, width=width)
 
 

@@ -69,14 +69,8 @@ class Table:
 
     def means(self, column: str, spec: str = "", errors: str = "") -> list[str]:
         """Like `texts`, with each one's interval if it has one. By default they have 4 digits."""
-        scale, sign = (100, "%") if spec.endswith("%") else (1, "")
         pairs = self.frame.reindex(columns=[column, errors or interval_column(column)])
-        texts = self.texts(column, spec)
-        return [
-            (text if spec else plain(mean, 4))
-            + ("" if math.isnan(error) else f" ± {plain(scale * error, 2)}{sign}")
-            for text, (mean, error) in zip(texts, pairs.to_numpy(float), strict=True)
-        ]
+        return [_with_interval(mean, error, spec) for mean, error in pairs.to_numpy(float)]
 
     def targets_met(self) -> list[str]:
         pairs = zip(self.texts("targets_met", ".0f"), self.texts("targets", ".0f"), strict=True)
@@ -88,21 +82,26 @@ class Table:
         Of one label's notes that differ only in figures, as its seeds' do, the first stands.
         """
         rows = [row for row in self.rows if not row.get("failure")]
-        firsts: dict[tuple[str, str], str] = {}
+        topics: dict[str, dict[str, str]] = {}  # each label's sentence, by topic
         for row in rows:
             for note in row.get("notes", ()):
-                if sentence := note.sentence() if with_advice else note.brief or note.finding:
-                    firsts.setdefault((self.label(row), note.topic or sentence), sentence)
-        labels_by_sentence: dict[str, list[str]] = {}
-        for name, sentence in dict.fromkeys((name, text) for (name, _), text in firsts.items()):
-            labels_by_sentence.setdefault(sentence, []).append(name)
+                if text := note.sentence() if with_advice else note.brief or note.finding:
+                    topics.setdefault(note.topic or text, {}).setdefault(self.label(row), text)
+        labels_by_text: dict[str, dict[str, None]] = {}
+        for texts in topics.values():
+            for label, text in self.condensed(texts).items():
+                labels_by_text.setdefault(text, {})[label] = None
         all_labels = len(set(map(self.label, rows)))
         return [
-            sentence
-            if 1 < len(labels) == all_labels or labels == [""]
-            else f"{self.name_of(labels)}: {sentence}"
-            for sentence, labels in labels_by_sentence.items()
+            text
+            if 1 < len(labels) == all_labels or "" in labels
+            else f"{self.name_of(list(labels))}: {text}"
+            for text, labels in labels_by_text.items()
         ]
+
+    def condensed(self, texts: dict[str, str]) -> dict[str, str]:
+        """Of the sentences on one topic, by label, those that are shown."""
+        return texts
 
     def name_of(self, labels: Sequence[str]) -> str:
         return "; ".join(labels)
@@ -114,6 +113,18 @@ class Table:
             lines[_MAX_FAILURES:] = [f"in all, {len(failed)} of {len(self.rows)} rows failed"]
         if lines:
             raise RunError("\n".join(lines))
+
+
+def _with_interval(mean: float, error: float, spec: str) -> str:
+    """Both have the decimals that two digits of the interval, or three of the mean, need."""
+    if not (error > 0 and math.isfinite(mean + error)):
+        text = format(mean, spec) if spec and not math.isnan(mean) else plain(mean, 4)
+        return f"{text} ± 0" if error == 0 else text
+    scale, sign = (100, "%") if spec.endswith("%") else (1, "")
+    mean, error = scale * mean, scale * error
+    last_digit = min(math.log10(error) - 1, math.log10(max(abs(mean), error)) - 2)
+    decimals = max(-math.floor(last_digit), 0)
+    return f"{mean:,.{decimals}f}{sign} ± {error:,.{decimals}f}{sign}"
 
 
 def _cell(value: object) -> str:
