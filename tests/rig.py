@@ -22,6 +22,8 @@ from deploy.scenario.live_change import plan_change
 from deploy.scenario.prepare import prepare
 from deploy.studies.engine.runner import Runner
 from deploy.studies.engine.task import read_answer, run_task
+from deploy.studies.compare import compare
+from deploy.studies.schedulers import scheduler_points
 from deploy.studies.study import Study
 from protocol.control import Set
 from protocol.messages import Hello
@@ -276,6 +278,11 @@ class Here:
 
 def study_here(seeds=1):
     return Study(Runner(Here()), seeds)
+
+
+def compare_here(config, schedulers, tuning="none", study=None):
+    """The table with a row for each scheduler."""
+    return compare(study or study_here(), scheduler_points(config, schedulers), tuning).schedulers
 
 
 def change(net, command):

@@ -7,10 +7,9 @@ from hypothesis import strategies as st
 import slotbid
 from deploy.scenario.config import configure
 from deploy.scenario.quantizer import PAPER_RADIO
-from deploy.studies.compare import compare
 from protocol.buffer_sizes import BUFFER_SIZES_BYTES, BufferSizes
 from protocol.scenario import CellSettings
-from tests.rig import Net, balanced, job_for, run_logged, study_here
+from tests.rig import compare_here, Net, balanced, job_for, run_logged, study_here
 from tests.signalling.cells import periodic_cells
 
 # TS 38.321, table 6.1.3.1-1.
@@ -200,9 +199,9 @@ def test_a_light_ue_does_not_starve_behind_long_queues():
 def test_every_baseline_runs_on_it_and_tuning_keeps_a_timer_that_is_given():
     policies = ["m-lwdf", "exp-rule", "max-weight", "proportional-fair", "round-robin"]
     config = configure(None, ues=2, slots=400, settings={"cell.sr_period_slots": 10})
-    rows = compare(study_here(), config, [f"bsr+{policy}" for policy in policies], "none").rows
+    rows = compare_here(config, [f"bsr+{policy}" for policy in policies], "none").rows
     assert {(row["signalling"], row["targets_met"]) for row in rows} == {("bsr", 2)}
-    (tuned,) = compare(study_here(), config, ["bsr+round-robin"], "full").rows
+    (tuned,) = compare_here(config, ["bsr+round-robin"], "full").rows
     assert tuned["power_mean_w"] < rows[-1]["power_mean_w"] / 1.5
     setting = dict(pair.split("=") for pair in tuned["setting"].split())
     timers = {key for key in setting if key.endswith("_slots")}

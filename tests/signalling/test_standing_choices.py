@@ -4,8 +4,7 @@ import pytest
 
 import slotbid
 from deploy.scenario.config import configure
-from deploy.studies.compare import compare
-from tests.rig import job_for, study_here
+from tests.rig import compare_here, job_for, study_here
 
 PLUGINS = """
 from slotbid import Learner
@@ -87,7 +86,7 @@ def test_a_scheme_is_part_of_a_schedulers_name(scheme):
         "net-value": (scheme, "net-value"),
     }
     config = configure(None, ues=3, slots=300, signalling=scheme)
-    rows = compare(study_here(), config, list(names), "none").rows
+    rows = compare_here(config, list(names), "none").rows
     for row, (signalling, policy) in zip(rows, names.values(), strict=True):
         learner = "price" if "price" in row["scheduler"] else None
         alone = slotbid.run(ues=3, slots=300, signalling=signalling, policy=policy, learner=learner)

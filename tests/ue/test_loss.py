@@ -8,10 +8,9 @@ from deploy import api
 from deploy.results.record.folder import open_record
 from deploy.results.report.page import render_report
 from deploy.scenario.config import configure
-from deploy.studies.compare import compare
 from protocol.radio import Radio
 from protocol.scenario import CellSettings
-from tests.rig import lone_ue, run_logged, study_here
+from tests.rig import compare_here, lone_ue, run_logged, study_here
 from ue.learners.loss import LossPrice, price_table
 
 SMALL = {"slots": 6_000, "group": [{"count": 5, "buffer_packets": 6}]}
@@ -47,7 +46,7 @@ def test_a_ue_that_keeps_its_delay_by_dropping_has_missed(tmp_path):
 
 def test_the_tuner_does_not_win_by_dropping():
     table = {"slots": 600, "group": [{"count": 2, "buffer_packets": 4, "loss": 0.05}]}
-    (row,) = compare(study_here(), configure(table), ["round-robin"], "full").rows
+    (row,) = compare_here(configure(table), ["round-robin"], "full").rows
     assert row["loss_share"] < 0.1
 
 

@@ -8,8 +8,9 @@ import pytest
 from deploy.api import run
 from deploy.scenario.config import configure
 from deploy.scenario.prepare import prepare
-from deploy.studies.compare import variant
-from deploy.studies.sweep import sweep, sweep_points
+from deploy.studies.schedulers import variant
+from deploy.studies.sweep import sweep
+from deploy.studies.vary import varied_points
 from protocol.errors import InputError
 from tests.rig import study_here
 
@@ -80,7 +81,7 @@ def test_a_files_options_go_with_the_policy_that_is_replaced():
 
 def test_a_sweep_varies_an_option_that_comes_before_its_policy():
     axes = {"cell.policy_options.v": [1, 1_000], "cell.policy": [DRIFT]}
-    low, high = sweep(study_here(), configure(None, ues=3, slots=200), axes).rows
+    low, high = sweep(study_here(), configure(None, ues=3, slots=200), axes).runs.rows
     assert low["power_mean_w"] > high["power_mean_w"]
 
 
@@ -92,7 +93,7 @@ def test_each_scheduler_of_a_study_gets_the_options_that_it_takes():
         {"shift": 1},
     )
     assert (pds.cell.policy_options, pds.group[0].learner_options) == ({}, {})
-    points = sweep_points(base, {"cell.policy": ["m-lwdf", DRIFT]})
+    points = varied_points(base, {"cell.policy": ["m-lwdf", DRIFT]})
     assert [each.config.scenario.cell.policy_options for each in points] == [{}, {"v": 10}]
 
 

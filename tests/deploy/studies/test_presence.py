@@ -8,17 +8,17 @@ from deploy.scenario.prepare import prepare
 from deploy.scenario.stays import planned_stays
 from deploy.studies.advice import remedies
 from deploy.studies.advice.search import advise
-from deploy.studies.compare import compare
 from deploy.studies.engine.runner import Request, Runner
 from deploy.studies.frontier import frontier
 from deploy.studies.overhead import schemes
 from deploy.studies.overhead.figures import overhead_of
 from deploy.studies.overhead.standards import DCI_BITS
+from deploy.studies.study import Point
 from deploy.studies.sweep import sweep
 from deploy.studies.tuning.axes import quick_grid_for
 from protocol.errors import InputError
 from protocol.scenario import MAX_SLOTS
-from tests.rig import Here, study_here
+from tests.rig import compare_here, Here, study_here
 
 
 def summary_of(config, to_beat_w=None):
@@ -29,8 +29,8 @@ def summary_of(config, to_beat_w=None):
 
 def test_a_sweep_of_the_ues_present_has_the_figures_of_cells_of_those_sizes():
     base = configure(None, slots=200)
-    nobody, *some = sweep(study_here(), base, {"group.present": [0, 2, 5]}).rows
-    closed = sweep(study_here(), base, {"group.count": [2, 5]}).rows
+    nobody, *some = sweep(study_here(), base, {"group.present": [0, 2, 5]}).runs.rows
+    closed = sweep(study_here(), base, {"group.count": [2, 5]}).runs.rows
     keys = ("power_mean_w", "delay_mean_ms", "targets", "cell_power_floor_w", "ues_present")
     for row, other in zip(some, closed, strict=True):
         assert [row[key] for key in keys] == pytest.approx([other[key] for key in keys])
@@ -40,9 +40,9 @@ def test_a_sweep_of_the_ues_present_has_the_figures_of_cells_of_those_sizes():
 @pytest.mark.parametrize(
     "study",
     [
-        lambda config: compare(study_here(), config, ["pds"], "none"),
+        lambda config: compare_here(config, ["pds"], "none"),
         lambda config: frontier(study_here(), config, ["pds"], []),
-        lambda config: schemes.variants(config, ["bsr"]),
+        lambda config: schemes.variants([Point({}, config)], ["bsr"]),
         lambda config: advise(prepare(config), None),
     ],
 )

@@ -6,17 +6,11 @@ import pytest
 from deploy.studies.bench.cases import measures
 from deploy.studies.engine.table import Table
 from deploy.studies.paper.claims import claims
-from deploy.studies.paper.experiments import codebook
 from deploy.studies.study import interval
 
 
 def test_an_interval_is_students():
     assert interval([1, 2, 3, 4, 5]) == pytest.approx((3, 2.7764 * math.sqrt(2.5 / 5)), rel=1e-4)
-
-
-def test_codebooks_follow_the_stated_rule():
-    codebooks = [codebook(bits, 5.07) for bits in (1, 2, 3, 4)]
-    assert codebooks == [[0, 6], [0, 4, 5, 7], list(range(8)), list(range(16))]
 
 
 def test_ratios_are_taken_within_a_round():
@@ -28,7 +22,7 @@ def test_ratios_are_taken_within_a_round():
 def verdicts(met, powers, *ratios):
     row = {"group": "group 2", "targets_met": met, "targets": 10, "worst_delay_ratio": 1.0}
     rows = [
-        row | {"group2_target_ms": n, "group2_gain_db": n, "bits": n, "power_mean_w": power}
+        row | {"group2_target_ms": n, "group2_gain_db": n, "bits": n, "power_adjusted_w": power}
         for n, power in enumerate(powers, 2)
     ]
     data = {"targets": rows, "gains": rows, "bits": [r | {"group2_target_ms": 1} for r in rows]}
@@ -39,7 +33,7 @@ def verdicts(met, powers, *ratios):
     lie |= {"own_power_ratio": rises, "own_power_ratio_joint_ci95": 0.1, "others_power_ratio": 1}
     data["incentives"] = [lie]
     data["fairness"] = [
-        row | {"unit": unit, "power_mean_w": n, "slot_share": rises**n}
+        row | {"unit": unit, "power_adjusted_w": n, "slot_share": rises**n}
         for unit in ("packets/ms", "ms", "dB")
         for n in (1, 2)
     ]

@@ -13,6 +13,7 @@ from deploy.studies.assumptions import assumptions
 from deploy.studies.engine.runner import Runner
 from deploy.studies.overhead import schemes
 from deploy.studies.paper.experiments import QUICK, experiments
+from deploy.studies.study import Point
 from protocol.errors import InputError
 from tests.rig import Here, study_here
 
@@ -21,12 +22,8 @@ IDLE = {"group.traffic.packets_per_ms": 0}
 
 def test_with_no_traffic_there_is_no_delay_and_no_cost_of_a_report():
     base = configure(None, ues=2, slots=20, settings=IDLE)
-
-    def in_process(config):
-        return run_cell(config, Layout(0), RunOptions())[0]
-
-    configs, _ = schemes.variants(base, ["per-slot", "bsr"])
-    table = schemes.measure(Runner(Here()), base, configs, in_process, "none")
+    points, _ = schemes.variants([Point({}, base)], ["per-slot", "bsr"])
+    table = schemes.measure(study_here(), points, "none")
     for column in ("delay_mean_ms", "report_power_w", "signalling_over_data"):
         assert table.texts(column, ".1f") == ["-", "-"]
     assert any("sent no data" in note for note in table.notes())
