@@ -34,7 +34,8 @@ class Presence:
         self.has_process = np.full(ues, not job.is_open)
         # The slot of each UE's latest join or leave, and its slots in the cell before that one.
         self.latest_move_slots = np.full(ues, -1)
-        self._earlier_slots = np.zeros(ues, np.int64)
+        self._earlier_slots, self._earlier_warmup_slots = np.zeros((2, ues), np.int64)
+        self._warmup_slots = job.scenario.warmup_slots
         self.is_open = job.is_open
         self.count = 0  # of those that are present
 
@@ -96,12 +97,21 @@ class Presence:
         return movers
 
     def slots_present(self, slots_run: Ints) -> Ints:
-        this_stay: Ints = self.is_present * np.maximum(slots_run - self.latest_move_slots, 0)
-        return self._earlier_slots + this_stay
+        return self._earlier_slots + self._this_stay(slots_run)
+
+    def warmup_slots_present(self, slots_run: Ints) -> Ints:
+        stops = np.minimum(slots_run, self._warmup_slots)
+        return self._earlier_warmup_slots + self._this_stay(stops)
+
+    def _this_stay(self, stops: Ints, ues: Ints | slice = slice(None)) -> Ints:
+        """The slots from each present UE's latest join until its stop."""
+        slots: Ints = self.is_present[ues] * np.maximum(stops - self.latest_move_slots[ues], 0)
+        return slots
 
     def _move(self, ues: Ints, slot: int) -> None:
         slots = np.maximum(self.latest_move_slots[ues], slot)
-        self._earlier_slots[ues] += self.is_present[ues] * (slots - self.latest_move_slots[ues])
+        self._earlier_slots[ues] += self._this_stay(slots, ues)
+        self._earlier_warmup_slots[ues] += self._this_stay(slots.clip(max=self._warmup_slots), ues)
         self.latest_move_slots[ues] = slots
         self.is_present[ues] = ~self.is_present[ues]
         self.count = int(self.is_present.sum())

@@ -14,11 +14,15 @@ def summarize(station: Station, now: float) -> Summary:
     up, down = station.up.totals(), station.down.totals()
     setup, radio, slots = job.scenario, station.cell.radio, statistics.slots
     table, measured = statistics.table(), statistics.measured
+    signalling, after = statistics.signalling, statistics.after_warmup
+    reports_alone, warmup_slots, warmup_reports_alone = int(signalling.standalone.sum()), 0, 0
+    if after and (later_table := statistics.without_warmup(table, after)):
+        table, warmup_slots = later_table, after.first_slot
+        warmup_reports_alone = reports_alone - after.standalone_reports
     cell, running_s = table.cell(), clock.running_s(now)
     planned = slots if job.is_endless else setup.slots
     # The floor is the cost of carrying the whole load, which a cell that lost some has not done.
     has_lost_floor = bool(job.bounds.floor_w and statistics.inferred.partial.any())
-    signalling = statistics.signalling
     up_bits, down_bits = (int(bits.sum()) for bits in signalling.bits(measured.wins))
     ue_slots = max(int(measured.bid_counts.sum()), 1)
     return Summary(
@@ -28,6 +32,7 @@ def summarize(station: Station, now: float) -> Summary:
         seed=setup.seed,
         slots=slots,
         slots_planned=planned,
+        warmup_slots=warmup_slots,
         digest=statistics.digest.hexdigest()[:32],
         policy=setup.cell.policy_name,
         slots_per_s=slots / running_s if running_s else 0.0,
@@ -53,7 +58,8 @@ def summarize(station: Station, now: float) -> Summary:
             uplink_bits=up_bits / ue_slots,
             downlink_bits=down_bits / ue_slots,
             reports_with_data=int(signalling.piggybacked.sum()),
-            reports_alone=int(signalling.standalone.sum()),
+            reports_alone=reports_alone,
+            warmup_reports_alone=warmup_reports_alone,
         ),
         processes=[log.result(slots) for log in station.registry.logs],
         losses=station.events.counts["lost"],

@@ -74,6 +74,9 @@ def _migrated_ue(ue: dict[str, Any]) -> dict[str, Any]:
     verdict = "met" if ue["target_met"] else "missed"
     return {
         **dict.fromkeys(("packets_dropped", "transmissions_failed", "fragments_padded"), 0),
+        **dict.fromkeys(("warmup_slots_present", "warmup_packets_arrived"), 0),
+        **dict.fromkeys(("warmup_fragments_arrived", "warmup_fragments_sent"), 0),
+        "delay_whole_run_ms": ue["delay_mean_ms"],
         "verdict": verdict if packets or ue["partial"] else "no_packets",
         "loss_share": dropped / max(packets + dropped, 1),
         "unsent_share": ue["fragments_queued"] / max(ue["fragments_arrived"], 1),

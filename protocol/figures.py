@@ -70,7 +70,12 @@ class Figure:
 
 _LIMIT = Place.EVERYWHERE & ~Place.STUDY
 _TARGET = Figure("target", "ms", _LIMIT, "g", weight=lambda ues: ues.packets_arrived)
-_DELAY = Figure("delay", "ms", spec=".1f", weight=lambda ues: ues.packets_arrived)
+_DELAY = Figure(
+    "delay", "ms", spec=".1f", weight=lambda ues: ues.packets_arrived - ues.warmup_packets_arrived
+)
+_WHOLE_RUN_DELAY = Figure(
+    "whole run", "ms", Place.NOWHERE, ".1f", weight=lambda ues: ues.packets_arrived
+)
 _P95 = Figure("p95", "ms", Place.RESULT, "g", pooling="none", only_with="delay_p95_ms")
 _LOSS = Figure(
     "loss",
@@ -83,7 +88,7 @@ _UNSENT = Figure("unsent", "%", Place.STUDY, weight=lambda ues: ues.fragments_ar
 _BELOW_GAIN = Figure(
     "below gain", "%", Place.NOWHERE, weight=lambda ues: ues.fragments_sent + ues.fragments_padded
 )
-_POWER = Figure("power", "W", weight=lambda ues: ues.slots_present)
+_POWER = Figure("power", "W", weight=lambda ues: ues.slots_present - ues.warmup_slots_present)
 _SIGNALLING = Figure("", places=Place.STUDY, weight=lambda ues: ues.slots_present)
 _COUNT = Figure("", places=Place.NOWHERE, pooling="sum")
 
@@ -94,6 +99,7 @@ class Figures(Struct, Generic[Real, Whole], frozen=True, kw_only=True):
     delay_target_ms: Annotated[Real, _TARGET]
     delay_mean_ms: Annotated[Real, _DELAY]
     delay_p95_ms: Annotated[Real, _P95]
+    delay_whole_run_ms: Annotated[Real, _WHOLE_RUN_DELAY]  # the mean, with any warm-up
     loss_target: Annotated[Real, Figure("loss target", "%", Place.NOWHERE)]
     loss_share: Annotated[Real, _LOSS]
     unsent_share: Annotated[Real, _UNSENT]
@@ -116,6 +122,11 @@ class Figures(Struct, Generic[Real, Whole], frozen=True, kw_only=True):
     fragments_queued: Annotated[Whole, _COUNT]
     fragments_lost: Annotated[Whole, _COUNT]
     fragments_padded: Annotated[Whole, _COUNT]
+    # The part of these four counts that falls in a warm-up which power and delay leave out.
+    warmup_slots_present: Annotated[Whole, _COUNT]
+    warmup_packets_arrived: Annotated[Whole, _COUNT]
+    warmup_fragments_arrived: Annotated[Whole, _COUNT]
+    warmup_fragments_sent: Annotated[Whole, _COUNT]
 
 
 Columns = Figures[Floats, Ints]

@@ -171,14 +171,21 @@ class Counters(Struct, frozen=True, array_like=True, omit_defaults=True):
     target_ms: Annotated[float, Meta(ge=0, le=1e30)] = 0.0
 
 
+# The part of a UE's `fragments_arrived`, `packets_arrived` and `delay_slots` that is due to the
+# packets that arrived in the warm-up.
+WarmupCounters = tuple[Count, Count, Count]
+
+
 class Sample(Control, frozen=True, kw_only=True):
     ues: tuple[Counters, ...]
+    warmup: tuple[WarmupCounters, ...] | UnsetType = UNSET  # for each of `ues`
 
 
 class Outcome(Struct, frozen=True, array_like=True, omit_defaults=True):
     """One UE's final report. `bid_steps[state]` is queue, rate... where the bid changes."""
 
     counters: Counters
+    # In a `Final`, these and `delay_counts` leave out the packets that arrived in the warm-up.
     delay_quantiles: Annotated[tuple[Count, ...], Meta(max_length=len(DELAY_QUANTILES))]
     bid_steps: Annotated[
         tuple[Annotated[tuple[Count, ...], Meta(max_length=512)], ...], Meta(max_length=64)
@@ -207,6 +214,7 @@ class Final(Control, frozen=True, kw_only=True):
 
     offset: UeId = 0
     ues: tuple[Outcome, ...]
+    warmup: tuple[WarmupCounters, ...] | UnsetType = UNSET  # for each of `ues`
 
 
 class Inspect(Control, frozen=True, kw_only=True):

@@ -364,6 +364,8 @@ class Scenario(Record, frozen=True, kw_only=True):
     format: Literal[2] = 2
     seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 1
     slots: Annotated[int, Meta(ge=1, le=MAX_SLOTS)] = UNSET_SLOTS
+    # The result's power and delay leave out these first slots. Its verdicts do not.
+    warmup_slots: Annotated[int, Meta(ge=0, le=MAX_SLOTS)] = 0
     # A file of joins and leaves, which come on top of the groups' `present`.
     presence_file: str | None = None
     cell: CellSettings = CellSettings()

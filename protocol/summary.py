@@ -41,11 +41,21 @@ class GroupResult(Figures[float, float], frozen=True):
         return self.targets_met == self.targets
 
     @property
+    def queue_growth(self) -> float:
+        """The fragments that still wait, beyond as many as waited when the warm-up ended."""
+        waited = max(self.warmup_fragments_arrived - self.warmup_fragments_sent, 0)
+        return max(self.fragments_queued - waited, 0)
+
+    @property
     def unsent_factor(self) -> float:
-        """The data that was sent or still waits, over what was sent. NaN if all of it waits."""
-        if not self.fragments_sent:
-            return math.nan if self.fragments_queued else 1.0
-        return 1 + self.fragments_queued / self.fragments_sent
+        """The data that was sent or still waits, over what was sent. NaN if all of it waits.
+
+        Like the power, it leaves out the warm-up.
+        """
+        sent = self.fragments_sent - self.warmup_fragments_sent
+        if not sent:
+            return math.nan if self.queue_growth else 1.0
+        return 1 + self.queue_growth / sent
 
     @property
     def power_adjusted_w(self) -> float:
@@ -127,6 +137,7 @@ class SignallingCounts(Struct, frozen=True, kw_only=True):
     downlink_bits: float
     reports_with_data: int
     reports_alone: int | None  # None in a record whose release did not count them
+    warmup_reports_alone: int = 0  # the part of those that the power leaves out
 
 
 class ProcessResult(Struct, frozen=True, kw_only=True):
@@ -159,6 +170,8 @@ class Summary(Struct, frozen=True, kw_only=True, dict=True):
     seed: int
     slots: int
     slots_planned: int
+    # The first slots, which power and delay leave out. It is 0 if no UE was present after them.
+    warmup_slots: int = 0
     digest: str
     policy: str
     slots_per_s: float
@@ -213,7 +226,10 @@ class Summary(Struct, frozen=True, kw_only=True, dict=True):
     def standalone_per_slot(self) -> float | None:
         """A UE's standalone reports, in the slots that its power is measured over."""
         reports = self.signalling.reports_alone
-        return None if reports is None else reports / self.ue_slots
+        if reports is None:
+            return None
+        slots = sum(ue.slots_present - ue.warmup_slots_present for ue in self.ues)
+        return (reports - self.signalling.warmup_reports_alone) / slots
 
     def as_dict(self) -> dict[str, Any]:
         """As JSON has it, where NaN is null."""

@@ -73,7 +73,7 @@ class MeanDelay(Target):
         return keys.delay_ms
 
     def measured_and_limit(self, figures: Figures[Real, Any]) -> tuple[Real, Real]:
-        return figures.delay_mean_ms, figures.delay_target_ms
+        return figures.delay_whole_run_ms, figures.delay_target_ms
 
     def words(self, measured: float, limit: float) -> tuple[str, str]:
         return f"{limit:g} ms by more than {self.tolerance - 1:.0%}", f"had {measured:,.1f} ms"

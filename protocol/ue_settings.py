@@ -63,6 +63,7 @@ class UeGroup(TargetKeys, frozen=True, kw_only=True, omit_defaults=True):
     delay_changes: Annotated[
         tuple[tuple[_ChangeSlot, Milliseconds], ...], Meta(max_length=MAX_CHANGES)
     ] = ()
+    warmup_slots: Annotated[int, Meta(ge=0, le=MAX_SLOTS)] = 0  # the scenario's
 
     @property
     def traffics(self) -> list[tuple[int, UeTraffic]]:

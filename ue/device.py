@@ -18,7 +18,7 @@ from ue.learners.base import Arrival, MultiLearner, Pricer, Ue
 from ue.learners.catalogue import make_learner
 from ue.learners.cohorts import Cohorts
 from ue.live import LiveSource
-from ue.queue import Queue, WritableQueue
+from ue.queue import Queue, QueueWithWarmup, WritableQueue
 from ue.timetable import Timetable, Turnover
 
 
@@ -33,7 +33,10 @@ class Device:
         self._buffers = [group.buffer_packets or inf for group in groups]
         # How many more packets all the queues together can hold.
         self._room = welcome.queue_limit * self.count
-        self._queues = [WritableQueue() for _ in range(self.count)]
+        self._queues = [
+            QueueWithWarmup(group.warmup_slots) if group.warmup_slots else WritableQueue()
+            for group in groups
+        ]
         self.queues: Sequence[Queue] = self._queues
         self.timetable = Timetable(welcome)
         self.learner = self._new_learner(range(self.count), 0)

@@ -15,7 +15,7 @@ from protocol.tun import Port
 from protocol.ue_settings import FEATURES
 from ue.device import Device
 from ue.signalling.base import Signalling
-from ue.telemetry import counters_of, final_outcomes, outcome_so_far
+from ue.telemetry import counters_of, final_outcomes, outcome_so_far, warmup_counters
 from ue.welcome_check import check_welcome
 
 # A link is `joining` until its first welcome, and then `attached`. A later hello makes it
@@ -151,7 +151,8 @@ class Link:
             signalling.take_grants(message)
             if slot >= self._next_sample:
                 self._next_sample = slot - slot % self._sample_slots + self._sample_slots
-                replies.append(encode(m.Sample(ues=tuple(counters_of(device)))))
+                warmup = warmup_counters(device, slice(None))
+                replies.append(encode(m.Sample(ues=tuple(counters_of(device)), warmup=warmup)))
             answer = signalling.answer(slot)
         except RunError as error:
             if gap > self._sample_slots:  # an outage that overflows one queue must not end the run
@@ -258,8 +259,9 @@ class Link:
         for source in device.live:
             replies += map(encode, source.last_messages())
         for offset in range(0, len(outcomes), _FINAL_PIECE):
-            piece = tuple(outcomes[offset : offset + _FINAL_PIECE])
-            replies.append(encode(m.Final(offset=offset, ues=piece)))
+            ues = slice(offset, offset + _FINAL_PIECE)
+            warmup = warmup_counters(device, ues)
+            replies.append(encode(m.Final(offset=offset, ues=tuple(outcomes[ues]), warmup=warmup)))
         self.state, self.run_failure = "finished", stop.failure or None
         return replies
 

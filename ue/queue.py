@@ -32,6 +32,11 @@ class Queue:
     def sent(self) -> int:
         return self.arrived - self.length - self.abandoned
 
+    @property
+    def after_warmup(self) -> "Queue":
+        """The packets that arrived after the warm-up, as a queue of their own."""
+        return self
+
     def head_age(self, slots_done: int) -> int:
         return slots_done - self.packets[0][0] if self.packets else 0
 
@@ -96,3 +101,24 @@ class WritableQueue(Queue):
         self._earlier_targets_ms += [target_ms] * (
             len(self.packets) - len(self._earlier_targets_ms)
         )
+
+
+class QueueWithWarmup(WritableQueue):
+    def __init__(self, warmup_slots: int) -> None:
+        super().__init__()
+        self._warmup_slots, self._later = warmup_slots, WritableQueue()
+
+    @property
+    def after_warmup(self) -> Queue:
+        return self._later
+
+    def add(self, slot: int, fragments: int) -> None:
+        super().add(slot, fragments)
+        if slot >= self._warmup_slots:
+            self._later.add(slot, fragments)
+
+    def send(self, slot: int, fragments: int) -> int:
+        """The warm-up's fragments are at the head of the queue, and so go first."""
+        packets = super().send(slot, fragments)
+        self._later.send(slot, max(self._later.length - self.length, 0))
+        return packets

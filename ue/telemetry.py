@@ -1,8 +1,10 @@
 """What a UE process tells of its UEs apart from their bids: counters, and outcomes."""
 
+from msgspec import UNSET, UnsetType
+
 from protocol.delays import quantiles_of
 from protocol.errors import RunError
-from protocol.messages import Counters, Outcome
+from protocol.messages import Counters, Outcome, WarmupCounters
 from ue.device import Device
 
 
@@ -11,10 +13,24 @@ def counters_of(device: Device) -> list[Counters]:
     return [_counters(device, ue, multiplier) for ue, multiplier in multipliers]
 
 
+def warmup_counters(device: Device, ues: slice) -> tuple[WarmupCounters, ...] | UnsetType:
+    if not device.groups[0].warmup_slots:
+        return UNSET
+    slots_done = device.slot + 1
+    return tuple(
+        (
+            queue.arrived - queue.after_warmup.arrived,
+            queue.packets_arrived - queue.after_warmup.packets_arrived,
+            queue.delay_slots(slots_done) - queue.after_warmup.delay_slots(slots_done),
+        )
+        for queue in device.queues[ues]
+    )
+
+
 def final_outcomes(device: Device, with_delay_counts: bool) -> list[Outcome]:
     outcomes = []
     for ue, counters in enumerate(counters_of(device)):
-        delays = device.queues[ue].packets_by_delay(device.slot + 1)
+        delays = device.queues[ue].after_warmup.packets_by_delay(device.slot + 1)
         steps, counts = device.learner.bid_steps(ue), delays.items() if with_delay_counts else ()
         outcomes.append(Outcome(counters, quantiles_of(delays), steps, tuple(counts)))
     return outcomes

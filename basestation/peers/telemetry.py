@@ -44,6 +44,7 @@ class Telemetry:
         period = peer.asked_slot // self._sample_slots
         if len(sample.ues) != len(peer.ids) or period <= peer.sampled_period:
             raise PeerError("unexpected")
+        self._take_warmup(peer.ues.start, sample)
         # It belongs to the oldest message that is unanswered, which may be periods before the last.
         oldest_slot = peer.asked[0][0] if peer.asked else peer.asked_slot
         peer.sampled_period = max(peer.sampled_period + 1, oldest_slot // self._sample_slots)
@@ -54,9 +55,16 @@ class Telemetry:
         ids = set(range(first, first + len(final.ues)))
         if not ids or not ids <= peer.finals_owed:
             raise PeerError("unexpected")
+        self._take_warmup(first, final)
         self._statistics.reported.add_final(first, final.ues)
         peer.finals_owed -= ids
         peer.asked_at = now if peer.finals_owed else None
+
+    def _take_warmup(self, first: int, message: m.Sample | m.Final) -> None:
+        if len(message.warmup or ()) != (len(message.ues) if self._statistics.after_warmup else 0):
+            raise PeerError("malformed")
+        if message.warmup:
+            self._statistics.reported.add_warmup(first, message.warmup)
 
     def ask_for_detail(self, peer: Peer, ue: int, now: float, is_urgent: bool) -> None:
         """Unless the latest one still holds, or it is too soon for another."""

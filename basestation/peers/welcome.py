@@ -44,6 +44,7 @@ def welcome_for(ues: range, job: Job, run: str) -> Welcome:
                 traffic=told(group.traffic),
                 changes=tuple(changes),
                 delay_changes=tuple(group.delay_targets_ms[1:]),
+                warmup_slots=job.scenario.warmup_slots,
                 **{key: getattr(group, key) for key in TargetKeys.__struct_fields__},
             )
             part = Part(group=own, group_first_id=ids.start, first_id=first, count=stop - first)

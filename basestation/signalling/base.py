@@ -57,7 +57,10 @@ class Signalling(ABC):
 
     @abstractmethod
     def release(self, peer: Peer) -> list[PeriodGrant]:
-        """The peer is gone for good. Gives the grants that it may not have applied, by UE id."""
+        """The peer is gone for good. Gives the grants that it may not have applied.
+
+        Each has its UE's id in the cell, and its offset from slot 0.
+        """
 
     def note_moves(self, joined: list[int], left: list[int], slot: int) -> None:
         """These UEs join or leave the cell at the start of this slot."""

@@ -202,8 +202,12 @@ class Periodic(Signalling):
             self._granted[ue] = 0
             self._forget(ue)
             self._renew(ue)
-        periods = [*(period.grants for period in exchange.unanswered), exchange.grants]
-        return [replace(grant, ue=peer.ids[grant.ue]) for grants in periods for grant in grants]
+        periods = [(period.first_slot, period.grants) for period in exchange.unanswered]
+        return [
+            replace(grant, offset=first_slot + grant.offset, ue=peer.ids[grant.ue])
+            for first_slot, grants in [*periods, (exchange.start_slot or 0, exchange.grants)]
+            for grant in grants
+        ]
 
     def stop(self, peer: Peer, slots: int) -> m.Stop:
         exchange = self._exchanges[peer]

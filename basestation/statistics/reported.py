@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from protocol.arrays import Bools, Floats, Ints
 from protocol.delays import DELAY_QUANTILES, quantiles_of, rounded_delay
-from protocol.messages import Counters, Outcome
+from protocol.messages import Counters, Outcome, WarmupCounters
 
 _P95 = DELAY_QUANTILES.index(950)
 
@@ -28,6 +28,9 @@ class Reported:
         # Of all its processes, and [one of these three, UE] of those before the present one.
         self._totals, self._earlier = np.zeros((2, 3, ues), np.int64)
         self.packets, self._delay_slots, self.dropped = self._totals
+        # Likewise: the part that is due to the packets that arrived in the warm-up.
+        self._warmup, self._earlier_warmup = np.zeros((2, 3, ues), np.int64)
+        self.warmup_fragments, self.warmup_packets, self._warmup_delay_slots = self._warmup
         # Likewise: what its delays gain if each is scaled from its own target to the UE's first.
         self._scaling_slots, self._earlier_scaling_slots = np.zeros((2, ues))
         self.outcomes: dict[int, Outcome] = {}
@@ -46,6 +49,10 @@ class Reported:
                 gain = each.delay_slots * (self._first_targets_ms[ue] / each.target_ms - 1)
                 self._scaling_slots[ue] = self._earlier_scaling_slots[ue] + gain
 
+    def add_warmup(self, first: int, counters: Sequence[WarmupCounters]) -> None:
+        ues = slice(first, first + len(counters))
+        self._warmup[:, ues] = self._earlier_warmup[:, ues] + np.transpose(counters)
+
     def add_final(self, first: int, outcomes: Sequence[Outcome]) -> None:
         """The quantiles become those of all of a UE's processes that have left, and this one."""
         self.add_sample(first, [outcome.counters for outcome in outcomes])
@@ -59,6 +66,7 @@ class Reported:
         """The next process for these UEs counts from 0."""
         self.fragments_arrived[ues] = self.fragments_queued[ues] = self.fragments_abandoned[ues] = 0
         self._earlier[:, ues] = self._totals[:, ues]
+        self._earlier_warmup[:, ues] = self._warmup[:, ues]
         self._earlier_scaling_slots[ues] = self._scaling_slots[ues]
 
     def await_finals(self, ues: Ints) -> None:
@@ -87,8 +95,14 @@ class Reported:
         return delay_ms
 
     @property
+    def mean_delays_after_warmup_ms(self) -> Floats:
+        packets = self.packets - self.warmup_packets
+        delay_ms: Floats = (self._delay_slots - self._warmup_delay_slots) * self._slot_ms
+        return delay_ms / np.where(packets > 0, packets, np.nan)
+
+    @property
     def delays_p95_ms(self) -> Floats:
-        """NaN until the UE's final statistics."""
+        """Of the packets after the warm-up. NaN until the UE's final statistics."""
         delays_ms = np.full(len(self.multipliers), np.nan)
         for ue, outcome in self.outcomes.items():
             if len(outcome.delay_quantiles) > _P95:

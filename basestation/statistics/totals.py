@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from basestation.cell import Cell, Decision
 from basestation.presence import Presence
@@ -16,6 +16,7 @@ from basestation.statistics.report_log import ReportLog, ReportRows
 from basestation.statistics.reported import Reported
 from basestation.statistics.signalling import SignallingLedger
 from basestation.statistics.slot_log import SlotRows, as_arrays
+from basestation.statistics.warmup import AfterWarmup
 from protocol.arrays import Bools, Floats, Ints
 from protocol.figures import Columns
 from protocol.messages import PeriodGrant
@@ -59,6 +60,7 @@ class Statistics:
         self._max_logged_slots = _MAX_BIDS // ues
         self.measured = Measured(ues, radio)
         self.energy = EnergyLedger(ues, radio, setup.cell.report_power_w)
+        self.after_warmup = AfterWarmup(setup, radio) if setup.warmup_slots else None
         self.signalling, self._slot_s = SignallingLedger(ues, cell), setup.cell.slot_ms / 1e3
         self.mean_ue_energy = 0.0  # the sum over the slots of the present UEs' mean power
         self.reported = Reported(cell.targets_ms, setup.cell.slot_ms)
@@ -86,6 +88,8 @@ class Statistics:
             self.signalling.add_slots(len(bids), self._presence.is_present & ~self.is_lost)
             self.energy.book_transmissions(sent.winner, sent.state, sent.bid)
             self.energy.book_true_gains(sent, true_gains[rows.winner >= 0])
+            if self.after_warmup:
+                self.after_warmup.add_transmissions(sent, true_gains[rows.winner >= 0])
             self.inferred.add(sent, slots.slot, bids)
             self.digest.update(np.column_stack(rows[:3]).astype("<i8").tobytes())
             self._reader.slots(rows)
@@ -95,6 +99,8 @@ class Statistics:
                 self.measured.add_padding(reports.ue, reports.padding)
             self.signalling.add_reports(reports)
             self.energy.book_reports(reports)
+            if self.after_warmup:
+                self.after_warmup.add_reports(reports)
             self._reader.reports(reports)
         new_energy = self.energy.scheduled_total - earlier_energy
         self.mean_ue_energy += new_energy / max(present, 1)
@@ -123,12 +129,18 @@ class Statistics:
             reported.is_final, self.inferred.sent_by_present() - sent_by_report, np.inf
         )
         for grant in reversed(unconfirmed):
-            if unsent[grant.ue] >= self._rates[grant.bid]:
-                self.measured.sent[grant.ue] -= self._rates[grant.bid]
-                self.energy.book_transmissions(grant.ue, grant.state, grant.bid, count=-1)
-            elif unsent[grant.ue] > 0:
-                self.measured.add_padding(grant.ue, int(unsent[grant.ue]))
-            unsent[grant.ue] -= self._rates[grant.bid]
+            ue, rate = grant.ue, self._rates[grant.bid]
+            fragments, ledgers = int(max(min(unsent[ue], rate), 0)), [self.energy]
+            if self.after_warmup and grant.offset >= self.after_warmup.first_slot:
+                self.after_warmup.sent[ue] -= fragments
+                ledgers.append(self.after_warmup.energy)
+            if fragments == rate:
+                self.measured.sent[ue] -= rate
+                for ledger in ledgers:
+                    ledger.book_transmissions(ue, grant.state, grant.bid, count=-1)
+            elif fragments:
+                self.measured.add_padding(ue, fragments)
+            unsent[ue] -= rate
 
     def note_death(self, ues: slice | Ints) -> None:
         """The process of these UEs is gone for good, and its queues with it."""
@@ -150,8 +162,12 @@ class Statistics:
         return self.is_lost & self._presence.is_present & self._presence.is_open
 
     @property
+    def _slots_run(self) -> Ints:
+        return np.where(self._is_gone, self._lost_slots, self.slots)
+
+    @property
     def slots_present(self) -> Ints:
-        return self._presence.slots_present(np.where(self._is_gone, self._lost_slots, self.slots))
+        return self._presence.slots_present(self._slots_run)
 
     def _divisors(self) -> Floats:
         """Each UE's slots in the cell. One that a run has gone without has no mean over those."""
@@ -159,7 +175,7 @@ class Statistics:
         return np.where(slots > 0, slots, np.nan if slots.any() else 1)
 
     def table(self) -> UeTable:
-        """Every UE's figures and verdict, as they would be if the run ended now."""
+        """Every UE's figures and verdict, as they would be if the run ended now with no warm-up."""
         self.accumulate()
         measured, reported, inferred = self.measured, self.reported, self.inferred
         packets, dropped, is_final = reported.packets, reported.dropped, reported.is_final
@@ -172,20 +188,19 @@ class Statistics:
             measured.sent + inferred.lost + queued,
         )
         slots = self._divisors()
-        powers_w = self.energy.powers_w(slots)
+        delays_ms = reported.delay_ms / np.where(packets > 0, packets, np.nan)
+        no_warmup = np.zeros_like(packets)
         up_bits, down_bits = self.signalling.bits(measured.wins)
         reports = self.signalling.piggybacked + self.signalling.standalone
         figures = Columns(
             delay_target_ms=reported.delay_targets_ms,
-            delay_mean_ms=reported.delay_ms / np.where(packets > 0, packets, np.nan),
-            delay_p95_ms=reported.delays_p95_ms,
+            delay_mean_ms=delays_ms,
+            delay_p95_ms=np.where(reported.warmup_packets, np.nan, reported.delays_p95_ms),
+            delay_whole_run_ms=delays_ms,
             loss_target=self._loss_targets,
             loss_share=dropped / np.maximum(packets + dropped, 1),
             unsent_share=queued / np.maximum(arrived, 1),
-            power_mean_w=powers_w.total,
-            power_signalling_w=powers_w.signalling,
-            power_radiated_w=self.energy.radiated / slots,
-            power_true_w=self.energy.radiated_at_true_gains / slots,
+            **_powers(self.energy, slots),
             below_gain_share=self.energy.below_gain_shares,
             uplink_bits=up_bits / slots,
             downlink_bits=down_bits / slots,
@@ -201,8 +216,30 @@ class Statistics:
             fragments_queued=queued,
             fragments_lost=inferred.lost,
             fragments_padded=measured.padding,
+            warmup_slots_present=no_warmup,
+            warmup_packets_arrived=no_warmup,
+            warmup_fragments_arrived=no_warmup,
+            warmup_fragments_sent=no_warmup,
         )
         return UeTable(figures, judge(figures, self.is_lost & ~is_final, inferred.partial))
+
+    def without_warmup(self, table: UeTable, after: AfterWarmup) -> UeTable | None:
+        """The table with the power and delay after the warm-up. None if no UE was present then."""
+        warmup_slots = self._presence.warmup_slots_present(self._slots_run)
+        slots, reported = table.figures.slots_present - warmup_slots, self.reported
+        if not slots.any():
+            return None
+        figures = replace(
+            table.figures,
+            delay_mean_ms=reported.mean_delays_after_warmup_ms,
+            delay_p95_ms=reported.delays_p95_ms,
+            **_powers(after.energy, np.where(slots > 0, slots, np.nan)),
+            warmup_slots_present=warmup_slots,
+            warmup_packets_arrived=reported.warmup_packets,
+            warmup_fragments_arrived=reported.warmup_fragments,
+            warmup_fragments_sent=self.measured.sent - after.sent,
+        )
+        return UeTable(figures, table.verdicts)
 
     def results(self, table: UeTable, ids: Ints) -> list[UeResult]:
         columns = asdict(table.figures) | {"verdict": table.verdicts}
@@ -222,3 +259,14 @@ class Statistics:
         self.accumulate()
         slots = self._divisors()
         return Progress(self.slots, self.energy.powers_w(slots).total, self.measured.wins / slots)
+
+
+def _powers(energy: EnergyLedger, slots: Floats) -> dict[str, Floats]:
+    """The figures of power, over each UE's own number of slots."""
+    powers_w = energy.powers_w(slots)
+    return {
+        "power_mean_w": powers_w.total,
+        "power_signalling_w": powers_w.signalling,
+        "power_radiated_w": energy.radiated / slots,
+        "power_true_w": energy.radiated_at_true_gains / slots,
+    }

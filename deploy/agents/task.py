@@ -60,7 +60,7 @@ class Task:
                 'signalling has; set cell.signalling to "per-slot"'
             )
         if config.scenario.slots == UNSET_SLOTS:  # a trace or a long target lengthens no episode
-            config = config.set({"slots": USUAL_SLOTS})
+            config = config.set({"slots": config.scenario.warmup_slots + USUAL_SLOTS})
         self.job = _with_agents(prepare(config), plain(bidders), plain(reports))
         self._classes = config.classes
         setup = self.job.scenario

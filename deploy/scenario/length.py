@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from protocol.errors import InputError
 from protocol.notes import Note
-from protocol.scenario import UNSET_SLOTS, Samples, Scenario, TraceFile
+from protocol.scenario import MAX_SLOTS, UNSET_SLOTS, Samples, Scenario, TraceFile
 
 USUAL_SLOTS, MAX_DEFAULT_SLOTS = 20_000, 1_000_000
 # At its target a UE has that long's traffic queued, so a run of 50 targets leaves 2 % unsent.
@@ -23,12 +24,18 @@ class _Playback(NamedTuple):
 
 
 def with_length(setup: Scenario, traces: Mapping[str, Samples]) -> tuple[Scenario, list[Note]]:
+    if setup.warmup_slots >= (slots := setup.slots or MAX_SLOTS):
+        raise InputError(
+            f"warmup_slots is {setup.warmup_slots:,}, which leaves none of the run's {slots:,} "
+            "slots to measure; lower warmup_slots, or raise slots"
+        )
     if setup.slots != UNSET_SLOTS:
         return setup, []
     target_slots = max(group.longest_delay_ms for group in setup.group) / setup.cell.slot_ms
     playbacks = list(_playbacks(setup, traces))
     needed = [_whole(_TARGETS_PER_RUN * target_slots), *(each.slots.stop for each in playbacks)]
     slots = min(max(USUAL_SLOTS, *needed), MAX_DEFAULT_SLOTS)
+    slots = min(setup.warmup_slots + slots, MAX_SLOTS)
     notes = [
         Note(
             "The run has the longest default length, and plays "

@@ -62,3 +62,10 @@ def require_ues(setup: Scenario) -> None:
     if not groups_with_ues(setup):
         remedy = "add a join to the presence file" if setup.presence_file else "raise group.present"
         raise InputError(f"no UE is ever in the cell, so there is nothing to measure; {remedy}")
+    if 0 < setup.warmup_slots < (slots := setup.slots or MAX_SLOTS):
+        stays = planned_stays(setup, read_moves(setup))
+        if stays.slots_present(slots).sum() == stays.slots_present(setup.warmup_slots).sum():
+            raise InputError(
+                "no UE is in the cell after the warm-up, so there is nothing to measure; "
+                "lower warmup_slots"
+            )

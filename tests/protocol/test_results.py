@@ -12,6 +12,7 @@ def columns(**given):
     ues = len(next(iter(given.values())))
     usual = dict.fromkeys(FIGURES, 0) | {"delay_target_ms": 100, "loss_target": np.nan}
     values = usual | {"packets_arrived": 1} | given
+    values["delay_whole_run_ms"] = values["delay_mean_ms"]
     return Columns(**{name: np.broadcast_to(value, ues) for name, value in values.items()})
 
 

@@ -22,18 +22,24 @@ def find_caveats(station: Station, summary: Summary) -> Iterator[Note]:
     """They are quick to find, and hold for a run that is still going too."""
     if not summary.slots:
         return
-    cell = summary.cell
+    cell, warmup_slots = summary.cell, station.job.scenario.warmup_slots
+    if warmup_slots and not summary.warmup_slots:
+        yield Note(
+            f"No slot with a UE ran after the warm-up of {warmup_slots:,} slots, so power and "
+            "delay include the warm-up."
+        )
     if partial := [ue.id for ue in summary.ues if ue.partial and ue.slots_present]:
         yield Note(
             f"UE {id_ranges(partial)} lost a process and its queue, of which "
             f"{cell.fragments_lost:.0f} fragments are known. Those figures are partial."
         )
     elif summary.power_floor_w and summary.power_data_w < summary.power_floor_w:
-        excess_traffic = cell.fragments_arrived / station.job.bounds.load / summary.slots - 1
+        arrived = cell.fragments_arrived - cell.warmup_fragments_arrived
+        mean_arrived = station.job.bounds.load * (summary.slots - summary.warmup_slots)
         yield Note(
-            f"The power is below the floor, which holds for the long run: {cell.unsent_share:.1%} "
-            "of the fragments are still queued, and the traffic drawn differs from its mean by "
-            f"{excess_traffic:+.1%}.",
+            "The power is below the floor, which holds for the long run: "
+            f"{_unsent_share(cell):.1%} of the {_fragments(summary)} are still queued, and the "
+            f"traffic drawn differs from its mean by {arrived / mean_arrived - 1:+.1%}.",
             "Compare power with the floor only over more --slots.",
             topic=BELOW_FLOOR,
         )
@@ -56,10 +62,22 @@ def find_caveats(station: Station, summary: Summary) -> Iterator[Note]:
         )
 
 
+def _unsent_share(group: GroupResult) -> float:
+    """The share of the data whose cost the power leaves out."""
+    return group.queue_growth / max(group.fragments_arrived - group.warmup_fragments_arrived, 1)
+
+
+def _fragments(summary: Summary) -> str:
+    """What that is a share of."""
+    if summary.warmup_slots:
+        return "fragments after the warm-up, net of its backlog,"
+    return "fragments"
+
+
 def _unsent(summary: Summary, job: Job) -> Iterator[Note]:
-    setup, share, groups = job.scenario, summary.cell.unsent_share, summary.groups.values()
-    worst = max(groups, key=lambda group: group.unsent_share)
-    if share <= _TOLERATED_UNSENT_SHARE and worst.unsent_share <= _TOLERATED_GROUP_SHARE:
+    setup, share, groups = job.scenario, _unsent_share(summary.cell), summary.groups.values()
+    worst = max(groups, key=_unsent_share)
+    if share <= _TOLERATED_UNSENT_SHARE and _unsent_share(worst) <= _TOLERATED_GROUP_SHARE:
         return
     has_moves = _has_moves(summary, job)
     last_targets_ms = {group.name: group.delay_targets_ms[-1][1] for group in setup.group}
@@ -67,15 +85,16 @@ def _unsent(summary: Summary, job: Job) -> Iterator[Note]:
     def backlog_slots_of(group: GroupResult) -> float:
         """By Little's law (3), a backlog is the traffic of as many slots as its delay."""
         target_ms = max(group.delay_target_ms, last_targets_ms[group.name])
-        measured = 0 if has_moves else group.unsent_share * summary.slots
+        measured = 0 if has_moves else _unsent_share(group) * (summary.slots - summary.warmup_slots)
         return max(measured, target_ms / setup.cell.slot_ms)
 
     backlog_slots = max(
         backlog_slots_of(group)
         for group in groups
-        if group.unsent_share > _TOLERATED_UNSENT_SHARE or group is worst
+        if _unsent_share(group) > _TOLERATED_UNSENT_SHARE or group is worst
     )
-    slots = min(int(round_up(_HEADROOM * backlog_slots / _TOLERATED_UNSENT_SHARE)), MAX_SLOTS)
+    slots = int(round_up(_HEADROOM * backlog_slots / _TOLERATED_UNSENT_SHARE))
+    slots = min(setup.warmup_slots + slots, MAX_SLOTS)
     # A bounded buffer keeps the backlog from growing, and a change may end the overload.
     is_steady = not any(group.buffer_packets or group.changes for group in setup.group)
     state, remedy = "are still queued", f"about --slots {slots} brings"
@@ -87,10 +106,10 @@ def _unsent(summary: Summary, job: Job) -> Iterator[Note]:
     )
     if is_steady and (job.bounds.capacity_share or 0) >= 1:
         advice = "The load is above the capacity, so a longer run is no remedy."
-    of_group = f", and {worst.unsent_share:.1%} of those of group {worst.name}"
+    of_group = f", and {_unsent_share(worst):.1%} of those of group {worst.name}"
     has_others = sum(bool(group.slots_present) for group in groups) > 1
     yield Note(
-        f"{share:.1%} of the fragments {state}{of_group if has_others else ''}. "
+        f"{share:.1%} of the {_fragments(summary)} {state}{of_group if has_others else ''}. "
         "The power leaves out the cost of sending them.",
         advice,
         topic=f"unsent in {worst.name}",

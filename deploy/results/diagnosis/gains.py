@@ -1,5 +1,6 @@
 """Says when a radio that the user has chosen misjudges the run's true gains."""
 
+import math
 from collections.abc import Iterator
 
 from deploy.scenario.quantizer import MAX_OVERSTATEMENT
@@ -12,7 +13,7 @@ _TOLERATED_BELOW_SHARE = 0.01
 
 def explain_gains(summary: Summary, cell: CellSettings) -> Iterator[Note]:
     """Each note names the group that is misjudged most."""
-    groups = summary.groups.values()
+    groups = [each for each in summary.groups.values() if not math.isnan(each.power_mean_w)]
     if overstated := [group for group in groups if _overstatement(group) > MAX_OVERSTATEMENT]:
         worst = max(overstated, key=_overstatement)
         remedy = "For states that suit the gains, use --set cell.quantizer=auto."

@@ -61,6 +61,8 @@ def _missed(station: Station, slots: int, ues: list[UeResult], target: Target) -
     worst = ues[0]
     limit, outcome = target.words(*target.measured_and_limit(worst))
     missed = f"the {target.name} target of {limit}"
+    if station.job.scenario.warmup_slots:
+        outcome += " over the whole run"
     first_ms = station.job.scenario.groups_by_ue[worst.id].delay_ms
     if target is DELAY and worst.delay_target_ms != first_ms:  # each UE then has one of its own
         missed = f"a delay target that changed, by more than {DELAY.tolerance - 1:.0%}"

@@ -18,7 +18,7 @@ from basestation.statistics.totals import Progress
 from deploy.results.diagnosis.pace import early_warning, round_trips_are_known
 from deploy.results.diagnosis.result import Result, result_of
 from deploy.results.record.folder import Learnt, LearntUe, is_record_of, stored_scenario
-from deploy.results.record.replay import ARRIVALS_HEADER, arrivals_file, for_replay
+from deploy.results.record.replay import ARRIVALS_HEADER, arrivals_file, cut_to, for_replay
 from deploy.results.whole_files import append_whole, replace_whole
 from deploy.scenario.prepare import with_bounds
 from deploy.scenario.presence_file import PRESENCE_FILE, PRESENCE_HEADER, presence_rows
@@ -115,7 +115,7 @@ class Recorder:
                 station.events.add("warning", warning.sentence(), now)
 
     def changed(self, station: Station) -> None:
-        self._write_state(_cut_to(station.job.scenario, self._checkpoint_slots), {})
+        self._write_state(cut_to(station.job.scenario, self._checkpoint_slots), {})
 
     def finish(self, station: Station, now: float) -> Result:
         job, slots = station.job, station.statistics.slots
@@ -139,7 +139,7 @@ class Recorder:
             return
         started, summary = time.thread_time(), result_of(station, now).summary
         self._write_arrivals(station)
-        self._write_state(_cut_to(station.job.scenario, summary.slots), _summary_file(summary))
+        self._write_state(cut_to(station.job.scenario, summary.slots), _summary_file(summary))
         self._checkpoint_slots, cost_s = summary.slots, time.thread_time() - started
         fits_in_a_slot = cost_s * summary.slots_per_s < 0.5
         wait_s = 0 if fits_in_a_slot else cost_s / _CHECKPOINT_SHARE
@@ -159,7 +159,7 @@ class Recorder:
             setup = for_replay(setup, summary.live, summary.slots, folder)
         elif summary.losses or station.job.is_open or not summary.failure:
             # A run that failed by itself keeps its planned length, so that a replay fails alike.
-            setup = _cut_to(setup, summary.slots)
+            setup = cut_to(setup, summary.slots)
         files = {"learnt.json": msgspec.json.encode(learnt)} | _summary_file(summary)
         self._write_state(setup, files)
 
@@ -239,8 +239,3 @@ class Recorder:
 
 def _summary_file(summary: Summary) -> dict[str, bytes]:
     return {"summary.json": msgspec.json.format(msgspec.json.encode(summary), indent=2) + b"\n"}
-
-
-def _cut_to(setup: Scenario, slots: int) -> Scenario:
-    """A scenario has at least one slot, so a run without any keeps its planned length."""
-    return replace(setup, slots=slots) if slots else setup

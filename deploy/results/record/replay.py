@@ -1,4 +1,4 @@
-"""Turns the scenario of a run with live UEs into one that replays what their programs sent."""
+"""Makes the scenario that replays a run: the slots that ran, and what live UEs' programs sent."""
 
 from pathlib import Path
 
@@ -13,6 +13,15 @@ ARRIVALS_HEADER = b"time_ms,bytes\n"
 
 def arrivals_file(ue: int) -> str:
     return f"live-{ue}.csv"
+
+
+def cut_to(setup: Scenario, slots: int) -> Scenario:
+    """The scenario of a run's first slots, which has no warm-up unless they outlast it.
+
+    A scenario has at least one slot, so a run without any keeps its planned length.
+    """
+    warmup_slots = setup.warmup_slots if slots > setup.warmup_slots else 0
+    return replace(setup, slots=slots, warmup_slots=warmup_slots) if slots else setup
 
 
 def for_replay(setup: Scenario, live: LiveTraffic, slots: int, folder: Path) -> Scenario:
@@ -37,4 +46,4 @@ def for_replay(setup: Scenario, live: LiveTraffic, slots: int, folder: Path) -> 
         replace(group, traffic=traffic(ids.start)) if group.is_live else group
         for ids, group in setup.numbered_groups()
     ]
-    return replace(setup, slots=slots, group=tuple(groups))
+    return replace(cut_to(setup, slots), group=tuple(groups))

@@ -44,7 +44,9 @@ def _marks(record: RunRecord, stays: Stays, events: list[Event]) -> list[_Marks]
         for change in group.changes
         if change.channel or change.traffic or change.delay_ms
     )
+    warmup_end = in_mid_run([record.summary.warmup_slots])
     marks = [
+        _Marks(warmup_end, "#1f77b4", "The plot includes the warm-up, up to the blue line."),
         _Marks(changes, "#d99a00", "Yellow lines are changes of a load, a channel or a target."),
         _Marks(in_mid_run(stays.starts), "#2ca02c", "At a green ▲ UEs joined.", "^"),
         _Marks(in_mid_run(stays.stops), "#9467bd", "At a purple ▼ UEs left.", "v"),
@@ -189,7 +191,7 @@ def plots(record: RunRecord, events: list[Event]) -> Iterator[tuple[str, str, Fi
         yield "Multiplier over time", f"The price of delay that {which} has learnt.", figure
 
     learnt = {ue.id: ue for ue in record.learnt.ues}
-    if learnt:
+    if any(ue.delay_slots for ue in learnt.values()):
         figure, (axes,) = new_figure(1, 10, 3.4)
         for ue in (ue for ue in shown if ue in learnt):
             delays_ms = np.array(learnt[ue].delay_slots) * record.scenario.cell.slot_ms
@@ -197,7 +199,8 @@ def plots(record: RunRecord, events: list[Event]) -> Iterator[tuple[str, str, Fi
             axes.plot(delays_ms, shares, color=colours[ue], lw=0.9, alpha=0.7)
         axes.set_xlim(left=0)
         finish(axes, "packet delay (ms)", "share of packets within it")
-        yield "Delay distribution", f"Drawn through 16 quantiles of {which}.", figure
+        after = ", after the warm-up" if record.scenario.warmup_slots else ""
+        yield "Delay distribution", f"Drawn through 16 quantiles of {which}{after}.", figure
 
     figure, (axes,) = new_figure(1, 10, 3.4)
     figures, has_bars = summary.table.figures, present[-1] - present[0] < _MAX_BARS

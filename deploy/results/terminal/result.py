@@ -8,7 +8,7 @@ from typing import Any
 from rich.text import Text
 
 from deploy.results.terminal.tables import print_note, print_table
-from protocol.figures import Figures, Place, shown_in
+from protocol.figures import FIGURES, Figures, Place, shown_in
 from protocol.snapshot import Ending, ResultTable
 from protocol.summary import ProcessResult, Summary, UeResult
 from protocol.targets import DELAY, miss_ratios
@@ -24,8 +24,10 @@ def _verdict(ue: UeResult) -> str:
     return f"{words}, partial" if ue.partial else words
 
 
-def _figure_columns(rows: Sequence[Figures[float, Any]]) -> dict[str, list[str]]:
+def _figure_columns(rows: Sequence[Figures[float, Any]], summary: Summary) -> dict[str, list[str]]:
     figures = shown_in(Place.RESULT, rows)
+    if summary.warmup_slots:  # the delay that is judged then differs from the mean delay
+        figures.insert(1, FIGURES["delay_whole_run_ms"])
     return {figure.heading: [figure.text(figure.of(row)) for row in rows] for figure in figures}
 
 
@@ -50,7 +52,8 @@ def ue_table(summary: Summary, count: int) -> ResultTable:
     names = {"UE": [str(ue.id) for ue in ues], "group": [ue.group for ue in ues]}
     if any(ue.slots_present < summary.slots for ue in ues):
         names["present"] = [_share_text(ue.slots_present / summary.slots) for ue in ues]
-    return _as_table(names | _figure_columns(ues) | {"target": list(map(_verdict, ues))}, title)
+    columns = names | _figure_columns(ues, summary) | {"target": list(map(_verdict, ues))}
+    return _as_table(columns, title)
 
 
 def _share_text(share: float) -> str:
@@ -67,7 +70,7 @@ def _group_table(summary: Summary) -> ResultTable:
         "met": [
             f"{each.targets_met} of {each.targets}" if each.targets else "-" for each in groups
         ],
-        **_figure_columns(groups),
+        **_figure_columns(groups, summary),
         "unsent": [f"{each.unsent_share:.2%}" for each in groups],
     }
     return _as_table(columns)
@@ -112,6 +115,11 @@ def headlines(summary: Summary) -> dict[str, str]:
         "Signals": f"{signalling.scheme}: {plain(signalling.uplink_bits)} bits up and "
         f"{plain(signalling.downlink_bits)} down per UE per slot",
     }
+    if summary.warmup_slots:
+        lines["Warm-up"] = (
+            f"power and delay leave out the first {summary.warmup_slots:,} slots; "
+            "targets cover the whole run"
+        )
     if summary.ue_slots < len(summary.ues) * summary.slots:
         lines["Present"] = _presence_line(summary)
         if not summary.ue_slots:

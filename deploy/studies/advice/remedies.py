@@ -123,7 +123,7 @@ def longer_targets(job: Job, summary: Summary) -> Iterator[Remedy]:
     steps: list[Remedy] = [{} for _ in range(1 + len(_DELAY_FACTORS))]
     for number, worst in _missing(DELAY, setup, summary):
         longest_ms = _LONGEST_TARGET_SHARE * worst.slots_present * setup.cell.slot_ms
-        targets_ms = [factor * worst.delay_mean_ms for factor in _DELAY_FACTORS]
+        targets_ms = [factor * worst.delay_whole_run_ms for factor in _DELAY_FACTORS]
         targets_ms.insert(0, min(_TARGET_FACTOR * worst.delay_target_ms, targets_ms[0]))
         for key, own_ms in delay_keys(setup, number).items():
             if (job.bounds.capacity_share or 0) < 1 and own_ms < longest_ms:
