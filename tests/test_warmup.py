@@ -28,14 +28,17 @@ SCHEMES = {
     "standing": {"report_delay_slots": 7, "report_period_slots": 4},
     "bsr": {"report_delay_slots": 3, "report_period_slots": 2},
 }
-# UE 1 is present only in the warm-up, UE 2 leaves and returns across its end, and UE 3 joins later.
+# UE 1 is present only in the warm-up, UE 2 has a stay across its end, and UE 3 joins later.
 GROUP = {
     "count": 4,
     "delay_ms": 20,
     "traffic": {"packets_per_ms": 0.3},
     "present": 3,
-    "changes": [{"slot": 80, "present": [0]}, {"slot": 101, "present": [0, 2]}]
-    + [{"slot": 200, "present": [0, 3]}],
+    "changes": [
+        {"slot": 80, "present": [0]},
+        {"slot": 101, "present": [0, 2]},
+        {"slot": 200, "present": [0, 3]},
+    ],
 }
 
 

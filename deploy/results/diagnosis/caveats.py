@@ -37,9 +37,8 @@ def find_caveats(station: Station, summary: Summary) -> Iterator[Note]:
         arrived = cell.fragments_arrived - cell.warmup_fragments_arrived
         mean_arrived = station.job.bounds.load * (summary.slots - summary.warmup_slots)
         yield Note(
-            "The power is below the floor, which holds for the long run: "
-            f"{_unsent_share(cell):.1%} of the {_fragments(summary)} are still queued, and the "
-            f"traffic drawn differs from its mean by {arrived / mean_arrived - 1:+.1%}.",
+            f"The power is below the floor, which holds for the long run: {_unsent_words(summary)}"
+            f", and the traffic drawn differs from its mean by {arrived / mean_arrived - 1:+.1%}.",
             "Compare power with the floor only over more --slots.",
             topic=BELOW_FLOOR,
         )
@@ -67,11 +66,11 @@ def _unsent_share(group: GroupResult) -> float:
     return group.queue_growth / max(group.fragments_arrived - group.warmup_fragments_arrived, 1)
 
 
-def _fragments(summary: Summary) -> str:
-    """What that is a share of."""
+def _unsent_words(summary: Summary, state: str = "are still queued") -> str:
+    share = f"{_unsent_share(summary.cell):.1%} of the fragments"
     if summary.warmup_slots:
-        return "fragments after the warm-up, net of its backlog,"
-    return "fragments"
+        return f"{share} that arrived after the warm-up added to the backlog"
+    return f"{share} {state}"
 
 
 def _unsent(summary: Summary, job: Job) -> Iterator[Note]:
@@ -97,9 +96,9 @@ def _unsent(summary: Summary, job: Job) -> Iterator[Note]:
     slots = min(setup.warmup_slots + slots, MAX_SLOTS)
     # A bounded buffer keeps the backlog from growing, and a change may end the overload.
     is_steady = not any(group.buffer_packets or group.changes for group in setup.group)
-    state, remedy = "are still queued", f"about --slots {slots} brings"
+    state, remedy = _unsent_words(summary), f"about --slots {slots} brings"
     if has_moves:
-        state = "were still queued when their UE left or the run ended"
+        state = _unsent_words(summary, "were still queued when their UE left or the run ended")
         remedy = f"stays in the cell of about {slots:,} slots each bring"
     advice = (
         f"If the delays keep to their targets, {remedy} that under {_TOLERATED_UNSENT_SHARE:.0%}."
@@ -109,8 +108,7 @@ def _unsent(summary: Summary, job: Job) -> Iterator[Note]:
     of_group = f", and {_unsent_share(worst):.1%} of those of group {worst.name}"
     has_others = sum(bool(group.slots_present) for group in groups) > 1
     yield Note(
-        f"{share:.1%} of the {_fragments(summary)} {state}{of_group if has_others else ''}. "
-        "The power leaves out the cost of sending them.",
+        f"{state}{of_group if has_others else ''}. The power leaves out the cost of sending them.",
         advice,
         topic=f"unsent in {worst.name}",
     )
