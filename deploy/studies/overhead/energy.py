@@ -17,11 +17,12 @@ def reference_cell(config: Config) -> Config:
     """The cell under the paper's protocol and the default scheduler.
 
     Its mean transmission sets the cost of a report, which is then the same for every scheduler,
-    and for every `bid_bits`.
+    `bid_bits` and warm-up.
     """
     return config.set(
         {
             **({"cell.bid_bits": _PAPER_BID_BITS} if config.scenario.cell.bid_bits else {}),
+            "warmup_slots": 0,
             "cell.signalling": "per-slot",
             "cell.policy": None,
             "cell.policy_options": {},
@@ -32,7 +33,7 @@ def reference_cell(config: Config) -> Config:
 
 
 def is_reference_run(config: Config, summary: Summary) -> bool:
-    if config.scenario.cell.bid_bits not in (None, _PAPER_BID_BITS):
+    if summary.warmup_slots or config.scenario.cell.bid_bits not in (None, _PAPER_BID_BITS):
         return False
     scheduler = summary.signalling.scheme, summary.policy, {ue.learner for ue in summary.ues}
     return scheduler == ("per-slot", "max-rate", {"pds"})

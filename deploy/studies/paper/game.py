@@ -71,7 +71,7 @@ def incentives(points: Sequence[Measurement]) -> Table:
 
     def row(own: Measurement) -> Row:
         other = honest[own.keys["policy"]]
-        delay_ms = max(own.by_seed(lambda summary: summary.ues[0].delay_mean_ms))
+        delay_ms = max(own.by_seed(lambda summary: summary.ues[0].delay_whole_run_ms))
         joint = paired("joint", own, other, _adjusted_w("one"), tests=len(lies))
         return (
             own.keys

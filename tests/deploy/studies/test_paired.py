@@ -23,11 +23,8 @@ QUITTER = """
 from ue.learners.pds import Pds
 
 class Quitter(Pds):
-    slot = 0
-
-    def bids(self, *seen):
-        bids, self.slot = super().bids(*seen), self.slot + 1
-        return bids if self.slot <= 9_700 else bytes(len(bids))
+    def bid(self, slot, states, arrivals):
+        return super().bid(slot, states, arrivals) if slot < 9_700 else bytes(len(states))
 """
 
 
