@@ -1,28 +1,37 @@
 """A study's figure: a PDF for one column of an IEEE paper, and a wider PNG with the notes."""
 
+import math
 import textwrap
+from bisect import bisect
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
+from itertools import accumulate
 from typing import Any
 
 import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.container import Container
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 
 from deploy.results import plotting
 from deploy.results.own_files import StudyFolder
 from protocol.text import printable
 
 COLUMN_INCHES, MAX_HEIGHT_INCHES, FONT_POINTS = 3.5, 8.5, 8
+LINE_INCHES = 0.14
 # About so many characters fit across a column.
 COLUMN_CHARACTERS = 64
 _PNG_INCHES, _PNG_DPI, _MAX_NOTE_LINES = 6.0, 160, 30
+_FONTS = ["STIXGeneral", "DejaVu Sans"]  # both come with matplotlib
 _FOR_PRINT: dict[Any, Any] = {
     "pdf.fonttype": 42,  # TrueType. IEEE refuses the default, Type 3
-    "font.family": ["STIXGeneral", "DejaVu Sans"],  # both come with matplotlib
+    "font.family": _FONTS,
+    "font.size": FONT_POINTS,
     **dict.fromkeys(
-        ("font.size", "axes.titlesize", "figure.titlesize", "legend.fontsize"), FONT_POINTS
+        ("axes.titlesize", "figure.titlesize", "figure.labelsize", "legend.fontsize"), FONT_POINTS
     ),
     "axes.formatter.useoffset": False,
     "axes.linewidth": 0.6,
@@ -36,8 +45,8 @@ _FOR_PRINT: dict[Any, Any] = {
     "legend.columnspacing": 1.0,
 }
 # Neighbours differ in lightness too.
-COLOURS = ("#000000", "#2a7fc1", "#e69f00", "#8c1d54", "#5bbf9a")
-DASHES = ("-", (0, (4, 2)), (0, (1, 1.5)), (0, (6, 1.5, 1, 1.5)), (0, (2, 1, 2, 3)))
+COLOURS = ("#000000", "#2a7fc1", "#cf8400", "#8c1d54", "#3fa882")
+DASHES = ("-", (0, (4, 2)), (0, (6, 1.5, 1, 1.5)), (0, (1, 1.5)), (0, (2, 1, 2, 3)))
 # Where lines meet, each marker stays visible inside or around the others.
 MARKERS = (("o", 6), ("s", 4), ("^", 3.5), ("D", 4.5), ("v", 5), ("P", 5), ("*", 6))
 MISSED_STYLE: dict[str, Any] = {"marker": "x", "ms": 9, "mew": 0.7, "ls": "none", "color": "black"}
@@ -57,17 +66,45 @@ def line_style(number: int, marker: int | None = None) -> dict[str, Any]:
 
 
 def shortened(text: str, characters: int) -> str:
-    """A user's name may be long at either end, as a path or with options."""
-    text, half = printable(text), characters // 2
-    return text if len(text) <= characters else f"{text[: half - 1]}…{text[-half:]}"
+    """No wider than so many average characters. One that the fonts lack is given by its code.
+
+    A user's name may be long at either end, as a path or with options, so its middle is left out.
+    """
+    letters = [c if _width(c) is not None else ascii(c)[1:-1] for c in printable(text)]
+    if _text_width("".join(letters)) <= characters:
+        return "".join(letters)
+
+    def fitting(end: Sequence[str]) -> int:
+        return bisect(list(accumulate(map(_text_width, end))), characters / 2 - 1)
+
+    head, tail = fitting(letters), len(letters) - fitting(letters[::-1])
+    return "".join([*letters[:head], "…", *letters[tail:]])
 
 
-def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
-    """Above the panels, where it hides no data, in as many columns as fit."""
+@cache
+def _width(letter: str) -> float | None:
+    """In average characters, or None if no font has this letter."""
+    for family in _FONTS:
+        font = get_font(findfont(FontProperties(family=[family])))
+        if font.get_char_index(ord(letter)):
+            font.set_size(FONT_POINTS, 72)
+            points = font.load_char(ord(letter)).linearHoriAdvance / 2**16
+            return points / (72 * COLUMN_INCHES / COLUMN_CHARACTERS)
+    return None
+
+
+def _text_width(text: str) -> float:
+    return sum(_width(letter) or 0 for letter in text)
+
+
+def add_legend(figure: Figure, entries: Sequence[tuple[Artist | Container, str]]) -> None:
+    """Above the panels, in as many columns as fit. The figure grows by the legend's height."""
     if entries:
         handles, labels = zip(*entries, strict=True)
-        columns = max(COLUMN_CHARACTERS // (max(map(len, labels)) + 8), 1)
+        columns = max(int(COLUMN_CHARACTERS / (max(map(_text_width, labels)) + 9.5)), 1)
         figure.legend(handles, labels, loc="outside upper center", ncols=columns)
+        height = figure.get_figheight() + LINE_INCHES * math.ceil(len(labels) / columns)
+        figure.set_figheight(min(height, MAX_HEIGHT_INCHES))
 
 
 @contextmanager
