@@ -7,6 +7,8 @@ import click
 from deploy.cli.options import Finite, json_option, out_option, study_folder
 from deploy.results.terminal.tables import print_json, print_note, print_table
 from deploy.studies.bench import cases as timing
+from deploy.studies.bench.plot import plot_bench
+from deploy.studies.engine.figure import figure_files
 from deploy.studies.engine.table import Row
 
 
@@ -28,10 +30,10 @@ from deploy.studies.engine.table import Row
 @json_option
 def bench(cases: tuple[str, ...], rounds: int, scale: float, as_json: bool, **_: object) -> None:
     """Time the slot path against a bare ZeroMQ loop. Keep the machine otherwise idle."""
-    out = study_folder("bench.json", "bench.png")
+    out = study_folder("bench.json", *figure_files("bench"))
     result = timing.bench(cases or list(timing.CASES), rounds, scale)
     out.write("bench.json", json.dumps(result, indent=2).encode() + b"\n")
-    timing.plot_bench(result, out)
+    plot_bench(result, out)
     if as_json:
         print_json(result)
         return

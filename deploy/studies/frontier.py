@@ -3,24 +3,37 @@
 import math
 from collections.abc import Iterator, Sequence
 
+import pandas as pd
+
 from deploy.results.own_files import StudyFolder
-from deploy.results.plotting import line_style, log_scale, new_figure, save
 from deploy.scenario.bounds.optimum import optimum_w, why_no_optimum
 from deploy.scenario.config import Config
 from deploy.scenario.prepare import prepare
 from deploy.scenario.stays import groups_with_ues, require_ues
 from deploy.studies.advice.remedies import delay_keys
 from deploy.studies.compare import compared
-from deploy.studies.engine.table import Row, Table
+from deploy.studies.engine.drawing import (
+    INTERVALS_NOTE,
+    POWER,
+    POWER_LABEL,
+    REFERENCE_STYLE,
+    Entry,
+    draw_means,
+    intervals,
+    log_scale_if_wide,
+    mark_missed,
+)
+from deploy.studies.engine.figure import add_legend, line_style, shortened, study_figure
+from deploy.studies.engine.table import Row, Table, interval_column
 from deploy.studies.schedulers import variant
 from deploy.studies.study import Point, Study
 from protocol.notes import Note
 from protocol.scenario import Scenario
-from protocol.text import printable
 
 DEFAULT_SCHEDULERS = ("pds", "net-value", "m-lwdf", "exp-rule", "drift-plus-penalty")
 OPTIMUM = "optimum"
 _SHARES_OF_TARGET = (0.125, 0.25, 0.5, 1)
+_MAX_LINES, _LABEL_CHARACTERS = 20, 54
 _OVER_FRAGMENTS = Note(
     "Its delay is the mean over fragments, and the schedulers' is the mean over packets. With a "
     "fixed packet_bits both are the packets'."
@@ -69,32 +82,50 @@ def _optimum(setup: Scenario, delays_ms: Sequence[float], gaps: list[Note]) -> I
             gaps.append(Note(text))
         else:
             row = {"scheduler": OPTIMUM, "delay_target_ms": delay_ms, "delay_mean_ms": delay_ms}
-            yield row | {"power_mean_w": power_w, "failure": None, "notes": notes}
+            yield row | {"power_mean_w": power_w, POWER: power_w, "failure": None, "notes": notes}
 
 
 def plot_frontier(table: Table, folder: StudyFolder) -> None:
-    figure, (axes,) = new_figure(1, 8, 4.8)
-    rows = table.frame
-    for number, (name, line) in enumerate(rows.groupby("scheduler", sort=False)):
-        line = line.sort_values("delay_mean_ms")
-        places = line.delay_mean_ms, line.power_mean_w
-        if name == OPTIMUM:
-            axes.plot(*places, "--", color="black", label="the linear program's optimum")
-        else:
-            text = f"{printable(str(name))[-28:]}, {line.uplink_bits.iloc[0]:.3g} bits"
-            errors = line.power_ci95_w, line.delay_ci95_ms
-            axes.errorbar(*places, *errors, label=text, **line_style(number))
-    if len(missed := rows[rows.targets_met < rows.targets]):
-        places = missed.delay_mean_ms, missed.power_mean_w
-        axes.plot(*places, "x", color="black", ms=10, label="a target was missed")
-    for _, row in rows[rows.loss_share > 0].iterrows():
-        place = (row.delay_mean_ms, row.power_mean_w)
-        axes.annotate(f" {row.loss_share:.1%} lost", place, fontsize=7, va="bottom")
-    if floor_w := rows.power_floor_w.fillna(0).iloc[0]:
-        axes.axhline(floor_w, color="black", ls=":", lw=1, label="floor")
-    if rows.power_mean_w.any():
-        log_scale(axes, "x")
-        axes.legend(title="each at its best setting, 95 % intervals", title_fontsize=8)
-    included = ", signalling included" if rows.power_signalling_w.any() else ""
-    axes.set(xlabel="achieved mean packet delay (ms)", ylabel=f"mean power (W per UE){included}")
-    save(figure, folder, "frontier", table.notes(with_advice=False))
+    """A second panel has the share of the packets that were dropped, if any were."""
+    rows = table.frame.assign(loss=lambda rows: 100 * rows.loss_share)
+    rows[interval_column("loss")] = 100 * intervals(rows, "loss_share")
+    optimum, rows = rows[rows.scheduler == OPTIMUM], rows[rows.scheduler != OPTIMUM]
+    names, x = rows.scheduler.unique(), "delay_mean_ms"
+    rows = rows[rows.scheduler.isin(names[:_MAX_LINES])]
+    included = ",\nsignalling included" if rows.power_signalling_w.any() else ""
+    y_labels = {POWER: POWER_LABEL + included}
+    if rows.loss.any():
+        y_labels["loss"] = "packets dropped (%)"
+    notes = [
+        f"Each scheduler has its best setting. {INTERVALS_NOTE}",
+        *table.notes(with_advice=False),
+    ]
+    heights = [2.3, 1.3][: len(y_labels)]
+    with study_figure(
+        folder, "frontier", notes, len(heights), sum(heights), sharex=True, height_ratios=heights
+    ) as (figure, panels):
+        power, entries = panels[0], list[Entry]()
+        for number, (_, line) in enumerate(rows.groupby("scheduler", sort=False)):
+            for axes, y in zip(panels, y_labels, strict=True):
+                drawn = draw_means(axes, line.sort_values(x), x, y, line_style(number))
+                axes.set_ylabel(y_labels[y])
+            entries.append((drawn, _label(line)))
+        if len(optimum):
+            drawn = draw_means(power, optimum, x, POWER, {"color": "0.6", "lw": 2, "zorder": 1.9})
+            entries.append((drawn, "optimum (linear program)"))
+        if floor_w := rows.power_floor_w.astype(float).fillna(0).iloc[0]:
+            entries.append((power.axhline(floor_w, **REFERENCE_STYLE), "power floor"))
+        entries += mark_missed(power, rows, x, POWER)
+        if len(names) > _MAX_LINES:
+            power.set_title(f"the first {_MAX_LINES} of {len(names)} schedulers")
+        log_scale_if_wide(power, "x", rows[x])
+        log_scale_if_wide(power, "y", rows[POWER])
+        panels[-1].set_xlabel("achieved mean packet delay (ms)")
+        add_legend(figure, entries)
+
+
+def _label(line: pd.DataFrame) -> str:
+    """A scheduler's name, and its uplink signalling per UE per slot."""
+    has_points = len(line.dropna(subset=["delay_mean_ms", POWER]))
+    detail = f", {line.uplink_bits.mean():.3g} bits/slot" if has_points else ", delivered nothing"
+    return shortened(line.scheduler.iloc[0], _LABEL_CHARACTERS - len(detail)) + detail

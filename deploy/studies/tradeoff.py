@@ -4,6 +4,7 @@ A cost is a share of the mean power of a data transmission under `per-slot` and 
 So within a cell, a report takes the same watts under every scheme.
 """
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise, product
 from typing import TypeVar
@@ -12,9 +13,17 @@ import pandas as pd
 from msgspec.structs import replace
 
 from deploy.results.own_files import StudyFolder
-from deploy.results.plotting import line_style, new_figure, save
 from deploy.scenario.config import Config
 from deploy.studies.compare import best_of, compared, meeting_nearly_all
+from deploy.studies.engine.drawing import (
+    INTERVALS_NOTE,
+    POWER,
+    REFERENCE_STYLE,
+    Entry,
+    draw_means,
+    mark_missed,
+)
+from deploy.studies.engine.figure import add_legend, line_style, shortened, study_figure
 from deploy.studies.engine.runner import Request, Runner
 from deploy.studies.engine.table import Table
 from deploy.studies.engine.task import Failure, Outcome
@@ -25,12 +34,13 @@ from deploy.studies.tuning.grid import Setting, describe
 from deploy.studies.tuning.search import tune
 from protocol.errors import RunError
 from protocol.summary import Summary, UeResult
-from protocol.text import printable
 
 DEFAULT_CELLS = ("default", "two-targets", "urban", "traces")
 DEFAULT_COSTS = (0, 0.1, SHORT_REPORT_SHARE, 1)
 DEFAULT_RIVALS = ("m-lwdf", "exp-rule", "max-weight", "proportional-fair", "round-robin")
 _OURS = ("per-slot", "standing")
+_CELLS_PER_FIGURE = 5
+_COST_NOTE = "A cost is a share of the mean power of a data transmission under per-slot."
 _Powered = TypeVar("_Powered", Summary, UeResult)
 
 
@@ -99,37 +109,52 @@ def tradeoff(
 
 
 def break_even_cost(paper: pd.DataFrame, other: pd.DataFrame) -> float | None:
-    """The cost from which the paper's protocol takes more power than another, if there is one.
+    """The cost from which the paper's protocol takes more adjusted power than another, if any.
 
     There is none against a scheduler that saves its power by missing targets.
     """
     if len(meeting_nearly_all(other)) < len(other):
         return None
-    excess_w = paper.power_mean_w.to_numpy() - other.power_mean_w.to_numpy()
+    excess_w = paper[POWER].to_numpy() - other[POWER].to_numpy()
     if excess_w[0] >= 0:
         return float(paper.cost.iloc[0])
     for (low, below_w), (high, above_w) in pairwise(zip(paper.cost, excess_w, strict=True)):
-        if above_w >= 0:
+        if below_w < 0 <= above_w:
             return float(low + (high - low) * below_w / (below_w - above_w))
     return None
 
 
+def figure_stems(cells: int) -> list[str]:
+    """The cells that do not fit into one column go on in further figures."""
+    figures = math.ceil(cells / _CELLS_PER_FIGURE)
+    return ["tradeoff", *(f"tradeoff-{number}" for number in range(2, figures + 1))]
+
+
 def plot_tradeoff(table: Table, folder: StudyFolder) -> None:
-    cells = table.frame.query("is_best").groupby("cell", sort=False)
-    figure, panels = new_figure(len(cells), max(2.9 * len(cells), 6.4), 4.6)
-    for axes, (cell, best) in zip(panels, cells, strict=True):
-        for number, (scheme, line) in enumerate(best.groupby("signalling", sort=False)):
-            name = scheme if scheme in _OURS else f"{scheme!s}, the best tuned"
-            points = line.cost, line.power_mean_w, line.power_ci95_w
-            axes.errorbar(*points, label=name, **line_style(number))
-        missed = best[best.targets_met < best.targets]
-        places = missed.cost, missed.power_mean_w
-        axes.plot(*places, "kx", ms=12, mew=0.6, zorder=1, label="a target was missed")
-        axes.axvline(SHORT_REPORT_SHARE, color="black", ls=":", lw=1, label="TR 38.840, one symbol")
-        axes.margins(0.1)
-        axes.set(title=printable(str(cell))[-28:], xlabel="cost of a report")
-    panels[0].set_ylabel("total power (W per UE)")
-    columns = 5 if len(cells) > 3 else 3  # fewer panels are too narrow for one row
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=columns)
-    note = "A cost is a share of the mean power of a data transmission under per-slot."
-    save(figure, folder, "tradeoff", [note])
+    """`tradeoff.csv` has every cell, and each further figure gets the rows of its own."""
+    best = table.frame.query("is_best")
+    cells = best.cell.unique()
+    for number, stem in enumerate(figure_stems(len(cells))):
+        own = cells[number * _CELLS_PER_FIGURE :][:_CELLS_PER_FIGURE]
+        if number:
+            Table(row for row in table.rows if row["cell"] in own).write(folder, stem)
+        _plot_cells(best[best.cell.isin(own)], folder, stem)
+
+
+def _plot_cells(best: pd.DataFrame, folder: StudyFolder, stem: str) -> None:
+    cells, notes = best.groupby("cell", sort=False), [_COST_NOTE, INTERVALS_NOTE]
+    height_inches = 0.9 + 1.4 * len(cells)
+    with study_figure(folder, stem, notes, len(cells), height_inches, sharex=True) as drawing:
+        (figure, panels), missed = drawing, list[Entry]()
+        for axes, (cell, rows) in zip(panels, cells, strict=True):
+            entries = []
+            for number, (scheme, line) in enumerate(rows.groupby("signalling", sort=False)):
+                name = str(scheme) if scheme in _OURS else f"{scheme!s}, best tuned policy"
+                entries.append((draw_means(axes, line, "cost", POWER, line_style(number)), name))
+            standard = axes.axvline(SHORT_REPORT_SHARE, **REFERENCE_STYLE)
+            missed += mark_missed(axes, rows, "cost", POWER)
+            axes.margins(0.05, 0.12)
+            axes.set_title(shortened(str(cell), 48))
+        panels[-1].set_xlabel("power of a report ÷ power of a data transmission")
+        figure.supylabel("adjusted total power (W per UE)")
+        add_legend(figure, [*entries, (standard, "TR 38.840, one symbol"), *missed[:1]])

@@ -11,8 +11,6 @@ from typing import Literal, NamedTuple
 from deploy.launch.forks import python_module
 from deploy.launch.limits import usable_cores
 from deploy.results.output import say
-from deploy.results.own_files import StudyFolder
-from deploy.results.plotting import log_scale, new_figure, save
 from deploy.studies.bench.measure import measure
 from deploy.studies.engine.table import Row
 
@@ -130,25 +128,3 @@ def measures(runs: dict[str, list[Row]]) -> Iterator[Row]:
         pairs = zip(runs.get(case, []), others, strict=False)
         if values := [a[key] / b[key] for a, b in pairs if key in a and key in b]:
             yield {"measure": text} | _range(values)
-
-
-def plot_bench(result: Row, folder: StudyFolder) -> None:
-    labels = {
-        "slots_per_s": "slots a second",
-        "latency_p99_ms": "slot latency p99 (ms)",
-        "cpu_us_per_ue_slot": "CPU (µs per UE per slot)",
-    }
-    cases = dict(reversed(result["cases"].items()))
-    figure, panels = new_figure(len(labels), 11, 1.4 + 0.35 * len(cases))
-    for axes, (key, label) in zip(panels, labels.items(), strict=True):
-        for place, (name, case) in enumerate(cases.items()):
-            if spread := case.get(key):
-                middle = spread["median"]
-                errors = [[middle - spread["min"]], [spread["max"] - middle]]
-                axes.barh(place, middle, xerr=errors, color="C7" if "bare" in name else "C0")
-        axes.set_yticks(range(len(cases)), [name if axes is panels[0] else "" for name in cases])
-        if axes.patches:
-            axes.set_xlim(left=min(c[key]["min"] for c in cases.values() if key in c) / 3 or 1e-3)
-            log_scale(axes, "x")
-        axes.set_xlabel(label)
-    save(figure, folder, "bench")

@@ -5,52 +5,100 @@ from collections.abc import Sequence
 import numpy as np
 
 from deploy.results.own_files import StudyFolder
-from deploy.results.plotting import log_scale, new_figure, save
-from deploy.studies.engine.table import Table
+from deploy.studies.engine.drawing import (
+    POWER,
+    draw_bars,
+    draw_means,
+    intervals,
+    log_scale_if_wide,
+    name_rows,
+)
+from deploy.studies.engine.figure import add_legend, line_style, shortened, study_figure
+from deploy.studies.engine.table import Row, Table
 from deploy.studies.overhead.figures import DIRECTIONS
-from deploy.studies.overhead.tables import LINES
-from protocol.text import printable
+from protocol.text import plain
 
-# The lines of the printed table that are drawn: the first four headings, without these.
-_LEFT_OUT = ("join_bytes", "telemetry_bytes", "report_power_w", "power_total_w")
-# Two layers can be nearly equal, so one is drawn a little above the other.
-_LAYERS = (("msgpack", "s", 0.15), ("zmtp", "o", -0.15), ("tcp_ip", "D", 0))
+# Under each panel's unit, the label and the column of each group of bars.
+_PANELS = {
+    "messages per UE per second": {
+        "piggybacked reports": "reports_with_data_per_s",
+        "standalone reports": "reports_alone_per_s",
+        "grants": "grants_per_s",
+    },
+    "bits per UE per slot, grants included": {
+        "information, up": "uplink_bits",
+        "information, down": "downlink_bits",
+        "NR's formats, up": "uplink_nr_bits",
+        "NR's formats, down": "downlink_nr_bits",
+    },
+    "bytes per UE per slot on the testbed's wire": {
+        "with ZMTP, up": "uplink_zmtp_bytes",
+        "with ZMTP, down": "downlink_zmtp_bytes",
+        "with TCP/IP, up": "uplink_tcp_ip_bytes",
+        "with TCP/IP, down": "downlink_tcp_ip_bytes",
+    },
+    "power (W per UE)": {
+        "data": "power_data_w",
+        "signalling": "power_signalling_w",
+        "adjusted total": POWER,
+    },
+}
+_LABEL_CHARACTERS = 54
+# Each layer's label, and its shift from the middle of its row, since two can be nearly equal.
+_LAYERS = {
+    "information_bytes": ("information", 0),
+    "msgpack_bytes": ("as msgpack", -0.15),
+    "zmtp_bytes": ("with ZMTP", 0.15),
+    "tcp_ip_bytes": ("with TCP/IP, as modelled", 0),
+}
 
 
 def plot_schemes(table: Table, notes: Sequence[str], folder: StudyFolder) -> None:
-    rows = table.frame
-    figure, panels = new_figure(4, 13, 2.4 + 1.1 * len(rows))
-    for axes, (heading, lines) in zip(panels, LINES.items(), strict=False):
-        bars = {label: key for label, key in lines.items() if not key.endswith(_LEFT_OUT)}
-        height = 0.8 / len(bars)
-        for number, (label, key) in enumerate(bars.items()):
-            places = np.arange(len(rows)) - 0.4 + height * (number + 0.5)
-            drawn = axes.barh(places, rows[key].astype(float), height, label=label)
-            axes.bar_label(drawn, fmt="%.3g", padding=2, size=8)
-        axes.set(yticks=[], ylim=(len(rows) - 0.5, -0.5), xlabel=heading)
-        axes.margins(x=0.25)
-        axes.grid(False, axis="y")
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), fontsize=8, ncols=1 + (len(bars) > 4))
-    names = (
-        rows.scheme + "\n" + rows.policy.map(printable).str[-20:] + "\n" + rows.tuning.fillna("")
-    )
-    panels[0].set_yticks(range(len(rows)), names)
-    figure.suptitle("What signalling costs one UE", fontsize=11)
-    save(figure, folder, "schemes", notes)
+    """A figure that a scheme does not have is shown as a dash."""
+    rows, sizes = table.frame, [len(columns) for columns in _PANELS.values()]
+    height_inches = 0.45 * len(sizes) + sum(sizes) * (0.04 + 0.125 * len(rows))
+    with study_figure(folder, "schemes", notes, len(sizes), height_inches, height_ratios=sizes) as (
+        figure,
+        panels,
+    ):
+        for axes, (unit, columns) in zip(panels, _PANELS.items(), strict=True):
+            means = rows.reindex(columns=[*columns.values()]).to_numpy(float)
+            errors = np.column_stack([intervals(rows, column) for column in columns.values()])
+            bars = [
+                draw_bars(axes, own, errors[number], list(map(plain, own)), number, len(rows))
+                for number, own in enumerate(means)
+            ]
+            name_rows(axes, list(columns))
+            axes.grid(False, axis="y")
+            axes.margins(x=0.25)
+            axes.locator_params(axis="x", nbins=4)
+            axes.set(xlim=(0, None), xlabel=unit)
+        labels = [_label(table.rows[place]) for place in rows.index]
+        add_legend(figure, list(zip(bars, labels, strict=True)))
+
+
+def _label(row: Row) -> str:
+    details = {"quick": ", quick tuning", "tuned": ", tuned", "untuned": ", untuned"}
+    detail = details.get(row["tuning"], "")
+    if missed := row["targets"] - row["targets_met"]:
+        detail += f", missed {missed:,} of {row['targets']:,} targets"
+    return shortened(f"{row['scheme']}, {row['policy']}", _LABEL_CHARACTERS - len(detail)) + detail
 
 
 def plot_layouts(table: Table, folder: StudyFolder) -> None:
-    figure, panels = new_figure(len(DIRECTIONS), 11, 5)
-    for axes, direction in zip(panels, DIRECTIONS, strict=True):
-        part = table.frame[table.frame.direction == direction][::-1]
-        places = range(len(part))
-        axes.plot(part.information_bits / 8, places, "|", ms=14, mew=2)
-        for layer, marker, rise in _LAYERS:
-            axes.plot(part[f"{layer}_bytes"], np.add(places, rise), marker, ms=6, mfc="none")
-        axes.set_yticks(places, [cell if axes is panels[0] else "" for cell in part.cell])
-        log_scale(axes, "x")
-        axes.set(xlabel="bytes per UE per slot", title=direction)
-    panels[0].set_ylabel("processes × UEs in each")
-    labels = ["information", "as msgpack", "with ZMTP", "with TCP/IP, as modelled"]
-    figure.legend(panels[0].lines, labels, loc="outside lower center", ncols=4)
-    save(figure, folder, "overhead")
+    rows = table.frame.assign(information_bytes=lambda rows: rows.information_bits / 8)
+    height_inches = 0.9 + 0.17 * len(rows)
+    with study_figure(folder, "overhead", (), len(DIRECTIONS), height_inches, sharex=True) as drawn:
+        figure, panels = drawn
+        for axes, direction in zip(panels, DIRECTIONS, strict=True):
+            part, entries = rows[rows.direction == direction], []
+            for number, (column, (label, shift)) in enumerate(_LAYERS.items()):
+                shifted = part.assign(place=np.arange(len(part)) + shift)
+                style = line_style(number) | {"ls": "none"}
+                entries.append((draw_means(axes, shifted, column, "place", style), label))
+            name_rows(axes, part.cell.tolist())
+            axes.set_title(direction)
+        log_scale_if_wide(axes, "x", rows[list(_LAYERS)])
+        axes.set_xlabel("bytes per UE per slot")
+        figure.supylabel("processes × UEs in each")
+        add_legend(figure, entries)

@@ -1,18 +1,33 @@
 """Draws the paper's figures from their rows, and writes the rows beside them."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
 from deploy.results.own_files import StudyFolder
-from deploy.results.plotting import line_style, log_scale, new_figure, save
-from deploy.studies.engine.table import Table
+from deploy.studies.engine.drawing import (
+    INTERVALS_NOTE,
+    POWER,
+    POWER_LABEL,
+    REFERENCE_STYLE,
+    Entry,
+    draw_bars,
+    draw_means,
+    intervals,
+    log_scale_if_wide,
+    mark_missed,
+    name_rows,
+)
+from deploy.studies.engine.figure import add_legend, figure_files, line_style, study_figure
+from deploy.studies.engine.table import Table, interval_column
 from deploy.studies.paper.game import FAIRNESS_AXES
 
-_DELAY = ("delay_mean_ms", "delay_ci95_ms", "mean packet delay (ms)")
-_POWER = ("power_mean_w", "power_ci95_w", "mean power (W per UE)")
+_DELAY = ("delay_mean_ms", "mean packet delay (ms)")
+_POWER = (POWER, POWER_LABEL)
 _X = {
     "targets": ("group2_target_ms", "delay target of group 2 (ms)", "group"),
     "gains": ("group2_gain_db", "mean channel gain of group 2 (dB)", "group"),
@@ -24,7 +39,7 @@ _X = {
 
 class _Plot(NamedTuple):
     experiment: str
-    y: tuple[str, str, str]
+    y: tuple[str, str]
     title: str
     log: bool = False
 
@@ -39,88 +54,89 @@ _PLOTS = {
     "figure9": _Plot("bits", _POWER, "Figure 9. Group 2's power with bids of 2, 3 and 4 bits"),
     "signalling": _Plot("signalling", _POWER, "Note 4. Power against signalling bits"),
 }
-FILES = [
-    f"{stem}.{kind}"
-    for stem in (*_PLOTS, "penalty", "incentives", "fairness")
-    for kind in ("png", "pdf", "csv")
-]
+FILES = figure_files(*_PLOTS, "penalty", "incentives", "fairness")
+# Draws rows in the panels, and returns the legend's entries.
+_Draw = Callable[[Sequence[Axes], pd.DataFrame], list[Entry]]
 
 
 def write_figures(tables: dict[str, Table], folder: StudyFolder) -> None:
-    def write(stem: str, table: Table, figure: Figure) -> None:
+    def write(stem: str, title: str, draw: _Draw, panels: int, height_inches: float) -> None:
+        table = tables[_PLOTS[stem].experiment if stem in _PLOTS else stem]
         table.write(folder, stem)
-        title = f"{table.rows[0]['runs']} runs a point, 95 % intervals"
-        figure.axes[0].legend(title=title, title_fontsize=8)
-        save(figure, folder, stem, table.notes(with_advice=False))
+        runs = f"Each point is the mean of {table.rows[0]['runs']} runs. {INTERVALS_NOTE}"
+        notes = [title, runs, *table.notes(with_advice=False)]
+        with study_figure(folder, stem, notes, panels, height_inches) as (figure, axes):
+            add_legend(figure, draw(axes, table.frame))
 
     for stem, plot in _PLOTS.items():
-        write(stem, tables[plot.experiment], _lines(stem, plot, tables[plot.experiment].frame))
-    for stem, draw in (("penalty", _penalty), ("incentives", _incentives), ("fairness", _fairness)):
-        write(stem, tables[stem], draw(tables[stem].frame))
+        write(stem, plot.title, partial(_lines, stem), 1, 2.3)
+    write("penalty", "Section V-D. The multi-user penalty", _penalty, 2, 3.4)
+    write("incentives", "Section V-D. One UE of 20 misstates its needs", _incentives, 2, 4.2)
+    write("fairness", "Section V-D. Fairness", _fairness, len(FAIRNESS_AXES), 5)
 
 
-def _lines(stem: str, plot: _Plot, rows: pd.DataFrame) -> Figure:
-    (x, x_label, series), (y, error, y_label) = _X[plot.experiment], plot.y
-    figure, (axes,) = new_figure()
+def _lines(stem: str, panels: Sequence[Axes], rows: pd.DataFrame) -> list[Entry]:
+    (axes,), plot, entries = panels, _PLOTS[stem], []
+    (x, x_label, series), (y, y_label) = _X[plot.experiment], plot.y
     lines = rows.groupby(series, sort=False) if series else [("measured", rows)]
     for number, (key, line) in enumerate(lines):
-        label = f"{key!s} bits" if series == "bits" else key
-        axes.errorbar(line[x], line[y], line[error], label=label, **line_style(number))
+        suffix = " bits" if series == "bits" else ", untuned" if key == "m-lwdf" else ""
+        entries.append((draw_means(axes, line, x, y, line_style(number)), f"{key!s}{suffix}"))
     if stem == "figure3":
-        axes.plot(rows[x], rows[x], ":", color="black", lw=1, label="group 2's target", zorder=1)
+        entries.append((axes.plot(line[x], line[x], **REFERENCE_STYLE)[0], "group 2's target"))
     elif stem == "figure5":
-        axes.axhline(100, ls=":", color="black", lw=1, label="target")
+        entries.append((axes.axhline(100, **REFERENCE_STYLE), "target"))
     elif stem == "signalling":
-        axes.plot(
-            rows[x], rows.floor_w, ":x", color="black", lw=1, label="floor with that codebook"
-        )
+        floor = draw_means(axes, rows, x, "floor_w", REFERENCE_STYLE | {"marker": "."})
+        entries.append((floor, "floor with that codebook"))
         axes.set_xticks(rows[x])
     if plot.log:
-        log_scale(axes, "y")
+        log_scale_if_wide(axes, "y", rows[y])
     axes.set(xlabel=x_label, ylabel=y_label)
-    axes.set_title(plot.title, fontsize=11)
-    return figure
+    return entries + mark_missed(axes, rows, x, y)
 
 
-def _penalty(rows: pd.DataFrame) -> Figure:
-    figure, panels = new_figure(2, 9, 3.8)
+def _penalty(panels: Sequence[Axes], rows: pd.DataFrame) -> list[Entry]:
     for axes, what in zip(panels, ("multiplier", "power"), strict=True):
-        ratios, spreads = rows[f"{what}_ratio"], rows[f"{what}_ratio_ci95"]
-        axes.errorbar(rows.ues, ratios, spreads, marker="o", label="measured")
-        axes.axhline(1, ls=":", color="black", lw=1)
-        axes.set(xlabel="UEs in the cell", ylabel=f"a UE's {what} ÷ its {what} alone")
-    figure.suptitle("Section V-D. The multi-user penalty", fontsize=11)
-    return figure
+        draw_means(axes, rows, "ues", f"{what}_ratio", line_style(0))
+        missed = mark_missed(axes, rows, "ues", f"{what}_ratio")
+        axes.axhline(1, **REFERENCE_STYLE)
+        axes.set(xlabel="UEs in the cell", ylabel=f"a UE's {what} ÷\nits {what} alone")
+    return missed
 
 
-def _incentives(rows: pd.DataFrame) -> Figure:
-    figure, panels = new_figure(2, 10, 4)
+def _incentives(panels: Sequence[Axes], rows: pd.DataFrame) -> list[Entry]:
+    policies = rows.groupby("policy", sort=False)
     for axes, key, whose in zip(panels, ("own", "others"), ("its own", "the others'"), strict=True):
-        for number, (policy, line) in enumerate(rows.groupby("policy", sort=False)):
-            ratios, spreads = line[f"{key}_power_ratio"], line[f"{key}_power_ratio_ci95"]
-            places = np.arange(len(line)) + 0.26 * (number - 1)
-            bars = axes.bar(places, 100 * (ratios - 1), 0.24, yerr=100 * spreads, label=policy)
-            axes.bar_label(bars, np.where(line.true_target_met, "", "missed"), fontsize=7)
-        axes.set_xticks(range(len(line)), line.strategy)
-        axes.axhline(0, color="black", lw=1)
-        axes.set_ylabel(f"change in {whose} power (%)")
-    figure.suptitle("Section V-D. One UE of 20 misstates its needs", fontsize=11)
-    return figure
+        column, entries = f"{key}_power_ratio", []
+        for number, (policy, line) in enumerate(policies):
+            changes, errors = 100 * (line[column].to_numpy() - 1), 100 * intervals(line, column)
+            texts = np.where(line.true_target_met, "", "target missed").tolist()
+            bar = draw_bars(axes, changes, errors, texts, number, len(policies))
+            entries.append((bar, str(policy)))
+        name_rows(axes, line.strategy.tolist())
+        axes.grid(False, axis="y")
+        axes.axvline(0, color="black", lw=0.6)
+        axes.set_xlabel(f"change in {whose} power (%)")
+    return entries
 
 
-def _fairness(rows: pd.DataFrame) -> Figure:
-    figure, panels = new_figure(3, 11, 3.8)
+def _fairness(panels: Sequence[Axes], rows: pd.DataFrame) -> list[Entry]:
+    rows, missed = rows.rename(columns={"slot_share_ci95": interval_column("slot_share")}), []
     for axes, (unit, what) in zip(panels, FAIRNESS_AXES.items(), strict=True):
         line = rows[rows.unit == unit]
-        errors = line.power_ci95_w, line.slot_share_ci95
-        axes.errorbar(line.slot_share, line.power_mean_w, *errors, marker="o", label="group 2")
-        ends = line.iloc[[0, -1]].sort_values("power_mean_w").iterrows()
-        for (_, row), offset in zip(ends, ((0, -17), (0, 10)), strict=True):
-            text, place = f"{row.value:g} {unit}", (row.slot_share, row.power_mean_w)
-            axes.annotate(text, place, offset, textcoords="offset points", ha="center", fontsize=8)
-        axes.margins(0.3, 0.2)
+        draw_means(axes, line, "slot_share", POWER, line_style(0))
+        missed += mark_missed(axes, line, "slot_share", POWER)
+        ends = line.iloc[[0, -1]].sort_values(POWER)
+        # One label stands below its error bar, and the other above.
+        heights = ends[POWER] + np.nan_to_num(intervals(ends, POWER)) * (-1, 1)
+        places = zip(ends.slot_share, heights, strict=True)
+        for value, place, rise in zip(ends.value, places, (-10, 5), strict=True):
+            text = f"{value:g} {unit}".replace("-", "−")
+            axes.annotate(text, place, (0, rise), textcoords="offset points", ha="center")
+        axes.margins(0.25, 0.25)
         axes.locator_params(axis="x", nbins=5)
-        axes.set(xlabel="a UE's share of the slots", title=f"as its {what} varies")
-    panels[0].set_ylabel("mean power (W per UE)")
-    figure.suptitle("Section V-D. Fairness", fontsize=11)
-    return figure
+        axes.set_title(f"as group 2's {what} varies")
+    panels[1].set_ylabel(POWER_LABEL)
+    panels[-1].set_xlabel("a UE's share of the slots")
+    return missed[:1]
