@@ -21,7 +21,7 @@ from deploy.results.own_files import StudyFolder
 from protocol.text import printable
 
 COLUMN_INCHES, MAX_HEIGHT_INCHES, FONT_POINTS = 3.5, 8.5, 8
-LINE_INCHES = 0.14
+_LEGEND_LINE_INCHES = 0.14
 # About so many characters fit across a column.
 COLUMN_CHARACTERS = 64
 _PNG_INCHES, _PNG_DPI, _MAX_NOTE_LINES = 6.0, 160, 30
@@ -103,7 +103,7 @@ def add_legend(figure: Figure, entries: Sequence[tuple[Artist | Container, str]]
         handles, labels = zip(*entries, strict=True)
         columns = max(int(COLUMN_CHARACTERS / (max(map(_text_width, labels)) + 9.5)), 1)
         figure.legend(handles, labels, loc="outside upper center", ncols=columns)
-        height = figure.get_figheight() + LINE_INCHES * math.ceil(len(labels) / columns)
+        height = figure.get_figheight() + _LEGEND_LINE_INCHES * math.ceil(len(labels) / columns)
         figure.set_figheight(min(height, MAX_HEIGHT_INCHES))
 
 
@@ -122,7 +122,7 @@ def study_figure(
     """
     with matplotlib.rc_context(_FOR_PRINT):
         size = COLUMN_INCHES, min(height_inches, MAX_HEIGHT_INCHES)
-        figure = Figure(figsize=size, layout="constrained")
+        figure = Figure(figsize=size, dpi=_PNG_DPI, layout="constrained")
         yield figure, list(figure.subplots(panels, squeeze=False, **grid)[:, 0])
         figure.align_ylabels()
         folder.write(f"{stem}.pdf", plotting.render(figure, "pdf"))
@@ -142,7 +142,8 @@ def _add_notes(figure: Figure, notes: Sequence[str]) -> None:
     if len(lines) > _MAX_NOTE_LINES:
         lines[_MAX_NOTE_LINES - 1 :] = ["More notes are in the CSV file."]
     if lines:
-        extra = 0.135 * len(lines) + 0.15
+        text = figure.text(0.06, 0.06, "\n".join(lines), color="#7a4b00", va="bottom")
+        text.set_transform(figure.dpi_scale_trans)  # its place is in inches
+        extra = text.get_window_extent().height / figure.dpi + 0.2
         figure.set_figheight(height := figure.get_figheight() + extra)
         figure.set_layout_engine("constrained", rect=(0, extra / height, 1, 1 - extra / height))
-        figure.text(0.01, 0.05 / height, "\n".join(lines), color="#7a4b00", va="bottom")

@@ -111,6 +111,13 @@ def test_the_check_refuses_a_label_that_cannot_be_read(folder, x, style, fault):
         check_pdf(folder.path / "bad.pdf")
 
 
+@pytest.mark.long
+def test_many_notes_stay_below_the_panels(folder):
+    with study_figure(folder, "notes", ["A long note (g). " * 9] * 40) as (figure, (axes,)):
+        axes.set_xlabel("delay (ms)")
+    assert 0 < figure.texts[0].get_window_extent().y1 < axes.get_tightbbox().y0
+
+
 def test_names_that_are_shortened_stay_apart():
     names = [shortened(name, 30) for name in ODD_NAMES]
     assert len(set(names)) == len(names)
