@@ -154,7 +154,8 @@ def _plot_cells(best: pd.DataFrame, folder: StudyFolder, stem: str) -> None:
             standard = axes.axvline(SHORT_REPORT_SHARE, **REFERENCE_STYLE)
             missed += mark_missed(axes, rows, "cost", POWER)
             axes.margins(0.05, 0.12)
-            axes.set_title(shortened(str(cell), 48))
+            gaps = "\na line is left out where nothing was sent" if rows[POWER].hasnans else ""
+            axes.set_title(shortened(str(cell), 48) + gaps)
         panels[-1].set_xlabel("power of a report ÷ power of a data transmission")
         figure.supylabel("adjusted total power (W per UE)")
         add_legend(figure, [*entries, (standard, "TR 38.840, one symbol"), *missed[:1]])
