@@ -28,7 +28,7 @@ class StudyFolder:
 
     def __init__(self, path: Path, command: str, names: Sequence[str]) -> None:
         """The `names` that it will write are checked now, before any run is made."""
-        self.path, self._command, self.names = path, command, names
+        self.path, self._command = path, command
         self._list = path / f".slotbid-{command}.sha256"
         for name in names:
             self._check(name)

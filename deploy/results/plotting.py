@@ -2,10 +2,7 @@
 
 import io
 import math
-import textwrap
 import warnings
-from collections.abc import Sequence
-from typing import Any
 
 import matplotlib
 import numpy as np
@@ -14,13 +11,10 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from deploy.results.own_files import StudyFolder
 from protocol.arrays import Floats
-from protocol.text import plain, printable
+from protocol.text import plain
 
-_MAX_NOTE_LINES, _MAX_DECADES = 30, 6
-_MARKERS = (("o", 10), ("s", 6), ("^", 4), ("D", 7), ("v", 8))
-_DASHES = ("-", (0, (4, 3)), (0, (1, 2)), (0, (6, 2, 1, 2)))
+_MAX_DECADES = 6
 
 matplotlib.rcParams.update(
     {
@@ -44,12 +38,6 @@ def new_figure(
 ) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(width, height), layout="constrained")
     return figure, list(figure.subplots(1, columns, squeeze=False)[0])
-
-
-def line_style(number: int) -> dict[str, Any]:
-    """Where lines meet, each stays visible through the dashes and open markers of the next."""
-    marker, size = _MARKERS[number % len(_MARKERS)]
-    return {"marker": marker, "ms": size, "mfc": "none", "ls": _DASHES[number % len(_DASHES)]}
 
 
 def log_scale(axes: Axes, which: str) -> None:
@@ -81,41 +69,9 @@ def plain_ticks(axis: Axis, most: int, are_whole: bool = False) -> None:
     axis.set_major_formatter(lambda value, _: plain(round(value, 12), 8))
 
 
-def _add_notes(figure: Figure, notes: Sequence[str]) -> None:
-    """Make the figure taller, and write the notes below it."""
-    width, height = figure.get_size_inches()
-    lines = [
-        line
-        for note in notes
-        for line in textwrap.wrap(printable(note), int(width * 16), subsequent_indent="    ")
-    ]
-    if len(lines) > _MAX_NOTE_LINES:
-        lines[_MAX_NOTE_LINES - 1 :] = ["More notes are in the CSV file."]
-    if lines:
-        extra = 0.135 * len(lines) + 0.15
-        figure.set_size_inches(width, height + extra)
-        share = extra / (height + extra)
-        figure.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
-        figure.text(
-            0.01,
-            0.05 / (height + extra),
-            "\n".join(lines),
-            fontsize=7.5,
-            color="#7a4b00",
-            va="bottom",
-        )
-
-
 def render(figure: Figure, kind: str = "png", dpi: int = 110) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
         figure.savefig(buffer, format=kind, dpi=dpi)
     return buffer.getvalue()
-
-
-def save(figure: Figure, folder: StudyFolder, stem: str, notes: Sequence[str] = ()) -> None:
-    """As PNG, and as PDF too if the folder is to have one."""
-    _add_notes(figure, notes)
-    for kind in ("png", "pdf") if f"{stem}.pdf" in folder.names else ("png",):
-        folder.write(f"{stem}.{kind}", render(figure, kind))
