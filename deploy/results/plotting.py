@@ -46,7 +46,9 @@ def log_scale(axes: Axes, which: str) -> None:
     (axes.set_xscale if which == "x" else axes.set_yscale)("log")
     axis.set_major_formatter(lambda value, _: plain(value, 6))
     low, high = axis.get_view_interval()
-    labelled = ("2", "5") if high < 1e3 * low and (which == "y" or high < 1e3) else ()
+    # Along x, long numbers need more room.
+    max_ratio = 1e3 if which == "y" or high < 1e3 else 50
+    labelled = ("2", "5") if high < max_ratio * low else ()
     axis.set_minor_formatter(lambda v, _: plain(v, 6) if f"{v:e}"[0] in labelled else "")
 
 

@@ -222,7 +222,7 @@ def test_the_plot_of_layouts_has_every_layout(folder):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("names", "step"), [(CASES, 1.4), (["bare"], 1)])
+@pytest.mark.parametrize(("names", "step"), [(CASES, 1.4), (["bare", "lockstep"], 8)])
 def test_the_benchmark_has_a_figure_and_its_data(folder, names, step):
     keys = ("slots_per_s", "latency_p99_ms", "cpu_us_per_ue_slot")[: len(names)]
     spreads = (
@@ -230,6 +230,8 @@ def test_the_benchmark_has_a_figure_and_its_data(folder, names, step):
     )
     cases = {name: dict.fromkeys(keys, next(spreads)) for name in names}
     plot_bench({"cases": cases}, folder)
-    assert check_pdf(folder.path / "bench.pdf").count("bare") >= len(keys)
+    text = check_pdf(folder.path / "bench.pdf")
+    assert text.count("lockstep") == len(keys)
+    assert text.count(",000") >= 2 * len(keys), "an axis needs two numbers"
     data = pd.read_csv(folder.path / "bench.csv")
     assert (len(data), data["median"][0]) == (len(names) * len(keys), 300)
