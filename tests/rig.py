@@ -20,9 +20,9 @@ from deploy.scenario.config import configure
 from deploy.scenario.file import parse_value
 from deploy.scenario.live_change import plan_change
 from deploy.scenario.prepare import prepare
+from deploy.studies.compare import compare
 from deploy.studies.engine.runner import Runner
 from deploy.studies.engine.task import read_answer, run_task
-from deploy.studies.compare import compare
 from deploy.studies.schedulers import scheduler_points
 from deploy.studies.study import Study
 from protocol.control import Set

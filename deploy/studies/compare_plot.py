@@ -2,23 +2,31 @@
 
 from typing import Any
 
-from matplotlib.artist import Artist
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from deploy.results.own_files import StudyFolder
 from deploy.results.plotting import plain_ticks
 from deploy.studies.engine import figure as style
-from deploy.studies.engine.table import Table, interval_column
+from deploy.studies.engine.drawing import (
+    POWER,
+    POWER_LABEL,
+    REFERENCE_STYLE,
+    Entry,
+    intervals,
+    mark_missed,
+    name_rows,
+)
+from deploy.studies.engine.table import Table
 
 _LINE_INCHES, _AXIS_INCHES, _NAME_CHARACTERS = 0.135, 0.45, 28
 _MET: dict[str, Any] = {"marker": "o", "ms": 3, "ls": "none", "color": "black"}
-_FLOOR: dict[str, Any] = {"ls": ":", "color": "black"}
 
 
 def plot_comparison(table: Table, folder: StudyFolder) -> None:
     rows = table.frame
-    panels = {"power_adjusted_w": "adjusted power (W per UE)"}
+    panels = {POWER: POWER_LABEL}
     if rows.power_difference_w.iloc[1:].notna().any():
         panels["power_difference_w"] = "paired difference (W per UE)"
     panels["delay_mean_ms"] = "mean packet delay (ms)"
@@ -29,20 +37,17 @@ def plot_comparison(table: Table, folder: StudyFolder) -> None:
     row_inches = _LINE_INCHES * (1 + max(name.count("\n") for name in names))
     panel_inches = _AXIS_INCHES + row_inches * len(rows)
     # With very many schedulers, the later figures are left to the table.
-    shown = list(panels)[: max(int((style.MAX_HEIGHT_INCHES - 0.3) / panel_inches), 1)]
-    notes, inches = table.notes(with_advice=False), 0.3 + panel_inches * len(shown)
+    shown = list(panels)[: max(int((style.MAX_HEIGHT_INCHES - 0.45) / panel_inches), 1)]
+    notes, inches = table.notes(with_advice=False), 0.15 + panel_inches * len(shown)
     with style.study_figure(folder, "compare", notes, len(shown), inches) as (figure, all_axes):
         for axes, column in zip(all_axes, shown, strict=True):
-            _draw(axes, table, column)
-            axes.set(xlabel=panels[column], ylim=(len(rows) - 0.4, -0.6))
-            axes.set_yticks(range(len(rows)), names)
-        entries: list[tuple[Artist, str]] = [(Line2D([], [], **_MET), "mean, 95 % interval")]
-        if (rows.runs == 1).all():
-            entries = [(entries[0][0], "one seed")]
-        if (rows.targets_met < rows.targets).any():
-            entries.append((Line2D([], [], **style.MISSED_STYLE), style.MISSED_LABEL))
+            crosses = _draw(axes, rows, column)
+            axes.set_xlabel(panels[column])
+            name_rows(axes, names)
+        what = "mean, 95 % interval" if (rows.runs > 1).any() else "one seed"
+        entries: list[Entry] = [(Line2D([], [], **_MET), what), *crosses]
         if (floors_w := rows.power_floor_w.dropna()).nunique() == 1 and floors_w.iloc[0]:
-            entries.append((all_axes[0].axvline(floors_w.iloc[0], **_FLOOR), "floor"))
+            entries.append((all_axes[0].axvline(floors_w.iloc[0], **REFERENCE_STYLE), "floor"))
         style.add_legend(figure, entries)
 
 
@@ -57,14 +62,15 @@ def _name(scheduler: str, tuning: str) -> str:
     return f"{name[:cut]}\n{name[cut:]}"
 
 
-def _draw(axes: Axes, table: Table, column: str) -> None:
-    rows, is_difference = table.frame.reset_index(), column == "power_difference_w"
-    errors = rows["power_difference_ci_w" if is_difference else interval_column(column)]
-    axes.errorbar(rows[column], rows.index, xerr=errors.fillna(0), **_MET)
-    missed = rows[rows.targets_met < rows.targets]
-    axes.plot(missed[column], missed.index, **style.MISSED_STYLE)
+def _draw(axes: Axes, rows: pd.DataFrame, column: str) -> list[Entry]:
+    """Returns the legend's entry for missed targets."""
+    rows, is_difference = rows.assign(place=range(len(rows))), column == "power_difference_w"
+    errors = rows.power_difference_ci_w if is_difference else intervals(rows, column)
+    axes.errorbar(rows[column], rows.place, xerr=errors, **_MET)
+    crosses = mark_missed(axes, rows, column, "place")
     if is_difference:
         axes.axvline(0, color="black", lw=0.6)
-    elif column != "power_adjusted_w":
+    elif column != POWER:
         axes.set_xlim(0, 1.05 * axes.get_xlim()[1])
     plain_ticks(axes.xaxis, 4)
+    return crosses

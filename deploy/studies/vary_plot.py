@@ -5,22 +5,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from deploy.results.own_files import StudyFolder
-from deploy.results.plotting import log_scale, plain_ticks
+from deploy.results.plotting import plain_ticks
 from deploy.studies.engine import figure as style
-from deploy.studies.engine.table import interval_column
+from deploy.studies.engine.drawing import Entry, draw_means, log_scale_if_wide, mark_missed
 from deploy.studies.vary import VariedTable
 from protocol.text import plain
 
-_PANEL_INCHES, _LEGEND_LINE_INCHES = 1.2, 0.1
+_PANEL_INCHES = 1.2
 # More lines than this cannot be told apart, and more values than this get no tick each.
 _MAX_LINES, _MAX_TICKS = 20, 8
-# An axis is logarithmic from this ratio of its largest value to its smallest.
-_LOG_FROM = 20
 # Any other key is shown as it was given.
 _KEY_WORDS = {
     "ues": "UEs in the cell",
@@ -56,26 +53,24 @@ def plot_varied(
     # Side by side, since values that are not numbers have nothing between them.
     offsets = 0.5 * ((pd.factorize(lines)[0] + 0.5) / len(styles) - 0.5)
     rows = rows.assign(place=rows[x_key] if is_numeric else numbers + offsets, line=lines)
-    if len(missed := rows[rows.targets_met < rows.targets]):
-        entries.append((Line2D([], [], **style.MISSED_STYLE), style.MISSED_LABEL))
-    inches = 0.5 + _PANEL_INCHES * len(panels) + _LEGEND_LINE_INCHES * len(entries)
+    inches = 0.5 + _PANEL_INCHES * len(panels)
     with style.study_figure(folder, stem, notes, len(panels), inches, sharex=True) as drawing:
         figure, all_axes = drawing
         for axes, (column, label) in zip(all_axes, panels.items(), strict=True):
-            values = rows.reindex(columns=[column, interval_column(column)]).astype(float)
             for name, line in rows.sort_values("place").groupby("line", sort=False):
-                means, errors = values.loc[line.index].to_numpy().T
-                look: dict[str, Any] = styles[str(name)] | ({} if is_numeric else {"ls": "none"})
-                axes.errorbar(line.place, means, errors, **look)
-            axes.plot(missed.place, values[column][missed.index], **style.MISSED_STYLE)
-            _scale_y(axes, values[column].dropna())
+                look = styles[str(name)] | ({} if is_numeric else {"ls": "none"})
+                draw_means(axes, line, "place", column, look)
+            crosses = mark_missed(axes, rows, "place", column)
+            axes.margins(y=0.12)
+            plain_ticks(axes.yaxis, 5)
+            log_scale_if_wide(axes, "y", rows[column])
             axes.set_ylabel(label)
         if is_numeric:
             _scale_x(all_axes[-1], rows.place.unique())
         else:
             _name_x(all_axes[-1], list(words))
         all_axes[-1].set_xlabel(style.shortened(_KEY_WORDS.get(x_key, x_key), 50))
-        style.add_legend(figure, entries)
+        style.add_legend(figure, entries + crosses)
 
 
 def _names(rows: pd.DataFrame, keys: Sequence[str]) -> "pd.Series[str]":
@@ -89,13 +84,13 @@ def _names(rows: pd.DataFrame, keys: Sequence[str]) -> "pd.Series[str]":
 
 def _styles(
     rows: pd.DataFrame, keys: Sequence[str]
-) -> tuple[dict[str, dict[str, Any]], list[tuple[Artist, str]]]:
+) -> tuple[dict[str, dict[str, Any]], list[Entry]]:
     """Each line's style by its name, and the legend.
 
     If both suffice, the dashes stand for the first key and the markers for the others.
     """
 
-    def entry(name: str, look: Mapping[str, Any]) -> tuple[Artist, str]:
+    def entry(name: str, look: Mapping[str, Any]) -> Entry:
         return Line2D([], [], **look), style.shortened(name, style.COLUMN_CHARACTERS - 12)
 
     names = _names(rows, keys)
@@ -112,25 +107,11 @@ def _styles(
     ]
 
 
-def _needs_log(values: Any) -> bool:
-    return bool(len(values) and 0 < _LOG_FROM * values.min() <= values.max())
-
-
-def _scale_y(axes: Axes, values: "pd.Series[float]") -> None:
-    axes.margins(y=0.12)
-    if _needs_log(values):
-        log_scale(axes, "y")
-    else:
-        plain_ticks(axes.yaxis, 5)
-
-
 def _scale_x(axes: Axes, values: Any) -> None:
     """A few values get a tick each, if their labels are far enough apart."""
-    places = np.sort(np.log(values) if _needs_log(values) else values)
-    if _needs_log(values):
-        log_scale(axes, "x")
-    else:
-        plain_ticks(axes.xaxis, 6, are_whole=values.dtype.kind != "f")
+    plain_ticks(axes.xaxis, 6, are_whole=values.dtype.kind != "f")
+    log_scale_if_wide(axes, "x", values)
+    places = np.sort(np.log(values) if axes.get_xscale() == "log" else values)
     if len(values) <= _MAX_TICKS and (np.diff(places) >= np.ptp(places) / 9).all():
         axes.set_xticks(values, [plain(value, 6) for value in values])
         axes.set_xticks([], minor=True)

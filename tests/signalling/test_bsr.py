@@ -9,7 +9,7 @@ from deploy.scenario.config import configure
 from deploy.scenario.quantizer import PAPER_RADIO
 from protocol.buffer_sizes import BUFFER_SIZES_BYTES, BufferSizes
 from protocol.scenario import CellSettings
-from tests.rig import compare_here, Net, balanced, job_for, run_logged, study_here
+from tests.rig import Net, balanced, compare_here, job_for, run_logged
 from tests.signalling.cells import periodic_cells
 
 # TS 38.321, table 6.1.3.1-1.

@@ -10,7 +10,7 @@ from deploy.results.record.folder import open_record
 from deploy.results.report.page import render_report
 from deploy.scenario.config import configure
 from deploy.studies.sweep import sweep
-from tests.rig import compare_here, Net, study_here
+from tests.rig import Net, compare_here, study_here
 from tests.viewer import Viewer
 
 SCHEMES = ("per-slot", "standing", "bsr")
@@ -67,7 +67,10 @@ def test_the_dashboard_the_report_and_the_studies_show_it(tmp_path):
 
     config = configure(None, ues=3, slots=200, settings=COSTLY)
     study = study_here()
-    for table in (compare_here(config, ["pds"], "none", study), sweep(study, config, {"seed": [1]}).runs):
+    for table in (
+        compare_here(config, ["pds"], "none", study),
+        sweep(study, config, {"seed": [1]}).runs,
+    ):
         (row,) = table.rows
         assert row["power_signalling_w"] == pytest.approx(signalling_w)
 

@@ -4,7 +4,7 @@ import pytest
 
 import slotbid
 from deploy.scenario.config import configure
-from tests.rig import compare_here, job_for, study_here
+from tests.rig import compare_here, job_for
 
 PLUGINS = """
 from slotbid import Learner

@@ -10,7 +10,7 @@ from deploy.results.report.page import render_report
 from deploy.scenario.config import configure
 from protocol.radio import Radio
 from protocol.scenario import CellSettings
-from tests.rig import compare_here, lone_ue, run_logged, study_here
+from tests.rig import compare_here, lone_ue, run_logged
 from ue.learners.loss import LossPrice, price_table
 
 SMALL = {"slots": 6_000, "group": [{"count": 5, "buffer_packets": 6}]}

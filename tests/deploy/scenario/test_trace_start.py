@@ -8,7 +8,7 @@ from deploy.agents.task import Task
 from deploy.scenario.config import configure
 from deploy.studies.sweep import sweep
 from protocol.ue_settings import features_needed
-from tests.rig import compare_here, channels_of, job_for, study_here, welcome_for
+from tests.rig import channels_of, compare_here, job_for, study_here, welcome_for
 
 LEVELS_DB = np.random.default_rng(1).integers(-9, 5, 500)
 
@@ -36,7 +36,9 @@ def cell(tmp_path):
 @pytest.mark.parametrize("kind", ["channel", "traffic"])
 def test_seeds_move_a_trace_in_a_study_unless_the_scenario_says_otherwise(cell, kind):
     def interval_w(table):
-        return compare_here(configure(table), ["greedy"], "none", study_here(3)).rows[0]["power_ci95_w"]
+        return compare_here(configure(table), ["greedy"], "none", study_here(3)).rows[0][
+            "power_ci95_w"
+        ]
 
     assert interval_w(cell(kind)) > 1e-4
     assert interval_w(cell(kind, start="spread")) < 1e-12

@@ -6,18 +6,13 @@ import pandas as pd
 import pytest
 
 from deploy import api
-from deploy.results import plotting
 from deploy.results.diagnosis.caveats import BELOW_FLOOR
-from deploy.results.own_files import StudyFolder
 from deploy.scenario.config import configure
 from deploy.studies.assumptions import CELLS, assumptions
 from deploy.studies.compare import best_of
 from deploy.studies.engine.runner import Runner
-from deploy.studies.frontier import frontier, plot_frontier
 from deploy.studies.study import Study
-from deploy.studies.tuning.axes import full_grids_for, grid_for
-from deploy.studies.tuning.search import Score, Search
-from tests.rig import compare_here, Here, setting_of, study_here
+from tests.rig import Here, compare_here, setting_of, study_here
 
 TUNABLE = """
 import msgspec
@@ -115,5 +110,3 @@ def test_no_output_shows_a_power_below_the_floor_without_the_reason(slotbid):
     for name in ("compare.csv", "sweep.csv"):
         (stored,) = csv.DictReader((table.record / name).read_text().splitlines())
         assert reason in stored["notes"]
-
-

@@ -1,8 +1,8 @@
 """`slotbid.sweep` and `slotbid.compare`."""
 
-import signal
 import asyncio
 import itertools
+import signal
 import threading
 
 import numpy as np
@@ -44,7 +44,9 @@ def test_a_notebooks_class_is_compared_inside_its_event_loop(tmp_path, monkeypat
         return slotbid.compare(schedulers=["pds", Picky], **CELL)
 
     table = asyncio.run(cell())
-    powers_w = [slotbid.run(learner=Picky, ues=2, slots=100, seed=n)["power_mean_w"] for n in (1, 2)]
+    powers_w = [
+        slotbid.run(learner=Picky, ues=2, slots=100, seed=n)["power_mean_w"] for n in (1, 2)
+    ]
     assert list(table.scheduler) == ["pds", "Picky"]
     assert table.power_mean_w[1] == pytest.approx(np.mean(powers_w))
     varied = slotbid.sweep(vary={"group.learner": ["pds", Picky]}, means=True, **CELL)

@@ -18,7 +18,10 @@ from protocol.errors import InputError
 from tests.deploy.studies.test_figures import check_pdf
 from tests.rig import compare_here, study_here
 
-CELL = {"slots": 150, "group": [{"name": "a", "count": 2}, {"name": "b", "count": 1, "delay_ms": 9}]}
+CELL = {
+    "slots": 150,
+    "group": [{"name": "a", "count": 2}, {"name": "b", "count": 1, "delay_ms": 9}],
+}
 QUITTER = """
 from ue.learners.pds import Pds
 

@@ -18,7 +18,7 @@ from deploy.studies.sweep import sweep
 from deploy.studies.tuning.axes import quick_grid_for
 from protocol.errors import InputError
 from protocol.scenario import MAX_SLOTS
-from tests.rig import compare_here, Here, study_here
+from tests.rig import Here, compare_here, study_here
 
 
 def summary_of(config, to_beat_w=None):

@@ -5,8 +5,6 @@ from dataclasses import replace
 import pytest
 
 from deploy.api import run
-from deploy.launch.daemons import Layout
-from deploy.launch.launcher import RunOptions, run_cell
 from deploy.results.record.recorder import Recorder
 from deploy.scenario.config import configure
 from deploy.studies.assumptions import assumptions
