@@ -33,7 +33,7 @@ _Scenario = str | Path | Mapping[str, Any] | None
 
 class _Counts(Struct):
     seeds: Annotated[int, Meta(ge=1, le=MAX_SEEDS)]
-    jobs: Annotated[int, Meta(ge=1, le=MAX_JOBS)] | None
+    jobs: Annotated[int, Meta(ge=1, le=MAX_JOBS)] | None = None
 
 
 def sweep(

@@ -21,6 +21,8 @@ from protocol.text import suggest
 from ue.learners.catalogue import LEARNERS
 
 _SCHEME, _LEARNER, _POLICY = "cell.signalling", "group.learner", "cell.policy"
+_BUILT_IN = (*SCHEMES, *LEARNERS.built_in, *POLICIES.built_in)
+_OPTION_FORM = "put a colon before each option, as in m-lwdf:exponent=0.2:mean_rate_slots=1000"
 # The plus of 1e+3 joins no two parts, and the colon of FILE.py:CLASS starts no option.
 _PLUS = re.compile(r"(?<![\d.][eE])\+|\+(?!\d)")
 _OPTION_COLON = re.compile(r":(?=[^:/]*=[^/]*$)")
@@ -79,6 +81,8 @@ def variant(base: Config, scheduler: str) -> Config:
 
 def _part(text: str) -> _Part:
     word, *options = (each.strip() for each in _OPTION_COLON.split(text))
+    if ":" in word and word.partition(":")[0].lower() in _BUILT_IN:
+        raise InputError(f"{word} has an option with no value; {_OPTION_FORM}")
     name = load_plugin(word) if ":" in word else word
     key = _key_of(name)
     return _Part(key, word, name, dict(_settings(key, name, options)))
@@ -91,9 +95,7 @@ def _key_of(name: str) -> str:
         return _LEARNER
     if POLICIES.has(name):
         return _POLICY
-    remedy = suggest(name, [*SCHEMES, *LEARNERS.built_in, *POLICIES.built_in])
-    if "=" in name:
-        remedy = "put a colon before each option, as in m-lwdf:exponent=0.2:mean_rate_slots=1000"
+    remedy = _OPTION_FORM if "=" in name else suggest(name, _BUILT_IN)
     raise InputError(f"there is no scheduler {name!r}; {remedy}")
 
 

@@ -76,6 +76,7 @@ def test_an_interrupt_ends_the_study_and_its_workers():
         ({"vary": {}}, "vary needs keys"),
         ({"vary": {"ues": 5}}, "needs a list"),
         ({"vary": {"cell.policy": "surplus"}}, "needs a list"),
+        ({"vary": {"ues": [2, "many"]}}, "ues"),
         ({"vary": {"ues": []}}, "is empty"),
         ({"vary": {"ues": [2]}, "ues": 3}, "give one"),
         ({"vary": {"ues": [2]}, "seeds": 0}, "seeds"),

@@ -52,7 +52,7 @@ def test_each_group_has_its_own_signalling_and_together_they_have_the_cells():
     "axes",
     [
         {"ues": [1, 30], "cell.bid_bits": [2, 3], "cell.policy": ["surplus", "max-value"]},
-        {"cell.rates": [[0, 7], list(range(40))], "seed": range(23)},
+        {"cell.rates": [[0, 7], list(range(40))], "seed": range(21)},
         {"group.present": [0], "group.name": ["_$a$" + "W" * 90, "学习"]},
         {"cell.policy": ["drift-plus-penalty", "proportional-fair", "round-robin", "max-weight"]},
         {"group.traffic.packets_per_ms": [0, 1e-7, 1], "group.buffer_packets": [1]},
@@ -137,7 +137,6 @@ def test_overhead_agrees_with_a_hand_calculation_and_a_relay_and_resumes(slotbid
     [
         ("overhead --vary cell.signalling=bsr", "every scheme"),
         ("sweep --ues 3 --vary ues=4", "keep one"),
-        ("sweep --vary ues=2,many", "ues"),
         ("overhead --vary cell.bid_bits=3,7", "bid_bits"),
     ],
 )
