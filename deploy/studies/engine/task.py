@@ -60,7 +60,10 @@ class _HopelessError(Exception):
 
 
 class _Referee(Recorder):
-    """Ends a run that would lose even if all its later packets were sent at once, on no power."""
+    """Ends a run that would lose even if all its later packets were sent at once, on no power.
+
+    The adjustment for unsent data can only raise a power, so the energy spent is a bound on it too.
+    """
 
     def __init__(self, job: Job, power_to_beat_w: float) -> None:
         super().__init__(job.scenario)

@@ -12,6 +12,7 @@ from basestation.policies.catalogue import POLICIES
 from basestation.policies.peak_rate import MeanRatePolicy
 from deploy.scenario.config import Config
 from deploy.scenario.file import group_key
+from deploy.scenario.keys import places_set
 from deploy.scenario.prepare import prepare
 from deploy.scenario.stays import groups_with_ues
 from deploy.studies.tuning.grid import Axis, Grid
@@ -36,11 +37,11 @@ def grid_for(config: Config) -> Grid:
     policy = POLICIES.find(cell.policy_name)
     options = _option_axes("cell.policy_options", policy, cell.policy_options)
     if is_baseline(cell):
-        return _baseline_grid(config, policy, options)
+        return _unpinned(config, _baseline_grid(config, policy, options))
     if len({group.learner for group in groups}) == 1:
         learner = LEARNERS.find(groups[0].learner)
         options += _option_axes("group.learner_options", learner, groups[0].learner_options)
-    return Grid(options)
+    return _unpinned(config, Grid(options))
 
 
 def full_grids_for(config: Config) -> list[Grid]:
@@ -63,8 +64,13 @@ def quick_grid_for(config: Config) -> Grid:
     if is_baseline(cell):
         with contextlib.suppress(InputError):
             grid = _baseline_grid(config, POLICIES.find(cell.policy_name), [])
-            return replace(grid, mean_rate=None, timers=())
+            return _unpinned(config, replace(grid, mean_rate=None, timers=()))
     return Grid(())
+
+
+def _unpinned(config: Config, grid: Grid) -> Grid:
+    setup, pinned = config.scenario, config.pinned
+    return grid.only(lambda axis: pinned.isdisjoint(places_set(setup, {axis.key: axis.start})))
 
 
 def _baseline_grid(config: Config, policy: type[Policy], options: list[Axis]) -> Grid:
@@ -73,7 +79,7 @@ def _baseline_grid(config: Config, policy: type[Policy], options: list[Axis]) ->
     cap = Axis("cell.peak_power_w", tuple(caps_w.values()), start=given.peak_power_w)
     grid = Grid(options, cap, top_bids=list(caps_w))
     if policy.grant is Policy.grant:  # or else it chooses each rate for itself
-        grid = replace(grid, group_caps=_group_cap_axes(setup, cap), rates=_rates_axis(given))
+        grid = replace(grid, group_caps=_group_cap_axes(setup, cap), rates=_rates_axis(setup.cell))
     if issubclass(policy, MeanRatePolicy):
         start = given.policy_options.get("mean_rate_slots", 0.0)
         values = (0.0, start or _MEAN_RATE_SLOTS)

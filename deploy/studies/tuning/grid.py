@@ -1,7 +1,7 @@
 """The settings that may be tried, and the steps from one to the next."""
 
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -58,6 +58,20 @@ class Grid:
         axes = [self.cap, *self.group_caps, self.rates, *self.options, self.mean_rate, *self.timers]
         return list(filter(None, axes))
 
+    def only(self, is_free: Callable[[Axis], bool]) -> "Grid":
+        def kept(axis: Axis | None) -> Axis | None:
+            return axis if axis and is_free(axis) else None
+
+        return Grid(
+            options=list(filter(is_free, self.options)),
+            cap=kept(self.cap),
+            top_bids=self.top_bids,
+            group_caps=list(filter(is_free, self.group_caps)),
+            rates=kept(self.rates),
+            mean_rate=kept(self.mean_rate),
+            timers=list(filter(is_free, self.timers)),
+        )
+
     def start(self) -> Point:
         return Point(tuple((axis, axis.values.index(axis.start)) for axis in self.axes))
 
@@ -105,12 +119,18 @@ class Grid:
     def neighbours(self, point: Point) -> Iterator[Point]:
         """One step on each axis. A step in an option may allow a lower cap, so that comes too."""
         for axis in self.axes:
-            for neighbour in (self._stepped(point, axis, -1), self._stepped(point, axis, 1)):
+            for neighbour in (self.stepped(point, axis, -1), self.stepped(point, axis, 1)):
                 yield neighbour
                 if self.cap and neighbour != point and axis in (*self.options, *self.timers):
-                    yield self._stepped(neighbour, self.cap, -1)
+                    yield self.stepped(neighbour, self.cap, -1)
 
-    def _stepped(self, point: Point, axis: Axis, step: int) -> Point:
+    def option_steps(self, point: Point) -> Iterator[Point]:
+        return (self.stepped(point, axis, step) for axis in self.options for step in (-1, 1))
+
+    def without_options(self, point: Point) -> Point:
+        return Point(tuple(pair for pair in point.indices if pair[0] not in self.options))
+
+    def stepped(self, point: Point, axis: Axis, step: int) -> Point:
         steps = self.steps(point, axis)
         place = steps.index(point.index(axis)) + step
         return self.settled(point.moved(axis, steps[place])) if 0 <= place < len(steps) else point

@@ -1,9 +1,10 @@
 """Searches a grid of settings for the best one.
 
-A search bisects for the lowest cap that meets the targets: from several values of the options, then
-with low rates skipped and with the mean rate, and then for each group. From the best of those it
-steps to a better neighbour for as long as there is one. If there is none, it tries a few caps that
-are much higher, and goes on from there if one is better. So it finds a local optimum.
+A search bisects for the lowest cap that meets the targets, and tries other values of the options
+there. It bisects again with low rates skipped and with the mean rate, and then for each group. From
+the best setting it steps to a better neighbour for as long as there is one. If there is none, it
+tries a few much higher caps, and then fits the options to the cheaper caps and rates that narrowly
+missed. It goes on from there if one is better.
 
 A quick search is for baselines alone. It keeps their options, and ends after the bisections.
 """
@@ -16,13 +17,17 @@ from typing import Literal, NamedTuple
 
 from deploy.scenario.config import Config
 from deploy.studies.engine.runner import Request, Runner
-from deploy.studies.engine.task import Failure, Outcome
 from deploy.studies.tuning.axes import full_grids_for, is_baseline, quick_grid_for
 from deploy.studies.tuning.grid import Axis, Grid, Point, Setting
+from deploy.studies.tuning.score import FAILED, Score, score_of
 from protocol.notes import Note
 from protocol.scenario import CellSettings
 
 TUNING_SEEDS = 2
+# The options are fitted to this many cheaper caps and rates, if those miss by less than this ratio.
+_NEAR_MISSES, _NEAR_MISS_RATIO = 2, 2.0
+# Below this risk, a higher cap cannot win by its margin.
+_SMALL_RISK = 0.05
 Tuning = Literal["none", "quick", "full"]
 _NOTES = {
     "none": Note(
@@ -66,34 +71,13 @@ def tune(configs: Sequence[Config], kept_seeds: int, runner: Runner, tuning: Tun
         title = f"tuning, round {number}, {len(asked)} of {len(searches)} searches open"
         outcomes = iter(runner.run([run for runs in asked.values() for run in runs], title))
         for search, runs in asked.items():
-            search.tell(list(map(_score, islice(outcomes, len(runs)))))
-    return [min(own, key=lambda search: search.best_score).result() for own in searches_by_config]
+            search.tell(list(map(score_of, islice(outcomes, len(runs)))))
+    return [min(own, key=lambda each: each.best_score.rank).result() for own in searches_by_config]
 
 
 def tuning_notes(cell: CellSettings, tuning: Tuning) -> list[Note]:
     """A baseline that has not had the full search says so."""
     return [_NOTES[tuning]] if tuning in _NOTES and is_baseline(cell) else []
-
-
-class Score(NamedTuple):
-    """Less is better, and the miss counts before the power."""
-
-    miss: float  # the cell's `worst_miss_ratio`, or 0 if every target is met
-    power_w: float
-
-    @property
-    def meets_targets(self) -> bool:
-        return self.miss == 0
-
-
-_FAILED = Score(math.inf, math.inf)
-
-
-def _score(outcome: Outcome) -> Score:
-    if isinstance(outcome, Failure):
-        return _FAILED
-    cell = outcome.summary.cell
-    return Score(0 if cell.meets_all else max(cell.worst_miss_ratio, 1), cell.power_mean_w)
 
 
 @dataclass
@@ -118,11 +102,12 @@ class Search:
         self._config, self._seeds = config, range(first_seed, first_seed + TUNING_SEEDS)
         self._grid = grid
         self._scores: dict[Point, Score] = {}
-        self._best, self.best_score = self._grid.settled(self._grid.start()), _FAILED
-        self._stages = self._quick_plan() if is_quick else self._plan()
+        self._best, self.best_score = self._grid.settled(self._grid.start()), FAILED
+        plan = self._quick_plan() if is_quick else self._plan()
+        self._stages = plan if grid.axes else iter(())
         # The points of this stage that may still beat the best, and the seed that they run next.
         self._candidates: list[Point] = []
-        self._seed, self._is_descending = first_seed, False
+        self._seed = first_seed
 
     def ask(self) -> list[Request]:
         while not self._candidates:
@@ -133,24 +118,24 @@ class Search:
             self._candidates = [point for point in points if point not in self._scores]
             self._seed = self._seeds[0]
         # Once some setting meets the targets, it no longer matters by how much another loses.
-        # But a bisection must learn whether a dearer one meets them, and so must a later seed.
-        best, is_by_power = self.best_score, self._is_descending and self._seed == self._seeds[0]
-        to_beat_w = (best.power_w if is_by_power else math.inf) if best.meets_targets else None
+        # Powers are compared on the first seed only.
+        best, is_first = self.best_score, self._seed == self._seeds[0]
+        to_beat_w = (best.cost_w if is_first else math.inf) if best.meets_targets else None
         settings = ({**point.setting(), "seed": self._seed} for point in self._candidates)
         return [Request(self._config, setting, to_beat_w) for setting in settings]
 
     def tell(self, new_scores: Sequence[Score]) -> None:
-        """A point has its worst miss on any seed, and its power on the first, which all have."""
-        scores = self._scores
+        scores, best = self._scores, self.best_score
         for point, score in zip(self._candidates, new_scores, strict=True):
-            first = scores.get(point, score)
-            scores[point] = Score(max(first.miss, score.miss), first.power_w)
+            scores[point] = scores[point].with_seed(score) if point in scores else score
         # A point that is beaten on one seed is spared the others.
-        self._candidates = [point for point in self._candidates if scores[point] < self.best_score]
+        self._candidates = [point for point in self._candidates if scores[point].may_beat(best)]
         self._seed += 1
-        if self._candidates and self._seed not in self._seeds:
-            self._best = min(self._candidates, key=lambda point: scores[point])
-            self.best_score, self._candidates = scores[self._best], []
+        if self._seed not in self._seeds:
+            for point in self._candidates:
+                if scores[point].rank < self.best_score.rank:
+                    self._best, self.best_score = point, scores[point]
+            self._candidates = []
 
     def result(self) -> Tuned:
         if not self._grid.axes:
@@ -159,42 +144,36 @@ class Search:
 
     def _quick_plan(self) -> Iterator[list[Point]]:
         grid = self._grid
-        if not grid.cap:
-            return
         starts = [self._best]
         if grid.rates:  # a policy that ignores the channel saves power only by skipping low rates
             starts.append(self._best.moved(grid.rates, len(grid.rates.values) - 1))
         yield from self._lower_caps(grid.cap, starts)
+        yield from self._widen_margin(grid.cap)
         for group_cap in grid.group_caps:
             yield from self._lower_caps(group_cap, [self._best])
+            yield from self._widen_margin(group_cap)
         yield starts[:1]  # no cap at all may be best, or be all that meets the targets
 
     def _plan(self) -> Iterator[list[Point]]:
         """The points to try, stage by stage. Each stage is scored before the next is chosen."""
-        grid = self._grid
-        if not grid.axes:
-            return
-        # A coarse pass over each option comes first, since a plateau would stop the later steps.
-        coarse = list(grid.along_options(self._best))
-        if not grid.cap:
-            yield coarse
-        elif len(grid.options) > 1:
-            yield coarse
+        grid, start = self._grid, self._best
+        # The value of an option that is best at full power may bear the lowest cap worst.
+        if len(grid.options) <= 1:
+            yield from self._lower_caps(grid.cap, [start])
+        # A coarse pass over each option comes early, since a plateau would stop the later steps.
+        has_met = self.best_score.meets_targets
+        yield list(grid.along_options(self._best if has_met else start))
+        if not has_met:
             yield from self._lower_caps(grid.cap, [self._best])
-        else:  # the value that is best at full power may bear the lowest cap worst
-            yield from self._lower_caps(grid.cap, coarse)
-            if not self.best_score.meets_targets:
-                yield coarse
-        if grid.cap:
-            yield from self._lower_caps(grid.cap, list(grid.variants(self._best)))
-            if not self.best_score.meets_targets:
-                yield list(grid.variants(self._best))
+        yield from self._lower_caps(grid.cap, list(grid.variants(self._best)))
+        if not self.best_score.meets_targets:
+            yield list(grid.variants(self._best))
         for group_cap in grid.group_caps:
             yield from self._lower_caps(group_cap, [self._best])
         yield from self._descend()
 
     def _descend(self) -> Iterator[list[Point]]:
-        grid, centre, self._is_descending = self._grid, None, True
+        grid, centre = self._grid, None
         while self._best != centre:
             centre = earlier = self._best
             yield list(grid.neighbours(centre))
@@ -203,9 +182,47 @@ class Search:
                 yield [onward]
             if self._best == centre:
                 yield list(grid.higher_caps(centre))
+            if self._best == centre:
+                yield from self._fit_options(self._near_misses())
 
-    def _lower_caps(self, cap: Axis, starts: Sequence[Point]) -> Iterator[list[Point]]:
+    def _near_misses(self) -> list[Point]:
+        """Points that take less power than the best, and lose only by a miss or by their risk.
+        They differ from the best and from each other in more than the options."""
+        grid, scores, by_limits = self._grid, self._scores, dict[Point, Point]()
+        for point in sorted(scores, key=self._shortfall):
+            score = scores[point]
+            if score.power_w < self.best_score.power_w and score.miss < _NEAR_MISS_RATIO:
+                by_limits.setdefault(grid.without_options(point), point)
+        by_limits.pop(grid.without_options(self._best), None)
+        return list(by_limits.values())[:_NEAR_MISSES]
+
+    def _fit_options(self, points: Sequence[Point]) -> Iterator[list[Point]]:
+        """Step each point's options for as long as that takes it nearer to the targets."""
+        while points:
+            steps = {point: list(self._grid.option_steps(point)) for point in points}
+            yield list(chain.from_iterable(steps.values()))
+            nearest = (min([point, *steps[point]], key=self._shortfall) for point in points)
+            points = [
+                point
+                for point in nearest
+                if point not in steps and self._scores[point].power_w < self.best_score.power_w
+            ]
+
+    def _shortfall(self, point: Point) -> tuple[float, float]:
+        return self._scores[point].miss, self._scores[point].risk
+
+    def _widen_margin(self, cap: Axis | None) -> Iterator[list[Point]]:
+        """Raise the best point's cap for as long as the lower risk is worth the power."""
+        earlier = None
+        while cap and self._best != earlier and self.best_score.risk > _SMALL_RISK:
+            earlier = self._best
+            yield [self._grid.stepped(earlier, cap, 1)]
+
+    def _lower_caps(self, cap: Axis | None, starts: Sequence[Point]) -> Iterator[list[Point]]:
         """From each start, bisect for the lowest cap that meets every target."""
+        if not cap:
+            yield list(starts)
+            return
         grid, brackets = self._grid, {}
         for start in map(grid.settled, starts):
             caps = grid.steps(start, cap)
@@ -217,10 +234,7 @@ class Search:
         }:
             yield list(trials)
             for point, bracket in trials.items():
-                score, best = self._scores[point], self.best_score
-                if score.meets_targets:
+                if self._scores[point].meets_targets:
                     bracket.meets = bracket.middle()
-                elif best.meets_targets and best.power_w < score.power_w < math.inf:
-                    bracket.fails = bracket.meets  # a higher cap would cost more still
                 else:
                     bracket.fails = bracket.middle()
