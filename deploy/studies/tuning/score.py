@@ -4,25 +4,24 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from statistics import NormalDist, fmean
+from statistics import fmean, stdev
 from typing import NamedTuple
 
 import numpy as np
 
 from deploy.studies.engine.task import Failure, Outcome
 from protocol.summary import Summary
-from protocol.targets import TARGETS, UNJUDGED
+from protocol.targets import DELAY, TARGETS, UNJUDGED
 
-# The share of its power that is added for a certain miss on another seed. A setting that has met
-# its targets has a risk of one half at most, so a margin costs 5 % of the power at most.
-_RISK_PRICE = 0.1
+# A setting with no margin at all counts as taking this share more power. So no margin costs more.
+_MARGIN_PRICE = 0.05
 
 
 class Spread(NamedTuple):
     """One group's ratios to one target in one run, scaled so that a ratio above 1 is a miss."""
 
     worst: float
-    variance: float | None  # among its UEs, if there are several
+    deviation: float  # how much that may differ on another seed, as far as this run shows
 
 
 @dataclass(frozen=True)
@@ -36,13 +35,13 @@ class Score:
         return self.miss == 0
 
     @cached_property
-    def risk(self) -> float:
-        """An estimate of the chance that another seed misses the tightest target."""
-        return max(map(_risk, zip(*self.spreads, strict=True)), default=0.0)
+    def lacking_margin(self) -> float:
+        """At the tightest target: from 0 with the whole margin, to 1 with none."""
+        return max(map(_lacking_margin, zip(*self.spreads, strict=True)), default=0.0)
 
     @property
     def cost_w(self) -> float:
-        return self.power_w * (1 + _RISK_PRICE * self.risk)
+        return self.power_w * (1 + _MARGIN_PRICE * self.lacking_margin)
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -50,7 +49,7 @@ class Score:
         return self.miss, self.cost_w
 
     def may_beat(self, other: "Score") -> bool:
-        """More seeds can lower the risk, but not the miss or the power."""
+        """More seeds can widen the margin, but cannot lower the miss or the power."""
         return (self.miss, self.power_w) < other.rank
 
     def with_seed(self, later: "Score") -> "Score":
@@ -61,34 +60,37 @@ class Score:
 FAILED = Score(math.inf, math.inf)
 
 
-def score_of(outcome: Outcome) -> Score:
+def score_of(outcome: Outcome, slot_ms: float) -> Score:
     if isinstance(outcome, Failure) or math.isnan(outcome.summary.cell.power_adjusted_w):
         return FAILED
     summary, cell = outcome.summary, outcome.summary.cell
-    spreads = list(_spreads(summary))
+    spreads = list(_spreads(summary, slot_ms))
     # In a run that was stopped early, a UE may not have sent its first packets yet.
     is_met = cell.meets_all if summary.complete else all(each.worst <= 1 for each in spreads)
     return Score(0 if is_met else max(cell.worst_miss_ratio, 1), cell.power_adjusted_w, (spreads,))
 
 
-def _spreads(summary: Summary) -> Iterator[Spread]:
+def _spreads(summary: Summary, slot_ms: float) -> Iterator[Spread]:
+    """The scatter among a group's UEs hides what they share, such as a seed's total load. So the
+    deviation is at least the error of a mean over a run that lasts n times the delay: 1/√n."""
     figures, verdicts = summary.table
     groups, is_judged = np.array([ue.group for ue in summary.ues]), ~np.isin(verdicts, UNJUDGED)
+    delays_ms = np.nan_to_num(DELAY.measured_and_limit(figures)[0])
+    errors = np.sqrt(delays_ms / (np.maximum(figures.slots_present, 1) * slot_ms))
     for target in TARGETS.values():
         ratios = target.ratios(figures) / target.tolerance
         for name in summary.groups:
-            own = ratios[is_judged & (groups == name)]
-            variance = float(own.var(ddof=1)) if len(own) > 1 else None
-            yield Spread(float(own.max(initial=0)), variance)
+            if not len(ues := np.flatnonzero(is_judged & (groups == name))):
+                yield Spread(0, 0)
+                continue
+            worst = ues[ratios[ues].argmax()]
+            deviation = max(ratios[ues].std(), ratios[worst] * errors[worst])
+            yield Spread(float(ratios[worst]), float(deviation))
 
 
-def _risk(by_seed: Sequence[Spread]) -> float:
-    """Takes the worst ratio to be normal, and to vary from seed to seed as much as the ratios of
-    the UEs do in one run. Two seeds are too few to measure that, but a lone UE has nothing else."""
+def _lacking_margin(by_seed: Sequence[Spread]) -> float:
+    """The mean of the worst ratios should stay one standard deviation below a miss. Two seeds may
+    agree by chance, so the deviation is at least the one that the runs themselves show."""
     worsts = [each.worst for each in by_seed]
-    variances = [each.variance for each in by_seed if each.variance is not None]
-    if not variances and len(worsts) > 1:
-        variances = [float(np.var(worsts, ddof=1))]
-    if not any(variances):
-        return 0.0
-    return 1 - NormalDist(fmean(worsts), math.sqrt(fmean(variances))).cdf(1)
+    margin = max(fmean(each.deviation for each in by_seed), stdev(worsts) if worsts[1:] else 0)
+    return max(1 - (1 - fmean(worsts)) / margin, 0) if margin else 0

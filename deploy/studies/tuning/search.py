@@ -24,10 +24,9 @@ from protocol.notes import Note
 from protocol.scenario import CellSettings
 
 TUNING_SEEDS = 2
-# The options are fitted to this many cheaper caps and rates, if those miss by less than this ratio.
-_NEAR_MISSES, _NEAR_MISS_RATIO = 2, 2.0
-# Below this risk, a higher cap cannot win by its margin.
-_SMALL_RISK = 0.05
+# A miss by this ratio or more is not worth another seed, or other options.
+_FAR_MISS = 2.0
+_MAX_NEAR_MISSES = 2
 Tuning = Literal["none", "quick", "full"]
 _NOTES = {
     "none": Note(
@@ -71,7 +70,8 @@ def tune(configs: Sequence[Config], kept_seeds: int, runner: Runner, tuning: Tun
         title = f"tuning, round {number}, {len(asked)} of {len(searches)} searches open"
         outcomes = iter(runner.run([run for runs in asked.values() for run in runs], title))
         for search, runs in asked.items():
-            search.tell(list(map(score_of, islice(outcomes, len(runs)))))
+            slot_ms = runs[0].config.scenario.cell.slot_ms
+            search.tell([score_of(each, slot_ms) for each in islice(outcomes, len(runs))])
     return [min(own, key=lambda each: each.best_score.rank).result() for own in searches_by_config]
 
 
@@ -125,17 +125,19 @@ class Search:
         return [Request(self._config, setting, to_beat_w) for setting in settings]
 
     def tell(self, new_scores: Sequence[Score]) -> None:
-        scores, best = self._scores, self.best_score
+        scores, self._seed = self._scores, self._seed + 1
         for point, score in zip(self._candidates, new_scores, strict=True):
             scores[point] = scores[point].with_seed(score) if point in scores else score
+            is_final = self._seed not in self._seeds or score.miss >= _FAR_MISS
+            if is_final and scores[point].rank < self.best_score.rank:
+                self._best, self.best_score = point, scores[point]
         # A point that is beaten on one seed is spared the others.
-        self._candidates = [point for point in self._candidates if scores[point].may_beat(best)]
-        self._seed += 1
-        if self._seed not in self._seeds:
-            for point in self._candidates:
-                if scores[point].rank < self.best_score.rank:
-                    self._best, self.best_score = point, scores[point]
-            self._candidates = []
+        self._candidates = [
+            point
+            for point in self._candidates
+            if self._seed in self._seeds and scores[point].may_beat(self.best_score)
+            if point != self._best
+        ]
 
     def result(self) -> Tuned:
         if not self._grid.axes:
@@ -186,15 +188,15 @@ class Search:
                 yield from self._fit_options(self._near_misses())
 
     def _near_misses(self) -> list[Point]:
-        """Points that take less power than the best, and lose only by a miss or by their risk.
+        """Points that take less power than the best, and lose only by a miss or by their margin.
         They differ from the best and from each other in more than the options."""
         grid, scores, by_limits = self._grid, self._scores, dict[Point, Point]()
         for point in sorted(scores, key=self._shortfall):
             score = scores[point]
-            if score.power_w < self.best_score.power_w and score.miss < _NEAR_MISS_RATIO:
+            if score.power_w < self.best_score.power_w and score.miss < _FAR_MISS:
                 by_limits.setdefault(grid.without_options(point), point)
         by_limits.pop(grid.without_options(self._best), None)
-        return list(by_limits.values())[:_NEAR_MISSES]
+        return list(by_limits.values())[:_MAX_NEAR_MISSES]
 
     def _fit_options(self, points: Sequence[Point]) -> Iterator[list[Point]]:
         """Step each point's options for as long as that takes it nearer to the targets."""
@@ -209,12 +211,12 @@ class Search:
             ]
 
     def _shortfall(self, point: Point) -> tuple[float, float]:
-        return self._scores[point].miss, self._scores[point].risk
+        return self._scores[point].miss, self._scores[point].lacking_margin
 
     def _widen_margin(self, cap: Axis | None) -> Iterator[list[Point]]:
-        """Raise the best point's cap for as long as the lower risk is worth the power."""
+        """Raise the best point's cap for as long as the wider margin is worth the power."""
         earlier = None
-        while cap and self._best != earlier and self.best_score.risk > _SMALL_RISK:
+        while cap and self._best != earlier and self.best_score.lacking_margin:
             earlier = self._best
             yield [self._grid.stepped(earlier, cap, 1)]
 

@@ -21,7 +21,7 @@ both_searches = pytest.mark.parametrize("is_quick", [False, True])
 
 def scored(power_w, ratio=0.0, deviation=0.05):
     """A run whose worst UE has this ratio to its limit."""
-    return Score(ratio if ratio > 1 else 0, power_w, ([Spread(ratio, deviation**2)],))
+    return Score(ratio if ratio > 1 else 0, power_w, ([Spread(ratio, deviation)],))
 
 
 def tuned(config, score, is_quick=False):
@@ -46,8 +46,10 @@ def pinning(config, keys):
     return replace(config.set(keys), pinned=places_set(config.scenario, keys))
 
 
-def outcome_of(config, power_to_beat_w=None):
-    return Runner(Here()).run([Request(config, {}, power_to_beat_w)], None)[0]
+def run_of(config, power_to_beat_w=None):
+    """Its summary and its score."""
+    (outcome,) = Runner(Here()).run([Request(config, {}, power_to_beat_w)], None)
+    return outcome.summary, score_of(outcome, config.scenario.cell.slot_ms)
 
 
 def test_tuning_finds_a_high_cap_beyond_a_rise_in_power():
@@ -122,22 +124,34 @@ def test_meeting_the_targets_with_no_margin_beats_any_miss(is_quick, ratio, is_m
     assert (setting[CAP], met) == (10, is_met)
 
 
-def test_a_lone_ue_has_the_scatter_of_its_seeds():
-    def risk(*ratios):
-        return Score(0, 1, tuple([Spread(ratio, None)] for ratio in ratios)).risk
+def test_seeds_that_differ_ask_for_a_wider_margin():
+    def lacking(first, second):
+        return scored(1, first, 0.01).with_seed(scored(1, second, 0.01)).lacking_margin
 
-    assert risk(0.8, 1.0) == pytest.approx(0.24, abs=0.01)  # 0.71 standard deviations
-    assert risk(0.89, 0.91) < 0.001
+    assert lacking(0.8, 1.0) == pytest.approx(1 - 0.1 / math.sqrt(0.02))
+    assert lacking(0.89, 0.91) == 0
+
+
+def test_a_short_run_asks_for_a_wider_margin():
+    """The UE's delay is a tenth below its target in both runs."""
+
+    def lacking(slots):
+        config = configure(None, ues=1, slots=slots, policy="round-robin", settings={CAP: 0.5})
+        delay_ms = run_of(config)[0].cell.delay_mean_ms
+        return run_of(config.set({"group.delay_ms": delay_ms / 0.9}))[1].lacking_margin
+
+    assert lacking(100) > 0.1
+    assert lacking(1_000) == 0
 
 
 def test_a_loss_target_has_its_margin_too():
     keys = {"group.buffer_packets": 2, "group.delay_ms": 1_000, "group.loss": 1}
     config = configure(None, ues=4, slots=300, policy="round-robin", settings=keys | {CAP: 0.5})
-    loose = outcome_of(config)
-    worst = max(ue.loss_share for ue in loose.summary.ues)
-    tight = score_of(outcome_of(config.set({"group.loss": 1.01 * worst})))
+    summary, loose = run_of(config)
+    _, tight = run_of(config.set({"group.loss": 1.01 * max(ue.loss_share for ue in summary.ues)}))
     assert tight.meets_targets
-    assert score_of(loose).risk < 0.01 < 0.4 < tight.risk
+    assert loose.lacking_margin == 0
+    assert tight.lacking_margin > 0.9
 
 
 def test_a_cheaper_cap_is_found_that_only_another_exponent_can_bear():
@@ -155,18 +169,17 @@ def test_a_cheaper_cap_is_found_that_only_another_exponent_can_bear():
 
 def test_data_left_unsent_counts_and_sending_nothing_loses():
     config = configure(None, ues=2, slots=200, policy="round-robin")
-    behind = outcome_of(config.set({CAP: 0.1}))
-    assert score_of(behind).power_w == behind.summary.cell.power_adjusted_w
-    assert score_of(behind).power_w > 1.1 * behind.summary.power_mean_w
-    assert score_of(outcome_of(config.set({"group.power_cap_w": 1e-6}))) == FAILED
+    summary, score = run_of(config.set({CAP: 0.1}))
+    assert score.power_w == summary.cell.power_adjusted_w > 1.1 * summary.power_mean_w
+    assert run_of(config.set({"group.power_cap_w": 1e-6}))[1] == FAILED
 
 
 def test_a_trial_that_is_stopped_for_its_power_loses_by_its_power():
     config = configure(None, ues=2, slots=1_200, policy="round-robin")
-    stopped = outcome_of(config, power_to_beat_w=0.001)
-    assert not stopped.summary.complete
-    assert score_of(stopped).meets_targets  # so a bisection goes on to lower caps
-    assert not score_of(stopped).may_beat(Score(0, 0.001))
+    summary, score = run_of(config, power_to_beat_w=0.001)
+    assert not summary.complete
+    assert score.meets_targets  # so a bisection goes on to lower caps
+    assert not score.may_beat(Score(0, 0.001))
 
 
 @both_searches
