@@ -108,7 +108,8 @@ def _unsent(summary: Summary, job: Job) -> Iterator[Note]:
     of_group = f", and {_unsent_share(worst):.1%} of those of group {worst.name}"
     has_others = sum(bool(group.slots_present) for group in groups) > 1
     yield Note(
-        f"{state}{of_group if has_others else ''}. The measured power leaves out the cost of sending them.",
+        f"{state}{of_group if has_others else ''}. The measured power leaves out the cost of "
+        "sending them.",
         advice,
         topic=f"unsent in {worst.name}",
     )

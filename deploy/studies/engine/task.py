@@ -67,21 +67,21 @@ class _Referee(Recorder):
 
     def __init__(self, job: Job, power_to_beat_w: float) -> None:
         super().__init__(job.scenario)
-        self._stays = planned_stays(job.scenario, job.moves)
-        ue_slots = self._stays.slots_present(job.scenario.slots).sum()
-        self._energy_to_beat = power_to_beat_w * ue_slots
-        arrivals = Arrivals(welcome_for(range(job.scenario.ues), job, ""))
+        setup, stays = job.scenario, planned_stays(job.scenario, job.moves)
+        ue_slots = stays.slots_present(setup.slots) - stays.slots_present(setup.warmup_slots)
+        self._energy_to_beat = power_to_beat_w * ue_slots.sum()
+        arrivals = Arrivals(welcome_for(range(setup.ues), job, ""))
         # A UE that is away for a time has fewer, so its bound only errs on the safe side.
-        self._all_packets = np.zeros(job.scenario.ues)
-        for slot in (0, job.scenario.slots - 1):
+        self._all_packets = np.zeros(setup.ues)
+        for slot in (0, setup.slots - 1):
             for _, ue, _ in arrivals.until(slot):
                 self._all_packets[ue] += 1
 
     def sample(self, station: Station, progress: Progress, now: float) -> None:
-        energies = progress.powers_w * self._stays.slots_present(progress.slots)
-        if np.nansum(energies) > self._energy_to_beat:
+        statistics = station.statistics
+        ues, ledger = statistics.table().figures, (statistics.after_warmup or statistics).energy
+        if ledger.powers_w(np.ones(len(self._all_packets))).total.sum() > self._energy_to_beat:
             raise _HopelessError
-        ues = station.statistics.table().figures
         shares = ues.packets_arrived / np.maximum(self._all_packets, 1)
         for target in TARGETS.values():
             if target.is_per_packet and target.is_missed(shares * target.ratios(ues)).any():

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from deploy.studies.engine.task import Failure, Outcome
+from protocol.scenario import Scenario
 from protocol.summary import Summary
 from protocol.targets import DELAY, TARGETS, UNJUDGED
 
@@ -60,14 +61,19 @@ class Score:
 FAILED = Score(math.inf, math.inf)
 
 
-def score_of(outcome: Outcome, slot_ms: float) -> Score:
+def score_of(outcome: Outcome, setup: Scenario) -> Score:
     if isinstance(outcome, Failure) or math.isnan(outcome.summary.cell.power_adjusted_w):
         return FAILED
     summary, cell = outcome.summary, outcome.summary.cell
-    spreads = list(_spreads(summary, slot_ms))
+    spreads = list(_spreads(summary, setup.cell.slot_ms))
     # In a run that was stopped early, a UE may not have sent its first packets yet.
     is_met = cell.meets_all if summary.complete else all(each.worst <= 1 for each in spreads)
-    return Score(0 if is_met else max(cell.worst_miss_ratio, 1), cell.power_adjusted_w, (spreads,))
+    miss = 0 if is_met else max(cell.worst_miss_ratio, 1)
+    # Queues that grow without end may still meet their targets in a short run.
+    overload = summary.capacity_share or 0
+    if overload >= 1 and not any(group.buffer_packets for group in setup.group):
+        miss = max(miss, overload)
+    return Score(miss, cell.power_adjusted_w, (spreads,))
 
 
 def _spreads(summary: Summary, slot_ms: float) -> Iterator[Spread]:

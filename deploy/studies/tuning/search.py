@@ -70,8 +70,8 @@ def tune(configs: Sequence[Config], kept_seeds: int, runner: Runner, tuning: Tun
         title = f"tuning, round {number}, {len(asked)} of {len(searches)} searches open"
         outcomes = iter(runner.run([run for runs in asked.values() for run in runs], title))
         for search, runs in asked.items():
-            slot_ms = runs[0].config.scenario.cell.slot_ms
-            search.tell([score_of(each, slot_ms) for each in islice(outcomes, len(runs))])
+            setup = runs[0].config.scenario
+            search.tell([score_of(each, setup) for each in islice(outcomes, len(runs))])
     return [min(own, key=lambda each: each.best_score.rank).result() for own in searches_by_config]
 
 

@@ -60,7 +60,7 @@ def test_a_class_that_cannot_be_used_gets_one_message(notebook):
         lock = threading.Lock()
 
     for given, message in (
-        ({"learner": Local, "processes": 1}, "cannot be copied.*lock.*leave out `processes`"),
+        ({"learner": Local, "processes": 1}, "cannot be copied.*lock.*without `processes`"),
         ({"processes": None}, "processes cannot be None"),
         ({"speed": "x", "paced": True}, "speed cannot be 'x'"),
         ({"learner": notebook["Lowest"]}, "is a policy, not a learner"),

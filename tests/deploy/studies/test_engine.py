@@ -86,3 +86,16 @@ def test_a_trial_stops_early_once_it_has_spent_the_energy_to_beat():
     assert beaten.summary.slots == 1_500  # the first sample after 0.3 of the run
     assert beaten.summary.power_mean_w > 0.3 * power_w
     assert winning.summary.digest == whole.summary.digest
+
+
+def test_a_trial_is_not_stopped_for_the_energy_of_its_warm_up():
+    """The load falls to a tenth when the warm-up ends."""
+    changes = [{"slot": 1_000, "traffic": {"model": "poisson", "packets_per_ms": 0.01}}]
+    keys = {"warmup_slots": 1_000, "group.changes": changes}
+    config = configure(None, ues=4, slots=3_000, policy="m-lwdf", settings=keys)
+    (whole,) = Runner(Here()).run([Request(config)])
+    power_w = whole.summary.power_mean_w
+    requests = [Request(config, {}, share * power_w) for share in (0.3, 1.001)]
+    beaten, winning = Runner(Here()).run(requests)
+    assert 1_000 < beaten.summary.slots < 3_000
+    assert winning.summary.digest == whole.summary.digest

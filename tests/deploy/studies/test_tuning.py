@@ -49,7 +49,7 @@ def pinning(config, keys):
 def run_of(config, power_to_beat_w=None):
     """Its summary and its score."""
     (outcome,) = Runner(Here()).run([Request(config, {}, power_to_beat_w)], None)
-    return outcome.summary, score_of(outcome, config.scenario.cell.slot_ms)
+    return outcome.summary, score_of(outcome, config.scenario)
 
 
 def test_tuning_finds_a_high_cap_beyond_a_rise_in_power():
@@ -172,6 +172,16 @@ def test_data_left_unsent_counts_and_sending_nothing_loses():
     summary, score = run_of(config.set({CAP: 0.1}))
     assert score.power_w == summary.cell.power_adjusted_w > 1.1 * summary.power_mean_w
     assert run_of(config.set({"group.power_cap_w": 1e-6}))[1] == FAILED
+
+
+def test_a_cap_that_cannot_carry_the_load_misses_however_short_the_run():
+    keys = {CAP: 0.7, "group.delay_ms": 300}
+    config = configure(None, slots=1_000, policy="m-lwdf", settings=keys)
+    summary, score = run_of(config)
+    assert summary.cell.meets_all
+    assert score.miss == summary.capacity_share > 1
+    # A bounded buffer sheds the excess, and its loss target judges that.
+    assert run_of(config.set({"group.buffer_packets": 50, "group.loss": 0.5}))[1].meets_targets
 
 
 def test_a_trial_that_is_stopped_for_its_power_loses_by_its_power():
