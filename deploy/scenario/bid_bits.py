@@ -49,13 +49,13 @@ def with_rates(setup: Scenario, traces: Mapping[str, Samples]) -> tuple[Scenario
                 "others; give one of the two keys"
             )
         rates = cell.rates
-        if (used := bits_for(len(rates))) < bits:
-            text = f"cell.rates leaves some rates out, and needs only {used} of the {bits} bits."
-            notes.append(Note(text))
     if cell.scheme.has_reports:
         text = (
             f"cell.bid_bits does not apply to {cell.scheme.words}, which have a width of their "
             "own. It sets only the rates that a grant can name."
         )
+        notes.append(Note(text))
+    elif (used := bits_for(len(rates))) < bits:
+        text = f"cell.rates leaves some rates out, and needs only {used} of the {bits} bits."
         notes.append(Note(text))
     return replace(setup, cell=replace(cell, rates=rates, bid_bits=None)), notes

@@ -62,6 +62,7 @@ class VariedTable(Table):
         own = [row for row in rows if self.label(row) in named]
         values = {key: dict.fromkeys(str(row[key]) for row in own) for key in self.keys}
         if len(own) != sum(all(str(row[key]) in values[key] for key in values) for row in rows):
-            return super().name_of(labels)
+            more = f" and {len(labels) - 1:,} more points"
+            return labels[0] + more if labels[_MAX_ALIKE:] else super().name_of(labels)
         narrowed = [key for key in values if any(str(row[key]) not in values[key] for row in rows)]
         return " ".join(f"{key}={','.join(values[key])}" for key in narrowed or values)

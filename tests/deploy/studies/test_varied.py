@@ -72,11 +72,13 @@ def test_a_note_names_its_points_briefly_and_like_notes_stand_once():
         yield Note(f"{ues} unsent.", topic="unsent")
         yield from [Note("Tuned.")] * (scheme == "b" and ues > 1)
         yield from [Note("Odd.")] * ((ues, scheme) in [(1, "a"), (2, "b")])
+        yield from [Note("Even.")] * (ues % 2 == (scheme == "b"))
 
     rows = [{"ues": n, "scheme": s, "notes": [*notes(n, s)]} for n in range(1, 5) for s in "ab"]
     assert VariedTable(rows, ["ues", "scheme"]).notes() == [
         "ues=1 scheme=a: 1 unsent. The CSV file has such a note for 7 more points.",
         "ues=1 scheme=a; ues=2 scheme=b: Odd.",
+        "ues=1 scheme=b and 3 more points: Even.",
         "ues=2,3,4 scheme=b: Tuned.",
     ]
 
