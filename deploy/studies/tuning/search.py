@@ -1,10 +1,10 @@
 """Searches a grid of settings for the best one.
 
 A search bisects for the lowest cap that meets the targets, and tries other values of the options
-there. It bisects again with low rates skipped and with the mean rate, and then for each group. From
-the best setting it steps to a better neighbour for as long as there is one. If there is none, it
-tries a few much higher caps, and then fits the options to the cheaper caps and rates that narrowly
-missed. It goes on from there if one is better.
+there. It bisects again with the best of those, then with low rates skipped and with the mean rate,
+and then for each group. From the best setting it steps to a better neighbour for as long as there
+is one. If there is none, it tries a few much higher caps, and then fits the options to the cheaper
+caps and rates that narrowly missed. It goes on from there if one is better.
 
 A quick search is for baselines alone. It keeps their options, and ends after the bisections.
 """
@@ -163,10 +163,8 @@ class Search:
         if len(grid.options) <= 1:
             yield from self._lower_caps(grid.cap, [start])
         # A coarse pass over each option comes early, since a plateau would stop the later steps.
-        has_met = self.best_score.meets_targets
-        yield list(grid.along_options(self._best if has_met else start))
-        if not has_met:
-            yield from self._lower_caps(grid.cap, [self._best])
+        yield list(grid.along_options(self._best if self.best_score.meets_targets else start))
+        yield from self._lower_caps(grid.cap, [self._best])
         yield from self._lower_caps(grid.cap, list(grid.variants(self._best)))
         if not self.best_score.meets_targets:
             yield list(grid.variants(self._best))

@@ -167,6 +167,18 @@ def test_a_cheaper_cap_is_found_that_only_another_exponent_can_bear():
     assert (setting, met) == ({CAP: 0.9356, EXPONENT: 0.5}, True)
 
 
+def test_the_best_option_gets_its_lowest_cap_before_rates_are_skipped():
+    """Skipping rates saves a little at once, but then bars the lower cap, which saves more."""
+
+    def score(setting):
+        cap_w, weight, skips = setting[CAP], setting["cell.policy_options.weight"], RATES in setting
+        bears_it = cap_w > 1 or (cap_w > 0.9 and weight < 0.01 and not skips)
+        return scored(cap_w + weight / 100 - skips / 50, 0.5 if bears_it else 3)
+
+    setting, met = tuned(configure(None, policy="exp-rule"), score)
+    assert (setting, met) == ({CAP: 0.9356, "cell.policy_options.weight": 0.005}, True)
+
+
 def test_data_left_unsent_counts_and_sending_nothing_loses():
     config = configure(None, ues=2, slots=200, policy="round-robin")
     summary, score = run_of(config.set({CAP: 0.1}))
