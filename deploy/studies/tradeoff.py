@@ -1,4 +1,4 @@
-"""Total power under each signalling scheme, as the cost of a report rises: the paper's Note 4.
+"""Total power under each signalling scheme, as the cost of a report rises: the paper's Remark 4.
 
 A cost is a share of the mean power of a data transmission under `per-slot` and `pds`, in that cell.
 So within a cell, a report takes the same watts under every scheme.

@@ -62,7 +62,7 @@ class _HopelessError(Exception):
 class _Referee(Recorder):
     """Ends a run that would lose even if all its later packets were sent at once, on no power.
 
-    The adjustment for unsent data can only raise a power, so the energy spent is a bound on it too.
+    It counts the energy for data alone. That bounds the adjusted power at any cost of a report.
     """
 
     def __init__(self, job: Job, power_to_beat_w: float) -> None:
@@ -80,7 +80,7 @@ class _Referee(Recorder):
     def sample(self, station: Station, progress: Progress, now: float) -> None:
         statistics = station.statistics
         ues, ledger = statistics.table().figures, (statistics.after_warmup or statistics).energy
-        if ledger.powers_w(np.ones(len(self._all_packets))).total.sum() > self._energy_to_beat:
+        if ledger.powers_w(np.ones(len(self._all_packets))).data.sum() > self._energy_to_beat:
             raise _HopelessError
         shares = ues.packets_arrived / np.maximum(self._all_packets, 1)
         for target in TARGETS.values():

@@ -52,7 +52,7 @@ _PLOTS = {
     "figure7": _Plot("m-lwdf", _DELAY, "Figure 7. Delay, with M-LWDF's as the target"),
     "figure8": _Plot("m-lwdf", _POWER, "Figure 8. Power at the same delay as M-LWDF"),
     "figure9": _Plot("bits", _POWER, "Figure 9. Group 2's power with bids of 2, 3 and 4 bits"),
-    "signalling": _Plot("signalling", _POWER, "Note 4. Power against signalling bits"),
+    "signalling": _Plot("signalling", _POWER, "Remark 4. Power against signalling bits"),
 }
 FILES = figure_files(*_PLOTS, "penalty", "incentives", "fairness")
 # Draws rows in the panels, and returns the legend's entries.

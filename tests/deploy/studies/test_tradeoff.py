@@ -5,6 +5,7 @@ import slotbid
 from deploy.results.own_files import StudyFolder
 from deploy.scenario.config import configure
 from deploy.studies.compare import best_of
+from deploy.studies.engine.runner import Request
 from deploy.studies.study import Study
 from deploy.studies.tradeoff import AnyCostRunner, break_even_cost, plot_tradeoff, tradeoff
 from tests.deploy.studies.test_figures import check_pdf
@@ -61,3 +62,10 @@ def test_a_rival_that_misses_most_targets_does_not_win_by_its_power():
         for met, power_w, ratio in [(10, 1, 9), (30, 2, 1.5), (58, 3, 1.03), (60, 4, 1)]
     ]
     assert (best_of(pd.DataFrame(rows)), best_of(pd.DataFrame(rows[:2]))) == (2, 1)
+
+
+def test_a_trial_is_not_stopped_for_reports_at_a_cost_that_is_not_its_own():
+    config, runner = configure(None, ues=2, slots=1_500), AnyCostRunner(Here())
+    (whole,) = runner.run([Request(config)])
+    (trial,) = runner.run([Request(config, {}, 1.001 * whole.summary.power_mean_w)])
+    assert trial.summary.digest == whole.summary.digest
