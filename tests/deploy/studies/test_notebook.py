@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import re
 import signal
 import threading
 
@@ -11,7 +12,7 @@ import psutil
 import pytest
 
 import slotbid
-from tests.commands import wait_for
+from tests.commands import ROOT, wait_for
 
 CELL = {"ues": 2, "slots": 100, "seeds": 2}
 
@@ -29,6 +30,14 @@ def test_a_sweep_returns_the_tables_of_its_files(tmp_path):
         pd.testing.assert_frame_equal(table, stored(tmp_path / name), check_dtype=False)
         assert table.power_adjusted_w.dtype == float
     assert table.failure.isna().tolist() == [True, False] * 2
+
+
+@pytest.mark.long
+def test_the_manuals_example_runs():
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/studies.md").read_text(), re.DOTALL)
+    exec(code, names := {})
+    assert len(names["runs"]) == 2 * 2 * 2
+    assert list(names["table"].scheduler) == ["pds", "net-value"]
 
 
 @pytest.mark.long
