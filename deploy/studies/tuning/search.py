@@ -10,7 +10,7 @@ A quick search is for baselines alone. It keeps their options, and ends after th
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, count, islice
 from typing import Literal, NamedTuple
@@ -190,23 +190,31 @@ class Search:
         They differ from the best and from each other in more than the options."""
         grid, scores, by_limits = self._grid, self._scores, dict[Point, Point]()
         for point in sorted(scores, key=self._shortfall):
-            score = scores[point]
-            if score.power_w < self.best_score.power_w and score.miss < _FAR_MISS:
+            if self._is_cheaper(point) and scores[point].miss < _FAR_MISS:
                 by_limits.setdefault(grid.without_options(point), point)
         by_limits.pop(grid.without_options(self._best), None)
         return list(by_limits.values())[:_MAX_NEAR_MISSES]
 
     def _fit_options(self, points: Sequence[Point]) -> Iterator[list[Point]]:
-        """Step each point's options for as long as that takes it nearer to the targets."""
+        """Step each point's options for as long as that takes it nearer to the targets.
+
+        A coarse pass comes first, since a plateau would stop the steps.
+        """
+        coarse = [list(self._grid.along_options(point)) for point in points]
+        yield list(chain.from_iterable(coarse))
+        points = self._nearest(coarse)
         while points:
-            steps = {point: list(self._grid.option_steps(point)) for point in points}
+            steps = {point: [point, *self._grid.option_steps(point)] for point in points}
             yield list(chain.from_iterable(steps.values()))
-            nearest = (min([point, *steps[point]], key=self._shortfall) for point in points)
-            points = [
-                point
-                for point in nearest
-                if point not in steps and self._scores[point].power_w < self.best_score.power_w
-            ]
+            points = [point for point in self._nearest(steps.values()) if point not in steps]
+
+    def _nearest(self, choices: Iterable[list[Point]]) -> list[Point]:
+        """From each list, the point nearest to the targets of those that take less power."""
+        cheaper = (list(filter(self._is_cheaper, points)) for points in choices)
+        return [min(points, key=self._shortfall) for points in cheaper if points]
+
+    def _is_cheaper(self, point: Point) -> bool:
+        return self._scores[point].power_w < self.best_score.power_w
 
     def _shortfall(self, point: Point) -> tuple[float, float]:
         return self._scores[point].miss, self._scores[point].lacking_margin

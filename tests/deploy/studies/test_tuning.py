@@ -167,6 +167,18 @@ def test_a_cheaper_cap_is_found_that_only_another_exponent_can_bear():
     assert (setting, met) == ({CAP: 0.9356, EXPONENT: 0.5}, True)
 
 
+def test_the_options_of_a_near_miss_are_fitted_across_a_plateau():
+    """The weights below 0.1 have one and the same effect."""
+
+    def score(setting):
+        cap_w, weight = setting[CAP], max(setting["cell.policy_options.weight"], 0.1)
+        ratio = 0.5 if cap_w > 1 else 3 if cap_w < 0.9 else 0.8 if weight == 0.5 else 1.05
+        return scored(cap_w + weight / 100, 3 if RATES in setting else ratio)
+
+    setting, met = tuned(configure(None, policy="exp-rule"), score)
+    assert (setting, met) == ({CAP: 0.9356, "cell.policy_options.weight": 0.5}, True)
+
+
 def test_the_best_option_gets_its_lowest_cap_before_rates_are_skipped():
     """Skipping rates saves a little at once, but then bars the lower cap, which saves more."""
 
