@@ -3,8 +3,9 @@
 A search bisects for the lowest cap that meets the targets, and tries other values of the options
 there. It bisects again with the best of those, then with low rates skipped and with the mean rate,
 and then for each group. From the best setting it steps to a better neighbour for as long as there
-is one. If there is none, it tries a few much higher caps, and then fits the options to the cheaper
-caps and rates that narrowly missed. It goes on from there if one is better.
+is one. If there is none, it tries a few much higher caps, fits the options to the cheaper caps and
+rates that narrowly missed, and lowers each group's cap under the cell's next higher one. It goes on
+from there if one is better.
 
 A quick search is for baselines alone. It keeps their options, and ends after the bisections.
 """
@@ -184,6 +185,10 @@ class Search:
                 yield list(grid.higher_caps(centre))
             if self._best == centre:
                 yield from self._fit_options(self._near_misses())
+            if self._best == centre and grid.cap:
+                # A higher cap for the group that needs most may free the slots that others need.
+                for group_cap in grid.group_caps:
+                    yield from self._lower_caps(group_cap, [grid.stepped(centre, grid.cap, 1)])
 
     def _near_misses(self) -> list[Point]:
         """Points that take less power than the best, and lose only by a miss or by their margin.

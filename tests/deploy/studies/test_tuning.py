@@ -179,6 +179,15 @@ def test_the_options_of_a_near_miss_are_fitted_across_a_plateau():
     assert (setting, met) == ({CAP: 0.9356, "cell.policy_options.weight": 0.5}, True)
 
 
+def test_one_groups_cap_is_raised_if_that_lets_anothers_fall_far():
+    def power_w(setup):
+        near_w, far_w = (min(g.power_cap_w or 10, setup.cell.peak_power_w) for g in setup.group)
+        return near_w + far_w if far_w > 2.5 and near_w > (0.9 if far_w > 2.7 else 1.6) else None
+
+    setting = searched(configure("near-far", policy="round-robin"), power_w)
+    assert (setting[CAP], setting["group.near.power_cap_w"]) == (2.762, 0.9356)
+
+
 def test_the_best_option_gets_its_lowest_cap_before_rates_are_skipped():
     """Skipping rates saves a little at once, but then bars the lower cap, which saves more."""
 
