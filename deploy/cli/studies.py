@@ -12,7 +12,6 @@ from deploy.results.output import divert_stdout
 from deploy.results.terminal.tables import (
     print_columns,
     print_note,
-    print_table,
     print_wide_columns,
 )
 from deploy.scenario.prepare import prepare
@@ -139,28 +138,29 @@ def tradeoff(**given: Any) -> None:
     trading.plot_tradeoff(table, out)
     if not given["as_json"]:
         table.rows = [row for row in table.rows if row["is_best"] or row["failure"]]
-    ending = f"Every scheduler, with its setting and intervals, and the plot are in {out.path}"
+    ending = f"Every scheduler, with its setting, and the plot are in {out.path}"
     conclude(table, _print_best, ending, given["as_json"])
 
 
 def _print_best(table: Table) -> None:
-    best, lines = table.frame, []
-    for (cell, scheme), line in best.groupby(["cell", "signalling"], sort=False):
+    best, break_even = table.frame, {}
+    for (cell, scheme), line in best[best.signalling != "per-slot"].groupby(["cell", "signalling"]):
         paper = best[(best.cell == cell) & (best.signalling == "per-slot")]
-        even, worst = trading.break_even_cost(paper, line), line.nsmallest(1, "targets_met").iloc[0]
-        extremes_ms = line.delay_mean_ms.agg(["min", "max"]).dropna()
-        lines.append(
-            [
-                str(cell),
-                ", ".join(line.scheduler.unique()),
-                f"{worst.targets_met}/{worst.targets}",
-                "-".join(dict.fromkeys(f"{ms:.0f}" for ms in extremes_ms)) or "-",
-                *(f"{power_w:.4g}" for power_w in line.power_mean_w),
-                "-" if scheme == "per-slot" or even is None else f"{even:.2g}",
-            ]
-        )
-    powers = [f"W at\n{cost:g}" for cost in best.cost.unique()]
-    print_table(["cell", "scheduler", "met", "delay\nms", *powers, "break\neven"], lines, 2)
+        if (cost := trading.break_even_cost(paper, line)) is not None:
+            break_even[cell, scheme] = f"{cost:.2g}"
+    columns = {
+        "cell": table.texts("cell"),
+        "cost": table.texts("cost", "g"),
+        "scheduler": table.texts("scheduler"),
+        "met": table.targets_met(),
+        "delay ms": table.means("delay_mean_ms", ".1f"),
+        "adjusted\npower W": table.means("power_adjusted_w"),
+        "break\neven": [
+            break_even.get((row.cell, row.signalling), "-") for row in best.itertuples()
+        ],
+    }
+    print_wide_columns(columns, 3)
+    print_method(table)
     print_note(
         "Each power is a UE's total, when a standalone report costs that share of a data "
         "transmission under per-slot. From the break-even cost on, per-slot takes more power."
