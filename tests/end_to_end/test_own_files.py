@@ -23,7 +23,7 @@ def test_each_distinct_command_has_its_own_folder_and_the_same_one_resumes(slotb
     again = slotbid(*SWEEP, "--vary", "group.delay_ms=10", "--jobs", 1)
     assert first == again.out != second
     assert "0 runs made" in again.err
-    tables = [(slotbid.folder / path.strip()).read_text() for path in (first, second)]
+    tables = [(slotbid.folder / out.splitlines()[-1]).read_text() for out in (first, second)]
     assert [table.splitlines()[1][:2] for table in tables] == ["10", "20"]
 
 

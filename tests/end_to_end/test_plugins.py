@@ -159,9 +159,10 @@ def test_a_plugin_with_threads_and_output_of_its_own_spoils_nothing(slotbid, wor
     assert (
         done.json["complete"]
         if words[0] == "run"
-        else re.fullmatch(r"runs/sweep-\w+/sweep.csv\n", done.out)
+        else re.fullmatch(r"runs/sweep-\w+/sweep.csv", done.out.splitlines()[-1])
     )
-    assert all(text in done.err for text in ("at import", "from native code", "from a child"))
+    for text in ("at import", "from native code", "from a child"):
+        assert (text in done.err, text in done.out) == (True, False)
 
 
 @pytest.mark.long

@@ -117,5 +117,7 @@ def test_a_sweep_outlives_its_terminal(slotbid):
 
 @pytest.mark.long
 def test_an_ascii_terminal_gets_plain_signs(slotbid):
-    words = ("compare", "--schedulers", "pds", "--seeds", 1, "--slots", 200)
-    assert "worst / target" in slotbid(*words, env=os.environ | {"PYTHONIOENCODING": "ascii"}).out
+    words = ("compare", "--schedulers", "pds", "--seeds", 2, "--slots", 200)
+    out = slotbid(*words, env=os.environ | {"PYTHONIOENCODING": "ascii"}).out
+    assert "worst /" in out
+    assert "3 +- 0" in out

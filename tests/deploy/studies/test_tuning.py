@@ -8,12 +8,11 @@ import pytest
 from deploy.scenario.config import configure
 from deploy.scenario.keys import places_set
 from deploy.scenario.prepare import prepare
-from deploy.studies.compare import compare
 from deploy.studies.engine.runner import Request, Runner
 from deploy.studies.tuning.axes import full_grids_for, grid_for, quick_grid_for
 from deploy.studies.tuning.score import FAILED, Score, Spread, score_of
 from deploy.studies.tuning.search import Search, tune
-from tests.rig import Here, study_here
+from tests.rig import Here, compare_here, study_here
 
 CAP, RATES, EXPONENT = "cell.peak_power_w", "cell.rates", "cell.policy_options.exponent"
 both_searches = pytest.mark.parametrize("is_quick", [False, True])
@@ -283,6 +282,6 @@ def test_the_rates_that_are_skipped_are_those_of_the_bids_width(bits):
 
 @pytest.mark.long
 def test_tuned_m_lwdf_meets_every_target_near_the_power_of_its_best_setting():
-    (row,) = compare(study_here(3), configure(None, slots=20_000), ["m-lwdf"], "full").rows
+    (row,) = compare_here(configure(None, slots=20_000), ["m-lwdf"], "full", study_here(3)).rows
     assert row["targets_met"] == row["targets"] == 60
     assert row["power_adjusted_w"] <= 0.0390
