@@ -16,6 +16,7 @@ from protocol.timing import BsrTimers, ReportTiming
 
 SCENARIO_FORMAT = 2
 MAX_UES = 20_000
+MAX_RATE = 255  # fragments a slot
 MAX_SLOTS = 10**10
 NEVER = MAX_SLOTS + 1  # a slot that no run reaches
 # The `slots` of a scenario that gives no length. It is chosen before the run.
@@ -39,7 +40,7 @@ _SlotMs = Annotated[float, Meta(ge=SHORTEST_SLOT_MS, le=LONGEST_SLOT_MS)]
 _Megahertz = Annotated[float, Meta(ge=0.001, le=100_000)]
 _PeakWatts = Annotated[float, Meta(gt=0, le=1e12)]
 _Rates = Annotated[
-    tuple[Annotated[int, Meta(ge=0, le=255)], ...], Meta(min_length=2, max_length=64)
+    tuple[Annotated[int, Meta(ge=0, le=MAX_RATE)], ...], Meta(min_length=2, max_length=64)
 ]
 _Levels = Annotated[tuple[Decibels, ...], Meta(min_length=1, max_length=MAX_STATES)]
 # A count of a group's UEs from its first on, or a list of them, in which its first is 0.

@@ -67,5 +67,10 @@ class EnergyLedger:
         return ByKind(*(energy / slots for energy in spent))
 
     @property
+    def data_total(self) -> float:
+        """The energy of all UEs' transmissions."""
+        return float(self._data.sum())
+
+    @property
     def below_gain_shares(self) -> Floats:
         return self._below_gain / np.maximum(self._delivered, 1)

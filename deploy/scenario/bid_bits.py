@@ -9,9 +9,7 @@ from deploy.scenario.bounds.load import peak_load
 from protocol.errors import InputError
 from protocol.notes import Note
 from protocol.radio import bits_for
-from protocol.scenario import CellSettings, Samples, Scenario
-
-_MAX_RATE = 255
+from protocol.scenario import MAX_RATE, CellSettings, Samples, Scenario
 
 
 def codebook(bits: int, load: float) -> tuple[int, ...]:
@@ -37,10 +35,10 @@ def with_rates(setup: Scenario, traces: Mapping[str, Samples]) -> tuple[Scenario
     if (bits := cell.bid_bits) is None:
         return setup, notes
     rates = codebook(bits, peak_load(setup, traces) / cell.subbands)
-    if rates[-1] > _MAX_RATE:
+    if rates[-1] > MAX_RATE:
         raise InputError(
             f"cell.bid_bits would need a rate of {rates[-1]:,} fragments a slot for this load, and "
-            f"the limit is {_MAX_RATE}; raise cell.fragment_bits, or lower the load"
+            f"the limit is {MAX_RATE}; raise cell.fragment_bits, or lower the load"
         )
     if cell.rates not in (rates, CellSettings().rates):
         if not {*cell.rates} <= {*rates}:

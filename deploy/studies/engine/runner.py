@@ -35,7 +35,10 @@ class Request(NamedTuple):
         config = self.config.set(self.settings)
         classes = {spec_of(kind): kind for kind in config.classes}
         for spec in config.plugins:  # another config may have a class of the same name
-            offer_class(classes[spec]) if spec in classes else load_plugin(spec)
+            if spec in classes:
+                offer_class(classes[spec])
+            else:
+                load_plugin(spec)
         return Task(prepare(config), config.plugins, self.power_to_beat_w)
 
 

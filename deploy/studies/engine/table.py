@@ -18,7 +18,7 @@ _MAX_FAILURES = 10
 
 
 def interval_column(column: str) -> str:
-    """That of `power_mean_w` is `power_ci95_w`, and that of `power_ratio` is `power_ratio_ci95`."""
+    """The column of a mean's confidence interval, such as `power_ci95_w` for `power_mean_w`."""
     return re.sub(r"(_mean)?(_(w|ms|bits|bytes|share|per_s))?$", r"_ci95\2", column, count=1)
 
 

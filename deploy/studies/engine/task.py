@@ -78,10 +78,10 @@ class _Referee(Recorder):
                 self._all_packets[ue] += 1
 
     def sample(self, station: Station, progress: Progress, now: float) -> None:
-        statistics = station.statistics
-        ues, ledger = statistics.table().figures, (statistics.after_warmup or statistics).energy
-        if ledger.powers_w(np.ones(len(self._all_packets))).data.sum() > self._energy_to_beat:
+        statistics = station.statistics  # the station adds them up before each sample
+        if (statistics.after_warmup or statistics).energy.data_total > self._energy_to_beat:
             raise _HopelessError
+        ues = statistics.table().figures
         shares = ues.packets_arrived / np.maximum(self._all_packets, 1)
         for target in TARGETS.values():
             if target.is_per_packet and target.is_missed(shares * target.ratios(ues)).any():
