@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from basestation.channel.channels import Channels
 from basestation.policies.base import Policy, SlotView
 from basestation.policies.catalogue import POLICIES
+from basestation.power import TransmitPower
 from protocol.arrays import Bools, Floats, Ints
 from protocol.bits import any_above, places_of_highest
 from protocol.errors import PeerError, RunError
@@ -65,6 +66,7 @@ class Cell:
             )
         except USER_FAULTS as error:
             raise self._policy_failure(error) from error
+        self.power = TransmitPower(setup, self.radio, self.policy.sends_at_peak)
         self.reports = kind.reports
         self._report_types = [np.dtype(f">u{QUEUE_FIELD_BITS[each] // 8}") for each in self.reports]
         # Most policies leave these two methods as they are, which saves calling them.

@@ -17,9 +17,10 @@ from protocol.snapshot import Ending, Snapshot
 Request = Watch | Pace | Set | Adjust
 Answer = Snapshot | Reply | Ending
 _LiveMessage = m.Packet | m.Arrived | m.Lost
-UplinkControl = m.Hello | m.Sample | m.Abort | m.Leave | m.Final | m.Detail | _LiveMessage | Request
+_Telemetry = m.Sample | m.Final | m.Detail | m.Queues
+UplinkControl = m.Hello | m.Abort | m.Leave | _Telemetry | _LiveMessage | Request
 _Membership = m.Welcome | m.Present | m.Refuse | m.Rejoin | m.Stop
-DownlinkControl = _Membership | m.Update | m.Inspect | m.Wait | m.Packet | Answer
+DownlinkControl = _Membership | m.Update | m.Inspect | m.Poll | m.Wait | m.Packet | Answer
 
 # The first byte of any msgpack array.
 _ARRAYS = frozenset((*range(0x90, 0xA0), 0xDC, 0xDD))

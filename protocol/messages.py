@@ -6,6 +6,7 @@ from msgspec import UNSET, Meta, Struct, UnsetType
 
 from protocol.codebook import Codebook
 from protocol.delays import DELAY_QUANTILES
+from protocol.learning import Explanation, ValueFunction
 from protocol.scenario import MAX_PACKETS_PER_SLOT, MAX_SLOTS, MAX_UES, Samples, UeCell
 from protocol.schemes import PerSlot, QueueField
 from protocol.ue_settings import Part, UeCount, UeId
@@ -18,6 +19,7 @@ MAX_DOWNLINK_BYTES = 256 * 2**20
 Count = Annotated[int, Meta(ge=0, le=2**62)]
 SlotNumber = Annotated[int, Meta(ge=0, le=MAX_SLOTS)]
 Seconds = Annotated[float, Meta(ge=0, le=86_400)]
+Multiplier = Annotated[float, Meta(ge=-1e30, le=1e30)]
 MAX_REASON = 1_000
 Reason = Annotated[str, Meta(max_length=MAX_REASON)]
 
@@ -163,7 +165,7 @@ class Counters(Struct, frozen=True, array_like=True, omit_defaults=True):
     fragments_queued: Count
     packets_arrived: Count
     delay_slots: Count
-    multiplier: Annotated[float, Meta(ge=-1e30, le=1e30)]
+    multiplier: Multiplier
     packets_dropped: Count = 0
     fragments_abandoned: Count = 0  # those that were queued whenever it left the cell
     # Once its delay target has changed: the sum of the delays, over that of each delay divided by
@@ -192,6 +194,8 @@ class Outcome(Struct, frozen=True, array_like=True, omit_defaults=True):
     ]
     # In an open cell: each delay and its packets, since a UE's processes share one distribution.
     delay_counts: tuple[tuple[SlotNumber, Count], ...] = ()
+    # In a `Final`, only the first UE of a group has one.
+    value_function: ValueFunction | None = None
 
 
 class Leave(Control, frozen=True, kw_only=True):
@@ -229,6 +233,19 @@ class Detail(Control, frozen=True, kw_only=True):
     ue: UeId
     slot: Annotated[int, Meta(ge=-1, le=MAX_SLOTS)]
     outcome: Outcome
+    explanation: Explanation | None = None  # of its bid in that slot
+
+
+class Poll(Control, frozen=True, kw_only=True):
+    """A user is looking at the auction."""
+
+
+class Queues(Control, frozen=True, kw_only=True):
+    """The answer to `Poll`: the queue and the multiplier with which each UE bid in `slot`."""
+
+    slot: Annotated[int, Meta(ge=-1, le=MAX_SLOTS)]
+    queues: tuple[Count, ...]
+    multipliers: tuple[Multiplier, ...]
 
 
 class Packet(Control, frozen=True, kw_only=True):

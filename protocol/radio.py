@@ -59,6 +59,10 @@ class Radio:
         """R̂(x) for each of these channel states."""
         return states.translate(self._top_bid_table)
 
+    def feasible_rates(self, state: int, queue: int) -> tuple[int, ...]:
+        """The rates within both the peak power and this queue."""
+        return self.rates[: min(self.queue_bid(queue), self.top_bids[state]) + 1]
+
     def capped_bids(self, cap_w: float | None) -> bytes:
         """[state]: the highest bid within both the peak power and this cap."""
         allowed = self.allowed & (self.radiated_w <= (cap_w or math.inf))

@@ -38,6 +38,7 @@ Options = dict[str, float]
 MAX_REPORT_SLOTS = 1_000
 _SlotMs = Annotated[float, Meta(ge=SHORTEST_SLOT_MS, le=LONGEST_SLOT_MS)]
 _Megahertz = Annotated[float, Meta(ge=0.001, le=100_000)]
+BidShift = Annotated[int, Meta(ge=-63, le=63)]
 _PeakWatts = Annotated[float, Meta(gt=0, le=1e12)]
 _Rates = Annotated[
     tuple[Annotated[int, Meta(ge=0, le=MAX_RATE)], ...], Meta(min_length=2, max_length=64)
@@ -204,6 +205,7 @@ class Group(TargetKeys, frozen=True, kw_only=True):
     traffic: Traffic = Poisson()
     changes: Annotated[tuple[Change, ...], Meta(max_length=MAX_CHANGES)] = ()
     power_cap_w: _PeakWatts | None = None
+    bid_shift: BidShift | None = None
 
     def __post_init__(self) -> None:
         if any(a.slot >= b.slot for a, b in pairwise(self.changes)):

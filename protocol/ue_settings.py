@@ -12,6 +12,7 @@ from protocol.scenario import (
     MAX_CHANGES,
     MAX_SLOTS,
     MAX_UES,
+    BidShift,
     Live,
     Model,
     Name,
@@ -64,6 +65,7 @@ class UeGroup(TargetKeys, frozen=True, kw_only=True, omit_defaults=True):
         tuple[tuple[_ChangeSlot, Milliseconds], ...], Meta(max_length=MAX_CHANGES)
     ] = ()
     warmup_slots: Annotated[int, Meta(ge=0, le=MAX_SLOTS)] = 0  # the scenario's
+    bid_shift: BidShift = 0
 
     @property
     def traffics(self) -> list[tuple[int, UeTraffic]]:
@@ -100,7 +102,7 @@ def _optional_keys(kind: type[Record]) -> dict[str, object]:
 _OPTIONAL_KEYS: dict[type, dict[str, object]] = {
     kind: _optional_keys(kind) for kind in (UeCell, UeGroup, Replay)
 } | {Periodic: {"phase": UNSET}}
-# All that a process can say that it knows: schemes, optional keys, a wider report code, and three
+# All that a process can say that it knows: schemes, optional keys, a wider report code, and four
 # messages.
 FEATURES = (
     *SCHEMES,
@@ -108,6 +110,7 @@ FEATURES = (
     "queue_levels",
     "update",
     "inspect",
+    "poll",
     "present",
 )
 

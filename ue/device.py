@@ -14,9 +14,10 @@ from protocol.scenario import Live
 from protocol.schemes import QUEUE_FIELD_BITS, QueueField
 from protocol.tun import Port
 from ue.arrivals import Arrivals
-from ue.learners.base import Arrival, MultiLearner, Pricer, Ue
+from ue.learners.base import Arrival, MultiLearner, Observation, Pricer, Ue, observe
 from ue.learners.catalogue import make_learner
 from ue.learners.cohorts import Cohorts
+from ue.learners.strategic import shifted_bid
 from ue.live import LiveSource
 from ue.queue import Queue, QueueWithWarmup, WritableQueue
 from ue.timetable import Timetable, Turnover
@@ -29,7 +30,8 @@ class Device:
         self._welcome = welcome
         self.radio = Radio(welcome.cell)
         self.groups = groups = [part.group for part in welcome.parts for _ in range(part.count)]
-        self.count = len(groups)
+        self.count, first_id = len(groups), welcome.parts[0].first_id
+        self.firsts_of_groups = {part.group_first_id - first_id for part in welcome.parts}
         self._buffers = [group.buffer_packets or inf for group in groups]
         # How many more packets all the queues together can hold.
         self._room = welcome.queue_limit * self.count
@@ -52,14 +54,30 @@ class Device:
         self.slot = -1
         # The bids of `slot`, until its grant is known.
         self.open_bids: bytes | None = None
+        self._states = b""
+        self._new_arrivals: Sequence[Arrival] = ()
+        self._shifts = {ue: group.bid_shift for ue, group in enumerate(groups) if group.bid_shift}
 
     def step(self, slot: int, states: bytes) -> bytes:
         """Open a slot, and give each UE's bid."""
         # Lines 8 to 12: observe the channel state, and queue the arrivals.
-        arrivals = self.admit(slot)
+        self._states, self._new_arrivals = states, self.admit(slot)
         # Lines 13 to 15: bid the rate that (22) gives.
-        bids = self.open_bids = self.learner.bid(slot, states, arrivals)
-        return bids
+        bids = self.learner.bid(slot, states, self._new_arrivals)
+        self.open_bids = self._misstated(bids) if self._shifts else bids
+        return self.open_bids
+
+    def _misstated(self, honest_bids: bytes) -> bytes:
+        bids = bytearray(honest_bids)
+        for ue, shift in self._shifts.items():
+            state, queue = self._states[ue], self.queues[ue].length
+            bids[ue] = shifted_bid(self.radio, bids[ue], shift, state, queue)
+        return bytes(bids)
+
+    def observation(self, ue: int) -> Observation:
+        """What the UE knew when it bid in the open slot."""
+        arrived = sum(fragments for _, own, fragments in self._new_arrivals if own == ue)
+        return observe(self.radio, self.slot, self._states[ue], self.queues[ue], arrived)
 
     def transmit(self, grant: Grant | None) -> None:
         """End the open slot, if there is one."""

@@ -15,7 +15,7 @@ from protocol.tun import Port
 from protocol.ue_settings import FEATURES
 from ue.device import Device
 from ue.signalling.base import Signalling
-from ue.telemetry import counters_of, final_outcomes, outcome_so_far, warmup_counters
+from ue.telemetry import counters_of, detail_of, final_outcomes, queues_of, warmup_counters
 from ue.welcome_check import check_welcome
 
 # A link is `joining` until its first welcome, and then `attached`. A later hello makes it
@@ -194,8 +194,9 @@ class Link:
             case "attached", m.Update() as update:
                 self._take_changes(update)
             case "attached", m.Inspect(ue=ue) if ue < self.device.count:
-                outcome = outcome_so_far(self.device, ue)
-                return [encode(m.Detail(ue=ue, slot=self.device.slot, outcome=outcome))]
+                return [encode(detail_of(self.device, ue))]
+            case "attached", m.Poll():
+                return [encode(queues_of(self.device))]
             case "attached", m.Packet() as packet:
                 for source in self.device.live:
                     if source.ue == packet.ue:

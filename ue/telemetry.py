@@ -1,11 +1,25 @@
-"""What a UE process tells of its UEs apart from their bids: counters, and outcomes."""
+"""What a UE process tells of its UEs apart from their bids: counters, outcomes and details."""
 
+import math
+
+import numpy as np
 from msgspec import UNSET, UnsetType
 
 from protocol.delays import quantiles_of
 from protocol.errors import RunError
-from protocol.messages import Counters, Outcome, WarmupCounters
+from protocol.learning import (
+    MAX_VALUE,
+    MAX_VALUE_POINTS,
+    MAX_WORDS,
+    Explanation,
+    Reasons,
+    ValueFunction,
+)
+from protocol.messages import Counters, Detail, Outcome, Queues, WarmupCounters
 from ue.device import Device
+
+# A value function is shown up to at least this many times the UE's mean queue.
+_SPAN_QUEUES = 3
 
 
 def counters_of(device: Device) -> list[Counters]:
@@ -31,19 +45,69 @@ def final_outcomes(device: Device, with_delay_counts: bool) -> list[Outcome]:
     outcomes = []
     for ue, counters in enumerate(counters_of(device)):
         delays = device.queues[ue].after_warmup.packets_by_delay(device.slot + 1)
-        steps, counts = device.learner.bid_steps(ue), delays.items() if with_delay_counts else ()
-        outcomes.append(Outcome(counters, quantiles_of(delays), steps, tuple(counts)))
+        learner, place = device.learner.learner_of(ue)
+        steps, counts = learner.bid_steps(place), tuple(delays.items() if with_delay_counts else ())
+        values = _value_function(device, ue) if ue in device.firsts_of_groups else None
+        outcomes.append(Outcome(counters, quantiles_of(delays), steps, counts, values))
     return outcomes
 
 
-def outcome_so_far(device: Device, ue: int) -> Outcome:
+def detail_of(device: Device, ue: int) -> Detail:
     """For a user who is watching. That must change nothing, and so cannot fail the run."""
+    learner, place = device.learner.learner_of(ue)
     try:
-        multiplier, steps = device.learner.multipliers()[ue], device.learner.bid_steps(ue)
+        multiplier, steps = learner.multipliers()[place], learner.bid_steps(place)
+        values = _value_function(device, ue)
     except RunError:
-        multiplier, steps = 0.0, ()
+        multiplier, steps, values = 0.0, (), None
     quantiles = quantiles_of(device.queues[ue].packets_by_delay(device.slot + 1))
-    return Outcome(_counters(device, ue, multiplier), quantiles, steps)
+    outcome = Outcome(_counters(device, ue, multiplier), quantiles, steps, (), values)
+    return Detail(ue=ue, slot=device.slot, outcome=outcome, explanation=_explanation(device, ue))
+
+
+def queues_of(device: Device) -> Queues:
+    """Like a detail. Its slot is −1 if the UEs have already acted on their latest bids."""
+    try:
+        multipliers = tuple(device.learner.multipliers())
+    except RunError:
+        multipliers = (0.0,) * device.count
+    return Queues(
+        slot=-1 if device.open_bids is None else device.slot,
+        queues=tuple(queue.length for queue in device.queues),
+        multipliers=multipliers,
+    )
+
+
+def _explanation(device: Device, ue: int) -> Explanation | None:
+    if device.open_bids is None or not device.timetable.is_present[ue]:
+        return None
+    seen, (learner, place) = device.observation(ue), device.learner.learner_of(ue)
+    try:
+        reasons = learner.reasons(place, seen)
+    except RunError as error:
+        reasons = Reasons(terms={}, remark=f"No terms, since {error}."[:MAX_WORDS])
+    return Explanation(
+        state=seen.state,
+        arrived=seen.arrived,
+        queue=seen.queue,
+        rates=seen.rates,
+        bid=device.radio.rates[device.open_bids[ue]],
+        reasons=reasons,
+    )
+
+
+def _value_function(device: Device, ue: int) -> ValueFunction | None:
+    """It spans a power of two, so that a chart's axis seldom moves."""
+    queue, slots_done = device.queues[ue], device.slot + 1
+    # By Little's law (3), the packets' summed delay is their number in the queue, summed over time.
+    packets = queue.delay_slots(slots_done) / max(slots_done, 1)
+    mean_queue = packets * queue.arrived / max(queue.packets_arrived, 1)
+    longest = max(_SPAN_QUEUES * mean_queue, queue.length, 2 * device.radio.rates[-1])
+    span = 2 ** math.ceil(math.log2(longest))
+    queues = range(0, span + 1, max(span // (MAX_VALUE_POINTS - 1), 1))
+    learner, place = device.learner.learner_of(ue)
+    curves = np.clip(learner.queue_values(place, queues), -MAX_VALUE / 2, MAX_VALUE / 2).tolist()
+    return ValueFunction(tuple(queues), tuple(map(tuple, curves))) if curves else None
 
 
 def _counters(device: Device, ue: int, multiplier: float) -> Counters:

@@ -45,6 +45,7 @@ def welcome_for(ues: range, job: Job, run: str) -> Welcome:
                 changes=tuple(changes),
                 delay_changes=tuple(group.delay_targets_ms[1:]),
                 warmup_slots=job.scenario.warmup_slots,
+                bid_shift=group.bid_shift or 0,
                 **{key: getattr(group, key) for key in TargetKeys.__struct_fields__},
             )
             part = Part(group=own, group_first_id=ids.start, first_id=first, count=stop - first)

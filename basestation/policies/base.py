@@ -45,6 +45,8 @@ class Policy(Seeded, ABC):
     needs_prices: ClassVar[bool] = False
     # A policy that decides everything itself names the learner that its UEs must run.
     learner: ClassVar[str | None] = None
+    # Whether its UEs radiate their peak power at any rate, and have no power control.
+    sends_at_peak = False
 
     def __init__(self, radio: Radio, delay_slots: Floats, options: Any) -> None:
         self.radio = radio

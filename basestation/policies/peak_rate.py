@@ -63,6 +63,8 @@ class MeanRatePolicy(PeakRatePolicy):
 
 class MlwdfOptions(MeanRateOptions, frozen=True, kw_only=True):
     exponent: _Exponent = 1.0
+    # Section VI-C does not say how M-LWDF sets its power. With 1, it always sends at the peak.
+    at_peak: Annotated[int, Meta(ge=0, le=1)] = 0
 
 
 class Mlwdf(MeanRatePolicy):
@@ -72,6 +74,10 @@ class Mlwdf(MeanRatePolicy):
     options: MlwdfOptions
     tuning_grid: ClassVar = {"exponent": _EXPONENTS}
     reports = ("head_age",)
+
+    def __init__(self, radio: Radio, delay_slots: Floats, options: MlwdfOptions) -> None:
+        super().__init__(radio, delay_slots, options)
+        self.sends_at_peak = bool(options.at_peak)
 
     def scores(self, view: SlotView) -> Floats:
         exponent = self.options.exponent

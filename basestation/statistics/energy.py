@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from basestation.channel.channels import is_too_low
+from basestation.power import TransmitPower
 from basestation.statistics.report_log import ReportRows
 from basestation.statistics.slot_log import SlotRows
 from protocol.arrays import Floats, Ints
-from protocol.radio import Radio
 
 # A gain of 0 would take an infinite power.
 _MIN_GAIN = 1e-30
@@ -27,8 +27,8 @@ class ByKind(NamedTuple):
 
 
 class EnergyLedger:
-    def __init__(self, ues: int, radio: Radio, report_power_w: float) -> None:
-        self._radio, self._report_power_w = radio, report_power_w
+    def __init__(self, ues: int, power: TransmitPower, report_power_w: float) -> None:
+        self._power, self._report_power_w = power, report_power_w
         self._data, self._standalone_reports = np.zeros((2, ues))
         # Of all UEs. It includes the grants that were cancelled later, so it never falls.
         self.scheduled_total = 0.0
@@ -41,18 +41,21 @@ class EnergyLedger:
         self, ues: Ints | int, states: Ints | int, bids: Ints | int, count: int = 1
     ) -> None:
         """A `count` of −1 cancels grants that their UEs never used."""
-        radio = self._radio
+        radiated_w = self._power.radiated_w(ues, states, bids)
+        total_w = self._power.total_w(ues, states, bids)
         if count > 0:
-            self.scheduled_total += count * float(radio.power_w[states, bids].sum())
-        for account, power_w in ((self._data, radio.power_w), (self.radiated, radio.radiated_w)):
-            np.add.at(account, ues, count * power_w[states, bids])
+            self.scheduled_total += count * float(total_w.sum())
+        for account, power_w in ((self._data, total_w), (self.radiated, radiated_w)):
+            np.add.at(account, ues, count * power_w)
             account.clip(min=0, out=account)  # rounding must not leave less than nothing
 
     def book_true_gains(self, rows: SlotRows, gains: Floats) -> None:
         """Power is calculated from the quantized state. This recalculates it from the true gain."""
-        radio, ues = self._radio, rows.winner
-        received = radio.radiated_w[rows.state, rows.bid] * np.take(radio.gains, rows.state)
-        np.add.at(self.radiated_at_true_gains, ues, received / np.maximum(gains, _MIN_GAIN))
+        radio, ues = self._power.radio, rows.winner
+        power_w = self._power.radiated_w(ues, rows.state, rows.bid)
+        if not self._power.is_at_peak:
+            power_w = power_w * np.take(radio.gains, rows.state) / np.maximum(gains, _MIN_GAIN)
+        np.add.at(self.radiated_at_true_gains, ues, power_w)
         fragments = np.where(rows.failed, 0, np.take(radio.rates, rows.bid))
         np.add.at(self._delivered, ues, fragments)
         np.add.at(self._below_gain, ues, fragments * is_too_low(gains, rows.state, radio))

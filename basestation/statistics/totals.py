@@ -59,8 +59,8 @@ class Statistics:
         self.report_log = ReportLog()
         self._max_logged_slots = _MAX_BIDS // ues
         self.measured = Measured(ues, radio)
-        self.energy = EnergyLedger(ues, radio, setup.cell.report_power_w)
-        self.after_warmup = AfterWarmup(setup, radio) if setup.warmup_slots else None
+        self.energy = EnergyLedger(ues, cell.power, setup.cell.report_power_w)
+        self.after_warmup = AfterWarmup(setup, cell.power) if setup.warmup_slots else None
         self.signalling, self._slot_s = SignallingLedger(ues, cell), setup.cell.slot_ms / 1e3
         self.mean_ue_energy = 0.0  # the sum over the slots of the present UEs' mean power
         self.reported = Reported(cell.targets_ms, setup.cell.slot_ms)

@@ -2,20 +2,20 @@
 
 import numpy as np
 
+from basestation.power import TransmitPower
 from basestation.statistics.energy import EnergyLedger
 from basestation.statistics.report_log import ReportRows
 from basestation.statistics.slot_log import SlotRows
 from protocol.arrays import Floats
-from protocol.radio import Radio
 from protocol.scenario import Scenario
 
 
 class AfterWarmup:
     """A row counts by its own slot, since a report may reach the base station much later."""
 
-    def __init__(self, setup: Scenario, radio: Radio) -> None:
-        self.first_slot, self._rates = setup.warmup_slots, np.array(radio.rates)
-        self.energy = EnergyLedger(setup.ues, radio, setup.cell.report_power_w)
+    def __init__(self, setup: Scenario, power: TransmitPower) -> None:
+        self.first_slot, self._rates = setup.warmup_slots, np.array(power.radio.rates)
+        self.energy = EnergyLedger(setup.ues, power, setup.cell.report_power_w)
         self.sent = np.zeros(setup.ues, np.int64)  # fragments of data that got through
         self.standalone_reports = 0
 

@@ -27,7 +27,7 @@ def latest_auctions(station: Station, page: Page) -> Auction:
                 state=each.state,
                 bid=radio.rates[decision.bids[each.ue]],
                 rate=radio.rates[each.granted],
-                power_w=radio.power_w.item(each.state, each.granted),
+                power_w=float(station.cell.power.total_w(each.ue, each.state, each.granted)),
                 failed=each.failed,
             )
             for each in decision.transmissions

@@ -113,7 +113,7 @@ class Episode:
         decision, report_w = cell.decisions[-1], cell.settings.report_power_w
         spent = {ue: (report_w, 0) for ue, bid in enumerate(bids) if bid}
         for each in decision.transmissions:
-            power_w = report_w + float(cell.radio.power_w[each.state, each.granted])
+            power_w = report_w + float(cell.power.total_w(each.ue, each.state, each.granted))
             spent[each.ue] = (power_w, 0 if each.failed else cell.radio.rates[each.granted])
         if self.is_over and not self.station.failure:
             self._open_slot_after_last()

@@ -78,7 +78,9 @@ scenario_options = together(
 )
 scheduler_options = together(
     click.option(
-        "--learner", metavar="NAME", help="pds, price, literal, as-printed, or FILE.py:CLASS."
+        "--learner",
+        metavar="NAME",
+        help="pds, price, as-assumed, as-printed, literal, or FILE.py:CLASS.",
     ),
     click.option(
         "--policy",

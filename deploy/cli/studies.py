@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import click
@@ -10,7 +12,7 @@ from deploy.cli import options
 from deploy.cli.study import conclude, names_option, open_study, tuning_from, tuning_options
 from deploy.results.output import divert_stdout
 from deploy.results.terminal.tables import (
-    print_columns,
+    print_hanging,
     print_note,
     print_wide_columns,
 )
@@ -21,7 +23,7 @@ from deploy.studies import frontier as tracing
 from deploy.studies import tradeoff as trading
 from deploy.studies.engine.figure import figure_files
 from deploy.studies.engine.table import Table
-from deploy.studies.paper import experiments
+from deploy.studies.paper import experiments, theorem_plot
 from deploy.studies.paper.claims import claims
 from deploy.studies.paper.plots import FILES, write_figures
 from deploy.studies.schedulers import scheduler_points
@@ -171,26 +173,52 @@ def _print_best(table: Table) -> None:
 @click.option("--quick", is_flag=True, help="Fewer points, and 2 runs of 25,000 slots for each.")
 @click.option("--runs", type=click.IntRange(2, 1_000), metavar="N", help="Runs a point (20).")
 @click.option("--slots", type=options.SLOTS, metavar="N", help="Slots a run (100,000).")
+@click.option(
+    "--learner",
+    default="pds",
+    show_default=True,
+    metavar="NAME",
+    help="The learner of the figures, which may be FILE.py:CLASS.",
+)
 @options.out_option
+@options.resume_option
 @options.worker_options
-def paper(quick: bool, runs: int | None, slots: int | None, **_: object) -> None:
-    """Regenerate the paper's Figures 3 to 9, measure its section V-D, and check its claims."""
+def paper(quick: bool, runs: int | None, slots: int | None, learner: str, **_: object) -> None:
+    """Regenerate the paper's Figures 3 to 9, measure its section V, and check its claims.
+
+    Each claim is checked under the paper's own algorithm, as-assumed, under pds, and under any
+    other learner that you name.
+    """
     design = experiments.QUICK if quick else experiments.FULL
     design = replace(design, runs=runs or design.runs, slots=slots or design.slots)
-    study, out = open_study("claims.csv", *FILES)
-    tables = experiments.experiments(study.runner, design)
-    write_figures(tables, out)
-    verdicts = Table(claims(tables))
+    divert_stdout()  # a plug-in may be loaded from here on
+    learners = experiments.learners_beside(learner)
+    study, out = open_study("claims.csv", *FILES, *theorem_plot.FILES)
+    by_learner = {
+        name: experiments.experiments(study.runner, design, spec) for name, spec in learners.items()
+    }
+    (name, tables), *_others = by_learner.items()
+    write_figures(name, tables, out)
+    theorem_plot.write_theorem(by_learner, out)
+    verdicts = Table(claims(by_learner))
     verdicts.write(out, "claims")
-    columns = {key: verdicts.texts(key) for key in verdicts.rows[0]}
     points = Table(
         (
-            {"label": f"{name} {own.label(row)}"} | row
-            for name, own in tables.items()
+            {"label": f"{experiment} {own.label(row)}"} | row
+            for experiment, own in tables.items()
             for row in own.rows
         ),
         "{label}".format_map,
     )
-    conclude(
-        points, lambda _: print_columns(columns, 4), f"Figures and their data are in {out.path}"
-    )
+    ending = f"The figures of {name} and their data are in {out.path}"
+    conclude(points, lambda _: _print_claims(verdicts), ending)
+
+
+def _print_claims(verdicts: Table) -> None:
+    """Each claim is a heading, above a line for each learner."""
+    letters = max(map(len, verdicts.texts("learner")))
+    for (figure, claim), rows in groupby(verdicts.rows, itemgetter("figure", "claim")):
+        label = f"Figure {figure}" if isinstance(figure, int) else figure.capitalize()
+        print_note(f"{label}. {claim}", "bold")
+        for row in rows:
+            print_hanging(f"  {row['learner']:{letters}}  {row['verdict']:14} ", row["measured"])

@@ -64,6 +64,11 @@ def with_signalling(setup: Scenario) -> tuple[Scenario, list[Note]]:
             f"the policy {cell.policy_name} {reason}; use --signalling {other.name}, "
             f"or --policy {scheme.default_policy}"
         )
+    if scheme.has_reports and any(group.bid_shift for group in setup.group):
+        raise InputError(
+            f"group.bid_shift changes a UE's own bids, and under {scheme.words} it makes none; "
+            f"use --signalling {PerSlot.name}, or leave that key out"
+        )
     notes: list[Note] = [
         Note(
             f"The timers of {other.words} have no effect here.",

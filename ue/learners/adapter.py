@@ -5,12 +5,25 @@ from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
+import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from protocol.errors import RunError
+from protocol.learning import MAX_TERM_NAME, MAX_TERMS, Reasons
 from protocol.plugins import USER_FAULTS, blame
 from protocol.radio import Radio
-from ue.learners.base import Arrival, BidSteps, Learner, MultiLearner, Observation, Pricer, Ue
+from protocol.text import plain
+from ue.learners.base import (
+    Arrival,
+    BidSteps,
+    Learner,
+    MultiLearner,
+    Observation,
+    Pricer,
+    Ue,
+    observe,
+)
 from ue.queue import Queue
 
 _MAPPED_QUEUES = 256
@@ -29,6 +42,8 @@ class Adapter(MultiLearner):
             for ue in ues
         ]
         self._active = dict(enumerate(self._learners))
+        # Each learner's multiplier just before it last learnt.
+        self._earlier_multipliers: dict[int, float] = {}
 
     def retire(self, ue: int) -> None:
         super().retire(ue)
@@ -40,26 +55,27 @@ class Adapter(MultiLearner):
             arrived[number] += fragments
         bids, radio = bytearray(len(states)), self.radio
         for number, learner in self._active.items():
-            queue, state, new = self.ues[number].queue, states[number], arrived[number]
-            rates = radio.rates[: min(radio.queue_bid(queue.length), radio.top_bids[state]) + 1]
-            head_age = queue.head_age(slot + 1)
-            seen = Observation(slot, state, queue.length, new, len(queue.packets), head_age, rates)
+            seen = observe(radio, slot, states[number], self.ues[number].queue, arrived[number])
             rate = _call(self._name, learner.bid, seen)
-            if rate not in rates:
+            if rate not in seen.rates:
                 raise RunError(
                     f"the learner {self._name} bid {rate!r} where the queue and the peak power "
-                    f"allow only {list(rates)}; return one of `seen.rates`"
+                    f"allow only {list(seen.rates)}; return one of `seen.rates`"
                 )
-            bids[number] = rates.index(rate)
+            bids[number] = seen.rates.index(rate)
         return bytes(bids)
 
     def update(self, sent: Mapping[int, int]) -> None:
         for ue, learner in self._active.items():
+            self._earlier_multipliers[ue] = learner.multiplier
             _call(self._name, learner.learn, sent.get(ue, 0))
 
     def multipliers(self) -> list[float]:
-        values = [_call(self._name, float, learner.multiplier) for learner in self._learners]
-        return [0.0 if math.isnan(value) else min(max(value, -1e29), 1e29) for value in values]
+        return [self._bounded(learner.multiplier) for learner in self._learners]
+
+    def _bounded(self, number: object) -> float:
+        value: float = _call(self._name, float, number)
+        return 0.0 if math.isnan(value) else min(max(value, -1e29), 1e29)
 
     def pricers(self) -> list[Pricer]:
         pairs = zip(self._learners, self.ues, strict=True)
@@ -80,6 +96,38 @@ class Adapter(MultiLearner):
                     row += [queue, last := int(rate)]
             steps.append(tuple(row))
         return tuple(steps)
+
+    def queue_values(self, ue: int, queues: Sequence[int]) -> list[list[float]]:
+        value_of, curves = self._learners[ue].queue_value, []
+        for state in range(len(self.radio.gains)):
+            values = [_call(self._name, value_of, state, queue) for queue in queues]
+            if any(value is None for value in values):
+                return []
+            curves.append(list(map(self._bounded, values)))
+        return curves
+
+    def reasons(self, ue: int, seen: Observation) -> Reasons:
+        learner = self._learners[ue]
+        reasons: Reasons = _call(self._name, learner.explain_bid, seen)
+        if not _fits(reasons, len(seen.rates)):
+            raise RunError(
+                f"the learner {self._name} must give up to {MAX_TERMS} bid_terms, each with a name "
+                f"of up to {MAX_TERM_NAME} letters, and with a number for each of seen.rates"
+            )
+        if reasons.multiplier_update or ue not in self._earlier_multipliers:
+            return reasons
+        before, now = map(self._bounded, (self._earlier_multipliers[ue], learner.multiplier))
+        move = f"Since the slot before, the multiplier went {plain(before, 4)} → {plain(now, 4)}."
+        return replace(reasons, multiplier_update=move)
+
+
+def _fits(reasons: Reasons, rates: int) -> bool:
+    try:
+        msgspec.convert(msgspec.structs.asdict(reasons), Reasons)
+    except msgspec.ValidationError:
+        return False
+    terms = reasons.terms.values()
+    return all(len(term) == rates and not any(map(math.isnan, term)) for term in terms)
 
 
 class _LearnerPricer(Pricer):

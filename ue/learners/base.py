@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 from msgspec import Struct
 
 from protocol.errors import RunError
+from protocol.learning import Reasons, price_terms
 from protocol.plugins import TuningGrid
 from protocol.radio import Radio
 from protocol.record import Record
@@ -32,6 +33,23 @@ class Ue(NamedTuple):
     group: UeGroup  # with all of its targets
     # The queue's counts go back to the start of the process, and the learner's to this slot.
     first_slot: int = 0
+
+
+class Observation(NamedTuple):
+    """What a UE knows when it bids. The queue includes this slot's arrivals."""
+
+    slot: int
+    state: int
+    queue: int
+    arrived: int
+    packets: int
+    head_age: int
+    rates: tuple[int, ...]
+
+
+def observe(radio: Radio, slot: int, state: int, queue: Queue, arrived: int) -> Observation:
+    rates, head_age = radio.feasible_rates(state, queue.length), queue.head_age(slot + 1)
+    return Observation(slot, state, queue.length, arrived, len(queue.packets), head_age, rates)
 
 
 class Pricer(ABC):
@@ -81,9 +99,24 @@ class MultiLearner(ABC):
     @abstractmethod
     def multipliers(self) -> list[float]: ...
 
-    @abstractmethod
+    def learner_of(self, ue: int) -> tuple["MultiLearner", int]:
+        """The learner that itself bids for the UE, and the UE's number there.
+
+        That one answers the next three questions, none of which may change a later bid.
+        """
+        return self, ue
+
     def bid_steps(self, ue: int) -> BidSteps:
-        """What the UE would bid now, for its map of bids. Asking must not change any later bid."""
+        """What the UE would bid now, for its map of bids."""
+        return ()
+
+    def queue_values(self, ue: int, queues: Sequence[int]) -> list[list[float]]:
+        """Ṽ at these queue lengths: for each channel state, for all at once, or not at all."""
+        return []
+
+    def reasons(self, ue: int, seen: Observation) -> Reasons:
+        """For the bid that the UE has just made, before `update`."""
+        return Reasons(terms={})
 
     @classmethod
     def has_price(cls) -> bool:
@@ -98,24 +131,13 @@ class MultiLearner(ABC):
         return {}
 
 
-class Observation(NamedTuple):
-    """What a UE knows when it bids. The queue includes this slot's arrivals."""
-
-    slot: int
-    state: int
-    queue: int
-    arrived: int
-    packets: int
-    head_age: int
-    rates: tuple[int, ...]
-
-
 class Learner(Seeded, ABC):
     """Bids for one UE, slot by slot. This is the class that a user's own learner extends."""
 
     Options: ClassVar[type[Struct]] = Record
     tuning_grid: ClassVar[TuningGrid] = {}
     multiplier = 0.0
+    _price_of_bid_w = 0.0
 
     def __init__(self, radio: Radio, delay_slots: float, options: Any) -> None:
         self.radio = radio
@@ -144,6 +166,7 @@ class Learner(Seeded, ABC):
         if len(seen.rates) == 1:
             return 0
         price_w, powers_w = min(self.price(seen), _HIGHEST_PRICE_W), self.radio.power_w[seen.state]
+        self._price_of_bid_w = price_w
         values = [price_w * rate - powers_w[bid] for bid, rate in enumerate(seen.rates)]
         return seen.rates[values.index(max(values))]
 
@@ -159,3 +182,24 @@ class Learner(Seeded, ABC):
         The dashboard asks in mid-run, so this must change nothing and draw no random number.
         """
         return None
+
+    def queue_value(self, state: int, queue: int) -> float | None:
+        """Its value function, at a queue that is left after sending. None leaves the plot out.
+
+        Like `preferred_rate`, it must change nothing.
+        """
+        return None
+
+    def bid_terms(self, seen: Observation) -> Mapping[str, Sequence[float]]:
+        """Why it has just bid as it did: by name, terms with a number for each of `seen.rates`.
+
+        The dashboard adds them up and marks the least sum. This too must change nothing.
+        """
+        if type(self).bid is Learner._bid_at_price:
+            return price_terms(self.radio, seen.state, seen.rates, self._price_of_bid_w)
+        return {}
+
+    def explain_bid(self, seen: Observation) -> Reasons:
+        """The paper's learners add their updates to the terms."""
+        terms = self.bid_terms(seen).items()
+        return Reasons(terms={name: tuple(map(float, numbers)) for name, numbers in terms})

@@ -40,8 +40,8 @@ class Blocks:
                 self._arrivals += (len(self._states), ue, fragments)
         self._states.append(states)
 
-    def is_full(self) -> bool:
-        return len(self._states) == self._length
+    def slots_left(self) -> int:
+        return self._length - len(self._states)
 
     def take(self) -> Block:
         """End the open block, and begin the next."""

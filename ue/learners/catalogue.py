@@ -14,7 +14,7 @@ from ue.learners.base import Learner, MultiLearner, Ue
 from ue.learners.blocks import BATCH_UES
 from ue.learners.greedy import Greedy
 from ue.learners.joined import Joined
-from ue.learners.literal import AsPrinted, Literal
+from ue.learners.literal import AsAssumed, AsPrinted, Literal
 from ue.learners.pds import Pds
 from ue.learners.price import Price
 from ue.learners.strategic import Strategic
@@ -27,6 +27,7 @@ LEARNERS: Catalogue[Learner | MultiLearner] = Catalogue(
         "pds": Pds,
         "literal": Literal,
         "as-printed": AsPrinted,
+        "as-assumed": AsAssumed,
         "price": Price,
         "greedy": Greedy,
         "strategic": Strategic,

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from ue.learners.base import Arrival, BidSteps, Learner, MultiLearner
+from ue.learners.base import Arrival, Learner, MultiLearner
 
 
 class Cohorts(MultiLearner):
@@ -52,9 +52,9 @@ class Cohorts(MultiLearner):
         values = {learner: learner.multipliers() for learner in learners}
         return [values[learner][place] for learner, place in self._places.values()]
 
-    def bid_steps(self, ue: int) -> BidSteps:
+    def learner_of(self, ue: int) -> tuple[MultiLearner, int]:
         learner, place = self._places[ue]
-        return learner.bid_steps(place)
+        return learner.learner_of(place)
 
     def single_learners(self) -> dict[int, Learner]:
         """A UE's latest learner comes last, and so takes the place of any that it has retired."""

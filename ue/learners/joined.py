@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import accumulate, pairwise
 
 from protocol.radio import Radio
-from ue.learners.base import Arrival, BidSteps, Learner, MultiLearner, Pricer
+from ue.learners.base import Arrival, Learner, MultiLearner, Pricer
 
 
 class Joined(MultiLearner):
@@ -44,9 +44,9 @@ class Joined(MultiLearner):
     def multipliers(self) -> list[float]:
         return [value for learner in self._learners for value in learner.multipliers()]
 
-    def bid_steps(self, ue: int) -> BidSteps:
+    def learner_of(self, ue: int) -> tuple[MultiLearner, int]:
         number, place = self._places[ue]
-        return self._learners[number].bid_steps(place)
+        return self._learners[number], place
 
     def pricers(self) -> list[Pricer]:
         return [pricer for learner in self._learners for pricer in learner.pricers()]

@@ -18,6 +18,7 @@ from ue.learners.base import Ue
 from ue.learners.blocks import Block
 from ue.learners.distributions import ArrivalDistribution, StateDistribution
 from ue.learners.table import TableLearner
+from ue.learners.terms import LearntValues
 
 # λ·δ starts at this many typical prices. Starting too high costs little, and too low a lot.
 _INITIAL_PRICES = 2.0
@@ -43,6 +44,7 @@ class Pds(TableLearner):
     """
 
     urgency_exponent = 2  # Ṽ's slope grows about as √q
+    multiplier_symbol = "λ"
 
     def __init__(self, radio: Radio, ues: Sequence[Ue], options: object) -> None:
         self._price_w = radio.typical_price()
@@ -72,7 +74,7 @@ class Pds(TableLearner):
         self._multipliers = self.steered_multipliers() / self._longest_target  # [UE]: λ
         slopes = np.sqrt(_INITIAL_STEEPNESS * self._lengths / self._longest_target)
         self._values: Floats = np.tile(np.cumsum(slopes), (len(ues), 1))  # [UE, q̃]: Ṽ
-        self.table.rewrite(self.thresholds)
+        self.rewrite_table()
 
     def learn(self, block: Block) -> None:
         """One sweep of (18), from the inside out."""
@@ -96,7 +98,7 @@ class Pds(TableLearner):
         targets = np.minimum(self.queue_targets(), self._longest_target)
         earlier, self._multipliers = self._multipliers, self.steered_multipliers() / targets
         # Ṽ grows about as √λ. Moving it along at once spares the sweeps that would catch up.
-        self._values *= _single(np.sqrt(self._multipliers / earlier))[:, None]
+        self._values = self._values * _single(np.sqrt(self._multipliers / earlier))[:, None]
 
     def _costs_of_bids(self) -> Floats:
         """[bid, state, UE, q]: P(x, r) + Ṽ(q − r), which is infinite if the bid is not feasible."""
@@ -132,11 +134,21 @@ class Pds(TableLearner):
         past_end = len(self._lengths) * np.square(growth_needed)
         queues = np.where(growth_needed < 1, first_paying, past_end)
 
-        # A δ that is too long for Ṽ is learnt to scale: each entry stands for several fragments.
-        scales = np.maximum(self.queue_targets() / self._longest_target, 1.0)  # [UE]
         rates = self._rates[1:, None]  # [k, 1]
-        scaled: Floats = rates + (queues - rates) * scales
+        scaled: Floats = rates + (queues - rates) * self._scales()
         return scaled.transpose(2, 0, 1)  # [UE, state, k]
+
+    def _scales(self) -> Floats:
+        """[UE]: a δ too long for Ṽ is learnt to scale, and an entry then stands for several
+        fragments."""
+        scales: Floats = np.maximum(self.queue_targets() / self._longest_target, 1.0)
+        return scales
+
+    def learnt(self) -> LearntValues:
+        return LearntValues(self._values, self._price_w, self._scales())
+
+    def queue_values(self, ue: int, queues: Sequence[int]) -> list[list[float]]:
+        return [self.learnt().values_at(ue, np.array(queues)).tolist()]
 
     def multipliers(self) -> list[float]:
         return list(self._multipliers.tolist())

@@ -12,20 +12,24 @@ from ue.learners.blocks import Block
 from ue.learners.circuit import bid_table_for
 from ue.learners.credit_pricer import CreditPricer
 from ue.learners.table import TableLearner
+from ue.learners.terms import LearntPrices
 
 # Keeps the fifth power of a price over θ finite.
 _HIGHEST_RATIO = 1e20
 
 
 class Price(TableLearner):
-    urgency_exponent = 5
+    urgency_exponent, multiplier_symbol = 5, "θ"
 
     def __init__(self, radio: Radio, ues: Sequence[Ue], options: object) -> None:
         super().__init__(radio, ues, multiplier=radio.typical_price(), step_factor=1.0)
-        self.table.rewrite(self.thresholds)
+        self.rewrite_table()
 
     def learn(self, block: Block) -> None:
         """The credit has already moved θ and δ, and there is nothing else to learn."""
+
+    def learnt(self) -> LearntPrices:
+        return LearntPrices(self.steered_multipliers(), self.queue_targets())
 
     def multipliers(self) -> list[float]:
         return [credit.multiplier for credit in self.credits]

@@ -8,14 +8,18 @@ from operator import getitem
 from typing import ClassVar
 
 import numpy as np
+from msgspec.structs import replace
 
 from protocol.arrays import Floats, Ints
+from protocol.learning import Reasons, floor_terms
 from protocol.radio import Radio
-from ue.learners.base import Arrival, BidSteps, MultiLearner, Ue
+from protocol.text import plain
+from ue.learners.base import Arrival, BidSteps, MultiLearner, Observation, Ue
 from ue.learners.blocks import Block, Blocks
 from ue.learners.circuit import bid_table_for
 from ue.learners.credit import Credit
 from ue.learners.loss import LossPrice, price_table
+from ue.learners.terms import Learnt
 
 # While a queue does not change, its urgency is renewed when this share of its slack has passed.
 _RENEWAL_SHARE = 1 / 16
@@ -32,6 +36,7 @@ class TableLearner(MultiLearner):
     # A fragment's worth grows as this root of the queue length. So to make it worth u times as
     # much, the table is looked up at the queue length times u to this power.
     urgency_exponent: ClassVar[int]
+    multiplier_symbol: ClassVar[str]
 
     def __init__(
         self, radio: Radio, ues: Sequence[Ue], multiplier: float, step_factor: float
@@ -52,6 +57,10 @@ class TableLearner(MultiLearner):
         # Each UE's earliest renewal, and a heap of slots and UEs in which replaced ones stay.
         self._renewal_slots = [inf] * len(ues)
         self._renewals = [(inf, 0)]
+        # For `reasons`. Each UE's look-up is what had then been learnt, its urgency, and its bids
+        # against loss. The last move is its slot, and the multipliers before it.
+        self._lookups: list[tuple[Learnt, float, list[int]] | None] = [None] * len(ues)
+        self._last_move: tuple[int, list[float]] | None = None
 
     @abstractmethod
     def learn(self, block: Block) -> None:
@@ -64,6 +73,14 @@ class TableLearner(MultiLearner):
 
         `lower[k]` is k, except under circuit power, where each bid is also held against 0.
         """
+
+    @abstractmethod
+    def learnt(self) -> Learnt:
+        """All on which `thresholds` now depends. Later learning must leave it as it is."""
+
+    def rewrite_table(self) -> None:
+        self.table.rewrite(self.thresholds)
+        self._learnt = self.learnt()
 
     def bid(self, slot: int, states: bytes, arrivals: Sequence[Arrival]) -> bytes:
         self._slot = slot
@@ -81,20 +98,22 @@ class TableLearner(MultiLearner):
 
     def update(self, sent: Mapping[int, int]) -> None:
         self._outdated.update(sent)
-        if self._blocks.is_full():
+        if not self._blocks.slots_left():
+            self._last_move = self._slot, self.multipliers()
             for credit in self.credits:
                 credit.update_multiplier(self._slot)  # (24)
             self.learn(self._blocks.take())
-            self.table.rewrite(self.thresholds)
+            self.rewrite_table()
 
     def _renew_bids(self, slot: int) -> None:
         for ue in self._outdated:
             queue, credit = self._queues[ue].length, self.credits[ue]
             if not queue:
-                self._bids[ue] = self._silence
+                self._bids[ue], self._lookups[ue] = self._silence, None
                 continue
             slack_slots = credit.slack_slots(slot)
-            urgent_queue = queue * credit.urgency(slack_slots) ** self.urgency_exponent
+            urgency, against_loss = credit.urgency(slack_slots), self._silence
+            urgent_queue = queue * urgency**self.urgency_exponent
             highest_bid = self.radio.queue_bid(queue)  # the real queue still caps the bid
             self._bids[ue] = self.table.bids(ue, urgent_queue, highest_bid)  # (22)
             due_slot = slot + slack_slots * _RENEWAL_SHARE if slack_slots > 0 else inf
@@ -102,6 +121,7 @@ class TableLearner(MultiLearner):
                 against_loss = self._price_table.bids(0, loss_price.price_w(), highest_bid)
                 self._bids[ue] = list(map(max, self._bids[ue], against_loss))
                 due_slot = min(due_slot, slot + loss_price.steady_slots())
+            self._lookups[ue] = self._learnt, urgency, against_loss
             if due_slot < self._renewal_slots[ue]:
                 self._renewal_slots[ue] = due_slot
                 heappush(self._renewals, (due_slot, ue))
@@ -117,3 +137,22 @@ class TableLearner(MultiLearner):
 
     def bid_steps(self, ue: int) -> BidSteps:
         return self.table.bid_steps(ue)
+
+    def reasons(self, ue: int, seen: Observation) -> Reasons:
+        learnt, urgency, against_loss = self._lookups[ue] or (self._learnt, 1.0, self._silence)
+        reasons = learnt.reasons(self.radio, ue, seen, urgency)
+        loss_terms = floor_terms("loss", seen.rates, self.radio.rates[against_loss[seen.state]])
+        return replace(
+            reasons, terms=reasons.terms | loss_terms, multiplier_update=self._last_move_words(ue)
+        )
+
+    def _last_move_words(self, ue: int) -> str:
+        symbol, now = self.multiplier_symbol, plain(self.multipliers()[ue], 4)
+        next_move = f"after slot {self._slot + self._blocks.slots_left():,}"
+        if not self._last_move:
+            return f"{symbol} is still {now}. The credit first moves it {next_move}."
+        slot, earlier = self._last_move
+        return (
+            f"{symbol} went {plain(earlier[ue], 4)} → {now} after slot {slot:,}, and next moves "
+            f"{next_move}."
+        )

@@ -13,6 +13,7 @@ from deploy.results.diagnosis.live import explain_live_losses
 from deploy.results.diagnosis.misses import explain_misses
 from deploy.results.diagnosis.pace import explain_pace
 from deploy.results.diagnosis.phases import explain_phases
+from protocol.learning import ValueFunction
 from protocol.notes import Note, sentences
 from protocol.summary import Summary
 
@@ -22,6 +23,7 @@ class Result(Struct, frozen=True):
 
     summary: Summary
     notes: tuple[Note, ...] = ()
+    value_function: ValueFunction | None = None  # in a study, that of a cell's only UE
 
 
 def result_of(

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TextIO
 
 import msgspec
-from msgspec import Struct
+from msgspec import UNSET, Struct, UnsetType
 
 from deploy.migration import migrated_header, migrated_summary
 from deploy.scenario.checking import check_nested
@@ -22,6 +22,7 @@ from deploy.scenario.file import read_scenario, to_toml
 from deploy.scenario.quantizer import with_states_kept
 from deploy.scenario.trace_files import portable
 from protocol.errors import InputError
+from protocol.learning import ValueFunction
 from protocol.messages import PROTOCOL_VERSION
 from protocol.scenario import Scenario
 from protocol.summary import Summary
@@ -135,6 +136,7 @@ class LearntUe(Struct, frozen=True):
     id: int
     delay_slots: tuple[int, ...]
     bid_steps: tuple[tuple[int, ...], ...]
+    value_function: ValueFunction | UnsetType = UNSET
 
 
 class Learnt(Struct, frozen=True):

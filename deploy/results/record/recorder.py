@@ -8,6 +8,7 @@ from pathlib import Path
 
 import msgspec
 import numpy as np
+from msgspec import UNSET
 from msgspec.structs import asdict, replace
 
 from basestation.job import CAPACITY, UES_COME_AND_GO, Bounds, Move
@@ -25,7 +26,6 @@ from deploy.scenario.presence_file import PRESENCE_FILE, PRESENCE_HEADER, presen
 from protocol.arrays import Floats, Ints
 from protocol.delays import DELAY_QUANTILES
 from protocol.figures import Place, shown_in
-from protocol.radio import Radio
 from protocol.scenario import Scenario
 from protocol.snapshot import Event
 from protocol.summary import Summary
@@ -55,7 +55,6 @@ class Recorder:
         self, setup: Scenario, folder: Path | None = None, slot_log: bool = False, run: str = ""
     ) -> None:
         self._folder, self._slot_log, self._run = folder, slot_log, run
-        self._radio = Radio(setup.cell)
         self._group_names = [csv_cell(str(g.name)).replace('"', '""') for g in setup.groups_by_ue]
         self._before: Floats = np.zeros((2, setup.ues))
         self._slots_present: Ints = np.zeros(setup.ues, np.int64)
@@ -66,7 +65,7 @@ class Recorder:
         self.failure: str | None = None
 
     def begin(self, station: Station, now: float) -> None:
-        setup = station.job.scenario
+        setup, self._power = station.job.scenario, station.cell.power
         files = {"series.csv": _SERIES_HEADER.encode()}
         files |= {arrivals_file(ue): ARRIVALS_HEADER for ue in setup.live_ids}
         if self._slot_log:
@@ -84,13 +83,16 @@ class Recorder:
 
     def slots(self, rows: SlotRows) -> None:
         if self._slot_log:
-            rates, power_w = self._radio.rates, self._radio.power_w.tolist()
+            rates = self._power.radio.rates
+            powers_w = self._power.total_w(rows.winner, rows.state, rows.bid).tolist()
             lines = [
-                f"{slot},{ue},{state},{rates[bid]},{power_w[state][bid]!r},"
+                f"{slot},{ue},{state},{rates[bid]},{power_w!r},"
                 f"{latency_ns / 1e3:.1f},{band},{failed}\n"
                 if bid
                 else f"{slot},,,0,0,{latency_ns / 1e3:.1f},,\n"
-                for slot, ue, bid, state, band, failed, latency_ns in np.transpose(rows).tolist()
+                for (slot, ue, bid, state, band, failed, latency_ns), power_w in zip(
+                    np.transpose(rows).tolist(), powers_w, strict=True
+                )
             ]
             self._append("slots.csv", "".join(lines).encode())
 
@@ -152,7 +154,10 @@ class Recorder:
         outcomes = sorted(station.statistics.reported.outcomes.items())
         learnt = Learnt(
             tuple(share / 1_000 for share in DELAY_QUANTILES),
-            tuple(LearntUe(ue, each.delay_quantiles, each.bid_steps) for ue, each in outcomes),
+            tuple(
+                LearntUe(ue, each.delay_quantiles, each.bid_steps, each.value_function or UNSET)
+                for ue, each in outcomes
+            ),
         )
         setup = station.job.scenario
         if summary.live and summary.slots:

@@ -1,6 +1,7 @@
 """Tables for a terminal or a pipe, in which every cell stays text."""
 
 import json
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 
 import msgspec
@@ -58,6 +59,13 @@ def print_wide_columns(columns: Mapping[str, Sequence[str]], key_columns: int = 
 
 def print_note(text: str, style: str = "") -> None:
     console().print(Text(printable(text), style), soft_wrap=not results().isatty())
+
+
+def print_hanging(label: str, text: str) -> None:
+    """Text that does not fit beside its label goes on below itself."""
+    for line in textwrap.wrap(text, max(console().width - len(label), 20)):
+        print_note(label + line)
+        label = " " * len(label)
 
 
 def print_json(value: object) -> None:

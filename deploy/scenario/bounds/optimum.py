@@ -25,7 +25,7 @@ def why_no_optimum(setup: Scenario) -> str | None:
     return None
 
 
-def _arrival_distribution(traffic: Poisson, setup: Scenario) -> Floats:
+def arrival_distribution(traffic: Poisson, setup: Scenario) -> Floats:
     """Of the fragments in a slot."""
     sizes = np.diff(fragment_cdf(traffic, setup.cell.fragment_bits), prepend=0.0)
     counts = scipy.stats.poisson(traffic.packets_per_ms * setup.cell.slot_ms)
@@ -52,7 +52,7 @@ def optimum_w(setup: Scenario, delay_ms: float) -> float | None:
     lengths = int(4 * load * delay) + 10 * len(cdf) + 4 * radio.rates[-1]
     if not load or lengths * radio.allowed.sum() > _MAX_VARIABLES:
         return None
-    arrivals = _arrival_distribution(traffic, setup)
+    arrivals = arrival_distribution(traffic, setup)
     # Outage is one more state, in which only a bid of 0 is allowed.
     pmf = state_distribution(setup.group[0].channel, setup.cell, {})
     states = np.append(pmf, max(1 - pmf.sum(), 0.0))

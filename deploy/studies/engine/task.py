@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from basestation.job import Job
 from basestation.peers.welcome import welcome_for
@@ -17,6 +18,7 @@ from deploy.results.record.recorder import Recorder
 from deploy.scenario.plugins import load_plugin
 from deploy.scenario.stays import planned_stays
 from protocol.errors import InputError, RunError
+from protocol.learning import ValueFunction
 from protocol.notes import Note
 from protocol.summary import Summary
 from protocol.targets import TARGETS
@@ -43,6 +45,7 @@ class Answer(Struct, frozen=True, kw_only=True):
 
     summary: dict[str, Any] | None = None
     notes: tuple[Note, ...] = ()
+    value_function: ValueFunction | None = None
     failure: str | None = None
     key: str = ""
     # For a plug-in's run, the command that made it.
@@ -52,7 +55,7 @@ class Answer(Struct, frozen=True, kw_only=True):
         summary = Summary.from_dict(self.summary) if self.summary else None
         if self.failure or not summary:
             return Failure(str(self.failure), summary)
-        return Result(summary, self.notes)
+        return Result(summary, self.notes, self.value_function)
 
 
 class _HopelessError(Exception):
@@ -98,14 +101,21 @@ def _run(task: Task) -> Result:
         run_in_process(station)
     except _HopelessError:
         return result_of(station, time.monotonic())
-    return recorder.finish(station, time.monotonic())
+    result = recorder.finish(station, time.monotonic())
+    outcome = station.statistics.reported.outcomes.get(0) if job.scenario.ues == 1 else None
+    return replace(result, value_function=outcome and outcome.value_function)
 
 
 def run_task(task: bytes) -> bytes:
     try:
         result = _run(msgspec.msgpack.decode(task, type=Task))
         summary = result.summary
-        answer = Answer(summary=summary.as_dict(), notes=result.notes, failure=summary.failure)
+        answer = Answer(
+            summary=summary.as_dict(),
+            notes=result.notes,
+            value_function=result.value_function,
+            failure=summary.failure,
+        )
     except (InputError, RunError) as error:
         answer = Answer(failure=str(error))
     return msgspec.json.encode(answer)

@@ -1,14 +1,19 @@
-"""Holds each claim of the paper's sections V-D and VI against the measured rows."""
+"""Holds each claim of the paper's Theorem 1 and sections V-D and VI against the measured rows."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
+from statistics import median
 
 from deploy.studies.engine.table import Row, Table
 from deploy.studies.paper.experiments import GROUPS
 from deploy.studies.paper.game import FAIRNESS_AXES
+from protocol.text import plain
 
 # The paper says "much less" and gives no figure. This is the reading used here.
 _MUCH_LESS = 0.5
+# A value function has converged within this error, and a multiplier within this factor.
+_VALUE_ERROR, _MULTIPLIER_FACTOR = 0.1, 2
 
 
 def _claim(figure: int | str, claim: str, measured: str, cases: Sequence[bool]) -> Row:
@@ -65,11 +70,35 @@ def _better_channel(rows: Sequence[Row]) -> Row:
     return _claim(6, "A better channel needs much less power", measured, [much])
 
 
-def _against_mlwdf(rows: Sequence[Row]) -> Row:
-    ratios = [row["power_ratio"] for row in rows]
-    measured = f"{min(ratios):.2f} to {max(ratios):.2f} of M-LWDF's power"
-    claim = "Much less power than M-LWDF (read as under half)"
-    return _claim(8, claim, measured, [ratio < _MUCH_LESS for ratio in ratios])
+def _against_mlwdf(rows: Sequence[Row], column: str, rival: str) -> Row:
+    """Less power counts only at the same delay, so a cell that misses a target does not."""
+    ratios = [row[column] for row in rows]
+    measured = f"{min(ratios):.2f} to {max(ratios):.2f} of its power"
+    cases = [row[column] < _MUCH_LESS and _all_met(row) for row in rows]
+    if missed := sum(not _all_met(row) for row in rows):
+        measured += f"; targets missed at {missed} of {len(rows)} peak powers"
+    return _claim(8, f"Much less power (read as under half) than M-LWDF {rival}", measured, cases)
+
+
+def _converges(rows: Sequence[Row]) -> Row:
+    """The theorem is about a limit, so no run of finite length can make it fail."""
+    figure, claim = "Theorem 1", "The value function and the multiplier converge to the exact ones"
+    last = [row for row in rows if row["slots"] == rows[-1]["slots"]]
+    if any(row["value_error"] is None for row in last):
+        return _claim(figure, claim, "it has no value function", []) | {"verdict": "does not apply"}
+    errors = [row["value_error"] for row in last]
+    ratios = [row["multiplier"] / row["exact_multiplier"] for row in last]
+    measured = (
+        f"after {last[0]['slots']:,} slots, a median error of {median(errors):.1%}, and "
+        f"{plain(min(ratios))} to {plain(max(ratios))} times the exact multiplier"
+    )
+    cases = [
+        error < _VALUE_ERROR and 1 / _MULTIPLIER_FACTOR < ratio < _MULTIPLIER_FACTOR
+        for error, ratio in zip(errors, ratios, strict=True)
+    ]
+    return _claim(figure, claim, measured, cases) | (
+        {} if any(cases) else {"verdict": "not reached"}
+    )
 
 
 def _more_bits(rows: Sequence[Row]) -> Row:
@@ -85,12 +114,14 @@ def _more_bits(rows: Sequence[Row]) -> Row:
 
 
 def _penalty(rows: Sequence[Row]) -> Row:
-    last = rows[-1]
+    alone, last = rows[0], rows[-1]
+    multiplier = f"{last['multiplier_ratio']:.2f} times the multiplier"
+    if math.isnan(last["multiplier_ratio"]):  # the lone UE's was 0 in some run
+        multiplier = f"a multiplier of {plain(last['multiplier'])} for {plain(alone['multiplier'])}"
     measured = (
-        f"among {last['ues']} UEs, {last['multiplier_ratio']:.2f} times the multiplier and "
-        f"{last['power_ratio']:.2f} times the power"
+        f"among {last['ues']} UEs, {multiplier} and {last['power_ratio']:.2f} times the power"
     )
-    rises = [row[key] > 1 for row in rows[1:] for key in ("multiplier_ratio", "power_ratio")]
+    rises = [row[key] > alone[key] for row in rows[1:] for key in ("multiplier", "power_ratio")]
     claim = "Other UEs raise a UE's multiplier and power"
     return _claim("penalty", claim, measured, rises)
 
@@ -126,21 +157,32 @@ def _fairness(rows: Sequence[Row]) -> Row:
     return _claim("fairness", claim, "; ".join(words), agree)
 
 
-def claims(tables: dict[str, Table]) -> list[Row]:
+def claims(by_learner: Mapping[str, Mapping[str, Table]]) -> list[Row]:
+    """Each claim under each learner in turn."""
+    columns = [
+        [{"figure": row["figure"], "claim": row["claim"], "learner": name} | row for row in own]
+        for name, own in zip(by_learner, map(_claims_of, by_learner.values()), strict=True)
+    ]
+    return [row for rows in zip(*columns, strict=True) for row in rows]
+
+
+def _claims_of(tables: Mapping[str, Table]) -> list[Row]:
     data = {name: table.rows for name, table in tables.items()}
 
     def second(name: str) -> list[Row]:
         return [row for row in data[name] if row["group"] == GROUPS[1]]
 
-    ours = [row for row in data["m-lwdf"] if row["scheme"] == "pds"]
+    ours = [row for row in data["m-lwdf"] if "power_ratio" in row]
     return [
         _met(3, "Delay targets are met in both groups", data["targets"]),
         _convex(second("targets")),
         _threshold(data["gains"]),
         _better_channel(second("gains")),
         _met(7, "M-LWDF's delay is met as a target", ours),
-        _against_mlwdf(ours),
+        _against_mlwdf(ours, "power_ratio", "with power control"),
+        _against_mlwdf(ours, "power_ratio_at_peak", "at its peak power"),
         _more_bits(data["bits"]),
+        _converges(data["theorem1"]),
         _penalty(data["penalty"]),
         _incentives(data["incentives"]),
         _fairness(data["fairness"]),

@@ -10,15 +10,22 @@ from deploy.scenario.config import configure
 from deploy.scenario.quantizer import PAPER_RADIO
 from deploy.studies.engine.runner import Runner
 from deploy.studies.engine.table import Row, Table
-from deploy.studies.paper import game
+from deploy.studies.paper import game, theorem
 from deploy.studies.study import Measurement, Point, Study
 from protocol.errors import InputError
 from protocol.summary import Summary
+from ue.learners.catalogue import LEARNERS
 
 GROUPS = ("group 1", "group 2")
 _TWO_GROUPS = {"group": [{"name": name, "count": 10} for name in GROUPS]}
-_EXPERIMENTS = 9
+_EXPERIMENTS = 11
 _LIGHT_LOAD = {"group.traffic.packets_per_ms": 0.07}
+# The paper's own algorithm, and the default learner. Every claim is held against both.
+USUAL_LEARNERS = ("as-assumed", "pds")
+# Section VI-C leaves open how M-LWDF sets its power. By the column of our power over its own:
+RIVALS = {"power_ratio": "m-lwdf", "power_ratio_at_peak": "m-lwdf:at_peak=1"}
+# Each point is its columns, and its keys of the scenario.
+_Points = Iterable[tuple[Row, Mapping[str, object]]]
 
 
 @dataclass(frozen=True)
@@ -55,19 +62,29 @@ QUICK = Design(
 )
 
 
-def experiments(runner: Runner, design: Design) -> dict[str, Table]:
+def learners_beside(chosen: str) -> dict[str, str]:
+    """This learner and the usual ones, by name. It may be given as FILE.py:CLASS."""
+    name = configure(None, learner=chosen).scenario.group[0].learner
+    name = name.lower() if name.lower() in LEARNERS.built_in else name
+    return {name: chosen} | {usual: usual for usual in USUAL_LEARNERS}
+
+
+def experiments(runner: Runner, design: Design, learner: str) -> dict[str, Table]:
     base = configure(_TWO_GROUPS, slots=design.slots, settings=PAPER_RADIO)
     load, study = peak_load(base.scenario, {}), Study(runner, design.runs)
-    numbers = count(1)
+    name, numbers = learner.rpartition(":")[2], count(1)
 
-    def run(points: Iterable[tuple[Row, Mapping[str, object]]]) -> list[Measurement]:
-        """Each point is its columns, and its keys of the scenario."""
-        title = f"experiment {next(numbers)} of {_EXPERIMENTS}"
-        found = study.measure([Point(keys, base.set(own)) for keys, own in points], title=title)
+    def measure(points: _Points, scheduler: Mapping[str, object]) -> list[Measurement]:
+        title = f"{name}, experiment {next(numbers)} of {_EXPERIMENTS}"
+        cells = [Point(keys, base.set({**own, **scheduler})) for keys, own in points]
+        return study.measure(cells, title=title)
+
+    def run(points: _Points, scheduler: Mapping[str, object] | None = None) -> list[Measurement]:
+        found = measure(points, scheduler or {"group.learner": learner})
         if not all(all(each.by_seed(_has_figures)) for each in found):
             raise InputError(
-                f"with --slots {design.slots} some UEs send nothing, so their power cannot be "
-                "compared; give more slots, or leave that option out"
+                f"in {design.slots} slots of {name} some UEs send nothing, so their power cannot "
+                "be compared; give more --slots, or another --learner"
             )
         return found
 
@@ -93,7 +110,9 @@ def experiments(runner: Runner, design: Design) -> dict[str, Table]:
         "fairness": game.fairness([loads, targets, gains], GROUPS[1]),
         "targets": Table(_by_group(targets), "at {group2_target_ms:g} ms".format_map),
         "gains": Table(_by_group(gains), "at {group2_gain_db:g} dB".format_map),
-        "m-lwdf": Table(_against_mlwdf(run, design), "{scheme} at {peak_power_w:g} W".format_map),
+        "m-lwdf": Table(
+            _against_mlwdf(run, design, name), "{scheme} at {peak_power_w:g} W".format_map
+        ),
         "bits": Table(
             (each.keys | each.over_seeds(GROUPS[1]) for each in bids),
             "with {bits}-bit bids at {group2_target_ms:g} ms".format_map,
@@ -102,6 +121,7 @@ def experiments(runner: Runner, design: Design) -> dict[str, Table]:
             (each.keys | each.over_seeds() | w for each, w in zip(widths, floors, strict=True)),
             "with {bits}-bit bids".format_map,
         ),
+        **theorem.tables(measure(theorem.points(design.slots), {"group.learner": learner})),
     }
 
 
@@ -117,21 +137,30 @@ def _by_group(points: list[Measurement]) -> list[Row]:
     ]
 
 
-def _against_mlwdf(run: Callable[..., list[Measurement]], design: Design) -> Iterator[Row]:
-    """Section VI-C: the delay that M-LWDF achieves becomes every UE's target."""
+def _against_mlwdf(
+    run: Callable[..., list[Measurement]], design: Design, name: str
+) -> Iterator[Row]:
+    """Section VI-C: the delay that M-LWDF achieves becomes every UE's target.
+
+    Both kinds of M-LWDF have one schedule, and so the same delay.
+    """
     cells = [_LIGHT_LOAD | {"cell.peak_power_w": peak_w} for peak_w in design.peaks_w]
-    rivals = run(({}, cell | {"cell.policy": "m-lwdf"}) for cell in cells)
-    targets_ms = [round(rival.over_seeds()["delay_mean_ms"], 2) for rival in rivals]
+    controlled, at_peak = (
+        run([({}, cell) for cell in cells], {"cell.policy": "m-lwdf"} | options)
+        for options in ({}, {"cell.policy_options.at_peak": 1})
+    )
+    targets_ms = [round(rival.over_seeds()["delay_mean_ms"], 2) for rival in controlled]
     points = (
         ({"peak_power_w": peak_w, "target_ms": ms}, cell | {"group.delay_ms": ms})
         for peak_w, cell, ms in zip(design.peaks_w, cells, targets_ms, strict=True)
     )
-    for ours, rival in zip(run(points), rivals, strict=True):
-        ratio = game.paired(
-            "power_ratio", ours, rival, lambda summary: summary.cell.power_adjusted_w
-        )
-        yield ours.keys | {"scheme": "pds"} | ours.over_seeds() | ratio
-        baseline = rival.over_seeds()
-        for key in ("targets_met", "targets", "worst_delay_ratio"):
-            del baseline[key]  # its own nominal target plays no part here
-        yield ours.keys | {"scheme": "m-lwdf"} | baseline
+    for ours, *rivals in zip(run(points), controlled, at_peak, strict=True):
+        row = ours.keys | {"scheme": name} | ours.over_seeds()
+        for column, rival in zip(RIVALS, rivals, strict=True):
+            row |= game.paired(column, ours, rival, lambda summary: summary.cell.power_adjusted_w)
+        yield row
+        for scheme, rival in zip(RIVALS.values(), rivals, strict=True):
+            baseline = rival.over_seeds()
+            for key in ("targets_met", "targets", "worst_delay_ratio"):
+                del baseline[key]  # its own nominal target plays no part here
+            yield ours.keys | {"scheme": scheme} | baseline

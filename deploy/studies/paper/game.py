@@ -1,11 +1,12 @@
 """Section V-D, which the paper argues and does not measure: its experiments, as rows of data."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from deploy.studies.engine.table import Row, Table
-from deploy.studies.study import Measurement, interval
+from deploy.studies.study import Measurement, interval, means_over
 from protocol.summary import Summary
 from protocol.targets import DELAY
 
@@ -14,9 +15,9 @@ TRUE_TARGET_MS = 100
 # What one UE of the default cell does, while the other 19 are honest.
 STRATEGIES: dict[str, dict[str, object]] = {
     "honest": {},
-    "bids 1 lower": {"learner": "strategic", "learner_options": {"shift": -1}},
-    "bids 1 higher": {"learner": "strategic", "learner_options": {"shift": 1}},
-    "bids 3 higher": {"learner": "strategic", "learner_options": {"shift": 3}},
+    "bids 1 lower": {"bid_shift": -1},
+    "bids 1 higher": {"bid_shift": 1},
+    "bids 3 higher": {"bid_shift": 3},
     "claims 50 ms": {"delay_ms": 50},
 }
 INCENTIVE_POINTS = [
@@ -40,8 +41,12 @@ def paired(
     figure: Callable[[Summary], float],
     tests: int = 1,
 ) -> Row:
-    """A ratio, taken seed by seed. UE 0 has the same channel and arrivals in both runs."""
-    mean, spread = interval(np.divide(own.by_seed(figure), other.by_seed(figure)).tolist(), tests)
+    """A ratio, taken seed by seed. UE 0 has the same channel and arrivals in both runs.
+
+    It is NaN if a divisor is 0.
+    """
+    divisors = [value or math.nan for value in other.by_seed(figure)]
+    mean, spread = interval(np.divide(own.by_seed(figure), divisors).tolist(), tests)
     return {name: mean, f"{name}_ci95": spread}
 
 
@@ -53,11 +58,16 @@ def _adjusted_w(group: str) -> Callable[[Summary], float]:
     return lambda summary: summary.groups[group].power_adjusted_w
 
 
+def _mean_multiplier(summary: Summary) -> float:
+    return float(np.mean([ue.multiplier for ue in summary.ues]))
+
+
 def penalty(cells: Sequence[Measurement]) -> Table:
-    """UE 0's final multiplier and its power, over those that it has alone in the first cell."""
+    """The UEs' mean final multiplier and UE 0's power, over those of the first cell's only UE."""
     rows = (
         own.keys
-        | paired("multiplier_ratio", own, cells[0], lambda summary: summary.ues[0].multiplier)
+        | means_over([{"multiplier": m} for m in own.by_seed(_mean_multiplier)], ["multiplier"])
+        | paired("multiplier_ratio", own, cells[0], _mean_multiplier)
         | paired("power_ratio", own, cells[0], _first_power_w)
         | own.over_seeds()
         for own in cells

@@ -22,8 +22,15 @@ from deploy.studies.engine.drawing import (
     mark_missed,
     name_rows,
 )
-from deploy.studies.engine.figure import add_legend, figure_files, line_style, study_figure
+from deploy.studies.engine.figure import (
+    add_legend,
+    figure_files,
+    line_style,
+    shortened,
+    study_figure,
+)
 from deploy.studies.engine.table import Table, interval_column
+from deploy.studies.paper.experiments import RIVALS
 from deploy.studies.paper.game import FAIRNESS_AXES
 
 _DELAY = ("delay_mean_ms", "mean packet delay (ms)")
@@ -34,6 +41,10 @@ _X = {
     "m-lwdf": ("peak_power_w", "peak power (W)", "scheme"),
     "bits": ("group2_target_ms", "delay target of group 2 (ms)", "bits"),
     "signalling": ("bits", "bits in a bid", ""),
+}
+_RIVAL_LABELS = {
+    RIVALS["power_ratio"]: "m-lwdf, untuned, with power control",
+    RIVALS["power_ratio_at_peak"]: "m-lwdf, untuned, at its peak power",
 }
 
 
@@ -59,12 +70,12 @@ FILES = figure_files(*_PLOTS, "penalty", "incentives", "fairness")
 _Draw = Callable[[Sequence[Axes], pd.DataFrame], list[Entry]]
 
 
-def write_figures(tables: dict[str, Table], folder: StudyFolder) -> None:
+def write_figures(learner: str, tables: dict[str, Table], folder: StudyFolder) -> None:
     def write(stem: str, title: str, draw: _Draw, panels: int, height_inches: float) -> None:
         table = tables[_PLOTS[stem].experiment if stem in _PLOTS else stem]
         table.write(folder, stem)
-        runs = f"Each point is the mean of {table.rows[0]['runs']} runs. {INTERVALS_NOTE}"
-        notes = [title, runs, *table.notes(with_advice=False)]
+        runs = f"The learner is {learner}. Each point is the mean of {table.rows[0]['runs']} runs."
+        notes = [title, f"{runs} {INTERVALS_NOTE}", *table.notes(with_advice=False)]
         with study_figure(folder, stem, notes, panels, height_inches) as (figure, axes):
             add_legend(figure, draw(axes, table.frame))
 
@@ -80,8 +91,8 @@ def _lines(stem: str, panels: Sequence[Axes], rows: pd.DataFrame) -> list[Entry]
     (x, x_label, series), (y, y_label) = _X[plot.experiment], plot.y
     lines = rows.groupby(series, sort=False) if series else [("measured", rows)]
     for number, (key, line) in enumerate(lines):
-        suffix = " bits" if series == "bits" else ", untuned" if key == "m-lwdf" else ""
-        entries.append((draw_means(axes, line, x, y, line_style(number)), f"{key!s}{suffix}"))
+        label = f"{key!s} bits" if series == "bits" else _RIVAL_LABELS.get(str(key), str(key))
+        entries.append((draw_means(axes, line, x, y, line_style(number)), shortened(label, 40)))
     if stem == "figure3":
         entries.append((axes.plot(line[x], line[x], **REFERENCE_STYLE)[0], "group 2's target"))
     elif stem == "figure5":
@@ -97,11 +108,16 @@ def _lines(stem: str, panels: Sequence[Axes], rows: pd.DataFrame) -> list[Entry]
 
 
 def _penalty(panels: Sequence[Axes], rows: pd.DataFrame) -> list[Entry]:
+    """A multiplier that has been 0 in a UE alone gives no ratio."""
     for axes, what in zip(panels, ("multiplier", "power"), strict=True):
-        draw_means(axes, rows, "ues", f"{what}_ratio", line_style(0))
-        missed = mark_missed(axes, rows, "ues", f"{what}_ratio")
-        axes.axhline(1, **REFERENCE_STYLE)
-        axes.set(xlabel="UEs in the cell", ylabel=f"a UE's {what} ÷\nits {what} alone")
+        column, label = f"{what}_ratio", f"a UE's {what} ÷\nits {what} alone"
+        if rows[column].notna().all():
+            axes.axhline(1, **REFERENCE_STYLE)
+        else:
+            column, label = what, f"a UE's {what}"
+        draw_means(axes, rows, "ues", column, line_style(0))
+        missed = mark_missed(axes, rows, "ues", column)
+        axes.set(xlabel="UEs in the cell", ylabel=label)
     return missed
 
 
