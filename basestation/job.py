@@ -59,6 +59,7 @@ class Job(Record, frozen=True, kw_only=True):
     hosts: tuple[tuple[int, str], ...] = ()
     # Whether any watcher may pause and change the cell.
     has_control: bool = False
+    starts_paused: bool = False
     # Whether UE processes join and leave as they please.
     is_open: bool = False
     lost_after_s: float = 3.0

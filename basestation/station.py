@@ -24,6 +24,7 @@ from basestation.job import Job, Move
 from basestation.peers.attachment import Attachment
 from basestation.peers.gateway import Gateway
 from basestation.peers.inbox import Inbox
+from basestation.peers.inspection import Details, Polls
 from basestation.peers.membership import Membership
 from basestation.peers.outbox import Outbox
 from basestation.peers.registry import AttachError, Peer, Registry
@@ -106,8 +107,17 @@ class Station:
         self._slots: SlotLoop = SlotLoop(
             cell, self.clock, membership, self.gateway, registry, signalling, statistics, outbox
         )
-        self.telemetry = Telemetry(setup.cell.report_timing, self.statistics, signalling, outbox)
-        self._inbox = Inbox(self._attachment, self.telemetry, self.gateway, self.up, outbox)
+        self.telemetry = Telemetry(setup.cell.report_timing, statistics, signalling)
+        self.details, self.polls = Details(outbox), Polls(cell, registry, outbox)
+        self._inbox = Inbox(
+            self._attachment,
+            self.telemetry,
+            self.details,
+            self.polls,
+            self.gateway,
+            self.up,
+            outbox,
+        )
         self.outbox = outbox.frames
         self.dropped: Counter[str] = Counter()
         # What watchers have asked for, after their routes. The owner has them answered.
@@ -118,7 +128,7 @@ class Station:
         self.failure: str | None = None
         self._is_told_to_stop = False
         self._end_slot = setup.slots  # the first that is not run
-        self._pause_slot = NEVER  # the first that waits for a user
+        self._pause_slot = 0 if job.starts_paused else NEVER  # the first that waits for a user
         self._lacks_ues = True  # until the first slot, and after the loss of the last process
         self._waiting_since = now  # for UEs, while joining or paused
         self.deadline = self._heartbeat_at = now + _HEARTBEAT_S
@@ -267,7 +277,7 @@ class Station:
             case "joining" | "paused" if self.failure is not None or self._is_told_to_stop:
                 return "stopping"
             case "joining" if attached >= (1 if self.job.is_open else self.job.scenario.ues):
-                return "running"
+                return "running" if self._pause_slot else "paused"
             case "paused" if attached and slots.slot < self._pause_slot:
                 return "running"
             case "stopping" if not any(peer.finals_owed for peer in self.registry.live.values()):

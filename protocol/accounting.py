@@ -32,7 +32,7 @@ class Tally(Struct, frozen=True):
 
 
 class Direction(Struct, frozen=True):
-    """`join` holds handshakes and all control messages but the UEs' samples, details and final
+    """`join` holds handshakes and all control messages but the UEs' samples and final
     reports, which are `telemetry`.
 
     `data` holds the packets of live UEs, which are no overhead.

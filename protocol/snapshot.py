@@ -5,6 +5,7 @@ from typing import Literal
 
 from msgspec import Struct, field
 
+from protocol.learning import Explanation
 from protocol.messages import Control, Outcome
 from protocol.query import Query
 from protocol.summary import GroupResult, ProcessResult, Timeliness, UeResult
@@ -145,7 +146,18 @@ class AuctionSlot(Struct, frozen=True, kw_only=True, array_like=True):
 class Auction(Struct, frozen=True, kw_only=True):
     ues: tuple[int, ...]  # of those that are present
     lost: tuple[int, ...]  # of those UEs
+    # Those with which they bid in the latest slot, or NaN. Under a scheme with reports, these are
+    # the known queues and the reported prices.
+    queues: tuple[float, ...]
+    multipliers: tuple[float, ...]
     slots: tuple[AuctionSlot, ...]  # the latest last
+
+
+class UeSlot(Struct, frozen=True, kw_only=True):
+    slot: int
+    explanation: Explanation
+    counted_bid: int  # in fragments, as the base station took it
+    wins: tuple[Win, ...]  # of the whole cell
 
 
 class OpenedUe(Struct, frozen=True, kw_only=True):
@@ -155,6 +167,7 @@ class OpenedUe(Struct, frozen=True, kw_only=True):
     # What its process has told of it, if anything, and as of which slot.
     outcome: Outcome | None
     outcome_slot: int
+    slot: UeSlot | None  # while a user has paused the cell
 
 
 class Snapshot(Control, frozen=True, kw_only=True):
@@ -192,7 +205,7 @@ class Snapshot(Control, frozen=True, kw_only=True):
     # The floor of the UEs, the load and the channels that are in force from each of these slots.
     floors_w: tuple[tuple[int, float | None], ...]
     states_db: tuple[float, ...]
-    top_rate: int
+    rates: tuple[int, ...]
     totals: Totals
     timeline: tuple[Totals, ...]
     curves: tuple[GroupCurve, ...]
@@ -205,6 +218,10 @@ class Snapshot(Control, frozen=True, kw_only=True):
     process_count: int
     processes: tuple[ProcessRow, ...]
     events: tuple[Event, ...]
+
+    @property
+    def top_rate(self) -> int:
+        return self.rates[-1]
 
     @property
     def present_floor_w(self) -> float | None:

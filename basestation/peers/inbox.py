@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from basestation.peers.attachment import Attachment
 from basestation.peers.gateway import Gateway
+from basestation.peers.inspection import Details, Polls
 from basestation.peers.outbox import Outbox
 from basestation.peers.registry import AttachError, Peer
 from basestation.peers.telemetry import Telemetry
@@ -16,6 +17,8 @@ from protocol.errors import PeerError, RunError
 class Inbox:
     attachment: Attachment
     telemetry: Telemetry
+    details: Details
+    polls: Polls
     gateway: Gateway | None
     meter: Meter
     outbox: Outbox
@@ -41,8 +44,9 @@ class Inbox:
             return
         if isinstance(message, m.Hello):
             raise PeerError("unexpected")
-        counts = self.meter.data if isinstance(message, m.Packet) else self.meter.telemetry
-        (self.meter.join if isinstance(message, m.Abort | m.Leave) else counts)[size] += 1
+        if not isinstance(message, m.Detail | m.Queues):  # which only a watcher asks for
+            counts = self.meter.data if isinstance(message, m.Packet) else self.meter.telemetry
+            (self.meter.join if isinstance(message, m.Abort | m.Leave) else counts)[size] += 1
         match message:
             case m.Sample():
                 self.telemetry.take_sample(peer, message)
@@ -53,7 +57,9 @@ class Inbox:
             case m.Leave():
                 self.attachment.note_leave(peer)
             case m.Detail():
-                self.telemetry.take_detail(peer, message, now)
+                self.details.take(peer, message, now)
+            case m.Queues():
+                self.polls.take(peer, message, now)
             case m.Abort() if self.attachment.job.is_open:
                 self.attachment.expel(peer, message.reason, now)
             case m.Abort():

@@ -19,9 +19,8 @@ class Outbox:
     def add_control(self, route: bytes, message: m.Control) -> None:
         frame = encode(message)
         self.frames.append((route, frame))
-        kinds = {m.Packet: self.meter.data, m.Inspect: self.meter.telemetry}
-        kinds.get(type(message), self.meter.join)[len(frame)] += 1
+        (self.meter.data if isinstance(message, m.Packet) else self.meter.join)[len(frame)] += 1
 
     def add_uncounted(self, route: bytes, message: m.Control) -> None:
-        """For a process that is not attached, whose traffic is no part of the cell's."""
+        """For a process that is not attached, or on behalf of a watcher."""
         self.frames.append((route, encode(message)))

@@ -1,6 +1,5 @@
-"""What UEs tell apart from their bids: samples, final reports, and details for a dashboard."""
+"""What UEs tell apart from their bids: samples, and final reports."""
 
-from basestation.peers.outbox import Outbox
 from basestation.peers.registry import Peer
 from basestation.signalling.base import Signalling
 from basestation.statistics.totals import Progress, Statistics
@@ -8,25 +7,15 @@ from protocol import messages as m
 from protocol.errors import PeerError
 from protocol.timing import ReportTiming
 
-# A detail costs its process time. The next is asked for after this many times its round trip.
-_DETAIL_ROUND_TRIPS = 20
-# One that does not come is asked for again after this time.
-_DETAIL_RETRY_S = 2.0
-_MAX_DETAILS = 32
-
 
 class Telemetry:
     def __init__(
-        self, timing: ReportTiming, statistics: Statistics, signalling: Signalling, outbox: Outbox
+        self, timing: ReportTiming, statistics: Statistics, signalling: Signalling
     ) -> None:
-        self._statistics, self._signalling, self._outbox = statistics, signalling, outbox
+        self._statistics, self._signalling = statistics, signalling
         self._delay_slots = timing.delay_slots
         self._next_sample_slot = self._sample_slots = timing.sample_slots
         self._sampled: Progress | None = None
-        # By UE id: the latest details, and when each was asked for that is still to come.
-        self.details: dict[int, m.Detail] = {}
-        self._asked_at: dict[int, float] = {}
-        self._next_detail_at = 0.0
 
     def finished_sample(self, slot: int) -> Progress | None:
         """A UE takes its sample just before the slot that it is asked about. The base station keeps
@@ -65,26 +54,3 @@ class Telemetry:
             raise PeerError("malformed")
         if message.warmup:
             self._statistics.reported.add_warmup(first, message.warmup)
-
-    def ask_for_detail(self, peer: Peer, ue: int, now: float, is_urgent: bool) -> None:
-        """Unless the latest one still holds, or it is too soon for another."""
-        known = self.details.get(ue)
-        if not peer.route or peer.end_slot is not None or "inspect" not in peer.features:
-            return
-        if known and (
-            known.slot == peer.asked_slot or not (is_urgent or now >= self._next_detail_at)
-        ):
-            return
-        if ue not in self._asked_at or now - self._asked_at[ue] > _DETAIL_RETRY_S:
-            self._asked_at[ue] = now
-            self._outbox.add_control(peer.route, m.Inspect(ue=ue - peer.ues.start))
-
-    def take_detail(self, peer: Peer, detail: m.Detail, now: float) -> None:
-        ue = peer.ues.start + detail.ue
-        if ue not in peer.ids or ue not in self._asked_at:
-            raise PeerError("unexpected")
-        round_trip_s = now - self._asked_at.pop(ue)
-        self._next_detail_at = now + _DETAIL_ROUND_TRIPS * round_trip_s
-        if ue not in self.details and len(self.details) >= _MAX_DETAILS:
-            del self.details[next(iter(self.details))]
-        self.details[ue] = detail

@@ -80,6 +80,9 @@ class Bsr(Periodic):
             self._known_queues[ue] = self._queue_bids[ue] = 0
             self._head_slots[ue] = np.inf
 
+    def _queue_left(self, ue: int) -> int:
+        return int(self._known_queues[ue])
+
     def _forget(self, ue: int) -> None:
         self._batches[ue].clear()
         self._requests.pop(ue, None)

@@ -71,6 +71,7 @@ class Periodic(Signalling):
         self._granted = [0] * len(self.cell.view.bids)  # fragments, to each UE's present process
         # The slot at which each UE last joined the cell. What it reported before that is void.
         self._join_slots = [NEVER] * len(self._granted)
+        self._queues_of_winners: dict[int, int] = {}  # known before the latest slot's grants
 
     @abstractmethod
     def _apply(self, report: Report) -> None:
@@ -83,6 +84,13 @@ class Periodic(Signalling):
     @abstractmethod
     def _forget(self, ue: int) -> None:
         """The UE has left the cell, or its process is gone. Its queue is no more."""
+
+    @abstractmethod
+    def _queue_left(self, ue: int) -> int:
+        """The UE's known queue, after every grant so far."""
+
+    def known_queue(self, ue: int) -> int:
+        return self._queues_of_winners.get(ue) or self._queue_left(ue)
 
     @abstractmethod
     def _bid(self) -> None:
@@ -160,6 +168,7 @@ class Periodic(Signalling):
                 self._apply(report)
                 self._renew(report.ue)
         self._bid()
+        self._queues_of_winners.clear()
         self._undecided_slot = self._slot + 1
 
     def grant(self, peer: Peer, transmission: Transmission) -> None:
@@ -167,6 +176,7 @@ class Periodic(Signalling):
         assert exchange.start_slot is not None  # it has reported
         offset = self._slot - exchange.start_slot
         exchange.grants.append(m.PeriodGrant(offset, ue - peer.ues.start, bid, transmission.state))
+        self._queues_of_winners[ue] = self._queue_left(ue)
         self._granted[ue] += self.cell.radio.rates[bid]
         self._renew(ue)
 

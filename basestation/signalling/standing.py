@@ -43,11 +43,13 @@ class Standing(Periodic):
         self.cell.view.prices_w[report.ue] = self._prices_of_codes_w[price_code]
         self._offered[report.ue] = report.granted_by_then + self._codebook.queue_levels[queue_code]
 
-    def _renew(self, ue: int) -> None:
+    def _queue_left(self, ue: int) -> int:
         # A queue is rounded down, so an earlier report may have been granted more than this offers.
-        known_queue = max(self._offered[ue] - self._granted[ue], 0)
+        return max(self._offered[ue] - self._granted[ue], 0)
+
+    def _renew(self, ue: int) -> None:
         self._queue_bids[ue] = (
-            self.cell.radio.queue_bid(known_queue) if self.registry.is_attached(ue) else 0
+            self.cell.radio.queue_bid(self._queue_left(ue)) if self.registry.is_attached(ue) else 0
         )
 
     def _forget(self, ue: int) -> None:

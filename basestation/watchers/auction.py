@@ -1,46 +1,77 @@
 """The latest slots, with each UE's state and bid and the winners."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from basestation.cell import Cell, Decision
+from basestation.peers.inspection import Polled
 from basestation.station import Station
+from protocol.arrays import Ints
 from protocol.query import Page
 from protocol.snapshot import Auction, AuctionSlot, Win
 
 
-def latest_auctions(station: Station, page: Page) -> Auction:
+def latest_auctions(station: Station, page: Page, now: float) -> Auction:
     """If the page cannot hold every UE, the latest slot's winners and highest bids come first."""
-    radio, decisions = station.cell.radio, station.cell.decisions
-    ids = np.flatnonzero(station.presence.is_present)
+    cell, polled = station.cell, station.polls.latest(now)
+    decisions = _up_to_poll(cell, polled) or list(cell.decisions)
+    ids, latest = np.flatnonzero(station.presence.is_present), decisions[-1]
     if len(ids) > page.count:
-        latest = station.cell.decisions[-1]
         rank = np.frombuffer(latest.bids, np.uint8).astype(int)
-        rank[[each.ue for each in latest.transmissions]] += len(radio.rates)
+        rank[[each.ue for each in latest.transmissions]] += len(cell.radio.rates)
         ids = ids[np.argsort(-rank[ids], kind="stable")][page.of(len(ids))]
-    rates = np.array(radio.rates, np.uint8)
-    slots = []
-    for decision in (each for each in decisions if each.slot >= 0):
-        bids = np.frombuffer(decision.bids, np.uint8)
-        highest_bid = bids.max()
-        wins = tuple(
-            Win(
-                ue=each.ue,
-                state=each.state,
-                bid=radio.rates[decision.bids[each.ue]],
-                rate=radio.rates[each.granted],
-                power_w=float(station.cell.power.total_w(each.ue, each.state, each.granted)),
-                failed=each.failed,
-            )
-            for each in decision.transmissions
+    queues: Sequence[float] = [np.nan] * len(ids)
+    multipliers = queues
+    if cell.settings.scheme.has_reports:
+        queues = [station.signalling.known_queue(ue) or 0 for ue in ids.tolist()]
+        if cell.settings.scheme.has_prices:
+            multipliers = np.where(
+                cell.view.prices_w[ids], cell.view.prices_w[ids], np.nan
+            ).tolist()
+    elif polled and polled.slot == latest.slot:
+        queues, multipliers = polled.queues[ids].tolist(), polled.multipliers[ids].tolist()
+    return Auction(
+        ues=tuple(ids.tolist()),
+        lost=tuple(ids[~station.registry.are_attached[ids]].tolist()),
+        queues=tuple(queues),
+        multipliers=tuple(multipliers),
+        slots=tuple(_slot(cell, each, ids) for each in decisions if each.slot >= 0),
+    )
+
+
+def _up_to_poll(cell: Cell, polled: Polled | None) -> list[Decision]:
+    """The auction ends with the slot whose queues are known, if that has been decided."""
+    if polled:
+        for decisions in (polled.decisions, cell.decisions):
+            if any(each.slot == polled.slot for each in decisions):
+                return [each for each in decisions if each.slot <= polled.slot]
+    return []
+
+
+def _slot(cell: Cell, decision: Decision, ids: Ints) -> AuctionSlot:
+    bids, rates = np.frombuffer(decision.bids, np.uint8), np.array(cell.radio.rates, np.uint8)
+    highest_bid = bids.max()
+    return AuctionSlot(
+        slot=decision.slot,
+        states=np.frombuffer(decision.states, np.uint8)[ids].tobytes(),
+        bids=rates[bids[ids]].tobytes(),
+        bidders=int(np.count_nonzero(bids)),
+        highest_bid=cell.radio.rates[highest_bid],
+        highest_bidders=int(np.count_nonzero(bids == highest_bid)),
+        wins=wins_of(cell, decision),
+    )
+
+
+def wins_of(cell: Cell, decision: Decision) -> tuple[Win, ...]:
+    return tuple(
+        Win(
+            ue=each.ue,
+            state=each.state,
+            bid=cell.radio.rates[decision.bids[each.ue]],
+            rate=cell.radio.rates[each.granted],
+            power_w=float(cell.power.total_w(each.ue, each.state, each.granted)),
+            failed=each.failed,
         )
-        auction_slot = AuctionSlot(
-            slot=decision.slot,
-            states=np.frombuffer(decision.states, np.uint8)[ids].tobytes(),
-            bids=rates[bids[ids]].tobytes(),
-            bidders=int(np.count_nonzero(bids)),
-            highest_bid=radio.rates[highest_bid],
-            highest_bidders=int(np.count_nonzero(bids == highest_bid)),
-            wins=wins,
-        )
-        slots.append(auction_slot)
-    lost = ids[~station.registry.are_attached[ids]]
-    return Auction(ues=tuple(ids.tolist()), lost=tuple(lost.tolist()), slots=tuple(slots))
+        for each in decision.transmissions
+    )

@@ -7,6 +7,7 @@ from msgspec.structs import asdict
 
 from basestation.station import Station
 from basestation.statistics.timeline import credits_ms, credits_of, points_of
+from basestation.watchers.decision import slot_of
 from protocol.arrays import Bools, Floats, Ints
 from protocol.figures import Place, shown_in
 from protocol.query import Page, Query
@@ -117,7 +118,7 @@ class UeRows:
     def opened(self, ue: int) -> OpenedUe:
         station, (row,) = self._station, self.ues(np.array([ue]), with_histories=True)
         outcome, slot = station.statistics.reported.outcomes.get(ue), station.statistics.slots - 1
-        if outcome is None and (detail := station.telemetry.details.get(ue)):
+        if outcome is None and (detail := station.details.latest.get(ue)):
             outcome, slot = detail.outcome, detail.slot
         # What it told before it last joined or left no longer holds.
         if row.status == "absent" or slot < station.presence.latest_move_slots[ue]:
@@ -131,6 +132,7 @@ class UeRows:
             else None,
             outcome=outcome,
             outcome_slot=slot,
+            slot=slot_of(station, ue) if station.is_paused_by_user and self._has_bid[ue] else None,
         )
 
     def groups(self, page: Page) -> tuple[GroupRow, ...]:

@@ -73,16 +73,19 @@ class Watchers:
             if watch.query not in frames:
                 snapshot = take_snapshot(self._station, now, watch.query)
                 frames[watch.query] = encode(snapshot)
-                self._ask_for_detail(watch, now)
+                self._ask_the_ues(watch, now)
         return [(route, frames[watch.query]) for route, watch in watchers.items()]
 
-    def _ask_for_detail(self, watch: Watch, now: float) -> None:
-        """It comes in time for the watcher's next snapshot."""
+    def _ask_the_ues(self, watch: Watch, now: float) -> None:
+        """Their answers come in time for the watcher's next snapshot."""
         station, ue = self._station, watch.query.opened_ue
-        if ue is None or station.phase not in ("running", "paused"):
+        if station.phase not in ("running", "paused"):
             return
-        if peer := station.registry.holders.get(ue):
-            station.telemetry.ask_for_detail(peer, ue, now, watch.is_urgent)
+        is_urgent = watch.is_urgent or station.is_paused_by_user
+        if ue is not None and (peer := station.registry.holders.get(ue)):
+            station.details.ask(peer, ue, now, is_urgent)
+        if watch.query.auction.count and not station.cell.settings.scheme.has_reports:
+            station.polls.ask(now, is_urgent)
 
     def close(self, now: float) -> Frames:
         """The run is done. Each watcher gets a snapshot that says so, and waits for the result."""

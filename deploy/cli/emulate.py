@@ -11,6 +11,7 @@ import click
 from deploy.cli.options import config_from
 from deploy.cli.run import (
     cell_options,
+    check_pause,
     live_option,
     make_live,
     run_options,
@@ -87,6 +88,7 @@ def emulate(command: list[str], /, **given: Any) -> None:
         raise InputError("emulate is always paced; leave out --realtime")
     config = make_live(config_from(given), given)
     options = replace(run_options(given), paced=True)
+    check_pause(options, has_keys=False)
     layout = with_daemon_options(Layout(given["processes"]), given | {"paced": True})
     programs, stop = Programs(command, given["server"], USER_ENVIRONMENT), threading.Event()
     display = _Display(programs, stop)

@@ -76,6 +76,7 @@ cell_options = together(
     click.option(
         "--control", is_flag=True, help="Let `watch` and `set` pause and change the cell."
     ),
+    click.option("--paused", is_flag=True, help="Pause before slot 0, to step through the slots."),
     daemon_options,
 )
 layout_options = together(
@@ -152,10 +153,19 @@ def run_options(given: dict[str, Any]) -> RunOptions:
         speed=given["speed"],
         keep_awake=given["keep_awake"],
         has_control=given.get("control", False),
+        starts_paused=given.get("paused", False),
         is_open=is_open,
         lost_after_s=given["lost_after"],
         join_timeout_s=given["join_timeout"] or (math.inf if is_open else 60.0),
     )
+
+
+def check_pause(options: RunOptions, has_keys: bool) -> None:
+    if options.starts_paused and not (has_keys or options.has_control):
+        raise InputError(
+            "with --paused the cell waits for a key, and here no dashboard reads any; run it in a "
+            "terminal without --plain, or add --control and use `slotbid watch`"
+        )
 
 
 def show_result(summary: Summary, folder: Path | None, given: dict[str, Any]) -> None:
@@ -175,6 +185,7 @@ def run_and_show(
     stop, signalled = threading.Event(), threading.Event()
     live = not given["plain"] and (given["as_json"] or results().isatty())
     monitor = make_monitor(sys.stderr, live, stop.set)
+    check_pause(options, monitor.screen.has_keys)
 
     def stop_on_signal() -> None:
         stop.set()

@@ -48,6 +48,7 @@ class RunOptions:
     speed: float | None = None
     keep_awake: bool = False
     has_control: bool = False
+    starts_paused: bool = False
     is_open: bool = False
     lost_after_s: float = 3.0
     join_timeout_s: float = 60.0
@@ -138,6 +139,7 @@ def run_job(
         job,
         name=config.name,
         has_control=options.has_control,
+        starts_paused=options.starts_paused,
         realtime=options.realtime,
         paced=options.paced,
         speed=options.speed or 1.0,

@@ -117,7 +117,7 @@ class Adapter(MultiLearner):
         if reasons.multiplier_update or ue not in self._earlier_multipliers:
             return reasons
         before, now = map(self._bounded, (self._earlier_multipliers[ue], learner.multiplier))
-        move = f"Since the slot before, the multiplier went {plain(before, 4)} → {plain(now, 4)}."
+        move = f"In the last slot, the multiplier went from {plain(before, 4)} to {plain(now, 4)}."
         return replace(reasons, multiplier_update=move)
 
 

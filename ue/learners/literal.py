@@ -132,18 +132,28 @@ class Literal(Learner):
         if safeguard := self._safeguard(seen.queue):
             terms |= floor_terms(safeguard, seen.rates, seen.rates[-1])
             remark = f"Section V's {safeguard} allows only the top rate."
-        queue, state = self._entry
         return Reasons(
             terms=terms,
             remark=remark,
-            value_update=f"Ṽ({queue}, {state}) goes {plain(self.values[self._entry], 4)} → "
-            f"{plain(self._next_value(), 4)}, a step f = {plain(self._value_step())} towards "
-            f"{plain(self._sample, 4)}, which is the least sum + λ·({seen.queue} - δ) - Ṽ(0, 0).",
-            multiplier_update=f"λ goes {plain(self.multiplier, 4)} → "
-            f"{plain(self._next_multiplier(), 4)}, by e·(q - δ) = {plain(self._multiplier_step())}"
-            f"·({self._queue_left} - {plain(self._target)}), within 0 and "
-            f"{plain(self.options.max_multiplier)}.",
+            value_update=self._value_update_words(),
+            multiplier_update=self._multiplier_update_words(),
         )
+
+    def _value_update_words(self) -> str:
+        before, after = plain(self.values[self._entry], 4), plain(self._next_value(), 4)
+        return (
+            f"Ṽ{self._entry} of the last slot goes from {before} to {after}, a step f = "
+            f"{plain(self._value_step())} towards the least sum + λ·({self._queue} - δ) - Ṽ(0, 0) "
+            f"= {plain(self._sample, 4)}."
+        )
+
+    def _multiplier_update_words(self) -> str:
+        after, step = self._next_multiplier(), self._multiplier_step()
+        is_projected = after != self.multiplier + step * (self._queue_left - self._target)
+        return (
+            f"λ goes from {plain(self.multiplier, 4)} to {plain(after, 4)}, by e·(q - δ) = "
+            f"{plain(step)}·({self._queue_left} - {plain(self._target)})"
+        ) + (", projected." if is_projected else ".")
 
 
 class AsPrintedOptions(LiteralOptions, frozen=True, kw_only=True):

@@ -153,6 +153,6 @@ class TableLearner(MultiLearner):
             return f"{symbol} is still {now}. The credit first moves it {next_move}."
         slot, earlier = self._last_move
         return (
-            f"{symbol} went {plain(earlier[ue], 4)} → {now} after slot {slot:,}, and next moves "
-            f"{next_move}."
+            f"{symbol} went from {plain(earlier[ue], 4)} to {now} after slot {slot:,}, and next "
+            f"moves {next_move}."
         )

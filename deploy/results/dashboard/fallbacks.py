@@ -8,6 +8,7 @@ from deploy.results.dashboard.lines import Line
 from deploy.results.dashboard.styles import CURVES, LEVEL, RECENT, SO_FAR
 
 _ASCII = dict(zip("─━│┤└┬▲┊·×…▸▾▴↑↓↕▁▂▃▄▅▆▇█", "-=|+++!:.x~>v^^vX_..-=+*#", strict=True))
+_ASCII |= dict(zip("Ṽλθδ", "VLTd", strict=True))
 # The Braille signs that draw a curve, and the sign that stands for it in a legend.
 _CURVE_CODES = [*range(0x2800, 0x2900), ord("━")]
 _OTHER_CURVES = {SO_FAR: "o", **dict(zip(CURVES[1:], "o+x#%", strict=True))}

@@ -12,11 +12,13 @@ from rich.cells import cell_len, set_cell_size
 from rich.segment import Segment
 from rich.style import Style
 
-from deploy.results.dashboard.styles import BOLD, DIM, SELECTED, TITLE
+from deploy.results.dashboard.styles import ACCENT, BOLD, DIM, SELECTED, TITLE
 from protocol.text import plain, printable
 
 Line = list[Segment]
 PANEL_GAP = 2
+# The room for the line numbers of a step.
+STEP_MARGIN = 7
 _FIGURE_GAP, _WIDEST_COLUMN_GAP = 3, 4
 
 
@@ -79,6 +81,14 @@ def wrapped(words: str, width: int, style: Style | None = None) -> list[Line]:
     words = printable(words)
     letters = width if cell_len(words) <= len(words) else width // 2  # some take two cells
     return [[Segment(line, style)] for line in textwrap.wrap(words, max(letters, 1))]
+
+
+def numbered(numbers: str, words: str, width: int, style: Style | None = None) -> list[Line]:
+    """A step of one of the paper's algorithms, after its line numbers in the listing."""
+    return [
+        [Segment(f"{'' if place else numbers:>{STEP_MARGIN - 2}}  ", ACCENT), *line]
+        for place, line in enumerate(wrapped(words, width - STEP_MARGIN, style))
+    ]
 
 
 class Figure(NamedTuple):

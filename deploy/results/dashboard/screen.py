@@ -55,7 +55,7 @@ class Screen:
     """`token` is that of a launcher's own dashboard, which ends the run where a watcher leaves."""
 
     def __init__(self, token: bytes = b"", has_keys: bool = True) -> None:
-        self._token, self._has_keys = token, has_keys
+        self._token, self.has_keys = token, has_keys
         self._views = [CellView(), UesView(), AuctionView(), HostsView(), SignallingView()]
         self._view: View = self._views[0]
         self._shows_help = self._is_zoomed = False
@@ -177,7 +177,7 @@ class Screen:
         return apart(tabs, legend[0], width) if has_charts and legend else tabs
 
     def _footer(self, now: Snapshot, width: int) -> Line:
-        if not self._has_keys:
+        if not self.has_keys:
             return [Segment("No keys, since the input is not this terminal.", DIM)]
         hints = self._view.hints
         if self._view.is_typing:

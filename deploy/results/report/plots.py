@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from deploy.results.plotting import log_scale_with_zero, new_figure, plain_ticks
-from deploy.results.record.folder import LearntUe, RunRecord
+from deploy.results.record.folder import RunRecord
+from deploy.results.report.learnt import learnt_plots
 from deploy.results.report.logs import Series, read_series, read_stays
 from deploy.scenario.stays import Stays
 from protocol.arrays import Floats
@@ -18,7 +19,7 @@ from protocol.snapshot import Event
 from protocol.text import printable
 
 # Of a large cell, the plots follow this many UEs, evenly spread, and name this many groups.
-_MAX_UES, _MAX_GROUPS, _MAX_MAPS = 60, 10, 4
+_MAX_UES, _MAX_GROUPS = 60, 10
 _MAX_POINTS, _MAX_BARS, _MAX_MARKS = 100, 200, 100
 # A panel of half the page has room for this many numbers of five digits.
 _X_TICKS = 6
@@ -229,32 +230,4 @@ def plots(record: RunRecord, events: list[Event]) -> Iterator[tuple[str, str, Fi
         finish(axes, "UE", "packets dropped (%)")
         yield "Loss", "Of each UE with a bounded buffer. Targets are dashed.", figure
 
-    firsts = [own for ids, _ in numbered if (own := learnt.get(ids[0])) and own.bid_steps]
-    if firsts:
-        caption = "The rate that a group's first UE would bid at the end of its time in the cell."
-        yield "Learnt bids", caption, _bid_maps(record, firsts[:_MAX_MAPS])
-
-
-def _bid_maps(record: RunRecord, ues: list[LearntUe]) -> Figure:
-    cell = record.scenario.cell
-    figure, panels = new_figure(len(ues), 10, 3.6)
-    for axes, ue in zip(panels, ues, strict=True):
-        result = record.summary.ues[ue.id]
-        load = result.fragments_arrived / max(result.slots_present, 1)
-        span = max(int(4 * load * result.delay_target_ms / cell.slot_ms), 2 * cell.rates[-1])
-        queues = np.unique(np.linspace(0, span, 400).astype(int))
-        bids = [
-            np.array([0, *steps[1::2]])[np.searchsorted(steps[::2], queues, "right")]
-            for steps in ue.bid_steps
-        ]
-        states = np.arange(len(bids))
-        mesh = axes.pcolormesh(queues, states, bids, vmin=0, vmax=cell.rates[-1], shading="nearest")
-        ticks = states[:: -(-len(states) // 8)]
-        axes.set_yticks(ticks, [f"{cell.states_db[state]:g}" for state in ticks])
-        axes.set_title(f"UE {ue.id}, {printable(result.group)[:24]}", fontsize=10)
-        axes.set_xlabel("queue (fragments)")
-        plain_ticks(axes.xaxis, _X_TICKS - len(ues))
-        axes.grid(False)
-    panels[0].set_ylabel("channel state (dB)")
-    figure.colorbar(mesh, ax=panels, label="bid (fragments)")
-    return figure
+    yield from learnt_plots(record, [learnt[ids[0]] for ids, _ in numbered if ids[0] in learnt])

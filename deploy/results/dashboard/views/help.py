@@ -14,7 +14,7 @@ KEYS = {
     "z": "chart the whole run, or the latest",
     "↑ ↓ k j": "choose a group or a UE, or scroll",
     "PgUp PgDn Home End": "the same, in longer steps",
-    "Enter Esc": "open the chosen UE, and go back",
+    "Enter Esc d": "open a UE; back; hide its decision",
     "s S r": "sort by next or previous; reverse",
     "/": "filter by id, group or status",
     "?": "show this page, or hide it",

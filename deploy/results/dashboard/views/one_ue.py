@@ -1,4 +1,4 @@
-"""One UE: its map of bids, its multiplier, its delays and its credit."""
+"""One UE: its bids, its value function, its multiplier, its delays and its credit."""
 
 from collections.abc import Iterator
 
@@ -25,6 +25,8 @@ from deploy.results.dashboard.views.base import (
     time_chart,
 )
 from deploy.results.dashboard.views.bid_map import bid_map
+from deploy.results.dashboard.views.decision import decision_lines, decision_title
+from deploy.results.dashboard.views.value_chart import value_chart
 from protocol.delays import DELAY_QUANTILES
 from protocol.figures import Place, shown_in
 from protocol.snapshot import OpenedUe, Snapshot, UeRow
@@ -33,7 +35,9 @@ from protocol.text import plain
 _STATUS_STYLES = {"met": GOOD, "lost": BAD, "unknown": DIM, "absent": DIM}
 # From this width there is room for the distribution of delays.
 _WIDE = 110
-_CHART_WIDTH, _USUAL_STATES = 34, 8
+_CHART_WIDTH, _MIN_CHART_WIDTH, _USUAL_STATES = 34, 26, 8
+# From the first of these heights there is room for a decision, and from the second for more.
+_DECISION_HEIGHT, _FIGURES_HEIGHT = 16, 25
 
 
 def status_of(row: UeRow) -> Segment:
@@ -41,31 +45,45 @@ def status_of(row: UeRow) -> Segment:
     return Segment(status, _STATUS_STYLES.get(row.status, WARN))
 
 
-def one_ue(now: Snapshot, width: int, height: int) -> list[Line]:
+def one_ue(now: Snapshot, width: int, height: int, may_explain: bool = True) -> list[Line]:
+    """While the cell is paused, the slot's decision comes first, and the charts have the rest."""
     if not (ue := now.opened):
         return []
     title = f"UE {ue.row.result.id} of group {ue.row.result.group}, running {ue.row.result.learner}"
     top = [rule(title, width), *figures(_figures(now, ue), width, 2 if height < 24 else 3)]
     top += [[]] if height > 24 else []
-    room, halves = height - len(top), panel_widths(width, 2)
+    is_explained = may_explain and now.is_paused_by_user and height >= _DECISION_HEIGHT
+    if not (is_explained and (heading := decision_title(now, ue))):
+        return top + _charts(now, ue, value_chart(ue), width, height - len(top))
+    if height < _FIGURES_HEIGHT:
+        heading = f"{heading}: UE {ue.row.result.id}, running {ue.row.result.learner}"
+        return [rule(heading, width), *decision_lines(now, ue, width, height - 1)]
+    top += [rule(heading, width), *decision_lines(now, ue, width, height - len(top) - 1), []]
+    room = height - len(top)
+    return top + (_charts(now, ue, None, width, room) if room > MIN_HEIGHT else [])
+
+
+def _charts(now: Snapshot, ue: OpenedUe, values: Chart | None, width: int, room: int) -> list[Line]:
+    """The map of bids comes first, and then as many of the charts as fit."""
     charts = [_multiplier_chart(now, ue), _delay_chart(now, ue), _credit_chart(now, ue)]
-    multiplier, *others = charts
+    charts[:0], halves = [values] if values else [], panel_widths(width, 2)
+    first, *others = charts
     # The map has a heading, an axis, and the same number of lines for each state.
     states = min(len(now.states_db), max(room // 2, _USUAL_STATES))
     map_height = 2 + states * max(room // 2 // states, 1)
     if room - map_height > MIN_HEIGHT:
-        upper = [bid_map(now, ue, halves[0], map_height), multiplier.lines(halves[1], map_height)]
+        upper = [bid_map(now, ue, halves[0], map_height), first.lines(halves[1], map_height)]
         others += [_distribution_chart(now, ue)] if width >= _WIDE else []
-        lower = charts_beside(others, width, room - map_height)
-        return top + beside(upper, halves, map_height) + lower
+        lower = charts_beside(others[: width // _MIN_CHART_WIDTH], width, room - map_height)
+        return beside(upper, halves, map_height) + lower
     if width >= _WIDE:
         map_width, *_ = panel_widths(width, 3)
         widths = [map_width, width - map_width - PANEL_GAP]
         right = charts_beside(charts[: widths[1] // _CHART_WIDTH], widths[1], room)
     else:
         widths, half = halves, max(room // 2, min(room, MIN_HEIGHT))
-        right = multiplier.lines(widths[1], half) + others[0].lines(widths[1], room - half)
-    return top + beside([bid_map(now, ue, widths[0], room), right], widths, room)
+        right = first.lines(widths[1], half) + others[0].lines(widths[1], room - half)
+    return beside([bid_map(now, ue, widths[0], room), right], widths, room)
 
 
 def _figures(now: Snapshot, ue: OpenedUe) -> Iterator[Figure]:

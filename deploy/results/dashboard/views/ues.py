@@ -37,6 +37,7 @@ class UesView(View):
         self._filter = ""
         self._opened: int | None = None
         self._in_panel: int | None = None
+        self._may_explain = True
 
     def query(self, width: int, height: int) -> Query:
         if self._opened is not None:
@@ -53,6 +54,9 @@ class UesView(View):
     def press(self, key: str, now: Snapshot) -> bool:
         if self.is_typing:
             return self._type(key)
+        if key == "d":
+            self._may_explain = not self._may_explain
+            return True
         if self._opened is not None:
             return self._press_in_opened(key, self._opened, now.ues)
         match key:
@@ -99,7 +103,7 @@ class UesView(View):
         if self.is_typing:
             return [("Enter", "keep"), ("Esc", "clear")]
         if self._opened is not None:
-            return [("Esc", "back"), ("↑↓", "UE"), *ADJUST_HINTS]
+            return [("Esc", "back"), ("↑↓", "UE"), ("d", "decision"), *ADJUST_HINTS]
         return [("Enter", "open"), ("s", "sort"), ("/", "filter"), ("r", "reverse"), ("↑↓", "move")]
 
     def chosen_group(self, now: Snapshot) -> int | None:
@@ -112,7 +116,7 @@ class UesView(View):
 
     def lines(self, now: Snapshot, width: int, height: int) -> list[Line]:
         if self._opened is not None:
-            return one_ue(now, width, height)
+            return one_ue(now, width, height, self._may_explain)
         if now.query.ues.count:
             self._cursor.stay_within(now.matching_ues)
         place = self._cursor.place_in(now.query.ues, now.matching_ues)
@@ -122,7 +126,7 @@ class UesView(View):
         chosen, spare_height = self._chosen_row(now), height - len(lines) - 1
         self._in_panel = chosen.result.id if chosen and spare_height >= _PANEL_HEIGHT else None
         if self._in_panel is not None:
-            lines += [[], *one_ue(now, width, spare_height)]
+            lines += [[], *one_ue(now, width, spare_height, self._may_explain)]
         return lines
 
     def _heading(self, now: Snapshot, width: int) -> Line:
