@@ -22,6 +22,7 @@ _small = st.integers(0, 8)
 _periods = st.tuples(_numbers, _small, st.lists(st.tuples(*[_small] * 4), max_size=3))
 _types = ["hello", "sample", "final", "watch", "welcome", "wait", "rejoin", "stop", "snapshot"]
 _types += ["update", "inspect", "detail", "pace", "set", "adjust", "reply", "ending"]
+_types += ["poll", "queues"]
 _control = st.fixed_dictionaries(
     {"type": st.sampled_from(_types)},
     optional={
@@ -34,6 +35,8 @@ _control = st.fixed_dictionaries(
         "ue": _numbers,
         "slot": _numbers,
         "outcome": _outcomes,
+        "queues": st.lists(_numbers, max_size=2),
+        "multipliers": st.lists(st.floats(), max_size=2),
         "action": st.sampled_from(["toggle", "slower"]),
         "last_grant": st.tuples(_numbers, _numbers) | _values,
         "last_period": _periods,

@@ -59,6 +59,8 @@ SOUND = [
             {"type": "final", "ues": [[[*COUNTERS, 0, 2, 30.0], [1], [], [[1, 3]]]]},
             *({"type": "present", "slot": n, "ues": ues} for n in (0, 2, 7) for ues in ([], [0])),
             {"type": "inspect", "ue": 0},
+            {"type": "poll"},
+            {"type": "queues", "slot": 1, "queues": [3], "multipliers": [0.5]},
             {"type": "detail", "ue": 0, "slot": 1, "outcome": [COUNTERS, [1, 2], [[3, 4]]]},
             {"type": "watch", "version": 1, "query": QUERY},
             *([slot, b"\x20"] for slot in range(3)),

@@ -1,5 +1,6 @@
 """A dashboard without a terminal, on a cell with a virtual clock. They exchange real frames."""
 
+import re
 import time
 
 from basestation.watchers.service import Watchers
@@ -48,3 +49,9 @@ class Viewer:
 
     def text(self):
         return "\n".join("".join(segment.text for segment in line) for line in self.lines())
+
+
+def marked_rate(text):
+    """In the table of a paused UE's decision."""
+    (rate,) = re.findall(r"^ +▸ *(\d+) ", text, re.MULTILINE)
+    return int(rate)

@@ -10,7 +10,7 @@ import click
 
 from deploy.cli import options
 from deploy.cli.study import conclude, names_option, open_study, tuning_from, tuning_options
-from deploy.results.output import divert_stdout
+from deploy.results.output import divert_stdout, say
 from deploy.results.terminal.tables import (
     print_hanging,
     print_note,
@@ -194,18 +194,19 @@ def paper(quick: bool, runs: int | None, slots: int | None, learner: str, **_: o
     divert_stdout()  # a plug-in may be loaded from here on
     learners = experiments.learners_beside(learner)
     study, out = open_study("claims.csv", *FILES, *theorem_plot.FILES)
-    by_learner = {
-        name: experiments.experiments(study.runner, design, spec) for name, spec in learners.items()
-    }
-    (name, tables), *_others = by_learner.items()
-    write_figures(name, tables, out)
+    name, by_learner = next(iter(learners)), {}
+    for own, spec in learners.items():
+        by_learner[own] = experiments.experiments(study.runner, design, spec)
+        if own == name:
+            write_figures(name, by_learner[name], out)
+            say(f"The figures of {name} are in {out.path}. The claims need the other learners too.")
     theorem_plot.write_theorem(by_learner, out)
     verdicts = Table(claims(by_learner))
     verdicts.write(out, "claims")
     points = Table(
         (
             {"label": f"{experiment} {own.label(row)}"} | row
-            for experiment, own in tables.items()
+            for experiment, own in by_learner[name].items()
             for row in own.rows
         ),
         "{label}".format_map,

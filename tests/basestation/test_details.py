@@ -1,6 +1,7 @@
 """What a UE tells a dashboard of itself in mid-run."""
 
 import pytest
+from msgspec.structs import replace
 
 from deploy import api
 from tests.rig import Net
@@ -9,9 +10,9 @@ from ue.telemetry import final_outcomes
 
 def detail_of(net, ue):
     station = net.station
-    station.telemetry.ask_for_detail(station.registry.holders[ue], ue, net.now, is_urgent=True)
+    station.details.ask(station.registry.holders[ue], ue, net.now, is_urgent=True)
     net.step(), net.step()
-    return station.telemetry.details[ue]
+    return station.details.latest[ue]
 
 
 @pytest.mark.long_after_first
@@ -35,7 +36,7 @@ def test_looking_at_a_ue_does_not_change_the_schedule(options):
     assert net.finish()["digest"] == api.run(ues=3, slots=1_500, **options)["digest"]
 
 
-def test_a_detail_is_that_of_its_own_ue_and_is_counted():
+def test_a_detail_is_that_of_its_own_ue_and_is_no_overhead():
     groups = [{"count": 2}, {"count": 2, "learner": "price", "delay_ms": 10}]
     net = Net({"group": groups}, slots=400)
     net.join(1)
@@ -43,6 +44,7 @@ def test_a_detail_is_that_of_its_own_ue_and_is_counted():
     net.until_slot(300)
     net.station.pause(net.now)
     net.until(lambda: net.station.phase == "paused")
-    assert [detail_of(net, ue).outcome for ue in (1, 2, 3)] == final_outcomes(link.device, False)
+    for ue, final in zip((1, 2, 3), final_outcomes(link.device, False), strict=True):
+        assert replace(detail_of(net, ue).outcome, value_function=None) == final
     up, down = net.station.up.totals(), net.station.down.totals()
-    assert up.telemetry.messages == down.telemetry.messages == 3
+    assert up.telemetry.messages == down.telemetry.messages == 0

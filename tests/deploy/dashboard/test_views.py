@@ -21,7 +21,7 @@ from tests.rig import Net, SlowNet, job_for
 from tests.viewer import Viewer
 
 SIZES = [(60, 20), (80, 24), (120, 40), (200, 60)]
-TOUR = ["1", "2", "Enter", "Esc", "3", "4", "5", "?"]
+TOUR = ["1", "2", "Enter", "d", "Esc", "3", "4", "5", "?"]
 NAMES = ["[/b]\x1b[2J", "基地局" * 9]
 CELLS = {
     "default": {},
@@ -161,16 +161,19 @@ def test_a_step_shows_the_states_the_bids_and_the_winner_of_one_slot():
         net.until(lambda: net.station.phase == "paused")
         text = viewer.text()
         slot, winner, *_ = net.log.slot_rows[-1]
-        assert (slot, f"Slot {slot}," in text) == (link.device.slot, True)
+        assert (slot, f"Slot {slot} of" in text) == (link.device.slot, True)
         rows = [row_of(text, str(ue)) for ue in range(5)]
+        assert [int(row[3]) for row in rows] == [queue.length for queue in link.device.queues]
+        multipliers = link.device.learner.multipliers()
+        assert [float(row[4]) for row in rows] == pytest.approx(multipliers, rel=0.01)
         assert [int(row[1]) for row in rows] == list(link.signalling._states)
-        assert [int(row[3]) for row in rows] == list(link.device.open_bids)
+        assert [int(row[5]) for row in rows] == list(link.device.open_bids)
         assert [int(row[0]) for row in rows if "wins" in row] == [winner] * (winner >= 0)
 
 
 def test_the_map_of_an_opened_ue_has_the_bids_of_its_learner():
     net = shared("default")
-    text = Viewer(net, 200, 30).press("2", "Down", "Enter").text()
+    text = Viewer(net, 200, 30).press("2", "Down", "Enter", "d").text()
     (link,) = net.links.values()
     assert f"queue {link.device.queues[1].length} " in text
     for state in range(8):
@@ -304,7 +307,7 @@ def test_long_names_that_differ_at_the_end_can_be_told_apart():
 
 
 def test_the_map_of_a_paused_ue_has_its_state_even_if_not_all_fit():
-    viewer = Viewer(shared("urban"), 80, 24).press("2", "Enter")
+    viewer = Viewer(shared("urban"), 80, 24).press("2", "Enter", "d")
     for _ in range(20):
         text = viewer.press("Down").text()
         assert re.search(rf"^ ?{viewer.screen.snapshot.opened.row.state}: ", text, re.MULTILINE)

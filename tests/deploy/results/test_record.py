@@ -40,7 +40,7 @@ def test_a_group_name_stays_text_in_the_csv_and_the_page(run):
     page = render_report(open_record(folder))
     assert "&lt;script&gt;" in page
     assert not re.search("<script|\x1b|https?://", page)
-    assert page.count('src="data:image/png') == 6
+    assert page.count('src="data:image/png') == 7
 
 
 def test_no_run_overwrites_another(run):

@@ -100,3 +100,13 @@ def test_a_page_is_not_written_under_the_name_of_another_format(record, tmp_path
     with pytest.raises(InputError, match=r"give --out .*\.html$"):
         write_report(record, tmp_path / name)
     assert not any(tmp_path.iterdir())
+
+
+def test_the_value_function_is_that_of_each_groups_first_ue(record):
+    figure = next(figure for title, _, figure in plots(record, []) if title == "Value function")
+    stored = json.loads((record.path / "learnt.json").read_text())["ues"]
+    assert [ue["id"] for ue in stored if "value_function" in ue] == [0, 2, 3, 4]
+    queues, values = figure.axes[1].lines[0].get_data()
+    assert list(queues) == stored[2]["value_function"]["queues"]
+    assert [list(values)] == stored[2]["value_function"]["curves"]
+    assert values[0] == 0 < values[1] < values[-1]

@@ -26,9 +26,12 @@ def verdicts(met, powers, *ratios):
         for n, power in enumerate(powers, 2)
     ]
     data = {"targets": rows, "gains": rows, "bits": [r | {"group2_target_ms": 1} for r in rows]}
-    data["m-lwdf"] = [row | {"scheme": "pds", "power_ratio": ratio} for ratio in ratios]
+    data["m-lwdf"] = [row | {"power_ratio": 1, "power_ratio_at_peak": ratio} for ratio in ratios]
     rises = powers[0] / powers[-1]
-    data["penalty"] = [{"ues": n, "multiplier_ratio": rises, "power_ratio": rises} for n in (1, 2)]
+    penalty = dict.fromkeys(("multiplier", "multiplier_ratio", "power_ratio"), 1)
+    data["penalty"] = [{"ues": 1} | penalty, {"ues": 2} | dict.fromkeys(penalty, rises)]
+    exact = {"slots": 9, "exact_multiplier": 3}
+    data["theorem1"] = [exact | {"multiplier": rises, "value_error": 0.05}]
     lie = {"policy": "max-rate", "strategy": "lies", "true_target_met": True}
     lie |= {"own_power_ratio": rises, "own_power_ratio_joint_ci95": 0.1, "others_power_ratio": 1}
     data["incentives"] = [lie]
@@ -37,15 +40,19 @@ def verdicts(met, powers, *ratios):
         for unit in ("packets/ms", "ms", "dB")
         for n in (1, 2)
     ]
-    return {
-        claim["figure"]: claim["verdict"]
-        for claim in claims({name: Table(rows) for name, rows in data.items()})
-    }
+    rows = claims({"mine": {name: Table(rows) for name, rows in data.items()}})
+    assert [row["verdict"] for row in rows if "power control" in row["claim"]] == ["fails"]
+    return {row["figure"]: row["verdict"] for row in rows if "power control" not in row["claim"]}
 
 
 def test_verdicts_follow_the_data():
     assert {*verdicts(10, [9, 4, 3], 0.4).values()} == {"holds"}
-    assert {*verdicts(0, [3, 4, 9], 1.1).values()} == {"fails"}
+    failing = verdicts(0, [3, 4, 9], 1.1)
+    assert (failing.pop("Theorem 1"), {*failing.values()}) == ("not reached", {"fails"})
+
+
+def test_less_power_than_mlwdf_counts_only_at_its_delay():
+    assert verdicts(9, [9, 4, 3], 0.4)[8] == "fails"
 
 
 def test_a_claim_holds_in_part_only_if_some_case_reaches_its_bar():

@@ -64,10 +64,13 @@ class AuctionView(View):
 
 def _steps(now: Snapshot, slot: AuctionSlot, width: int) -> list[Line]:
     """Each after its line numbers in Algorithm 2. A long outcome takes the room of the first."""
-    states = "Each UE is told its channel state."
+    states = "The base station tells each UE its channel state."
     if SCHEMES[now.signalling].has_reports:
         states = "The base station bids for each UE, in its state."
-    steps = numbered("1-5", states, width)[:1] + numbered("6-8", _bids(slot), width)[:1]
+    steps = (
+        numbered("1-5", states, width)[:1]
+        + numbered("6-8", f"It has the bids. {_bids(slot)}", width)[:1]
+    )
     return (steps + numbered("9-11", _outcome(slot), width, BOLD))[-_STEP_LINES:]
 
 

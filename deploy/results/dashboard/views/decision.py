@@ -47,9 +47,8 @@ def decision_lines(now: Snapshot, ue: OpenedUe, width: int, height: int) -> list
     state = f"state {told.state}, of {now.states_db[told.state]:.1f} dB"
     if is_own_bid:
         before = step("7-10", f"The base station tells it {state}.")
-        arrived = {0: "No fragment arrives", 1: "1 fragment arrives"}.get(told.arrived or 0)
-        arrived = arrived or f"{told.arrived:,} fragments arrive"
-        before += step("11-12", f"{arrived}, and its queue is {told.queue:,}.")
+        arrived = f"{told.arrived:,} new fragment{'s' * (told.arrived != 1)}"
+        before += step("11-12", f"It has {arrived}, and its queue is {told.queue:,}.")
     else:
         before = step("", f"The base station bids for it, in {state}.")
         before += step("", f"From its reports, the known queue is {told.queue:,}.")
@@ -140,7 +139,7 @@ def _bid_words(slot: UeSlot) -> str:
             "." if told.best_rate is None else f", although {told.best_rate} has the least sum."
         )
     if slot.counted_bid != told.bid:
-        words += f" That counts as {slot.counted_bid}: it is capped, in outage, or late."
+        words += f" In outage, over a cap or too late, it counts as {slot.counted_bid}."
     return words
 
 
