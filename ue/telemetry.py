@@ -1,9 +1,11 @@
 """What a UE process tells of its UEs apart from their bids: counters, outcomes and details."""
 
+import contextlib
 import math
 
 import numpy as np
 from msgspec import UNSET, UnsetType
+from msgspec.structs import replace
 
 from protocol.delays import quantiles_of
 from protocol.errors import RunError
@@ -16,7 +18,9 @@ from protocol.learning import (
     ValueFunction,
 )
 from protocol.messages import Counters, Detail, Outcome, Queues, WarmupCounters
+from protocol.text import printable
 from ue.device import Device
+from ue.learners.base import BidSteps
 
 # A value function is shown up to at least this many times the UE's mean queue.
 _SPAN_QUEUES = 3
@@ -47,7 +51,10 @@ def final_outcomes(device: Device, with_delay_counts: bool) -> list[Outcome]:
         delays = device.queues[ue].after_warmup.packets_by_delay(device.slot + 1)
         learner, place = device.learner.learner_of(ue)
         steps, counts = learner.bid_steps(place), tuple(delays.items() if with_delay_counts else ())
-        values = _value_function(device, ue) if ue in device.firsts_of_groups else None
+        values = None
+        if ue in device.firsts_of_groups:
+            with contextlib.suppress(RunError):  # a missing plot is no reason to fail a run
+                values = _value_function(device, ue)
         outcomes.append(Outcome(counters, quantiles_of(delays), steps, counts, values))
     return outcomes
 
@@ -55,14 +62,22 @@ def final_outcomes(device: Device, with_delay_counts: bool) -> list[Outcome]:
 def detail_of(device: Device, ue: int) -> Detail:
     """For a user who is watching. That must change nothing, and so cannot fail the run."""
     learner, place = device.learner.learner_of(ue)
+    multiplier, values, explanation = 0.0, None, _explanation(device, ue)
+    steps: BidSteps = ()
     try:
         multiplier, steps = learner.multipliers()[place], learner.bid_steps(place)
         values = _value_function(device, ue)
-    except RunError:
-        multiplier, steps, values = 0.0, (), None
+    except RunError as error:
+        if explanation:
+            reasons = replace(explanation.reasons, remark=_as_remark(error))
+            explanation = replace(explanation, reasons=reasons)
     quantiles = quantiles_of(device.queues[ue].packets_by_delay(device.slot + 1))
     outcome = Outcome(_counters(device, ue, multiplier), quantiles, steps, (), values)
-    return Detail(ue=ue, slot=device.slot, outcome=outcome, explanation=_explanation(device, ue))
+    return Detail(ue=ue, slot=device.slot, outcome=outcome, explanation=explanation)
+
+
+def _as_remark(error: RunError) -> str:
+    return f"Not all is shown, since {printable(str(error))}."[:MAX_WORDS]
 
 
 def queues_of(device: Device) -> Queues:
@@ -85,7 +100,7 @@ def _explanation(device: Device, ue: int) -> Explanation | None:
     try:
         reasons = learner.reasons(place, seen)
     except RunError as error:
-        reasons = Reasons(terms={}, remark=f"No terms, since {error}."[:MAX_WORDS])
+        reasons = Reasons(terms={}, remark=_as_remark(error))
     return Explanation(
         state=seen.state,
         arrived=seen.arrived,

@@ -9,14 +9,17 @@ from deploy import api
 from tests.viewer import marked_rate
 
 SETTINGS = {"group.traffic.packets_per_ms": 0.5, "group.delay_ms": 2}
-OPTIONS = " ".join(f"--set {key}={value}" for key, value in SETTINGS.items())
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("learner", ["pds", "price", "as-assumed", "as-printed", "literal"])
 def test_the_marked_rate_is_the_bid_that_was_sent(shell, tmp_path, learner):
+    settings = SETTINGS.copy()
+    if learner == "as-printed":  # or else it would bid nothing in these slots
+        settings["group.learner_options.multiplier_step"] = 1
+    options = " ".join(f"--set {key}={value}" for key, value in settings.items())
     shell.run(
-        f"slotbid run --paused --ues 2 --slots 300 --learner {learner} {OPTIONS} --slot-log --out r"
+        f"slotbid run --paused --ues 2 --slots 300 --learner {learner} {options} --slot-log --out r"
     )
     shell.until(" paused ")
     for key, sign in (("2", "UEs by id"), ("\r", "before slot 0")):
@@ -32,7 +35,7 @@ def test_the_marked_rate_is_the_bid_that_was_sent(shell, tmp_path, learner):
     reports = pd.read_csv(tmp_path / "r/reports.csv").query("ue == 0 and slot < 16")
     assert {s: rate for s, rate in marked.items() if rate} == dict(reports[["slot", "code"]].values)
     assert len(reports)
-    unwatched = api.run(ues=2, slots=300, learner=learner, settings=SETTINGS)
+    unwatched = api.run(ues=2, slots=300, learner=learner, settings=settings)
     assert json.loads((tmp_path / "r/summary.json").read_text())["digest"] == unwatched["digest"]
 
 

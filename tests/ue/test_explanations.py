@@ -136,6 +136,16 @@ def test_faulty_terms_are_named_on_the_page_and_fail_no_run(terms):
     assert "the learner Faulty" in detail.explanation.reasons.remark
 
 
+def test_a_plug_in_whose_own_attribute_has_the_name_of_a_hook_still_runs():
+    class Older(Frugal):
+        queue_value = 0.3
+
+    assert slotbid.run(learner=Older, ues=1, slots=50)["complete"]
+    *_, (detail, _) = explained_slots(6, ues=1, learner=Older)
+    assert detail.explanation.best_rate is not None
+    assert "the learner Older" in detail.explanation.reasons.remark
+
+
 def test_a_shifted_bid_is_the_honest_one_moved_within_what_is_feasible():
     settings, moved = BUSY | {"group.bid_shift": 2}, 0
     for detail, decision in explained_slots(60, learner="price", settings=settings):

@@ -26,6 +26,7 @@ class Chart(NamedTuple):
     marks: Sequence[Mark] = ()
     from_zero: bool = True
     if_empty: str = ""
+    is_averaged: bool = True  # where several points would share a column
 
     def lines(self, width: int, height: int) -> list[Line]:
         if height < MIN_HEIGHT or width < _MIN_WIDTH:
@@ -33,6 +34,8 @@ class Chart(NamedTuple):
         if not any(_values(curve) for curve in self.curves if not curve.is_dashed):
             notice = [rule(self.title, width), [], *wrapped(self.if_empty, width, DIM)]
             return block(notice, width, height)
+        if not self.is_averaged:
+            return self._drawn(width, height)
         merged = [_with_at_most(width - _USUAL_MARGIN, curve) for curve in self.curves]
         return self._replace(curves=merged)._drawn(width, height)
 

@@ -76,7 +76,7 @@ def _steps(now: Snapshot, slot: AuctionSlot, width: int) -> list[Line]:
 
 def _bids(slot: AuctionSlot) -> str:
     if not slot.bidders:
-        return "No bid above 0 has come."
+        return "No bid is above 0."
     offers = f"{slot.bidders:,} UEs bid, up to" if slot.bidders > 1 else "One UE bids"
     tie = f" ({slot.highest_bidders:,} tie)" if slot.highest_bidders > 1 else ""
     return f"{offers} {slot.highest_bid}{tie}."

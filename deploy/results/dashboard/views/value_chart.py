@@ -20,4 +20,4 @@ def value_chart(ue: OpenedUe, state: int | None = None) -> Chart | None:
         Curve(label, list(zip(values.queues, row, strict=True)), style)
         for (label, row), style in zip(rows.items(), CURVES[len(rows) - 1 :: -1], strict=True)
     ]
-    return Chart("Value function", curves, (0, max(values.queues)), "queue")
+    return Chart("Value function", curves, (0, max(values.queues)), "queue", is_averaged=False)
