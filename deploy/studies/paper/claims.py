@@ -8,10 +8,13 @@ from statistics import median
 from deploy.studies.engine.table import Row, Table
 from deploy.studies.paper.experiments import GROUPS
 from deploy.studies.paper.game import FAIRNESS_AXES
+from protocol.targets import DELAY
 from protocol.text import plain
 
 # The paper says "much less" and gives no figure. This is the reading used here.
 _MUCH_LESS = 0.5
+# A misstatement whose mean power is below this share leaves the claim open, if it proves no gain.
+_SEEMING_GAIN = 0.98
 # A value function has converged within this error, and a multiplier within this factor.
 _VALUE_ERROR, _MULTIPLIER_FACTOR = 0.1, 2
 
@@ -23,13 +26,17 @@ def _claim(figure: int | str, claim: str, measured: str, cases: Sequence[bool]) 
 
 
 def _all_met(row: Row) -> bool:
-    return bool(row["targets_met"] == row["targets"])
+    """The paper plots the mean delay of a group over its runs, so that decides."""
+    return not DELAY.is_missed(row["delay_mean_ms"] / row["target_ms"])
 
 
 def _met(figure: int, claim: str, rows: Sequence[Row]) -> Row:
     met, targets = (sum(row[key] for row in rows) for key in ("targets_met", "targets"))
-    worst = max(row["worst_delay_ratio"] for row in rows)
-    measured = f"{met:,} of {targets:,} UE runs within 2 %; the worst at {worst:.3f} of its target"
+    worst = max(row["delay_mean_ms"] / row["target_ms"] for row in rows)
+    measured = (
+        f"a mean delay of up to {worst:.3f} of its target; {met:,} of {targets:,} single UE runs "
+        "within 2 %"
+    )
     return _claim(figure, claim, measured, list(map(_all_met, rows)))
 
 
@@ -52,9 +59,9 @@ def _threshold(rows: Sequence[Row]) -> Row:
     gains = sorted({row["group2_gain_db"] for row in rows})
     missed = [g for g in gains if not all(_all_met(r) for r in rows if r["group2_gain_db"] == g)]
     above = [gain for gain in gains if gain > max(missed, default=-1e9)]
-    measured = f"every target met from {above[0]:g} dB up" if above else "no such threshold"
+    measured = f"met from {above[0]:g} dB up" if above else "no such threshold"
     if missed:
-        measured += f"; some missed at {', '.join(f'{gain:g}' for gain in missed)} dB"
+        measured += f"; missed at {', '.join(f'{gain:g}' for gain in missed)} dB"
     clean = bool(above) and len(above) + len(missed) == len(gains)
     return _claim(5, "Targets are met above a threshold of gain", measured, [clean])
 
@@ -88,9 +95,10 @@ def _converges(rows: Sequence[Row]) -> Row:
         return _claim(figure, claim, "it has no value function", []) | {"verdict": "does not apply"}
     errors = [row["value_error"] for row in last]
     ratios = [row["multiplier"] / row["exact_multiplier"] for row in last]
+    span = " to ".join(dict.fromkeys(map(plain, (min(ratios), max(ratios)))))
     measured = (
         f"after {last[0]['slots']:,} slots, a median error of {median(errors):.1%}, and "
-        f"{plain(min(ratios))} to {plain(max(ratios))} times the exact multiplier"
+        f"{span} times the exact multiplier"
     )
     cases = [
         error < _VALUE_ERROR and 1 / _MULTIPLIER_FACTOR < ratio < _MULTIPLIER_FACTOR
@@ -117,7 +125,9 @@ def _penalty(rows: Sequence[Row]) -> Row:
     alone, last = rows[0], rows[-1]
     multiplier = f"{last['multiplier_ratio']:.2f} times the multiplier"
     if math.isnan(last["multiplier_ratio"]):  # the lone UE's was 0 in some run
-        multiplier = f"a multiplier of {plain(last['multiplier'])} for {plain(alone['multiplier'])}"
+        multiplier = (
+            f"a multiplier of {plain(last['multiplier'])} ({plain(alone['multiplier'])} alone)"
+        )
     measured = (
         f"among {last['ues']} UEs, {multiplier} and {last['power_ratio']:.2f} times the power"
     )
@@ -142,7 +152,9 @@ def _incentives(rows: Sequence[Row]) -> Row:
         )
     spoilt = {row["policy"] for row in gains}
     claim = "No UE gains by misstating its needs"
-    return _claim("incentives", claim, measured, [row["policy"] not in spoilt for row in rows])
+    judged = _claim("incentives", claim, measured, [row["policy"] not in spoilt for row in rows])
+    is_open = best and not gains and best["own_power_ratio"] < _SEEMING_GAIN
+    return judged | ({"verdict": "inconclusive"} if is_open else {})
 
 
 def _fairness(rows: Sequence[Row]) -> Row:

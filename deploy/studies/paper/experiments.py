@@ -133,7 +133,9 @@ def _has_figures(summary: Summary) -> bool:
 
 def _by_group(points: list[Measurement]) -> list[Row]:
     return [
-        each.keys | {"group": name} | each.over_seeds(name) for each in points for name in GROUPS
+        each.keys | {"group": name} | game.group_row(each, name)
+        for each in points
+        for name in GROUPS
     ]
 
 

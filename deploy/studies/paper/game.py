@@ -50,6 +50,10 @@ def paired(
     return {name: mean, f"{name}_ci95": spread}
 
 
+def group_row(own: Measurement, group: str) -> Row:
+    return {"target_ms": own.runs(group)[0].delay_target_ms} | own.over_seeds(group)
+
+
 def _first_power_w(summary: Summary) -> float:
     return summary.ues[0].power_mean_w
 
@@ -104,7 +108,7 @@ def fairness(lines: Sequence[Sequence[Measurement]], group: str) -> Table:
     def row(unit: str, own: Measurement) -> Row:
         (value,), (mean, spread) = own.keys.values(), interval(own.by_seed(share))
         head = {"value": value, "unit": unit, "slot_share": mean, "slot_share_ci95": spread}
-        return head | own.over_seeds(group)
+        return head | group_row(own, group)
 
     rows = (row(unit, own) for unit, line in zip(FAIRNESS_AXES, lines, strict=True) for own in line)
     return Table(rows, "at {value:g} {unit}".format_map)

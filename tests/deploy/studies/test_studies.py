@@ -19,8 +19,9 @@ def test_ratios_are_taken_within_a_round():
     assert [ratio[key] for key in ("min", "median", "max")] == [0.7, 0.75, 0.9]
 
 
-def verdicts(met, powers, *ratios):
-    row = {"group": "group 2", "targets_met": met, "targets": 10, "worst_delay_ratio": 1.0}
+def verdicts(delay_ms, powers, *ratios):
+    row = {"group": "group 2", "targets_met": 9, "targets": 10}
+    row |= {"target_ms": 100, "delay_mean_ms": delay_ms}
     rows = [
         row | {"group2_target_ms": n, "group2_gain_db": n, "bits": n, "power_adjusted_w": power}
         for n, power in enumerate(powers, 2)
@@ -46,19 +47,23 @@ def verdicts(met, powers, *ratios):
 
 
 def test_verdicts_follow_the_data():
-    assert {*verdicts(10, [9, 4, 3], 0.4).values()} == {"holds"}
-    failing = verdicts(0, [3, 4, 9], 1.1)
+    assert {*verdicts(101, [9, 4, 3], 0.4).values()} == {"holds"}
+    failing = verdicts(200, [3, 4, 9], 1.1)
     assert (failing.pop("Theorem 1"), {*failing.values()}) == ("not reached", {"fails"})
 
 
+def test_a_seeming_gain_within_its_interval_leaves_the_claim_on_incentives_open():
+    assert verdicts(101, [9.5, 9.7, 10], 0.4)["incentives"] == "inconclusive"
+
+
 def test_less_power_than_mlwdf_counts_only_at_its_delay():
-    assert verdicts(9, [9, 4, 3], 0.4)[8] == "fails"
+    assert verdicts(103, [9, 4, 3], 0.4)[8] == "fails"
 
 
 def test_a_claim_holds_in_part_only_if_some_case_reaches_its_bar():
-    near = verdicts(10, [9, 8, 6], 0.8, 0.6)
+    near = verdicts(101, [9, 8, 6], 0.8, 0.6)
     assert [near[figure] for figure in (4, 6, 8)] == ["fails"] * 3
-    assert verdicts(10, [9, 4, 3], 0.8, 0.4)[8] == "holds in part"
+    assert verdicts(101, [9, 4, 3], 0.8, 0.4)[8] == "holds in part"
 
 
 def test_a_dozen_tests_together_find_a_false_gain_no_more_often_than_one():
