@@ -211,8 +211,10 @@ def paper(quick: bool, runs: int | None, slots: int | None, learner: str, **_: o
         ),
         "{label}".format_map,
     )
-    ending = f"The figures of {name} and their data are in {out.path}"
-    conclude(points, lambda _: _print_claims(verdicts), ending)
+    for note in points.notes():  # there may be many, so the claims come last
+        print_note(f"* {note}", "yellow")
+    _print_claims(verdicts)
+    print_note(f"The figures of {name} and their data are in {out.path}")
 
 
 def _print_claims(verdicts: Table) -> None:
