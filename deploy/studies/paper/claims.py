@@ -1,7 +1,8 @@
 """Holds each claim of the paper's Theorem 1 and sections V-D and VI against the measured rows."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import pairwise
 from statistics import median
 
@@ -38,6 +39,10 @@ def _met(figure: int, claim: str, rows: Sequence[Row]) -> Row:
         "within 2 %"
     )
     return _claim(figure, claim, measured, list(map(_all_met, rows)))
+
+
+def _ratio(value: float, divisor: float) -> float:
+    return value / divisor if divisor else math.nan
 
 
 def _falls(values: Sequence[float]) -> bool:
@@ -77,7 +82,7 @@ def _better_channel(rows: Sequence[Row]) -> Row:
     return _claim(6, "A better channel needs much less power", measured, [much])
 
 
-def _against_mlwdf(rows: Sequence[Row], column: str, rival: str) -> Row:
+def _against_mlwdf(column: str, rival: str, rows: Sequence[Row]) -> Row:
     """Less power counts only at the same delay, so a cell that misses a target does not."""
     ratios = [row[column] for row in rows]
     measured = f"{min(ratios):.2f} to {max(ratios):.2f} of its power"
@@ -112,7 +117,7 @@ def _converges(rows: Sequence[Row]) -> Row:
 def _more_bits(rows: Sequence[Row]) -> Row:
     power = {(row["bits"], row["group2_target_ms"]): row["power_adjusted_w"] for row in rows}
     targets = sorted({target for _, target in power})
-    changes = {b: [power[b + 1, t] / power[b, t] - 1 for t in targets] for b in (2, 3)}
+    changes = {b: [_ratio(power[b + 1, t], power[b, t]) - 1 for t in targets] for b in (2, 3)}
     measured = "; ".join(
         f"{b} to {b + 1} bits changes it by {min(c):+.1%} to {max(c):+.1%}"
         for b, c in changes.items()
@@ -162,7 +167,9 @@ def _fairness(rows: Sequence[Row]) -> Row:
     for unit, what in FAIRNESS_AXES.items():
         line = [row for row in rows if row["unit"] == unit]
         line = sorted([r for r in line if _all_met(r)] or line, key=lambda r: r["power_adjusted_w"])
-        share, power = (line[-1][key] / line[0][key] for key in ("slot_share", "power_adjusted_w"))
+        share, power = (
+            _ratio(line[-1][key], line[0][key]) for key in ("slot_share", "power_adjusted_w")
+        )
         agree.append(share > 1)
         words.append(f"{what}: {power:.2f} times the power for {share:.2f} times the slots")
     claim = "A UE that pays more power has more of the slots"
@@ -187,15 +194,24 @@ def _claims_of(tables: Mapping[str, Table]) -> list[Row]:
     ours = [row for row in data["m-lwdf"] if "power_ratio" in row]
     return [
         _met(3, "Delay targets are met in both groups", data["targets"]),
-        _convex(second("targets")),
+        _of_power(_convex, second("targets")),
         _threshold(data["gains"]),
-        _better_channel(second("gains")),
+        _of_power(_better_channel, second("gains")),
         _met(7, "M-LWDF's delay is met as a target", ours),
-        _against_mlwdf(ours, "power_ratio", "with power control"),
-        _against_mlwdf(ours, "power_ratio_at_peak", "at its peak power"),
-        _more_bits(data["bits"]),
+        _of_power(partial(_against_mlwdf, "power_ratio", "with power control"), ours),
+        _of_power(partial(_against_mlwdf, "power_ratio_at_peak", "at its peak power"), ours),
+        _of_power(_more_bits, data["bits"]),
         _converges(data["theorem1"]),
-        _penalty(data["penalty"]),
-        _incentives(data["incentives"]),
-        _fairness(data["fairness"]),
+        _of_power(_penalty, data["penalty"], "power_ratio"),
+        _of_power(_incentives, data["incentives"], "own_power_ratio"),
+        _of_power(_fairness, data["fairness"]),
     ]
+
+
+def _of_power(
+    judge: Callable[[Sequence[Row]], Row], rows: Sequence[Row], column: str = "power_adjusted_w"
+) -> Row:
+    """A claim about power has no verdict if some UEs spent none."""
+    if all(0 < row[column] < math.inf for row in rows):
+        return judge(rows)
+    return judge(rows) | {"measured": "some UEs sent nothing", "verdict": "not measured"}

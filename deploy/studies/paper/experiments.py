@@ -81,10 +81,11 @@ def experiments(runner: Runner, design: Design, learner: str) -> dict[str, Table
 
     def run(points: _Points, scheduler: Mapping[str, object] | None = None) -> list[Measurement]:
         found = measure(points, scheduler or {"group.learner": learner})
-        if not all(all(each.by_seed(_has_figures)) for each in found):
+        # Another learner may never send, and its ratios are then left undefined.
+        if name in USUAL_LEARNERS and not all(all(e.by_seed(_has_figures)) for e in found):
             raise InputError(
-                f"in {design.slots} slots of {name} some UEs send nothing, so their power cannot "
-                "be compared; give more --slots, or another --learner"
+                f"with --slots {design.slots} some UEs send nothing, so their power cannot be "
+                "compared; give more slots, or leave that option out"
             )
         return found
 

@@ -111,7 +111,7 @@ def _penalty(panels: Sequence[Axes], rows: pd.DataFrame) -> list[Entry]:
     """A multiplier that has been 0 in a UE alone gives no ratio."""
     for axes, what in zip(panels, ("multiplier", "power"), strict=True):
         column, label = f"{what}_ratio", f"a UE's {what} ÷\nits {what} alone"
-        if rows[column].notna().all():
+        if what == "power" or rows[column].notna().all():
             axes.axhline(1, **REFERENCE_STYLE)
         else:
             column, label = what, f"a UE's {what}"

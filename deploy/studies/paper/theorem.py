@@ -13,6 +13,8 @@ from protocol.learning import ValueFunction
 # The paper's shortest target. With longer ones the power hardly depends on the multiplier.
 TARGET_MS = 25
 _LENGTHS, _FEWEST_SLOTS = 9, 100
+# The best policy leaves longer queues in fewer slots than this share, or never.
+_LEAST_SHARE = 1e-9
 
 
 def points(slots: int) -> list[tuple[Row, dict[str, object]]]:
@@ -44,11 +46,12 @@ def tables(runs: list[Measurement]) -> dict[str, Table]:
 
 
 def relative_values(learnt: ValueFunction, exact: Solution) -> Floats:
-    """[q̃]: Ṽ less that of the empty queue, as far as both are known.
+    """[q̃]: Ṽ less that of the empty queue, as far as it is known and the best policy goes.
 
     A table with an entry for each state is averaged as the best policy would visit those.
     """
-    queues = np.arange(min(learnt.queues[-1] + 1, len(exact.values)))
+    visited = np.count_nonzero(exact.shares.sum(axis=1) > _LEAST_SHARE)
+    queues = np.arange(min(learnt.queues[-1] + 1, visited))
     curves = np.transpose([np.interp(queues, learnt.queues, curve) for curve in learnt.curves])
     shares = exact.shares[queues]
     values: Floats = (curves * shares).sum(axis=1) / shares.sum(axis=1)

@@ -79,4 +79,6 @@ def test_the_error_of_a_value_function_ignores_its_level():
 
     assert error(exact.values[:17] + 3) == pytest.approx(0, abs=1e-9)
     assert error(exact.values[:17] * 1.2) == pytest.approx(0.2)
+    far_off = ValueFunction((0, 4_096), ((0.0, 0.0),))
+    assert theorem.value_error(far_off, exact) == pytest.approx(1)
     assert error(np.zeros(17)) == pytest.approx(1)

@@ -27,7 +27,9 @@ def verdicts(delay_ms, powers, *ratios):
         for n, power in enumerate(powers, 2)
     ]
     data = {"targets": rows, "gains": rows, "bits": [r | {"group2_target_ms": 1} for r in rows]}
-    data["m-lwdf"] = [row | {"power_ratio": 1, "power_ratio_at_peak": ratio} for ratio in ratios]
+    data["m-lwdf"] = [
+        rows[0] | {"power_ratio": 1, "power_ratio_at_peak": ratio} for ratio in ratios
+    ]
     rises = powers[0] / powers[-1]
     penalty = dict.fromkeys(("multiplier", "multiplier_ratio", "power_ratio"), 1)
     data["penalty"] = [{"ues": 1} | penalty, {"ues": 2} | dict.fromkeys(penalty, rises)]
@@ -54,6 +56,11 @@ def test_verdicts_follow_the_data():
 
 def test_a_seeming_gain_within_its_interval_leaves_the_claim_on_incentives_open():
     assert verdicts(101, [9.5, 9.7, 10], 0.4)["incentives"] == "inconclusive"
+
+
+def test_no_claim_about_power_is_judged_on_ues_that_sent_nothing():
+    found = verdicts(101, [9, np.nan, 3], 0.4)
+    assert [found[figure] for figure in (3, 4, 6, 9)] == ["holds", *["not measured"] * 3]
 
 
 def test_less_power_than_mlwdf_counts_only_at_its_delay():

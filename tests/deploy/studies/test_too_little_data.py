@@ -37,7 +37,7 @@ def test_a_record_with_no_slots_has_no_overhead(tmp_path, monkeypatch):
 
 
 def test_the_paper_refuses_runs_in_which_some_ues_send_nothing():
-    with pytest.raises(InputError, match=r"in 5 slots .* --slots"):
+    with pytest.raises(InputError, match="--slots 5 "):
         experiments(Runner(Here()), replace(QUICK, slots=5, targets_ms=(25,)), "pds")
 
 
