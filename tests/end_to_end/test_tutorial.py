@@ -9,6 +9,8 @@ import pytest
 
 from deploy import api
 from tests.commands import ROOT, SLOTBID
+from tests.deploy.dashboard.test_decision import started_paused, step
+from tests.viewer import Viewer
 
 PAGE = (ROOT / "docs/tutorial.md").read_text()
 
@@ -40,3 +42,11 @@ def test_its_first_result_is_the_default_cells():
     summary = api.run()
     assert f"Power    {summary['power_mean_w']:.4g} W per UE" in PAGE
     assert f"Digest   {summary['digest']}" in PAGE
+
+
+def test_its_screen_is_that_of_the_fifth_step():
+    settings = {"group.delay_ms": 2, "group.traffic.packets_per_ms": 0.5}
+    viewer = Viewer(started_paused(ues=2, learner="as-assumed", settings=settings), 80, 24)
+    viewer.press("2", "Enter")
+    *_, text = (step(viewer) for _ in range(5))
+    assert "\n".join(line.rstrip() for line in text.splitlines()[3:21]) in PAGE

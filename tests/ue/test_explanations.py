@@ -49,6 +49,29 @@ def test_the_least_sum_of_a_look_up_is_at_the_rate_that_was_bid(learner, cell):
     assert len(bids) > 3
 
 
+def random_cell(seed):
+    rng = np.random.default_rng(seed)
+    rates = [0, *sorted(rng.choice(np.arange(1, 16), rng.integers(1, 8), replace=False).tolist())]
+    return {
+        "seed": seed,
+        "cell.rates": rates,
+        "cell.outage": False,
+        "cell.circuit_power_w": rng.choice([0, rng.uniform(0, 2)]),
+        "cell.bandwidth_mhz": rng.uniform(5, 40),
+        "group.delay_ms": 10 ** rng.uniform(0.5, 3),
+        "group.channel.mean_db": rng.uniform(-10, 20),
+        "group.traffic.packets_per_ms": rng.uniform(0.05, 0.6),
+    }
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("learner", ["pds", "price"])
+def test_the_least_sum_is_at_the_bid_in_a_random_cell(learner, seed):
+    for detail, _ in explained_slots(300, ues=2, learner=learner, settings=random_cell(seed)):
+        assert detail.explanation.best_rate == detail.explanation.bid
+
+
 @pytest.mark.long_after_first
 @pytest.mark.parametrize(
     ("learner", "options"),

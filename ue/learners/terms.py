@@ -30,7 +30,7 @@ class LearntPrices(NamedTuple):
         price_w = theta * (seen.queue / target) ** (1 / 5) * urgency
         return Reasons(
             terms=price_terms(radio, seen.state, seen.rates, price_w),
-            remark=f"w = θ·(q/δ)^0.2·urgency = {plain(theta)}·({seen.queue}/{plain(target)})^0.2·"
+            remark=f"w = θ·(Q/δ)^0.2·urgency = {plain(theta)}·({seen.queue}/{plain(target)})^0.2·"
             f"{plain(urgency)} = {plain(price_w)} W.",
             value_update="This learner has a price w in place of a value function.",
         )

@@ -50,7 +50,7 @@ def relative_values(learnt: ValueFunction, exact: Solution) -> Floats:
 
     A table with an entry for each state is averaged as the best policy would visit those.
     """
-    visited = np.count_nonzero(exact.shares.sum(axis=1) > _LEAST_SHARE)
+    visited = int((exact.shares.sum(axis=1) > _LEAST_SHARE).sum())
     queues = np.arange(min(learnt.queues[-1] + 1, visited))
     curves = np.transpose([np.interp(queues, learnt.queues, curve) for curve in learnt.curves])
     shares = exact.shares[queues]

@@ -13,12 +13,12 @@ from tests.viewer import Viewer, marked_rate
 BUSY = {"group.traffic.packets_per_ms": 0.4, "group.delay_ms": 15, "cell.outage": False}
 
 
-def started_paused(processes=1, **options):
-    net = Net(ues=4, **{"settings": BUSY} | options)
+def started_paused(processes=1, ues=4, **options):
+    net = Net(ues=ues, **{"settings": BUSY} | options)
     job = replace(net.station.job, starts_paused=True)
     net.station = Station(job, "test", "null", net.log, net.now)
     for _ in range(processes):
-        net.join(4 // processes)
+        net.join(ues // processes)
     net.until(lambda: net.station.phase == "paused")
     return net
 

@@ -47,8 +47,9 @@ def decision_lines(now: Snapshot, ue: OpenedUe, width: int, height: int) -> list
     state = f"state {told.state}, of {now.states_db[told.state]:.1f} dB"
     if is_own_bid:
         before = step("7-10", f"The base station tells it {state}.")
+        kept, queue = told.queue - (told.arrived or 0), f"so its queue is {told.queue:,}"
         arrived = f"{told.arrived:,} new fragment{'s' * (told.arrived != 1)}"
-        before += step("11-12", f"It has {arrived}, and its queue is {told.queue:,}.")
+        before += step("11-12", f"It kept q = {kept:,} and has {arrived}, {queue}.")
     else:
         before = step("", f"The base station bids for it, in {state}.")
         before += step("", f"From its reports, the known queue is {told.queue:,}.")
@@ -60,7 +61,7 @@ def decision_lines(now: Snapshot, ue: OpenedUe, width: int, height: int) -> list
         after += step("19", reasons.value_update or "This learner tells of no value update.")
         after += step("20", reasons.multiplier_update or "No move of a multiplier is known.")
         left = f"{told.queue:,} - {sent} = {told.queue - sent:,}"
-        after += step("21-24", f"It keeps the queue {left} and the state, for the next slot.")
+        after += step("21-24", f"It keeps q = {left} and the state, for the next slot.")
     room = max(height - len(before) - len(after), _MIN_RATES + 1)
     return before + _terms_and_values(now, ue, ue.slot, width, room) + after
 
@@ -119,10 +120,9 @@ def _terms_table(told: Explanation, label: str, width: int, rates: int) -> tuple
     ]
     letters = max(table_width(columns) + STEP_MARGIN, min(width // 2, _WIDEST_TABLE))
     rows = table(columns, min(letters, width) - STEP_MARGIN + 1, best - first)
-    margins = [f"{label:>{STEP_MARGIN - 2}} ", *[" " * (STEP_MARGIN - 1)] * len(rows)]
-    return [
-        [Segment(margin, ACCENT), *row] for margin, row in zip(margins, rows, strict=False)
-    ], letters
+    margins = [f"{label:>{STEP_MARGIN - 2}} ", *[" " * (STEP_MARGIN - 1)] * (len(rows) - 1)]
+    lines = [[Segment(margin, ACCENT), *row] for margin, row in zip(margins, rows, strict=True)]
+    return lines, letters
 
 
 def _fixed(number: float, decimals: int) -> str:
@@ -133,11 +133,10 @@ def _bid_words(slot: UeSlot) -> str:
     told = slot.explanation
     words = f"It bids {told.bid}" if told.arrived is not None else f"The bid is {told.bid}"
     if told.best_rate == told.bid:
-        words += ", the rate with the least sum."
-    else:
-        words += (
-            "." if told.best_rate is None else f", although {told.best_rate} has the least sum."
-        )
+        words += ", the rate with the least sum"
+    elif told.best_rate is not None:
+        words += f", although {told.best_rate} has the least sum"
+    words += "."
     if slot.counted_bid != told.bid:
         words += f" In outage, over a cap or too late, it counts as {slot.counted_bid}."
     return words
