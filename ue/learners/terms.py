@@ -55,15 +55,16 @@ class LearntValues(NamedTuple):
         """The top rate has the value of the queue that it leaves. Each lower rate has more, by what
         the look-up takes the fragments in between to be worth."""
         rates, powers_w = np.array(seen.rates), radio.power_w[seen.state, : len(seen.rates)]
-        queue, bids = seen.queue * urgency**2, np.arange(len(rates) - 1)
+        queue, fragments = seen.queue * urgency**2, np.diff(rates)
         steps_w = self._shed_w(ue, queue, rates[:-1], rates[1:])
-        # The look-up takes Ṽ to be convex, and stops at the first step that does not pay.
-        pays = steps_w > radio.step_costs_w()[seen.state, bids]
-        per_fragment_w, first_loss = steps_w / np.diff(rates), np.cumprod(pays).sum()
-        per_fragment_w[first_loss:] = np.minimum.accumulate(per_fragment_w[first_loss:])
-        above_top_w = np.cumsum(np.append(per_fragment_w * np.diff(rates), 0)[::-1])[::-1]
+        # The look-up takes Ṽ to be convex, and stops at the first step that does not pay. So no
+        # later fragment is worth more than those of that step.
+        pays = steps_w > radio.step_costs_w()[seen.state, : len(steps_w)]
+        paying_steps, per_fragment_w = np.cumprod(pays).sum(), steps_w / fragments
+        per_fragment_w[paying_steps:] = np.minimum.accumulate(per_fragment_w[paying_steps:])
+        above_top_w = np.cumsum(np.append(per_fragment_w * fragments, 0)[::-1])[::-1]
         values_w = self.values_at(ue, np.array(seen.queue - rates[-1])) + above_top_w
-        if radio.circuit_w and first_loss:  # the look-up then holds each rate against silence
+        if radio.circuit_w and paying_steps:  # the look-up also compares each rate with silence
             gains_w = self._shed_w(ue, queue, 0 * rates[1:], rates[1:]) - powers_w[1:]
             values_w[0] = (powers_w + values_w)[1:].min() + gains_w.max()
         return Reasons(

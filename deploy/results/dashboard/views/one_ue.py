@@ -56,8 +56,7 @@ def one_ue(now: Snapshot, width: int, height: int, may_explain: bool = True) -> 
     if not (is_explained and (heading := decision_title(now, ue))):
         return top + _charts(now, ue, value_chart(ue), width, height - len(top))
     if height < _FIGURES_HEIGHT:
-        heading = f"{heading}: UE {ue.row.result.id}, running {ue.row.result.learner}"
-        return [rule(heading, width), *decision_lines(now, ue, width, height - 1)]
+        return [rule(f"{heading}: {title}", width), *decision_lines(now, ue, width, height - 1)]
     top += [rule(heading, width), *decision_lines(now, ue, width, height - len(top) - 1), []]
     room = height - len(top)
     return top + (_charts(now, ue, None, width, room) if room > MIN_HEIGHT else [])
