@@ -16,7 +16,7 @@ SETTINGS = {"group.traffic.packets_per_ms": 0.5, "group.delay_ms": 2}
 def test_the_marked_rate_is_the_bid_that_was_sent(shell, tmp_path, learner):
     settings = SETTINGS.copy()
     if learner == "as-printed":  # or else it would bid nothing in these slots
-        settings["group.learner_options.multiplier_step"] = 1
+        settings |= {f"group.learner_options.{key}_step": 1 for key in ("value", "multiplier")}
     options = " ".join(f"--set {key}={value}" for key, value in settings.items())
     shell.run(
         f"slotbid run --paused --ues 2 --slots 300 --learner {learner} {options} --slot-log --out r"
