@@ -81,8 +81,8 @@ def experiments(runner: Runner, design: Design, learner: str) -> dict[str, Table
 
     def run(points: _Points, scheduler: Mapping[str, object] | None = None) -> list[Measurement]:
         found = measure(points, scheduler or {"group.learner": learner})
-        # Another learner may never send, and its ratios are then left undefined.
-        if name in USUAL_LEARNERS and not all(all(e.by_seed(_has_figures)) for e in found):
+        # `pds` sends unless the run is too short. Another learner may never, which the claims say.
+        if name == "pds" and not all(all(each.by_seed(_has_figures)) for each in found):
             raise InputError(
                 f"with --slots {design.slots} some UEs send nothing, so their power cannot be "
                 "compared; give more slots, or leave that option out"
