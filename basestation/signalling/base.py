@@ -62,9 +62,9 @@ class Signalling(ABC):
         Each has its UE's id in the cell, and its offset from slot 0.
         """
 
-    def known_queue(self, ue: int) -> int | None:
-        """The queue from which the base station bid for the UE in the latest slot, if it did."""
-        return None
+    def known_queue(self, ue: int) -> int:
+        """The queue from which the base station bid for the UE in the latest slot, or else 0."""
+        return 0
 
     def note_moves(self, joined: list[int], left: list[int], slot: int) -> None:
         """These UEs join or leave the cell at the start of this slot."""

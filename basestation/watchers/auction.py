@@ -24,7 +24,7 @@ def latest_auctions(station: Station, page: Page, now: float) -> Auction:
     queues: Sequence[float] = [np.nan] * len(ids)
     multipliers = queues
     if cell.settings.scheme.has_reports:
-        queues = [station.signalling.known_queue(ue) or 0 for ue in ids.tolist()]
+        queues = [station.signalling.known_queue(ue) for ue in ids.tolist()]
         if cell.settings.scheme.has_prices:
             multipliers = np.where(
                 cell.view.prices_w[ids], cell.view.prices_w[ids], np.nan

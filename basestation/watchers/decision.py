@@ -32,7 +32,7 @@ def slot_of(station: Station, ue: int) -> UeSlot | None:
 def _of_base_station(station: Station, ue: int) -> Explanation:
     """Under a scheme with reports, the base station bids for the UE from what it has been told."""
     radio, view = station.cell.radio, station.cell.view
-    state, queue = view.states.item(ue), station.signalling.known_queue(ue) or 0
+    state, queue = view.states.item(ue), station.signalling.known_queue(ue)
     rates = radio.feasible_rates(state, queue)[: view.peak_bids.item(ue) + 1]
     reasons = Reasons(terms={})
     if station.cell.settings.scheme.has_prices:

@@ -14,7 +14,7 @@ from protocol.learning import ValueFunction
 TARGET_MS = 25
 _LENGTHS, _FEWEST_SLOTS = 9, 100
 # The best policy leaves longer queues in fewer slots than this share, or never.
-_LEAST_SHARE = 1e-9
+_MIN_SHARE = 1e-9
 
 
 def points(slots: int) -> list[tuple[Row, dict[str, object]]]:
@@ -50,7 +50,7 @@ def relative_values(learnt: ValueFunction, exact: Solution) -> Floats:
 
     A table with an entry for each state is averaged as the best policy would visit those.
     """
-    visited = int((exact.shares.sum(axis=1) > _LEAST_SHARE).sum())
+    visited = int((exact.shares.sum(axis=1) > _MIN_SHARE).sum())
     queues = np.arange(min(learnt.queues[-1] + 1, visited))
     curves = np.transpose([np.interp(queues, learnt.queues, curve) for curve in learnt.curves])
     shares = exact.shares[queues]
