@@ -17,8 +17,8 @@ from protocol.snapshot import Ending, Snapshot
 Request = Watch | Pace | Set | Adjust
 Answer = Snapshot | Reply | Ending
 _LiveMessage = m.Packet | m.Arrived | m.Lost
-_Telemetry = m.Sample | m.Final | m.Detail | m.Queues
-UplinkControl = m.Hello | m.Abort | m.Leave | _Telemetry | _LiveMessage | Request
+_UeFigures = m.Sample | m.Final | m.Detail | m.Queues
+UplinkControl = m.Hello | m.Abort | m.Leave | _UeFigures | _LiveMessage | Request
 _Membership = m.Welcome | m.Present | m.Refuse | m.Rejoin | m.Stop
 DownlinkControl = _Membership | m.Update | m.Inspect | m.Poll | m.Wait | m.Packet | Answer
 

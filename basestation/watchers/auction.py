@@ -1,13 +1,11 @@
 """The latest slots, with each UE's state and bid and the winners."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from basestation.cell import Cell, Decision
 from basestation.peers.inspection import Polled
 from basestation.station import Station
-from protocol.arrays import Ints
+from protocol.arrays import Floats, Ints
 from protocol.query import Page
 from protocol.snapshot import Auction, AuctionSlot, Win
 
@@ -21,23 +19,27 @@ def latest_auctions(station: Station, page: Page, now: float) -> Auction:
         rank = np.frombuffer(latest.bids, np.uint8).astype(int)
         rank[[each.ue for each in latest.transmissions]] += len(cell.radio.rates)
         ids = ids[np.argsort(-rank[ids], kind="stable")][page.of(len(ids))]
-    queues: Sequence[float] = [np.nan] * len(ids)
-    multipliers = queues
-    if cell.settings.scheme.has_reports:
-        queues = [station.signalling.known_queue(ue) for ue in ids.tolist()]
-        if cell.settings.scheme.has_prices:
-            multipliers = np.where(
-                cell.view.prices_w[ids], cell.view.prices_w[ids], np.nan
-            ).tolist()
-    elif polled and polled.slot == latest.slot:
-        queues, multipliers = polled.queues[ids].tolist(), polled.multipliers[ids].tolist()
+    is_polled = polled is not None and polled.slot == latest.slot
+    queues, multipliers = _bid_inputs(station, polled if is_polled else None, ids)
     return Auction(
         ues=tuple(ids.tolist()),
         lost=tuple(ids[~station.registry.are_attached[ids]].tolist()),
-        queues=tuple(queues),
-        multipliers=tuple(multipliers),
+        queues=tuple(queues.tolist()),
+        multipliers=tuple(multipliers.tolist()),
         slots=tuple(_slot(cell, each, ids) for each in decisions if each.slot >= 0),
     )
+
+
+def _bid_inputs(station: Station, polled: Polled | None, ids: Ints) -> tuple[Floats, Floats]:
+    """The queues and the multipliers of an `Auction`."""
+    scheme, unknown = station.cell.settings.scheme, np.full(len(ids), np.nan)
+    if not scheme.has_reports:
+        return (polled.queues[ids], polled.multipliers[ids]) if polled else (unknown, unknown)
+    queues = np.array([station.signalling.known_queue(ue) for ue in ids.tolist()], float)
+    if not scheme.has_prices:
+        return queues, unknown
+    prices_w = station.cell.view.prices_w[ids]
+    return queues, np.where(prices_w > 0, prices_w, unknown)  # 0 until a UE's first report
 
 
 def _up_to_poll(cell: Cell, polled: Polled | None) -> list[Decision]:

@@ -65,8 +65,9 @@ def one_ue(now: Snapshot, width: int, height: int, may_explain: bool = True) -> 
 def _charts(now: Snapshot, ue: OpenedUe, values: Chart | None, width: int, room: int) -> list[Line]:
     """The map of bids comes first, and then as many of the charts as fit."""
     charts = [_multiplier_chart(now, ue), _delay_chart(now, ue), _credit_chart(now, ue)]
-    charts[:0], halves = [values] if values else [], panel_widths(width, 2)
-    first, *others = charts
+    if values:
+        charts.insert(0, values)
+    (first, *others), halves = charts, panel_widths(width, 2)
     # The map has a heading, an axis, and the same number of lines for each state.
     states = min(len(now.states_db), max(room // 2, _USUAL_STATES))
     map_height = 2 + states * max(room // 2 // states, 1)
