@@ -17,6 +17,7 @@ from basestation.channel.channels import Channels
 from basestation.policies.base import Policy, SlotView
 from basestation.policies.catalogue import POLICIES
 from basestation.power import TransmitPower
+from basestation.targets import PresentTargets
 from protocol.arrays import Bools, Floats, Ints
 from protocol.bits import any_above, places_of_highest
 from protocol.errors import PeerError, RunError
@@ -25,7 +26,6 @@ from protocol.radio import Radio
 from protocol.scenario import Samples, Scenario
 from protocol.schemes import QUEUE_FIELD_BITS, QueueField
 from protocol.streams import Draws
-from protocol.targets import DELAY
 
 _KEPT_DECISIONS = 48
 
@@ -56,13 +56,10 @@ class Cell:
         self._policy_name = setup.cell.policy_name
         kind = POLICIES.find(self._policy_name)
         options = msgspec.convert(setup.cell.policy_options, kind.Options, strict=False)
-        # Each UE's present delay target. Others keep these two arrays, which change in place.
-        self.targets_ms = np.array([DELAY.limit_of(group) for group in setup.groups_by_ue], float)
-        self._delay_slots = self.targets_ms / setup.cell.slot_ms
-        self._plan_targets(setup, 0)
+        self.targets = PresentTargets(setup)
         try:
             self.policy = kind.seeded(
-                setup.seed, "policy", 0, self.radio, self._delay_slots, options
+                setup.seed, "policy", 0, self.radio, self.targets.delay_slots, options
             )
         except USER_FAULTS as error:
             raise self._policy_failure(error) from error
@@ -90,6 +87,7 @@ class Cell:
         self.view = SlotView(-1, _read_only(self._states), _read_only(self._bids), reports)
         self.view.peak_bids = _read_only(self._peak_bids)
         self.view.present = np.zeros(setup.ues, bool)
+        self.view.budget_slots = self.targets.budget_slots
         # Those of the latest slots. One that is idle stands in for the slot before the first.
         self.decisions = deque([Decision(-1, self._no_bids, self._no_bids, ())], _KEPT_DECISIONS)
 
@@ -97,17 +95,7 @@ class Cell:
         """The scenario may differ from the one before only in slots that have not been opened."""
         self._channels = Channels(setup, self.radio, traces)
         self._batch, self._row = self._channels.batch_from(max(self.view.slot, 0)), 0
-        self._plan_targets(setup, self.view.slot + 1)
-
-    def _plan_targets(self, setup: Scenario, first_slot: int) -> None:
-        """The delay targets to come, the earliest last: each one's slot, UEs and value."""
-        self._targets = [
-            (slot, slice(ids.start, ids.stop), delay_ms)
-            for ids, group in setup.numbered_groups()
-            for slot, delay_ms in group.delay_targets_ms[1:]
-            if slot >= first_slot
-        ]
-        self._targets.sort(key=lambda target: -target[0])
+        self.targets.plan(setup, self.view.slot + 1)
 
     def note_moves(self, is_present: Bools, joined: Ints) -> None:
         self.view.present[:] = is_present
@@ -116,10 +104,7 @@ class Cell:
     def open(self, slot: int) -> bytes:
         """Lines 2 to 5: every UE's channel state in this slot."""
         self.view.slot = slot
-        while self._targets and self._targets[-1][0] <= slot:
-            _, ues, delay_ms = self._targets.pop()
-            self.targets_ms[ues] = delay_ms
-            self._delay_slots[ues] = delay_ms / self.settings.slot_ms
+        self.targets.advance(slot)
         if slot >= self._batch.slots.stop:
             self._batch = self._channels.batch_from(slot)
         self._row = row = slot - self._batch.slots.start

@@ -62,6 +62,9 @@ class Job(Record, frozen=True, kw_only=True):
     starts_paused: bool = False
     # Whether UE processes join and leave as they please.
     is_open: bool = False
+    has_packet_log: bool = False
+    # Whether the UEs send their whole delay distributions even if the cell has no budget.
+    wants_delay_counts: bool = False
     lost_after_s: float = 3.0
     join_timeout_s: float = 60.0
 

@@ -63,6 +63,9 @@ class Observer(RowReader, Protocol):
     def moves(self, moves: list[Move]) -> None:
         """Joins and leaves that the scenario does not hold."""
 
+    def packets(self, first_id: int, fates: list[m.Fate]) -> None:
+        """Rows of the packet log, from the process whose UEs start at this id."""
+
     def changed(self, station: "Station") -> None:
         """The station's job has a new scenario."""
 
@@ -117,6 +120,7 @@ class Station:
             self.gateway,
             self.up,
             outbox,
+            observer.packets,
         )
         self.outbox = outbox.frames
         self.dropped: Counter[str] = Counter()

@@ -1,11 +1,16 @@
 """Makes the summary of a station's run so far."""
 
+import math
+from collections import Counter
 from copy import deepcopy
 
 import numpy as np
+from msgspec.structs import replace
 
 from basestation.station import Station
-from protocol.summary import Lag, LiveTraffic, SignallingCounts, Summary, Wire
+from protocol.delays import DELAY_QUANTILES, quantiles_of
+from protocol.figures import QUANTILE_FIGURES
+from protocol.summary import GroupResult, Lag, LiveTraffic, SignallingCounts, Summary, UeTable, Wire
 
 
 def summarize(station: Station, now: float) -> Summary:
@@ -76,8 +81,28 @@ def summarize(station: Station, now: float) -> Summary:
             uplink=up,
             downlink=down,
         ),
+        group_list=_groups(station, table),
         ues=statistics.results(table, np.arange(setup.ues)),
     )
+
+
+def _groups(station: Station, table: UeTable) -> list[GroupResult]:
+    """Quantiles are pooled where the UEs have sent their counts of packets by delay."""
+    setup, groups = station.job.scenario, []
+    for group, delays in zip(table.groups(setup.members), delays_by_group(station), strict=True):
+        # A UE's own are not known either, if the run ended in its warm-up.
+        if delays and not math.isnan(group.delay_max_ms):
+            slots = dict(zip(DELAY_QUANTILES, quantiles_of(delays), strict=True))
+            pooled = {name: slots[at] * setup.cell.slot_ms for name, at in QUANTILE_FIGURES.items()}
+            group = replace(group, **pooled)
+        groups.append(group)
+    return groups
+
+
+def delays_by_group(station: Station) -> list[Counter[int]]:
+    """Each group's packets by their delay in slots. It is empty where that is not known."""
+    members = station.job.scenario.members.values()
+    return list(map(station.statistics.reported.packets_by_delay, members))
 
 
 def _live(station: Station) -> LiveTraffic | None:

@@ -76,6 +76,7 @@ def _migrated_ue(ue: dict[str, Any]) -> dict[str, Any]:
         **dict.fromkeys(("packets_dropped", "transmissions_failed", "fragments_padded"), 0),
         **dict.fromkeys(("warmup_slots_present", "warmup_packets_arrived"), 0),
         **dict.fromkeys(("warmup_fragments_arrived", "warmup_fragments_sent"), 0),
+        **dict.fromkeys(("packets_with_budget", "packets_late"), 0),
         "delay_whole_run_ms": ue["delay_mean_ms"],
         "verdict": verdict if packets or ue["partial"] else "no_packets",
         "loss_share": dropped / max(packets + dropped, 1),

@@ -17,10 +17,10 @@ from protocol.snapshot import Ending, Snapshot
 Request = Watch | Pace | Set | Adjust
 Answer = Snapshot | Reply | Ending
 _LiveMessage = m.Packet | m.Arrived | m.Lost
-_UeFigures = m.Sample | m.Final | m.Detail | m.Queues
+_UeFigures = m.Sample | m.Final | m.Detail | m.Queues | m.Fates
 UplinkControl = m.Hello | m.Abort | m.Leave | _UeFigures | _LiveMessage | Request
 _Membership = m.Welcome | m.Present | m.Refuse | m.Rejoin | m.Stop
-DownlinkControl = _Membership | m.Update | m.Inspect | m.Poll | m.Wait | m.Packet | Answer
+DownlinkControl = _Membership | m.Update | m.Inspect | m.Poll | m.Log | m.Wait | m.Packet | Answer
 
 # The first byte of any msgpack array.
 _ARRAYS = frozenset((*range(0x90, 0xA0), 0xDC, 0xDD))

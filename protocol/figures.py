@@ -33,9 +33,10 @@ class Figure:
     unit: str = ""  # "%" shows a share as a percentage
     places: Place = Place.EVERYWHERE
     spec: str = ""  # as for `format`. By default it has four significant digits
-    pooling: Literal["mean", "sum", "none"] = "mean"
+    pooling: Literal["mean", "sum", "max", "none"] = "mean"
     weight: Callable[["Columns"], Ints] | None = None  # of each UE in the mean
     only_with: str = ""  # a table leaves it out unless some row has this figure
+    is_rounded_down: bool = False  # so that a share which misses its target never seems to reach it
     name: str = ""  # of its field
 
     @property
@@ -49,6 +50,8 @@ class Figure:
     def text(self, value: float, is_live: bool = False) -> str:
         """A live measurement has three digits, so that its column lines up and holds still."""
         spec = ".2%" if self.unit == "%" else self.spec
+        if self.is_rounded_down and not math.isnan(value):
+            value = math.floor(round(value * 10**4, 9)) / 10**4
         if is_live and spec not in ("g", ".2%"):
             return plain(value, has_zeros=True)
         return format(value, spec) if spec and not math.isnan(value) else plain(value, 4)
@@ -56,7 +59,10 @@ class Figure:
     def pooled(self, ues: "Columns", starts: Sequence[int]) -> Floats:
         """Over each run of UEs from one of `starts` to the next."""
         values = getattr(ues, self.name)
-        sums: Floats = np.add.reduceat(values, starts, dtype=float)
+        sums: Floats = np.add.reduceat(values, starts)
+        if self.pooling == "max":
+            maxima: Floats = np.fmax.reduceat(values, starts)
+            return maxima
         if self.pooling != "mean":
             return sums if self.pooling == "sum" else sums * np.nan
         means: Floats = sums / np.diff(starts, append=len(values))
@@ -69,7 +75,14 @@ class Figure:
 
 
 _LIMIT = Place.EVERYWHERE & ~Place.STUDY
-_TARGET = Figure("target", "ms", _LIMIT, "g", weight=lambda ues: ues.packets_arrived)
+_TARGET = Figure(
+    "target",
+    "ms",
+    _LIMIT,
+    "g",
+    weight=lambda ues: ues.packets_arrived * np.isfinite(ues.delay_target_ms),
+    only_with="delay_target_ms",
+)
 _DELAY = Figure(
     "delay", "ms", spec=".1f", weight=lambda ues: ues.packets_arrived - ues.warmup_packets_arrived
 )
@@ -77,6 +90,17 @@ _WHOLE_RUN_DELAY = Figure(
     "whole run", "ms", Place.NOWHERE, ".1f", weight=lambda ues: ues.packets_arrived
 )
 _P95 = Figure("p95", "ms", Place.RESULT, "g", pooling="none", only_with="delay_p95_ms")
+_P99 = Figure("p99", "ms", Place.NOWHERE, "g", pooling="none")
+_BUDGET = Figure(
+    "budget",
+    "ms",
+    Place.RESULT | Place.DASHBOARD,
+    "g",
+    weight=lambda ues: ues.packets_with_budget,
+    only_with="budget_ms",
+)
+_NEEDED = replace(_BUDGET, label="needed", unit="%")
+WITHIN = replace(_NEEDED, label="within", places=_BUDGET.places | Place.STUDY, is_rounded_down=True)
 _LOSS = Figure(
     "loss",
     "%",
@@ -99,7 +123,12 @@ class Figures(Struct, Generic[Real, Whole], frozen=True, kw_only=True):
     delay_target_ms: Annotated[Real, _TARGET]
     delay_mean_ms: Annotated[Real, _DELAY]
     delay_p95_ms: Annotated[Real, _P95]
+    delay_p99_ms: Annotated[Real, _P99]
+    delay_max_ms: Annotated[Real, replace(_P99, label="max", pooling="max")]
     delay_whole_run_ms: Annotated[Real, _WHOLE_RUN_DELAY]  # the mean, with any warm-up
+    budget_ms: Annotated[Real, _BUDGET]
+    within_target: Annotated[Real, _NEEDED]
+    within_share: Annotated[Real, WITHIN]
     loss_target: Annotated[Real, Figure("loss target", "%", Place.NOWHERE)]
     loss_share: Annotated[Real, _LOSS]
     unsent_share: Annotated[Real, _UNSENT]
@@ -117,6 +146,8 @@ class Figures(Struct, Generic[Real, Whole], frozen=True, kw_only=True):
     transmissions_failed: Annotated[Whole, _COUNT]
     packets_dropped: Annotated[Whole, _COUNT]
     packets_arrived: Annotated[Whole, _COUNT]
+    packets_with_budget: Annotated[Whole, _COUNT]  # those that were dropped too
+    packets_late: Annotated[Whole, _COUNT]
     fragments_arrived: Annotated[Whole, _COUNT]
     fragments_sent: Annotated[Whole, _COUNT]
     fragments_queued: Annotated[Whole, _COUNT]
@@ -130,6 +161,8 @@ class Figures(Struct, Generic[Real, Whole], frozen=True, kw_only=True):
 
 
 Columns = Figures[Floats, Ints]
+# Each after its share of the packets, in thousandths.
+QUANTILE_FIGURES = {"delay_p95_ms": 950, "delay_p99_ms": 990, "delay_max_ms": 1_000}
 FIGURES: dict[str, Figure] = {
     name: replace(kind.__metadata__[0], name=name) for name, kind in Figures.__annotations__.items()
 }

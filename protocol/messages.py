@@ -1,6 +1,6 @@
 """Every message of the wire protocol. `docs/protocol.md` is their specification."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import UNSET, Meta, Struct, UnsetType
 
@@ -21,12 +21,15 @@ SlotNumber = Annotated[int, Meta(ge=0, le=MAX_SLOTS)]
 Seconds = Annotated[float, Meta(ge=0, le=86_400)]
 Multiplier = Annotated[float, Meta(ge=-1e30, le=1e30)]
 MAX_REASON = 1_000
+MILLION = 10**6
 Reason = Annotated[str, Meta(max_length=MAX_REASON)]
 
 
 # A UE's number times the count of rates, plus its rate's index. A list if several UEs won.
 Grant = Count | Annotated[list[Count], Meta(max_length=100)]
 MAX_PERIOD_GRANTS = 10**6
+FateName = Literal["delivered", "dropped", "queued"]
+MAX_FATES = 10_000
 # A hello may give the number `revision` in place of its `features`, for the first so many of these.
 _NUMBERED_FEATURES = (
     ("subbands", "margin_db", "snr_gap_db", "circuit_power_w", "buffer_packets"),
@@ -171,6 +174,11 @@ class Counters(Struct, frozen=True, array_like=True, omit_defaults=True):
     # Once its delay target has changed: the sum of the delays, over that of each delay divided by
     # its packet's target.
     target_ms: Annotated[float, Meta(ge=0, le=1e30)] = 0.0
+    # The packets that were offered under a budget, those of them that are late, and the sum of
+    # the `within` that held for each, in millionths.
+    packets_with_budget: Count = 0
+    packets_late: Count = 0
+    within_millionths: Count = 0
 
 
 # The part of a UE's `fragments_arrived`, `packets_arrived` and `delay_slots` that is due to the
@@ -192,7 +200,8 @@ class Outcome(Struct, frozen=True, array_like=True, omit_defaults=True):
     bid_steps: Annotated[
         tuple[Annotated[tuple[Count, ...], Meta(max_length=512)], ...], Meta(max_length=64)
     ]
-    # In an open cell: each delay and its packets, since a UE's processes share one distribution.
+    # In an open cell, or if the stop asks for it: each delay and its packets. Quantiles cannot be
+    # pooled over a group, or over a UE's processes.
     delay_counts: tuple[tuple[SlotNumber, Count], ...] = ()
     # In a `Final`, only the first UE of a group has one.
     value_function: ValueFunction | None = None
@@ -211,6 +220,7 @@ class Stop(Control, frozen=True, kw_only=True):
     last_grant: LastGrant | None = None
     last_period: Period | UnsetType = UNSET  # unless there is a bid in every slot
     failure: Reason | UnsetType = UNSET  # of the run
+    with_delay_counts: bool | UnsetType = UNSET
 
 
 class Final(Control, frozen=True, kw_only=True):
@@ -246,6 +256,29 @@ class Queues(Control, frozen=True, kw_only=True):
     slot: Annotated[int, Meta(ge=-1, le=MAX_SLOTS)]
     queues: tuple[Count, ...]
     multipliers: tuple[Multiplier, ...]
+
+
+class Log(Control, frozen=True, kw_only=True):
+    """The run has a packet log, which has taken this many of the process's `Fates`."""
+
+    taken: Count
+
+
+class Fate(Array, frozen=True):
+    """What became of one packet. Its UE is counted within its process."""
+
+    ue: UeId
+    arrival_slot: SlotNumber
+    fragments: Count
+    delay_slots: SlotNumber
+    fate: FateName
+
+
+class Fates(Control, frozen=True, kw_only=True):
+    """A piece of the packet log. A process numbers its pieces from 0."""
+
+    number: Count
+    packets: Annotated[list[Fate], Meta(max_length=MAX_FATES)]
 
 
 class Packet(Control, frozen=True, kw_only=True):

@@ -1,8 +1,9 @@
 """The scenario: a cell, and groups of like UEs. Every limit on a value stands in its type."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, ClassVar, Literal, TypeVar
 
 import msgspec
 from msgspec import UNSET, Meta, UnsetType, field
@@ -11,7 +12,7 @@ from msgspec.structs import replace
 from protocol.record import Milliseconds, Record
 from protocol.schemes import SCHEMES, PerSlot, Scheme, SchemeName
 from protocol.streams import Draws
-from protocol.targets import TargetKeys
+from protocol.targets import Budget, TargetKeys, Within
 from protocol.timing import BsrTimers, ReportTiming
 
 SCENARIO_FORMAT = 2
@@ -22,6 +23,7 @@ NEVER = MAX_SLOTS + 1  # a slot that no run reaches
 # The `slots` of a scenario that gives no length. It is chosen before the run.
 UNSET_SLOTS = 0
 MAX_CHANGES = 100  # of one group
+CHANGING_TARGET_KEYS = ("delay_ms", "budget_ms", "within")
 MAX_STATES = 64
 SHORTEST_SLOT_MS, LONGEST_SLOT_MS = 0.001, 10_000
 MAX_PACKETS_PER_SLOT = 1_000
@@ -141,11 +143,47 @@ class OnOff(RandomPackets, frozen=True, kw_only=True, tag="on-off"):
     off_ms: Milliseconds = 150.0
 
 
-class Periodic(Model, frozen=True, kw_only=True, tag="periodic"):
-    period_ms: Milliseconds = 20.0
-    packet_bits: Bits = 320
+class Cyclic(Model, frozen=True, kw_only=True):
+    """One packet in each period."""
+
     # If it is left out, it is "spread" in a run, and "random" in a study or an environment.
     phase: Literal["spread", "random"] | UnsetType = UNSET
+
+
+class Periodic(Cyclic, frozen=True, kw_only=True, tag="periodic"):
+    period_ms: Milliseconds = 20.0
+    packet_bits: Bits = 320
+
+
+class Video(Cyclic, frozen=True, kw_only=True, tag="video"):
+    """As in 3GPP TR 38.838, a frame is one packet, with a truncated Gaussian size and jitter."""
+
+    SIZE_DEVIATION: ClassVar = 0.105  # as shares of the mean size
+    SIZE_RANGE: ClassVar = 0.5
+    JITTER_DEVIATIONS: ClassVar = 2
+
+    fps: Annotated[float, Meta(ge=0.001, le=1e6)] = 60.0
+    mbps: Annotated[float, Meta(ge=1e-6, le=1e6)] = 10.0
+    jitter_ms: Annotated[float, Meta(ge=0, le=1e6)] = 0.0  # the deviation, before it is truncated
+
+    def __post_init__(self) -> None:
+        if self.jitter_ms > self.period_ms:
+            raise ValueError(
+                f"has jitter_ms above the {self.period_ms:.4g} ms between two frames; lower it"
+            )
+
+    @property
+    def period_ms(self) -> float:
+        return 1e3 / self.fps
+
+    @property
+    def mean_bits(self) -> float:
+        return self.mbps * 1e6 / self.fps
+
+    @property
+    def packet_bits(self) -> int:
+        """Of the largest frame."""
+        return math.ceil((1 + self.SIZE_RANGE) * self.mean_bits)
 
 
 class TrafficTrace(TraceFile, frozen=True, kw_only=True, tag="trace"):
@@ -172,7 +210,7 @@ class Live(Model, frozen=True, kw_only=True, tag="live"):
 
 
 Channel = Rayleigh | Rician | ChannelTrace
-Traffic = Poisson | OnOff | Periodic | TrafficTrace | Live
+Traffic = Poisson | OnOff | Periodic | Video | TrafficTrace | Live
 
 
 def is_memoryless(channel: Channel) -> bool:
@@ -186,13 +224,23 @@ def in_force(values: Sequence[tuple[int, _Value]], slot: int) -> _Value:
 
 
 class Change(Record, frozen=True, kw_only=True):
-    """From `slot` on, a group has another channel, traffic or delay target, or other UEs."""
+    """From `slot` on, a group has another channel or traffic, other targets, or other UEs."""
 
     slot: Annotated[int, Meta(ge=1, le=MAX_SLOTS)]
     channel: Channel | None = None
     traffic: Traffic | None = None
     delay_ms: Milliseconds | None = None
+    budget_ms: Milliseconds | None = None
+    within: Within | None = None
     present: PresentUes | None = None
+
+    @property
+    def target_keys(self) -> dict[str, float]:
+        return {key: value for key in CHANGING_TARGET_KEYS if (value := getattr(self, key))}
+
+    @property
+    def is_more_than_presence(self) -> bool:
+        return bool(self.channel or self.traffic or self.target_keys)
 
 
 class Group(TargetKeys, frozen=True, kw_only=True):
@@ -212,6 +260,10 @@ class Group(TargetKeys, frozen=True, kw_only=True):
             raise ValueError("has changes out of order; list them by rising slot")
         if len(self.traffics) > 1 and any(isinstance(model, Live) for _, model in self.traffics):
             raise ValueError("changes to or from live traffic; keep one traffic for a live UE")
+        if not self.mean_target_ms and any(change.delay_ms for change in self.changes):
+            raise ValueError(
+                "has a budget and no mean target to change; give it a delay_ms from the start"
+            )
         for _, places in self.presences:
             if places and places[-1] >= self.count:
                 raise ValueError(
@@ -240,17 +292,47 @@ class Group(TargetKeys, frozen=True, kw_only=True):
         return [(0, self.traffic), *((c.slot, c.traffic) for c in self.changes if c.traffic)]
 
     @property
+    def budgets(self) -> list[tuple[int, Budget]]:
+        """Each budget of the run, after the slot at which it starts. The first may start late."""
+        budget_ms, within = self.budget_ms, self.within
+        budgets = [(0, self.budget)] if self.budget else []
+        for change in self.changes:
+            budget_ms, within = change.budget_ms or budget_ms, change.within or within
+            if budget_ms and (change.budget_ms or change.within):
+                budgets.append((change.slot, Budget(budget_ms, within)))
+        return budgets
+
+    @property
+    def mean_targets_ms(self) -> list[tuple[int, float]]:
+        """Likewise each target for the mean delay. A group has one throughout, or never."""
+        later = [(c.slot, c.delay_ms) for c in self.changes if c.delay_ms]
+        return [(0, self.mean_target_ms), *later] if self.mean_target_ms else []
+
+    @property
     def delay_targets_ms(self) -> list[tuple[int, float]]:
-        """Each delay target of the run, after the slot at which it starts."""
-        return [(0, self.delay_ms), *((c.slot, c.delay_ms) for c in self.changes if c.delay_ms)]
+        """Likewise each nominal delay: the mean targets, or else the budgets."""
+        return self.mean_targets_ms or [(slot, budget.delay_ms) for slot, budget in self.budgets]
+
+    def targets_at(self, slot: int) -> TargetKeys:
+        """The keys that can change, as they are in this slot."""
+        keys = TargetKeys(
+            delay_ms=self.mean_target_ms, budget_ms=self.budget_ms, within=self.within
+        )
+        for change in (change for change in self.changes if change.slot <= slot):
+            keys = replace(keys, **change.target_keys)
+        return keys
+
+    @property
+    def _delay_limits_ms(self) -> list[float]:
+        return [ms for _, ms in self.mean_targets_ms] + [b.delay_ms for _, b in self.budgets]
 
     @property
     def shortest_delay_ms(self) -> float:
-        return min(delay_ms for _, delay_ms in self.delay_targets_ms)
+        return min(self._delay_limits_ms)
 
     @property
     def longest_delay_ms(self) -> float:
-        return max(delay_ms for _, delay_ms in self.delay_targets_ms)
+        return max(self._delay_limits_ms)
 
     @property
     def presences(self) -> list[tuple[int, Sequence[int]]]:
@@ -313,9 +395,9 @@ class UeCell(Record, frozen=True, kw_only=True, omit_defaults=True):
 
     def check_traffic(self, traffic: Model) -> None:
         """Raise ValueError for traffic that slots and fragments of this size cannot express."""
-        if not isinstance(traffic, Poisson | OnOff | Periodic):
+        if not isinstance(traffic, Poisson | OnOff | Periodic | Video):
             return
-        if isinstance(traffic, Periodic):
+        if isinstance(traffic, Periodic | Video):
             per_ms, bits = 1 / traffic.period_ms, traffic.packet_bits
         else:
             per_ms, bits = traffic.packets_per_ms, traffic.packet_bits or traffic.pareto_cutoff_bits
@@ -379,9 +461,10 @@ class Scenario(Record, frozen=True, kw_only=True):
             raise ValueError(f"has {self.ues} UEs; lower the groups' count to {MAX_UES} in all")
         for number, group in enumerate(self.group):
             if group.shortest_delay_ms < self.cell.slot_ms:
+                is_mean = any(ms < self.cell.slot_ms for _, ms in group.mean_targets_ms)
                 raise ValueError(
-                    f"has group[{number}].delay_ms below one slot, the least delay that a packet "
-                    f"can have; use {self.cell.slot_ms:g} or more"
+                    f"has group[{number}].{'delay_ms' if is_mean else 'budget_ms'} below one slot, "
+                    f"the least delay that a packet can have; use {self.cell.slot_ms:g} or more"
                 )
             try:
                 for _, traffic in group.traffics:
@@ -392,6 +475,10 @@ class Scenario(Record, frozen=True, kw_only=True):
     @property
     def ues(self) -> int:
         return sum(group.count for group in self.group)
+
+    @property
+    def has_budget(self) -> bool:
+        return any(group.budgets for group in self.group)
 
     @property
     def groups_by_ue(self) -> list[Group]:

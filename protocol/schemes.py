@@ -95,13 +95,14 @@ class Standing(Scheme):
         return ReportTiming(delay_slots=slots, period_slots=max(slots, 1))
 
     def _bearable_delay_slots(self, group: "Group", cell: "UeCell") -> int:
-        """A twentieth of the target, up to 20 slots.
+        """A twentieth of the mean target and a fortieth of the budget, up to 20 slots.
 
         A buffer fills while its report is on the way, and its UE turns urgent only when little of
         it is free. So the time in which a quarter of it fills counts as a target too. A short
         buffer allows one slot for every two of its packets.
         """
-        limits = [20, group.shortest_delay_ms / cell.slot_ms / 20]
+        limits = [20, *(delay_ms / cell.slot_ms / 20 for _, delay_ms in group.mean_targets_ms)]
+        limits += [budget.delay_ms / cell.slot_ms / 40 for _, budget in group.budgets]
         if buffer := group.buffer_packets:
             per_slot = [_peak_packets_per_slot(traffic, cell) for _, traffic in group.traffics]
             limits += [buffer / 2, *(buffer / 4 / packets / 20 for packets in per_slot if packets)]

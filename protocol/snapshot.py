@@ -163,6 +163,7 @@ class UeSlot(Struct, frozen=True, kw_only=True):
 class OpenedUe(Struct, frozen=True, kw_only=True):
     row: UeRow
     credits_ms: tuple[float, ...]  # at each point of its history
+    allowances: tuple[float, ...]  # likewise, how many more of its packets could have been late
     price_w: float | None  # as last reported, under standing bids
     # What its process has told of it, if anything, and as of which slot.
     outcome: Outcome | None

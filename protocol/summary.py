@@ -8,7 +8,8 @@ from typing import Any, Literal, NamedTuple
 
 import msgspec
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from protocol.accounting import Direction, Security
@@ -33,12 +34,17 @@ class GroupResult(Figures[float, float], frozen=True):
     ues: int
     targets: int  # the UEs that had packets to be judged by
     targets_met: int
-    worst_delay_ratio: float
+    worst_delay_ratio: float  # NaN with no mean target
+    worst_within_share: float
     worst_miss_ratio: float
 
     @property
     def meets_all(self) -> bool:
         return self.targets_met == self.targets
+
+    @property
+    def satisfied_share(self) -> float:
+        return self.targets_met / self.targets if self.targets else math.nan
 
     @property
     def queue_growth(self) -> float:
@@ -74,10 +80,13 @@ class UeTable(NamedTuple):
         edges = [edge for ids in members.values() for edge in (ids.start, ids.stop)]
         starts = sorted({0, *edges} - {len(self.verdicts)})
         columns = {name: figure.pooled(self.figures, starts) for name, figure in FIGURES.items()}
+        has_mean_target = np.isfinite(self.figures.delay_target_ms)
+        delay_ratios = np.where(has_mean_target, DELAY.ratios(self.figures), np.nan)
         columns |= {
             "targets": np.add.reduceat(~np.isin(self.verdicts, UNJUDGED), starts, dtype=int),
             "targets_met": np.add.reduceat(self.verdicts == "met", starts, dtype=int),
-            "worst_delay_ratio": np.maximum.reduceat(DELAY.ratios(self.figures), starts),
+            "worst_delay_ratio": np.fmax.reduceat(delay_ratios, starts),
+            "worst_within_share": np.fmin.reduceat(self.figures.within_share, starts),
             "worst_miss_ratio": np.maximum.reduceat(miss_ratios(self.figures), starts),
         }
         rows = rows_of(columns, np.searchsorted(starts, edges[::2]))
@@ -197,6 +206,7 @@ class Summary(Struct, frozen=True, kw_only=True, dict=True):
     losses: int
     dropped: dict[str, int]
     wire: Wire
+    group_list: list[GroupResult] = field(name="groups")
     ues: list[UeResult]
 
     @cached_property
@@ -210,9 +220,7 @@ class Summary(Struct, frozen=True, kw_only=True, dict=True):
 
     @cached_property
     def groups(self) -> dict[str, GroupResult]:
-        runs = ((name, list(ues)) for name, ues in groupby(self.ues, lambda ue: ue.group))
-        members = {name: range(ues[0].id, ues[-1].id + 1) for name, ues in runs}
-        return {group.name: group for group in self.table.groups(members)}
+        return {group.name: group for group in self.group_list}
 
     @property
     def ue_slots(self) -> int:
@@ -237,7 +245,17 @@ class Summary(Struct, frozen=True, kw_only=True, dict=True):
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> "Summary":
-        ues = [
-            ue | {name: math.nan for name in FIGURES if ue.get(name) is None} for ue in table["ues"]
-        ]
-        return msgspec.convert({**table, "ues": ues}, cls)
+        """A summary without its groups gets them pooled from its UEs."""
+        ues = [_with_nans(ue, UeResult) for ue in table["ues"]]
+        groups = [_with_nans(group, GroupResult) for group in table.get("groups", ())]
+        summary = msgspec.convert({**table, "ues": ues, "groups": groups}, cls)
+        if groups:
+            return summary
+        runs = ((name, list(own)) for name, own in groupby(summary.ues, lambda ue: ue.group))
+        members = {name: range(own[0].id, own[-1].id + 1) for name, own in runs}
+        return replace(summary, group_list=summary.table.groups(members))
+
+
+def _with_nans(figures: dict[str, Any], kind: type[Struct]) -> dict[str, Any]:
+    unknown = (name for name in kind.__struct_fields__ if figures.get(name) is None)
+    return figures | {name: math.nan for name in unknown if name != "target_met"}

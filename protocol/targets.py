@@ -1,15 +1,14 @@
 """The kinds of target that a UE can have, and the one judgement of whether it meets them."""
 
-import math
 from abc import ABC, abstractmethod
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from msgspec import Meta
 from numpy.typing import NDArray
 
 from protocol.arrays import Bools, Floats
-from protocol.figures import Columns, Figures, Real
+from protocol.figures import WITHIN, Columns, Figures, Real
 from protocol.record import Milliseconds, Record
 
 Verdict = Literal["met", "missed", "no_packets", "lost", "mostly_unsent", "absent"]
@@ -20,14 +19,43 @@ Verdicts = NDArray[np.str_]
 _MAX_UNSENT_SHARE = 0.5
 # Keeps the ratio to a limit of 0 finite.
 _MIN_LIMIT = 1e-12
+DEFAULT_DELAY_MS = 100.0
+Within = Annotated[float, Meta(gt=0, le=1)]
+
+
+class Budget(NamedTuple):
+    """The share `within` of a UE's packets must be sent with a delay of `delay_ms` at most."""
+
+    delay_ms: Milliseconds
+    within: Within
+
+    def slots(self, slot_ms: float) -> int:
+        """The longest delay that is not late."""
+        return int(round(self.delay_ms / slot_ms, 9))
 
 
 class TargetKeys(Record, frozen=True, kw_only=True):
     """The keys with which a group sets its targets. Its UEs are told all of them."""
 
-    delay_ms: Milliseconds = 100.0
+    delay_ms: Milliseconds | None = None
+    budget_ms: Milliseconds | None = None
+    within: Within = 0.98
     buffer_packets: Annotated[int, Meta(ge=1, le=10**7)] | None = None
     loss: Annotated[float, Meta(ge=0, le=1)] = 0.01
+
+    @property
+    def mean_target_ms(self) -> float | None:
+        """A group with a budget has a target for its mean delay only if it gives one."""
+        return self.delay_ms or (None if self.budget_ms else DEFAULT_DELAY_MS)
+
+    @property
+    def budget(self) -> Budget | None:
+        return Budget(self.budget_ms, self.within) if self.budget_ms else None
+
+    @property
+    def nominal_delay_ms(self) -> float:
+        """D, as a baseline or a plug-in reads it: the mean target, or else the budget."""
+        return self.delay_ms or self.budget_ms or DEFAULT_DELAY_MS
 
 
 class Target(ABC):
@@ -40,15 +68,11 @@ class Target(ABC):
     is_per_packet: ClassVar[bool] = False
 
     @abstractmethod
-    def limit_of(self, keys: TargetKeys) -> float:
-        """NaN for a group that has no such target."""
-
-    @abstractmethod
     def measured_and_limit(self, figures: Figures[Real, Any]) -> tuple[Real, Real]: ...
 
     @abstractmethod
-    def words(self, measured: float, limit: float) -> tuple[str, str]:
-        """What follows "missed the ... target of", and what the worst UE did."""
+    def words(self, ue: Figures[float, Any]) -> tuple[str, str]:
+        """What follows "missed the", and what this UE did."""
 
     def ratios(self, ues: Columns) -> Floats:
         """0 for a UE that has no such target, or no such figure yet."""
@@ -69,14 +93,31 @@ class MeanDelay(Target):
     tolerance = 1.02  # the means over a whole run scatter around their target
     is_per_packet = True
 
-    def limit_of(self, keys: TargetKeys) -> float:
-        return keys.delay_ms
-
     def measured_and_limit(self, figures: Figures[Real, Any]) -> tuple[Real, Real]:
         return figures.delay_whole_run_ms, figures.delay_target_ms
 
-    def words(self, measured: float, limit: float) -> tuple[str, str]:
-        return f"{limit:g} ms by more than {self.tolerance - 1:.0%}", f"had {measured:,.1f} ms"
+    def words(self, ue: Figures[float, Any]) -> tuple[str, str]:
+        return (
+            f"delay target of {ue.delay_target_ms:g} ms by more than {self.tolerance - 1:.0%}",
+            f"had {ue.delay_whole_run_ms:,.1f} ms",
+        )
+
+
+class DelayBudget(Target):
+    """The share of the offered packets that are late: older than the budget, or dropped."""
+
+    name, status = "budget", "overdue"
+    is_per_packet = True
+
+    def measured_and_limit(self, figures: Figures[Any, Any]) -> tuple[Any, Any]:
+        return 1 - figures.within_share, 1 - figures.within_target
+
+    def words(self, ue: Figures[float, Any]) -> tuple[str, str]:
+        return (
+            f"budget of {100 * ue.within_target:g}% within {ue.budget_ms:g} ms",
+            f"had {ue.packets_late:,} of {ue.packets_with_budget:,} packets late, and so "
+            f"{WITHIN.text(ue.within_share)} within it",
+        )
 
 
 class Loss(Target):
@@ -85,18 +126,18 @@ class Loss(Target):
     name, status = "loss", "dropping"
     is_per_packet = True
 
-    def limit_of(self, keys: TargetKeys) -> float:
-        return keys.loss if keys.buffer_packets else math.nan
-
     def measured_and_limit(self, figures: Figures[Real, Any]) -> tuple[Real, Real]:
         return figures.loss_share, figures.loss_target
 
-    def words(self, measured: float, limit: float) -> tuple[str, str]:
-        return f"{100 * limit:g}%", f"dropped {measured:.2%} of its packets"
+    def words(self, ue: Figures[float, Any]) -> tuple[str, str]:
+        return (
+            f"loss target of {100 * ue.loss_target:g}%",
+            f"dropped {ue.loss_share:.2%} of its packets",
+        )
 
 
-DELAY, LOSS = MeanDelay(), Loss()
-TARGETS: dict[str, Target] = {target.name: target for target in (DELAY, LOSS)}
+DELAY, BUDGET, LOSS = MeanDelay(), DelayBudget(), Loss()
+TARGETS: dict[str, Target] = {target.name: target for target in (DELAY, BUDGET, LOSS)}
 
 
 def judge(ues: Columns, is_lost: Bools, is_partial: Bools) -> Verdicts:

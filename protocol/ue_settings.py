@@ -21,9 +21,10 @@ from protocol.scenario import (
     Periodic,
     Poisson,
     UeCell,
+    Video,
 )
 from protocol.schemes import SCHEMES
-from protocol.targets import TargetKeys
+from protocol.targets import Budget, TargetKeys
 
 UeId = Annotated[int, Meta(ge=0, le=MAX_UES - 1)]
 UeCount = Annotated[int, Meta(ge=1, le=MAX_UES)]
@@ -42,7 +43,7 @@ class Replay(Model, frozen=True, kw_only=True, omit_defaults=True, tag="trace"):
         return msgspec.json.encode(self).decode()
 
 
-UeTraffic = Poisson | OnOff | Periodic | Replay | Live
+UeTraffic = Poisson | OnOff | Periodic | Video | Replay | Live
 
 
 class TrafficChange(Record, frozen=True, kw_only=True):
@@ -53,16 +54,19 @@ class TrafficChange(Record, frozen=True, kw_only=True):
 class UeGroup(TargetKeys, frozen=True, kw_only=True, omit_defaults=True):
     """It holds no statistics of the channel. A key with a default goes beyond the paper."""
 
-    delay_ms: Milliseconds
+    delay_ms: Milliseconds | None
     name: Name
     count: UeCount
     learner: Name
     learner_options: Options
     traffic: UeTraffic
     changes: Annotated[tuple[TrafficChange, ...], Meta(max_length=MAX_CHANGES)]
-    # Each later delay target, after the slot at which it starts.
+    # Each later mean target, and each later budget, after the slot at which it starts.
     delay_changes: Annotated[
         tuple[tuple[_ChangeSlot, Milliseconds], ...], Meta(max_length=MAX_CHANGES)
+    ] = ()
+    budget_changes: Annotated[
+        tuple[tuple[_ChangeSlot, Budget], ...], Meta(max_length=MAX_CHANGES)
     ] = ()
     warmup_slots: Annotated[int, Meta(ge=0, le=MAX_SLOTS)] = 0  # the scenario's
     bid_shift: BidShift = 0
@@ -71,6 +75,14 @@ class UeGroup(TargetKeys, frozen=True, kw_only=True, omit_defaults=True):
     def traffics(self) -> list[tuple[int, UeTraffic]]:
         """Each traffic model of the run, after the slot at which it starts."""
         return [(0, self.traffic), *((change.slot, change.traffic) for change in self.changes)]
+
+    @property
+    def target_changes(self) -> list[tuple[int, dict[str, float]]]:
+        """The keys that each change of a target sets, after its slot."""
+        return [(slot, {"delay_ms": delay_ms}) for slot, delay_ms in self.delay_changes] + [
+            (slot, {"budget_ms": budget.delay_ms, "within": budget.within})
+            for slot, budget in self.budget_changes
+        ]
 
 
 class Part(Record, frozen=True, kw_only=True):
@@ -101,13 +113,15 @@ def _optional_keys(kind: type[Record]) -> dict[str, object]:
 
 _OPTIONAL_KEYS: dict[type, dict[str, object]] = {
     kind: _optional_keys(kind) for kind in (UeCell, UeGroup, Replay)
-} | {Periodic: {"phase": UNSET}}
-# All that a process can say that it knows: schemes, optional keys, a wider report code, and four
-# messages.
+} | {kind: {"phase": UNSET} for kind in (Periodic, Video)}
+# All that a process can say that it knows: schemes, optional keys, a wider report code, a traffic
+# model, and five messages.
 FEATURES = (
     *SCHEMES,
-    *(key for keys in _OPTIONAL_KEYS.values() for key in keys),
+    *dict.fromkeys(key for keys in _OPTIONAL_KEYS.values() for key in keys),
     "queue_levels",
+    "video",
+    "log",
     "update",
     "inspect",
     "poll",
@@ -116,12 +130,14 @@ FEATURES = (
 
 
 def features_needed(cell: UeCell, parts: tuple[Part, ...]) -> set[str]:
-    """The cell's scheme, a wider report code if it has one, and each optional key in use."""
+    """The cell's scheme, a wider report code or video if it has those, and each optional key."""
     groups = [part.group for part in parts]
     records = [cell, *groups, *(traffic for group in groups for _, traffic in group.traffics)]
     needed = {cell.signalling}
     if cell.scheme.has_prices and len(queue_levels(cell)) > MIN_LEVELS:
         needed.add("queue_levels")
+    if any(isinstance(record, Video) for record in records):
+        needed.add("video")
     return needed | {
         key
         for record in records

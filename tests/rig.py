@@ -47,7 +47,7 @@ class Log:
 
     def __init__(self):
         self.events, self.slot_rows, self.report_rows, self.samples = [], [], [], []
-        self.moved = []
+        self.moved, self.fates = [], []
 
     def event(self, event):
         self.events.append(event)
@@ -63,6 +63,9 @@ class Log:
 
     def moves(self, moves):
         self.moved += moves
+
+    def packets(self, first_id, fates):
+        self.fates += [(first_id + each.ue, *msgspec.structs.astuple(each)[1:]) for each in fates]
 
     def changed(self, station):
         pass
@@ -151,11 +154,13 @@ class Net:
         speed=1.0,
         lost_after_s=3.0,
         is_open=False,
+        has_packet_log=False,
         **options,
     ):
         job = prepare(configure(table or {}, **options), is_open=is_open)
         self.now, self.log = 0.0, Log()
         clock = {"realtime": realtime, "paced": paced, "speed": speed}
+        job = replace(job, has_packet_log=has_packet_log)
         job = replace(
             job, lost_after_s=lost_after_s, join_timeout_s=math.inf if is_open else 20.0, **clock
         )

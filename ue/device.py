@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from math import inf
 
 import numpy as np
-from msgspec.structs import replace
 
 from protocol.errors import PeerError, RunError
 from protocol.messages import Grant, Welcome
@@ -35,12 +34,14 @@ class Device:
         self._buffers = [group.buffer_packets or inf for group in groups]
         # How many more packets all the queues together can hold.
         self._room = welcome.queue_limit * self.count
-        self._queues = [
+        self.writable_queues = [
             QueueWithWarmup(group.warmup_slots) if group.warmup_slots else WritableQueue()
             for group in groups
         ]
-        self.queues: Sequence[Queue] = self._queues
+        self.queues: Sequence[Queue] = self.writable_queues
         self.timetable = Timetable(welcome)
+        for ue in range(self.count):
+            self._start_budget(ue, 0)
         self.learner = self._new_learner(range(self.count), 0)
         # The signalling scheme is told of each turnover, with any new pricers by their UEs.
         self.on_turnover: Callable[[Turnover, Mapping[int, Pricer]], None] = lambda *_: None
@@ -89,11 +90,11 @@ class Device:
             self.learner.update(sent)
             # Line 21: what is left is the post-decision queue.
             for ue in sent:
-                self._room += self._queues[ue].send(self.slot, sent[ue])
+                self._room += self.writable_queues[ue].send(self.slot, sent[ue])
 
     def send(self, ue: int, fragments: int) -> int:
         """Use a grant that the base station made for the UE. Gives the padding that it takes."""
-        queue = self._queues[ue]
+        queue = self.writable_queues[ue]
         padding = max(fragments - queue.length, 0)
         self._room += queue.send(self.slot, fragments - padding)
         return padding
@@ -108,7 +109,7 @@ class Device:
         self.slot = slot
         if slot < self._arrivals.next_slot:
             return ()
-        arrivals, queues, buffers = [], self._queues, self._buffers
+        arrivals, queues, buffers = [], self.writable_queues, self._buffers
         is_present = self.timetable.is_present
         for arrival in self._arrivals.until(slot, not is_past):
             when, ue, fragments = arrival
@@ -116,7 +117,7 @@ class Device:
                 continue
             queue = queues[ue]
             if len(queue.packets) >= buffers[ue]:
-                queue.dropped += 1
+                queue.drop(when, fragments)
             elif self._room:
                 self._room -= 1
                 queue.add(when, fragments)
@@ -159,10 +160,12 @@ class Device:
             self.learner = Cohorts(self.learner)
         for ue in (*turnover.left, *turnover.retargeted):
             self.learner.retire(ue)
-        for ue, target_ms in turnover.ended_targets_ms.items():
-            self._queues[ue].end_target(target_ms)
+        for ue, ended in turnover.ended_targets.items():
+            if ended.delay_ms:
+                self.writable_queues[ue].end_target(ended.delay_ms)
+            self._start_budget(ue, turnover.slot)
         for ue in turnover.left:
-            self._room += self._queues[ue].abandon(turnover.slot)
+            self._room += self.writable_queues[ue].abandon(turnover.slot)
             self._reported_packets[ue] = self.queues[ue].packets_arrived
         pricers: dict[int, Pricer] = {}
         if ues := sorted([*turnover.joined, *turnover.retargeted]):
@@ -171,12 +174,17 @@ class Device:
                 pricers = dict(zip(ues, learner.pricers(), strict=True))
         self.on_turnover(turnover, pricers)
 
+    def _start_budget(self, ue: int, slot: int) -> None:
+        if budget := self.timetable.groups[ue].budget:
+            budget_slots = budget.slots(self._welcome.cell.slot_ms)
+            self.writable_queues[ue].start_budget(slot, budget_slots, budget.within)
+
     def _new_learner(self, ues: Sequence[int], slot: int) -> MultiLearner:
         first_id, slot_ms, members = self._welcome.parts[0].first_id, self._welcome.cell.slot_ms, []
         for ue in ues:
-            target_ms = self.timetable.targets_ms[ue]
-            group = replace(self.groups[ue], delay_ms=target_ms)
-            members.append(Ue(first_id + ue, target_ms / slot_ms, self.queues[ue], group, slot))
+            group = self.timetable.groups[ue]
+            delay_slots = group.nominal_delay_ms / slot_ms
+            members.append(Ue(first_id + ue, delay_slots, self.queues[ue], group, slot))
         return make_learner(self._welcome, self.radio, members)
 
     def take_changes(self, welcome: Welcome) -> None:

@@ -14,6 +14,7 @@ from protocol.timing import SAMPLE_SLOTS
 from protocol.tun import Port
 from protocol.ue_settings import FEATURES
 from ue.device import Device
+from ue.packet_log import PacketLog
 from ue.signalling.base import Signalling
 from ue.telemetry import counters_of, detail_of, final_outcomes, queues_of, warmup_counters
 from ue.welcome_check import check_welcome
@@ -59,6 +60,7 @@ class Link:
         # Why the run failed, if the base station has said that it did.
         self.run_failure: str | None = None
         self._is_leaving = False
+        self._packet_log: PacketLog | None = None
 
     @property
     def has_joined(self) -> bool:
@@ -153,6 +155,8 @@ class Link:
                 self._next_sample = slot - slot % self._sample_slots + self._sample_slots
                 warmup = warmup_counters(device, slice(None))
                 replies.append(encode(m.Sample(ues=tuple(counters_of(device)), warmup=warmup)))
+                if self._packet_log:
+                    self._packet_log.end_piece()
             answer = signalling.answer(slot)
         except RunError as error:
             if gap > self._sample_slots:  # an outage that overflows one queue must not end the run
@@ -160,6 +164,8 @@ class Link:
             return [self._abort(str(error))]
         for source in device.live:
             replies += map(encode, source.messages())
+        if self._packet_log:
+            replies += self._packet_log.take_unsent()
         replies.append(answer)
         return replies
 
@@ -197,6 +203,9 @@ class Link:
                 return [encode(detail_of(self.device, ue))]
             case "attached", m.Poll():
                 return [encode(queues_of(self.device))]
+            case "attached", m.Log(taken=pieces):
+                self._packet_log = self._packet_log or PacketLog(self.device.writable_queues)
+                self._packet_log.note_taken(pieces)
             case "attached", m.Packet() as packet:
                 for source in self.device.live:
                     if source.ue == packet.ue:
@@ -224,6 +233,8 @@ class Link:
         for roster in welcome.present or ():
             self._take_roster(roster)
         self.state, self._refusals = "attached", []
+        if self._packet_log:
+            self._packet_log.note_new_connection()
         try:
             self.signalling.resume(welcome)
         except RunError as error:
@@ -253,12 +264,16 @@ class Link:
             replies += self.signalling.finish(stop)
             if device.slots_to_play(stop.slots - 1):
                 device.admit(stop.slots - 1)
-            outcomes = final_outcomes(device, with_delay_counts=self.can_leave)
+            outcomes = final_outcomes(device, self.can_leave or bool(stop.with_delay_counts))
         except RunError as error:
             outcomes = []
             replies.append(self._abort(str(error)))
         for source in device.live:
             replies += map(encode, source.last_messages())
+        if log := self._packet_log:
+            log.add_waiting(device.slot + 1)
+            log.end_piece()
+            replies += log.take_unsent()
         for offset in range(0, len(outcomes), _FINAL_PIECE):
             ues = slice(offset, offset + _FINAL_PIECE)
             warmup = warmup_counters(device, ues)

@@ -6,8 +6,17 @@ A packet that still waits counts with its age so far, or with its age when its U
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
+from typing import Protocol
 
 from protocol.delays import EXACT_BITS, rounded_delay
+from protocol.messages import FateName
+from ue.lateness import Lateness
+
+
+class Observer(Protocol):
+    """Is told of each packet that is dropped, and of each that leaves the queue."""
+
+    def note_fate(self, arrival_slot: int, fragments: int, delay: int, fate: FateName) -> None: ...
 
 
 class Queue:
@@ -20,7 +29,10 @@ class Queue:
         self.packets_arrived = self.dropped = 0
         # Arrival slot, and the count of fragments that had arrived with this packet's last.
         self.packets: deque[tuple[int, int]] = deque()
+        self._head_start = 0  # the fragments that had arrived before the oldest packet
         self._delays: defaultdict[int, int] = defaultdict(int)
+        self._longest_rounded_delay = 0  # as it was before it was rounded
+        self.lateness: Lateness | None = None  # from the UE's first budget on
         # The delays of packets sent, less the arrival slots of packets waiting.
         self._clock_sum = 0
         # Of the packets that came under earlier delay targets: the summed delay of those sent, by
@@ -31,6 +43,15 @@ class Queue:
     @property
     def sent(self) -> int:
         return self.arrived - self.length - self.abandoned
+
+    @property
+    def whole_length(self) -> int:
+        """With the fragments of the oldest packet that have already been sent."""
+        return self.arrived - self._head_start
+
+    @property
+    def offered(self) -> int:
+        return self.packets_arrived + self.dropped
 
     @property
     def after_warmup(self) -> "Queue":
@@ -56,7 +77,16 @@ class Queue:
     def packets_by_delay(self, slots_done: int) -> Counter[int]:
         delays = Counter(rounded_delay(slots_done - slot) for slot, _ in self.packets)
         delays.update(self._delays)
-        return delays
+        if longest := max(self._longest_rounded_delay, self.head_age(slots_done)):
+            delays[rounded_delay(longest)] -= 1  # the maximum stays exact
+            delays[longest] += 1
+        return +delays
+
+    def late_packets(self, slots_done: int) -> int:
+        """Those that are gone, and those that still wait."""
+        if not self.lateness:
+            return 0
+        return self.lateness.late_and_gone + self.lateness.late_among(self.packets, slots_done)
 
     def waiting_packets(self) -> Iterator[tuple[int, int]]:
         """The arrival slot of each, and its fragments that are still to be sent."""
@@ -69,6 +99,10 @@ class Queue:
 class WritableQueue(Queue):
     """Only the device holds a queue as one of these."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self.observers: list[Observer] = []
+
     def add(self, slot: int, fragments: int) -> None:
         self.arrived += fragments
         self.length += fragments
@@ -76,23 +110,48 @@ class WritableQueue(Queue):
         self.packets.append((slot, self.arrived))
         self._clock_sum -= slot
 
-    def send(self, slot: int, fragments: int) -> int:
+    def drop(self, slot: int, fragments: int) -> None:
+        self.dropped += 1
+        for observer in self.observers:
+            observer.note_fate(slot, fragments, 0, "dropped")
+
+    def send(self, slot: int, fragments: int, fate: FateName = "delivered") -> int:
         """Gives the number of packets that have left the queue."""
         self.length -= fragments
         packets, sent = self.packets, self.arrived - self.length
         waiting = len(packets)
         while packets and packets[0][1] <= sent:
-            delay = slot + 1 - packets.popleft()[0]
+            arrival_slot, end = packets.popleft()
+            delay = slot + 1 - arrival_slot
+            if delay >> EXACT_BITS:
+                self._longest_rounded_delay = max(self._longest_rounded_delay, delay)
             self._delays[rounded_delay(delay) if delay >> EXACT_BITS else delay] += 1
             if self._earlier_targets_ms:
                 self._earlier_delay_slots[self._earlier_targets_ms.popleft()] += delay
             self._clock_sum += slot + 1
+            for observer in self.observers:
+                observer.note_fate(arrival_slot, end - self._head_start, delay, fate)
+            self._head_start = end
         return waiting - len(packets)
 
     def abandon(self, slots_done: int) -> int:
         """Empty the queue of a UE that leaves the cell. Gives the number of its packets."""
         self.abandoned += self.length
-        return self.send(slots_done - 1, self.length)
+        return self.send(slots_done - 1, self.length, "queued")
+
+    def whole_packets(self) -> Iterator[tuple[int, int]]:
+        """The arrival slot of each that waits, and all of its fragments."""
+        start = self._head_start
+        for slot, end in self.packets:
+            yield slot, end - start
+            start = end
+
+    def start_budget(self, slot: int, budget_slots: int, within: float) -> None:
+        """The packets from this slot on have this budget."""
+        if not self.lateness:
+            self.lateness = Lateness()
+            self.observers.append(self.lateness)
+        self.lateness.start_budget(slot, budget_slots, within, self.offered)
 
     def end_target(self, target_ms: float) -> None:
         """The packets since the last call have this delay target, and later ones another."""
@@ -117,8 +176,8 @@ class QueueWithWarmup(WritableQueue):
         if slot >= self._warmup_slots:
             self._later.add(slot, fragments)
 
-    def send(self, slot: int, fragments: int) -> int:
+    def send(self, slot: int, fragments: int, fate: FateName = "delivered") -> int:
         """The warm-up's fragments are at the head of the queue, and so go first."""
-        packets = super().send(slot, fragments)
+        packets = super().send(slot, fragments, fate)
         self._later.send(slot, max(self._later.length - self.length, 0))
         return packets

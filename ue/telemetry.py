@@ -129,7 +129,8 @@ def _counters(device: Device, ue: int, multiplier: float) -> Counters:
     queue, slots_done = device.queues[ue], device.slot + 1
     target_ms = 0.0
     if device.groups[ue].delay_changes:
-        target_ms = queue.pooled_target_ms(slots_done, device.timetable.targets_ms[ue])
+        target_ms = queue.pooled_target_ms(slots_done, device.timetable.groups[ue].nominal_delay_ms)
+    lateness = queue.lateness
     return Counters(
         fragments_arrived=queue.arrived,
         fragments_queued=queue.length,
@@ -139,4 +140,7 @@ def _counters(device: Device, ue: int, multiplier: float) -> Counters:
         packets_dropped=queue.dropped,
         fragments_abandoned=queue.abandoned,
         target_ms=target_ms,
+        packets_with_budget=lateness.packets(queue.offered) if lateness else 0,
+        packets_late=queue.late_packets(slots_done),
+        within_millionths=lateness.within_millionths(queue.offered) if lateness else 0,
     )

@@ -1,13 +1,16 @@
-"""When a process's UEs join or leave the cell, or get another delay target."""
+"""When a process's UEs join or leave the cell, or get other targets."""
 
 from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from protocol.errors import PeerError
 from protocol.messages import Present, Welcome
 from protocol.scenario import NEVER
+from protocol.ue_settings import UeGroup
 
 
 class Turnover(NamedTuple):
@@ -17,27 +20,28 @@ class Turnover(NamedTuple):
     has_roster: bool  # whether the base station named the UEs that are present
     left: list[int]
     joined: list[int]
-    retargeted: list[int]  # UEs that stay, with another delay target
-    ended_targets_ms: dict[int, float]  # by UE, whether or not it is present
+    retargeted: list[int]  # UEs that stay, with other targets
+    ended_targets: dict[int, UeGroup]  # by UE, whether or not it is present
 
 
 class Timetable:
     def __init__(self, welcome: Welcome) -> None:
-        self.targets_ms = [p.group.delay_ms for p in welcome.parts for _ in range(p.count)]
-        self.is_present = [True] * len(self.targets_ms)
-        # Those that are yet to come, in order: rosters, and each target's slot, UEs and value.
+        # Each UE's group, with the targets that are now in force.
+        self.groups = [part.group for part in welcome.parts for _ in range(part.count)]
+        self.is_present = [True] * len(self.groups)
+        # Those that are yet to come, in order: rosters, and each target's slot, UEs and keys.
         self._rosters: deque[Present] = deque()
-        self._targets: deque[tuple[int, range, float]] = deque()
+        self._targets: deque[tuple[int, range, dict[str, float]]] = deque()
         self.next_slot = NEVER
         self.plan_targets(welcome, 0)
 
     def plan_targets(self, welcome: Welcome, first_slot: int) -> None:
-        """From this slot on, the delay targets are those of this welcome's groups."""
+        """From this slot on, the targets are those of this welcome's groups."""
         first_id = welcome.parts[0].first_id
         targets = [
-            (slot, range(part.first_id - first_id, part.ids.stop - first_id), delay_ms)
+            (slot, range(part.first_id - first_id, part.ids.stop - first_id), keys)
             for part in welcome.parts
-            for slot, delay_ms in part.group.delay_changes
+            for slot, keys in part.group.target_changes
             if slot >= first_slot
         ]
         self._targets = deque(sorted(targets, key=lambda target: target[0]))
@@ -65,20 +69,21 @@ class Timetable:
 
     def take(self) -> Turnover:
         """Make the changes of `next_slot`."""
-        slot, was_present, old_ms = self.next_slot, self.is_present.copy(), [*self.targets_ms]
+        slot, was_present, old_groups = self.next_slot, [*self.is_present], [*self.groups]
         if has_roster := bool(self._rosters and self._rosters[0].slot == slot):
             named = set(self._rosters.popleft().ues)
             self.is_present[:] = [ue in named for ue in range(len(was_present))]
         while self._targets and self._targets[0][0] == slot:
-            _, ues, delay_ms = self._targets.popleft()
-            self.targets_ms[ues.start : ues.stop] = [delay_ms] * len(ues)
+            _, ues, keys = self._targets.popleft()
+            self.groups[ues.start : ues.stop] = [replace(self.groups[ues[0]], **keys)] * len(ues)
         self._find_next_slot()
-        ended_ms = {ue: old for ue, old in enumerate(old_ms) if old != self.targets_ms[ue]}
-        turnover = Turnover(slot, has_roster, [], [], [], ended_ms)
+        pairs = enumerate(zip(old_groups, self.groups, strict=True))
+        ended = {ue: old for ue, (old, new) in pairs if old is not new and old != new}
+        turnover = Turnover(slot, has_roster, [], [], [], ended)
         for ue, is_present in enumerate(self.is_present):
             if is_present != was_present[ue]:
                 (turnover.joined if is_present else turnover.left).append(ue)
-            elif is_present and ue in ended_ms:
+            elif is_present and ue in ended:
                 turnover.retargeted.append(ue)
         return turnover
 

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from statistics import NormalDist
 
 import numpy as np
 
@@ -154,6 +155,50 @@ class LoopSource(Source):
         return slots[rows], ues, self._fragments[numbers]
 
 
+class VideoSource(Source):
+    """A frame's size and its jitter depend only on the seed, the UE and the frame's number."""
+
+    def __init__(
+        self, model: scenario.Video, cell: UeCell, ids: range, seed: int, start_shares: Floats
+    ) -> None:
+        self._period, self._jitter = model.period_ms / cell.slot_ms, model.jitter_ms / cell.slot_ms
+        self._offsets = start_shares * self._period
+        self._sizes, self._jitters = Streams(seed, "sizes", ids), Streams(seed, "jitter", ids)
+        self._max_deviations = model.JITTER_DEVIATIONS
+        self._size_cdf = _frame_cdf(model, cell.fragment_bits)
+        self.packets_per_slot = self.peak_packets_per_slot = 1 / self._period
+        self.load = self.packets_per_slot * float((1 - self._size_cdf).sum())
+
+    def packets(self, slots: Ints) -> Packets:
+        reach = self._max_deviations * self._jitter + self._period
+        first, last = (slots[0] - reach) // self._period, (slots[-1] + 1 + reach) // self._period
+        frames = np.arange(int(first), int(last) + 1)
+        times = frames[:, None] * self._period - self._offsets  # [frame, UE]
+        if self._jitter:
+            draws = self._jitters.grid(frames)
+            times += self._jitter * _truncated_normal(draws, self._max_deviations)
+        when = np.floor(times + 1e-6).astype(np.int64)  # the same nudge as a loop's
+        rows, ues = np.nonzero((slots[0] <= when) & (when <= slots[-1]))
+        fragments = self._size_cdf.searchsorted(self._sizes.at(ues, frames[rows]), "right")
+        return when[rows, ues], ues, fragments
+
+
+def _frame_cdf(model: scenario.Video, fragment_bits: int) -> Floats:
+    """Entry k: the chance that a frame fits in k fragments."""
+    sizes = NormalDist(model.mean_bits, model.SIZE_DEVIATION * model.mean_bits)
+    tail = sizes.cdf((1 - model.SIZE_RANGE) * model.mean_bits)
+    inner = np.array([sizes.cdf(bits) for bits in range(0, model.packet_bits, fragment_bits)])
+    return np.append(np.clip((inner - tail) / (1 - 2 * tail), 0, 1), 1.0)
+
+
+def _truncated_normal(draws: Floats, max_deviations: float) -> Floats:
+    """Turns uniform draws into standard normal ones that lie within so many deviations."""
+    normal = NormalDist()
+    tail = normal.cdf(-max_deviations)
+    values: Floats = np.vectorize(normal.inv_cdf)(tail + draws * (1 - 2 * tail))
+    return values
+
+
 def make_source(
     model: scenario.Traffic | Replay,
     cell: UeCell,
@@ -171,15 +216,26 @@ def make_source(
         case scenario.Live():  # nothing of it is drawn
             return PoissonSource(scenario.Poisson(packets_per_ms=0), cell, ids, seed)
         case scenario.Periodic():
-            bits, shares = np.array([float(model.packet_bits)]), _spread(ids, group_ids)
-            if model.phase == "random":
-                shares = Streams(seed, "phase", ids).grid(np.zeros(1, int))[0]
+            bits, shares = (
+                np.array([float(model.packet_bits)]),
+                _phases(model, ids, group_ids, seed),
+            )
             return LoopSource(np.zeros(1), bits, model.period_ms / 1e3, cell, shares)
+        case scenario.Video():
+            return VideoSource(model, cell, ids, seed, _phases(model, ids, group_ids, seed))
         case scenario.TrafficTrace() | Replay():
             trace = traces[model.key]
             times_s, bits = np.frombuffer(trace.times_s, "<f8"), np.frombuffer(trace.values, "<f8")
             shares = _spread(ids, group_ids) + scenario.start_share(model.start, seed)
             return LoopSource(times_s, bits, trace.period_s, cell, shares)
+
+
+def _phases(model: scenario.Cyclic, ids: range, group_ids: range, seed: int) -> Floats:
+    """These UEs' shares of the period."""
+    if model.phase == "random":
+        shares: Floats = Streams(seed, "phase", ids).grid(np.zeros(1, int))[0]
+        return shares
+    return _spread(ids, group_ids)
 
 
 def _spread(ids: range, group_ids: range) -> Floats:

@@ -9,7 +9,7 @@ from protocol.codebook import Codebook
 from protocol.errors import PeerError
 from protocol.messages import Welcome
 from protocol.scenario import MAX_PACKETS_PER_SLOT, MAX_UES, Samples, UeCell
-from protocol.ue_settings import Replay
+from protocol.ue_settings import Replay, UeGroup
 
 
 def check_welcome(welcome: Welcome, count: int) -> None:
@@ -23,9 +23,7 @@ def check_welcome(welcome: Welcome, count: int) -> None:
         )
         for part in welcome.parts:
             sound = sound and all(a < b for (a, _), (b, _) in pairwise(part.group.traffics))
-            targets = [(0, part.group.delay_ms), *part.group.delay_changes]
-            sound = sound and all(a < b for (a, _), (b, _) in pairwise(targets))
-            sound = sound and all(delay_ms >= welcome.cell.slot_ms for _, delay_ms in targets)
+            sound = sound and _has_sound_targets(part.group, welcome.cell.slot_ms)
             for _, traffic in part.group.traffics:
                 welcome.cell.check_traffic(traffic)
                 if isinstance(traffic, Replay):
@@ -34,6 +32,17 @@ def check_welcome(welcome: Welcome, count: int) -> None:
         sound = False
     if not sound:
         raise PeerError("out_of_range")
+
+
+def _has_sound_targets(group: UeGroup, slot_ms: float) -> bool:
+    budgets_ms = [(slot, budget.delay_ms) for slot, budget in group.budget_changes]
+    for first_ms, later in ((group.delay_ms, group.delay_changes), (group.budget_ms, budgets_ms)):
+        targets = [(0, first_ms or slot_ms), *later]
+        if any(a >= b for (a, _), (b, _) in pairwise(targets)):
+            return False
+        if any(target_ms < slot_ms for _, target_ms in targets):
+            return False
+    return bool(group.delay_ms or (group.budget_ms and not group.delay_changes))
 
 
 def _is_sound(codebook: Codebook | UnsetType) -> bool:

@@ -58,6 +58,8 @@ class Attachment:
         peer.log.end_outage(peer.ids, self.statistics.slots)
         welcome = welcome_for(peer.ids, self.job, self.run)
         self.signalling.attach(peer, replace(welcome, present=tuple(peer.rosters) or UNSET), now)
+        if self.job.has_packet_log:
+            self.outbox.add_uncounted(route, m.Log(taken=peer.logged_pieces))
         if (end_slot := self._slots_run if peer.end_slot is None else peer.end_slot) is not None:
             self._send_stop(peer, end_slot, now)
 
@@ -74,7 +76,8 @@ class Attachment:
         ids = range(first, first + hello.count)
         welcome, known = welcome_for(ids, self.job, self.run), hello.known_features()
         needs_rosters = "present" not in known and self.membership.presence.is_ever_unwanted(ids)
-        if lacking := "present" if needs_rosters else lacking_features(welcome, known):
+        messages = ["log"] if self.job.has_packet_log else []
+        if lacking := "present" if needs_rosters else lacking_features(welcome, known, *messages):
             raise AttachError(
                 f"this cell uses {lacking}, which its hello does not list in `features`; "
                 "install the base station's slotbid on its host, or add that to your own UE"
@@ -184,5 +187,7 @@ class Attachment:
         if self._slots_run is None:
             self.registry.see_off(peer)
         failure = self._failure[: m.MAX_REASON] if self._failure else UNSET
-        stop = replace(self.signalling.stop(peer, slots), failure=failure)
+        wants_counts = self.job.wants_delay_counts or self.job.scenario.has_budget
+        stop = self.signalling.stop(peer, slots)
+        stop = replace(stop, failure=failure, with_delay_counts=wants_counts or UNSET)
         self.outbox.add_control(peer.route, stop)

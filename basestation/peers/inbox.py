@@ -1,5 +1,6 @@
 """Counts a UE process's messages beside its bids, and hands each to the part that it concerns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from basestation.peers.attachment import Attachment
@@ -22,6 +23,7 @@ class Inbox:
     gateway: Gateway | None
     meter: Meter
     outbox: Outbox
+    log_packets: Callable[[int, list[m.Fate]], None]  # after the first id of their process
 
     def from_stranger(
         self, route: bytes, message: object, size: int, slot: int, now: float
@@ -44,7 +46,7 @@ class Inbox:
             return
         if isinstance(message, m.Hello):
             raise PeerError("unexpected")
-        if not isinstance(message, m.Detail | m.Queues):  # which only a watcher asks for
+        if not isinstance(message, m.Detail | m.Queues | m.Fates):  # which serve only a user
             counts = self.meter.data if isinstance(message, m.Packet) else self.meter.telemetry
             (self.meter.join if isinstance(message, m.Abort | m.Leave) else counts)[size] += 1
         match message:
@@ -60,6 +62,8 @@ class Inbox:
                 self.details.take(peer, message, now)
             case m.Queues():
                 self.polls.take(peer, message, now)
+            case m.Fates():
+                self._take_fates(peer, message)
             case m.Abort() if self.attachment.job.is_open:
                 self.attachment.expel(peer, message.reason, now)
             case m.Abort():
@@ -68,3 +72,15 @@ class Inbox:
                 if not self.gateway or message.ue >= len(peer.ids):
                     raise PeerError("unexpected")
                 self.gateway.take(peer.ids[message.ue], message, slot)
+
+    def _take_fates(self, peer: Peer, piece: m.Fates) -> None:
+        """After a new connection, a process may send a piece again."""
+        if not self.attachment.job.has_packet_log:
+            raise PeerError("unexpected")
+        if any(packet.ue >= len(peer.ids) for packet in piece.packets):
+            raise PeerError("out_of_range")
+        if piece.number >= peer.logged_pieces:
+            peer.logged_pieces = piece.number + 1
+            self.log_packets(peer.ues.start, piece.packets)
+        if peer.end_slot is None:  # or else it may have closed
+            self.outbox.add_uncounted(peer.route, m.Log(taken=peer.logged_pieces))

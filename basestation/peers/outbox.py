@@ -22,5 +22,5 @@ class Outbox:
         (self.meter.data if isinstance(message, m.Packet) else self.meter.join)[len(frame)] += 1
 
     def add_uncounted(self, route: bytes, message: m.Control) -> None:
-        """For a process that is not attached, or on behalf of a watcher."""
+        """For a process that is not attached, or on behalf of a watcher or the packet log."""
         self.frames.append((route, encode(message)))

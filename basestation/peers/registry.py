@@ -37,6 +37,7 @@ class Peer:
     # The period of its latest sample, and the UEs whose final report is missing.
     sampled_period: int = 0
     finals_owed: set[int] = field(default_factory=set)
+    logged_pieces: int = 0  # of the packet log
     # Whether its first slot has come, and the slot before which it is told to stop.
     has_begun: bool = False
     end_slot: int | None = None

@@ -27,7 +27,8 @@ def send_updates(before: Job, after: Job, run: str, registry: Registry, outbox: 
     changed = {
         ue
         for (ids, new), old in groups
-        if (new.traffics, new.delay_targets_ms) != (old.traffics, old.delay_targets_ms)
+        if (new.traffics, new.mean_targets_ms, new.budgets)
+        != (old.traffics, old.mean_targets_ms, old.budgets)
         for ue in ids
     }
     peers = [peer for peer in registry.peers if not changed.isdisjoint(peer.ids)]

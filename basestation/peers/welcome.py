@@ -5,7 +5,7 @@ from msgspec.structs import replace
 
 from basestation.job import Job
 from protocol.messages import Welcome
-from protocol.scenario import CellSettings, Periodic, Traffic, TrafficTrace, UeCell
+from protocol.scenario import CellSettings, Cyclic, Traffic, TrafficTrace, UeCell
 from protocol.schemes import SCHEMES
 from protocol.targets import TargetKeys
 from protocol.ue_settings import (
@@ -23,7 +23,7 @@ def welcome_for(ues: range, job: Job, run: str) -> Welcome:
     parts, traces = [], {}
 
     def told(traffic: Traffic) -> UeTraffic:
-        if isinstance(traffic, Periodic) and traffic.phase == "spread":
+        if isinstance(traffic, Cyclic) and traffic.phase == "spread":
             return replace(traffic, phase=UNSET)
         if not isinstance(traffic, TrafficTrace):
             return traffic
@@ -43,7 +43,8 @@ def welcome_for(ues: range, job: Job, run: str) -> Welcome:
                 learner_options=group.learner_options,
                 traffic=told(group.traffic),
                 changes=tuple(changes),
-                delay_changes=tuple(group.delay_targets_ms[1:]),
+                delay_changes=tuple(group.mean_targets_ms[1:]),
+                budget_changes=tuple(each for each in group.budgets if each[0]),
                 warmup_slots=job.scenario.warmup_slots,
                 bid_shift=group.bid_shift or 0,
                 **{key: getattr(group, key) for key in TargetKeys.__struct_fields__},

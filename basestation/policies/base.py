@@ -32,6 +32,8 @@ class SlotView:
     requests: Collection[int] = ()
     # Whether each UE is in the cell. One that is not bids 0.
     present: Bools = field(default_factory=lambda: np.zeros(0, bool))
+    # Each UE's delay budget. It is NaN for a UE that has none.
+    budget_slots: Floats = field(default_factory=lambda: np.zeros(0))
 
 
 class Policy(Seeded, ABC):
@@ -39,6 +41,10 @@ class Policy(Seeded, ABC):
 
     Options: ClassVar[type[Struct]] = Record
     tuning_grid: ClassVar[TuningGrid] = {}
+    # An option that trades power for delay. The tuner then bisects that, in place of a power cap,
+    # and makes a search from each of these settings of the other options.
+    tuning_level: ClassVar[str | None] = None
+    tuning_starts: ClassVar[tuple[dict[str, float], ...]] = ({},)
     # What each UE must send with its bid. The bits are counted as overhead.
     reports: ClassVar[tuple[QueueField, ...]] = ()
     # Whether it reads `prices_w`, and so runs only under standing bids.

@@ -3,6 +3,7 @@
 from basestation.policies.auction import MaxRate, MaxValue, NetValue, Surplus
 from basestation.policies.base import Policy
 from basestation.policies.drift_plus_penalty import DriftPlusPenalty
+from basestation.policies.fixed_price import FixedPrice
 from basestation.policies.peak_rate import ExpRule, MaxWeight, Mlwdf, ProportionalFair, RoundRobin
 from protocol.plugins import Catalogue
 
@@ -20,6 +21,7 @@ POLICIES: Catalogue[Policy] = Catalogue(
         "max-weight": MaxWeight,
         "round-robin": RoundRobin,
         "drift-plus-penalty": DriftPlusPenalty,
+        "fixed-price": FixedPrice,
         "max-value": MaxValue,
     },
 )

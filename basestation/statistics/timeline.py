@@ -21,7 +21,8 @@ _SETTLING_SLOTS = 5_000
 
 class Sample(NamedTuple):
     totals: Totals
-    # [UE or group]: the values of a `Point` after its slot. A UE's are followed by its credit.
+    # [UE or group]: the values of a `Point` after its slot. A UE's are followed by its credit,
+    # and by the packets that it may still have late.
     values: Floats
 
 
@@ -32,6 +33,10 @@ def points_of(samples: Iterable[Sample], number: int) -> tuple[Point, ...]:
 
 def credits_of(samples: Iterable[Sample], ue: int) -> tuple[float, ...]:
     return tuple(sample.values.item(ue, 3) for sample in samples)
+
+
+def allowances_of(samples: Iterable[Sample], ue: int) -> tuple[float, ...]:
+    return tuple(sample.values.item(ue, 4) for sample in samples)
 
 
 def credits_ms(statistics: Statistics) -> Floats:
@@ -63,7 +68,7 @@ class Timeline:
     def __init__(self, start: Totals, setup: Scenario, presence: Presence) -> None:
         self._presence, self._sampled_slot = presence, 0
         self._first_ids = [ids.start for ids in setup.members.values()]
-        self.of_ues = _Thinned(Sample(start, np.zeros((setup.ues, 4))), _UE_SAMPLES)
+        self.of_ues = _Thinned(Sample(start, np.zeros((setup.ues, 5))), _UE_SAMPLES)
         self.whole_run = _Thinned(Sample(start, np.zeros((len(setup.group), 3))), _RUN_SAMPLES)
         self.latest = deque(self.whole_run, maxlen=_LATEST_SAMPLES + 1)
 
@@ -77,7 +82,8 @@ class Timeline:
         is_known = self.is_sampled & ~statistics.is_lost
         sums = np.column_stack([reported.packets, reported.delay_ms])
         multipliers = np.where(is_known, reported.multipliers, np.nan)
-        self.of_ues.add(Sample(totals, np.c_[sums, multipliers, credits_ms(statistics)]))
+        reserves = credits_ms(statistics), reported.allowances
+        self.of_ues.add(Sample(totals, np.c_[sums, multipliers, *reserves]))
         is_settled = sampled_slot - self._presence.latest_move_slots >= _SETTLING_SLOTS
         means = self._group_means(multipliers, is_known & is_settled)
         means = np.where(np.isnan(means), self._group_means(multipliers, is_known), means)

@@ -18,11 +18,11 @@ from basestation.statistics.signalling import SignallingLedger
 from basestation.statistics.slot_log import SlotRows, as_arrays
 from basestation.statistics.warmup import AfterWarmup
 from protocol.arrays import Bools, Floats, Ints
-from protocol.figures import Columns
+from protocol.figures import QUANTILE_FIGURES, Columns
 from protocol.messages import PeriodGrant
 from protocol.scenario import Scenario
 from protocol.summary import UeResult, UeTable, rows_of
-from protocol.targets import LOSS, judge
+from protocol.targets import judge
 
 # Decisions are added up when they hold this many bids, if nothing has asked for it before.
 _MAX_BIDS = 2**18
@@ -50,9 +50,9 @@ class Statistics:
     def __init__(self, setup: Scenario, cell: Cell, presence: Presence, reader: RowReader) -> None:
         radio = cell.radio
         ues, self._rates, self._reader = setup.ues, radio.rates, reader
-        self._presence = presence
+        self._presence, self._budgets_ms = presence, cell.targets.budgets_ms
         self._groups = groups = setup.groups_by_ue
-        self._loss_targets = np.array([LOSS.limit_of(group) for group in groups])
+        self._loss_targets = np.array([g.loss if g.buffer_packets else np.nan for g in groups])
         self.slots = 0  # those that were skipped too
         self._decisions: list[Decision] = []
         self._latencies_s: list[float] = []
@@ -63,7 +63,7 @@ class Statistics:
         self.after_warmup = AfterWarmup(setup, cell.power) if setup.warmup_slots else None
         self.signalling, self._slot_s = SignallingLedger(ues, cell), setup.cell.slot_ms / 1e3
         self.mean_ue_energy = 0.0  # the sum over the slots of the present UEs' mean power
-        self.reported = Reported(cell.targets_ms, setup.cell.slot_ms)
+        self.reported = Reported(cell.targets, setup.cell.slot_ms)
         self.inferred = Inferred(ues, radio, self.measured, self.reported)
         # Of each row's slot, winner and bid, as little-endian 64-bit integers.
         self.digest = hashlib.sha256()
@@ -195,8 +195,11 @@ class Statistics:
         figures = Columns(
             delay_target_ms=reported.delay_targets_ms,
             delay_mean_ms=delays_ms,
-            delay_p95_ms=np.where(reported.warmup_packets, np.nan, reported.delays_p95_ms),
+            **_quantiles(reported, is_known=reported.warmup_packets == 0),
             delay_whole_run_ms=delays_ms,
+            budget_ms=self._budgets_ms,
+            within_target=reported.within_targets,
+            within_share=reported.within_shares,
             loss_target=self._loss_targets,
             loss_share=dropped / np.maximum(packets + dropped, 1),
             unsent_share=queued / np.maximum(arrived, 1),
@@ -211,6 +214,8 @@ class Statistics:
             transmissions_failed=measured.failures,
             packets_dropped=dropped,
             packets_arrived=packets,
+            packets_with_budget=reported.packets_with_budget,
+            packets_late=reported.packets_late,
             fragments_arrived=arrived,
             fragments_sent=measured.sent,
             fragments_queued=queued,
@@ -232,7 +237,7 @@ class Statistics:
         figures = replace(
             table.figures,
             delay_mean_ms=reported.mean_delays_after_warmup_ms,
-            delay_p95_ms=reported.delays_p95_ms,
+            **_quantiles(reported, is_known=True),
             **_powers(after.energy, np.where(slots > 0, slots, np.nan)),
             warmup_slots_present=warmup_slots,
             warmup_packets_arrived=reported.warmup_packets,
@@ -269,4 +274,11 @@ def _powers(energy: EnergyLedger, slots: Floats) -> dict[str, Floats]:
         "power_signalling_w": powers_w.signalling,
         "power_radiated_w": energy.radiated / slots,
         "power_true_w": energy.radiated_at_true_gains / slots,
+    }
+
+
+def _quantiles(reported: Reported, is_known: Bools | bool) -> dict[str, Floats]:
+    return {
+        name: np.where(is_known, reported.delay_quantiles_ms(thousandths), np.nan)
+        for name, thousandths in QUANTILE_FIGURES.items()
     }

@@ -6,15 +6,15 @@ import numpy as np
 from msgspec.structs import asdict
 
 from basestation.station import Station
-from basestation.statistics.timeline import credits_ms, credits_of, points_of
+from basestation.statistics.timeline import allowances_of, credits_ms, credits_of, points_of
 from basestation.watchers.decision import slot_of
 from protocol.arrays import Bools, Floats, Ints
 from protocol.figures import Place, shown_in
 from protocol.query import Page, Query
-from protocol.scenario import Group, OnOff, Periodic, Poisson, Traffic
+from protocol.scenario import Group, OnOff, Periodic, Poisson, Traffic, Video
 from protocol.snapshot import DelayTargets, GroupRow, OpenedUe, UeRow, UeValues
 from protocol.summary import UeResult, UeTable
-from protocol.targets import DELAY, TARGETS, UNJUDGED
+from protocol.targets import BUDGET, DELAY, TARGETS, UNJUDGED
 
 _IDS = re.compile(r"([0-9]+)(?:-([0-9]+))?")
 
@@ -80,7 +80,7 @@ class UeRows:
         (figures, verdicts), decision = self.table, self._station.cell.decisions[-1]
         # Lost UEs rank above all others, and those off target above those on it.
         rank = 2 * self._is_lost + ~np.isin(verdicts, ("met", *UNJUDGED))
-        lateness = DELAY.ratios(figures)
+        lateness = np.maximum(DELAY.ratios(figures), BUDGET.ratios(figures))
         columns: dict[str, Floats | Ints] = {
             **{figure.label: figure.of(figures) for figure in shown_in(Place.DASHBOARD)},
             "status": rank + lateness / (1 + lateness),
@@ -127,6 +127,7 @@ class UeRows:
         return OpenedUe(
             row=row,
             credits_ms=credits_of(station.timeline.of_ues, ue),
+            allowances=allowances_of(station.timeline.of_ues, ue),
             price_w=float(station.cell.view.prices_w[ue])
             if has_price and self._has_bid[ue]
             else None,
@@ -165,6 +166,6 @@ def _mean_packets_per_ms(traffic: Traffic) -> float | None:
             return traffic.packets_per_ms
         case OnOff():
             return traffic.packets_per_ms * traffic.on_ms / (traffic.on_ms + traffic.off_ms)
-        case Periodic():
+        case Periodic() | Video():
             return 1 / traffic.period_ms
     return None

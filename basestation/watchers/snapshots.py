@@ -96,8 +96,7 @@ def _change_slots(station: Station) -> tuple[int, ...]:
         change.slot
         for group in station.job.scenario.group
         for change in group.changes
-        if change.slot <= station.change_slot
-        and (change.channel or change.traffic or change.delay_ms)
+        if change.slot <= station.change_slot and change.is_more_than_presence
     }
     return tuple(sorted(slots)[-_MAX_CHANGES:])
 

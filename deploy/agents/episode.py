@@ -68,8 +68,9 @@ class Episode:
         if self.is_over:
             raise RunError(self.station.failure or "the run ended before its first slot")
         self.queues = self._link.device.queues
-        self.targets_ms = self._link.device.timetable.targets_ms  # they change in place
+        self.targets = self._link.device.timetable.groups  # by UE. They change in place
         self.is_present = self._link.device.timetable.is_present  # by UE, in the open slot
+        self._late_packets = [0] * len(self.queues)
         self._find_agents()
 
     def _find_agents(self) -> None:
@@ -80,6 +81,12 @@ class Episode:
     @property
     def is_over(self) -> bool:
         return self.station.phase == "done"
+
+    def newly_late(self, ue: int) -> int:
+        """The UE's packets that have become late since the last call, up to the open slot."""
+        late = self.queues[ue].late_packets(self._link.device.slot + 1)
+        earlier, self._late_packets[ue] = self._late_packets[ue], late
+        return late - earlier
 
     def view(self) -> SlotView:
         """The open slot, with the bids that the base station is about to get."""

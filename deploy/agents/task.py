@@ -26,6 +26,8 @@ from protocol.text import id_ranges
 Info = dict[str, Any]
 _OPTIONS = {"ues", "slots", "learner", "policy", "signalling", "settings", "plugins"}
 TEXT_MODE = "ansi"
+# Keeps the cost of a late packet finite where none is allowed.
+_MIN_LATE_SHARE = 1e-4
 
 
 class RenderModeError(InputError, TypeError):
@@ -67,6 +69,7 @@ class Task:
         self.radio, self._delay_weight = Radio(setup.cell), float(delay_weight)
         self._price_w = self.radio.typical_price()
         self.bidders = _checked_bidders(self.job, plain(bidders))
+        self._ues_with_budget = [ue for ue, own in enumerate(setup.groups_by_ue) if own.budgets]
         self._episode: Episode | None = None
         self._seed: int | None = None
         self._actions: list[Mapping[int, int] | int] = []
@@ -86,7 +89,8 @@ class Task:
     def step(self, action: Mapping[int, int] | int, ues: Sequence[int]) -> list[tuple[float, Info]]:
         """Play some UEs' bids, or a winner. Gives the reward and its parts for each of `ues`."""
         episode, slot_ms = self.episode, self.job.scenario.cell.slot_ms
-        waiting = [(len(episode.queues[ue].packets), episode.targets_ms[ue]) for ue in ues]
+        late = {ue: episode.newly_late(ue) for ue in self._ues_with_budget}
+        waiting = [(len(episode.queues[ue].packets), episode.targets[ue]) for ue in ues]
         if isinstance(action, int):
             episode.station.cell.policy.action = action  # type: ignore[attr-defined]
         elif not episode.is_over:
@@ -94,13 +98,15 @@ class Task:
         bidders = episode.advance()
         self._actions.append(action)
         outcomes = []
-        for ue, (packets, target_ms) in zip(ues, waiting, strict=True):
+        for ue, (packets, targets) in zip(ues, waiting, strict=True):
             power_w, sent = bidders.get(ue, (0.0, 0))
-            delay_ms = packets * slot_ms
-            cost = power_w / self._price_w + self._delay_weight * delay_ms / target_ms
-            outcomes.append(
-                (-cost, {"power_w": power_w, "delay_ms": delay_ms, "fragments_sent": sent})
-            )
+            delay_ms, late_packets = packets * slot_ms, late.get(ue, 0)
+            # Over a run that just meets its target, either term adds up to the number of packets.
+            delay_cost = delay_ms / targets.delay_ms if targets.delay_ms else 0.0
+            delay_cost += late_packets / max(1 - targets.within, _MIN_LATE_SHARE)
+            cost = power_w / self._price_w + self._delay_weight * delay_cost
+            info = {"power_w": power_w, "delay_ms": delay_ms, "fragments_sent": sent}
+            outcomes.append((-cost, info | {"late_packets": late_packets}))
         return outcomes
 
     def bid_mask(self, ue: int) -> np.ndarray:

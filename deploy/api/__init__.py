@@ -30,6 +30,7 @@ def run(
     paced: bool = False,
     speed: float | None = None,
     out: str | Path | None = None,
+    packet_log: bool = False,
 ) -> dict[str, Any]:
     """Run a cell and return its summary, as `slotbid run --json` prints it.
 
@@ -51,7 +52,10 @@ def run(
         settings=settings,
         plugins=plugins,
     )
+    if packet_log and not out:
+        raise InputError("packet_log is a file of the record; give `out` too")
     options = RunOptions(
+        packet_log=bool(packet_log),
         out=Path(out) if out else None,
         realtime=bool(realtime),
         paced=bool(paced),

@@ -88,7 +88,7 @@ def sweep(
 def compare(
     scenario: _Scenario = None,
     *,
-    schedulers: str | Iterable[Plugin] = comparing.DEFAULT_SCHEDULERS,
+    schedulers: str | Iterable[Plugin] | None = None,
     seeds: int = 3,
     tuned: bool = False,
     untuned: bool = False,
@@ -121,6 +121,7 @@ def compare(
         settings=settings,
         plugins=plugins,
     )
+    names = comparing.default_schedulers(base.scenario) if names is None else names
     points = scheduler_points(base, _listed(names, "schedulers"))
     check_points(base, points)
     configs = [point.config for point in points]

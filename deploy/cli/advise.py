@@ -1,5 +1,6 @@
 """`slotbid advise`."""
 
+import math
 import shlex
 import sys
 from contextlib import closing
@@ -20,6 +21,7 @@ from deploy.studies.engine.runner import Runner
 from deploy.studies.engine.task import Failure
 from deploy.studies.engine.workers import LocalWorkers
 from protocol.errors import InputError
+from protocol.figures import WITHIN
 from protocol.text import as_argument, printable
 
 # The run that was tried when a scenario meets its targets unchanged.
@@ -99,7 +101,10 @@ def _outcome(trial: Trial) -> str:
         return f"no  {name}: group {trial.silenced[0]} had no packet, and so met nothing"
     if not cell.targets:
         return f"    {name}: no UE had a packet"
-    return (
-        f"{'ok' if trial.works else 'no'}  {name}: {cell.targets_met} of {cell.targets} met on "
-        f"{cell.power_mean_w:.3g} W, worst delay {cell.worst_delay_ratio:.3g} times its target"
-    ) + (f", loss {cell.loss_share:.2%}" if cell.loss_share else "")
+    text = f"{'ok' if trial.works else 'no'}  {name}: {cell.targets_met} of {cell.targets} met on "
+    text += f"{cell.power_mean_w:.3g} W"
+    if not math.isnan(cell.worst_delay_ratio):
+        text += f", worst delay {cell.worst_delay_ratio:.3g} times its target"
+    if cell.packets_with_budget:
+        text += f", worst UE {WITHIN.text(cell.worst_within_share)} within its budget"
+    return text + (f", loss {cell.loss_share:.2%}" if cell.loss_share else "")

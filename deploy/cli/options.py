@@ -86,7 +86,7 @@ scheduler_options = together(
         "--policy",
         metavar="NAME",
         help="max-rate, max-value, net-value, surplus, m-lwdf, exp-rule, proportional-fair, "
-        "max-weight, round-robin, drift-plus-penalty, or FILE.py:CLASS.",
+        "max-weight, round-robin, drift-plus-penalty, fixed-price, or FILE.py:CLASS.",
     ),
 )
 json_option = click.option(

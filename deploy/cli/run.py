@@ -71,6 +71,7 @@ cell_options = together(
     scheduler_options,
     click.option("--out", type=FOLDER, metavar="DIR", help="A new folder for the record."),
     click.option("--slot-log", is_flag=True, help="Also record every slot."),
+    click.option("--packet-log", is_flag=True, help="Also record every packet's delay."),
     json_option,
     click.option("--plain", is_flag=True, help="Progress lines in place of the dashboard."),
     click.option(
@@ -148,6 +149,7 @@ def run_options(given: dict[str, Any]) -> RunOptions:
         out=given["out"],
         parent=Path("runs"),
         slot_log=given["slot_log"],
+        packet_log=given.get("packet_log", False),
         realtime=given["realtime"],
         paced=given["paced"],
         speed=given["speed"],

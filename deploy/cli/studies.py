@@ -40,7 +40,9 @@ _ENDING = "The table and its figure are in {}"
 
 @click.command()
 @options.scenario_options
-@names_option("--schedulers", comparing.DEFAULT_SCHEDULERS, _SCHEDULERS_HELP)
+@names_option(
+    "--schedulers", comparing.DEFAULT_SCHEDULERS, _SCHEDULERS_HELP, comparing.BUDGET_SCHEDULERS
+)
 @options.study_options
 @options.json_option
 @tuning_options
@@ -51,7 +53,8 @@ def compare(**given: Any) -> None:
     scheduler's power is held against the first one's, seed by seed.
     """
     tuning, base = tuning_from(given), options.config_from(given)
-    check_points(base, points := scheduler_points(base, given["schedulers"]))
+    names = given["schedulers"] or comparing.default_schedulers(base.scenario)
+    check_points(base, points := scheduler_points(base, names))
     study, out = open_study(*comparing.FILES)
     found = comparing.compare(study, points, tuning)
     found.write(out)
@@ -61,21 +64,24 @@ def compare(**given: Any) -> None:
 
 @click.command()
 @options.scenario_options
-@names_option("--schedulers", tracing.DEFAULT_SCHEDULERS, _SCHEDULERS_HELP)
+@names_option(
+    "--schedulers", tracing.DEFAULT_SCHEDULERS, _SCHEDULERS_HELP, tracing.BUDGET_SCHEDULERS
+)
 @options.study_options
 @options.json_option
 @click.option(
     "--delays",
     callback=options.numbers_from(0.001, 1e9),
     metavar="MS,MS,...",
-    help="Values for the shortest target. Default: 1/8, 1/4, 1/2 and all of the scenario's.",
+    help="Values for the shortest target or budget. Default: 1/8, 1/4, 1/2 and all of it.",
 )
 def frontier(**given: Any) -> None:
     """Plot power against delay, for each scheduler at its best. The same command resumes."""
     base = options.config_from(given)
-    check_points(base, scheduler_points(base, given["schedulers"]))
+    usual = tracing.BUDGET_SCHEDULERS if base.scenario.has_budget else tracing.DEFAULT_SCHEDULERS
+    check_points(base, scheduler_points(base, names := given["schedulers"] or usual))
     study, out = open_study(*figure_files("frontier"))
-    table = tracing.frontier(study, base, given["schedulers"], given["delays"])
+    table = tracing.frontier(study, base, names, given["delays"])
     table.write(out, "frontier")
     if "runs" in table.frame:
         tracing.plot_frontier(table, out)

@@ -35,13 +35,17 @@ def tuning_from(given: dict[str, Any]) -> Tuning:
     return "full" if given["tuned"] else "none" if given["untuned"] else "quick"
 
 
-def names_option(name: str, defaults: Sequence[str], meaning: str) -> Callable[[F], F]:
+def names_option(
+    name: str, defaults: Sequence[str], meaning: str, for_budgets: Sequence[str] = ()
+) -> Callable[[F], F]:
+    """With `for_budgets`, its value is empty unless it is given, since the cell then decides."""
+    otherwise = f" With a delay budget: {', '.join(for_budgets)}." if for_budgets else ""
     return click.option(
         name,
-        default=",".join(defaults),
-        callback=lambda _context, _option, text: split_schedulers(text),
+        default=None if for_budgets else ",".join(defaults),
+        callback=lambda _context, _option, text: [] if text is None else split_schedulers(text),
         metavar="A,B,...",
-        help=f"{meaning} Default: {', '.join(defaults)}.",
+        help=f"{meaning} Default: {', '.join(defaults)}.{otherwise}",
     )
 
 

@@ -1,5 +1,6 @@
 """`slotbid sweep`."""
 
+from itertools import islice
 from typing import Any
 
 import click
@@ -8,6 +9,7 @@ from deploy.cli import options
 from deploy.cli.study import open_study
 from deploy.results.output import say
 from deploy.results.terminal.tables import print_note, print_wide_columns
+from deploy.studies.capacity import capacity_sentences
 from deploy.studies.study import check_points
 from deploy.studies.sweep import FILES, sweep
 from deploy.studies.terminal import mean_columns, print_method
@@ -24,8 +26,8 @@ _MAX_PRINTED = 200
 def sweep_keys(**given: Any) -> None:
     """Vary scenario keys over values and seeds, into a table and a figure.
 
-    The figure has the first varied key on its x axis, and a line for each value of the others. The
-    same command resumes.
+    The figure has the first varied key on its x axis, and a line for each value of the others. A
+    sweep over a number of UEs also gives the capacity. The same command resumes.
     """
     axes, base = options.axes_from(given), options.config_from(given)
     check_points(base, varied_points(base, axes))
@@ -34,6 +36,8 @@ def sweep_keys(**given: Any) -> None:
     found.write(out)
     if len(found.means.frame):
         _print_means(found.means)
+    for sentence in islice(capacity_sentences(found.capacities), _MAX_PRINTED):
+        print_note(sentence, "bold")
     for note in found.means.notes():
         say(note)
     print_note("The figure and the means are beside this table of every run:")

@@ -43,6 +43,7 @@ class RunOptions:
     parent: Path | None = None
     may_restart: bool = False
     slot_log: bool = False
+    packet_log: bool = False
     realtime: bool = False
     paced: bool = False
     speed: float | None = None
@@ -140,6 +141,7 @@ def run_job(
         name=config.name,
         has_control=options.has_control,
         starts_paused=options.starts_paused,
+        has_packet_log=options.packet_log,
         realtime=options.realtime,
         paced=options.paced,
         speed=options.speed or 1.0,

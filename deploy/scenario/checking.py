@@ -75,6 +75,9 @@ def _build(value: object, kind: Any, path: str) -> Any:
         value = _in_lower_case(value, path)
     if isinstance(value, str) and any(isinstance(m, mi.LiteralType) for m in members):
         value = value.lower()
+    is_number = isinstance(first, mi.IntType | mi.FloatType)
+    if is_number and isinstance(members[-1], mi.NoneType) and str(value).lower() == "none":
+        return None  # TOML has no word for it, and --set must be able to remove a target
     if isinstance(value, float) and value.is_integer() and isinstance(first, mi.IntType):
         value = int(value)  # as in slots = 1e5
     try:

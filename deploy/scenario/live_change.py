@@ -23,6 +23,7 @@ from protocol.arrays import Bools
 from protocol.control import Adjust, Set
 from protocol.errors import InputError
 from protocol.scenario import (
+    CHANGING_TARGET_KEYS,
     CellSettings,
     Change,
     Group,
@@ -32,14 +33,16 @@ from protocol.scenario import (
     Samples,
     Scenario,
     TraceFile,
-    in_force,
+    Video,
 )
 from protocol.text import plain
 
-_KEY = re.compile(r"group(\[\d+\]|\.[^.]+)?\.((channel|traffic)(\.[^.]+)?|present|delay_ms)")
+_KEY = re.compile(
+    r"group(\[\d+\]|\.[^.]+)?\.((channel|traffic)(\.[^.]+)?|present|delay_ms|budget_ms|within)"
+)
 # A full queue ends the run. An overload must leave the user this many slots in which to undo it.
 _SLOTS_TO_UNDO = 10_000
-_CHANGE_KEYS = ("channel", "traffic", "delay_ms")  # those that the scenario keeps
+_CHANGE_KEYS = ("channel", "traffic", *CHANGING_TARGET_KEYS)  # those that the scenario keeps
 _MAX_NAMED = 3
 _MAX_WASTED_SHARE = 0.75
 
@@ -76,7 +79,7 @@ def plan_change(
             _with_present(after, will_be_wanted & has_process),
         )
     text = _describe(*shown, sorted({*changes, *present}))
-    if any(change.delay_ms for change in changes.values()) and (
+    if any(change.target_keys for change in changes.values()) and (
         note := target_taken_by_delay(after)
     ):
         text += f". {note.finding.rstrip('.')}"
@@ -100,9 +103,8 @@ def _steady_at(setup: Scenario, slot: int) -> Scenario:
     groups = []
     for group in setup.group:
         channel, traffic = group.models_at(slot)
-        delay_ms = in_force(group.delay_targets_ms, slot)
-        keys = {"channel": channel, "traffic": traffic, "delay_ms": delay_ms}
-        groups.append(replace(group, changes=(), **keys))
+        targets = {key: getattr(group.targets_at(slot), key) for key in CHANGING_TARGET_KEYS}
+        groups.append(replace(group, changes=(), channel=channel, traffic=traffic, **targets))
     return replace(setup, group=tuple(groups), presence_file=None)
 
 
@@ -141,10 +143,12 @@ def _adjusted_keys(
                 values["traffic.packets_per_ms"] = float(f"{rate * adjust.load_factor:.12g}")
             case Periodic(period_ms=period_ms):
                 values["traffic.period_ms"] = float(f"{period_ms / adjust.load_factor:.12g}")
+            case Video(mbps=mbps):
+                values["traffic.mbps"] = float(f"{mbps * adjust.load_factor:.12g}")
             case _:
                 raise InputError(
                     f"the traffic of group {group.name} has no rate to raise or lower; "
-                    "choose a group with Poisson, on-off or periodic traffic"
+                    "choose a group with Poisson, on-off, periodic or video traffic"
                 )
     return {f"group[{adjust.group}].{key}": value for key, value in values.items()}
 
@@ -175,14 +179,27 @@ def _with_models_set(before: Scenario, settings: Mapping[str, object]) -> Scenar
     for key in settings:
         if not _KEY.fullmatch(key) or key.split(".")[1] in ("changes", "learner_options"):
             raise InputError(
-                f"{key} cannot change in mid-run; give a group's present or delay_ms, or a key of "
-                "its channel or traffic, as in group.traffic.packets_per_ms=0.15"
+                f"{key} cannot change in mid-run; give a group's present, delay_ms, budget_ms or "
+                "within, or a key of its channel or traffic, as in "
+                "group.traffic.packets_per_ms=0.15"
             )
     after = with_keys(before, settings)
     for old, new in zip(before.group, after.group, strict=True):
         if old.is_live != new.is_live:
             raise InputError(f"group {old.name} cannot change to or from live traffic; leave it")
+        _check_targets(old, new)
     return after
+
+
+def _check_targets(old: Group, new: Group) -> None:
+    """A budget can be added in mid-run, since it judges each packet on its own."""
+    if bool(old.delay_ms) != bool(new.delay_ms) or (old.budget_ms and not new.budget_ms):
+        raise InputError(
+            f"group {old.name} cannot gain a mean target or lose a target in mid-run; change "
+            f"its {'budget_ms' if old.budget_ms else 'delay_ms'}, or start another run"
+        )
+    if new.within != old.within and not new.budget_ms:
+        raise InputError(f"group {old.name} has no budget for `within`; set its budget_ms too")
 
 
 def _with_traces(
@@ -265,12 +282,15 @@ def _differences(before: Group, after: Group) -> str:
         old_ues, new_ues = ({*group.presences[0][1]} for group in (before, after))
         swapped = " with other UEs" if len(old_ues) == len(new_ues) else ""
         words.append(f"present from {len(old_ues)} to {len(new_ues)}{swapped}")
-    if after.delay_ms != before.delay_ms:
-        words.append(f"delay_ms from {shown(before.delay_ms)} to {shown(after.delay_ms)}")
+    for key in CHANGING_TARGET_KEYS:
+        if (old_value := getattr(before, key)) != (value := getattr(after, key)):
+            words.append(f"{key} from {shown(old_value)} to {shown(value)}")
     for kind in ("channel", "traffic"):
         old, new = (msgspec.to_builtins(getattr(group, kind)) for group in (before, after))
         if old["model"] != new["model"]:
             old = new | {"model": old["model"]}
-        changed = [key for key in new if new[key] != old[key]]
-        words += [f"{kind}.{key} from {shown(old[key])} to {shown(new[key])}" for key in changed]
+        changed = [key for key in new if new[key] != old.get(key)]
+        words += [
+            f"{kind}.{key} from {shown(old.get(key))} to {shown(new[key])}" for key in changed
+        ]
     return ", ".join(words)

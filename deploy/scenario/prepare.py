@@ -21,7 +21,7 @@ from deploy.scenario.trace_loading import load_traces, with_hashes, with_traces_
 from protocol.errors import InputError
 from protocol.notes import Note
 from protocol.plugins import Catalogue
-from protocol.scenario import MAX_SLOTS, UNSET_SLOTS, CellSettings, Scenario, is_memoryless
+from protocol.scenario import MAX_SLOTS, UNSET_SLOTS, CellSettings, Group, Scenario, is_memoryless
 from ue.learners.catalogue import LEARNERS
 
 # From this share of the capacity, delay targets get costly or impossible.
@@ -31,7 +31,7 @@ _PAPER_STATES_DB = CellSettings().states_db
 
 def prepare(config: Config, has_devices: bool = False, is_open: bool = False) -> Job:
     try:
-        setup = _with_schedulers(config.scenario)
+        setup = _with_mean_targets(_with_schedulers(config.scenario))
         if setup.live_ids and not has_devices:
             raise InputError("it has live traffic; run it with `slotbid emulate` or `bs --tun`")
         check_radio(setup)
@@ -128,8 +128,16 @@ def _oddities(setup: Scenario) -> Iterator[str]:
     for group in setup.group:
         if late := [change.slot for change in group.changes if change.slot >= setup.slots]:
             yield f"The run ends before the change of group {group.name} at slot {late[0]:,}."
+        if group.within != Group().within and not group.budgets:
+            yield f"Group {group.name}'s `within` has no effect without a budget. Set budget_ms."
         if cell.subbands == 1 and any(model.profile for _, model in group.channels):
             yield f"Group {group.name}'s profile has no effect on one band. Set cell.subbands."
+
+
+def _with_mean_targets(setup: Scenario) -> Scenario:
+    """A record holds the default too."""
+    groups = (replace(group, delay_ms=group.mean_target_ms) for group in setup.group)
+    return replace(setup, group=tuple(groups))
 
 
 def _with_schedulers(setup: Scenario) -> Scenario:

@@ -9,6 +9,7 @@ from protocol.errors import InputError
 from protocol.notes import Note
 from protocol.scenario import Group, Scenario
 from protocol.schemes import SCHEMES, PerSlot, Scheme, Standing
+from protocol.targets import DEFAULT_DELAY_MS
 from ue.learners.catalogue import LEARNERS
 
 # The delay that signalling adds is pointed out when it is more than this share of a target.
@@ -21,6 +22,7 @@ _TIMING_UNUSED = Note(
 _PRICE_FOR_PDS = Note(
     "The learner pds needs a channel state in every slot, so price takes its place."
 )
+_PRICE_FOR_BUDGET = Note("The learner price keeps a delay budget, and takes the place of pds.")
 _NO_LEARNER = Note(
     "A buffer status report gives only the queue, so the UEs run greedy, and learn nothing."
 )
@@ -81,7 +83,8 @@ def with_signalling(setup: Scenario) -> tuple[Scenario, list[Note]]:
         notes.append(_TIMING_UNUSED)
     groups = tuple(_with_learner(group, scheme) for group in setup.group)
     if groups != setup.group:
-        notes.append(_PRICE_FOR_PDS if scheme.has_prices else _NO_LEARNER)
+        for_pds = _PRICE_FOR_PDS if scheme.has_prices else _PRICE_FOR_BUDGET
+        notes.append(_NO_LEARNER if scheme.learner else for_pds)
     setup = with_timing(replace(setup, group=groups))
     if crowded := target_taken_by_delay(setup):
         notes.append(crowded)
@@ -89,7 +92,9 @@ def with_signalling(setup: Scenario) -> tuple[Scenario, list[Note]]:
 
 
 def _with_learner(group: Group, scheme: Scheme) -> Group:
-    """`pds` needs a channel state in every slot, so `price` takes its place."""
+    """`pds` needs a channel state in every slot, and a mean target. Or `price` takes its place."""
+    if group.budget_ms and group.learner.lower() == "pds":
+        group = replace(group, learner="price")
     if _can_learn(group.learner, scheme):
         return group
     if scheme.learner:
@@ -123,13 +128,15 @@ def without_scheme_defaults(setup: Scenario) -> Scenario:
     if cell.policy == scheme.default_policy:
         unset.append("policy")
     imposed = POLICIES.find(cell.policy_name).learner if POLICIES.has(cell.policy_name) else None
-    stand_in = imposed or _with_learner(Group(), scheme).learner
-    groups = (
-        replace(group, learner=Group().learner)
-        if group.learner == stand_in and not group.learner_options
-        else group
-        for group in setup.group
-    )
+
+    def opened(group: Group) -> Group:
+        stand_in = imposed or _with_learner(Group(budget_ms=group.budget_ms), scheme).learner
+        if group.learner == stand_in and not group.learner_options:
+            group = replace(group, learner=Group().learner)
+        is_default = group.mean_targets_ms == [(0, DEFAULT_DELAY_MS)] and not group.budget_ms
+        return replace(group, delay_ms=None) if is_default else group
+
+    groups = map(opened, setup.group)
     return replace(setup, cell=replace(cell, **dict.fromkeys(unset)), group=tuple(groups))
 
 

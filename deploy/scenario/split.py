@@ -54,7 +54,7 @@ def with_live_ues(setup: Scenario, count: int | None) -> Scenario:
 
     def live(group: Group) -> Group:
         changes = (replace(change, traffic=None, present=None) for change in group.changes)
-        kept = tuple(change for change in changes if change.channel or change.delay_ms)
+        kept = tuple(change for change in changes if change.is_more_than_presence)
         buffer = group.buffer_packets or LIVE_BUFFER_PACKETS
         return replace(group, traffic=Live(), present=None, changes=kept, buffer_packets=buffer)
 

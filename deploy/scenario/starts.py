@@ -1,11 +1,11 @@
-"""Lets the seed choose where traces start, and the phases of periodic traffic."""
+"""Lets the seed choose where traces start, and the phases of periodic and video traffic."""
 
 from typing import TypeVar
 
 from msgspec.structs import replace
 
 from deploy.scenario.trace_files import map_traces
-from protocol.scenario import Change, Group, Periodic, Scenario
+from protocol.scenario import Change, Cyclic, Group, Scenario
 
 _Holder = TypeVar("_Holder", Group, Change)
 
@@ -18,6 +18,6 @@ def with_random_starts(setup: Scenario) -> Scenario:
 
 
 def _phased(holder: _Holder) -> _Holder:
-    if not isinstance(traffic := holder.traffic, Periodic):
+    if not isinstance(traffic := holder.traffic, Cyclic):
         return holder
     return replace(holder, traffic=replace(traffic, phase=traffic.phase or "random"))

@@ -11,18 +11,21 @@ from deploy.results.diagnosis.caveats import BELOW_FLOOR
 from deploy.results.own_files import StudyFolder
 from deploy.scenario.prepare import prepare
 from deploy.studies.compare_plot import plot_comparison
+from deploy.studies.delays import delay_table, plot_delays
 from deploy.studies.engine.figure import figure_files
 from deploy.studies.engine.table import Row, Table
 from deploy.studies.study import Measurement, Point, Study, interval
 from deploy.studies.tuning.grid import describe
 from deploy.studies.tuning.search import Tuning, tuning_notes
 from protocol.notes import Note
+from protocol.scenario import Scenario
 
 DEFAULT_SCHEDULERS = (
     "pds", "price", "surplus", "net-value", "m-lwdf", "exp-rule", "proportional-fair",
     "max-weight", "round-robin", "drift-plus-penalty",
 )  # fmt: skip
-FILES = (*figure_files("compare"), "groups.csv")
+BUDGET_SCHEDULERS = ("standing", "price", "net-value", "fixed-price", "m-lwdf", "max-weight")
+FILES = (*figure_files("compare", "delays"), "groups.csv")
 # A setting that meets the targets on the tuning seeds may still miss the odd one on others.
 _NEARLY_ALL = 0.9
 _FIXED_START = Note(
@@ -36,12 +39,20 @@ _CAP_TOO_LOW = Note("The power is below the floor because this cap cannot carry 
 class Comparison(NamedTuple):
     schedulers: Table
     groups: Table  # a row for each scheduler and group
+    delays: Table
 
     def write(self, folder: StudyFolder) -> None:
         self.schedulers.write(folder, "compare")
         self.groups.write(folder, "groups")
         if len(self.schedulers.frame):
             plot_comparison(self.schedulers, folder)
+        if self.delays.rows:
+            self.delays.write(folder, "delays")
+            plot_delays(self.delays, folder)
+
+
+def default_schedulers(setup: Scenario) -> tuple[str, ...]:
+    return BUDGET_SCHEDULERS if setup.has_budget else DEFAULT_SCHEDULERS
 
 
 def compare(study: Study, points: Sequence[Point], tuning: Tuning) -> Comparison:
@@ -59,6 +70,7 @@ def compare(study: Study, points: Sequence[Point], tuning: Tuning) -> Comparison
     return Comparison(
         Table(rows, "{scheduler}".format_map),
         Table({key: row[key] for key in row if key != "notes"} for row in group_rows),
+        delay_table(measured),
     )
 
 

@@ -30,6 +30,8 @@ def plot_comparison(table: Table, folder: StudyFolder) -> None:
     if rows.power_difference_w.iloc[1:].notna().any():
         panels["power_difference_w"] = "paired difference (W per UE)"
     panels["delay_mean_ms"] = "mean packet delay (ms)"
+    if rows.within_share.notna().any():
+        panels["within_share"] = "share of the packets within their budget"
     if rows.loss_share.any():
         panels["loss_share"] = "share of the packets dropped"
     panels["uplink_bits"] = "uplink bits per UE per slot"
@@ -70,7 +72,7 @@ def _draw(axes: Axes, rows: pd.DataFrame, column: str) -> list[Entry]:
     crosses = mark_missed(axes, rows, column, "place")
     if is_difference:
         axes.axvline(0, color="black", lw=0.6)
-    elif column != POWER:
+    elif column not in (POWER, "within_share"):
         axes.set_xlim(0, 1.05 * axes.get_xlim()[1])
     plain_ticks(axes.xaxis, 4)
     return crosses

@@ -31,6 +31,7 @@ from protocol.notes import Note
 from protocol.scenario import Scenario
 
 DEFAULT_SCHEDULERS = ("pds", "net-value", "m-lwdf", "exp-rule", "drift-plus-penalty")
+BUDGET_SCHEDULERS = ("standing", "net-value", "fixed-price", "m-lwdf")
 OPTIMUM = "optimum"
 _SHARES_OF_TARGET = (0.125, 0.25, 0.5, 1)
 _MAX_LINES, _LABEL_CHARACTERS = 20, 54
@@ -43,12 +44,13 @@ _OVER_FRAGMENTS = Note(
 def frontier(
     study: Study, base: Config, schedulers: Sequence[str], delays_ms: Sequence[float]
 ) -> Table:
-    """`delays_ms` stand for the shortest target, and the others keep their proportion."""
+    """`delays_ms` stand for the shortest target or budget, and the others keep their proportion."""
     require_ues(setup := base.scenario)
     targets_ms = {
         key: own_ms
         for number in groups_with_ues(setup)
-        for key, own_ms in delay_keys(setup, number).items()
+        for name in ("delay_ms", "budget_ms")
+        for key, own_ms in delay_keys(setup, number, name).items()
     }
     shortest = min(targets_ms.values())
     usual = {max(shortest * share, setup.cell.slot_ms) for share in _SHARES_OF_TARGET}
@@ -90,7 +92,8 @@ def plot_frontier(table: Table, folder: StudyFolder) -> None:
     rows = table.frame.assign(loss=lambda rows: 100 * rows.loss_share)
     rows[interval_column("loss")] = 100 * intervals(rows, "loss_share")
     optimum, rows = rows[rows.scheduler == OPTIMUM], rows[rows.scheduler != OPTIMUM]
-    names, x = rows.scheduler.unique(), "delay_mean_ms"
+    has_budget = rows.within_share.notna().any()
+    names, x = rows.scheduler.unique(), "delay_target_ms" if has_budget else "delay_mean_ms"
     rows = rows[rows.scheduler.isin(names[:_MAX_LINES])]
     included = ",\nsignalling included" if rows.power_signalling_w.any() else ""
     y_labels = {POWER: POWER_LABEL + included}
@@ -120,7 +123,8 @@ def plot_frontier(table: Table, folder: StudyFolder) -> None:
             power.set_title(f"the first {_MAX_LINES} of {len(names)} schedulers")
         log_scale_if_wide(power, "x", rows[x])
         log_scale_if_wide(power, "y", rows[POWER])
-        panels[-1].set_xlabel("achieved mean packet delay (ms)")
+        x_label = "shortest budget or target" if has_budget else "achieved mean packet delay"
+        panels[-1].set_xlabel(f"{x_label} (ms)")
         add_legend(figure, entries)
 
 

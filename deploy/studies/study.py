@@ -16,7 +16,7 @@ from deploy.studies.engine.runner import Request, Runner
 from deploy.studies.engine.table import Row, interval_column
 from deploy.studies.engine.task import Failure, Outcome
 from deploy.studies.tuning.axes import is_baseline
-from deploy.studies.tuning.search import Tuned, Tuning, tune
+from deploy.studies.tuning.search import Tuned, Tuning, tune, tuning_for
 from protocol.errors import RunError
 from protocol.figures import Place, shown_in
 from protocol.summary import GroupResult, Summary
@@ -26,6 +26,7 @@ MEANS = list(
     dict.fromkeys(
         ["delay_mean_ms", "power_mean_w", "power_adjusted_w", "power_signalling_w"]
         + [figure.name for figure in shown_in(Place.STUDY)]
+        + ["satisfied_share"]
     )
 )
 _TUNING_LABELS = {"none": "untuned", "quick": "quick", "full": "tuned"}
@@ -57,8 +58,9 @@ class Measurement(NamedTuple):
 
     def tuning_label(self, tuning: Tuning) -> str | None:
         """None for a scheduler with nothing to tune."""
-        is_tunable = self.tuned.setting or is_baseline(self.config.scenario.cell)
-        return _TUNING_LABELS[tuning] if is_tunable else None
+        cell = self.config.scenario.cell
+        is_tunable = self.tuned.setting or is_baseline(cell)
+        return _TUNING_LABELS[tuning_for(cell, tuning)] if is_tunable else None
 
     def runs(self, group: str | None = None) -> list[GroupResult]:
         """The figures of a group, or of the cell, on each seed."""
@@ -73,6 +75,7 @@ class Measurement(NamedTuple):
             "targets_met": sum(run.targets_met for run in runs),
             "targets": sum(run.targets for run in runs),
             "worst_delay_ratio": max(run.worst_delay_ratio for run in runs),
+            "worst_within_share": np.fmin.reduce([run.worst_within_share for run in runs]).item(),
             "worst_miss_ratio": max(run.worst_miss_ratio for run in runs),
             "notes": [note for result in self.results for note in result.notes],
         }
@@ -116,6 +119,7 @@ def row_of(ues: GroupResult) -> Row:
         "targets": ues.targets,
         **{name: getattr(ues, name) for name in MEANS},
         "worst_delay_ratio": ues.worst_delay_ratio,
+        "worst_within_share": ues.worst_within_share,
         "worst_miss_ratio": ues.worst_miss_ratio,
     }
 

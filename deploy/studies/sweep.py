@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from deploy.results.own_files import StudyFolder
 from deploy.scenario.config import Config
+from deploy.studies.capacity import SATISFIED_SHARE, capacities, capacity_sentences
 from deploy.studies.engine.figure import figure_files
 from deploy.studies.engine.table import Row, interval_column
 from deploy.studies.engine.task import Failure
@@ -12,13 +13,15 @@ from deploy.studies.study import MEANS, Measurement, Point, Study, row_of
 from deploy.studies.vary import Axes, VariedTable, seeds_for, varied_points
 from deploy.studies.vary_plot import plot_varied
 
-FILES = (*figure_files("sweep"), "sweep-means.csv")
+FILES = (*figure_files("sweep"), "sweep-means.csv", "capacity.csv")
+_CAPACITY_PANEL = {"satisfied_share": "share of the\nUEs satisfied"}
 _PANELS = {
     "power_adjusted_w": "adjusted power\n(W per UE)",
     "delay_mean_ms": "mean packet\ndelay (ms)",
 }
 # These are drawn only if they differ between points.
 _FURTHER_PANELS = {
+    "within_share": "share of packets\nwithin the budget",
     "loss_share": "share of the\npackets dropped",
     "uplink_bits": "uplink bits\nper UE per slot",
     "downlink_bits": "downlink bits\nper UE per slot",
@@ -30,15 +33,24 @@ class Sweep(NamedTuple):
     runs: VariedTable  # a row for each point, seed and group
     means: VariedTable  # a row for each point: the cell's means over the seeds
 
+    @property
+    def capacities(self) -> VariedTable:
+        return capacities(self.means)
+
     def write(self, folder: StudyFolder) -> None:
         self.runs.write(folder, "sweep")
         self.means.write(folder, "sweep-means")
+        if (found := self.capacities).rows:
+            found.write(folder, "capacity")
         if len(rows := self.means.frame):
+            panels = _CAPACITY_PANEL if found.rows else {}
             further = {
                 key: text for key, text in _FURTHER_PANELS.items() if rows[key].nunique() > 1
             }
-            keys, notes = self.means.keys, self.means.notes(with_advice=False)
-            plot_varied(self.means, _PANELS | further, keys[1:], folder, "sweep", notes)
+            notes = [*capacity_sentences(found), *self.means.notes(with_advice=False)]
+            line_keys, levels = self.means.keys[1:], {"satisfied_share": SATISFIED_SHARE}
+            panels = panels | _PANELS | further
+            plot_varied(self.means, panels, line_keys, folder, "sweep", notes, levels)
 
 
 def sweep(study: Study, base: Config, axes: Axes) -> Sweep:
@@ -64,13 +76,16 @@ def _runs(point: Measurement) -> Iterator[Row]:
     for seed, outcome in enumerate(point.outcomes, point.config.scenario.seed):
         for group in point.config.scenario.group:
             row = point.keys | {"seed": seed, "group": group.name}
-            row["delay_target_ms"] = group.delay_ms
+            row["delay_target_ms"] = group.mean_target_ms
+            row["budget_ms"], row["within_target"] = (
+                group.budgets[-1][1] if group.budgets else (None, None)
+            )
             if isinstance(outcome, Failure):
                 yield row | {"failure": outcome.reason, "notes": ()}
                 continue
             summary = outcome.summary
             row |= row_of(own := summary.groups[str(group.name)])
-            if group.delay_targets_ms[1:]:
+            if group.mean_targets_ms[1:]:
                 row["delay_target_ms"] = own.delay_target_ms
             row["cell_power_mean_w"] = summary.power_mean_w
             row["cell_power_floor_w"] = summary.power_floor_w

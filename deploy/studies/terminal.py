@@ -3,20 +3,25 @@
 from deploy.results.terminal.tables import print_note, print_wide_columns
 from deploy.studies.engine.table import Table
 from deploy.studies.tuning.grid import set_options
+from protocol.figures import WITHIN
 
 Columns = dict[str, list[str]]
 
 
 def mean_columns(table: Table, after_power: Columns | None = None) -> Columns:
-    """Loss and the power for signalling are left out if no row has any."""
+    """A kind of target, or the power for signalling, is left out if no row has any."""
 
     def if_any(header: str, column: str, spec: str = "") -> Columns:
         return {header: table.means(column, spec)} if any(r.get(column) for r in table.rows) else {}
 
+    ratios = table.texts("worst_delay_ratio", ".3f")
+    worst_shares = list(map(WITHIN.text, table.frame.worst_within_share))
+    budgets = {"within\nbudget": table.means("within_share", ".2%"), "worst UE": worst_shares}
     return {
         "met": table.targets_met(),
         "delay ms": table.means("delay_mean_ms", ".1f"),
-        "worst ÷\ntarget": table.texts("worst_delay_ratio", ".3f"),
+        **({"worst ÷\ntarget": ratios} if {*ratios} != {"-"} else {}),
+        **(budgets if {*worst_shares} != {"-"} else {}),
         **if_any("loss", "loss_share", ".2%"),
         "adjusted\npower W": table.means("power_adjusted_w"),
         **(after_power or {}),

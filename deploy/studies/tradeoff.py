@@ -33,7 +33,7 @@ from deploy.studies.study import Point, Study
 from deploy.studies.tuning.grid import Setting, describe
 from deploy.studies.tuning.search import tune
 from protocol.errors import RunError
-from protocol.summary import Summary, UeResult
+from protocol.summary import GroupResult, Summary, UeResult
 
 DEFAULT_CELLS = ("default", "two-targets", "urban", "traces")
 DEFAULT_COSTS = (0, 0.1, SHORT_REPORT_SHARE, 1)
@@ -41,7 +41,7 @@ DEFAULT_RIVALS = ("m-lwdf", "exp-rule", "max-weight", "proportional-fair", "roun
 _OURS = ("per-slot", "standing")
 _CELLS_PER_FIGURE = 5
 _COST_NOTE = "A cost is a share of the mean power of a data transmission under per-slot."
-_Powered = TypeVar("_Powered", Summary, UeResult)
+_Powered = TypeVar("_Powered", Summary, UeResult, GroupResult)
 
 
 class AnyCostRunner(Runner):
@@ -61,8 +61,9 @@ def _at_cost(at_1_w: Outcome, cost_w: float) -> Outcome:
 
     if isinstance(at_1_w, Failure):
         return at_1_w
-    ues = [scaled(ue) for ue in at_1_w.summary.ues]
-    return replace(at_1_w, summary=replace(scaled(at_1_w.summary), ues=ues))
+    summary = at_1_w.summary
+    ues, groups = [*map(scaled, summary.ues)], [*map(scaled, summary.group_list)]
+    return replace(at_1_w, summary=replace(scaled(summary), ues=ues, group_list=groups))
 
 
 def _points(

@@ -11,7 +11,13 @@ from matplotlib.lines import Line2D
 from deploy.results.own_files import StudyFolder
 from deploy.results.plotting import plain_ticks
 from deploy.studies.engine import figure as style
-from deploy.studies.engine.drawing import Entry, draw_means, log_scale_if_wide, mark_missed
+from deploy.studies.engine.drawing import (
+    REFERENCE_STYLE,
+    Entry,
+    draw_means,
+    log_scale_if_wide,
+    mark_missed,
+)
 from deploy.studies.vary import VariedTable
 from protocol.text import plain
 
@@ -24,6 +30,7 @@ _KEY_WORDS = {
     "cell.bid_bits": "bits in a bid",
     "cell.peak_power_w": "peak power (W)",
     "group.delay_ms": "delay target (ms)",
+    "group.budget_ms": "delay budget (ms)",
     "group.channel.mean_db": "mean channel gain (dB)",
     "group.traffic.packets_per_ms": "packets per UE per ms",
 }
@@ -38,8 +45,10 @@ def plot_varied(
     folder: StudyFolder,
     stem: str,
     notes: Sequence[str],
+    levels: Mapping[str, float] = {},
 ) -> None:
-    """`panels` has each column's label. The table's first key is on the x axis."""
+    """`panels` has each column's label, and `levels` the share that some should reach. The table's
+    first key is on the x axis."""
     rows, x_key = table.frame, table.keys[0]
     line_keys = [key for key in line_keys if rows[key].nunique() > 1]
     styles, entries = _styles(rows, line_keys)
@@ -63,7 +72,12 @@ def plot_varied(
             crosses = mark_missed(axes, rows, "place", column)
             axes.margins(y=0.12)
             plain_ticks(axes.yaxis, 5)
-            log_scale_if_wide(axes, "y", rows[column])
+            if column in levels:
+                level = axes.axhline(levels[column], **REFERENCE_STYLE)
+                entries.append((level, f"{100 * levels[column]:g} %"))
+                axes.set_ylim(-0.08, 1.12)
+            else:
+                log_scale_if_wide(axes, "y", rows[column])
             axes.set_ylabel(label)
         if is_numeric:
             _scale_x(all_axes[-1], rows.place.unique())

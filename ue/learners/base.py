@@ -1,5 +1,6 @@
 """The interface through which the device drives every learner, and the simpler one for users."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
@@ -63,6 +64,10 @@ class Pricer(ABC):
         """How long that price stays about as it is, unless the queue changes."""
         return 0
 
+    def max_offer(self) -> float:
+        """How many of the waiting fragments the latest price is for, if it is not for all."""
+        return math.inf
+
     def add_packet(self, slot: int, fragments: int) -> None:
         return
 
@@ -79,6 +84,8 @@ class MultiLearner(ABC):
 
     Options: ClassVar[type[Struct]] = Record
     tuning_grid: ClassVar[TuningGrid] = {}
+    # Whether its UEs get the rule for a delay budget. If not, a budget is taken for a mean target.
+    keeps_budgets: ClassVar[bool] = False
 
     def __init__(self, radio: Radio, ues: Sequence[Ue], options: Any) -> None:
         self.radio, self.ues = radio, ues

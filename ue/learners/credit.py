@@ -55,13 +55,13 @@ class Credit:
         self.multiplier, self._step_factor = multiplier, step_factor
         self._lowest_multiplier = multiplier / _MULTIPLIER_RANGE
         self._highest_multiplier = multiplier * _MULTIPLIER_RANGE
-        self._packets = 0
+        self.packets = 0
         self._earlier_delay_slots = ue.queue.delay_slots(ue.first_slot)  # under other learners
         # The packets so far, each with a weight of exp(−age/D), as of the last arrival.
         self._recent_packets = 0.0
         self._last_arrival_slot = 0
         # m: the mean of that count over the arrivals.
-        self._backlog_packets = 1.0
+        self.backlog_packets = 1.0
         self.fragments_per_packet = 1.0
         self._packets_at_update = 0
         self._credit_packets_at_update = 0.0
@@ -69,22 +69,22 @@ class Credit:
     @property
     def queue_target(self) -> float:
         """δ: a backlog in fragments. It scales the learner's table, and is itself not enforced."""
-        return self._backlog_packets * self.fragments_per_packet
+        return self.backlog_packets * self.fragments_per_packet
 
     def add_packet(self, slot: int, fragments: int) -> None:
         """A packet has arrived. It earns credit, and is a sample for the two estimates."""
-        self._packets += 1
+        self.packets += 1
         fading = exp((self._last_arrival_slot - slot) / self._target_slots)
         self._recent_packets = self._recent_packets * fading + 1
         self._last_arrival_slot = slot
-        memory = _MEMORY_BACKLOGS * self._backlog_packets
-        memory = memory if memory < self._packets else self._packets
-        self._backlog_packets += (self._recent_packets - self._backlog_packets) / memory
+        memory = _MEMORY_BACKLOGS * self.backlog_packets
+        memory = memory if memory < self.packets else self.packets
+        self.backlog_packets += (self._recent_packets - self.backlog_packets) / memory
         self.fragments_per_packet += (fragments - self.fragments_per_packet) / memory
 
     def slack_slots(self, slot: int) -> float:
         """How long all the packets that now wait may go on waiting before the credit is spent."""
-        earned_slots = self._target_slots * self._packets
+        earned_slots = self._target_slots * self.packets
         # To this slot's end, by every packet.
         spent_slots = self._queue.delay_slots(slot + 1) - self._earlier_delay_slots
         return (earned_slots - spent_slots) / len(self._queue.packets)
@@ -107,30 +107,33 @@ class Credit:
         """
         # B/D: the credit, counted in the packets that earn so much.
         spent_slots = self._queue.delay_slots(slot + 1) - self._earlier_delay_slots
-        credit_packets = self._packets - spent_slots / self._target_slots
+        credit_packets = self.packets - spent_slots / self._target_slots
         # Its fall is Σ(Q − a·D)/D over those slots, with Q packets waiting and a arriving.
         # That is the error Q − δ of (24) divided by D, with the true arrivals in place of ā.
         overspent = self._credit_packets_at_update - credit_packets
-        new_packets = self._packets - self._packets_at_update
+        new_packets = self.packets - self._packets_at_update
         to_save = _SAVING_SHARE * new_packets * self._reserve_shortfall(credit_packets)
-        self._credit_packets_at_update, self._packets_at_update = credit_packets, self._packets
+        self._credit_packets_at_update, self._packets_at_update = credit_packets, self.packets
 
-        error = overspent + to_save + push * new_packets
+        self.move_multiplier(overspent + to_save + push * new_packets)
+
+    def move_multiplier(self, error: float) -> None:
+        """log multiplier += e(n) · error, where the error is counted in packets."""
         move = _clip(self._step_size() * error, -_LARGEST_MOVE, _LARGEST_MOVE)
         moved = self.multiplier * exp(move)
         self.multiplier = _clip(moved, self._lowest_multiplier, self._highest_multiplier)
 
     def _reserve_shortfall(self, credit_packets: float) -> float:
         """1 with no credit, 0 with just the reserve, and −1 with twice the reserve or more."""
-        reserve = _RESERVE_BACKLOGS * self._backlog_packets + _RESERVE_SHARE * self._packets
+        reserve = _RESERVE_BACKLOGS * self.backlog_packets + _RESERVE_SHARE * self.packets
         return _clip(1 - credit_packets / reserve, -1, 1)
 
     def _step_size(self) -> float:
         """e(n). It falls as packets come and not as slots pass, so a silence leaves it as it is."""
-        backlogs_so_far = self._packets / self._backlog_packets
+        backlogs_so_far = self.packets / self.backlog_packets
         step: float = max(_FIRST_STEP / (backlogs_so_far + 1) ** _STEP_DECAY, _MIN_STEP)
         # The error grows with the load. Dividing by the backlog lets one step suit any.
-        return self._step_factor * step / self._backlog_packets
+        return self._step_factor * step / self.backlog_packets
 
 
 def _clip(value: float, lowest: float, highest: float) -> float:

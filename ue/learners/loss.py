@@ -19,6 +19,8 @@ _STEP = 0.1
 _AIMED_SHARE = 0.7
 # The urgency is 2 when the free places and the allowed drops come to this share of the buffer.
 _URGENT_SHARE = 0.4
+# Under a budget, drops may make up this share of the late packets.
+_SHARE_OF_LATE = 0.5
 
 
 class LossPrice:
@@ -28,6 +30,8 @@ class LossPrice:
         assert ue.group.buffer_packets
         self._queue = ue.queue
         self._buffer_packets, self._loss = ue.group.buffer_packets, ue.group.loss
+        if budget := ue.group.budget:  # a dropped packet is also late
+            self._loss = min(self._loss, _SHARE_OF_LATE * (1 - budget.within))
         self._initial_w = _INITIAL_PRICES * radio.typical_price()
         self._log_rise = 0.0  # of κ, over its start
         # The queue's counts under earlier learners, and at the latest update of κ.

@@ -22,6 +22,7 @@ class Strategic(Pds):
     """Bids `shift` rates above what `pds` would. It keeps its true target."""
 
     Options = StrategicOptions
+    keeps_budgets = False
 
     def __init__(self, radio: Radio, ues: Sequence[Ue], options: StrategicOptions) -> None:
         super().__init__(radio, ues, options)

@@ -37,6 +37,7 @@ class TableLearner(MultiLearner):
     # much, the table is looked up at the queue length times u to this power.
     urgency_exponent: ClassVar[int]
     multiplier_symbol: ClassVar[str]
+    keeps_budgets = True
 
     def __init__(
         self, radio: Radio, ues: Sequence[Ue], multiplier: float, step_factor: float

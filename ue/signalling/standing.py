@@ -1,6 +1,7 @@
 """Standing bids: a UE reports its price and its queue when those have changed."""
 
 import math
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import starmap
@@ -48,13 +49,15 @@ class Reporter:
         if queue_code < 0:
             self.next_check_slot = math.inf
             return None
+        price_steps = codebook.price_steps(self.pricer.price_w(slot))
+        self.next_check_slot = slot + self.pricer.steady_slots(slot)
+        # A price for a part of the queue offers the first level that holds that part.
+        queue_code = bisect_left(codebook.queue_levels, self.pricer.max_offer(), 0, queue_code)
         level, known_queue = codebook.queue_levels[queue_code], self._offered - sent
         # With a known queue below the top rate, a UE may never win, and so never send to report.
         enough: float = self._top_rate
         if is_piggybacked:
             enough = max(_PIGGYBACK_FACTOR * self._top_rate, _RENEWAL_SHARE * level)
-        price_steps = codebook.price_steps(self.pricer.price_w(slot))
-        self.next_check_slot = slot + self.pricer.steady_slots(slot)
         if known_queue >= min(level, enough) and abs(price_steps - self._told_price_code) <= 1:
             return None
         self._told_price_code, self._offered = round(price_steps), sent + level

@@ -1,12 +1,15 @@
 """Finds what makes a run's figures mean less than they seem to."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
 
 from basestation.job import Job
 from basestation.station import Station
 from deploy.scenario.rounding import round_up
 from protocol.notes import Note
-from protocol.scenario import MAX_SLOTS
+from protocol.scenario import MAX_SLOTS, Group
 from protocol.summary import GroupResult, Summary
 from protocol.text import id_ranges
 
@@ -15,7 +18,7 @@ _MAX_OUTAGES = 20
 _TOLERATED_UNSENT_SHARE, _TOLERATED_GROUP_SHARE = 0.02, 0.1
 # A backlog varies, so a longer run is advised to be this much longer than its mean would need.
 _HEADROOM = 1.5
-BELOW_FLOOR = "below the floor"
+BELOW_FLOOR, TOO_FEW_PACKETS = "below the floor", "too few packets"
 
 
 def find_caveats(station: Station, summary: Summary) -> Iterator[Note]:
@@ -44,6 +47,7 @@ def find_caveats(station: Station, summary: Summary) -> Iterator[Note]:
         )
     yield from _unsent(summary, station.job)
     yield from _changed_targets(summary, station.job)
+    yield from _too_few_packets(summary)
     yield from _outages(station, summary)
     if station.events.counts["speed"]:
         yield Note(
@@ -83,7 +87,7 @@ def _unsent(summary: Summary, job: Job) -> Iterator[Note]:
 
     def backlog_slots_of(group: GroupResult) -> float:
         """By Little's law (3), a backlog is the traffic of as many slots as its delay."""
-        target_ms = max(group.delay_target_ms, last_targets_ms[group.name])
+        target_ms = np.fmax(group.delay_target_ms, last_targets_ms[group.name]).item()
         measured = 0 if has_moves else _unsent_share(group) * (summary.slots - summary.warmup_slots)
         return max(measured, target_ms / setup.cell.slot_ms)
 
@@ -125,18 +129,54 @@ def _has_moves(summary: Summary, job: Job) -> bool:
 
 
 def _changed_targets(summary: Summary, job: Job) -> Iterator[Note]:
-    changed = [
-        ue
-        for ids, group in job.scenario.numbered_groups()
-        if any(0 < slot < summary.slots for slot, _ in group.delay_targets_ms)
-        for ue in ids
-        if summary.ues[ue].slots_present
-    ]
-    if changed:
+    def whose(targets_of: Callable[[Group], Sequence[tuple[int, object]]]) -> str:
+        return id_ranges(
+            ue
+            for ids, group in job.scenario.numbered_groups()
+            if any(0 < slot < summary.slots for slot, _ in targets_of(group))
+            for ue in ids
+            if summary.ues[ue].slots_present
+        )
+
+    if ues := whose(lambda group: group.mean_targets_ms):
         yield Note(
-            f"The delay target of UE {id_ranges(changed)} changed, and each packet is judged by "
+            f"The delay target of UE {ues} changed, and each packet is judged by "
             "the target that held when it arrived. The target shown is pooled over the packets."
         )
+    if ues := whose(lambda group: group.budgets):
+        yield Note(
+            f"The budget of UE {ues} changed, and each packet is judged by the budget that held "
+            "when it arrived, if there was one. The budget shown is the last."
+        )
+
+
+def _too_few_packets(summary: Summary) -> Iterator[Note]:
+    """By the rule of three, n packets of which none is late put the late share below 3/n, at a
+    confidence of 95 %. A UE's verdict needs at least so many to mean anything."""
+    needed = {
+        ue.id: math.ceil(round(3 / (1 - ue.within_target), 6))
+        for ue in summary.ues
+        if ue.within_target < 1 and ue.slots_present
+    }
+    few = [summary.ues[ue] for ue in needed if summary.ues[ue].packets_with_budget < needed[ue]]
+    if not few:
+        return
+    worst = min(few, key=lambda ue: ue.packets_with_budget / needed[ue.id])
+    advice = "Run it for more --slots."
+    if packets := worst.packets_with_budget:
+        # Random arrivals scatter by the root of their number, in this run and in the next.
+        target = needed[worst.id] + 3 * math.sqrt(needed[worst.id])
+        factor = target / max(packets - math.sqrt(packets), packets / 2)
+        advice = (
+            f"About --slots {min(int(round_up(factor * summary.slots)), MAX_SLOTS)} gives that."
+        )
+    yield Note(
+        f"UE {id_ranges(ue.id for ue in few)} had too few packets to judge a budget. UE {worst.id} "
+        f"had {packets:,}, and even with none late it takes {needed[worst.id]:,} to show a share "
+        f"of {100 * worst.within_target:g}%.",
+        advice,
+        topic=TOO_FEW_PACKETS,
+    )
 
 
 def _outages(station: Station, summary: Summary) -> Iterator[Note]:

@@ -5,15 +5,16 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from basestation.station import Station
-from deploy.scenario.bounds.least_delay import least_delay, turns_needed
+from deploy.scenario.bounds.least_delay import BestCase, least_delay, turns_needed
 from deploy.scenario.stays import planned_stays
 from protocol.notes import Note
 from protocol.summary import Summary, UeResult
-from protocol.targets import DELAY, TARGETS, Target
+from protocol.targets import BUDGET, DELAY, LOSS, TARGETS, Target
 from protocol.text import as_argument, id_ranges
 
 # So many groups get a note of each kind, and a bound is found for a run of up to so many slots.
 _MAX_GROUPS, _MAX_SLOTS = 4, 1_000_000
+_TRY_STANDING = "To run those, add --signalling standing."
 
 
 def explain_misses(station: Station, summary: Summary, record: Path | None) -> Iterator[Note]:
@@ -59,12 +60,17 @@ def _worst_groups(summary: Summary, missed: list[UeResult], target: Target) -> l
 
 def _missed(station: Station, slots: int, ues: list[UeResult], target: Target) -> Note:
     worst = ues[0]
-    limit, outcome = target.words(*target.measured_and_limit(worst))
-    missed = f"the {target.name} target of {limit}"
+    limit, outcome = target.words(worst)
+    missed = f"the {limit}"
     if station.job.scenario.warmup_slots:
         outcome += " over the whole run"
-    first_ms = station.job.scenario.groups_by_ue[worst.id].delay_ms
-    if target is DELAY and worst.delay_target_ms != first_ms:  # each UE then has one of its own
+    group = station.job.scenario.groups_by_ue[worst.id]
+    if target is BUDGET and any(slot < slots for slot, _ in group.budgets[1:]):
+        missed = "a budget that changed"
+        outcome += f", where {worst.within_target:.2%} were needed"
+    if (
+        target is DELAY and worst.delay_target_ms != group.mean_target_ms
+    ):  # each UE then has one of its own
         missed = f"a delay target that changed, by more than {DELAY.tolerance - 1:.0%}"
         outcome += f" against a pooled target of {worst.delay_target_ms:,.1f} ms"
     logs = (log for log in station.registry.logs if worst.id in log.ids)
@@ -73,15 +79,40 @@ def _missed(station: Station, slots: int, ues: list[UeResult], target: Target) -
         f"UE {id_ranges(ue.id for ue in ues)} missed {missed}. The worst, UE {worst.id}, {outcome}"
     )
     text += f", and was lost for {slots_lost:,} slots." if slots_lost else "."
-    if target is DELAY and (least_ms := _out_of_reach_ms(station, worst, slots)):
+    if least := _out_of_reach(station, worst, slots, target):
         text += (
-            f" Alone in the cell and always at its highest rate, it would have {least_ms:,.1f} ms, "
+            f" Alone in the cell and always at its highest rate, it would have {least}, "
             "so no scheduler can meet its target."
         )
+    elif target is BUDGET and (cannot := _why_bids_fall_short(station)):
+        return Note(f"{text} {cannot}", _TRY_STANDING, topic=f"budget missed in {worst.group}")
     return Note(text, topic=f"{target.name} missed in {worst.group}")
 
 
-def _out_of_reach_ms(station: Station, ue: UeResult, slots: int) -> float | None:
+def _why_bids_fall_short(station: Station) -> str | None:
+    """A baseline is told more than a bid, and under an overload no scheme helps."""
+    cell, is_overloaded = station.cell, (station.job.bounds.capacity_share or 0) >= 1
+    if cell.settings.scheme.has_reports or cell.policy.learner or is_overloaded:
+        return None
+    return (
+        f"A bid of {cell.radio.bid_bits} bits cannot say how near a packet is to its budget, "
+        "as the price in standing bids does."
+    )
+
+
+def _out_of_reach(station: Station, ue: UeResult, slots: int, target: Target) -> str | None:
+    """What the UE would have at best, if that too is a miss."""
+    if target is LOSS or not (best := _best_case(station, ue, slots)):
+        return None
+    if target is DELAY:
+        return f"{best.mean_ms:,.1f} ms" if DELAY.is_missed(best.mean_ratio) else None
+    is_missed = ue.packets_with_budget - best.late_packets < round(
+        ue.within_target * ue.packets_with_budget, 9
+    )
+    return f"{best.late_packets:,} late" if is_missed else None
+
+
+def _best_case(station: Station, ue: UeResult, slots: int) -> BestCase | None:
     """The bound is for a UE that sends every packet that the seed gives it."""
     job = station.job
     group = job.scenario.groups_by_ue[ue.id]
@@ -92,5 +123,4 @@ def _out_of_reach_ms(station: Station, ue: UeResult, slots: int) -> float | None
         if job.is_open or station.events.counts["changed"]:  # the job lacks those moves
             return None
         stays = planned_stays(job.scenario, job.moves).of(ue.id, slots)
-    least_ms, ratio = least_delay(job, ue.id, stays)
-    return least_ms if DELAY.is_missed(ratio) else None
+    return least_delay(job, ue.id, stays)

@@ -10,7 +10,7 @@ from msgspec import UNSET
 from deploy.scenario.file import group_key
 from protocol.arrays import Bools, Ints
 from protocol.notes import Note
-from protocol.scenario import Periodic, Scenario, Traffic, TrafficTrace
+from protocol.scenario import Periodic, Scenario, Traffic, TrafficTrace, Video
 
 # Periods are compared in whole ticks, since one may hold a part of a slot.
 _TICKS_PER_SLOT = 1_000
@@ -40,7 +40,7 @@ def _locked_periods(setup: Scenario, slot: int, traffics: dict[int, Traffic]) ->
     """Traffic that gives its `phase` is as its user chose it, and is not named."""
     cell, periods_ms = setup.cell, {}
     for number, traffic in traffics.items():
-        if isinstance(traffic, Periodic) and traffic.phase is UNSET:
+        if isinstance(traffic, Periodic | Video) and traffic.phase is UNSET:
             periods_ms[number] = traffic.period_ms
     numbers = np.array(list(periods_ms))
     ticks = np.rint(np.array([*periods_ms.values()]) / cell.slot_ms * _TICKS_PER_SLOT).astype(int)

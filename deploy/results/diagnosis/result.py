@@ -24,6 +24,8 @@ class Result(Struct, frozen=True):
     summary: Summary
     notes: tuple[Note, ...] = ()
     value_function: ValueFunction | None = None  # in a study, that of a cell's only UE
+    # In a study, each group's packets by their delay in slots, after the warm-up.
+    delay_counts: tuple[dict[int, int], ...] = ()
 
 
 def result_of(

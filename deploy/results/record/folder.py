@@ -139,11 +139,18 @@ class LearntUe(Struct, frozen=True):
     value_function: ValueFunction | UnsetType = UNSET
 
 
+class GroupDelays(Struct, frozen=True):
+    name: str
+    delay_slots: tuple[int, ...]
+    packets: tuple[int, ...]  # with each of those delays
+
+
 class Learnt(Struct, frozen=True):
     """What the UEs sent at the end. A run that was killed has none."""
 
     quantiles: tuple[float, ...] = ()
     ues: tuple[LearntUe, ...] = ()
+    groups: tuple[GroupDelays, ...] = ()  # those whose UEs sent their whole distributions
 
 
 @dataclass(frozen=True)

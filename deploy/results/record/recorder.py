@@ -9,16 +9,23 @@ from pathlib import Path
 import msgspec
 import numpy as np
 from msgspec import UNSET
-from msgspec.structs import asdict, replace
+from msgspec.structs import asdict, astuple, replace
 
 from basestation.job import CAPACITY, UES_COME_AND_GO, Bounds, Move
 from basestation.station import Station
 from basestation.statistics.report_log import ReportRows
 from basestation.statistics.slot_log import SlotRows
 from basestation.statistics.totals import Progress
+from basestation.summary import delays_by_group
 from deploy.results.diagnosis.pace import early_warning, round_trips_are_known
 from deploy.results.diagnosis.result import Result, result_of
-from deploy.results.record.folder import Learnt, LearntUe, is_record_of, stored_scenario
+from deploy.results.record.folder import (
+    GroupDelays,
+    Learnt,
+    LearntUe,
+    is_record_of,
+    stored_scenario,
+)
 from deploy.results.record.replay import ARRIVALS_HEADER, arrivals_file, cut_to, for_replay
 from deploy.results.whole_files import append_whole, replace_whole
 from deploy.scenario.prepare import with_bounds
@@ -26,6 +33,7 @@ from deploy.scenario.presence_file import PRESENCE_FILE, PRESENCE_HEADER, presen
 from protocol.arrays import Floats, Ints
 from protocol.delays import DELAY_QUANTILES
 from protocol.figures import Place, shown_in
+from protocol.messages import Fate
 from protocol.scenario import Scenario
 from protocol.snapshot import Event
 from protocol.summary import Summary
@@ -38,6 +46,7 @@ _FIRST_SERIES = (
 _SERIES = tuple(dict.fromkeys([*_FIRST_SERIES, *(each.name for each in shown_in(Place.SERIES))]))
 _SERIES_HEADER = ",".join(["slot", "ue", "group", *_SERIES]) + "\n"
 _SLOTS_HEADER = "slot,ue,state,rate,power_w,latency_us,subband,failed\n"
+_PACKETS_HEADER = "ue,arrival_slot,fragments,delay_ms,fate\n"
 _REPORTS_HEADER = ",".join(ReportRows._fields) + "\n"
 # A checkpoint is made this often, unless it would delay slots for over this share of the time.
 _CHECKPOINT_S, _CHECKPOINT_SHARE = 2.0, 0.002
@@ -55,6 +64,7 @@ class Recorder:
         self, setup: Scenario, folder: Path | None = None, slot_log: bool = False, run: str = ""
     ) -> None:
         self._folder, self._slot_log, self._run = folder, slot_log, run
+        self._slot_ms = setup.cell.slot_ms
         self._group_names = [csv_cell(str(g.name)).replace('"', '""') for g in setup.groups_by_ue]
         self._before: Floats = np.zeros((2, setup.ues))
         self._slots_present: Ints = np.zeros(setup.ues, np.int64)
@@ -70,6 +80,8 @@ class Recorder:
         files |= {arrivals_file(ue): ARRIVALS_HEADER for ue in setup.live_ids}
         if self._slot_log:
             files |= {"slots.csv": _SLOTS_HEADER.encode(), "reports.csv": _REPORTS_HEADER.encode()}
+        if station.job.has_packet_log:
+            files["packets.csv"] = _PACKETS_HEADER.encode()
         files |= _summary_file(result_of(station, now).summary)
         self._write_state(setup, files | {"events.jsonl": b""})
 
@@ -100,6 +112,14 @@ class Recorder:
         if self._slot_log:
             lines = [",".join(map(str, row)) + "\n" for row in sorted(np.transpose(rows).tolist())]
             self._append("reports.csv", "".join(lines).encode())
+
+    def packets(self, first_id: int, fates: list[Fate]) -> None:
+        def line(packet: Fate) -> str:
+            ue, arrival_slot, fragments, delay_slots, fate = astuple(packet)
+            delay_ms = "" if fate == "dropped" else f"{delay_slots * self._slot_ms:.12g}"
+            return f"{first_id + ue},{arrival_slot},{fragments},{delay_ms},{fate}\n"
+
+        self._append("packets.csv", "".join(map(line, fates)).encode())
 
     def sample(self, station: Station, progress: Progress, now: float) -> None:
         self._write_arrivals(station)
@@ -157,6 +177,11 @@ class Recorder:
             tuple(
                 LearntUe(ue, each.delay_quantiles, each.bid_steps, each.value_function or UNSET)
                 for ue, each in outcomes
+            ),
+            tuple(
+                GroupDelays(name, *zip(*sorted(delays.items()), strict=True))
+                for name, delays in zip(summary.groups, delays_by_group(station), strict=True)
+                if delays
             ),
         )
         setup = station.job.scenario

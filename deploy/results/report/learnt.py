@@ -58,7 +58,8 @@ def _bid_maps(record: RunRecord, ues: list[LearntUe]) -> Figure:
     for axes, ue in zip(panels, ues, strict=True):
         result = record.summary.ues[ue.id]
         load = result.fragments_arrived / max(result.slots_present, 1)
-        span = max(int(4 * load * result.delay_target_ms / cell.slot_ms), 2 * cell.rates[-1])
+        target_ms = np.fmin(result.delay_target_ms, result.budget_ms / 2)
+        span = max(int(4 * load * target_ms / cell.slot_ms), 2 * cell.rates[-1])
         queues = np.unique(np.linspace(0, span, 400).astype(int))
         bids = [
             np.array([0, *steps[1::2]])[np.searchsorted(steps[::2], queues, "right")]

@@ -8,8 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from deploy.results import tails
 from deploy.results.plotting import log_scale_with_zero, new_figure, plain_ticks
 from deploy.results.record.folder import RunRecord
+from deploy.results.report.delays import draw_distributions, draw_late_shares
 from deploy.results.report.learnt import learnt_plots
 from deploy.results.report.logs import Series, read_series, read_stays
 from deploy.scenario.stays import Stays
@@ -43,7 +45,7 @@ def _marks(record: RunRecord, stays: Stays, events: list[Event]) -> list[_Marks]
         change.slot
         for group in record.scenario.group
         for change in group.changes
-        if change.channel or change.traffic or change.delay_ms
+        if change.is_more_than_presence
     )
     warmup_end = in_mid_run([record.summary.warmup_slots])
     marks = [
@@ -163,12 +165,14 @@ def plots(record: RunRecord, events: list[Event]) -> Iterator[tuple[str, str, Fi
         _draw_line(recent, slots[step - 1 :: step], means_ms, color=colours[ue], lw=0.7, alpha=0.5)
         _draw_line(so_far, slots, rows[:, 1], color=colours[ue], lw=0.9, alpha=0.7)
     caption = f"A line for {which}. Targets are dashed."
+    if not all(group.mean_targets_ms for _, group in numbered):
+        caption += " So is the budget of a group that has no mean target."
     for _, group in numbered[:_MAX_GROUPS]:
         _draw_target(recent, group, summary.slots)
-        if not group.delay_targets_ms[1:]:
+        if not group.mean_targets_ms[1:]:
             _draw_target(so_far, group, summary.slots)
     groups = record.scenario.groups_by_ue
-    if retargeted := [ue for ue in shown if groups[ue].delay_targets_ms[1:]]:
+    if retargeted := [ue for ue in shown if groups[ue].mean_targets_ms[1:]]:
         caption += " On the right, a target that changes is pooled over a UE's packets so far."
         for ue in retargeted:
             so_far.plot(slots, series[ue][:, 3], color="black", ls="--", lw=0.5, alpha=0.5)
@@ -194,14 +198,19 @@ def plots(record: RunRecord, events: list[Event]) -> Iterator[tuple[str, str, Fi
     learnt = {ue.id: ue for ue in record.learnt.ues}
     if any(ue.delay_slots for ue in learnt.values()):
         figure, (axes,) = new_figure(1, 10, 3.4)
-        for ue in (ue for ue in shown if ue in learnt):
-            delays_ms = np.array(learnt[ue].delay_slots) * record.scenario.cell.slot_ms
-            shares = record.learnt.quantiles[: len(delays_ms)]
-            axes.plot(delays_ms, shares, color=colours[ue], lw=0.9, alpha=0.7)
-        axes.set_xlim(left=0)
-        finish(axes, "packet delay (ms)", "share of packets within it")
-        after = ", after the warm-up" if record.scenario.warmup_slots else ""
-        yield "Delay distribution", f"Drawn through 16 quantiles of {which}{after}.", figure
+        caption = draw_distributions(axes, record, numbered, shown, colours)
+        finish(axes, "packet delay (ms)", tails.LABEL)
+        yield "Delay distribution", caption, figure
+
+    if summary.cell.packets_with_budget:
+        figure, (axes,) = new_figure(1, 10, 3.4)
+        draw_late_shares(axes, record, numbered, colours)
+        finish(axes, "UE", "late packets (%)")
+        yield (
+            "Late packets",
+            "Of each UE with a budget. A line is the share that it allows.",
+            figure,
+        )
 
     figure, (axes,) = new_figure(1, 10, 3.4)
     figures, has_bars = summary.table.figures, present[-1] - present[0] < _MAX_BARS

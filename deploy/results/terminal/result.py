@@ -1,5 +1,6 @@
 """The result of a run, as it is printed at the end."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,9 +9,9 @@ from typing import Any
 from rich.text import Text
 
 from deploy.results.terminal.tables import print_note, print_table
-from protocol.figures import FIGURES, Figures, Place, shown_in
+from protocol.figures import FIGURES, WITHIN, Figures, Place, shown_in
 from protocol.snapshot import Ending, ResultTable
-from protocol.summary import ProcessResult, Summary, UeResult
+from protocol.summary import GroupResult, ProcessResult, Summary, UeResult
 from protocol.targets import DELAY, miss_ratios
 from protocol.text import id_ranges, plain, printable
 
@@ -27,7 +28,7 @@ def _verdict(ue: UeResult) -> str:
 def _figure_columns(rows: Sequence[Figures[float, Any]], summary: Summary) -> dict[str, list[str]]:
     figures = shown_in(Place.RESULT, rows)
     if summary.warmup_slots:  # the delay that is judged then differs from the mean delay
-        figures.insert(1, FIGURES["delay_whole_run_ms"])
+        figures.insert(figures.index(FIGURES["delay_mean_ms"]), FIGURES["delay_whole_run_ms"])
     return {figure.heading: [figure.text(figure.of(row)) for row in rows] for figure in figures}
 
 
@@ -83,9 +84,21 @@ def _targets_line(summary: Summary) -> str:
         "lost at the end": verdicts["lost"],
         "sent under half of their data": verdicts["mostly_unsent"],
     }
-    line = f"{summary.targets_met} of {summary.targets} met, to within {DELAY.tolerance - 1:.0%}"
+    line = f"{summary.targets_met} of {summary.targets} met"
+    if not math.isnan(summary.cell.worst_delay_ratio):  # only a mean target has a tolerance
+        means = " for a mean delay" if summary.cell.packets_with_budget else ""
+        line += f", to within {DELAY.tolerance - 1:.0%}{means}"
     line = line if summary.targets else "none to judge"
     return "; ".join([line, *(f"{count} {what}" for what, count in others.items() if count)])
+
+
+def _budget_line(cell: GroupResult) -> dict[str, str]:
+    if not cell.packets_with_budget:
+        return {}
+    return {
+        "Budgets": f"{WITHIN.text(cell.within_share)} of {cell.packets_with_budget:,.0f} packets "
+        f"within theirs, and {WITHIN.text(cell.worst_within_share)} of the worst UE's"
+    }
 
 
 def _presence_line(summary: Summary) -> str:
@@ -105,6 +118,7 @@ def headlines(summary: Summary) -> dict[str, str]:
     ending = "" if summary.complete else f" of {summary.slots_planned:,} (incomplete)"
     lines = {
         "Targets": _targets_line(summary),
+        **_budget_line(summary.cell),
         "Power": f"{plain(power_w, 4)} W per UE"
         + (f", {power_w / floor_w:.3f} times the floor of {plain(floor_w, 4)} W" if floor_w else "")
         + (f"; no floor, since {why}" if (why := summary.no_floor_reason) else ""),

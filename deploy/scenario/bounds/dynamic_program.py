@@ -36,7 +36,7 @@ class DynamicProgram:
         self._states = state_distribution(group.channel, setup.cell, {})
         self._typical_price_w = radio.typical_price()
         mean_arrival = float(arrivals @ np.arange(len(arrivals)))
-        self._target = mean_arrival * group.delay_ms / setup.cell.slot_ms  # δ, by (3)
+        self._target = mean_arrival * group.nominal_delay_ms / setup.cell.slot_ms  # δ, by (3)
         count = int(_SPAN_TARGETS * self._target) + _SPAN_ARRIVALS * len(arrivals)
         self._queues = queues = np.arange(count)
         # [q̃, q]: the probability that the next arrivals take q̃ to q.

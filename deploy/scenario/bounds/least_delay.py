@@ -1,21 +1,28 @@
 """Two bounds on delay that hold under any scheduler."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from basestation.channel.channels import Channels
 from basestation.job import Job
 from basestation.peers.welcome import welcome_for
-from protocol.arrays import Bools, Ints
+from protocol.arrays import Bools, Floats, Ints
 from protocol.radio import Radio
 from protocol.scenario import Poisson, Scenario
 from ue.arrivals import Arrivals
 
 
-def least_delay(job: Job, ue: int, stays: Sequence[range]) -> tuple[float, float]:
-    """If the UE sends all that it can in every slot of its stays, on the run's own draws: its mean
-    delay in ms, and the mean of each packet's delay over its target."""
+class BestCase(NamedTuple):
+    """Of a UE that sends all that it can in every slot of its stays, on the run's own draws."""
+
+    mean_ms: float
+    mean_ratio: float  # of each packet's delay to its mean target
+    late_packets: int
+
+
+def least_delay(job: Job, ue: int, stays: Sequence[range]) -> BestCase:
     setup, ids, slots = job.scenario, range(ue, ue + 1), stays[-1].stop
     radio = Radio(setup.cell)
     channels = Channels(setup, radio, job.traces, ids)
@@ -30,10 +37,19 @@ def least_delay(job: Job, ue: int, stays: Sequence[range]) -> tuple[float, float
         delays_ms[own] = setup.cell.slot_ms * _delay_slots(
             arrival_slots[own] - stay.start, fragments[own], peak_rates[stay.start : stay.stop]
         )
-    starts, targets_ms = np.transpose(setup.groups_by_ue[ue].delay_targets_ms)
-    ratios = delays_ms / targets_ms[starts.searchsorted(arrival_slots, "right") - 1]
-    count = max(np.isfinite(delays_ms).sum(), 1)
-    return float(np.nansum(delays_ms) / count), float(np.nansum(ratios) / count)
+    group, count = setup.groups_by_ue[ue], max(np.isfinite(delays_ms).sum(), 1)
+
+    def by_packet(limits_ms: Sequence[tuple[int, float]]) -> Floats:
+        starts, values_ms = np.transpose([(0, np.inf), *limits_ms])
+        in_force_ms: Floats = values_ms[starts.searchsorted(arrival_slots, "right") - 1]
+        return in_force_ms
+
+    budgets_ms = by_packet([(slot, budget.delay_ms) for slot, budget in group.budgets])
+    return BestCase(
+        mean_ms=float(np.nansum(delays_ms) / count),
+        mean_ratio=float(np.nansum(delays_ms / by_packet(group.mean_targets_ms)) / count),
+        late_packets=int((delays_ms.round(9) > budgets_ms).sum()),
+    )
 
 
 def _delay_slots(arrival_slots: Ints, fragments: Ints, rates: Ints) -> Ints:
@@ -59,6 +75,7 @@ def turns_needed(setup: Scenario, is_always_present: Bools, tolerance: float) ->
         for ids, group in setup.numbered_groups()
         if isinstance(group.traffic, Poisson)
         and len(group.traffics) == 1
+        and group.mean_target_ms
         and not group.buffer_packets
         and (a := group.traffic.packets_per_ms)
     )

@@ -18,6 +18,8 @@ def why_no_optimum(setup: Scenario) -> str | None:
     slow = isinstance(group.channel, ChannelTrace) or group.channel.doppler_hz
     if setup.presence_file or group.presences[1:] or group.delay_targets_ms[1:]:
         return "it needs a UE that stays in the cell, with one delay target"
+    if group.budgets:
+        return "it is for a mean delay target, and not for a budget"
     if slow or group.changes or not isinstance(group.traffic, Poisson):
         return "it needs steady Poisson traffic and fading that is independent from slot to slot"
     if cell.subbands > 1 or cell.has_errors or group.buffer_packets:

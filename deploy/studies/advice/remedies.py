@@ -3,15 +3,17 @@
 import json
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
 from basestation.job import Job
 from basestation.policies.catalogue import POLICIES
 from deploy.scenario.file import group_key
 from deploy.scenario.rounding import round_up
 from deploy.scenario.stays import groups_with_ues
 from protocol.radio import Radio
-from protocol.scenario import Group, OnOff, Periodic, Poisson, Scenario, Traffic
+from protocol.scenario import Group, OnOff, Periodic, Poisson, Scenario, Traffic, Video
 from protocol.summary import Summary, UeResult
-from protocol.targets import DELAY, LOSS, Target
+from protocol.targets import BUDGET, DELAY, LOSS, Target
 
 # Scenario keys, as for --set, and their new values.
 Remedy = dict[str, object]
@@ -27,6 +29,8 @@ _SCHEDULERS = (
     ("standing", "price", "max-value"),
     ("per-slot", None, "m-lwdf"),
 )
+# A price can say how near a packet is to its budget, so standing bids then come first.
+_FOR_BUDGETS = (_SCHEDULERS[1], _SCHEDULERS[0], ("per-slot", None, "fixed-price"), _SCHEDULERS[2])
 _EXTRA_MARGINS_DB = (2, 4, 7)
 _BUFFER_FACTORS = (2, 8)
 _PEAK_FACTOR, _HIGHEST_PEAK_W = 2, 1e12
@@ -49,11 +53,12 @@ def as_options(remedy: Mapping[str, object]) -> list[str]:
     return options
 
 
-def delay_keys(setup: Scenario, number: int) -> dict[str, float]:
-    """Each delay target of a group, after its key for --set."""
+def delay_keys(setup: Scenario, number: int, name: str = "delay_ms") -> dict[str, float]:
+    """Each of a group's values of `delay_ms`, or of `budget_ms`, after its key for --set."""
     key, group = group_key(setup, number), setup.group[number]
-    later = {f"{key}.changes.{n}.delay_ms": each.delay_ms for n, each in enumerate(group.changes)}
-    return {f"{key}.delay_ms": group.delay_ms} | {name: ms for name, ms in later.items() if ms}
+    values = {f"{key}.{name}": getattr(group.targets_at(0), name)}
+    values |= {f"{key}.changes.{n}.{name}": getattr(c, name) for n, c in enumerate(group.changes)}
+    return {place: value_ms for place, value_ms in values.items() if value_ms}
 
 
 def changes_scheduler(remedy: Remedy) -> bool:
@@ -62,7 +67,7 @@ def changes_scheduler(remedy: Remedy) -> bool:
 
 def other_schedulers(setup: Scenario) -> Iterator[Remedy]:
     cell, learners = setup.cell, {group.learner for group in setup.group}
-    for signalling, learner, policy in _SCHEDULERS:
+    for signalling, learner, policy in _FOR_BUDGETS if setup.has_budget else _SCHEDULERS:
         remedy: Remedy = {}
         if signalling != cell.signalling:
             remedy["cell.signalling"] = signalling
@@ -88,10 +93,11 @@ def wider_margins(setup: Scenario) -> Iterator[Remedy]:
 
 
 def longer_buffers(setup: Scenario, summary: Summary) -> Iterator[Remedy]:
-    """For the groups that missed their loss target."""
+    """For the groups that missed their loss target, or that missed a budget and dropped packets."""
     buffers = {
         group_key(setup, number): setup.group[number].buffer_packets or 0
-        for number, _ in _missing(LOSS, setup, summary)
+        for number, worst in (*_missing(LOSS, setup, summary), *_missing(BUDGET, setup, summary))
+        if worst.packets_dropped
     }
     for factor in _BUFFER_FACTORS if buffers else ():
         yield {f"{key}.buffer_packets": factor * packets for key, packets in buffers.items()}
@@ -114,23 +120,36 @@ def higher_peaks(setup: Scenario) -> Iterator[Remedy]:
 
 
 def longer_targets(job: Job, summary: Summary) -> Iterator[Remedy]:
-    """For the groups that missed their delay target. Under an overload no target would last.
+    """For the groups that missed a mean target or a budget. Under an overload no target would last.
 
     If a group's target changes, only its shorter values rise. A longer one would leave a longer
     queue, behind which the packets with the next target wait.
     """
     setup = job.scenario
     steps: list[Remedy] = [{} for _ in range(1 + len(_DELAY_FACTORS))]
-    for number, worst in _missing(DELAY, setup, summary):
+    misses = [
+        (number, worst, "delay_ms", worst.delay_target_ms, worst.delay_whole_run_ms)
+        for number, worst in _missing(DELAY, setup, summary)
+    ] + [
+        (number, worst, "budget_ms", worst.budget_ms, _budget_needed_ms(worst))
+        for number, worst in _missing(BUDGET, setup, summary)
+    ]
+    for number, worst, name, missed_ms, measured_ms in misses:
         longest_ms = _LONGEST_TARGET_SHARE * worst.slots_present * setup.cell.slot_ms
-        targets_ms = [factor * worst.delay_whole_run_ms for factor in _DELAY_FACTORS]
-        targets_ms.insert(0, min(_TARGET_FACTOR * worst.delay_target_ms, targets_ms[0]))
-        for key, own_ms in delay_keys(setup, number).items():
+        targets_ms = [factor * measured_ms for factor in _DELAY_FACTORS]
+        targets_ms.insert(0, min(_TARGET_FACTOR * missed_ms, targets_ms[0]))
+        for key, own_ms in delay_keys(setup, number, name).items():
             if (job.bounds.capacity_share or 0) < 1 and own_ms < longest_ms:
                 for step, target_ms in zip(steps, targets_ms, strict=True):
                     if own_ms < target_ms:
                         step[key] = round_up(min(target_ms, longest_ms))
     yield from filter(None, steps)
+
+
+def _budget_needed_ms(ue: UeResult) -> float:
+    """A delay that enough of its packets kept within."""
+    quantile_ms = ue.delay_p99_ms if ue.within_target <= 0.99 else ue.delay_max_ms
+    return float(np.fmax(quantile_ms, ue.budget_ms))
 
 
 def lighter_loads(job: Job) -> Iterator[Remedy]:
@@ -156,6 +175,8 @@ def _lighter_group(setup: Scenario, group_number: int, factor: float) -> Remedy:
     for place, traffic in traffics.items():
         if isinstance(traffic, Periodic):
             remedy[f"{place}.period_ms"] = round_up(traffic.period_ms / factor)
+        elif isinstance(traffic, Video):
+            remedy[f"{place}.mbps"] = round_up(factor * traffic.mbps)
         elif not isinstance(traffic, Poisson | OnOff):
             # A presence file names UEs by their ids, and would bring them back.
             return {} if setup.presence_file else _fewer_ues(key, group, factor)

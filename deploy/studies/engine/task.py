@@ -12,6 +12,7 @@ from basestation.job import Job
 from basestation.peers.welcome import welcome_for
 from basestation.station import Station
 from basestation.statistics.totals import Progress
+from basestation.summary import delays_by_group
 from deploy.launch.in_process import run_in_process
 from deploy.results.diagnosis.result import Result, result_of
 from deploy.results.record.recorder import Recorder
@@ -46,6 +47,7 @@ class Answer(Struct, frozen=True, kw_only=True):
     summary: dict[str, Any] | None = None
     notes: tuple[Note, ...] = ()
     value_function: ValueFunction | None = None
+    delay_counts: tuple[dict[int, int], ...] = ()
     failure: str | None = None
     key: str = ""
     # For a plug-in's run, the command that made it.
@@ -55,7 +57,7 @@ class Answer(Struct, frozen=True, kw_only=True):
         summary = Summary.from_dict(self.summary) if self.summary else None
         if self.failure or not summary:
             return Failure(str(self.failure), summary)
-        return Result(summary, self.notes, self.value_function)
+        return Result(summary, self.notes, self.value_function, self.delay_counts)
 
 
 class _HopelessError(Exception):
@@ -94,7 +96,7 @@ class _Referee(Recorder):
 def _run(task: Task) -> Result:
     for spec in task.plugins:
         load_plugin(spec)
-    job, to_beat_w = task.job, task.power_to_beat_w
+    job, to_beat_w = replace(task.job, wants_delay_counts=True), task.power_to_beat_w
     recorder = Recorder(job.scenario) if to_beat_w is None else _Referee(job, to_beat_w)
     station = Station(job, "study", "null", recorder, time.monotonic())
     try:
@@ -103,7 +105,8 @@ def _run(task: Task) -> Result:
         return result_of(station, time.monotonic())
     result = recorder.finish(station, time.monotonic())
     outcome = station.statistics.reported.outcomes.get(0) if job.scenario.ues == 1 else None
-    return replace(result, value_function=outcome and outcome.value_function)
+    counts = tuple(map(dict, delays_by_group(station)))
+    return replace(result, value_function=outcome and outcome.value_function, delay_counts=counts)
 
 
 def run_task(task: bytes) -> bytes:
@@ -114,6 +117,7 @@ def run_task(task: bytes) -> bytes:
             summary=summary.as_dict(),
             notes=result.notes,
             value_function=result.value_function,
+            delay_counts=result.delay_counts,
             failure=summary.failure,
         )
     except (InputError, RunError) as error:

@@ -2,6 +2,7 @@
 the rates that it skips, and the timers of buffer status reports."""
 
 import contextlib
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import msgspec
@@ -22,6 +23,7 @@ from protocol.scenario import CellSettings, Options, Scenario
 from ue.learners.base import Learner, MultiLearner
 from ue.learners.catalogue import LEARNERS
 
+_POLICY_OPTIONS = "cell.policy_options"
 _MEAN_RATE_SLOTS = 1_000.0
 # Of more groups, only the largest get a cap of their own.
 _MAX_GROUP_CAPS = 8
@@ -35,7 +37,7 @@ def is_baseline(cell: CellSettings) -> bool:
 def grid_for(config: Config) -> Grid:
     cell, groups = config.scenario.cell, config.scenario.group
     policy = POLICIES.find(cell.policy_name)
-    options = _option_axes("cell.policy_options", policy, cell.policy_options)
+    options = _option_axes(_POLICY_OPTIONS, policy, cell.policy_options)
     if is_baseline(cell):
         return _unpinned(config, _baseline_grid(config, policy, options))
     if len({group.learner for group in groups}) == 1:
@@ -45,17 +47,28 @@ def grid_for(config: Config) -> Grid:
 
 
 def full_grids_for(config: Config) -> list[Grid]:
-    """If reports cost energy, a second search begins with timers that send few of them.
+    """One for each of the policy's starts. If reports cost energy, a second search begins with
+    timers that send few of them.
 
     A low power cap makes a UE wait, and repeat its request. With the quickest timers, those
     repeats can hide what the cap saves.
     """
-    grid, setup = grid_for(config), config.scenario
+    setup = config.scenario
+    grids = [
+        _started_at(grid_for(config), {f"{_POLICY_OPTIONS}.{name}": n for name, n in start.items()})
+        for start in POLICIES.find(setup.cell.policy_name).tuning_starts
+    ]
     starts = {f"cell.{key}": value for key, value in setup.cell.scheme.sparing_keys(setup).items()}
-    timers = [axis._replace(start=starts.get(axis.key, axis.start)) for axis in grid.timers]
-    if setup.cell.report_power_w and timers != list(grid.timers):
-        return [grid, replace(grid, timers=timers)]
-    return [grid]
+    if setup.cell.report_power_w:
+        grids += [_started_at(grid, starts) for grid in grids]
+    return [grid for number, grid in enumerate(grids) if grid not in grids[:number]]
+
+
+def _started_at(grid: Grid, starts: Mapping[str, float]) -> Grid:
+    def started(axes: Sequence[Axis]) -> list[Axis]:
+        return [axis._replace(start=starts.get(axis.key, axis.start)) for axis in axes]
+
+    return replace(grid, options=started(grid.options), timers=started(grid.timers))
 
 
 def quick_grid_for(config: Config) -> Grid:
@@ -78,7 +91,11 @@ def _baseline_grid(config: Config, policy: type[Policy], options: list[Axis]) ->
     caps_w = _caps_w(setup.cell)
     cap = Axis("cell.peak_power_w", tuple(caps_w.values()), start=given.peak_power_w)
     grid = Grid(options, cap, top_bids=list(caps_w))
-    if policy.grant is Policy.grant:  # or else it chooses each rate for itself
+    if policy.tuning_level:  # as with a cap, the search comes down from the highest
+        (level,) = (axis for axis in options if axis.key.endswith(f".{policy.tuning_level}"))
+        others = [axis for axis in options if axis != level]
+        grid = Grid(others, level._replace(start=level.values[-1]))
+    elif policy.grant is Policy.grant:  # or else it chooses each rate for itself
         grid = replace(grid, group_caps=_group_cap_axes(setup, cap), rates=_rates_axis(setup.cell))
     if issubclass(policy, MeanRatePolicy):
         start = given.policy_options.get("mean_rate_slots", 0.0)

@@ -43,6 +43,7 @@ class Point:
 class Grid:
     options: Sequence[Axis]
     # The cap on the whole cell, and for each of its values the highest bid in each state.
+    # A policy's own level of price may stand in its place, and then has no such bids.
     cap: Axis | None = None
     top_bids: Sequence[bytes] = ()
     # Each has the values of `cap`, of which the highest stands for no cap of the group's own.
@@ -78,7 +79,7 @@ class Grid:
     def steps(self, point: Point, axis: Axis) -> list[int]:
         """The indices on this axis that differ in effect, with the rest of the point as it is."""
         highest = len(axis.values) - 1
-        if axis != self.cap and axis not in self.group_caps:
+        if not self.top_bids or (axis != self.cap and axis not in self.group_caps):
             return list(range(highest + 1))
         skipped = point.index(self.rates) if self.rates else 0
         lowest_by_effect: dict[bytes, int] = {}

@@ -12,7 +12,7 @@ import numpy as np
 from deploy.studies.engine.task import Failure, Outcome
 from protocol.scenario import Scenario
 from protocol.summary import Summary
-from protocol.targets import DELAY, TARGETS, UNJUDGED
+from protocol.targets import BUDGET, DELAY, TARGETS, UNJUDGED
 
 # A setting with no margin at all counts as taking this share more power. So no margin costs more.
 _MARGIN_PRICE = 0.05
@@ -91,6 +91,10 @@ def _spreads(summary: Summary, slot_ms: float) -> Iterator[Spread]:
                 continue
             worst = ues[ratios[ues].argmax()]
             deviation = max(ratios[ues].std(), ratios[worst] * errors[worst])
+            if target is BUDGET:  # a count of rare events scatters by its root
+                deviation = max(
+                    deviation, ratios[worst] / max(figures.packets_late[worst], 1) ** 0.5
+                )
             yield Spread(float(ratios[worst]), float(deviation))
 
 

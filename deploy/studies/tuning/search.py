@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from itertools import chain, count, islice
 from typing import Literal, NamedTuple
 
+from basestation.policies.catalogue import POLICIES
 from deploy.scenario.config import Config
 from deploy.studies.engine.runner import Request, Runner
 from deploy.studies.tuning.axes import full_grids_for, is_baseline, quick_grid_for
@@ -55,14 +56,12 @@ def tune(configs: Sequence[Config], kept_seeds: int, runner: Runner, tuning: Tun
     """
     if tuning == "none":
         return [Tuned({}) for _ in configs]
-    is_quick = tuning == "quick"
-    searches_by_config = [
-        [
-            Search(config, grid, config.scenario.seed + kept_seeds, is_quick)
-            for grid in ([quick_grid_for(config)] if is_quick else full_grids_for(config))
-        ]
-        for config in configs
-    ]
+    searches_by_config = []
+    for config in configs:
+        is_quick = tuning_for(config.scenario.cell, tuning) == "quick"
+        grids = [quick_grid_for(config)] if is_quick else full_grids_for(config)
+        first_seed = config.scenario.seed + kept_seeds
+        searches_by_config.append([Search(config, grid, first_seed, is_quick) for grid in grids])
     searches = list(chain.from_iterable(searches_by_config))
     for number in count(1):
         asked = {search: runs for search in searches if (runs := search.ask())}
@@ -76,8 +75,14 @@ def tune(configs: Sequence[Config], kept_seeds: int, runner: Runner, tuning: Tun
     return [min(own, key=lambda each: each.best_score.rank).result() for own in searches_by_config]
 
 
+def tuning_for(cell: CellSettings, tuning: Tuning) -> Tuning:
+    """A policy with a level of price has no use for a cap, and gets the full search."""
+    return "full" if tuning == "quick" and POLICIES.find(cell.policy_name).tuning_level else tuning
+
+
 def tuning_notes(cell: CellSettings, tuning: Tuning) -> list[Note]:
     """A baseline that has not had the full search says so."""
+    tuning = tuning_for(cell, tuning)
     return [_NOTES[tuning]] if tuning in _NOTES and is_baseline(cell) else []
 
 
@@ -161,7 +166,7 @@ class Search:
         """The points to try, stage by stage. Each stage is scored before the next is chosen."""
         grid, start = self._grid, self._best
         # The value of an option that is best at full power may bear the lowest cap worst.
-        if len(grid.options) <= 1:
+        if len(grid.options) <= 1 or not grid.top_bids:
             yield from self._lower_caps(grid.cap, [start])
         # A coarse pass over each option comes early, since a plateau would stop the later steps.
         yield list(grid.along_options(self._best if self.best_score.meets_targets else start))

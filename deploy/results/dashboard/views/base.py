@@ -1,5 +1,6 @@
 """What every view offers, and the parts that several of them show."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from itertools import pairwise
@@ -29,6 +30,10 @@ Hints = Sequence[tuple[str, str]]  # keys, each with what it does
 _EVENT_STYLES = dict.fromkeys(("lost", "failed", "refused", "warning"), BAD)
 _EVENT_STYLES |= {"changed": CHANGE, "paused": WARN}
 ADJUST_HINTS = (("L/l", "load"), ("C/c", "gain"), ("U/u", "UEs"))
+
+
+# In a narrow table, the columns of the highest rank are left out first.
+_RANKS = {"loss_share": 1, "budget_ms": 1, "within_target": 3}
 
 
 class View(ABC):
@@ -108,9 +113,13 @@ def figure_columns(results: Sequence[Figures[float, Any]], sort: str = "") -> di
 
     def column(figure: Figure) -> Column:
         cells = [figure.text(figure.of(result), is_live=True) for result in results]
-        return Column(figure.heading, cells, rank=bool(figure.only_with))
+        return Column(figure.heading, cells, rank=_RANKS.get(figure.name, 0))
 
     return {f.label: column(f) for f in shown_in(Place.DASHBOARD) if f in shown or f.label == sort}
+
+
+def has_mean_target(result: Figures[float, Any]) -> bool:
+    return not math.isnan(result.delay_target_ms)
 
 
 def per_slot(now: Snapshot, total: Callable[[Totals], float]) -> Points:

@@ -37,6 +37,7 @@ from deploy.results.dashboard.views.base import (
     charts_beside,
     event_lines,
     figure_columns,
+    has_mean_target,
     level,
     mean_delays_ms,
     multiplier_chart,
@@ -45,6 +46,7 @@ from deploy.results.dashboard.views.base import (
     time_chart,
 )
 from deploy.results.dashboard.views.hosts import pace_figures
+from protocol.figures import WITHIN
 from protocol.query import MAX_CHARTED_GROUPS, Query
 from protocol.snapshot import GroupRow, Snapshot, Totals
 from protocol.summary import GroupResult
@@ -103,7 +105,11 @@ class CellView(View):
             Column("UEs", ues, rank=3 if is_full else 1),
             Column("targets", list(map(_targets, groups))),
             *figure_columns([g.result for g in groups]).values(),
-            *([targets_now] if any(g.targets_ms[1:] for g in groups) else []),
+            *(
+                [targets_now]
+                if any(g.targets_ms[1:] and has_mean_target(g.result) for g in groups)
+                else []
+            ),
             Column("packets/ms", [plain(g.packets_per_ms) for g in groups], rank=2),
             Column("gain dB", [plain(g.mean_db) for g in groups], rank=2),
         ]
@@ -135,6 +141,8 @@ def _figures(now: Snapshot) -> Iterator[Figure]:
     if not now.slot:
         return
     yield Figure("mean power", f"{measured(power_w)} W per UE")
+    if cell.packets_with_budget:
+        yield Figure("within budget", f"{WITHIN.text(cell.within_share)} of packets")
     if now.floor_w and power_w >= now.floor_w:
         yield Figure("floor", f"{plain(now.floor_w)} W, power at {power_w / now.floor_w:.2f}×")
     elif floor_w := now.present_floor_w:
@@ -197,8 +205,9 @@ def _power_chart(now: Snapshot) -> Chart:
 
 
 def _delay_chart(now: Snapshot) -> Chart:
+    label = "target" if has_mean_target(now.cell) else "budget"
     curves = [
-        level(now, "" if number else "target", targets_ms)
+        level(now, "" if number else label, targets_ms)
         for number, targets_ms in enumerate(dict.fromkeys(g.targets_ms for g in now.curves))
     ]
     for group in reversed(now.curves):

@@ -1,6 +1,7 @@
 """One UE: its bids, its value function, its multiplier, its delays and its credit."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 
 from rich.segment import Segment
 
@@ -18,6 +19,7 @@ from deploy.results.dashboard.lines import (
 from deploy.results.dashboard.styles import BAD, CURVES, DIM, GOOD, LEVEL, RECENT, SO_FAR, WARN
 from deploy.results.dashboard.views.base import (
     charts_beside,
+    has_mean_target,
     level,
     mean_delays_ms,
     multiplier_chart,
@@ -28,11 +30,14 @@ from deploy.results.dashboard.views.bid_map import bid_map
 from deploy.results.dashboard.views.decision import decision_lines, decision_title
 from deploy.results.dashboard.views.value_chart import value_chart
 from protocol.delays import DELAY_QUANTILES
-from protocol.figures import Place, shown_in
+from protocol.figures import WITHIN, Place, shown_in
+from protocol.messages import Counters
 from protocol.snapshot import OpenedUe, Snapshot, UeRow
+from protocol.summary import UeResult
 from protocol.text import plain
 
 _STATUS_STYLES = {"met": GOOD, "lost": BAD, "unknown": DIM, "absent": DIM}
+_SHOWN_FIRST = ("delay_target_ms", "delay_mean_ms", "budget_ms", "within_target", "within_share")
 # From this width there is room for the distribution of delays.
 _WIDE = 110
 _CHART_WIDTH, _MIN_CHART_WIDTH, _USUAL_STATES = 34, 26, 8
@@ -64,7 +69,7 @@ def one_ue(now: Snapshot, width: int, height: int, may_explain: bool = True) -> 
 
 def _charts(now: Snapshot, ue: OpenedUe, values: Chart | None, width: int, room: int) -> list[Line]:
     """The map of bids comes first, and then as many of the charts as fit."""
-    charts = [_multiplier_chart(now, ue), _delay_chart(now, ue), _credit_chart(now, ue)]
+    charts = [_multiplier_chart(now, ue), _delay_chart(now, ue), *_credit_charts(now, ue)]
     if values:
         charts.insert(0, values)
     (first, *others), halves = charts, panel_widths(width, 2)
@@ -89,34 +94,53 @@ def _charts(now: Snapshot, ue: OpenedUe, values: Chart | None, width: int, room:
 def _figures(now: Snapshot, ue: OpenedUe) -> Iterator[Figure]:
     """Those that the UE has just told take the place of those of its last sample."""
     row, result, status = ue.row, ue.row.result, status_of(ue.row)
-    target_ms = result.delay_target_ms
     yield Figure("status", status.text, status.style or DIM)
-    if not ue.outcome:
-        yield Figure("delay", f"{plain(result.delay_mean_ms)} of {plain(target_ms, 6)} ms")
-    else:
-        told, quantiles = ue.outcome.counters, ue.outcome.delay_quantiles
-        delay_ms, packets = told.delay_slots * now.slot_ms, told.packets_arrived
-        mean_ms = delay_ms / packets if packets else None
-        target_ms = told.target_ms or target_ms
-        yield Figure("delay", f"{plain(mean_ms)} of {plain(target_ms, 6)} ms")
-        yield Figure("credit", f"{plain((packets * target_ms - delay_ms) / 1e3)} s")
+    told = ue.outcome.counters if ue.outcome else None
+    yield from _delay_figures(now, result, told)
+    yield from _budget_figures(result, told)
+    if told:
         yield Figure("queue", f"{told.fragments_queued:,}")
-    if row.targets_ms[1:]:
+    if row.targets_ms[1:] and has_mean_target(result):
         yield Figure("target now", f"{plain(row.targets_ms[-1][1], 6)} ms")
     if row.state is not None:
         yield Figure("state", str(row.state))
         yield Figure("bid", str(row.bid))
     if ue.price_w is not None:
         yield Figure("price", f"{plain(ue.price_w)} W a fragment")
-    if ue.outcome:
+    if told:
         yield Figure("multiplier", plain(told.multiplier))
-    for figure in shown_in(Place.DASHBOARD, [result])[2:]:  # after the target and the delay
-        value = figure.text(figure.of(result), is_live=True)
-        yield Figure(figure.label, f"{value} {figure.unit.strip('%')}".strip())
-    if ue.outcome and len(quantiles) == len(DELAY_QUANTILES):
+    for figure in shown_in(Place.DASHBOARD, [result]):
+        if figure.name not in _SHOWN_FIRST:
+            value = figure.text(figure.of(result), is_live=True)
+            yield Figure(figure.label, f"{value} {figure.unit.strip('%')}".strip())
+    if ue.outcome and len(quantiles := ue.outcome.delay_quantiles) == len(DELAY_QUANTILES):
         for percent in (50, 95, 99):
             delay_slots = quantiles[DELAY_QUANTILES.index(10 * percent)]
             yield Figure(f"p{percent}", f"{plain(delay_slots * now.slot_ms)} ms")
+
+
+def _delay_figures(now: Snapshot, result: UeResult, told: Counters | None) -> Iterator[Figure]:
+    mean_ms, target_ms = result.delay_mean_ms, result.delay_target_ms
+    if told:
+        delay_ms, packets = told.delay_slots * now.slot_ms, told.packets_arrived
+        mean_ms, target_ms = (
+            delay_ms / packets if packets else math.nan,
+            told.target_ms or target_ms,
+        )
+    if not has_mean_target(result):
+        yield Figure("delay", f"{plain(mean_ms)} ms")
+        return
+    yield Figure("delay", f"{plain(mean_ms)} of {plain(target_ms, 6)} ms")
+    if told:
+        yield Figure("credit", f"{plain((packets * target_ms - delay_ms) / 1e3)} s")
+
+
+def _budget_figures(result: UeResult, told: Counters | None) -> Iterator[Figure]:
+    if not math.isnan(result.budget_ms):
+        packets, late = (told or result).packets_with_budget, (told or result).packets_late
+        yield Figure("budget", f"{100 * result.within_target:.6g}% in {result.budget_ms:g} ms")
+        yield Figure("within", WITHIN.text(1 - late / packets if packets else math.nan))
+        yield Figure("late", f"{late:,} of {packets:,}")
 
 
 def _multiplier_chart(now: Snapshot, ue: OpenedUe) -> Chart:
@@ -126,18 +150,26 @@ def _multiplier_chart(now: Snapshot, ue: OpenedUe) -> Chart:
 def _delay_chart(now: Snapshot, ue: OpenedUe) -> Chart:
     recent_ms, means_ms = mean_delays_ms(ue.row.history)
     curves = [
-        level(now, "target", ue.row.targets_ms),
+        level(now, "target" if has_mean_target(ue.row.result) else "budget", ue.row.targets_ms),
         Curve("recent", [point for point in recent_ms if point[1]], RECENT),
         Curve("so far", means_ms, SO_FAR),
     ]
     return time_chart(now, "Delay, ms", curves)
 
 
-def _credit_chart(now: Snapshot, ue: OpenedUe) -> Chart:
-    pairs = zip(ue.row.history, ue.credits_ms, strict=True)
-    credits_s = [(point.slot, credit_ms / 1e3) for point, credit_ms in pairs if point.slot]
-    curves = [Curve("", [(0, 0)], LEVEL, is_dashed=True), Curve("", credits_s, CURVES[0])]
-    return time_chart(now, "Credit, s", curves)
+def _credit_charts(now: Snapshot, ue: OpenedUe) -> Iterator[Chart]:
+    """What the UE has to spare, under each kind of delay target that it has."""
+
+    def chart(title: str, values: Iterable[float]) -> Chart:
+        pairs = zip(ue.row.history, values, strict=True)
+        points = [(point.slot, value) for point, value in pairs if point.slot]
+        curves = [Curve("", [(0, 0)], LEVEL, is_dashed=True), Curve("", points, CURVES[0])]
+        return time_chart(now, title, curves)
+
+    if not math.isnan(ue.row.result.budget_ms):
+        yield chart("Late packets to spare", ue.allowances)
+    if has_mean_target(ue.row.result):
+        yield chart("Credit, s", (credit_ms / 1e3 for credit_ms in ue.credits_ms))
 
 
 def _distribution_chart(now: Snapshot, ue: OpenedUe) -> Chart:
