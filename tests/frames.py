@@ -22,7 +22,7 @@ _small = st.integers(0, 8)
 _periods = st.tuples(_numbers, _small, st.lists(st.tuples(*[_small] * 4), max_size=3))
 _types = ["hello", "sample", "final", "watch", "welcome", "wait", "rejoin", "stop", "snapshot"]
 _types += ["update", "inspect", "detail", "pace", "set", "adjust", "reply", "ending"]
-_types += ["poll", "queues"]
+_types += ["poll", "queues", "log", "fates"]
 _control = st.fixed_dictionaries(
     {"type": st.sampled_from(_types)},
     optional={
@@ -34,6 +34,9 @@ _control = st.fixed_dictionaries(
         "offset": _numbers,
         "ue": _numbers,
         "slot": _numbers,
+        "taken": _numbers,
+        "number": _numbers,
+        "packets": st.lists(st.tuples(*[_numbers] * 4, st.just("queued")), max_size=2),
         "outcome": _outcomes,
         "queues": st.lists(_numbers, max_size=2),
         "multipliers": st.lists(st.floats(), max_size=2),

@@ -40,7 +40,7 @@ def sweep_keys(**given: Any) -> None:
         print_note(sentence, "bold")
     for note in found.means.notes():
         say(note)
-    print_note("The figure and the means are beside this table of every run:")
+    print_note("The figures and the means are beside this table of every run:")
     print_note(str(out.path / "sweep.csv"))  # a script may read it, so it stands alone
     found.runs.raise_failures()
 

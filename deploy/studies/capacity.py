@@ -6,8 +6,10 @@ from collections.abc import Iterator
 import pandas as pd
 
 from deploy.results.diagnosis.caveats import TOO_FEW_PACKETS
+from deploy.results.own_files import StudyFolder
 from deploy.studies.engine.table import Row
 from deploy.studies.vary import VariedTable
+from deploy.studies.vary_plot import plot_varied
 
 SATISFIED_SHARE = 0.9
 _COUNT_KEY = re.compile(r"(?i)ues|group(\[\d+\]|\.[^.]+)?\.(count|present)")
@@ -52,6 +54,13 @@ def _capacity(line: list[Row], key: str) -> Row:
     }
 
 
+def plot_capacity(means: VariedTable, found: VariedTable, folder: StudyFolder) -> None:
+    by_count = VariedTable(means.rows, [found.rows[0]["key"], *found.keys])
+    panels = {"satisfied_share": "share of the UEs that\nmeet their targets"}
+    notes, levels = list(capacity_sentences(found)), {"satisfied_share": SATISFIED_SHARE}
+    plot_varied(by_count, panels, found.keys, folder, "capacity", notes, levels)
+
+
 def capacity_sentences(table: VariedTable) -> Iterator[str]:
     for row in table.rows:
         label = table.label(row)
@@ -59,22 +68,21 @@ def capacity_sentences(table: VariedTable) -> Iterator[str]:
 
 
 def _findings(row: Row) -> Iterator[str]:
-    def satisfied(share: float) -> str:
-        return f"{int(round(1_000 * share, 6)) / 10:g}% of the cell's UEs are satisfied"
+    def satisfied(column: str) -> str:
+        return f"{int(round(1_000 * row[column], 6)) / 10:g}%"  # rounded down
 
     ues, above = row["capacity_ues"], row["next_ues"]
-    unit = "UEs" if row["key"].lower() == "ues" else f"UEs in {row['key']}"
+    unit = "UEs" if row["key"].lower() == "ues" else f"UEs ({row['key']})"
     if ues is None:
         yield f"below {above:,} {unit}, the fewest that were tried."
-        yield f"There, {satisfied(row['next_satisfied_share'])}."
+        yield f"With so many, {satisfied('next_satisfied_share')} are satisfied."
     elif above is None:
         yield f"at least {ues:,} {unit}, the most that were tried."
-        yield f"There, {satisfied(row['satisfied_share'])}."
+        yield f"With so many, {satisfied('satisfied_share')} are satisfied."
     else:
-        yield f"{ues:,} {unit}, of the numbers that were tried."
-        yield f"There, {satisfied(row['satisfied_share'])}."
-        yield f"With {above:,}, {satisfied(row['next_satisfied_share'])}."
+        yield f"{ues:,} {unit}, with {satisfied('satisfied_share')} satisfied."
+        yield f"The next number tried was {above:,}, with {satisfied('next_satisfied_share')}."
     if not row["is_monotonic"]:
-        yield f"With some smaller number, under {SATISFIED_SHARE:.0%} are."
+        yield f"Under {SATISFIED_SHARE:.0%} are satisfied with some smaller number."
     if row["too_few_packets"]:
         yield "Some runs had too few packets to judge a budget, so do not rely on it."

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from deploy.results.own_files import StudyFolder
 from deploy.scenario.config import Config
-from deploy.studies.capacity import SATISFIED_SHARE, capacities, capacity_sentences
+from deploy.studies.capacity import capacities, plot_capacity
 from deploy.studies.engine.figure import figure_files
 from deploy.studies.engine.table import Row, interval_column
 from deploy.studies.engine.task import Failure
@@ -13,8 +13,7 @@ from deploy.studies.study import MEANS, Measurement, Point, Study, row_of
 from deploy.studies.vary import Axes, VariedTable, seeds_for, varied_points
 from deploy.studies.vary_plot import plot_varied
 
-FILES = (*figure_files("sweep"), "sweep-means.csv", "capacity.csv")
-_CAPACITY_PANEL = {"satisfied_share": "share of the\nUEs satisfied"}
+FILES = (*figure_files("sweep", "capacity"), "sweep-means.csv")
 _PANELS = {
     "power_adjusted_w": "adjusted power\n(W per UE)",
     "delay_mean_ms": "mean packet\ndelay (ms)",
@@ -42,15 +41,13 @@ class Sweep(NamedTuple):
         self.means.write(folder, "sweep-means")
         if (found := self.capacities).rows:
             found.write(folder, "capacity")
+            plot_capacity(self.means, found, folder)
         if len(rows := self.means.frame):
-            panels = _CAPACITY_PANEL if found.rows else {}
             further = {
                 key: text for key, text in _FURTHER_PANELS.items() if rows[key].nunique() > 1
             }
-            notes = [*capacity_sentences(found), *self.means.notes(with_advice=False)]
-            line_keys, levels = self.means.keys[1:], {"satisfied_share": SATISFIED_SHARE}
-            panels = panels | _PANELS | further
-            plot_varied(self.means, panels, line_keys, folder, "sweep", notes, levels)
+            keys, notes = self.means.keys, self.means.notes(with_advice=False)
+            plot_varied(self.means, _PANELS | further, keys[1:], folder, "sweep", notes)
 
 
 def sweep(study: Study, base: Config, axes: Axes) -> Sweep:

@@ -21,7 +21,7 @@ from deploy.studies.engine.drawing import (
 from deploy.studies.vary import VariedTable
 from protocol.text import plain
 
-_PANEL_INCHES = 1.2
+_PANEL_INCHES, _MIN_INCHES = 1.2, 2.2
 # More lines than this cannot be told apart, and more values than this get no tick each.
 _MAX_LINES, _MAX_TICKS = 20, 8
 # Any other key is shown as it was given.
@@ -62,7 +62,7 @@ def plot_varied(
     # Side by side, since values that are not numbers have nothing between them.
     offsets = 0.5 * ((pd.factorize(lines)[0] + 0.5) / len(styles) - 0.5)
     rows = rows.assign(place=rows[x_key] if is_numeric else numbers + offsets, line=lines)
-    inches = 0.5 + _PANEL_INCHES * len(panels)
+    inches = max(0.5 + _PANEL_INCHES * len(panels), _MIN_INCHES)
     with style.study_figure(folder, stem, notes, len(panels), inches, sharex=True) as drawing:
         figure, all_axes = drawing
         for axes, (column, label) in zip(all_axes, panels.items(), strict=True):

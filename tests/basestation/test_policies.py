@@ -32,9 +32,23 @@ def policy(name, **options):
 
 def view(**reports):
     reports = {key: np.array(values, float) for key, values in reports.items()}
-    return SlotView(
-        0, np.array([0, 1, 1]), np.array([1, 3, 2]), reports, peak_bids=np.array([1, 3, 3])
-    )
+    known = {"peak_bids": np.array([1, 3, 3]), "budget_slots": np.array([10, np.nan, np.nan])}
+    return SlotView(0, np.array([0, 1, 1]), np.array([1, 3, 2]), reports, **known)
+
+
+def test_fixed_price_grants_the_rate_of_most_value_at_a_price_that_rises_with_the_wait():
+    """The budgets are 10 slots, and twice the mean targets of 50 and 100. The typical price is 4 W,
+    so w is 4·Q·(W/B)·B/(B − W + 1): 16, 3 and 0.5 W."""
+    fixed = policy("fixed-price", level=1, queue_exponent=1, age_exponent=1)
+    seen = view(queue=[1, 75, 25], head_age=[8.8, 1, 1])
+    assert fixed.prices_w(seen) == pytest.approx([16, 3, 0.5])
+    assert fixed.scores(seen) == pytest.approx([16 - 10, 2 * 3 - 3, 0])
+    assert [fixed.grant(seen, ue) for ue in range(3)] == [1, 2, 0]
+    seen.requests = [2]
+    assert fixed.grant(seen, 2) == 1
+    ages = range(1, 40)
+    prices_w = [fixed.prices_w(view(queue=[1] * 3, head_age=[age] * 3))[0] for age in ages]
+    assert (np.diff(prices_w) > 0).all()
 
 
 def test_max_rate_ranks_by_the_bid():

@@ -42,6 +42,7 @@ def overhead_of(summary: Summary, cell: CellSettings, stays: Stays, report_w: fl
         "targets_met": summary.targets_met,
         "targets": summary.targets,
         "delay_mean_ms": summary.cell.delay_mean_ms,
+        "within_share": summary.cell.within_share,
         "reports_with_data_per_s": signalling.reports_with_data / ue_seconds,
         "reports_alone_per_s": None if standalone is None else standalone / ue_seconds,
         "reports_per_s": None if reports is None else reports / ue_seconds,

@@ -69,7 +69,7 @@ def test_a_ue_that_missed_is_said_to_have_been_lost():
 def test_the_least_delay_is_that_of_a_lone_ue_at_its_highest_rate(traffic):
     table = {"group": [{"count": 1, "traffic": traffic, "changes": FADE, "power_cap_w": 7}]}
     (ue,) = run_logged(table, slots=6_000, learner="greedy")[0]["ues"]
-    least_ms, _ = least_delay(job_for(table), 0, [range(6_000)])
+    least_ms = least_delay(job_for(table), 0, [range(6_000)]).mean_ms
     assert least_ms == pytest.approx(ue["delay_mean_ms"])
 
 

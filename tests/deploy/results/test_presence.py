@@ -102,7 +102,7 @@ def test_the_least_delay_follows_the_stays_and_the_targets(traffic):
     table = {"group": [{"count": 1, "traffic": traffic, "changes": changes}]}
     (ue,) = run_logged(table, slots=1_000, learner="greedy")[0]["ues"]
     least = least_delay(job_for(table), 0, [range(300), range(500, 900)])
-    assert least == pytest.approx(
+    assert least[:2] == pytest.approx(
         (ue["delay_mean_ms"], ue["delay_mean_ms"] / ue["delay_target_ms"])
     )
 

@@ -46,7 +46,7 @@ def test_a_difference_is_that_of_scipys_paired_t_test(found):
     def powers_w(members, **scheduler):
         return [adjusted_w(api.run(CELL, seed=n, **scheduler)["ues"][members]) for n in (1, 2, 3)]
 
-    rows = {(row["scheduler"], row.get("group")): row for table in found for row in table.rows}
+    rows = {(row["scheduler"], row.get("group")): row for table in found[:2] for row in table.rows}
     for group, members in {None: slice(3), "b": slice(2, 3)}.items():
         first = powers_w(members)
         for name, key in {"greedy": "learner", "surplus": "policy"}.items():
@@ -62,7 +62,7 @@ def test_a_difference_is_that_of_scipys_paired_t_test(found):
 
 
 def test_the_terminal_has_each_interval_and_each_group(found, capsys):
-    print_comparison(*found)
+    print_comparison(*found[:2])
     lines = capsys.readouterr().out.splitlines()
     cell, *groups = (line for line in lines if line.startswith("greedy"))
     assert (cell.count("±"), [line.split()[1] for line in groups]) == (8, ["a", "b"])
