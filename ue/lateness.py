@@ -1,13 +1,16 @@
 """Counts one UE's late packets. A packet is judged by the budget that held when it arrived."""
 
 import math
-from bisect import bisect_right
-from collections.abc import Iterable
+from bisect import bisect_left, bisect_right
+from collections import deque
+from itertools import pairwise, takewhile
 
 from protocol.messages import MILLION, FateName
 
 # A packet's *strain* is the share of its budget that it has used, to this power. It is 1 if late.
 STRAIN_EXPONENT = 4
+# A queue's packets, the oldest first. Each starts with its arrival slot.
+Waiting = deque[tuple[int, int]]
 
 
 class Lateness:
@@ -39,18 +42,19 @@ class Lateness:
         self.late_and_gone += used > 1
         self.strain_of_gone += min(used, 1) ** STRAIN_EXPONENT
 
-    def strain(self, waiting: Iterable[tuple[int, int]], slots_done: int) -> float:
+    def strain(self, waiting: Waiting, slots_done: int) -> float:
         """Summed over the packets that are gone, and those that wait."""
-        used = ((slots_done - slot) / self.budget_slots(slot) for slot, _ in waiting)
-        return self.strain_of_gone + sum(min(share, 1) ** STRAIN_EXPONENT for share in used)
+        longest = max(self._budgets_slots[1:])
+        young = takewhile(lambda each: slots_done - each[0] <= longest, reversed(waiting))
+        used = ((slots_done - slot) / self.budget_slots(slot) for slot, _ in young)
+        of_those_in_time = sum(share**STRAIN_EXPONENT for share in used if share <= 1)
+        return self.strain_of_gone + self.late_among(waiting, slots_done) + of_those_in_time
 
-    def late_among(self, waiting: Iterable[tuple[int, int]], slots_done: int) -> int:
-        """`waiting` has each packet's arrival slot first, and the oldest packet first."""
-        late, shortest = 0, min(self._budgets_slots)
-        for arrival_slot, _ in waiting:
-            if (age := slots_done - arrival_slot) <= shortest:
-                break
-            late += age > self.budget_slots(arrival_slot)
+    def late_among(self, waiting: Waiting, slots_done: int) -> int:
+        late, spans = 0, pairwise([*self._start_slots, math.inf])
+        for (start, stop), budget_slots in zip(spans, self._budgets_slots[1:], strict=True):
+            late_before = max(min(stop, slots_done - budget_slots), start)
+            late += bisect_left(waiting, (late_before, 0)) - bisect_left(waiting, (start, 0))
         return late
 
     def packets(self, offered: int) -> int:

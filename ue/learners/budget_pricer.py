@@ -116,6 +116,8 @@ class BudgetPricer(LimitedPricer):
         spent = (strain - self._strain_at_update) / _AIMED_DELAY_SHARE**STRAIN_EXPONENT
         self._credit.move_multiplier(spent - (self._credit.packets - self._packets_at_update))
         self._strain_at_update, self._packets_at_update = strain, self._credit.packets
+        # A late packet is no debt that a still higher price could repay.
+        self._credit.multiplier = min(self._credit.multiplier, self._urgent_price_w)
 
     def _steady_urgency_slots(self, slot: int) -> float:
         return _RENEWAL_SHARE * self._slots_left

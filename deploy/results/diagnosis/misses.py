@@ -6,6 +6,7 @@ from pathlib import Path
 
 from basestation.station import Station
 from deploy.scenario.bounds.least_delay import BestCase, least_delay, turns_needed
+from deploy.scenario.signalling import can_stand
 from deploy.scenario.stays import planned_stays
 from protocol.notes import Note
 from protocol.summary import Summary, UeResult
@@ -93,6 +94,8 @@ def _why_bids_fall_short(station: Station) -> str | None:
     """A baseline is told more than a bid, and under an overload no scheme helps."""
     cell, is_overloaded = station.cell, (station.job.bounds.capacity_share or 0) >= 1
     if cell.settings.scheme.has_reports or cell.policy.learner or is_overloaded:
+        return None
+    if not can_stand(station.job.scenario):
         return None
     return (
         f"A bid of {cell.radio.bid_bits} bits cannot say how near a packet is to its budget, "
