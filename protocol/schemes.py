@@ -11,7 +11,8 @@ from protocol.queue_levels import queue_levels
 from protocol.timing import BsrTimers, ReportTiming
 
 if TYPE_CHECKING:
-    from protocol.scenario import Group, Scenario, Traffic, UeCell
+    from protocol.models import Traffic
+    from protocol.scenario import Group, Scenario, UeCell
 
 # What a policy may ask to know of each queue, and the bits that this takes beside a bid.
 QueueField = Literal["queue", "head_age", "packets", "arrived"]

@@ -6,23 +6,10 @@ import msgspec
 from msgspec import UNSET, Meta
 from msgspec.structs import fields
 
+from protocol.models import Live, Model, OnOff, Periodic, Poisson, Video
 from protocol.queue_levels import MIN_LEVELS, queue_levels
 from protocol.record import Milliseconds, Record
-from protocol.scenario import (
-    MAX_CHANGES,
-    MAX_SLOTS,
-    MAX_UES,
-    BidShift,
-    Live,
-    Model,
-    Name,
-    OnOff,
-    Options,
-    Periodic,
-    Poisson,
-    UeCell,
-    Video,
-)
+from protocol.scenario import MAX_CHANGES, MAX_SLOTS, MAX_UES, BidShift, Name, Options, UeCell
 from protocol.schemes import SCHEMES
 from protocol.targets import Budget, TargetKeys
 

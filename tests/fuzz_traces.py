@@ -11,7 +11,7 @@ with atheris.instrument_imports(include=["deploy.scenario.traces", "deploy.scena
     from deploy.scenario.traces.series import read_channel, read_traffic
 
 from protocol.errors import InputError
-from protocol.scenario import ChannelTrace, TrafficTrace
+from protocol.models import ChannelTrace, TrafficTrace
 from tests.captures import LINKS, frame, gtp, ip, pcap, pcapng, udp
 from tests.deploy.scenario.test_trace_captures import CAPTURED, SOURCES, in_turn
 from tests.deploy.scenario.test_trace_logs import CHANNELS, TRAFFIC

@@ -11,7 +11,8 @@ from deploy.scenario.bounds.optimum import optimum_w
 from deploy.scenario.quantizer import PAPER_RADIO
 from protocol.codec import decode_downlink, encode
 from protocol.messages import Hello, Refuse, Welcome
-from protocol.scenario import CellSettings, Rayleigh
+from protocol.models import Rayleigh
+from protocol.scenario import CellSettings
 from tests.rig import Net, balanced, channels_of, job_for, options_for, ratios, run_logged
 from ue.learners.catalogue import LEARNERS
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from protocol.errors import PeerError, RunError
 from protocol.messages import Grant, Welcome
+from protocol.models import Live
 from protocol.radio import Radio
-from protocol.scenario import Live
 from protocol.schemes import QUEUE_FIELD_BITS, QueueField
 from protocol.tun import Port
 from ue.arrivals import Arrivals

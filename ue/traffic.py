@@ -7,7 +7,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from protocol import scenario
+from protocol import models
 from protocol.arrays import Bools, Floats, Ints
 from protocol.scenario import Samples, UeCell
 from protocol.streams import Streams
@@ -33,7 +33,7 @@ class Source(ABC):
         """The packets of these consecutive slots, which begin among or after the last call's."""
 
 
-def fragment_cdf(model: scenario.RandomPackets, fragment_bits: int) -> Floats:
+def fragment_cdf(model: models.RandomPackets, fragment_bits: int) -> Floats:
     """Entry k: the chance that a packet fits in k fragments, the last of them padded."""
     largest = -(-(model.packet_bits or model.pareto_cutoff_bits) // fragment_bits)
     if model.packet_bits:
@@ -64,7 +64,7 @@ def _repeat(counts: Ints) -> tuple[Ints, Ints]:
 
 class PoissonSource(Source):
     def __init__(
-        self, model: scenario.Poisson | scenario.OnOff, cell: UeCell, ids: range, seed: int
+        self, model: models.Poisson | models.OnOff, cell: UeCell, ids: range, seed: int
     ) -> None:
         self.packets_per_slot = self.peak_packets_per_slot = model.packets_per_ms * cell.slot_ms
         self._count_cdf = _poisson_cdf(self.peak_packets_per_slot)
@@ -93,7 +93,7 @@ class OnOffSource(PoissonSource):
     """
 
     def __init__(
-        self, model: scenario.OnOff, cell: UeCell, ids: range, seed: int, start_slot: int
+        self, model: models.OnOff, cell: UeCell, ids: range, seed: int, start_slot: int
     ) -> None:
         super().__init__(model, cell, ids, seed)
         self._turn_on, self._turn_off = cell.slot_ms / model.off_ms, cell.slot_ms / model.on_ms
@@ -159,7 +159,7 @@ class VideoSource(Source):
     """A frame's size and its jitter depend only on the seed, the UE and the frame's number."""
 
     def __init__(
-        self, model: scenario.Video, cell: UeCell, ids: range, seed: int, start_shares: Floats
+        self, model: models.Video, cell: UeCell, ids: range, seed: int, start_shares: Floats
     ) -> None:
         self._period, self._jitter = model.period_ms / cell.slot_ms, model.jitter_ms / cell.slot_ms
         self._offsets = start_shares * self._period
@@ -183,7 +183,7 @@ class VideoSource(Source):
         return when[rows, ues], ues, fragments
 
 
-def _frame_cdf(model: scenario.Video, fragment_bits: int) -> Floats:
+def _frame_cdf(model: models.Video, fragment_bits: int) -> Floats:
     """Entry k: the chance that a frame fits in k fragments."""
     sizes = NormalDist(model.mean_bits, model.SIZE_DEVIATION * model.mean_bits)
     tail = sizes.cdf((1 - model.SIZE_RANGE) * model.mean_bits)
@@ -200,7 +200,7 @@ def _truncated_normal(draws: Floats, max_deviations: float) -> Floats:
 
 
 def make_source(
-    model: scenario.Traffic | Replay,
+    model: models.Traffic | Replay,
     cell: UeCell,
     ids: range,
     group_ids: range,
@@ -209,28 +209,28 @@ def make_source(
     start_slot: int = 0,
 ) -> Source:
     match model:
-        case scenario.OnOff():
+        case models.OnOff():
             return OnOffSource(model, cell, ids, seed, start_slot)
-        case scenario.Poisson():
+        case models.Poisson():
             return PoissonSource(model, cell, ids, seed)
-        case scenario.Live():  # nothing of it is drawn
-            return PoissonSource(scenario.Poisson(packets_per_ms=0), cell, ids, seed)
-        case scenario.Periodic():
+        case models.Live():  # nothing of it is drawn
+            return PoissonSource(models.Poisson(packets_per_ms=0), cell, ids, seed)
+        case models.Periodic():
             bits, shares = (
                 np.array([float(model.packet_bits)]),
                 _phases(model, ids, group_ids, seed),
             )
             return LoopSource(np.zeros(1), bits, model.period_ms / 1e3, cell, shares)
-        case scenario.Video():
+        case models.Video():
             return VideoSource(model, cell, ids, seed, _phases(model, ids, group_ids, seed))
-        case scenario.TrafficTrace() | Replay():
+        case models.TrafficTrace() | Replay():
             trace = traces[model.key]
             times_s, bits = np.frombuffer(trace.times_s, "<f8"), np.frombuffer(trace.values, "<f8")
-            shares = _spread(ids, group_ids) + scenario.start_share(model.start, seed)
+            shares = _spread(ids, group_ids) + models.start_share(model.start, seed)
             return LoopSource(times_s, bits, trace.period_s, cell, shares)
 
 
-def _phases(model: scenario.Cyclic, ids: range, group_ids: range, seed: int) -> Floats:
+def _phases(model: models.Cyclic, ids: range, group_ids: range, seed: int) -> Floats:
     """These UEs' shares of the period."""
     if model.phase == "random":
         shares: Floats = Streams(seed, "phase", ids).grid(np.zeros(1, int))[0]

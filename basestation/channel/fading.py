@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from protocol import scenario
+from protocol import models
 from protocol.arrays import Floats, Ints
-from protocol.scenario import CellSettings, Profile, Samples, start_share
+from protocol.models import Profile, start_share
+from protocol.scenario import CellSettings, Samples
 from protocol.streams import Streams
 
 # Slots in, [sub-band, slot, UE] power gains out.
@@ -70,7 +71,7 @@ def _tap_responses(profile: Profile, cell: CellSettings) -> Any:
     )
 
 
-def _fading(k: float, model: scenario.Channel, cell: CellSettings, seed: int, ids: range) -> Gains:
+def _fading(k: float, model: models.Channel, cell: CellSettings, seed: int, ids: range) -> Gains:
     """Unit-mean gains, with `k` times as much power in a steady path as in the scattered ones."""
     responses = _tap_responses(model.profile, cell) if model.profile and cell.subbands > 1 else None
     paths = range(cell.subbands if responses is None else responses.shape[1])
@@ -102,7 +103,7 @@ def _replay(
 
 
 def make_gains(
-    model: scenario.Channel,
+    model: models.Channel,
     cell: CellSettings,
     seed: int,
     ids: range,
@@ -110,7 +111,7 @@ def make_gains(
     group: range | None = None,
 ) -> Gains:
     """`group` is the whole group, if `ids` are only some of it."""
-    if isinstance(model, scenario.ChannelTrace):
+    if isinstance(model, models.ChannelTrace):
         slow = _replay(
             traces[model.key], cell.slot_ms, ids, group or ids, start_share(model.start, seed)
         )
@@ -118,6 +119,6 @@ def make_gains(
             return lambda slots: np.repeat(slow(slots)[None], cell.subbands, axis=0)
         fast = _fading(0.0, model, cell, seed, ids)
         return lambda slots: slow(slots) * fast(slots)
-    k = 10 ** (model.k_db / 10) if isinstance(model, scenario.Rician) else 0.0
+    k = 10 ** (model.k_db / 10) if isinstance(model, models.Rician) else 0.0
     fading, mean = _fading(k, model, cell, seed, ids), 10 ** (model.mean_db / 10)
     return lambda slots: mean * fading(slots)

@@ -5,7 +5,8 @@ from msgspec.structs import replace
 
 from basestation.job import Job
 from protocol.messages import Welcome
-from protocol.scenario import CellSettings, Cyclic, Traffic, TrafficTrace, UeCell
+from protocol.models import Cyclic, Traffic, TrafficTrace
+from protocol.scenario import CellSettings, UeCell
 from protocol.schemes import SCHEMES
 from protocol.targets import TargetKeys
 from protocol.ue_settings import (

@@ -5,7 +5,8 @@ from typing import Annotated, ClassVar
 import numpy as np
 from msgspec import Meta
 
-from basestation.policies.base import Policy, SlotView
+from basestation.policies.base import SlotView
+from basestation.policies.priced import PricedPolicy
 from basestation.policies.windows import Windows
 from protocol.arrays import Floats
 from protocol.radio import Radio
@@ -22,8 +23,8 @@ class DriftOptions(Record, frozen=True, kw_only=True):
     initial: Annotated[float, Meta(ge=0, le=1e6)] = 1.0
 
 
-class DriftPlusPenalty(Policy):
-    """Picks the UE and the rate r that maximise w·r − P(x, r), with w = p·(Z/v + c·Q/δ).
+class DriftPlusPenalty(PricedPolicy):
+    """Its price is w = p·(Z/v + c·Q/δ).
 
     With N packets waiting, A arriving and a target of D slots, the virtual queue moves as
     Z ← max(Z + (N − D·A)/(ā·D), 0). It stays bounded only if the mean delay is within D. Dividing
@@ -38,21 +39,15 @@ class DriftPlusPenalty(Policy):
         "initial": (0.1, 0.25, 0.5, 0.7, 1, 1.4, 2, 3.5, 7),
     }
     reports = ("queue", "packets", "arrived")
-    learner = "greedy"
 
     def __init__(self, radio: Radio, delay_slots: Floats, options: DriftOptions) -> None:
         super().__init__(radio, delay_slots, options)
         ues = len(delay_slots)
-        self._worth = radio.typical_price() * np.array(radio.rates)
-        # [state, bid, rate]: the power of each rate up to the bid.
-        within_bid = np.tri(len(radio.rates), dtype=bool)
-        self._power_w = np.where(within_bid, radio.power_w[:, None], np.inf)
         self.virtual_queues: Floats = np.full(ues, options.initial * options.v)
         self._windows = Windows(ues, _MEMORY_SLOTS)
         self._packet_rate, self._fragment_rate, self._left = np.zeros((3, ues))
-        self._gains: Floats = np.zeros((ues, len(radio.rates)))
 
-    def scores(self, view: SlotView) -> Floats:
+    def prices(self, view: SlotView) -> Floats:
         queue, packets, arrived = (view.reports[kind] for kind in self.reports)
         weight = 1 / self._windows.step()
         self._packet_rate += weight * (arrived - self._packet_rate)
@@ -61,13 +56,8 @@ class DriftPlusPenalty(Policy):
         excess = (packets / self.delay_slots - arrived) / np.maximum(self._packet_rate, 1e-9)
         self.virtual_queues = np.maximum(self.virtual_queues + excess, 0.0)
         fullness = queue / np.maximum(self._fragment_rate * self.delay_slots, 1e-9)
-        weights = self.virtual_queues / self.options.v + self.options.queue_weight * fullness
-        self._gains = weights[:, None] * self._worth - self._power_w[view.states, view.bids]
-        best: Floats = self._gains.max(axis=1)
-        return best
-
-    def grant(self, view: SlotView, winner: int) -> int:
-        return int(self._gains[winner].argmax())
+        prices: Floats = self.virtual_queues / self.options.v + self.options.queue_weight * fullness
+        return prices
 
     def granted(self, view: SlotView, winner: int | None, sent: int) -> None:
         if winner is not None:

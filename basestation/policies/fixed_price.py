@@ -5,9 +5,9 @@ from typing import Annotated, ClassVar
 import numpy as np
 from msgspec import Meta
 
-from basestation.policies.base import Policy, SlotView
+from basestation.policies.base import SlotView
+from basestation.policies.priced import PricedPolicy
 from protocol.arrays import Floats
-from protocol.radio import Radio
 from protocol.record import Record
 
 _Exponent = Annotated[float, Meta(ge=0, le=8)]
@@ -23,8 +23,8 @@ class FixedPriceOptions(Record, frozen=True, kw_only=True):
     deadline_share: Annotated[float, Meta(gt=0, le=1)] = 1.0
 
 
-class FixedPrice(Policy):
-    """Picks the UE and the rate r that maximise w·r − P(x, r), with
+class FixedPrice(PricedPolicy):
+    """Its price is
 
         w = level · p · Q^queue_exponent · (W/B)^age_exponent · (B/(B − W + 1))^deadline_exponent.
 
@@ -44,35 +44,16 @@ class FixedPrice(Policy):
     tuning_level = "level"
     tuning_starts = ({}, {"age_exponent": 1, "deadline_exponent": 0, "queue_exponent": 0})
     reports = ("queue", "head_age")
-    learner = "greedy"
 
-    def __init__(self, radio: Radio, delay_slots: Floats, options: FixedPriceOptions) -> None:
-        super().__init__(radio, delay_slots, options)
-        self._level_w = options.level * radio.typical_price()
-        # [state, bid, rate]: the power of each rate up to the bid.
-        within_bid = np.tri(len(radio.rates), dtype=bool)
-        self._power_w = np.where(within_bid, radio.power_w[:, None], np.inf)
-        self._gains: Floats = np.zeros((len(delay_slots), len(radio.rates)))
-
-    def prices_w(self, view: SlotView) -> Floats:
+    def prices(self, view: SlotView) -> Floats:
         options, ages = self.options, view.reports["head_age"]
         budgets = np.fmin(view.budget_slots, _BUDGETS_PER_MEAN * self.delay_slots)
         budgets *= options.deadline_share
         nearness = np.maximum(budgets, ages) / np.maximum(budgets - ages + 1, 1)
-        prices_w: Floats = (
-            self._level_w
+        prices: Floats = (
+            options.level
             * view.reports["queue"] ** options.queue_exponent
             * (ages / budgets) ** options.age_exponent
             * nearness**options.deadline_exponent
         )
-        return prices_w
-
-    def scores(self, view: SlotView) -> Floats:
-        worth_w = self.prices_w(view)[:, None] * self.radio.float_rates
-        self._gains = worth_w - self._power_w[view.states, view.bids]
-        best: Floats = self._gains.max(axis=1)
-        return best
-
-    def grant(self, view: SlotView, winner: int) -> int:
-        """A scheduling request has taken the slot from the others, and gets some rate."""
-        return max(int(self._gains[winner].argmax()), int(winner in view.requests))
+        return prices

@@ -10,8 +10,9 @@ from basestation.statistics.timeline import allowances_of, credits_ms, credits_o
 from basestation.watchers.decision import slot_of
 from protocol.arrays import Bools, Floats, Ints
 from protocol.figures import Place, shown_in
+from protocol.models import OnOff, Periodic, Poisson, Traffic, Video
 from protocol.query import Page, Query
-from protocol.scenario import Group, OnOff, Periodic, Poisson, Traffic, Video
+from protocol.scenario import Group
 from protocol.snapshot import DelayTargets, GroupRow, OpenedUe, UeRow, UeValues
 from protocol.summary import UeResult, UeTable
 from protocol.targets import BUDGET, DELAY, TARGETS, UNJUDGED

@@ -17,7 +17,7 @@ from deploy.scenario.checking import build
 from deploy.scenario.samples import replayed_gains
 from deploy.scenario.traces.series import Series, read_channel, read_traffic
 from protocol.arrays import Floats
-from protocol.scenario import ChannelTrace, TraceFile, TrafficTrace
+from protocol.models import ChannelTrace, TraceFile, TrafficTrace
 
 _PLOT_WIDTH, _PLOT_HEIGHT = 72, 10
 

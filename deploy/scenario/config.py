@@ -17,9 +17,10 @@ from deploy.scenario.scheduler_options import options_in, without_former_options
 from deploy.scenario.signalling import without_scheme_defaults
 from deploy.scenario.starts import with_random_starts
 from protocol.errors import InputError
+from protocol.models import OnOff, Poisson
 from protocol.notes import Note
 from protocol.plugins import Catalogue
-from protocol.scenario import Group, OnOff, Poisson, Scenario
+from protocol.scenario import Group, Scenario
 from protocol.text import printable
 from ue.learners.catalogue import LEARNERS
 

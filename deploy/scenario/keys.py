@@ -11,7 +11,8 @@ from msgspec.structs import fields
 from deploy.scenario.checking import MAX_DEPTH, check_nested
 from deploy.scenario.file import STATE_KEYS, from_table, to_table
 from protocol.errors import InputError
-from protocol.scenario import Channel, Group, Scenario, Traffic
+from protocol.models import Channel, Traffic
+from protocol.scenario import Group, Scenario
 from protocol.text import suggest
 
 # Where a value stands in a scenario, as in ("group", "1", "channel", "mean_db").

@@ -8,8 +8,9 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from protocol.errors import InputError
+from protocol.models import TraceFile
 from protocol.notes import Note
-from protocol.scenario import MAX_SLOTS, UNSET_SLOTS, Samples, Scenario, TraceFile
+from protocol.scenario import MAX_SLOTS, UNSET_SLOTS, Samples, Scenario
 
 USUAL_SLOTS, MAX_DEFAULT_SLOTS = 20_000, 1_000_000
 # At its target a UE has that long's traffic queued, so a run of 50 targets leaves 2 % unsent.

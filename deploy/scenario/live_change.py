@@ -22,19 +22,8 @@ from deploy.scenario.trace_loading import load_traces, with_hashes
 from protocol.arrays import Bools
 from protocol.control import Adjust, Set
 from protocol.errors import InputError
-from protocol.scenario import (
-    CHANGING_TARGET_KEYS,
-    CellSettings,
-    Change,
-    Group,
-    OnOff,
-    Periodic,
-    Poisson,
-    Samples,
-    Scenario,
-    TraceFile,
-    Video,
-)
+from protocol.models import OnOff, Periodic, Poisson, TraceFile, Video
+from protocol.scenario import CHANGING_TARGET_KEYS, CellSettings, Change, Group, Samples, Scenario
 from protocol.text import plain
 
 _KEY = re.compile(

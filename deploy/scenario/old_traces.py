@@ -20,7 +20,7 @@ from deploy.scenario.traces.sizes import SIZE_UNITS
 from deploy.scenario.traces.table import Column, Table
 from deploy.scenario.traces.times import TIME_UNITS
 from protocol.errors import InputError
-from protocol.scenario import ChannelTrace, TraceFile, TrafficTrace
+from protocol.models import ChannelTrace, TraceFile, TrafficTrace
 
 # The key and the value that format 1 assumed, by the words with which a refusal asks for them.
 _ASSUMED = {

@@ -19,9 +19,10 @@ from deploy.scenario.quantizer import with_states
 from deploy.scenario.signalling import with_signalling
 from deploy.scenario.trace_loading import load_traces, with_hashes, with_traces_migrated
 from protocol.errors import InputError
+from protocol.models import is_memoryless
 from protocol.notes import Note
 from protocol.plugins import Catalogue
-from protocol.scenario import MAX_SLOTS, UNSET_SLOTS, CellSettings, Group, Scenario, is_memoryless
+from protocol.scenario import MAX_SLOTS, UNSET_SLOTS, CellSettings, Group, Scenario
 from ue.learners.catalogue import LEARNERS
 
 # From this share of the capacity, delay targets get costly or impossible.

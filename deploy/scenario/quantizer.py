@@ -12,17 +12,9 @@ from msgspec.structs import replace
 
 from deploy.scenario.bounds.states import sample_gains
 from protocol.arrays import Floats
+from protocol.models import Channel, ChannelTrace, Rayleigh, is_memoryless
 from protocol.radio import Radio
-from protocol.scenario import (
-    MAX_STATES,
-    CellSettings,
-    Channel,
-    ChannelTrace,
-    Rayleigh,
-    Samples,
-    Scenario,
-    is_memoryless,
-)
+from protocol.scenario import MAX_STATES, CellSettings, Samples, Scenario
 
 PAPER_RADIO: dict[str, object] = {"cell.quantizer": "paper", "cell.outage": False}
 # Power is calculated at a bin's lower edge, so some excess over the true power is in the model.

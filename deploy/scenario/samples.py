@@ -7,14 +7,8 @@ from deploy.scenario.traces.numbers import unit_in
 from deploy.scenario.traces.series import Series, read_channel, read_traffic
 from protocol.arrays import Floats
 from protocol.errors import InputError
-from protocol.scenario import (
-    MAX_PACKET_FRAGMENTS,
-    MAX_PACKETS_PER_SLOT,
-    CellSettings,
-    ChannelTrace,
-    Samples,
-    TrafficTrace,
-)
+from protocol.models import ChannelTrace, TrafficTrace
+from protocol.scenario import MAX_PACKET_FRAGMENTS, MAX_PACKETS_PER_SLOT, CellSettings, Samples
 
 
 def read_samples(model: ChannelTrace | TrafficTrace, cell: CellSettings) -> tuple[Series, Samples]:

@@ -6,7 +6,8 @@ from itertools import groupby
 from msgspec.structs import replace
 
 from protocol.errors import InputError
-from protocol.scenario import Group, Live, Scenario
+from protocol.models import Live
+from protocol.scenario import Group, Scenario
 
 # TCP fills any queue, so a live UE's has a bound.
 LIVE_BUFFER_PACKETS = 256

@@ -5,7 +5,8 @@ from typing import TypeVar
 from msgspec.structs import replace
 
 from deploy.scenario.trace_files import map_traces
-from protocol.scenario import Change, Cyclic, Group, Scenario
+from protocol.models import Cyclic
+from protocol.scenario import Change, Group, Scenario
 
 _Holder = TypeVar("_Holder", Group, Change)
 

@@ -10,7 +10,8 @@ from typing import Any
 from msgspec.structs import replace
 
 from deploy.migration import INSTALLED_EXAMPLES
-from protocol.scenario import Scenario, TraceFile
+from protocol.models import TraceFile
+from protocol.scenario import Scenario
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 # Before a file's name, this stands for the examples of whichever slotbid is installed.

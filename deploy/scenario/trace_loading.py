@@ -10,8 +10,9 @@ from msgspec.structs import replace
 from deploy.scenario.advice import in_keys
 from deploy.scenario.trace_files import map_traces
 from protocol.errors import InputError
+from protocol.models import TraceFile
 from protocol.notes import Note
-from protocol.scenario import Samples, Scenario, TraceFile
+from protocol.scenario import Samples, Scenario
 
 # All of a scenario's traces together. They travel to the daemons in one message.
 _MAX_SAMPLES = 10_000_000

@@ -4,7 +4,8 @@ from scipy import special, stats
 
 from basestation.channel.fading import make_gains
 from deploy.scenario.quantizer import PAPER_RADIO
-from protocol.scenario import CellSettings, Rayleigh, Rician
+from protocol.models import Rayleigh, Rician
+from protocol.scenario import CellSettings
 from tests.rig import channels_of, job_for
 
 

@@ -41,14 +41,14 @@ def test_fixed_price_grants_the_rate_of_most_value_at_a_price_that_rises_with_th
     so w is 4·Q·(W/B)·B/(B − W + 1): 16, 3 and 0.5 W."""
     fixed = policy("fixed-price", level=1, queue_exponent=1, age_exponent=1)
     seen = view(queue=[1, 75, 25], head_age=[8.8, 1, 1])
-    assert fixed.prices_w(seen) == pytest.approx([16, 3, 0.5])
+    assert 4 * fixed.prices(seen) == pytest.approx([16, 3, 0.5])
     assert fixed.scores(seen) == pytest.approx([16 - 10, 2 * 3 - 3, 0])
     assert [fixed.grant(seen, ue) for ue in range(3)] == [1, 2, 0]
     seen.requests = [2]
     assert fixed.grant(seen, 2) == 1
     ages = range(1, 40)
-    prices_w = [fixed.prices_w(view(queue=[1] * 3, head_age=[age] * 3))[0] for age in ages]
-    assert (np.diff(prices_w) > 0).all()
+    prices = [fixed.prices(view(queue=[1] * 3, head_age=[age] * 3))[0] for age in ages]
+    assert (np.diff(prices) > 0).all()
 
 
 def test_max_rate_ranks_by_the_bid():

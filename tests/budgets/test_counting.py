@@ -21,7 +21,9 @@ CELL = {
     "slots": 1_500,
     "cell": {"slot_ms": 0.1, "bandwidth_mhz": 100},
     "group": [
-        {"name": "a", "count": 3, "budget_ms": 0.3, "traffic": {"packets_per_ms": 3}},
+        {"name": "a", "count": 2, "budget_ms": 0.3, "traffic": {"packets_per_ms": 3}},
+        {"name": "long", "count": 1, "budget_ms": 1}
+        | {"traffic": {"model": "periodic", "period_ms": 149.5, "packet_bits": 200_000}},
         {"name": "b", "count": 2, "budget_ms": 1.2, "buffer_packets": 3, "delay_ms": 1}
         | {"traffic": {"packets_per_ms": 4}, "changes": [{"slot": 900, "present": 1}]},
     ],

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from protocol.errors import InputError
-from protocol.scenario import CellSettings, Video
+from protocol.models import Video
+from protocol.scenario import CellSettings
 from tests.rig import job_for
 from ue.traffic import make_source
 

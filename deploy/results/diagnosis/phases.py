@@ -9,8 +9,9 @@ from msgspec import UNSET
 
 from deploy.scenario.file import group_key
 from protocol.arrays import Bools, Ints
+from protocol.models import Periodic, Traffic, TrafficTrace, Video
 from protocol.notes import Note
-from protocol.scenario import Periodic, Scenario, Traffic, TrafficTrace, Video
+from protocol.scenario import Scenario
 
 # Periods are compared in whole ticks, since one may hold a part of a slot.
 _TICKS_PER_SLOT = 1_000

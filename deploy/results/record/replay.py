@@ -5,7 +5,8 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from deploy.scenario.trace_files import sha256_of
-from protocol.scenario import Poisson, Scenario, Traffic, TrafficTrace
+from protocol.models import Poisson, Traffic, TrafficTrace
+from protocol.scenario import Scenario
 from protocol.summary import LiveTraffic
 
 ARRIVALS_HEADER = b"time_ms,bytes\n"

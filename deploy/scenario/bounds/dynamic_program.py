@@ -7,8 +7,9 @@ import numpy as np
 from deploy.scenario.bounds.optimum import arrival_distribution
 from deploy.scenario.bounds.states import state_distribution
 from protocol.arrays import Floats, Ints
+from protocol.models import Poisson
 from protocol.radio import Radio
-from protocol.scenario import Poisson, Scenario
+from protocol.scenario import Scenario
 
 # The queue is cut off at this many times δ, plus a few of the largest arrivals.
 _SPAN_TARGETS, _SPAN_ARRIVALS = 8, 2

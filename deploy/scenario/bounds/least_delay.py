@@ -9,8 +9,9 @@ from basestation.channel.channels import Channels
 from basestation.job import Job
 from basestation.peers.welcome import welcome_for
 from protocol.arrays import Bools, Floats, Ints
+from protocol.models import Poisson
 from protocol.radio import Radio
-from protocol.scenario import Poisson, Scenario
+from protocol.scenario import Scenario
 from ue.arrivals import Arrivals
 
 

@@ -16,15 +16,9 @@ from basestation.job import Bounds
 from deploy.scenario.bounds.floor import Classes, capacity_share, least_power_w
 from deploy.scenario.bounds.states import state_distribution
 from protocol.errors import InputError
+from protocol.models import TraceFile, Traffic
 from protocol.radio import Radio
-from protocol.scenario import (
-    CellSettings,
-    Samples,
-    Scenario,
-    TraceFile,
-    Traffic,
-    in_force,
-)
+from protocol.scenario import CellSettings, Samples, Scenario, in_force
 from ue.traffic import Source, make_source
 
 # Past this many distinct kinds of UE, the searches take too long to run before every start.

@@ -5,8 +5,9 @@ import scipy
 
 from deploy.scenario.bounds.states import state_distribution
 from protocol.arrays import Floats
+from protocol.models import ChannelTrace, Poisson
 from protocol.radio import Radio
-from protocol.scenario import ChannelTrace, Poisson, Scenario
+from protocol.scenario import Scenario
 from ue.traffic import fragment_cdf
 
 # The program has a variable for each queue length, state and rate.

@@ -9,8 +9,9 @@ from msgspec.structs import replace
 from basestation.channel.channels import is_in_outage, quantize
 from basestation.channel.fading import make_gains
 from protocol.arrays import Floats
+from protocol.models import Channel, ChannelTrace, Rician
 from protocol.radio import Radio
-from protocol.scenario import CellSettings, Channel, ChannelTrace, Rician, Samples
+from protocol.scenario import CellSettings, Samples
 
 
 def sample_gains(model: Channel, cell: CellSettings, traces: Mapping[str, Samples]) -> Floats:

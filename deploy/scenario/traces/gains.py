@@ -9,8 +9,9 @@ from deploy.scenario.traces.numbers import parse_numbers, unit_in
 from deploy.scenario.traces.table import Column, plain
 from protocol.arrays import Floats, Ints
 from protocol.errors import InputError
+from protocol.models import ChannelTrace
 from protocol.radio import gain_for_rate_db
-from protocol.scenario import CellSettings, ChannelTrace
+from protocol.scenario import CellSettings
 
 # ns-3's LTE model: the spectral efficiency of CQI 1 to 15 is log₂(1 + SINR / 5.53).
 _CQI_EFFICIENCY = (

@@ -17,7 +17,7 @@ from deploy.scenario.traces.sources import commonest, source_places
 from deploy.scenario.traces.table import Column, Request, Table, find_column, plain
 from protocol.arrays import Bools, Ints
 from protocol.errors import InputError
-from protocol.scenario import TraceFile
+from protocol.models import TraceFile
 
 _FILTER = re.compile(r" *([^=]*?[^<>!= ]) *(=|[<>](?= *-?\d+(?:\.\d*)?$))(.*)")
 _UNNAMED = re.compile(r"^column \d|\[\d+\]$")

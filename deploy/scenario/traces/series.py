@@ -19,7 +19,8 @@ from deploy.scenario.traces.table import Column, ColumnError, Table
 from deploy.scenario.traces.times import packet_times, parse_times
 from protocol.arrays import Bools, Floats, Ints
 from protocol.errors import InputError
-from protocol.scenario import CellSettings, ChannelTrace, TraceFile, TrafficTrace
+from protocol.models import ChannelTrace, TraceFile, TrafficTrace
+from protocol.scenario import CellSettings
 
 
 class Series(NamedTuple):

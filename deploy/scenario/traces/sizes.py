@@ -8,7 +8,7 @@ from deploy.scenario.traces.numbers import parse_numbers, unit_in
 from deploy.scenario.traces.table import Column, without_unit
 from protocol.arrays import Floats
 from protocol.errors import InputError
-from protocol.scenario import TrafficTrace
+from protocol.models import TrafficTrace
 
 SIZE_UNITS = {
     "other": r"([kmg]i?|kilo ?|mega ?)b(its?|ytes?)?|\w*(bps|rate(?! \d)|throughput)|b(it|yte)s? s",

@@ -11,7 +11,7 @@ import pandas as pd
 from deploy.scenario.traces.numbers import MISSING, parse_numbers
 from deploy.scenario.traces.table import Column
 from protocol.arrays import Floats, Ints
-from protocol.scenario import TraceFile, TrafficTrace
+from protocol.models import TraceFile, TrafficTrace
 
 _DAY_S = 86_400
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60, "days": 1 / _DAY_S}

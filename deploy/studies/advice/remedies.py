@@ -10,8 +10,9 @@ from basestation.policies.catalogue import POLICIES
 from deploy.scenario.file import group_key
 from deploy.scenario.rounding import round_up
 from deploy.scenario.stays import groups_with_ues
+from protocol.models import OnOff, Periodic, Poisson, Traffic, Video
 from protocol.radio import Radio
-from protocol.scenario import Group, OnOff, Periodic, Poisson, Scenario, Traffic, Video
+from protocol.scenario import Group, Scenario
 from protocol.summary import Summary, UeResult
 from protocol.targets import BUDGET, DELAY, LOSS, Target
 

@@ -7,7 +7,7 @@ from deploy.scenario.config import configure
 from deploy.scenario.file import example_names, read_scenario, to_toml
 from deploy.scenario.prepare import prepare
 from deploy.scenario.trace_files import EXAMPLES
-from protocol import scenario
+from protocol import models, scenario
 from protocol.errors import InputError
 from tests.commands import ROOT
 from tests.rig import run_logged
@@ -89,9 +89,9 @@ def test_keys_are_set_for_all_groups_or_for_one_by_name_or_number():
 def test_a_new_model_takes_its_own_defaults_and_keeps_what_was_chosen():
     models = {"group.traffic.model": "on-off", "group.channel.model": "rician"}
     far = configure("near-far", settings=models).scenario.group[1]
-    assert (far.traffic, far.channel) == (scenario.OnOff(), scenario.Rician(mean_db=-8.47))
+    assert (far.traffic, far.channel) == (models.OnOff(), models.Rician(mean_db=-8.47))
     voice = {"group.traffic.packet_bits": 99, "group.traffic.model": "periodic"}
-    assert configure(None, settings=voice).scenario.group[0].traffic == scenario.Periodic(
+    assert configure(None, settings=voice).scenario.group[0].traffic == models.Periodic(
         packet_bits=99
     )
 
@@ -115,7 +115,11 @@ def test_more_ues_share_the_default_load_and_say_so():
 
 def test_every_key_is_documented():
     page = (ROOT / "docs/scenarios.md").read_text() + (ROOT / "docs/traces.md").read_text()
-    records = [kind for kind in vars(scenario).values() if isinstance(kind, msgspec.StructMeta)]
+    records = [
+        kind
+        for kind in (vars(scenario) | vars(models)).values()
+        if isinstance(kind, msgspec.StructMeta)
+    ]
     keys = {
         key for kind in records if kind is not scenario.Samples for key in kind.__struct_fields__
     }

@@ -15,7 +15,7 @@ from scipy.io import savemat
 
 from deploy.scenario.traces.series import read_channel
 from protocol.errors import InputError
-from protocol.scenario import ChannelTrace
+from protocol.models import ChannelTrace
 from tests.deploy.scenario.test_trace_formats import written
 
 SNR = [-3.0, 1.0, 4.0, -2.0, 6.0, 0.5]

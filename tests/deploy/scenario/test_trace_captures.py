@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from deploy.scenario.traces.series import read_traffic
 from protocol.errors import InputError
-from protocol.scenario import TrafficTrace
+from protocol.models import TrafficTrace
 from tests.captures import RADIOTAP, gtp, ip, pcap, pcapng, udp
 
 SOURCES = ["192.0.2.1", "2001:db8::1"]

@@ -18,7 +18,7 @@ from scipy.io import savemat
 from deploy.scenario.traces.series import read_channel, read_traffic
 from deploy.scenario.traces.table import MAX_BYTES
 from protocol.errors import InputError
-from protocol.scenario import ChannelTrace, TrafficTrace
+from protocol.models import ChannelTrace, TrafficTrace
 from tests.captures import LINKS, frame, pcap, pcapng
 
 

@@ -5,7 +5,7 @@ import pytest
 from deploy import api
 from deploy.scenario.traces.series import read_channel, read_traffic
 from protocol.errors import InputError
-from protocol.scenario import ChannelTrace, TrafficTrace
+from protocol.models import ChannelTrace, TrafficTrace
 
 GNB = """\
 ==== gNodeB started ===

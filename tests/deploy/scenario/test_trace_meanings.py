@@ -16,8 +16,9 @@ from deploy.scenario.config import configure
 from deploy.scenario.prepare import prepare
 from deploy.scenario.traces.series import read_channel, read_traffic
 from protocol.errors import InputError
+from protocol.models import ChannelTrace, TrafficTrace
 from protocol.radio import Radio
-from protocol.scenario import CellSettings, ChannelTrace, TrafficTrace
+from protocol.scenario import CellSettings
 
 
 def read(spec):

@@ -8,7 +8,7 @@ import pytest
 
 from deploy.scenario.traces.series import read_channel, read_traffic
 from protocol.errors import InputError
-from protocol.scenario import ChannelTrace, TrafficTrace
+from protocol.models import ChannelTrace, TrafficTrace
 
 ALONE = " cc pci rsrp | mcs snr brate | mcs brate\n"
 WITH_NEIGHBOUR = " cc pci rsrp | pci rsrp | mcs snr brate | mcs brate\n"

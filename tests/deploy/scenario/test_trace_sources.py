@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from deploy.scenario.traces.series import read_channel
-from protocol.scenario import ChannelTrace, TrafficTrace
+from protocol.models import ChannelTrace, TrafficTrace
 from tests.deploy.scenario.test_trace_meanings import remedies
 
 SEEDS = st.integers(0, 2**32)

@@ -9,7 +9,7 @@ import pytest
 from deploy.scenario.config import configure
 from deploy.scenario.traces.series import read_channel, read_traffic
 from protocol.errors import InputError
-from protocol.scenario import ChannelTrace, TrafficTrace
+from protocol.models import ChannelTrace, TrafficTrace
 
 STAMPS = [
     "%Y-%m-%d %H:%M:%S.%f", "%Y-%m-%dT%H:%M:%S.%fZ", "%Y-%m-%dT%H:%M:%S.%f+01:00", "%H:%M:%S.%f",

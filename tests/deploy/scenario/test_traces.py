@@ -13,7 +13,7 @@ from deploy.scenario.prepare import prepare
 from deploy.scenario.traces.series import read_channel, read_traffic
 from deploy.scenario.traces.table import MAX_BYTES
 from protocol.errors import InputError
-from protocol.scenario import ChannelTrace, TrafficTrace
+from protocol.models import ChannelTrace, TrafficTrace
 
 CLEAN = "time,cell,snr\n0.5,a,-3.25\n1.5,a,\n2.5,a,10\n4.5,a,0.75\n"
 
