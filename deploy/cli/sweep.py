@@ -1,6 +1,5 @@
 """`slotbid sweep`."""
 
-from itertools import islice
 from typing import Any
 
 import click
@@ -9,7 +8,6 @@ from deploy.cli import options
 from deploy.cli.study import open_study
 from deploy.results.output import say
 from deploy.results.terminal.tables import print_note, print_wide_columns
-from deploy.studies.capacity import capacity_sentences
 from deploy.studies.study import check_points
 from deploy.studies.sweep import FILES, sweep
 from deploy.studies.terminal import mean_columns, print_method
@@ -36,7 +34,7 @@ def sweep_keys(**given: Any) -> None:
     found.write(out)
     if len(found.means.frame):
         _print_means(found.means)
-    for sentence in islice(capacity_sentences(found.capacities), _MAX_PRINTED):
+    for sentence in found.capacity.sentences()[:_MAX_PRINTED] if found.capacity else ():
         print_note(sentence, "bold")
     for note in found.means.notes():
         say(note)

@@ -1,38 +1,70 @@
 """The capacity of a cell, as 3GPP counts it: the most UEs of which 90 % meet their targets."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
 from deploy.results.diagnosis.caveats import TOO_FEW_PACKETS
 from deploy.results.own_files import StudyFolder
+from deploy.scenario.keys import places_set
 from deploy.studies.engine.table import Row
-from deploy.studies.vary import VariedTable
+from deploy.studies.study import Measurement
+from deploy.studies.vary import Axes, VariedTable
 from deploy.studies.vary_plot import plot_varied
 
 SATISFIED_SHARE = 0.9
 _COUNT_KEY = re.compile(r"(?i)ues|group(\[\d+\]|\.[^.]+)?\.(count|present)")
 
 
-def count_key(means: VariedTable) -> str | None:
-    """The first varied key whose values are numbers of UEs."""
-    counts = (key for key in means.keys if _COUNT_KEY.fullmatch(key))
-    return next(
-        (key for key in counts if not any(isinstance(r[key], str) for r in means.rows)), None
-    )
+class Capacity(NamedTuple):
+    shares: VariedTable  # a row for each point. Its first key is the number of UEs
+    found: VariedTable  # a row for each combination of the other keys
+
+    def write(self, folder: StudyFolder) -> None:
+        self.found.write(folder, "capacity")
+        panels = {"satisfied_share": "share of the UEs that\nmeet their targets"}
+        notes, levels = self.sentences(), {"satisfied_share": SATISFIED_SHARE}
+        plot_varied(self.shares, panels, self.found.keys, folder, "capacity", notes, levels)
+
+    def sentences(self) -> list[str]:
+        labels = (
+            f" with {self.found.label(row)}" if self.found.keys else "" for row in self.found.rows
+        )
+        findings = (" ".join(_findings(row)) for row in self.found.rows)
+        return [f"Capacity{label}: {text}" for label, text in zip(labels, findings, strict=True)]
 
 
-def capacities(means: VariedTable) -> VariedTable:
-    """A row for each combination of the other keys. It is empty if no number of UEs is varied."""
-    key = count_key(means)
-    others = [other for other in means.keys if other != key]
-    lines: dict[tuple[object, ...], list[Row]] = {}
-    for row in means.rows if key else ():
-        if row.get("targets"):
-            lines.setdefault(tuple(row[other] for other in others), []).append(row)
+def capacity_of(measured: Sequence[Measurement], axes: Axes) -> Capacity | None:
+    """Along the first varied key that is a number of UEs, if there is one."""
+    counts = (key for key in axes if _COUNT_KEY.fullmatch(key))
+    key = next((key for key in counts if all(isinstance(n, int) for n in axes[key])), None)
+    if key is None:
+        return None
+    rows = (_satisfied(point, key) for point in measured if not point.failure)
+    others = [other for other in axes if other != key]
+    shares = VariedTable((row for row in rows if row["targets"]), [key, *others])
+    return Capacity(shares, capacities(shares)) if shares.rows else None
+
+
+def _satisfied(point: Measurement, key: str) -> Row:
+    """Of the cell, or of the one group whose UEs the key counts, whichever fares worse. Other
+    groups could otherwise make up for that one."""
+    setup, rows = point.config.scenario, [point.over_seeds()]
+    places = () if key.lower() == "ues" else places_set(setup, {key: point.keys[key]})
+    if len(numbers := {int(place[1]) for place in places}) == 1:
+        rows.append(point.over_seeds(setup.group[numbers.pop()].name))
+    judged = [row for row in rows if row["targets"]] or rows
+    return min(judged, key=lambda row: row["targets_met"] / max(row["targets"], 1)) | point.keys
+
+
+def capacities(shares: VariedTable) -> VariedTable:
+    (key, *others), lines = shares.keys, dict[tuple[object, ...], list[Row]]()
+    for row in shares.rows:
+        lines.setdefault(tuple(row[other] for other in others), []).append(row)
     rows = (
-        dict(zip(others, values, strict=True)) | _capacity(line, str(key))
+        dict(zip(others, values, strict=True)) | _capacity(line, key)
         for values, line in lines.items()
     )
     return VariedTable(rows, others)
@@ -52,19 +84,6 @@ def _capacity(line: list[Row], key: str) -> Row:
         "is_monotonic": len(enough) + len(higher) == len(shares),
         "too_few_packets": any(n.topic == TOO_FEW_PACKETS for row in line for n in row["notes"]),
     }
-
-
-def plot_capacity(means: VariedTable, found: VariedTable, folder: StudyFolder) -> None:
-    by_count = VariedTable(means.rows, [found.rows[0]["key"], *found.keys])
-    panels = {"satisfied_share": "share of the UEs that\nmeet their targets"}
-    notes, levels = list(capacity_sentences(found)), {"satisfied_share": SATISFIED_SHARE}
-    plot_varied(by_count, panels, found.keys, folder, "capacity", notes, levels)
-
-
-def capacity_sentences(table: VariedTable) -> Iterator[str]:
-    for row in table.rows:
-        label = table.label(row)
-        yield f"Capacity{f' with {label}' if label else ''}: {' '.join(_findings(row))}"
 
 
 def _findings(row: Row) -> Iterator[str]:

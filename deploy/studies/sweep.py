@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from deploy.results.own_files import StudyFolder
 from deploy.scenario.config import Config
-from deploy.studies.capacity import capacities, plot_capacity
+from deploy.studies.capacity import Capacity, capacity_of
 from deploy.studies.engine.figure import figure_files
 from deploy.studies.engine.table import Row, interval_column
 from deploy.studies.engine.task import Failure
@@ -31,17 +31,13 @@ _FURTHER_PANELS = {
 class Sweep(NamedTuple):
     runs: VariedTable  # a row for each point, seed and group
     means: VariedTable  # a row for each point: the cell's means over the seeds
-
-    @property
-    def capacities(self) -> VariedTable:
-        return capacities(self.means)
+    capacity: Capacity | None  # if a number of UEs is varied
 
     def write(self, folder: StudyFolder) -> None:
         self.runs.write(folder, "sweep")
         self.means.write(folder, "sweep-means")
-        if (found := self.capacities).rows:
-            found.write(folder, "capacity")
-            plot_capacity(self.means, found, folder)
+        if self.capacity:
+            self.capacity.write(folder)
         if len(rows := self.means.frame):
             further = {
                 key: text for key, text in _FURTHER_PANELS.items() if rows[key].nunique() > 1
@@ -57,6 +53,7 @@ def sweep(study: Study, base: Config, axes: Axes) -> Sweep:
     return Sweep(
         VariedTable((row | each.keys for each in measured for row in _runs(each)), list(axes)),
         VariedTable(map(_means, measured), list(axes)),
+        capacity_of(measured, axes),
     )
 
 

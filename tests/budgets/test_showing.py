@@ -17,7 +17,7 @@ from deploy.studies import compare as comparing
 from deploy.studies import sweep as sweeping
 from deploy.studies.advice.search import advise
 from deploy.studies.advice.trials import Trials
-from deploy.studies.capacity import capacities, capacity_sentences
+from deploy.studies.capacity import Capacity, capacities
 from deploy.studies.engine.runner import Runner
 from deploy.studies.frontier import frontier
 from deploy.studies.schedulers import scheduler_points
@@ -136,7 +136,7 @@ def test_the_capacity_of_a_cell_whose_turns_can_be_counted(tmp_path):
     assert found.means.frame.satisfied_share.tolist() == [0, 1, 1, 0]
     assert (tmp_path / "capacity.pdf").exists()
     short = sweeping.sweep(study_here(), config.set({"slots": 100}), {"group.count": [4]})
-    assert "too few packets" in next(capacity_sentences(short.capacities))
+    assert "too few packets" in short.capacity.sentences()[0]
 
 
 @pytest.mark.parametrize(
@@ -153,9 +153,18 @@ def test_the_capacity_is_the_most_ues_of_which_nine_tenths_are_satisfied(met, ca
         {"cell.policy": "own", "ues": ues, "targets": ues, "targets_met": count, "notes": []}
         for ues, count in zip((10, 20, 30), met, strict=True)
     ]
-    found = capacities(VariedTable(rows, ["cell.policy", "ues"]))
+    shares = VariedTable(rows, ["ues", "cell.policy"])
+    found = capacities(shares)
     assert [row["capacity_ues"] for row in found.rows] == [capacity]
-    assert words in next(capacity_sentences(found))
+    assert words in Capacity(shares, found).sentences()[0]
+
+
+def test_other_groups_do_not_make_up_for_the_one_whose_capacity_is_sought():
+    groups = [{"name": "hurried", "budget_ms": 1}, {"traffic": {"packets_per_ms": 0.02}}]
+    config = configure({"slots": 1_000, "group": groups}, policy="m-lwdf")
+    found = sweeping.sweep(study_here(), config, {"group.hurried.count": [1]})
+    assert found.means.rows[0]["satisfied_share"] == 20 / 21
+    assert found.capacity.found.rows[0]["capacity_ues"] is None
 
 
 def test_an_environment_charges_each_late_packet_once():

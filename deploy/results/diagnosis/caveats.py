@@ -156,25 +156,21 @@ def _too_few_packets(summary: Summary) -> Iterator[Note]:
     needed = {
         ue.id: math.ceil(round(3 / (1 - ue.within_target), 6))
         for ue in summary.ues
-        if ue.within_target < 1 and ue.slots_present
+        if ue.within_target < 1 and ue.packets_with_budget
     }
     few = [summary.ues[ue] for ue in needed if summary.ues[ue].packets_with_budget < needed[ue]]
     if not few:
         return
     worst = min(few, key=lambda ue: ue.packets_with_budget / needed[ue.id])
-    advice = "Run it for more --slots."
-    if packets := worst.packets_with_budget:
-        # Random arrivals scatter by the root of their number, in this run and in the next.
-        target = needed[worst.id] + 3 * math.sqrt(needed[worst.id])
-        factor = target / max(packets - math.sqrt(packets), packets / 2)
-        advice = (
-            f"About --slots {min(int(round_up(factor * summary.slots)), MAX_SLOTS)} gives that."
-        )
+    packets = worst.packets_with_budget
+    # Random arrivals scatter by the root of their number, in this run and in the next.
+    aim = needed[worst.id] + 3 * math.sqrt(needed[worst.id])
+    slots = round_up(summary.slots * aim / max(packets - math.sqrt(packets), packets / 2))
     yield Note(
         f"UE {id_ranges(ue.id for ue in few)} had too few packets to judge a budget. UE {worst.id} "
         f"had {packets:,}, and even with none late it takes {needed[worst.id]:,} to show a share "
         f"of {100 * worst.within_target:g}%.",
-        advice,
+        f"About --slots {min(int(slots), MAX_SLOTS)} gives that.",
         topic=TOO_FEW_PACKETS,
     )
 

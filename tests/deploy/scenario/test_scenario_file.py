@@ -87,8 +87,8 @@ def test_keys_are_set_for_all_groups_or_for_one_by_name_or_number():
 
 
 def test_a_new_model_takes_its_own_defaults_and_keeps_what_was_chosen():
-    models = {"group.traffic.model": "on-off", "group.channel.model": "rician"}
-    far = configure("near-far", settings=models).scenario.group[1]
+    changed = {"group.traffic.model": "on-off", "group.channel.model": "rician"}
+    far = configure("near-far", settings=changed).scenario.group[1]
     assert (far.traffic, far.channel) == (models.OnOff(), models.Rician(mean_db=-8.47))
     voice = {"group.traffic.packet_bits": 99, "group.traffic.model": "periodic"}
     assert configure(None, settings=voice).scenario.group[0].traffic == models.Periodic(
