@@ -42,13 +42,13 @@ def test_a_price_worked_by_hand():
     backlog = 1 + math.exp(-30 / 35) / 2
     need = (2 + 2 + 20 * (1 - 0.04 / (3 * backlog + 0.004))) / 57.5
     expected = pricer.multiplier * (35 / (17.5 * backlog)) ** 0.3 * (1 + (need / 0.25) ** 2)
-    assert (price_w, pricer.max_offer()) == (pytest.approx(expected), 35)
+    assert (price_w, pricer.max_offer) == (pytest.approx(expected), 35)
 
 
 def test_an_urgent_price_offers_only_the_urgent_packets_and_a_late_one_has_the_limit():
     pricer, queue, radio = pricer_with((0, 9), (58, 2), (59, 2))
     pricer.price_w(60)
-    assert pricer.max_offer() == 9
+    assert pricer.max_offer == 9
     assert pricer.price_w(199) >= 2 * urgent_price_w(radio)
     assert queue.late_packets(200) == 3
 

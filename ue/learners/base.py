@@ -56,6 +56,9 @@ def observe(radio: Radio, slot: int, state: int, queue: Queue, arrived: int) -> 
 class Pricer(ABC):
     """One UE's learner under standing bids, where the base station bids at the UE's price."""
 
+    # How many of the waiting fragments the latest price is for, if it is not for all.
+    max_offer = math.inf
+
     @abstractmethod
     def price_w(self, slot: int) -> float:
         """The most power that a fragment is now worth. The queue is not empty."""
@@ -63,10 +66,6 @@ class Pricer(ABC):
     def steady_slots(self, slot: int) -> float:
         """How long that price stays about as it is, unless the queue changes."""
         return 0
-
-    def max_offer(self) -> float:
-        """How many of the waiting fragments the latest price is for, if it is not for all."""
-        return math.inf
 
     def add_packet(self, slot: int, fragments: int) -> None:
         return

@@ -91,18 +91,16 @@ class BudgetKeeper(MultiLearner):
 
 class _HigherPrice(Pricer):
     def __init__(self, *pricers: Pricer) -> None:
-        self._pricers, self._higher = pricers, pricers[0]
+        self._pricers = pricers
 
     def price_w(self, slot: int) -> float:
         prices_w = {pricer: pricer.price_w(slot) for pricer in self._pricers}
-        self._higher = max(prices_w, key=prices_w.__getitem__)
-        return prices_w[self._higher]
+        higher = max(prices_w, key=prices_w.__getitem__)
+        self.max_offer = higher.max_offer
+        return prices_w[higher]
 
     def steady_slots(self, slot: int) -> float:
         return min(pricer.steady_slots(slot) for pricer in self._pricers)
-
-    def max_offer(self) -> float:
-        return self._higher.max_offer()
 
     def add_packet(self, slot: int, fragments: int) -> None:
         for pricer in self._pricers:

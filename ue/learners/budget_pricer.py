@@ -63,9 +63,8 @@ class BudgetPricer(LimitedPricer):
         self._report_slots = cell.scheme.mean_wait_slots(cell)
         self._top_rate = radio.rates[-1]
         self._mean_grant = float(self._top_rate)
-        # As of the latest price: the need, that packet's remaining slots, the fragments up to the
-        # last urgent packet, and the oldest packet's age.
-        self._need, self._slots_left, self._urgent_fragments, self._head_age = 0.0, inf, 0, 0
+        # As of the latest price: the need, that packet's remaining slots, and the oldest one's age.
+        self._need, self._slots_left, self._head_age = 0.0, inf, 0
 
     @property
     def multiplier(self) -> float:
@@ -73,10 +72,6 @@ class BudgetPricer(LimitedPricer):
 
     def note_sent(self, fragments: int, state: int) -> None:
         self._mean_grant += _GRANT_WEIGHT * (fragments - self._mean_grant)
-
-    def max_offer(self) -> float:
-        """An urgent price would otherwise go on buying the rest until the next report is in."""
-        return max(self._urgent_fragments, self._top_rate) if self._urgent_fragments else inf
 
     def _delay_price_w(self, slot: int) -> float:
         """Q counts whole packets. Otherwise a large packet would grow cheaper as it is sent, and
@@ -93,14 +88,14 @@ class BudgetPricer(LimitedPricer):
         tries, gone = self._tries(late), queue.arrived - queue.length
         # Late packets are still sent, and with only those the need is as high as it can be.
         self._need = inf if late == len(queue.packets) else 0.0
-        self._slots_left, self._urgent_fragments = budget_slots, 0
+        self._slots_left, self.max_offer = budget_slots, inf
         for arrival_slot, end in islice(queue.packets, late, late + _MAX_PACKETS):
             slots_left = max(arrival_slot + budget_slots - slot - self._report_slots, 1)
             need = ((end - gone) / self._mean_grant + tries) / slots_left
             if need > self._need:
                 self._need, self._slots_left = need, slots_left
-            if need > _URGENT_NEED:
-                self._urgent_fragments = end - gone
+            if need > _URGENT_NEED:  # or its price would buy the rest until the next report is in
+                self.max_offer = max(end - gone, self._top_rate)
 
     def _tries(self, late_and_waiting: int) -> float:
         """The UE is careful at first, and again after a miss."""

@@ -59,12 +59,16 @@ class LimitedPricer(Pricer):
         price_w = self._delay_price_w(slot)
         if self._loss_price:
             price_w = max(price_w, self._loss_price.price_w()) * self._loss_price.urgency()
-        return min(price_w, self._limit_w()) * self._remainder_factor()
+        if price_w > self._urgent_price_w:  # the limit is never below that
+            price_w = min(price_w, self._limit_w())
+        return price_w * self._remainder_factor()
 
     def steady_slots(self, slot: int) -> float:
         """Until θ is updated, or an urgency has moved."""
         steady_slots = min(self._next_update_slot - slot, self._steady_urgency_slots(slot))
-        return min(steady_slots, self._loss_price.steady_slots() if self._loss_price else inf)
+        return (
+            min(steady_slots, self._loss_price.steady_slots()) if self._loss_price else steady_slots
+        )
 
     def _limit_w(self) -> float:
         """With no limit, UEs without credit would take the cell's slots even in deep fades. With

@@ -51,8 +51,8 @@ class Reporter:
             return None
         price_steps = codebook.price_steps(self.pricer.price_w(slot))
         self.next_check_slot = slot + self.pricer.steady_slots(slot)
-        # A price for a part of the queue offers the first level that holds that part.
-        queue_code = bisect_left(codebook.queue_levels, self.pricer.max_offer(), 0, queue_code)
+        if self.pricer.max_offer < self._queue.length:  # the first level that holds so much
+            queue_code = bisect_left(codebook.queue_levels, self.pricer.max_offer, 0, queue_code)
         level, known_queue = codebook.queue_levels[queue_code], self._offered - sent
         # With a known queue below the top rate, a UE may never win, and so never send to report.
         enough: float = self._top_rate
