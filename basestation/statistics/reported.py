@@ -132,10 +132,8 @@ class Reported:
 
     def delay_quantiles_ms(self, thousandths: int) -> Floats:
         """Of the packets after the warm-up. NaN until the UE's final statistics."""
-        delays_ms, place = (
-            np.full(len(self.multipliers), np.nan),
-            DELAY_QUANTILES.index(thousandths),
-        )
+        delays_ms = np.full(len(self.multipliers), np.nan)
+        place = DELAY_QUANTILES.index(thousandths)
         for ue, outcome in self.outcomes.items():
             if len(outcome.delay_quantiles) > place:
                 delays_ms[ue] = outcome.delay_quantiles[place] * self._slot_ms
