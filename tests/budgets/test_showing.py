@@ -25,6 +25,7 @@ from deploy.studies.vary import VariedTable
 from protocol.query import Page, Query, Watch
 from tests.budgets.test_keeping import VOICE_AND_BULK
 from tests.deploy.dashboard.test_views import SIZES, TOUR, paused_at
+from tests.deploy.studies.test_figures import check_pdf
 from tests.rig import Here, compare_here, setting_of, study_here
 from tests.viewer import Viewer, marked_rate
 
@@ -134,7 +135,7 @@ def test_the_capacity_of_a_cell_whose_turns_can_be_counted(tmp_path):
     (row,) = pd.read_csv(tmp_path / "capacity.csv").itertuples()
     assert (row.capacity_ues, row.next_ues, row.too_few_packets) == (5, 6, False)
     assert found.means.frame.satisfied_share.tolist() == [0, 1, 1, 0]
-    assert (tmp_path / "capacity.pdf").exists()
+    check_pdf(tmp_path / "capacity.pdf")
     short = sweeping.sweep(study_here(), config.set({"slots": 100}), {"group.count": [4]})
     assert "too few packets" in short.capacity.sentences()[0]
 

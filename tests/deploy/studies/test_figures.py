@@ -16,6 +16,7 @@ from deploy.results.own_files import StudyFolder
 from deploy.scenario.config import configure
 from deploy.studies.bench.cases import CASES
 from deploy.studies.bench.plot import plot_bench
+from deploy.studies.delays import plot_delays
 from deploy.studies.engine.figure import figure_files, shortened, study_figure
 from deploy.studies.engine.table import Table
 from deploy.studies.frontier import frontier, plot_frontier
@@ -45,6 +46,7 @@ ROW = {
     "power_signalling_w": 0,
     "power_floor_w": None,
     "loss_share": 0,
+    "within_share": math.nan,
     "uplink_bits": 3,
 }
 ODD_FIGURES = [
@@ -210,6 +212,21 @@ def test_the_plot_of_schemes_names_an_untuned_baseline_and_its_misses(folder):
 
 
 @pytest.mark.long
+@pytest.mark.long_after_first
+@pytest.mark.parametrize(("schedulers", "groups"), [(2, 1), (8, 6)])
+def test_delay_distributions_can_be_read(folder, figures, schedulers, groups):
+    rows = [
+        {"scheduler": name, "group": group, "budget_ms": 80, "within_target": 0.98}
+        | {"delay_ms": delay_ms, "later_share": share}
+        for name in ODD_NAMES[:schedulers]
+        for group in ODD_NAMES[-groups:]
+        for delay_ms, share in ((0, 1), (40, 0.3), (90, 1e-6), (2e5, 0))
+    ]
+    plot_delays(Table(rows), folder)
+    check_pdf(folder.path / "delays.pdf")
+    assert [axes.get_yscale() for axes in figures[0].axes] == ["log"] * min(groups, 4)
+
+
 def test_the_plot_of_layouts_has_every_layout(folder):
     sizes = {"information_bits": 3, "msgpack_bytes": 0.3, "zmtp_bytes": 8, "tcp_ip_bytes": 94}
     rows = [
