@@ -53,6 +53,15 @@ def test_an_urgent_price_offers_only_the_urgent_packets_and_a_late_one_has_the_l
     assert queue.late_packets(200) == 3
 
 
+def test_the_price_is_at_least_what_fragments_have_been_costing():
+    pricer, _, radio = pricer_with((0, 2))
+    cost_w = radio.power_w[0, 2] / 2
+    assert pricer.price_w(0) < cost_w / 2
+    for _ in range(500):
+        pricer.note_sent(2, 0)
+    assert pricer.price_w(0) == pytest.approx(cost_w, rel=1e-3)
+
+
 def test_a_large_packet_does_not_grow_cheaper_as_it_is_sent():
     pricer, queue, _ = pricer_with((0, 50))
     whole_w = pricer.price_w(0)

@@ -3,8 +3,9 @@
     w = θ · (Q/δ)^0.3 · (1 + (x/0.25)²)
 
 θ is learnt slowly, so that most packets go well before their budget ends. The *need* x acts at
-once: it is the share of its remaining slots in which the most pressed packet must be sent. The
-numbers below come from a short search, and need not be exact.
+once: it is the share of its remaining slots in which the most pressed packet must be sent. w is
+never below the mean cost of the UE's recent fragments. The numbers below come from a short
+search, and need not be exact.
 """
 
 from bisect import bisect_left
@@ -34,7 +35,7 @@ _STEP_FACTOR = 0.5
 _URGENT_NEED = 0.25
 # Only so many of the oldest packets that are not yet late are looked at.
 _MAX_PACKETS = 40
-# The weight of each grant in the mean grant.
+# The weight of each grant in the means of the grants and of their power.
 _GRANT_WEIGHT = 0.02
 # A packet allows for so many slots in which it is not sent, and for up to so many more while its UE
 # can afford few late packets.
@@ -61,8 +62,8 @@ class BudgetPricer(LimitedPricer):
         self._lateness, self._earlier_late = lateness, lateness.late_and_gone
         self._strain_at_update, self._packets_at_update = lateness.strain_of_gone, 0
         self._report_slots = cell.scheme.mean_wait_slots(cell)
-        self._top_rate = radio.rates[-1]
-        self._mean_grant = float(self._top_rate)
+        self._radio, self._top_rate = radio, radio.rates[-1]
+        self._mean_grant, self._mean_power_w = float(self._top_rate), 0.0
         # As of the latest price: the need, that packet's remaining slots, and the oldest one's age.
         self._need, self._slots_left, self._head_age = 0.0, inf, 0
 
@@ -72,13 +73,17 @@ class BudgetPricer(LimitedPricer):
 
     def note_sent(self, fragments: int, state: int) -> None:
         self._mean_grant += _GRANT_WEIGHT * (fragments - self._mean_grant)
+        power_w = self._radio.power_w.item(state, self._radio.queue_bid(fragments))
+        self._mean_power_w += _GRANT_WEIGHT * (power_w - self._mean_power_w)
 
     def _delay_price_w(self, slot: int) -> float:
         """Q counts whole packets. Otherwise a large packet would grow cheaper as it is sent, and
         its last fragments would wait until they are urgent."""
         self._find_need(slot)
         fullness: float = (self._queue.whole_length / self._credit.queue_target) ** _QUEUE_EXPONENT
-        return self._credit.multiplier * fullness * (1 + (self._need / _URGENT_NEED) ** 2)
+        price_w = self._credit.multiplier * fullness * (1 + (self._need / _URGENT_NEED) ** 2)
+        # Waiting would cost about what fragments have been costing, so a cheaper slot is taken.
+        return max(price_w, self._mean_power_w / self._mean_grant)
 
     def _find_need(self, slot: int) -> None:
         queue, self._head_age = self._queue, self._queue.head_age(slot + 1)
