@@ -32,9 +32,8 @@ def tail_of(packets_by_delay: Mapping[int, int], slot_ms: float, dropped: float)
 
 def dropped_of(group: GroupResult) -> float:
     """Its dropped packets. With a warm-up, they are scaled to the packets that came after that."""
-    return group.packets_dropped * (
-        1 - group.warmup_packets_arrived / max(group.packets_arrived, 1)
-    )
+    warmup_share = group.warmup_packets_arrived / max(group.packets_arrived, 1)
+    return group.packets_dropped * (1 - warmup_share)
 
 
 def draw_tail(axes: Axes, tail: Tail, **style: Any) -> Line2D:

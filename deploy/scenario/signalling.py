@@ -92,7 +92,7 @@ def with_signalling(setup: Scenario) -> tuple[Scenario, list[Note]]:
 
 
 def _with_learner(group: Group, scheme: Scheme) -> Group:
-    """`pds` needs a channel state in every slot, and a mean target. Or `price` takes its place."""
+    """`price` takes the place of `pds` under a budget, and without a state in every slot."""
     if group.budget_ms and group.learner.lower() == "pds":
         group = replace(group, learner="price")
     if _can_learn(group.learner, scheme):

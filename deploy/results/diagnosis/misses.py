@@ -69,9 +69,7 @@ def _missed(station: Station, slots: int, ues: list[UeResult], target: Target) -
     if target is BUDGET and any(slot < slots for slot, _ in group.budgets[1:]):
         missed = "a budget that changed"
         outcome += f", where {worst.within_target:.2%} were needed"
-    if (
-        target is DELAY and worst.delay_target_ms != group.mean_target_ms
-    ):  # each UE then has one of its own
+    if target is DELAY and worst.delay_target_ms != group.mean_target_ms:  # it is pooled
         missed = f"a delay target that changed, by more than {DELAY.tolerance - 1:.0%}"
         outcome += f" against a pooled target of {worst.delay_target_ms:,.1f} ms"
     logs = (log for log in station.registry.logs if worst.id in log.ids)

@@ -30,9 +30,8 @@ def draw_distributions(
         if own := counted.get(str(group.name)):
             dropped = tails.dropped_of(record.summary.groups[own.name])
             counts = dict(zip(own.delay_slots, own.packets, strict=True))
-            tails.draw_tail(
-                axes, tails.tail_of(counts, slot_ms, dropped), color=colours[ids[0]], lw=2
-            )
+            tail = tails.tail_of(counts, slot_ms, dropped)
+            tails.draw_tail(axes, tail, color=colours[ids[0]], lw=2)
         elif members := {ue: by_ue[ue] for ue in ids if ue in by_ue}:
             delays_ms, shares = _interpolated(record, members)
             axes.plot(delays_ms, 100 * shares, color=colours[ids[0]], lw=2)
@@ -76,10 +75,8 @@ def _interpolated(record: RunRecord, by_ue: Mapping[int, tails.Tail]) -> tails.T
         line = np.exp(np.interp(delays_ms, tail.delays_ms, np.log(tail.shares)))
         return np.where(delays_ms <= tail.delays_ms[-1], line, record.summary.ues[ue].loss_share)
 
-    lines, weights = (
-        [shares(*each) for each in by_ue.items()],
-        [_packets(record, ue) for ue in by_ue],
-    )
+    lines = [shares(ue, tail) for ue, tail in by_ue.items()]
+    weights = [_packets(record, ue) for ue in by_ue]
     return tails.Tail(delays_ms, np.average(lines, axis=0, weights=weights))
 
 

@@ -25,13 +25,11 @@ _FLAGS = {
     "cell.policy": "--policy",
 }
 # Signalling, learner and policy. A baseline's UEs run `greedy`, whatever the learner.
-_SCHEDULERS = (
-    ("per-slot", "pds", "net-value"),
-    ("standing", "price", "max-value"),
-    ("per-slot", None, "m-lwdf"),
-)
+_NET_VALUE, _STANDING = ("per-slot", "pds", "net-value"), ("standing", "price", "max-value")
+_M_LWDF, _FIXED_PRICE = ("per-slot", None, "m-lwdf"), ("per-slot", None, "fixed-price")
+_SCHEDULERS = (_NET_VALUE, _STANDING, _M_LWDF)
 # A price can say how near a packet is to its budget, so standing bids then come first.
-_FOR_BUDGETS = (_SCHEDULERS[1], _SCHEDULERS[0], ("per-slot", None, "fixed-price"), _SCHEDULERS[2])
+_FOR_BUDGETS = (_STANDING, _NET_VALUE, _FIXED_PRICE, _M_LWDF)
 _EXTRA_MARGINS_DB = (2, 4, 7)
 _BUFFER_FACTORS = (2, 8)
 _PEAK_FACTOR, _HIGHEST_PEAK_W = 2, 1e12

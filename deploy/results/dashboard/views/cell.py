@@ -99,17 +99,14 @@ class CellView(View):
         names = [text(g.result.name, _colour(g, now), width // 4) for g in groups]
         is_full = now.present == now.ues
         ues = [f"{g.present:,}" + ("" if is_full else f"/{g.result.ues:,}") for g in groups]
+        is_retargeted = any(g.targets_ms[1:] and has_mean_target(g.result) for g in groups)
         targets_now = Column("target now", [f"{g.targets_ms[-1][1]:g}" for g in groups], rank=1)
         columns = [
             Column("group", names, is_text=True),
             Column("UEs", ues, rank=3 if is_full else 1),
             Column("targets", list(map(_targets, groups))),
             *figure_columns([g.result for g in groups]).values(),
-            *(
-                [targets_now]
-                if any(g.targets_ms[1:] and has_mean_target(g.result) for g in groups)
-                else []
-            ),
+            *([targets_now] if is_retargeted else []),
             Column("packets/ms", [plain(g.packets_per_ms) for g in groups], rank=2),
             Column("gain dB", [plain(g.mean_db) for g in groups], rank=2),
         ]

@@ -123,10 +123,8 @@ def _delay_figures(now: Snapshot, result: UeResult, told: Counters | None) -> It
     mean_ms, target_ms = result.delay_mean_ms, result.delay_target_ms
     if told:
         delay_ms, packets = told.delay_slots * now.slot_ms, told.packets_arrived
-        mean_ms, target_ms = (
-            delay_ms / packets if packets else math.nan,
-            told.target_ms or target_ms,
-        )
+        mean_ms = delay_ms / packets if packets else math.nan
+        target_ms = told.target_ms or target_ms
     if not has_mean_target(result):
         yield Figure("delay", f"{plain(mean_ms)} ms")
         return
