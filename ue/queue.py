@@ -90,7 +90,13 @@ class Queue:
 
     def waiting_packets(self) -> Iterator[tuple[int, int]]:
         """The arrival slot of each, and its fragments that are still to be sent."""
-        start = self.arrived - self.length
+        return self._packets_from(self.arrived - self.length)
+
+    def whole_packets(self) -> Iterator[tuple[int, int]]:
+        """Likewise, with the fragments of the oldest that have already been sent."""
+        return self._packets_from(self._head_start)
+
+    def _packets_from(self, start: int) -> Iterator[tuple[int, int]]:
         for slot, end in self.packets:
             yield slot, end - start
             start = end
@@ -138,13 +144,6 @@ class WritableQueue(Queue):
         """Empty the queue of a UE that leaves the cell. Gives the number of its packets."""
         self.abandoned += self.length
         return self.send(slots_done - 1, self.length, "queued")
-
-    def whole_packets(self) -> Iterator[tuple[int, int]]:
-        """The arrival slot of each that waits, and all of its fragments."""
-        start = self._head_start
-        for slot, end in self.packets:
-            yield slot, end - start
-            start = end
 
     def start_budget(self, slot: int, budget_slots: int, within: float) -> None:
         """The packets from this slot on have this budget."""
