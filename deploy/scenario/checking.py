@@ -76,7 +76,7 @@ def _build(value: object, kind: Any, path: str) -> Any:
     if isinstance(value, str) and any(isinstance(m, mi.LiteralType) for m in members):
         value = value.lower()
     is_number = isinstance(first, mi.IntType | mi.FloatType)
-    if is_number and isinstance(members[-1], mi.NoneType) and str(value).lower() == "none":
+    if is_number and members[1:] == (mi.NoneType(),) and str(value).lower() == "none":
         return None  # TOML has no word for it, and --set must be able to remove a target
     if isinstance(value, float) and value.is_integer() and isinstance(first, mi.IntType):
         value = int(value)  # as in slots = 1e5

@@ -155,6 +155,11 @@ def test_set_gives_a_budget_alone_unless_a_mean_target_was_chosen(tmp_path):
     assert targets("voice", budget_ms="None") == (100, None)
 
 
+def test_none_is_refused_where_an_unset_key_means_all():
+    with pytest.raises(api.InputError, match="present cannot be"):
+        job_for(settings={"group.present": "none"})
+
+
 def test_too_few_packets_are_pointed_out_and_the_advised_length_has_enough():
     def notes(slots):
         table = cell(count=3, budget_ms=50, within=0.9, traffic={"packets_per_ms": 0.02})
